@@ -1,0 +1,185 @@
+//! Sorted runs of packed entries: what the STEP reader makes, the log keeps and snapshots map.
+//!
+//! An entry is a key of two numbers and some bytes. Keys are stored as differences from the key
+//! before, and a restart point every few entries lets a reader start in the middle.
+
+use super::InstanceId;
+use super::packed::{Malformed, put_bytes, put_varint, take_bytes, take_varint, unzigzag, zigzag};
+
+/// What entries are sorted by.
+pub type Key = (u64, u64);
+
+/// The key before an entry and the entry's offset: three little-endian numbers.
+type Restart = [[u8; 8]; 3];
+
+const ENTRIES_PER_RESTART: usize = 32;
+
+/// Entries in ascending order of their keys.
+#[derive(Clone, Debug, Default, rkyv::Archive, rkyv::Serialize)]
+pub struct Block {
+    restarts: Vec<Restart>,
+    entries: Vec<u8>,
+    #[rkyv(with = rkyv::with::Skip)]
+    last: Key,
+    #[rkyv(with = rkyv::with::Skip)]
+    count: usize,
+}
+
+impl Block {
+    /// Rebuilds a block from what [`Block::entries`] gave.
+    pub fn from_entries(entries: Vec<u8>) -> Result<Self, Malformed> {
+        let mut block = Self::default();
+        let mut cursor = Cursor { key: (0, 0), rest: &entries };
+        while !cursor.rest.is_empty() {
+            let offset = entries.len() - cursor.rest.len();
+            let (key, _) = cursor.next().ok_or(Malformed)?;
+            block.note(key, offset);
+        }
+        Ok(Self { entries, ..block })
+    }
+
+    /// Appends an entry whose key is above all those before.
+    #[inline]
+    pub fn push(&mut self, key: Key, bytes: &[u8]) {
+        debug_assert!(self.count == 0 || key > self.last, "keys ascend");
+        let (before, offset) = (self.last, self.entries.len());
+        put_varint(&mut self.entries, key.0.wrapping_sub(before.0));
+        put_varint(&mut self.entries, zigzag(key.1.wrapping_sub(before.1)));
+        put_bytes(&mut self.entries, bytes);
+        self.note(key, offset);
+    }
+
+    #[inline]
+    fn note(&mut self, key: Key, offset: usize) {
+        if self.count > 0 && self.count.is_multiple_of(ENTRIES_PER_RESTART) {
+            self.restarts.push([self.last.0, self.last.1, offset as u64].map(u64::to_le_bytes));
+        }
+        self.last = key;
+        self.count += 1;
+    }
+
+    /// The packed entries, without the restart points.
+    pub fn entries(&self) -> &[u8] {
+        &self.entries
+    }
+
+    /// The number of entries.
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
+    /// Whether there are no entries.
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// The lowest and the highest key.
+    pub fn key_range(&self) -> Option<(Key, Key)> {
+        Some((self.seek((0, 0)).next()?.0, self.last))
+    }
+
+    /// Gives back spare capacity, for a block that is kept a while.
+    pub fn shrink_to_fit(&mut self) {
+        self.restarts.shrink_to_fit();
+        self.entries.shrink_to_fit();
+    }
+
+    /// The entries from `key` on.
+    pub fn seek(&self, key: Key) -> Cursor<'_> {
+        Cursor::seek(&self.restarts, &self.entries, key)
+    }
+}
+
+impl ArchivedBlock {
+    /// The entries from `key` on.
+    pub fn seek(&self, key: Key) -> Cursor<'_> {
+        Cursor::seek(&self.restarts, &self.entries, key)
+    }
+}
+
+/// Walks the entries of a block.
+#[derive(Clone, Debug, Default)]
+pub struct Cursor<'a> {
+    key: Key,
+    rest: &'a [u8],
+}
+
+impl<'a> Cursor<'a> {
+    fn seek(restarts: &[Restart], entries: &'a [u8], key: Key) -> Self {
+        let read = |restart: &Restart| {
+            let [major, minor, offset] = restart.map(u64::from_le_bytes);
+            ((major, minor), usize::try_from(offset).unwrap_or(usize::MAX))
+        };
+        let passed = &restarts[..restarts.partition_point(|it| read(it).0 < key)];
+        let (before, offset) = passed.last().map(read).unwrap_or_default();
+        let mut cursor = Self { key: before, rest: entries.get(offset..).unwrap_or_default() };
+        loop {
+            let mut ahead = cursor.clone();
+            match ahead.next() {
+                Some((found, _)) if found < key => cursor = ahead,
+                _ => return cursor,
+            }
+        }
+    }
+}
+
+impl<'a> Iterator for Cursor<'a> {
+    type Item = (Key, &'a [u8]);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let major = self.key.0.wrapping_add(take_varint(&mut self.rest).ok()?);
+        let minor = self.key.1.wrapping_add(unzigzag(take_varint(&mut self.rest).ok()?));
+        self.key = (major, minor);
+        Some((self.key, take_bytes(&mut self.rest).ok()?))
+    }
+}
+
+/// Packed records in ascending order of id, with the entity names that they use.
+#[derive(Clone, Debug, Default)]
+pub struct RecordBlock {
+    /// Entity names, as in [`Record::entity`](super::Record::entity).
+    pub entities: Vec<String>,
+    /// Keyed by id and index into `entities`, and holding packed values. No id occurs twice.
+    pub records: Block,
+}
+
+impl RecordBlock {
+    /// Each record's id, entity name and packed values.
+    pub fn iter(&self) -> impl Iterator<Item = (InstanceId, &str, &[u8])> {
+        self.records.seek((0, 0)).filter_map(|((id, entity), values)| {
+            let entity = self.entities.get(usize::try_from(entity).ok()?)?;
+            Some((InstanceId(id), entity.as_str(), values))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn keys() -> impl Strategy<Value = Key> {
+        prop_oneof![(0..40_u64, 0..40_u64), any::<Key>()]
+    }
+
+    proptest! {
+        #[test]
+        fn seeking_agrees_with_a_map(
+            map in prop::collection::btree_map(keys(), any::<Vec<u8>>(), 0..200),
+            from in keys(),
+        ) {
+            let mut block = Block::default();
+            for (key, bytes) in &map {
+                block.push(*key, bytes);
+            }
+            let expected: BTreeMap<_, _> = map.range(from..).map(|(k, v)| (*k, &v[..])).collect();
+            let rebuilt = Block::from_entries(block.entries().to_vec()).unwrap();
+            prop_assert_eq!(&block.seek(from).collect::<BTreeMap<_, _>>(), &expected);
+            prop_assert_eq!(&rebuilt.seek(from).collect::<BTreeMap<_, _>>(), &expected);
+        }
+    }
+}
