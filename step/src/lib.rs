@@ -1,1 +1,18 @@
-//! Reads and writes ISO 10303-21 files.
+//! Reads and writes ISO 10303-21 exchange files. docs/step.md says what is tolerated.
+//!
+//! This crate turns text into blocks of packed records and back. It knows nothing of stores or
+//! versions, and a dictionary only ever adds warnings: it never changes what is read.
+
+mod error;
+mod header;
+mod input;
+pub mod limits;
+mod read;
+mod syntax;
+mod warning;
+mod write;
+
+pub use error::ReadError;
+pub use header::Header;
+pub use read::{Contents, ReadOptions, Reader, parse_value};
+pub use write::{FOOTER, format_value, write_header, write_record};

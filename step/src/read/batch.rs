@@ -1,0 +1,115 @@
+//! The instances of one chunk, sorted into a block that remembers where they came from.
+
+use std::ops::Range;
+
+use annex_schemas::InstanceId;
+use annex_schemas::block::RecordBlock;
+
+use crate::ReadError;
+use crate::error::Place;
+use crate::syntax::encoding::Decoding;
+use crate::warning::Warnings;
+
+/// An instance as one statement gives it.
+#[derive(Clone, Copy)]
+pub(super) struct Occurrence<'a> {
+    pub(super) id: InstanceId,
+    pub(super) line: u64,
+    /// An index into the entity names of its batch.
+    pub(super) entity: usize,
+    pub(super) values: &'a [u8],
+}
+
+impl Occurrence<'_> {
+    pub(super) fn place(&self) -> Place {
+        Place { line: self.line, instance: Some(self.id) }
+    }
+}
+
+/// An occurrence whose values lie in a buffer beside it.
+pub(super) struct Entry {
+    pub(super) id: InstanceId,
+    pub(super) line: u64,
+    pub(super) entity: usize,
+    pub(super) values: Range<usize>,
+}
+
+impl Entry {
+    pub(super) fn within<'a>(&self, packed: &'a [u8]) -> Occurrence<'a> {
+        let Self { id, line, entity, .. } = *self;
+        Occurrence { id, line, entity, values: &packed[self.values.clone()] }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Batch {
+    pub(super) block: RecordBlock,
+    first_line: u64,
+    /// For each record of the block, how many lines it lies after the first.
+    lines: Vec<u32>,
+    /// The statements whose id is in the block already, and their values.
+    repeats: Vec<Entry>,
+    repeated_values: Vec<u8>,
+}
+
+impl Batch {
+    pub(super) fn new(
+        mut entries: Vec<Entry>,
+        packed: &[u8],
+        entities: Vec<String>,
+        first_line: u64,
+    ) -> Self {
+        // Stable, so that the first statement of an id is the one in the block.
+        entries.sort_by_key(|it| it.id);
+        let mut batch =
+            Self { first_line, lines: Vec::with_capacity(entries.len()), ..Self::default() };
+        batch.block.entities = entities;
+        let mut last = None;
+        for entry in entries {
+            let values = &packed[entry.values.clone()];
+            if last.replace(entry.id) == Some(entry.id) {
+                let start = batch.repeated_values.len();
+                batch.repeated_values.extend_from_slice(values);
+                batch.repeats.push(Entry { values: start..start + values.len(), ..entry });
+            } else {
+                batch.block.records.push((entry.id.0, entry.entity as u64), values);
+                batch.lines.push(u32::try_from(entry.line - first_line).unwrap_or(u32::MAX));
+            }
+        }
+        batch.block.records.shrink_to_fit();
+        batch
+    }
+
+    /// Every statement. Those of one id come in the order of the file.
+    pub(super) fn occurrences(&self) -> impl Iterator<Item = Occurrence<'_>> {
+        let records = self.block.records.seek((0, 0)).zip(&self.lines);
+        let kept = records.map(|(((id, entity), values), &line)| Occurrence {
+            id: InstanceId(id),
+            line: self.first_line + u64::from(line),
+            entity: usize::try_from(entity).unwrap_or(usize::MAX),
+            values,
+        });
+        kept.chain(self.repeats.iter().map(|it| it.within(&self.repeated_values)))
+    }
+
+    pub(super) fn repeated_ids(&self) -> impl Iterator<Item = InstanceId> {
+        self.repeats.iter().map(|it| it.id)
+    }
+
+    /// The same instances, with the strings decoded that were waiting for an encoding.
+    pub(super) fn decode(
+        self,
+        decoding: Decoding,
+        warnings: &mut Warnings,
+    ) -> Result<Self, ReadError> {
+        let mut packed = Vec::with_capacity(self.block.records.entries().len());
+        let mut entries = Vec::with_capacity(self.lines.len());
+        for occurrence in self.occurrences() {
+            let start = packed.len();
+            decoding.repack(occurrence.values, occurrence.place(), &mut packed, warnings)?;
+            let Occurrence { id, line, entity, .. } = occurrence;
+            entries.push(Entry { id, line, entity, values: start..packed.len() });
+        }
+        Ok(Self::new(entries, &packed, self.block.entities, self.first_line))
+    }
+}

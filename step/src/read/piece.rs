@@ -1,0 +1,76 @@
+//! The work on one chunk of the data, which needs nothing from any other.
+
+use annex_schemas::ModelDictionary;
+
+use super::batch::{Batch, Entry};
+use super::chunks::Chunk;
+use super::inspect::{Census, inspect};
+use super::sections::Mark;
+use crate::ReadError;
+use crate::error::{Place, excerpt};
+use crate::syntax::{EntityNames, Findings, Keyword, Parser, Statement};
+
+/// What a chunk holds, up to its first fault or the end of the file.
+pub(super) struct Piece {
+    /// These count even if a fault follows, since one of them may be a fault before it.
+    pub(super) marks: Vec<(Mark, Place)>,
+    pub(super) body: Result<Body, ReadError>,
+}
+
+pub(super) struct Body {
+    pub(super) batch: Batch,
+    pub(super) census: Census,
+    pub(super) findings: Findings,
+    /// The offset and line of what follows the end of the file, or else of the chunk's end.
+    pub(super) trailer: (usize, u64),
+}
+
+impl Piece {
+    pub(super) fn parse(chunk: &Chunk, dictionary: Option<&ModelDictionary>) -> Self {
+        let mut parser = Parser::new(&chunk.text, chunk.line);
+        parser.packed.reserve(chunk.text.len() / 2);
+        let (mut marks, mut names) = (Vec::new(), EntityNames::default());
+        let body = read_entries(&mut parser, &mut names, &mut marks).map(|entries| {
+            let (rest, line) = parser.remainder();
+            let Parser { packed, mut findings, .. } = parser;
+            let occurrences = entries.iter().map(|it| it.within(&packed));
+            let census = inspect(occurrences, &names.names, dictionary, &mut findings.warnings);
+            let batch = Batch::new(entries, &packed, names.names, chunk.line);
+            Body { batch, census, findings, trailer: (chunk.text.len() - rest.len(), line) }
+        });
+        Self { marks, body }
+    }
+}
+
+fn read_entries(
+    parser: &mut Parser<'_>,
+    names: &mut EntityNames,
+    marks: &mut Vec<(Mark, Place)>,
+) -> Result<Vec<Entry>, ReadError> {
+    let mut entries = Vec::new();
+    while let Some(statement) = parser.statement()? {
+        let place = parser.place();
+        match statement {
+            Statement::Instance(id) => {
+                if !matches!(marks.last(), Some((Mark::Instances, _))) {
+                    marks.push((Mark::Instances, place));
+                }
+                let start = parser.packed.len();
+                let entity = parser.instance(names)?;
+                let values = start..parser.packed.len();
+                entries.push(Entry { id, line: place.line, entity, values });
+            }
+            Statement::Keyword(keyword) => {
+                marks.push((Mark::Keyword(keyword), place));
+                if keyword == Keyword::End {
+                    break;
+                }
+            }
+            Statement::Entity(name) => {
+                let cause = format!("this {} has no id; start it with #number=", excerpt(name));
+                return Err(ReadError::invalid(cause).at(place));
+            }
+        }
+    }
+    Ok(entries)
+}

@@ -1,0 +1,118 @@
+//! Everything before the data: the header, and the link sections of the third edition.
+
+use std::mem;
+
+use annex_schemas::{InstanceId, Record, packed};
+
+use super::chunks::{Chunk, Chunks};
+use super::sections::{Mark, Section, Sections};
+use crate::error::{Place, excerpt};
+use crate::limits::MAX_HEADER_BYTES;
+use crate::syntax::encoding::Decoding;
+use crate::syntax::{Findings, Keyword, Parser, Statement};
+use crate::warning::{Kind, Warnings};
+use crate::{Header, ReadError, header};
+
+#[derive(Default)]
+pub(super) struct Preamble {
+    pub(super) header: PackedHeader,
+    pub(super) sections: Sections,
+    pub(super) findings: Findings,
+    /// What is left of the chunk in which the data starts.
+    pub(super) first_chunk: Option<Chunk>,
+}
+
+impl Preamble {
+    pub(super) fn read(chunks: &mut Chunks<'_>) -> Result<Self, ReadError> {
+        let mut preamble = Self::default();
+        while let Some(mut chunk) = chunks.next()? {
+            let mut parser = Parser::new(&chunk.text, chunk.line);
+            let data = preamble.read_until_data(&mut parser)?;
+            preamble.findings.append(parser.findings);
+            if let Some((rest, line)) = data {
+                chunk.text.drain(..chunk.text.len() - rest.len());
+                preamble.first_chunk = Some(Chunk { line, ..chunk });
+                return Ok(preamble);
+            }
+            chunks.recycle(chunk);
+        }
+        // Neither data nor the end came, so this refuses the file.
+        mem::take(&mut preamble.sections).finish(chunks.line())?;
+        Ok(preamble)
+    }
+
+    /// Gives the remaining text and its line, once the preamble is over.
+    fn read_until_data<'t>(
+        &mut self,
+        parser: &mut Parser<'t>,
+    ) -> Result<Option<(&'t [u8], u64)>, ReadError> {
+        while let Some(first) = parser.start_statement()? {
+            let (start, place) = (parser.remainder(), parser.place());
+            if self.sections.current == Section::Links && !first.is_ascii_alphabetic() {
+                parser.skip_statement();
+                let entry = &start.0[..start.0.len() - parser.remainder().0.len()];
+                self.findings.warnings.add(Kind::SkippedSection, place, || excerpt(entry));
+                continue;
+            }
+            match parser.statement()? {
+                None => {}
+                Some(Statement::Instance(_)) => return Ok(Some(start)),
+                Some(Statement::Entity(name)) => {
+                    self.sections.pass_header_entity(place);
+                    parser.header_entity()?;
+                    self.header.push(name, place, mem::take(&mut parser.packed))?;
+                }
+                Some(Statement::Keyword(keyword)) => {
+                    self.sections.pass(Mark::Keyword(keyword), place)?;
+                    if matches!(keyword, Keyword::Data | Keyword::End) {
+                        return Ok(Some(parser.remainder()));
+                    }
+                }
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Header entities whose strings are not decoded yet.
+#[derive(Default)]
+pub(super) struct PackedHeader {
+    entities: Vec<(String, Place, Vec<u8>)>,
+    size_bytes: usize,
+}
+
+impl PackedHeader {
+    fn push(&mut self, name: String, place: Place, values: Vec<u8>) -> Result<(), ReadError> {
+        self.size_bytes += name.len() + values.len();
+        if self.size_bytes > MAX_HEADER_BYTES {
+            let limit = MAX_HEADER_BYTES >> 20;
+            let cause = format!("the header is larger than the limit of {limit} MiB");
+            return Err(ReadError::limit(cause).at(place));
+        }
+        self.entities.push((name, place, values));
+        Ok(())
+    }
+
+    pub(super) fn decode(
+        &self,
+        decoding: Decoding,
+        warnings: &mut Warnings,
+    ) -> Result<Header, ReadError> {
+        let mut header = Header::default();
+        for (entity, place, values) in &self.entities {
+            let mut decoded = Vec::new();
+            decoding.repack(values, *place, &mut decoded, warnings)?;
+            let values = packed::unpack(InstanceId::default(), &decoded)
+                .map_err(|error| ReadError::invalid(error.to_string()).at(*place))?;
+            let is_unset = values.iter().any(|it| it.holds(&annex_schemas::Value::Unset));
+            if is_unset && header::is_required(entity) {
+                warnings.add(Kind::UnsetInHeader, *place, || entity.clone());
+            }
+            header.records.push(Record { entity: entity.clone(), values });
+        }
+        if header.schema_name().is_none() {
+            warnings.add_about_file("the header names no schema in FILE_SCHEMA".to_owned());
+        }
+        Ok(header)
+    }
+}
