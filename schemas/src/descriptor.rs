@@ -292,13 +292,27 @@ impl fmt::Display for Aggregate {
             AggregateKind::List => "LIST",
             AggregateKind::Set => "SET",
         })?;
-        match (self.lower.unwrap_or(0), self.upper) {
-            (0, None) => {}
-            (lower, None) => write!(f, " [{lower}:?]")?,
-            (lower, Some(upper)) => write!(f, " [{lower}:{upper}]")?,
+        if (self.lower, self.upper) != (Some(0), None) || self.kind == AggregateKind::Array {
+            let bound = |it: Option<i64>| it.map_or("?".to_owned(), |it| it.to_string());
+            write!(f, " [{}:{}]", bound(self.lower), bound(self.upper))?;
         }
         let optional = if self.optional { "OPTIONAL " } else { "" };
         let unique = if self.unique { "UNIQUE " } else { "" };
         write!(f, " OF {optional}{unique}{}", self.member)
+    }
+}
+
+impl Domain {
+    /// This domain and the domains of its members, from the outside in.
+    pub fn levels(&self) -> impl Iterator<Item = &Domain> {
+        std::iter::successors(Some(self), |it| match it {
+            Self::Aggregate(aggregate) => Some(&aggregate.member),
+            _ => None,
+        })
+    }
+
+    /// The domain inside all of this one's aggregates.
+    pub fn innermost(&self) -> &Domain {
+        self.levels().last().unwrap_or(self)
     }
 }

@@ -3,14 +3,28 @@
 //! This crate knows nothing of files, stores or versions. It is internal to Annex: its items
 //! are public for the other crates of the workspace and may change in any release.
 
+pub mod builtin;
+mod compile;
 pub mod descriptor;
+mod diagnostic;
 mod dictionary;
+pub mod limits;
+mod print;
+mod source;
 mod spelling;
+pub mod syntax;
 mod value;
 
+pub use compile::{Compiled, Library, compile};
+pub use diagnostic::{CompileError, Diagnostic};
 pub use dictionary::{
     Attribute, CROSS_MODEL_INVERSE, Dictionary, EntityName, Layout, ModelDictionary, NameError,
     Named, Role, Slot,
 };
+pub use print::{print_extension, print_schema};
+pub use source::Source;
 pub use spelling::{did_you_mean, nearest};
 pub use value::{File, InstanceId, Link, Logical, Record, Value, block, complex, packed};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,41 @@
+//! The schemas that need no defining: three releases of IFC.
+
+mod table;
+
+use std::sync::{Arc, OnceLock};
+
+use crate::Dictionary;
+
+/// The names of the built-in IFC schemas.
+pub const NAMES: [&str; 3] = ["IFC2X3", "IFC4", "IFC4X3_ADD2"];
+
+const TABLES: [&str; 3] = [
+    include_str!("../../tables/IFC2X3.txt"),
+    include_str!("../../tables/IFC4.txt"),
+    include_str!("../../tables/IFC4X3_ADD2.txt"),
+];
+
+/// The built-in schema called `name`, in any letter case.
+pub fn dictionary(name: &str) -> Option<Arc<Dictionary>> {
+    static LOADED: [OnceLock<Option<Arc<Dictionary>>>; 3] = [const { OnceLock::new() }; 3];
+    let at = NAMES.iter().position(|it| it.eq_ignore_ascii_case(name))?;
+    let load = || Some(Arc::new(Dictionary::new(table::read(NAMES[at], TABLES[at])?)));
+    LOADED[at].get_or_init(load).clone()
+}
+
+/// The built-in schema that best fits models of the IFC release `name`, if it names one.
+pub fn nearest(name: &str) -> Option<&'static str> {
+    let [ifc2x3, ifc4, ifc4x3] = NAMES;
+    let name = name.trim().to_ascii_uppercase();
+    let mut release = name.strip_prefix("IFC")?.trim_start_matches([' ', '_', '-']).chars();
+    let major = release.next()?;
+    let minor =
+        release.as_str().strip_prefix(['X', '.']).and_then(|it| it.chars().next()?.to_digit(10));
+    match (major, minor) {
+        // IFC4 was called IFC2X4 until it was released.
+        ('2', Some(4..)) | ('4', None | Some(0)) => Some(ifc4),
+        ('2', _) => Some(ifc2x3),
+        ('4', Some(1..)) => Some(ifc4x3),
+        _ => None,
+    }
+}

@@ -1,0 +1,235 @@
+//! Resolves the names of attributes: in redeclarations, inverses and UNIQUE rules.
+
+use foldhash::{HashMap, HashSet};
+
+use super::scope::Wanted;
+use super::{Body, Id, Universe};
+use crate::descriptor::{
+    AggregateKind, AttributeDescriptor, AttributeKind, AttributeName, Domain, EntityDescriptor,
+    InverseOf, Supertype, UniqueDescriptor,
+};
+use crate::syntax::Problems;
+use crate::syntax::tree::{self, AttributeReference, DeclarationKind, EntityBody, Name};
+
+/// From a name in capitals to where it is declared: the place of the attribute in each entity.
+type Index = HashMap<String, HashMap<Id, usize>>;
+
+/// The attributes of the universe, as the text of the entity `own` names them.
+struct Search<'u> {
+    universe: &'u Universe<'u>,
+    index: &'u Index,
+    own: Id,
+}
+
+impl<'a> Universe<'a> {
+    pub(super) fn resolve_attributes(&mut self, problems: &mut Problems) {
+        let index = self.index();
+        let written: Vec<_> =
+            self.hierarchy.order.iter().filter_map(|id| self.written_entity(*id)).collect();
+        // Supertypes come first, so a redeclaration finds theirs resolved.
+        for &(own, body) in &written {
+            check_unique_names(body, problems);
+            for (place, attribute) in body.attributes.iter().enumerate() {
+                let original =
+                    Search { universe: self, index: &index, own }.redeclared(attribute, problems);
+                self.change(own, |entity| {
+                    let lowered = &mut entity.attributes[place];
+                    if let Some(original) =
+                        original.as_ref().filter(|it| attribute.name().is(&it.attribute))
+                    {
+                        lowered.name.clone_from(&original.attribute);
+                    }
+                    lowered.redeclares = original;
+                });
+            }
+        }
+        for (own, body) in written {
+            for (place, attribute) in body.attributes.iter().enumerate() {
+                let search = Search { universe: self, index: &index, own };
+                if let Some(way) = search.inverse(place, attribute, problems) {
+                    self.change(own, |it| {
+                        it.attributes[place].kind = AttributeKind::Inverse(vec![way]);
+                    });
+                }
+            }
+            let search = Search { universe: self, index: &index, own };
+            let rules = body.unique_rules.iter().map(|it| search.unique(it, problems)).collect();
+            self.change(own, |entity| entity.unique_rules = rules);
+        }
+    }
+
+    fn index(&self) -> Index {
+        let mut index = Index::default();
+        for id in 0..self.definitions.len() {
+            let attributes = self.entity(id).into_iter().flat_map(|it| &it.attributes);
+            for (place, attribute) in attributes.enumerate() {
+                let declarers = index.entry(attribute.name.to_ascii_uppercase()).or_default();
+                declarers.entry(id).or_insert(place);
+            }
+        }
+        index
+    }
+
+    fn written_entity(&self, id: Id) -> Option<(Id, &'a EntityBody)> {
+        match &self.definitions[id].written?.kind {
+            DeclarationKind::Entity(entity) => Some((id, &entity.body)),
+            _ => None,
+        }
+    }
+
+    fn change(&mut self, id: Id, change: impl FnOnce(&mut EntityDescriptor)) {
+        if let Body::Entity(entity) = &mut self.definitions[id].body {
+            change(entity);
+        }
+    }
+}
+
+fn check_unique_names(body: &EntityBody, problems: &mut Problems) {
+    let mut seen = HashSet::default();
+    let named_here =
+        body.attributes.iter().filter(|it| it.declared.entity.is_none() || it.renamed.is_some());
+    for name in named_here.map(tree::Attribute::name).filter(|it| !seen.insert(it.key())) {
+        problems.report(name.span, format!("this entity already has an attribute {name}"));
+    }
+}
+
+fn is_inverse(attribute: &AttributeDescriptor) -> bool {
+    matches!(attribute.kind, AttributeKind::Inverse(_))
+}
+
+impl Search<'_> {
+    /// The attribute that `entity` has by this name, and where that is first declared. Of several,
+    /// it is the nearest that is `preferred`.
+    fn find(
+        &self,
+        entity: Id,
+        name: &Name,
+        preferred: fn(&AttributeDescriptor) -> bool,
+        problems: &mut Problems,
+    ) -> Option<(&AttributeDescriptor, AttributeName)> {
+        let Universe { definitions, hierarchy, .. } = self.universe;
+        let lineage = &hierarchy.lineages[entity];
+        let declarers = self.index.get(&name.key());
+        let found = lineage.iter().rev().filter_map(|id| {
+            Some((*id, &self.universe.entity(*id)?.attributes[*declarers?.get(id)?]))
+        });
+        if let Some((id, attribute)) = found.min_by_key(|(_, it)| !preferred(it)) {
+            let original = attribute.redeclares.clone().unwrap_or_else(|| AttributeName {
+                in_extension: false,
+                entity: definitions[id].key.clone(),
+                attribute: attribute.name.clone(),
+            });
+            return Some((attribute, original));
+        }
+        if !lineage.iter().any(|id| definitions[*id].has_gaps) {
+            let all = lineage.iter().filter_map(|id| self.universe.entity(*id));
+            let hint =
+                problems.hint(&name.text, all.flat_map(|it| &it.attributes).map(|it| &*it.name));
+            let entity = &definitions[entity].name;
+            problems.report(name.span, format!("{entity} has no attribute {name}{hint}"));
+        }
+        None
+    }
+
+    /// The entity that qualifies `reference`, which must be `entity` or one of its supertypes.
+    fn group(
+        &self,
+        entity: Id,
+        reference: &AttributeReference,
+        problems: &mut Problems,
+    ) -> Option<Id> {
+        let Some(name) = &reference.entity else { return Some(entity) };
+        let Universe { definitions, hierarchy, .. } = self.universe;
+        let lineage = &hierarchy.lineages[entity];
+        let home = definitions[self.own].home;
+        // A supertype that is only implicitly interfaced has no name in the scope.
+        let implicit = || lineage.iter().copied().find(|id| name.is(&definitions[*id].name));
+        let group = match self.universe.scopes[home].get(&name.text).is_none().then(implicit) {
+            Some(Some(group)) => group,
+            _ => self.universe.look_up(home, name, Wanted::Entity, problems)?,
+        };
+        if !lineage.contains(&group) && !lineage.iter().any(|id| definitions[*id].has_gaps) {
+            let entity = &definitions[entity].name;
+            problems.report(name.span, format!("{name} is not a supertype of {entity}"));
+        }
+        lineage.contains(&group).then_some(group)
+    }
+
+    fn redeclared(
+        &self,
+        attribute: &tree::Attribute,
+        problems: &mut Problems,
+    ) -> Option<AttributeName> {
+        let (supertype, name) =
+            (attribute.declared.entity.as_ref()?, &attribute.declared.attribute);
+        let group = self.group(self.own, &attribute.declared, problems)?;
+        if group == self.own {
+            let message = format!("only a subtype of {supertype} can redeclare its attributes");
+            problems.report(supertype.span, message);
+            return None;
+        }
+        let wants_inverse = matches!(attribute.kind, tree::AttributeKind::Inverse { .. });
+        let preferred = if wants_inverse { is_inverse } else { |it: &_| !is_inverse(it) };
+        let (inherited, original) = self.find(group, name, preferred, problems)?;
+        if is_inverse(inherited) != wants_inverse {
+            let (is, place) = if wants_inverse { ("is not", "outside") } else { ("is", "under") };
+            let message =
+                format!("{supertype}.{name} {is} an inverse; redeclare it {place} INVERSE");
+            problems.report(name.span, message);
+        }
+        Some(original)
+    }
+
+    fn inverse(
+        &self,
+        place: usize,
+        attribute: &tree::Attribute,
+        problems: &mut Problems,
+    ) -> Option<InverseOf> {
+        let tree::AttributeKind::Inverse { sources, is_list } = &attribute.kind else {
+            return None;
+        };
+        let ([source], false) = (&sources[..], is_list) else {
+            let message = "an inverse is written `name : SET OF entity FOR attribute`; \
+                           only an extension has other forms";
+            problems.report(attribute.name().span, message);
+            return None;
+        };
+        let member = match &self.universe.entity(self.own)?.attributes[place].domain {
+            Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag) => {
+                &it.member
+            }
+            other => other,
+        };
+        let id = if let Domain::Named(key) = member { self.universe.by_key.get(key) } else { None };
+        let Some(&referrer) = id.filter(|it| self.universe.entity(**it).is_some()) else {
+            // An unknown name is lowered to GENERIC, and may be explained by another error.
+            if *member != Domain::Generic || problems.is_empty() {
+                let message = "an inverse holds an entity, or a SET or BAG of one";
+                problems.report(attribute.data_type.span, message);
+            }
+            return None;
+        };
+        let group = self.group(referrer, source, problems)?;
+        let name = &source.attribute;
+        let (forward, attribute) =
+            self.find(group, name, |it| it.kind == AttributeKind::Explicit, problems)?;
+        if is_inverse(forward) {
+            problems.report(
+                name.span,
+                format!("{name} is an inverse itself; name an explicit attribute"),
+            );
+        }
+        let entity = Supertype::Base(self.universe.definitions[referrer].key.clone());
+        Some(InverseOf { entity, attribute })
+    }
+
+    fn unique(&self, rule: &tree::UniqueRule, problems: &mut Problems) -> UniqueDescriptor {
+        let attributes = rule.attributes.iter().filter_map(|it| {
+            let group = self.group(self.own, it, problems)?;
+            Some(self.find(group, &it.attribute, |_| true, problems)?.1)
+        });
+        let label = rule.label.as_ref().map(Name::to_string).unwrap_or_default();
+        UniqueDescriptor { label, attributes: attributes.collect() }
+    }
+}

@@ -1,0 +1,229 @@
+//! Finds the attributes that an extension's inverses are over.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+
+use super::Scope;
+use crate::descriptor::{
+    AggregateKind, AttributeKind, AttributeName, Domain, ExtensionDescriptor, InverseOf, Supertype,
+    TypeKind,
+};
+use crate::syntax::Problems;
+use crate::syntax::tree::{self, AttributeReference, Name};
+use crate::{Attribute, Layout, ModelDictionary, Named, Role};
+
+/// The extension so far, laid over its base, so that names mean what they will in a model.
+struct Draft<'a> {
+    scope: &'a Scope<'a>,
+    model: ModelDictionary,
+}
+
+impl Scope<'_> {
+    pub(super) fn resolve_inverses(
+        &self,
+        descriptor: &mut ExtensionDescriptor,
+        problems: &mut Problems,
+    ) {
+        let model = ModelDictionary::new(self.base.clone(), vec![Arc::new(descriptor.clone())]);
+        let draft = Draft { scope: self, model };
+        for (declaration, written) in descriptor.declarations.iter_mut().zip(&self.written) {
+            for (attribute, written) in
+                declaration.attributes.iter_mut().zip(&written.body.attributes)
+            {
+                if let AttributeKind::Inverse(ways) = &mut attribute.kind {
+                    *ways = draft.ways(written, &attribute.domain, problems).unwrap_or_default();
+                }
+            }
+        }
+    }
+
+    /// Whether a value of `domain` can be, or contain, a reference to an instance.
+    fn can_refer(&self, domain: &Domain) -> bool {
+        let mut seen = HashSet::default();
+        let mut pending = Vec::new();
+        let mut next = Some(domain);
+        loop {
+            match next.take().map(Domain::innermost) {
+                Some(Domain::GenericEntity | Domain::Generic) => return true,
+                Some(Domain::Named(name)) => pending.push(name),
+                _ => {}
+            }
+            let Some(name) = pending.pop() else { return false };
+            match self.base.defined_type(name).map(|it| &it.kind) {
+                None => return true,
+                Some(TypeKind::Defined(domain)) if seen.insert(name) => next = Some(domain),
+                Some(TypeKind::Select(members)) if seen.insert(name) => pending.extend(members),
+                Some(_) => {}
+            }
+        }
+    }
+}
+
+impl Draft<'_> {
+    fn ways(
+        &self,
+        written: &tree::Attribute,
+        domain: &Domain,
+        problems: &mut Problems,
+    ) -> Option<Vec<InverseOf>> {
+        let tree::AttributeKind::Inverse { sources, is_list } = &written.kind else { return None };
+        let held = self.held(written, domain, problems)?;
+        let name = written.name();
+        if sources.is_empty() {
+            let message =
+                format!("{name} needs the attributes that it inverts: FOR (entity.attribute)");
+            problems.report(name.span, message);
+        }
+        let mut ways: Vec<InverseOf> = Vec::new();
+        let mut seen = HashSet::default();
+        for source in sources {
+            let Some(way) = self.way(source, held.as_ref(), *is_list, problems) else { continue };
+            let (Supertype::Base(entity) | Supertype::Extension(entity)) = &way.entity;
+            if seen.insert((entity.clone(), way.attribute.clone())) {
+                ways.push(way);
+            } else {
+                problems
+                    .report(source.attribute.span, format!("{} is listed twice", source.attribute));
+            }
+        }
+        Some(ways)
+    }
+
+    /// The entity that an inverse holds, or within `Some` none for `GENERIC_ENTITY`.
+    #[expect(clippy::option_option, reason = "the outer one is for an error")]
+    fn held(
+        &self,
+        written: &tree::Attribute,
+        domain: &Domain,
+        problems: &mut Problems,
+    ) -> Option<Option<Name>> {
+        let span = written.data_type.span;
+        let member = match domain {
+            Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag) => {
+                &it.member
+            }
+            other => other,
+        };
+        match member {
+            Domain::GenericEntity => return Some(None),
+            Domain::Named(name) if self.scope.base.defined_type(name).is_none() => {
+                return Some(Some(Name { text: name.clone(), span }));
+            }
+            // What an unknown name is lowered to.
+            Domain::Generic => {}
+            _ => problems.report(
+                span,
+                "an inverse holds an entity or GENERIC_ENTITY, or a SET or BAG of one",
+            ),
+        }
+        None
+    }
+
+    fn way(
+        &self,
+        source: &AttributeReference,
+        held: Option<&Name>,
+        is_list: bool,
+        problems: &mut Problems,
+    ) -> Option<InverseOf> {
+        let name = &source.attribute;
+        let Some(written_entity) = source.entity.as_ref().or(held) else {
+            problems.report(name.span, format!("say whose attribute this is: FOR (entity.{name})"));
+            return None;
+        };
+        let (mut entity, layout) = self.entity(written_entity, name, problems)?;
+        let forward = self.forward(&layout, name, problems)?;
+        if let Some(held) = held {
+            let (held_entity, held_layout) = self.entity(held, name, problems)?;
+            let is_a = |own: &Layout, other: &Layout| own.kinds.contains(&other.entity);
+            if !is_list && is_a(&held_layout, &layout) {
+                // In the plain EXPRESS form, the qualifier only says which attribute is meant.
+                entity = held_entity;
+            } else if !is_a(&layout, &held_layout) {
+                let message =
+                    format!("{written_entity} is not a kind of {held}, which this inverse holds");
+                problems.report(written_entity.span, message);
+            }
+        }
+        let attribute = AttributeName {
+            in_extension: forward.owner.extension.is_some(),
+            entity: forward.owner.name.clone(),
+            attribute: forward.original_name.clone(),
+        };
+        Some(InverseOf { entity, attribute })
+    }
+
+    /// What `name` means before `attribute`. An entity extension that is named after its base
+    /// entity is meant only for the attributes that it adds.
+    fn entity(
+        &self,
+        name: &Name,
+        attribute: &Name,
+        problems: &mut Problems,
+    ) -> Option<(Supertype, Arc<Layout>)> {
+        let own = self.scope.declaration(name);
+        let adds_it =
+            own.is_some_and(|it| it.body.attributes.iter().any(|it| it.name().is(&attribute.text)));
+        match (self.scope.base.named(&name.text), own) {
+            (Some(Named::Entity(entity)), _) if !adds_it => {
+                Some((Supertype::Base(entity.name.clone()), self.model.layout(None, &entity.name)))
+            }
+            (_, Some(own)) => {
+                let name = self.scope.spelling(own);
+                let layout = self.model.layout(Some(&self.scope.name.text), &name);
+                Some((Supertype::Extension(name), layout))
+            }
+            (Some(_), None) => {
+                problems.report(name.span, format!("{name} is a type, not an entity"));
+                None
+            }
+            (None, None) => {
+                self.scope.report_unknown(name, "an entity", [], problems);
+                None
+            }
+        }
+    }
+
+    /// The attribute called `name`, which must be able to refer to an instance.
+    fn forward<'l>(
+        &self,
+        layout: &'l Layout,
+        name: &Name,
+        problems: &mut Problems,
+    ) -> Option<&'l Attribute> {
+        let entity = &layout.entity;
+        let own = layout.declared(entity.extension.as_deref(), &entity.name, &name.text);
+        let before_renaming =
+            || layout.attributes.iter().find(|it| name.is(&it.original_name) && !name.is(&it.name));
+        let message = match own
+            .map_or_else(|| layout.attribute(&name.text), Ok)
+            .or_else(|it| before_renaming().ok_or(it))
+        {
+            Err(_) if self.has_gaps(layout) => return None,
+            Err(error) => error.to_string(),
+            Ok(it) if !matches!(it.role, Role::Explicit(_)) => {
+                format!(
+                    "{}.{name} is not stored; an inverse is over explicit attributes",
+                    entity.name
+                )
+            }
+            Ok(it) if !self.scope.can_refer(&it.domain) => {
+                format!(
+                    "{}.{name} holds {}, which cannot refer to an instance",
+                    entity.name, it.domain
+                )
+            }
+            Ok(it) => return Some(it),
+        };
+        problems.report(name.span, message);
+        None
+    }
+
+    /// Whether a syntax error may hide some of these attributes.
+    fn has_gaps(&self, layout: &Layout) -> bool {
+        let own = layout.kinds.iter().filter(|it| it.extension.is_some());
+        let mut places = own.filter_map(|it| self.scope.places.get(&it.name.to_ascii_uppercase()));
+        places.any(|at| self.scope.written[*at].body.has_gaps)
+    }
+}

@@ -1,0 +1,148 @@
+//! Compiles an extension schema against its base.
+
+mod attributes;
+mod heads;
+mod inverses;
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::Known;
+use crate::Dictionary;
+use crate::descriptor::{Declaration, ExtensionDescriptor};
+use crate::limits::{MAX_EXTENSION_ATTRIBUTES, MAX_EXTENSION_DECLARATIONS};
+use crate::syntax::Problems;
+use crate::syntax::tree::{Extension, ExtensionDeclaration, ExtensionHead, Name};
+
+/// The names that an extension can see: its own and those of its base.
+struct Scope<'a> {
+    name: &'a Name,
+    base: Arc<Dictionary>,
+    /// The declarations, each name once.
+    written: Vec<&'a ExtensionDeclaration>,
+    /// From a name in capitals to its place in `written`.
+    places: HashMap<String, usize>,
+    /// The names, in capitals, of declarations that could not be read.
+    unreadable: HashSet<String>,
+}
+
+/// The extension's descriptor. It is sound only if nothing was added to `problems`.
+pub(super) fn compile(
+    extension: &Extension,
+    known: &Known,
+    problems: &mut Problems,
+) -> Option<ExtensionDescriptor> {
+    for declaration in &extension.declarations {
+        attributes::refuse_clauses(&declaration.body, problems);
+    }
+    let base = base(extension, known, problems)?;
+    check_size(extension, problems)?;
+    let scope = Scope::new(extension, base, problems);
+    let declarations = scope.written.iter().map(|written| Declaration {
+        name: scope.spelling(written),
+        kind: scope.kind(written, problems),
+        attributes: scope.attributes(written, problems),
+    });
+    let mut descriptor = ExtensionDescriptor {
+        name: extension.name.text.clone(),
+        base: scope.base.name().to_owned(),
+        declarations: declarations.collect(),
+    };
+    scope.check_hierarchy(&mut descriptor, problems);
+    scope.check_attribute_names(&descriptor, problems);
+    scope.resolve_inverses(&mut descriptor, problems);
+    Some(descriptor)
+}
+
+fn base(extension: &Extension, known: &Known, problems: &mut Problems) -> Option<Arc<Dictionary>> {
+    let name = &extension.base;
+    if name.is(&extension.name.text) {
+        problems
+            .report(extension.name.span, format!("{name} is the name of the base; choose another"));
+        return None;
+    }
+    if known.is_extension(name) {
+        let message =
+            format!("{name} is an extension itself; name the EXPRESS schema that it is FOR");
+        problems.report(name.span, message);
+        return None;
+    }
+    if known.unit(name).is_some() {
+        return known.of_file(name).cloned();
+    }
+    let base = known.library.schema(&name.text);
+    if base.is_none() {
+        known.report_unknown(name, problems);
+    }
+    base
+}
+
+fn check_size(extension: &Extension, problems: &mut Problems) -> Option<()> {
+    let attributes: usize = extension.declarations.iter().map(|it| it.body.attributes.len()).sum();
+    let (limit, what) = if extension.declarations.len() > MAX_EXTENSION_DECLARATIONS {
+        (MAX_EXTENSION_DECLARATIONS, "declarations")
+    } else if attributes > MAX_EXTENSION_ATTRIBUTES {
+        (MAX_EXTENSION_ATTRIBUTES, "attributes")
+    } else {
+        return Some(());
+    };
+    let name = &extension.name;
+    problems.report(name.span, format!("{name} has more than {limit} {what}; split it up"));
+    None
+}
+
+impl<'a> Scope<'a> {
+    fn new(extension: &'a Extension, base: Arc<Dictionary>, problems: &mut Problems) -> Self {
+        let unreadable = extension.unreadable.iter().map(Name::key).collect();
+        let (mut written, mut places) = (Vec::new(), HashMap::default());
+        for declaration in &extension.declarations {
+            let name = &declaration.name;
+            if *places.entry(name.key()).or_insert(written.len()) == written.len() {
+                written.push(declaration);
+                continue;
+            }
+            let advice = match &declaration.head {
+                ExtensionHead::For { entity, .. } if entity == name => {
+                    format!("; give this one a name: ENTITY_EXTENSION name FOR {name}")
+                }
+                _ => String::new(),
+            };
+            problems.report(name.span, format!("this extension already declares {name}{advice}"));
+        }
+        Self { name: &extension.name, base, written, places, unreadable }
+    }
+
+    fn declaration(&self, name: &Name) -> Option<&'a ExtensionDeclaration> {
+        self.places.get(&name.key()).map(|at| self.written[*at])
+    }
+
+    /// A declaration's name. One that is named after its base entity is spelled like that.
+    fn spelling(&self, declaration: &ExtensionDeclaration) -> String {
+        let name = &declaration.name.text;
+        self.base.entity(name).map_or(name, |it| &it.name).clone()
+    }
+
+    fn base_entities(&self) -> impl Iterator<Item = &str> {
+        self.base.descriptor().entities.iter().map(|it| &*it.name)
+    }
+
+    /// Reports that `name` is no `noun` of the extension or its base, but may be one of `others`.
+    fn report_unknown<'n>(
+        &'n self,
+        name: &Name,
+        noun: &str,
+        others: impl IntoIterator<Item = &'n str>,
+        problems: &mut Problems,
+    ) {
+        if !self.unreadable.contains(&name.key()) {
+            let own = self.written.iter().map(|it| &*it.name.text);
+            let hint = problems.hint(&name.text, own.chain(self.base_entities()).chain(others));
+            let (extension, base) = (self.name, self.base.name());
+            problems.report(
+                name.span,
+                format!("neither {extension} nor {base} has {noun} {name}{hint}"),
+            );
+        }
+    }
+}

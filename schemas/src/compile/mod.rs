@@ -1,0 +1,118 @@
+//! From source text to descriptors: resolves the names in syntax trees and enforces the rules.
+
+mod domain;
+mod express;
+mod extension;
+mod hierarchy;
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+
+use crate::descriptor::{ExtensionDescriptor, SchemaDescriptor};
+use crate::syntax::tree::{Name, Unit};
+use crate::syntax::{Problems, parse};
+use crate::{CompileError, Dictionary, Source, builtin};
+
+/// What is already defined. Names may come in any letter case.
+pub trait Library {
+    /// The EXPRESS schema called `name`, built in or not.
+    fn schema(&self, name: &str) -> Option<Arc<Dictionary>>;
+
+    /// Whether `name` is an extension schema.
+    fn is_extension(&self, name: &str) -> bool;
+}
+
+/// One compiled schema.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Compiled {
+    /// An EXPRESS schema.
+    Schema(SchemaDescriptor),
+    /// An extension schema.
+    Extension(ExtensionDescriptor),
+}
+
+/// Compiles every schema of a file, in order. They may refer to each other, and to `library`.
+pub fn compile(source: &Source, library: &dyn Library) -> Result<Vec<Compiled>, CompileError> {
+    source.check()?;
+    let mut problems = Problems::default();
+    let mut units = parse(&source.text, &mut problems);
+    drop_repeated(&mut units, &mut problems);
+    let mut known = Known { units: &units, library, compiled: Vec::new() };
+    let schemas = express::compile(&known, &mut problems);
+    known.compiled = schemas.into_iter().map(|it| Arc::new(Dictionary::new(it))).collect();
+    let compiled = units.iter().filter_map(|unit| {
+        known.check_name(unit, &mut problems);
+        match unit {
+            Unit::Schema(schema) => {
+                Some(Compiled::Schema(known.of_file(&schema.name)?.descriptor().clone()))
+            }
+            Unit::Extension(it) => {
+                extension::compile(it, &known, &mut problems).map(Compiled::Extension)
+            }
+        }
+    });
+    let compiled = compiled.collect();
+    problems.finish(source).map(|()| compiled)
+}
+
+fn drop_repeated(units: &mut Vec<Unit>, problems: &mut Problems) {
+    let mut seen = HashSet::default();
+    units.retain(|unit| {
+        let name = unit.name();
+        let is_new = seen.insert(name.key());
+        if !is_new {
+            problems.report(name.span, format!("this file already has a schema called {name}"));
+        }
+        is_new
+    });
+}
+
+/// The schemas that a file may name: its own, which hide those of the library.
+struct Known<'a> {
+    units: &'a [Unit],
+    library: &'a dyn Library,
+    /// The file's EXPRESS schemas, once they are compiled.
+    compiled: Vec<Arc<Dictionary>>,
+}
+
+impl Known<'_> {
+    fn unit(&self, name: &Name) -> Option<&Unit> {
+        self.units.iter().find(|it| it.name().is(&name.text))
+    }
+
+    fn of_file(&self, name: &Name) -> Option<&Arc<Dictionary>> {
+        self.compiled.iter().find(|it| name.is(it.name()))
+    }
+
+    fn is_extension(&self, name: &Name) -> bool {
+        match self.unit(name) {
+            Some(unit) => matches!(unit, Unit::Extension(_)),
+            None => self.library.is_extension(&name.text),
+        }
+    }
+
+    fn report_unknown(&self, name: &Name, problems: &mut Problems) {
+        let own = self.units.iter().filter(|it| matches!(it, Unit::Schema(_)));
+        let mut hint = match builtin::nearest(&name.text).filter(|it| !name.is(it)) {
+            Some(nearest) => format!("; did you mean {nearest}?"),
+            None => problems.hint(&name.text, own.map(|it| &*it.name().text).chain(builtin::NAMES)),
+        };
+        if hint.is_empty() {
+            "; define it first, or put it in this file".clone_into(&mut hint);
+        }
+        problems.report(name.span, format!("there is no schema {name}{hint}"));
+    }
+
+    /// A name may be defined again, but only as the same kind of schema.
+    fn check_name(&self, unit: &Unit, problems: &mut Problems) {
+        let name = unit.name();
+        let is_schema = || self.library.schema(&name.text).is_some_and(|it| name.is(it.name()));
+        let holder = match unit {
+            Unit::Schema(_) if self.library.is_extension(&name.text) => "an extension",
+            Unit::Extension(_) if is_schema() => "an EXPRESS schema",
+            _ => return,
+        };
+        problems.report(name.span, format!("{name} is the name of {holder}; choose another"));
+    }
+}

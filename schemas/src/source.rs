@@ -1,0 +1,85 @@
+//! The text of a schema file, however it was saved.
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::CompileError;
+use crate::limits::MAX_SOURCE_BYTES;
+
+/// A schema file's text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Source {
+    /// What errors call the file. It is never opened.
+    pub file_name: String,
+    /// The text.
+    pub text: String,
+}
+
+impl Source {
+    /// Reads UTF-8, UTF-16 or else Windows-1252, and makes every line end a line feed. A file
+    /// that is plainly no schema is told what it is.
+    pub fn decode(file_name: &str, bytes: &[u8]) -> Result<Self, CompileError> {
+        let refuse = |reason: &str| CompileError::of_file(file_name, reason);
+        if let Some(reason) = foreign_format(bytes) {
+            return Err(refuse(reason));
+        }
+        // UTF-16 takes two bytes for each one of the text, and only the start need be judged.
+        let text = decode_text(&bytes[..bytes.len().min(2 * MAX_SOURCE_BYTES + 4)]);
+        let mut source = Self { file_name: file_name.to_owned(), text };
+        source.text.truncate(source.text.trim_end_matches(['\u{1a}', '\0']).len());
+        source.check()?;
+        if source.text.contains('\r') {
+            source.text = source.text.replace("\r\n", "\n").replace('\r', "\n");
+        }
+        Ok(source)
+    }
+
+    /// Refuses text that cannot be a schema, before it gives an error on every line.
+    pub(crate) fn check(&self) -> Result<(), CompileError> {
+        let text = self.text.trim_start_matches(|it: char| it.is_whitespace() || it == '\u{feff}');
+        let reason = if let Some(reason) = foreign_format(text.as_bytes()) {
+            reason.to_owned()
+        } else if text.is_empty() {
+            "this file is empty; a schema starts with SCHEMA or EXTENSION_SCHEMA".to_owned()
+        } else if text.contains('\0') {
+            "this is a binary file; a schema is plain text, such as an .exp or .eex file".to_owned()
+        } else if text.len() > MAX_SOURCE_BYTES {
+            format!(
+                "this file is larger than {} MiB, the limit for a schema",
+                MAX_SOURCE_BYTES >> 20
+            )
+        } else {
+            return Ok(());
+        };
+        Err(CompileError::of_file(&self.file_name, &reason))
+    }
+}
+
+fn foreign_format(bytes: &[u8]) -> Option<&'static str> {
+    let starts = |it: &[u8]| bytes.get(..it.len()).is_some_and(|s| s.eq_ignore_ascii_case(it));
+    if starts(b"ISO-10303-21") {
+        Some("this is an IFC or STEP model (ISO 10303-21), not a schema; import it instead")
+    } else if starts(b"PK\x03\x04") {
+        Some("this is a ZIP archive, not a schema; unpack it, or import it if it holds a model")
+    } else if starts(b"<") {
+        Some("this is XML or HTML, not a schema; a schema is plain text, such as an .exp file")
+    } else if starts(b"{\\rtf") || starts(b"%PDF") {
+        Some("this is a formatted document, not a schema; save it as plain text")
+    } else if starts(b"\xff\xfe\0\0") || starts(b"\0\0\xfe\xff") {
+        Some("this file is in UTF-32; save it as UTF-8")
+    } else {
+        None
+    }
+}
+
+fn decode_text(bytes: &[u8]) -> String {
+    let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| {
+        let encoding = match bytes {
+            [1..=127, 0, _, 0, ..] => UTF_16LE,
+            [0, 1..=127, 0, _, ..] => UTF_16BE,
+            _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+            _ => WINDOWS_1252,
+        };
+        (encoding, 0)
+    });
+    encoding.decode_without_bom_handling(&bytes[mark_length..]).0.into_owned()
+}
