@@ -250,6 +250,14 @@ impl ExtensionDescriptor {
     }
 }
 
+impl Supertype {
+    /// The name, wherever it is declared.
+    pub fn name(&self) -> &str {
+        let (Self::Base(name) | Self::Extension(name)) = self;
+        name
+    }
+}
+
 impl Declaration {
     /// Whether this declares an entity rather than attributes for a base entity.
     pub fn is_new_entity(&self) -> bool {

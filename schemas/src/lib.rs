@@ -10,6 +10,7 @@ mod diagnostic;
 mod dictionary;
 pub mod limits;
 mod print;
+mod sdai;
 mod source;
 mod spelling;
 pub mod syntax;
@@ -22,6 +23,7 @@ pub use dictionary::{
     Named, Role, Slot,
 };
 pub use print::{print_extension, print_schema};
+pub use sdai::dictionary_model;
 pub use source::Source;
 pub use spelling::{did_you_mean, nearest};
 pub use value::{File, InstanceId, Link, Logical, Record, Value, block, complex, packed};

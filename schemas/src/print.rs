@@ -27,6 +27,12 @@ struct SchemaText(Dictionary);
 impl fmt::Display for SchemaText {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let schema = self.0.descriptor();
+        if has_expressions(schema) {
+            writeln!(
+                f,
+                "(* Printed from a dictionary, which keeps no expressions: ? stands for each. *)"
+            )?;
+        }
         writeln!(f, "SCHEMA {};", schema.name)?;
         for defined in &schema.types {
             write_type(f, defined)?;
@@ -54,7 +60,7 @@ impl SchemaText {
         }
         writeln!(f, ";")?;
         write_attributes(f, &entity.attributes, |_, ways| {
-            let names = ways.iter().map(|it| self.reference(referrer(it), &it.attribute, ""));
+            let names = ways.iter().map(|it| self.reference(it.entity.name(), &it.attribute, ""));
             names.collect::<Vec<_>>().join(", ")
         })?;
         if !entity.unique_rules.is_empty() {
@@ -87,6 +93,14 @@ impl SchemaText {
     }
 }
 
+fn has_expressions(schema: &SchemaDescriptor) -> bool {
+    let mut attributes = schema.entities.iter().flat_map(|it| &it.attributes);
+    attributes.any(|it| it.kind == AttributeKind::Derived)
+        || schema.entities.iter().any(|it| !it.where_rules.is_empty())
+        || schema.types.iter().any(|it| !it.where_rules.is_empty())
+        || !schema.rules.is_empty()
+}
+
 fn write_type(f: &mut Formatter<'_>, defined: &TypeDescriptor) -> fmt::Result {
     let underlying = match &defined.kind {
         TypeKind::Defined(domain) => domain.to_string(),
@@ -116,11 +130,6 @@ fn list(items: &[String]) -> String {
         line if line.len() <= MAX_LIST_COLUMNS => format!("({line})"),
         _ => format!("(\n    {})", items.join(",\n    ")),
     }
-}
-
-fn referrer(way: &InverseOf) -> &str {
-    let (Supertype::Base(name) | Supertype::Extension(name)) = &way.entity;
-    name
 }
 
 /// `sources` gives what follows the `FOR` of an inverse with this domain.
@@ -184,13 +193,13 @@ fn head(kind: &DeclarationKind) -> String {
 fn extension_sources(domain: &Domain, ways: &[InverseOf]) -> String {
     match (domain.innermost(), ways) {
         // The plain form can say whose attribute is meant, apart from which entity must refer.
-        (Domain::Named(held), [way]) if held == referrer(way) => {
+        (Domain::Named(held), [way]) if held == way.entity.name() => {
             let AttributeName { entity, attribute, .. } = &way.attribute;
             if entity == held { attribute.clone() } else { format!("{entity}.{attribute}") }
         }
         _ => {
             let names =
-                ways.iter().map(|it| format!("{}.{}", referrer(it), it.attribute.attribute));
+                ways.iter().map(|it| format!("{}.{}", it.entity.name(), it.attribute.attribute));
             format!("({})", names.collect::<Vec<_>>().join(", "))
         }
     }

@@ -42,7 +42,7 @@ impl Source {
             "this file is empty; a schema starts with SCHEMA or EXTENSION_SCHEMA".to_owned()
         } else if text.contains('\0') {
             "this is a binary file; a schema is plain text, such as an .exp or .eex file".to_owned()
-        } else if text.len() > MAX_SOURCE_BYTES {
+        } else if self.text.len() > MAX_SOURCE_BYTES {
             format!(
                 "this file is larger than {} MiB, the limit for a schema",
                 MAX_SOURCE_BYTES >> 20

@@ -1,10 +1,11 @@
-//! The schemas that need no defining: three releases of IFC.
+//! The schemas that need no defining: three releases of IFC, and that of dictionary models.
 
 mod table;
 
 use std::sync::{Arc, OnceLock};
 
 use crate::Dictionary;
+pub use crate::sdai::sdai;
 
 /// The names of the built-in IFC schemas.
 pub const NAMES: [&str; 3] = ["IFC2X3", "IFC4", "IFC4X3_ADD2"];

@@ -2,6 +2,7 @@
 
 mod builtin;
 mod corpus;
+mod sdai;
 
 use std::sync::Arc;
 
