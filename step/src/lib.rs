@@ -9,6 +9,8 @@ mod input;
 pub mod limits;
 mod read;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod warning;
 mod write;
 

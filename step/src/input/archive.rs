@@ -17,8 +17,8 @@ use crate::limits::MAX_MEMBERS;
 use crate::warning::Warnings;
 
 const NAMES_SHOWN: usize = 8;
-const MODEL_ENDINGS: [&str; 4] = [".ifc", ".stp", ".step", ".p21"];
-const PACKED_MODEL_ENDINGS: [&str; 4] = [".ifczip", ".stpz", ".zip", ".gz"];
+const MODEL_ENDINGS: [&str; 9] =
+    [".ifc", ".stp", ".step", ".p21", ".ifczip", ".stpz", ".ifc.gz", ".stp.gz", ".step.gz"];
 
 /// An archive in an anonymous temporary file.
 pub(super) struct Archive {
@@ -38,19 +38,18 @@ impl Member {
         endings.iter().any(|it| name.ends_with(it))
     }
 
-    /// Whether it holds STEP text, or is named as if it did and cannot be looked into.
+    /// Whether it holds STEP text, or is named as a model and cannot be looked into.
     fn is_model(&self) -> bool {
         match self.format {
             Ok(Format::Step { .. }) => true,
-            Ok(_) => false,
-            Err(_) => self.has_ending(&MODEL_ENDINGS),
+            Ok(Format::Other(_)) => false,
+            Ok(Format::Gzip | Format::Zip) | Err(_) => self.has_ending(&MODEL_ENDINGS),
         }
     }
 
     /// The name counts here, since office documents are ZIP archives too.
-    fn is_packed_model(&self) -> bool {
-        matches!(self.format, Ok(Format::Gzip | Format::Zip))
-            && self.has_ending(&PACKED_MODEL_ENDINGS)
+    fn is_container(&self) -> bool {
+        matches!(self.format, Ok(Format::Gzip | Format::Zip)) && self.has_ending(&[".zip", ".gz"])
     }
 }
 
@@ -89,7 +88,7 @@ impl Archive {
         let is_model = if members.iter().any(Member::is_model) {
             Member::is_model
         } else {
-            Member::is_packed_model
+            Member::is_container
         };
         let (mut models, others): (Vec<_>, Vec<_>) = members.into_iter().partition(is_model);
         if models.len() > 1 {

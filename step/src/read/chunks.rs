@@ -5,8 +5,11 @@ use std::mem;
 
 use crate::ReadError;
 use crate::input::Stream;
-use crate::limits::{MAX_INSTANCE_BYTES, MAX_STRING_BYTES};
-use crate::syntax::{Parser, scan};
+use crate::limits::{MAX_INSTANCE_BYTES, MAX_STRING_BYTES, MAX_WORD_BYTES};
+use crate::syntax::{EntityNames, Parser, Statement, scan};
+
+/// How much of a very long statement is parsed on trial.
+const TRIAL_BYTES: usize = 1 << 20;
 
 /// Whole statements; only the last chunk of a file may end otherwise.
 pub(super) struct Chunk {
@@ -77,6 +80,7 @@ impl<'a> Chunks<'a> {
         loop {
             // An open string is scanned again from its start, so it must grow by a fraction.
             let open_bytes = self.pending.len() - scanned;
+            let was_long = self.pending.len() > MAX_STRING_BYTES;
             self.read_more(self.chunk_bytes.max(open_bytes / 4))?;
             if self.has_ended {
                 return Ok(self.pending.len());
@@ -86,17 +90,33 @@ impl<'a> Chunks<'a> {
                 return Ok(boundary);
             }
             scanned = progress.resume;
-            if self.pending.len() - scanned > MAX_STRING_BYTES + self.chunk_bytes {
-                // The parser refuses the open string, or finds a fault before it.
-                self.has_ended = true;
-                return Ok(self.pending.len());
-            }
-            if self.pending.len() >= MAX_INSTANCE_BYTES {
-                let mut parser = Parser::new(&self.pending, self.line);
-                parser.statement()?;
-                return Err(parser.instance_too_long());
+            self.check_limits(scanned, was_long)?;
+        }
+    }
+
+    /// Refuses a statement that has not ended yet, if there is no point in reading on.
+    fn check_limits(&self, scanned: usize, was_long: bool) -> Result<(), ReadError> {
+        let length = self.pending.len();
+        if length > MAX_STRING_BYTES && !was_long {
+            // Before so much more is read, see whether the start makes any sense.
+            let start = &self.pending[..TRIAL_BYTES];
+            let mut parser = Parser::new(&start[..scan::last_boundary(start, 0).resume], self.line);
+            let outcome = parse_statement(&mut parser);
+            if parser.remainder().0.len() > 2 * MAX_WORD_BYTES {
+                outcome?;
             }
         }
+        if length - scanned > MAX_STRING_BYTES + TRIAL_BYTES {
+            let mut parser = Parser::new(&self.pending, self.line);
+            parse_statement(&mut parser)?;
+            return Err(parser.token_too_long("token"));
+        }
+        if length >= MAX_INSTANCE_BYTES {
+            let mut parser = Parser::new(&self.pending, self.line);
+            parser.statement()?;
+            return Err(parser.instance_too_long());
+        }
+        Ok(())
     }
 
     fn read_more(&mut self, length: usize) -> Result<(), ReadError> {
@@ -107,5 +127,13 @@ impl<'a> Chunks<'a> {
             self.has_ended = read.map_err(ReadError::from_io)? < length;
         }
         Ok(())
+    }
+}
+
+fn parse_statement(parser: &mut Parser<'_>) -> Result<(), ReadError> {
+    match parser.statement()? {
+        Some(Statement::Instance(_)) => parser.instance(&mut EntityNames::default()).map(drop),
+        Some(Statement::Entity(_)) => parser.header_entity(),
+        Some(Statement::Keyword(_)) | None => Ok(()),
     }
 }

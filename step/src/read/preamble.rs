@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use annex_schemas::{InstanceId, Record, packed};
+use annex_schemas::{InstanceId, Record, Value, packed};
 
 use super::chunks::{Chunk, Chunks};
 use super::sections::{Mark, Section, Sections};
@@ -104,7 +104,7 @@ impl PackedHeader {
             decoding.repack(values, *place, &mut decoded, warnings)?;
             let values = packed::unpack(InstanceId::default(), &decoded)
                 .map_err(|error| ReadError::invalid(error.to_string()).at(*place))?;
-            let is_unset = values.iter().any(|it| it.holds(&annex_schemas::Value::Unset));
+            let is_unset = values.iter().any(|it| it.holds(&Value::Unset));
             if is_unset && header::is_required(entity) {
                 warnings.add(Kind::UnsetInHeader, *place, || entity.clone());
             }

@@ -101,8 +101,21 @@ impl Evidence {
 
 fn guess(sample: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(sample, false);
+    let words = sample.split_inclusive(|it| it.is_ascii() && !it.is_ascii_alphabetic());
+    for word in words.filter(|it| !is_unit_or_sign(it)) {
+        detector.feed(word, false);
+    }
     detector.guess(None, Utf8Detection::Deny)
+}
+
+/// Whether this is like `m³` or `Ø12` in windows-1252. Models are full of these, and the detector,
+/// which knows only prose, would take them for Polish or Czech.
+fn is_unit_or_sign(word: &[u8]) -> bool {
+    const SIGNS: &[u8] = b"\xa3\xa7\xa9\xae\xb0\xb1\xb2\xb3\xb5\xb7\xbc\xbd\xbe\xd7\xd8\xf8";
+    let mut beyond_ascii = word.iter().filter(|it| !it.is_ascii());
+    word.iter().filter(|it| it.is_ascii_alphabetic()).count() <= 2
+        && beyond_ascii.next().is_some_and(|it| SIGNS.contains(it))
+        && beyond_ascii.next().is_none()
 }
 
 /// How the undecoded strings of a file are read.

@@ -19,8 +19,9 @@ pub(crate) fn is_plain(text: &[u8]) -> bool {
 
 /// The UTF-8 text that a literal in UTF-8 stands for. What is no valid escape stays as it is.
 pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) -> Vec<u8> {
-    let mut decoded = Decoder::run(literal, starts_with_drive(literal));
-    if !decoded.is_path && decoded.flaws.contains(&Kind::LoneBackslash) {
+    let mut decoded = Decoder::run(literal, false);
+    let is_doubtful = decoded.flaws.contains(&Kind::LooseEscape) && starts_with_drive(literal);
+    if is_doubtful || decoded.flaws.contains(&Kind::LoneBackslash) {
         decoded = Decoder::run(literal, true);
     }
     for kind in decoded.flaws {

@@ -1,7 +1,5 @@
 //! The spellings of numbers.
 
-use annex_schemas::packed::Token;
-
 use crate::limits::MAX_WORD_BYTES;
 
 /// So many digits always fit an `i64`.
@@ -10,34 +8,55 @@ const SAFE_DIGITS: usize = 18;
 /// The value and the length of the digits that `text` starts with, up to a safe number of them.
 #[inline]
 pub(super) fn leading_digits(text: &[u8]) -> (u64, usize) {
+    text.first_chunk().and_then(|it| few_digits(*it)).unwrap_or_else(|| many_digits(text))
+}
+
+/// Reads one to seven digits with no loop, whose end the processor would often mispredict.
+#[inline]
+fn few_digits(bytes: [u8; 8]) -> Option<(u64, usize)> {
+    let each = |byte| u64::from_le_bytes([byte; 8]);
+    let digits = u64::from_le_bytes(bytes) ^ each(b'0');
+    let above_nine = (digits.wrapping_add(each(0x80 - 10)) | digits) & each(0x80);
+    let length = above_nine.trailing_zeros() as usize / 8;
+    (1..8).contains(&length).then(|| {
+        // Pads with leading zeros, and joins neighbours into twos, fours and then all eight.
+        let ones = digits << (64 - 8 * length);
+        let twos = (ones * 10 + (ones >> 8)) & 0x00ff_00ff_00ff_00ff;
+        let fours = (twos * 100 + (twos >> 16)) & 0x0000_ffff_0000_ffff;
+        ((fours & 0xffff) * 10_000 + (fours >> 32), length)
+    })
+}
+
+fn many_digits(text: &[u8]) -> (u64, usize) {
     let (mut value, mut length) = (0, 0);
-    while let Some(digit @ b'0'..=b'9') = text.get(length).filter(|_| length < SAFE_DIGITS) {
-        value = value * 10 + u64::from(digit - b'0');
+    for &byte in text.iter().take(SAFE_DIGITS).take_while(|it| it.is_ascii_digit()) {
+        value = value * 10 + u64::from(byte - b'0');
         length += 1;
     }
     (value, length)
 }
 
-/// The number in standard spelling that `text` starts with, and its length. The caller must
-/// see to it that nothing but a delimiter follows.
+/// The value and the length of the real that `text` starts with, unless it needs a warning.
+/// The caller has seen digits and a point.
 #[inline]
-pub(super) fn standard(text: &[u8]) -> Option<(Token<'static>, usize)> {
-    let sign = usize::from(text.first() == Some(&b'-'));
-    let (whole, digits) = leading_digits(&text[sign..]);
-    match text[sign + digits..] {
-        _ if digits == 0 => None,
-        [b'.', ..] => {
-            let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
-            let spelling = &text[..length];
-            let is_exact = value.is_normal() || !has_value(spelling);
-            let mut exponent = spelling.iter().rev().take(b"e-308".len());
-            let is_standard = length <= MAX_WORD_BYTES && exponent.all(|&it| it != b'e');
-            (is_exact && is_standard).then_some((Token::Real(value), length))
+pub(super) fn standard_real(text: &[u8]) -> Option<(f64, usize)> {
+    let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
+    let spelling = &text[..length];
+    let is_exact = value.is_normal() || !has_value(spelling);
+    let is_standard = length <= MAX_WORD_BYTES && !has_small_letter(spelling);
+    (is_exact && is_standard).then_some((value, length))
+}
+
+/// Of the bytes of a real, only `e` has both of the bits 0x40 and 0x20.
+#[inline]
+fn has_small_letter(spelling: &[u8]) -> bool {
+    match spelling.last_chunk() {
+        // Eight bytes are tested at once. They hold any exponent that is not padded absurdly.
+        Some(&tail) => {
+            let tail = u64::from_le_bytes(tail);
+            tail & (tail << 1) & u64::from_le_bytes([0x40; 8]) != 0
         }
-        _ => {
-            let whole = whole.cast_signed();
-            Some((Token::Integer(if sign == 1 { -whole } else { whole }), sign + digits))
-        }
+        None => spelling.iter().any(u8::is_ascii_lowercase),
     }
 }
 

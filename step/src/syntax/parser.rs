@@ -96,16 +96,23 @@ impl<'t> Parser<'t> {
     /// The first byte of the next token, past blanks and comments.
     #[inline]
     pub(super) fn peek(&mut self) -> Result<Option<u8>, ReadError> {
+        match self.rest.first() {
+            Some(&byte) if byte > b' ' && byte != b'/' => Ok(Some(byte)),
+            _ => self.skip_blanks().map(|()| self.rest.first().copied()),
+        }
+    }
+
+    #[inline(never)]
+    fn skip_blanks(&mut self) -> Result<(), ReadError> {
         loop {
             match *self.rest {
-                [byte, ..] if byte > b' ' && byte != b'/' => return Ok(Some(byte)),
                 [b'\r', b'\n', ..] => self.advance(1),
                 [byte, ..] if is_blank(byte) => {
                     self.line += u64::from(is_line_end(byte));
                     self.advance(1);
                 }
                 [b'/', ..] if scan::starts_comment(self.rest) == Some(true) => self.comment()?,
-                _ => return Ok(self.rest.first().copied()),
+                _ => return Ok(()),
             }
         }
     }
@@ -126,17 +133,22 @@ impl<'t> Parser<'t> {
                 "a {what} starts here and is never closed, so no END-ISO-10303-21 follows; \
                  the file may be truncated"
             ))),
-            _ => Err(self.over_limit(format!(
-                "a {what} is longer than the limit of {} MiB, or is never closed",
-                MAX_STRING_BYTES >> 20
-            ))),
+            _ => Err(self.token_too_long(what)),
         }
+    }
+
+    #[cold]
+    pub(crate) fn token_too_long(&self, what: &str) -> ReadError {
+        let limit = MAX_STRING_BYTES >> 20;
+        self.over_limit(format!(
+            "a {what} is longer than the limit of {limit} MiB, or is never closed"
+        ))
     }
 
     /// Takes `mark` if it comes next.
     #[inline]
     pub(super) fn eat(&mut self, mark: u8) -> Result<bool, ReadError> {
-        let is_next = self.rest.first() == Some(&mark) || self.peek()? == Some(mark);
+        let is_next = self.peek()? == Some(mark);
         if is_next {
             self.advance(1);
         }
@@ -195,23 +207,21 @@ impl<'t> Parser<'t> {
     /// The error for a gathered word that is not what is `expected`.
     #[cold]
     pub(super) fn unexpected_word(&self, expected: &str) -> ReadError {
-        let is_cut_short = self.rest.iter().all(|&it| is_blank(it));
-        let found = if self.word.is_empty() || is_cut_short { self.rest } else { &self.word };
-        self.mismatch(expected, found)
+        self.mismatch(expected, if self.word.is_empty() { self.rest } else { &self.word })
     }
 
     fn mismatch(&self, expected: &str, found: &[u8]) -> ReadError {
-        // Chunks end with a statement, so what is shown must not reach beyond one.
-        let shown = found.trim_ascii_start().split_inclusive(|&it| it == b';' || is_line_end(it));
-        match shown.into_iter().next() {
-            Some(found) => {
-                self.invalid(format!("expected {expected}, found {}", excerpt(found.trim_ascii())))
-            }
-            None => self.invalid(
+        if self.rest.len() <= MAX_WORD_BYTES && !self.rest.contains(&b';') {
+            return self.invalid(
                 "the file is truncated: it stops in mid-statement, before END-ISO-10303-21; \
                  copy or export it again",
-            ),
+            );
         }
+        // Chunks end with a statement, so what is shown must not reach beyond one.
+        let mut lines =
+            found.trim_ascii_start().split_inclusive(|&it| it == b';' || is_line_end(it));
+        let found = excerpt(lines.next().unwrap_or_default().trim_ascii());
+        self.invalid(format!("expected {expected}, found {found}"))
     }
 
     #[cold]

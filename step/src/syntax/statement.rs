@@ -5,7 +5,7 @@ use annex_schemas::{InstanceId, complex};
 use foldhash::HashMap;
 
 use super::number::leading_digits;
-use super::parser::{Parser, is_name};
+use super::parser::{Parser, is_name, standard_name_length};
 use super::scan;
 use crate::ReadError;
 use crate::error::{Place, excerpt};
@@ -220,7 +220,7 @@ impl Parser<'_> {
     }
 
     fn gather_name(&mut self) -> Result<(), ReadError> {
-        let length = super::parser::standard_name_length(self.rest);
+        let length = standard_name_length(self.rest);
         if length > 0 && matches!(self.rest.get(length), Some(b'(' | b' ')) {
             self.word.clear();
             self.word.extend_from_slice(&self.rest[..length]);

@@ -8,7 +8,8 @@ use super::number::{self, Number};
 use super::parser::{Parser, is_name, standard_name_length};
 use super::scan::is_line_end;
 use crate::ReadError;
-use crate::limits::{MAX_INSTANCE_BYTES, MAX_WORD_BYTES};
+use crate::error::excerpt;
+use crate::limits::MAX_WORD_BYTES;
 use crate::warning::Kind;
 
 impl Parser<'_> {
@@ -30,23 +31,21 @@ impl Parser<'_> {
             if !self.eat(b',')? {
                 return self.expect(b')', "a comma or a closing bracket");
             }
-            if self.packed.len() > 2 * MAX_INSTANCE_BYTES {
-                return Err(self.instance_too_long());
-            }
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "spares the loop over a list a call for each value")]
     fn value(&mut self, depth: usize) -> Result<(), ReadError> {
-        let standard = match self.peek()? {
-            Some(b'#') => match number::leading_digits(&self.rest[1..]) {
-                (_, 0) => None,
-                (id, digits) => Some((Token::Reference(InstanceId(id)), 1 + digits)),
-            },
-            Some(b'0'..=b'9' | b'-') => number::standard(self.rest),
-            Some(b'$') => Some((Token::Unset, 1)),
-            Some(b'*') => Some((Token::Derived, 1)),
-            Some(b'.') => standard_enumeration(self.rest),
+        let is_standard = match self.peek()? {
+            Some(b'#') => {
+                let (id, digits) = number::leading_digits(&self.rest[1..]);
+                digits > 0 && self.take(Token::Reference(InstanceId(id)), 1 + digits)
+            }
+            Some(b'0'..=b'9' | b'-') => self.standard_number(),
+            Some(b'$') => self.take(Token::Unset, 1),
+            Some(b'*') => self.take(Token::Derived, 1),
+            Some(b'.') => self.standard_enumeration(),
             Some(b'\'') => return self.string(),
             Some(b'"') => return self.binary(),
             Some(b'(') => return self.aggregate(depth),
@@ -56,14 +55,42 @@ impl Parser<'_> {
             }
             _ => return self.typed_or_word(depth),
         };
-        match standard {
-            Some((token, length)) if matches!(self.rest.get(length), Some(b',' | b')' | b' ')) => {
-                self.put(token);
-                self.advance(length);
-                Ok(())
-            }
-            _ => self.word_value(depth),
+        if is_standard { Ok(()) } else { self.word_value(depth) }
+    }
+
+    /// Takes the next `length` bytes as `token`, provided that the word ends there.
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "callers name the variant, so the match folds away")]
+    fn take(&mut self, token: Token<'_>, length: usize) -> bool {
+        let is_whole = matches!(self.rest.get(length), Some(b',' | b')' | b' '));
+        if is_whole {
+            self.put(token);
+            self.advance(length);
         }
+        is_whole
+    }
+
+    #[inline]
+    fn standard_number(&mut self) -> bool {
+        let sign = usize::from(self.rest.starts_with(b"-"));
+        let (whole, digits) = number::leading_digits(&self.rest[sign..]);
+        match self.rest[sign + digits..] {
+            _ if digits == 0 => false,
+            [b'.', ..] => number::standard_real(self.rest)
+                .is_some_and(|(value, length)| self.take(Token::Real(value), length)),
+            _ => {
+                let whole = whole.cast_signed();
+                self.take(Token::Integer(if sign == 1 { -whole } else { whole }), sign + digits)
+            }
+        }
+    }
+
+    #[inline]
+    fn standard_enumeration(&mut self) -> bool {
+        let (word, after) = self.rest[1..].split_at(standard_name_length(&self.rest[1..]));
+        (1..=MAX_WORD_BYTES - 2).contains(&word.len())
+            && after.starts_with(b".")
+            && self.take(enumeration_token(word), word.len() + 2)
     }
 
     #[cold]
@@ -176,7 +203,7 @@ impl Parser<'_> {
             return Err(self.unexpected_word("# and the number of an instance"));
         }
         String::from_utf8_lossy(digits).parse().map(InstanceId).map_err(|_| {
-            let id = crate::error::excerpt(&self.word);
+            let id = excerpt(&self.word);
             self.over_limit(format!("the id {id} is above the limit of {}", u64::MAX))
         })
     }
@@ -221,14 +248,6 @@ impl Parser<'_> {
         }
         if self.word.len() > MAX_WORD_BYTES { Err(self.word_too_long()) } else { Ok(()) }
     }
-}
-
-/// The enumeration in standard spelling that `text` starts with, and its length.
-#[inline]
-fn standard_enumeration(text: &[u8]) -> Option<(Token<'_>, usize)> {
-    let (word, after) = text[1..].split_at(standard_name_length(&text[1..]));
-    let is_standard = (1..=MAX_WORD_BYTES - 2).contains(&word.len()) && after.starts_with(b".");
-    is_standard.then(|| (enumeration_token(word), word.len() + 2))
 }
 
 #[inline]
