@@ -26,10 +26,13 @@ pub const MAX_SCHEMAS: usize = 2_000;
 pub const MAX_COMPILED_BYTES: usize = 256 << 20;
 
 /// The declarations of an extension.
-pub const MAX_EXTENSION_DECLARATIONS: usize = 2_000;
+pub const MAX_EXTENSION_DECLARATIONS: usize = 1_000;
 
 /// The attributes of all the declarations of an extension.
-pub const MAX_EXTENSION_ATTRIBUTES: usize = 10_000;
+pub const MAX_EXTENSION_ATTRIBUTES: usize = 5_000;
+
+/// The attributes that all the inverses of an extension are over.
+pub const MAX_EXTENSION_INVERTED: usize = 500;
 
 /// The errors that are kept for one file.
 pub const MAX_ERRORS: usize = 1_000;

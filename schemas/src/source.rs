@@ -56,7 +56,9 @@ impl Source {
 
 fn foreign_format(bytes: &[u8]) -> Option<&'static str> {
     let starts = |it: &[u8]| bytes.get(..it.len()).is_some_and(|s| s.eq_ignore_ascii_case(it));
-    if starts(b"ISO-10303-21") {
+    let follows_comment =
+        || starts(b"/*") && bytes.windows(13).take(4_096).any(|it| it == b"ISO-10303-21;");
+    if starts(b"ISO-10303-21") || follows_comment() {
         Some("this is an IFC or STEP model (ISO 10303-21), not a schema; import it instead")
     } else if starts(b"PK\x03\x04") {
         Some("this is a ZIP archive, not a schema; unpack it, or import it if it holds a model")

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use foldhash::HashMap;
+
 use super::NameError;
 use crate::descriptor::{AttributeDescriptor, AttributeKind, Domain, InverseOf};
 use crate::{Value, did_you_mean};
@@ -236,10 +238,13 @@ impl Layout {
             is_owner && it.original_name.eq_ignore_ascii_case(name)
         };
         let mut found: Vec<_> = self.attributes.iter().filter(is_meant).collect();
-        // The base's attribute hides those of extensions, and a new entity's hides added ones.
-        let rank = |it: &Attribute| (it.owner.extension.is_some(), it.is_added);
-        let best = found.iter().map(|it| rank(it)).min();
-        found.retain(|it| Some(rank(it)) == best);
+        // The base's attribute hides those of extensions, and a new entity's hides those that its
+        // own extension adds.
+        if found.iter().any(|it| it.owner.extension.is_none()) {
+            found.retain(|it| it.owner.extension.is_none());
+        } else if let Some(own) = found.iter().copied().find(|it| !it.is_added) {
+            found.retain(|it| !it.is_added || it.owner.extension != own.owner.extension);
+        }
         // Every declaration of the reserved inverse holds the same instances.
         if found.iter().all(|it| it.role == Role::CrossModelInverse) {
             found.truncate(1);
@@ -267,6 +272,8 @@ impl Layout {
         let inherited = redeclared.map(|at| &self.attributes[at]);
         let role = match (&descriptor.kind, inherited) {
             (AttributeKind::Explicit, Some(inherited)) => inherited.role.clone(),
+            // A complex instance may lack the part that would hold the value.
+            (AttributeKind::Explicit, None) if descriptor.redeclares.is_some() => return,
             (AttributeKind::Explicit, None) => match slot() {
                 Some(slot) => Role::Explicit(slot),
                 None => return,
@@ -277,15 +284,17 @@ impl Layout {
             (AttributeKind::Inverse(ways), _) => Role::Inverse(ways.clone()),
             (AttributeKind::CrossModelInverse, _) => Role::CrossModelInverse,
         };
+        // Another supertype may have renamed or required it, which this redeclaration cannot undo.
+        let not_renamed = inherited.filter(|it| it.original_name == descriptor.name);
         let attribute = Attribute {
-            name: descriptor.name.clone(),
+            name: not_renamed.map_or(&descriptor.name, |it| &it.name).clone(),
             label: String::new(),
             owner: inherited.map_or(owner, |it| &it.owner).clone(),
             original_name: inherited.map_or(&descriptor.name, |it| &it.original_name).clone(),
             is_added: false,
             home: self.entity.extension.clone(),
             domain: descriptor.domain.clone(),
-            optional: descriptor.optional,
+            optional: descriptor.optional && inherited.is_none_or(|it| it.optional),
             role,
         };
         match redeclared {
@@ -296,7 +305,14 @@ impl Layout {
 
     /// Gives each attribute its label, once all are declared.
     pub(super) fn label(&mut self) {
+        let mut uses: HashMap<String, usize> = HashMap::default();
+        for attribute in &self.attributes {
+            *uses.entry(attribute.name.to_ascii_uppercase()).or_default() += 1;
+        }
         let label = |it: &Attribute| {
+            if uses[&it.name.to_ascii_uppercase()] == 1 {
+                return it.name.clone();
+            }
             let means_it = |name: &String| match self.meanings(name)[..] {
                 [only] => std::ptr::eq(only, it) || it.role == Role::CrossModelInverse,
                 _ => false,

@@ -39,7 +39,8 @@ const DIVIDERS: &[&str] =
     &["DERIVE", "ELSE", "END", "INVERSE", "OTHERWISE", "THEN", "UNIQUE", "WHERE"];
 
 /// Words that show the opener before them to be in use as a name.
-const FOLLOWERS: &[&str] = &["AND", "DIV", "IN", "LIKE", "MOD", "OF", "OR", "THEN", "XOR"];
+const FOLLOWERS: &[&str] =
+    &["AND", "DIV", "FOR", "IN", "LIKE", "MOD", "OF", "OR", "SUBTYPE", "THEN", "XOR"];
 
 fn is_among(word: &str, words: &[&str]) -> bool {
     words.iter().any(|it| it.eq_ignore_ascii_case(word))

@@ -2,7 +2,14 @@
 
 mod builtin;
 mod corpus;
+mod express;
+mod extension;
+mod interface;
+mod layout;
+mod robustness;
 mod sdai;
+mod source;
+mod syntax;
 
 use std::sync::Arc;
 
@@ -13,6 +20,7 @@ use crate::{
 
 const FACILITY: &str = include_str!("../../samples/facility.eex");
 const ACOUSTICS: &str = include_str!("../../samples/acoustics-early-syntax.eex");
+const WORKSHOP: &str = include_str!("../../samples/workshop.exp");
 
 /// The built-in schemas, these others, and an extension called Costs.
 #[derive(Default)]
@@ -34,13 +42,33 @@ impl Defined {
         compile(&Source { file_name: "test.exp".to_owned(), text: text.to_owned() }, self)
     }
 
+    /// Each error of `text` as `line: message`.
+    #[track_caller]
+    fn errors(&self, text: &str) -> Vec<String> {
+        let Err(error) = self.try_compile(text) else { panic!("this compiles: {text:.500}") };
+        error.diagnostics().iter().map(|it| format!("{}: {}", it.line, it.message)).collect()
+    }
+
+    /// Checks that `text` has an error on each line that ends in a remark `--! start of message`,
+    /// and no other.
+    #[track_caller]
+    fn check_errors(&self, text: &str) {
+        let marked = (1..)
+            .zip(text.lines())
+            .filter_map(|(at, it)| Some(format!("{at}:{}", it.split_once("--!")?.1)));
+        let (expected, found): (Vec<_>, _) = (marked.collect(), self.errors(text));
+        let agree = expected.len() == found.len()
+            && found.iter().zip(&expected).all(|(a, b)| a.starts_with(b));
+        assert!(agree, "expected {expected:#?}, found {found:#?}");
+    }
+
     /// The last schema of `text`, which must also survive being printed.
     #[track_caller]
     fn compile(&self, text: &str) -> Compiled {
-        let compiled = self.try_compile(text).unwrap().pop().unwrap();
-        let printed = print(&compiled);
-        assert!(self.try_compile(&printed).unwrap() == [compiled.clone()], "{printed:.2000}");
-        compiled
+        let mut compiled = self.try_compile(text).unwrap();
+        let printed: String = compiled.iter().map(print).collect();
+        assert!(self.try_compile(&printed).unwrap() == compiled, "{printed:.2000}");
+        compiled.pop().unwrap()
     }
 
     #[track_caller]
@@ -61,10 +89,4 @@ fn print(compiled: &Compiled) -> String {
         Compiled::Schema(schema) => print_schema(schema),
         Compiled::Extension(extension) => print_extension(extension),
     }
-}
-
-#[test]
-fn the_samples_compile() {
-    assert_eq!(Defined::default().extension(FACILITY).declarations.len(), 5);
-    assert_eq!(Defined::default().extension(ACOUSTICS).declarations.len(), 3);
 }

@@ -41,7 +41,8 @@ impl Universe<'_> {
     }
 
     fn fold_constants(&mut self) {
-        for id in (0..CONSTANT_ROUNDS).flat_map(|_| 0..self.definitions.len()).collect::<Vec<_>>() {
+        let count = self.definitions.len();
+        for id in (0..CONSTANT_ROUNDS).flat_map(|_| 0..count) {
             let definition = &self.definitions[id];
             if let Some(DeclarationKind::Constant(_, value)) = definition.written.map(|it| &it.kind)
             {

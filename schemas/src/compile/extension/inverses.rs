@@ -11,12 +11,18 @@ use crate::descriptor::{
 };
 use crate::syntax::Problems;
 use crate::syntax::tree::{self, AttributeReference, Name};
-use crate::{Attribute, Layout, ModelDictionary, Named, Role};
+use crate::{Attribute, EntityName, Layout, ModelDictionary, NameError, Named, Role};
 
 /// The extension so far, laid over its base, so that names mean what they will in a model.
 struct Draft<'a> {
     scope: &'a Scope<'a>,
-    model: ModelDictionary,
+    extension: Arc<ExtensionDescriptor>,
+}
+
+/// What an inverse holds.
+enum Held {
+    Anything,
+    Entity(Name),
 }
 
 impl Scope<'_> {
@@ -25,8 +31,7 @@ impl Scope<'_> {
         descriptor: &mut ExtensionDescriptor,
         problems: &mut Problems,
     ) {
-        let model = ModelDictionary::new(self.base.clone(), vec![Arc::new(descriptor.clone())]);
-        let draft = Draft { scope: self, model };
+        let draft = Draft { scope: self, extension: Arc::new(descriptor.clone()) };
         for (declaration, written) in descriptor.declarations.iter_mut().zip(&self.written) {
             for (attribute, written) in
                 declaration.attributes.iter_mut().zip(&written.body.attributes)
@@ -61,6 +66,12 @@ impl Scope<'_> {
 }
 
 impl Draft<'_> {
+    /// A dictionary keeps every layout that it makes, so each gets one of its own.
+    fn layout(&self, extension: Option<&str>, entity: &str) -> Arc<Layout> {
+        ModelDictionary::new(self.scope.base.clone(), vec![self.extension.clone()])
+            .layout(extension, entity)
+    }
+
     fn ways(
         &self,
         written: &tree::Attribute,
@@ -68,7 +79,10 @@ impl Draft<'_> {
         problems: &mut Problems,
     ) -> Option<Vec<InverseOf>> {
         let tree::AttributeKind::Inverse { sources, is_list } = &written.kind else { return None };
-        let held = self.held(written, domain, problems)?;
+        let held = match self.held(written, domain, problems)? {
+            Held::Anything => None,
+            Held::Entity(name) => Some(name),
+        };
         let name = written.name();
         if sources.is_empty() {
             let message =
@@ -76,28 +90,23 @@ impl Draft<'_> {
             problems.report(name.span, message);
         }
         let mut ways: Vec<InverseOf> = Vec::new();
-        let mut seen = HashSet::default();
         for source in sources {
             let Some(way) = self.way(source, held.as_ref(), *is_list, problems) else { continue };
-            let (Supertype::Base(entity) | Supertype::Extension(entity)) = &way.entity;
-            if seen.insert((entity.clone(), way.attribute.clone())) {
-                ways.push(way);
-            } else {
+            if ways.contains(&way) {
                 problems
                     .report(source.attribute.span, format!("{} is listed twice", source.attribute));
             }
+            ways.push(way);
         }
         Some(ways)
     }
 
-    /// The entity that an inverse holds, or within `Some` none for `GENERIC_ENTITY`.
-    #[expect(clippy::option_option, reason = "the outer one is for an error")]
     fn held(
         &self,
         written: &tree::Attribute,
         domain: &Domain,
         problems: &mut Problems,
-    ) -> Option<Option<Name>> {
+    ) -> Option<Held> {
         let span = written.data_type.span;
         let member = match domain {
             Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag) => {
@@ -106,9 +115,9 @@ impl Draft<'_> {
             other => other,
         };
         match member {
-            Domain::GenericEntity => return Some(None),
+            Domain::GenericEntity => return Some(Held::Anything),
             Domain::Named(name) if self.scope.base.defined_type(name).is_none() => {
-                return Some(Some(Name { text: name.clone(), span }));
+                return Some(Held::Entity(Name { text: name.clone(), span }));
             }
             // What an unknown name is lowered to.
             Domain::Generic => {}
@@ -167,11 +176,11 @@ impl Draft<'_> {
             own.is_some_and(|it| it.body.attributes.iter().any(|it| it.name().is(&attribute.text)));
         match (self.scope.base.named(&name.text), own) {
             (Some(Named::Entity(entity)), _) if !adds_it => {
-                Some((Supertype::Base(entity.name.clone()), self.model.layout(None, &entity.name)))
+                Some((Supertype::Base(entity.name.clone()), self.layout(None, &entity.name)))
             }
             (_, Some(own)) => {
                 let name = self.scope.spelling(own);
-                let layout = self.model.layout(Some(&self.scope.name.text), &name);
+                let layout = self.layout(Some(&self.scope.name.text), &name);
                 Some((Supertype::Extension(name), layout))
             }
             (Some(_), None) => {
@@ -192,29 +201,21 @@ impl Draft<'_> {
         name: &Name,
         problems: &mut Problems,
     ) -> Option<&'l Attribute> {
-        let entity = &layout.entity;
-        let own = layout.declared(entity.extension.as_deref(), &entity.name, &name.text);
-        let before_renaming =
-            || layout.attributes.iter().find(|it| name.is(&it.original_name) && !name.is(&it.name));
-        let message = match own
-            .map_or_else(|| layout.attribute(&name.text), Ok)
-            .or_else(|it| before_renaming().ok_or(it))
-        {
-            Err(_) if self.has_gaps(layout) => return None,
-            Err(error) => error.to_string(),
-            Ok(it) if !matches!(it.role, Role::Explicit(_)) => {
-                format!(
-                    "{}.{name} is not stored; an inverse is over explicit attributes",
-                    entity.name
-                )
+        let entity = &layout.entity.name;
+        let message = match meaning(layout, name) {
+            None if self.has_gaps(layout) => return None,
+            None => {
+                let hint = problems.hint(&name.text, layout.attributes.iter().map(|it| &*it.name));
+                format!("{entity} has no attribute {name}{hint}")
             }
-            Ok(it) if !self.scope.can_refer(&it.domain) => {
-                format!(
-                    "{}.{name} holds {}, which cannot refer to an instance",
-                    entity.name, it.domain
-                )
+            Some(Err(ambiguity)) => ambiguity.to_string(),
+            Some(Ok(it)) if !matches!(it.role, Role::Explicit(_)) => {
+                format!("{entity}.{name} is not stored; an inverse is over explicit attributes")
             }
-            Ok(it) => return Some(it),
+            Some(Ok(it)) if !self.scope.can_refer(&it.domain) => {
+                format!("{entity}.{name} holds {}, which cannot refer to an instance", it.domain)
+            }
+            Some(Ok(it)) => return Some(it),
         };
         problems.report(name.span, message);
         None
@@ -225,5 +226,18 @@ impl Draft<'_> {
         let own = layout.kinds.iter().filter(|it| it.extension.is_some());
         let mut places = own.filter_map(|it| self.scope.places.get(&it.name.to_ascii_uppercase()));
         places.any(|at| self.scope.written[*at].body.has_gaps)
+    }
+}
+
+/// What `entity.name` means: the entity's own attribute, else what the bare name means on its
+/// instances, else an attribute that had the name before it was renamed.
+fn meaning<'l>(layout: &'l Layout, name: &Name) -> Option<Result<&'l Attribute, NameError>> {
+    let EntityName { extension, name: entity } = &layout.entity;
+    if let Some(own) = layout.declared(extension.as_deref(), entity, &name.text) {
+        Some(Ok(own))
+    } else if layout.attributes.iter().any(|it| name.is(&it.name)) {
+        Some(layout.attribute(&name.text))
+    } else {
+        layout.attributes.iter().find(|it| name.is(&it.original_name)).map(Ok)
     }
 }

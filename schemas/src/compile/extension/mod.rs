@@ -11,9 +11,9 @@ use foldhash::{HashMap, HashSet};
 use super::Known;
 use crate::Dictionary;
 use crate::descriptor::{Declaration, ExtensionDescriptor};
-use crate::limits::{MAX_EXTENSION_ATTRIBUTES, MAX_EXTENSION_DECLARATIONS};
+use crate::limits::{MAX_EXTENSION_ATTRIBUTES, MAX_EXTENSION_DECLARATIONS, MAX_EXTENSION_INVERTED};
 use crate::syntax::Problems;
-use crate::syntax::tree::{Extension, ExtensionDeclaration, ExtensionHead, Name};
+use crate::syntax::tree::{AttributeKind, Extension, ExtensionDeclaration, ExtensionHead, Name};
 
 /// The names that an extension can see: its own and those of its base.
 struct Scope<'a> {
@@ -79,12 +79,17 @@ fn base(extension: &Extension, known: &Known, problems: &mut Problems) -> Option
 }
 
 fn check_size(extension: &Extension, problems: &mut Problems) -> Option<()> {
-    let attributes: usize = extension.declarations.iter().map(|it| it.body.attributes.len()).sum();
-    let (limit, what) = if extension.declarations.len() > MAX_EXTENSION_DECLARATIONS {
-        (MAX_EXTENSION_DECLARATIONS, "declarations")
-    } else if attributes > MAX_EXTENSION_ATTRIBUTES {
-        (MAX_EXTENSION_ATTRIBUTES, "attributes")
-    } else {
+    let attributes = extension.declarations.iter().flat_map(|it| &it.body.attributes);
+    let inverted = attributes.clone().map(|it| match &it.kind {
+        AttributeKind::Inverse { sources, .. } => sources.len(),
+        _ => 0,
+    });
+    let sizes = [
+        (extension.declarations.len(), MAX_EXTENSION_DECLARATIONS, "declarations"),
+        (attributes.count(), MAX_EXTENSION_ATTRIBUTES, "attributes"),
+        (inverted.sum(), MAX_EXTENSION_INVERTED, "attributes after the FOR of its inverses"),
+    ];
+    let Some((_, limit, what)) = sizes.into_iter().find(|(size, limit, _)| size > limit) else {
         return Some(());
     };
     let name = &extension.name;
