@@ -33,10 +33,11 @@ pub fn nearest(name: &str) -> Option<&'static str> {
     let minor =
         release.as_str().strip_prefix(['X', '.']).and_then(|it| it.chars().next()?.to_digit(10));
     match (major, minor) {
-        // IFC4 was called IFC2X4 until it was released.
-        ('2', Some(4..)) | ('4', None | Some(0)) => Some(ifc4),
+        // IFC4 was called IFC2X4 until it was released. IFC4X1 adds only alignments to it, in a
+        // form that IFC4X3 dropped, whereas IFC4X3 kept the bridges of IFC4X2.
+        ('2', Some(4..)) | ('4', None | Some(0 | 1)) => Some(ifc4),
         ('2', _) => Some(ifc2x3),
-        ('4', Some(1..)) => Some(ifc4x3),
+        ('4', Some(2..)) => Some(ifc4x3),
         _ => None,
     }
 }

@@ -70,8 +70,8 @@ fn tables_load_and_are_sound_express() {
 fn other_releases_of_ifc_have_a_nearest_table() {
     for (expected, names) in [
         (Some("IFC2X3"), "IFC2X3 ifc2x3_tc1 IFC2X2 IFC2X2_FINAL IFC2X_FINAL IFC20_LONGFORM"),
-        (Some("IFC4"), "IFC4 IFC4_ADD2_TC1 IFC4RC4 IFC2X4 IFC2X4_RC3"),
-        (Some("IFC4X3_ADD2"), "IFC4X1 IFC4X2 IFC4X3 IFC4x3_RC1 IFC4X3_ADD2 IFC4X4_DEV"),
+        (Some("IFC4"), "IFC4 IFC4_ADD2_TC1 IFC4RC4 IFC2X4 IFC2X4_RC3 IFC4X1"),
+        (Some("IFC4X3_ADD2"), "IFC4X2 IFC4X3 IFC4x3_RC1 IFC4X3_ADD2 IFC4X4_DEV"),
         (None, "AUTOMOTIVE_DESIGN IFC IFCX IFC5 Facility"),
     ] {
         for name in names.split(' ') {
