@@ -60,15 +60,15 @@ def entity_facts(entity: Reflected) -> Iterator[str]:
         fact = "optional" if attribute.optional() else "required"
         yield f"  {fact} {attribute.name()} {domain(attribute.type_of_attribute())}"
     if supertype:
-        inherited = zip(supertype.all_attributes(), supertype.derived(), entity.derived())
-        for attribute, was_derived, is_derived in inherited:
-            if is_derived and not was_derived:
+        for place, attribute in enumerate(supertype.all_attributes()):
+            if entity.derived()[place] and not supertype.derived()[place]:
                 name, held = attribute.name(), domain(attribute.type_of_attribute())
                 yield f"  derived {name} {held} {declarer(supertype, name)}"
     for inverse in entity.inverse_attributes():
-        referrer, forward = inverse.entity_reference(), inverse.attribute_reference().name()
-        held = aggregate(inverse, referrer.name())
-        yield f"  inverse {inverse.name()} {held} {declarer(referrer, forward)} {forward}"
+        referrer = inverse.entity_reference()
+        forward = inverse.attribute_reference().name()
+        held, owner = aggregate(inverse, referrer.name()), declarer(referrer, forward)
+        yield f"  inverse {inverse.name()} {held} {owner} {forward}"
 
 
 def schema_facts(schema: Reflected) -> Iterator[str]:
@@ -85,10 +85,11 @@ def schema_facts(schema: Reflected) -> Iterator[str]:
 
 
 def main() -> None:
-    header = f"# Written by scripts/ifc_tables.py from IfcOpenShell {ifcopenshell.version}."
+    origin = f"scripts/ifc_tables.py from IfcOpenShell {ifcopenshell.version}"
     for name in SCHEMAS:
-        lines = [header, *schema_facts(ifcopenshell.schema_by_name(name))]
-        (TABLES / f"{name}.txt").write_text("\n".join(lines) + "\n", encoding="ascii", newline="\n")
+        facts = schema_facts(ifcopenshell.schema_by_name(name))
+        table = "\n".join([f"# Written by {origin}.", *facts, ""])
+        (TABLES / f"{name}.txt").write_bytes(table.encode("ascii"))
 
 
 if __name__ == "__main__":

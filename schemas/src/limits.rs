@@ -25,13 +25,13 @@ pub const MAX_SCHEMAS: usize = 2_000;
 /// length of the text alone does not bound it.
 pub const MAX_COMPILED_BYTES: usize = 256 << 20;
 
-/// The declarations of an extension.
+/// The declarations of all the extensions in one file.
 pub const MAX_EXTENSION_DECLARATIONS: usize = 1_000;
 
-/// The attributes of all the declarations of an extension.
+/// The attributes of all the extensions in one file.
 pub const MAX_EXTENSION_ATTRIBUTES: usize = 5_000;
 
-/// The attributes that all the inverses of an extension are over.
+/// The attributes that the inverses of all the extensions in one file are over.
 pub const MAX_EXTENSION_INVERTED: usize = 500;
 
 /// The errors that are kept for one file.

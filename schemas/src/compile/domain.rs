@@ -75,6 +75,16 @@ fn aggregate(
     Aggregate { kind, lower, upper, unique, optional, member }
 }
 
+/// What each instance in an inverse of this domain is: only a SET or BAG is opened.
+pub(super) fn inverse_member(domain: &Domain) -> &Domain {
+    match domain {
+        Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag) => {
+            &it.member
+        }
+        other => other,
+    }
+}
+
 /// The value of integer arithmetic on literals and on the names that `constant` knows.
 pub(super) fn fold(
     expression: &Expression,

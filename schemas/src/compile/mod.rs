@@ -38,6 +38,9 @@ pub fn compile(source: &Source, library: &dyn Library) -> Result<Vec<Compiled>, 
     let mut problems = Problems::default();
     let mut units = parse(&source.text, &mut problems);
     drop_repeated(&mut units, &mut problems);
+    if !extension::check_sizes(&units, &mut problems) {
+        units.retain(|it| matches!(it, Unit::Schema(_)));
+    }
     let mut known = Known { units: &units, library, compiled: Vec::new() };
     let schemas = express::compile(&known, &mut problems);
     known.compiled = schemas.into_iter().map(|it| Arc::new(Dictionary::new(it))).collect();

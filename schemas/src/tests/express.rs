@@ -124,6 +124,15 @@ fn each_rule_has_its_message() {
 }
 
 #[test]
+fn a_tolerated_slip_hides_no_error() {
+    Defined::default().check_errors(
+        "SCHEMA s; ENTITY a; END_ENTITY; ENTITY b SUBTYPE OF (a, a);
+        UNIQUE x;  --! b has no attribute x
+        END_ENTITY; END_SCHEMA;",
+    );
+}
+
+#[test]
 fn errors_show_their_lines() {
     let text = "SCHEMA s;\nENTITY wall;\n  (* ø *) host : wal;\nEND_ENTITY; (* open\nEND_SCHEMA;";
     let error = Defined::default().try_compile(text).unwrap_err();

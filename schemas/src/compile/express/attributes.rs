@@ -4,9 +4,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::scope::Wanted;
 use super::{Body, Id, Universe};
+use crate::compile::domain::inverse_member;
 use crate::descriptor::{
-    AggregateKind, AttributeDescriptor, AttributeKind, AttributeName, Domain, EntityDescriptor,
-    InverseOf, Supertype, UniqueDescriptor,
+    AttributeDescriptor, AttributeKind, AttributeName, Domain, InverseOf, Supertype,
+    UniqueDescriptor,
 };
 use crate::syntax::Problems;
 use crate::syntax::tree::{self, AttributeReference, DeclarationKind, EntityBody, Name};
@@ -29,32 +30,46 @@ impl<'a> Universe<'a> {
         // Supertypes come first, so a redeclaration finds theirs resolved.
         for &(own, body) in &written {
             check_unique_names(body, problems);
-            for (place, attribute) in body.attributes.iter().enumerate() {
-                let original =
-                    Search { universe: self, index: &index, own }.redeclared(attribute, problems);
-                self.change(own, |entity| {
-                    let lowered = &mut entity.attributes[place];
-                    if let Some(original) =
-                        original.as_ref().filter(|it| attribute.name().is(&it.attribute))
-                    {
-                        lowered.name.clone_from(&original.attribute);
-                    }
-                    lowered.redeclares = original;
-                });
-            }
+            self.resolve_redeclarations(own, body, &index, problems);
         }
         for (own, body) in written {
-            for (place, attribute) in body.attributes.iter().enumerate() {
-                let search = Search { universe: self, index: &index, own };
-                if let Some(way) = search.inverse(place, attribute, problems) {
-                    self.change(own, |it| {
-                        it.attributes[place].kind = AttributeKind::Inverse(vec![way]);
-                    });
-                }
+            self.resolve_uses(own, body, &index, problems);
+        }
+    }
+
+    fn resolve_redeclarations(
+        &mut self,
+        own: Id,
+        body: &EntityBody,
+        index: &Index,
+        problems: &mut Problems,
+    ) {
+        let search = Search { universe: self, index, own };
+        let originals: Vec<_> =
+            body.attributes.iter().map(|it| search.redeclared(it, problems)).collect();
+        let Body::Entity(entity) = &mut self.definitions[own].body else { return };
+        for (attribute, original) in entity.attributes.iter_mut().zip(originals) {
+            let Some(original) = original else { continue };
+            if attribute.name.eq_ignore_ascii_case(&original.attribute) {
+                attribute.name.clone_from(&original.attribute);
             }
-            let search = Search { universe: self, index: &index, own };
-            let rules = body.unique_rules.iter().map(|it| search.unique(it, problems)).collect();
-            self.change(own, |entity| entity.unique_rules = rules);
+            attribute.redeclares = Some(original);
+        }
+    }
+
+    /// Resolves the attributes that an entity's inverses and UNIQUE rules name.
+    fn resolve_uses(&mut self, own: Id, body: &EntityBody, index: &Index, problems: &mut Problems) {
+        let search = Search { universe: self, index, own };
+        let attributes = body.attributes.iter().enumerate();
+        let ways: Vec<_> =
+            attributes.map(|(place, it)| search.inverse(place, it, problems)).collect();
+        let unique_rules = body.unique_rules.iter().map(|it| search.unique(it, problems)).collect();
+        let Body::Entity(entity) = &mut self.definitions[own].body else { return };
+        entity.unique_rules = unique_rules;
+        for (attribute, way) in entity.attributes.iter_mut().zip(ways) {
+            if let AttributeKind::Inverse(ways) = &mut attribute.kind {
+                ways.extend(way);
+            }
         }
     }
 
@@ -74,12 +89,6 @@ impl<'a> Universe<'a> {
         match &self.definitions[id].written?.kind {
             DeclarationKind::Entity(entity) => Some((id, &entity.body)),
             _ => None,
-        }
-    }
-
-    fn change(&mut self, id: Id, change: impl FnOnce(&mut EntityDescriptor)) {
-        if let Body::Entity(entity) = &mut self.definitions[id].body {
-            change(entity);
         }
     }
 }
@@ -121,7 +130,7 @@ impl Search<'_> {
             });
             return Some((attribute, original));
         }
-        if !lineage.iter().any(|id| definitions[*id].has_gaps) {
+        if !self.has_gaps(entity, problems) {
             let all = lineage.iter().filter_map(|id| self.universe.entity(*id));
             let hint =
                 problems.hint(&name.text, all.flat_map(|it| &it.attributes).map(|it| &*it.name));
@@ -129,6 +138,12 @@ impl Search<'_> {
             problems.report(name.span, format!("{entity} has no attribute {name}{hint}"));
         }
         None
+    }
+
+    /// Whether an earlier error may hide some of the attributes or supertypes of `entity`.
+    fn has_gaps(&self, entity: Id, problems: &Problems) -> bool {
+        let mut lineage = self.universe.hierarchy.lineages[entity].iter();
+        !problems.is_empty() && lineage.any(|id| self.universe.definitions[*id].has_gaps)
     }
 
     /// The entity that qualifies `reference`, which must be `entity` or one of its supertypes.
@@ -148,7 +163,7 @@ impl Search<'_> {
             Some(Some(group)) => group,
             _ => self.universe.look_up(home, name, Wanted::Entity, problems)?,
         };
-        if !lineage.contains(&group) && !lineage.iter().any(|id| definitions[*id].has_gaps) {
+        if !lineage.contains(&group) && !self.has_gaps(entity, problems) {
             let entity = &definitions[entity].name;
             problems.report(name.span, format!("{name} is not a supertype of {entity}"));
         }
@@ -195,12 +210,7 @@ impl Search<'_> {
             problems.report(attribute.name().span, message);
             return None;
         };
-        let member = match &self.universe.entity(self.own)?.attributes[place].domain {
-            Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag) => {
-                &it.member
-            }
-            other => other,
-        };
+        let member = inverse_member(&self.universe.entity(self.own)?.attributes[place].domain);
         let id = if let Domain::Named(key) = member { self.universe.by_key.get(key) } else { None };
         let Some(&referrer) = id.filter(|it| self.universe.entity(**it).is_some()) else {
             // An unknown name is lowered to GENERIC, and may be explained by another error.

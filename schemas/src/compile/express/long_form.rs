@@ -4,8 +4,14 @@ use foldhash::{HashMap, HashSet};
 
 use super::body::names_bytes;
 use super::{Body, Id, TooLarge, Universe};
-use crate::descriptor::{RuleDescriptor, SchemaDescriptor, TypeDescriptor, TypeKind};
+use crate::descriptor::{
+    EntityDescriptor, RuleDescriptor, SchemaDescriptor, TypeDescriptor, TypeKind,
+};
 use crate::syntax::Problems;
+
+/// For each enumeration and select, those whose items it has: the types that it is based on,
+/// itself, and those based on it. All are given by their place among a long form's bodies.
+type Kin = HashMap<usize, Vec<usize>>;
 
 /// The definitions that belong in a long form, and what it calls them.
 struct Members<'u> {
@@ -17,7 +23,19 @@ struct Members<'u> {
     taken: HashSet<String>,
 }
 
-impl Members<'_> {
+impl<'u> Members<'u> {
+    /// Starts with the entities and types that have a name in `scope`.
+    fn visible_in(universe: &'u Universe<'u>, scope: usize) -> Self {
+        let (ids, names, taken) = Default::default();
+        let mut members = Self { universe, ids, names, taken };
+        for visible in &universe.scopes[scope].visible {
+            if universe.definitions[visible.id].body.is_domain() {
+                members.admit(visible.id, &visible.name);
+            }
+        }
+        members
+    }
+
     /// Takes in a definition if it is new, and gives its name. One that is interfaced only
     /// implicitly may find its name taken, and then gets its schema's before it.
     fn admit(&mut self, id: Id, wish: &str) -> &String {
@@ -55,11 +73,16 @@ impl Members<'_> {
         bodies
     }
 
-    /// A rule comes along if all the entities that it is for do.
-    fn rule(&self, rule: &RuleDescriptor) -> Option<RuleDescriptor> {
+    /// The rules of these scopes that come along, as all the entities that they are for do.
+    fn rules(&self, scopes: &[usize]) -> Vec<RuleDescriptor> {
         let name = |key| self.names.get(self.universe.by_key.get(key)?).cloned();
-        let entities = rule.entities.iter().map(name).collect::<Option<_>>()?;
-        Some(RuleDescriptor { entities, ..rule.clone() })
+        let rules =
+            scopes.iter().flat_map(|it| &self.universe.scopes[*it].rules).filter_map(|rule| {
+                let entities = rule.entities.iter().map(name).collect::<Option<_>>()?;
+                Some(RuleDescriptor { entities, ..rule.clone() })
+            });
+        let mut seen = HashSet::default();
+        rules.filter(|it| seen.insert(it.name.to_ascii_uppercase())).collect()
     }
 }
 
@@ -70,46 +93,39 @@ impl Universe<'_> {
         problems: &mut Problems,
     ) -> Result<SchemaDescriptor, TooLarge> {
         let span = self.scopes[scope].written.map(|it| it.name.span).unwrap_or_default();
-        let (ids, names, taken) = Default::default();
-        let mut members = Members { universe: self, ids, names, taken };
-        for visible in &self.scopes[scope].visible {
-            if self.definitions[visible.id].body.is_domain() {
-                members.admit(visible.id, &visible.name);
-            }
-        }
+        let mut members = Members::visible_in(self, scope);
         let mut bodies = members.close();
         bodies.sort_by_key(|(id, _)| (self.definitions[*id].home != scope, *id));
         let reached = self.reached_from(scope);
-        let rules = reached.iter().flat_map(|it| &self.scopes[*it].rules);
-        let mut bytes: usize =
-            rules.clone().map(|it| names_bytes(&it.entities) + names_bytes(&it.where_rules)).sum();
-        let mut seen = HashSet::default();
-        let rules = rules.filter_map(|it| members.rule(it));
-        let rules = rules.filter(|it| seen.insert(it.name.to_ascii_uppercase())).collect();
-        let mut names = members.names;
+        let (rules, names) = (members.rules(&reached), members.names);
         let kin = self.kin(&bodies);
-        let lengths: Vec<_> = bodies.iter().map(|(_, it)| it.size_bytes()).collect();
-        bytes += kin.values().flatten().map(|at| lengths[*at]).sum::<usize>();
-        self.spend(bytes + lengths.iter().sum::<usize>(), span, problems)?;
+        self.spend(self.cost_bytes(&bodies, &kin, &reached), span, problems)?;
         share_items(&mut bodies, &kin);
-
-        let made_abstract: HashSet<_> =
-            reached.iter().flat_map(|it| &self.scopes[*it].made_abstract).collect();
         let name = self.scopes[scope].name.clone();
         let mut schema = SchemaDescriptor { name, rules, ..SchemaDescriptor::default() };
+        let made_abstract: HashSet<_> =
+            reached.iter().flat_map(|it| &self.scopes[*it].made_abstract).collect();
         for (id, body) in bodies {
-            let name = names.remove(&id).unwrap_or_default();
+            let name = names[&id].clone();
             match body {
-                Body::Entity(mut entity) => {
-                    entity.name = name;
-                    entity.is_abstract |= made_abstract.contains(&id);
-                    schema.entities.push(entity);
+                Body::Entity(entity) => {
+                    let is_abstract = entity.is_abstract || made_abstract.contains(&id);
+                    schema.entities.push(EntityDescriptor { name, is_abstract, ..entity });
                 }
                 Body::Type(defined) => schema.types.push(TypeDescriptor { name, ..defined }),
                 Body::Other(_) | Body::Unreadable => {}
             }
         }
         Ok(schema)
+    }
+
+    /// Roughly the memory that a long form takes, once its types share their items.
+    fn cost_bytes(&self, bodies: &[(Id, Body)], kin: &Kin, reached: &[usize]) -> usize {
+        let sizes: Vec<_> = bodies.iter().map(|(_, it)| it.size_bytes()).collect();
+        let shared = kin.values().flatten().map(|at| sizes[*at]);
+        let rules = reached.iter().flat_map(|it| &self.scopes[*it].rules);
+        let rules = rules.map(|it| names_bytes(&it.entities) + names_bytes(&it.where_rules));
+        sizes.iter().copied().chain(shared).chain(rules).sum()
     }
 
     /// A scope and all those that it interfaces, directly or not.
@@ -126,9 +142,7 @@ impl Universe<'_> {
         reached
     }
 
-    /// For each enumeration and select, those whose items it has: the types that it is based on,
-    /// itself, and those based on it. All are given by their place in `bodies`.
-    fn kin(&self, bodies: &[(Id, Body)]) -> HashMap<usize, Vec<usize>> {
+    fn kin(&self, bodies: &[(Id, Body)]) -> Kin {
         let listed = bodies.iter().enumerate().filter(|(_, (_, it))| it.items().is_some());
         let places: HashMap<Id, usize> = listed.clone().map(|(at, (id, _))| (*id, at)).collect();
         let lineage =
@@ -144,7 +158,7 @@ impl Universe<'_> {
     }
 }
 
-fn share_items(bodies: &mut [(Id, Body)], kin: &HashMap<usize, Vec<usize>>) {
+fn share_items(bodies: &mut [(Id, Body)], kin: &Kin) {
     let all_items = |kin: &[usize]| -> Vec<String> {
         let mut seen = HashSet::default();
         let items = kin.iter().filter_map(|at| bodies[*at].1.items()).flatten();

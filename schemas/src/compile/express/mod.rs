@@ -37,7 +37,7 @@ struct Definition<'a> {
     /// Its text, unless it comes from the library.
     written: Option<&'a Declaration>,
     body: Body,
-    /// Whether an error hides some of its attributes or supertypes.
+    /// Whether an error may hide some of its attributes or supertypes.
     has_gaps: bool,
     based_on: Option<Id>,
     /// Its value, if it is an integer constant.
@@ -59,7 +59,7 @@ struct Universe<'a> {
 #[derive(Debug)]
 struct TooLarge;
 
-/// The descriptors of the file's EXPRESS schemas. With errors, they are as far as could be made out.
+/// The descriptors of the file's EXPRESS schemas, as far as any errors let them be made out.
 pub(super) fn compile(known: &Known, problems: &mut Problems) -> Vec<SchemaDescriptor> {
     let mut universe = Universe::default();
     for unit in known.units {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::Scope;
+use crate::compile::domain::inverse_member;
 use crate::descriptor::{
-    AggregateKind, AttributeKind, AttributeName, Domain, ExtensionDescriptor, InverseOf, Supertype,
-    TypeKind,
+    AttributeKind, AttributeName, Domain, ExtensionDescriptor, InverseOf, Supertype, TypeKind,
 };
 use crate::syntax::Problems;
 use crate::syntax::tree::{self, AttributeReference, Name};
@@ -108,13 +108,7 @@ impl Draft<'_> {
         problems: &mut Problems,
     ) -> Option<Held> {
         let span = written.data_type.span;
-        let member = match domain {
-            Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag) => {
-                &it.member
-            }
-            other => other,
-        };
-        match member {
+        match inverse_member(domain) {
             Domain::GenericEntity => return Some(Held::Anything),
             Domain::Named(name) if self.scope.base.defined_type(name).is_none() => {
                 return Some(Held::Entity(Name { text: name.clone(), span }));
@@ -143,7 +137,7 @@ impl Draft<'_> {
         };
         let (mut entity, layout) = self.entity(written_entity, name, problems)?;
         let forward = self.forward(&layout, name, problems)?;
-        if let Some(held) = held {
+        if let (Some(held), Some(_)) = (held, &source.entity) {
             let (held_entity, held_layout) = self.entity(held, name, problems)?;
             let is_a = |own: &Layout, other: &Layout| own.kinds.contains(&other.entity);
             if !is_list && is_a(&held_layout, &layout) {

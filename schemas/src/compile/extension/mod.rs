@@ -13,7 +13,9 @@ use crate::Dictionary;
 use crate::descriptor::{Declaration, ExtensionDescriptor};
 use crate::limits::{MAX_EXTENSION_ATTRIBUTES, MAX_EXTENSION_DECLARATIONS, MAX_EXTENSION_INVERTED};
 use crate::syntax::Problems;
-use crate::syntax::tree::{AttributeKind, Extension, ExtensionDeclaration, ExtensionHead, Name};
+use crate::syntax::tree::{
+    AttributeKind, Extension, ExtensionDeclaration, ExtensionHead, Name, Unit,
+};
 
 /// The names that an extension can see: its own and those of its base.
 struct Scope<'a> {
@@ -37,7 +39,7 @@ pub(super) fn compile(
         attributes::refuse_clauses(&declaration.body, problems);
     }
     let base = base(extension, known, problems)?;
-    check_size(extension, problems)?;
+
     let scope = Scope::new(extension, base, problems);
     let declarations = scope.written.iter().map(|written| Declaration {
         name: scope.spelling(written),
@@ -78,23 +80,30 @@ fn base(extension: &Extension, known: &Known, problems: &mut Problems) -> Option
     base
 }
 
-fn check_size(extension: &Extension, problems: &mut Problems) -> Option<()> {
-    let attributes = extension.declarations.iter().flat_map(|it| &it.body.attributes);
-    let inverted = attributes.clone().map(|it| match &it.kind {
-        AttributeKind::Inverse { sources, .. } => sources.len(),
-        _ => 0,
-    });
-    let sizes = [
-        (extension.declarations.len(), MAX_EXTENSION_DECLARATIONS, "declarations"),
-        (attributes.count(), MAX_EXTENSION_ATTRIBUTES, "attributes"),
-        (inverted.sum(), MAX_EXTENSION_INVERTED, "attributes after the FOR of its inverses"),
-    ];
-    let Some((_, limit, what)) = sizes.into_iter().find(|(size, limit, _)| size > limit) else {
-        return Some(());
-    };
-    let name = &extension.name;
-    problems.report(name.span, format!("{name} has more than {limit} {what}; split it up"));
-    None
+/// Whether the extensions of a file, taken together, keep to the limits.
+pub(super) fn check_sizes(units: &[Unit], problems: &mut Problems) -> bool {
+    let (mut declarations, mut attributes, mut inverted) = (0, 0, 0);
+    for unit in units {
+        let Unit::Extension(extension) = unit else { continue };
+        declarations += extension.declarations.len();
+        for attribute in extension.declarations.iter().flat_map(|it| &it.body.attributes) {
+            attributes += 1;
+            if let AttributeKind::Inverse { sources, .. } = &attribute.kind {
+                inverted += sources.len();
+            }
+        }
+        let sizes = [
+            (declarations, MAX_EXTENSION_DECLARATIONS, "declarations"),
+            (attributes, MAX_EXTENSION_ATTRIBUTES, "attributes"),
+            (inverted, MAX_EXTENSION_INVERTED, "attributes after the FOR of an inverse"),
+        ];
+        if let Some((_, limit, what)) = sizes.into_iter().find(|(size, limit, _)| size > limit) {
+            let message = format!("the extensions of one file may have at most {limit} {what}");
+            problems.report(extension.name.span, message);
+            return false;
+        }
+    }
+    true
 }
 
 impl<'a> Scope<'a> {
