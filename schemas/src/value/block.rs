@@ -3,8 +3,8 @@
 //! An entry is a key of two numbers and some bytes. Keys are stored as differences from the key
 //! before, and a restart point every few entries lets a reader start in the middle.
 
-use super::InstanceId;
 use super::packed::{Malformed, put_bytes, put_varint, take_bytes, take_varint, unzigzag, zigzag};
+use super::{InstanceId, Value};
 
 /// What entries are sorted by.
 pub type Key = (u64, u64);
@@ -78,6 +78,22 @@ impl Block {
         Some((self.seek((0, 0)).next()?.0, self.last))
     }
 
+    /// Cuts the block into stretches, and gives each one's first major key and size in bytes.
+    pub fn stretches(&self) -> impl Iterator<Item = (u64, u64)> {
+        let first = self.key_range().map(|(first, _)| (first.0, 0));
+        let restarts = self.restarts.iter().skip(7).step_by(8).map(|it| it.map(u64::from_le_bytes));
+        let starts = first.into_iter().chain(restarts.map(|[major, _, offset]| (major, offset)));
+        let ends = starts.clone().skip(1).map(|it| it.1).chain([self.entries.len() as u64]);
+        starts.zip(ends).map(|((major, start), end)| (major, end - start))
+    }
+
+    /// Removes every entry, and keeps the memory for the next.
+    pub fn clear(&mut self) {
+        self.restarts.clear();
+        self.entries.clear();
+        (self.last, self.count) = Default::default();
+    }
+
     /// Gives back spare capacity, for a block that is kept a while.
     pub fn shrink_to_fit(&mut self) {
         self.restarts.shrink_to_fit();
@@ -145,6 +161,20 @@ pub struct RecordBlock {
 }
 
 impl RecordBlock {
+    /// Packs records that come in ascending order of id, each as its entity name and values.
+    pub fn of<'a>(records: impl IntoIterator<Item = (InstanceId, (&'a str, &'a [Value]))>) -> Self {
+        let mut block = Self::default();
+        let mut numbers = foldhash::HashMap::default();
+        for (id, (entity, values)) in records {
+            let number = *numbers.entry(entity).or_insert_with(|| {
+                block.entities.push(entity.to_owned());
+                block.entities.len() as u64 - 1
+            });
+            block.records.push((id.0, number), &super::packed::pack(id, values));
+        }
+        block
+    }
+
     /// Each record's id, entity name and packed values.
     pub fn iter(&self) -> impl Iterator<Item = (InstanceId, &str, &[u8])> {
         self.records.seek((0, 0)).filter_map(|((id, entity), values)| {

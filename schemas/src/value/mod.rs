@@ -139,6 +139,15 @@ impl Value {
         }
     }
 
+    /// Calls `visit` on every instance of the same model that this value refers to.
+    pub fn for_each_reference(&self, visit: &mut impl FnMut(InstanceId)) {
+        self.for_each_leaf(&mut |leaf| {
+            if let Self::Reference(target) = leaf {
+                visit(*target);
+            }
+        });
+    }
+
     /// Whether `leaf` is this value or lies at any depth in it.
     pub fn holds(&self, leaf: &Value) -> bool {
         match self {

@@ -1,0 +1,166 @@
+//! A client of the service, over a socket or in this process. Both run the same code.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use annex_store::{OpenMode, Store};
+use prost::Message;
+use tonic::Status;
+use tonic::body::Body;
+use tonic::codegen::http::header::AUTHORIZATION;
+use tonic::codegen::http::{HeaderValue, Request, Response};
+use tonic::transport::Endpoint;
+use tower::util::BoxCloneSyncService;
+use tower::{BoxError, Service, ServiceExt};
+
+use crate::status::{LONGEST_ERROR_BYTES, MAX_ERROR_BYTES_KEY};
+use crate::v1::history_service_client::HistoryServiceClient;
+use crate::v1::instance_service_client::InstanceServiceClient;
+use crate::v1::model_service_client::ModelServiceClient;
+use crate::v1::schema_service_client::SchemaServiceClient;
+use crate::v1::transaction_service_client::TransactionServiceClient;
+use crate::v1::value::Kind;
+use crate::{CHUNK_BYTES, service, v1};
+
+type Transport = BoxCloneSyncService<Request<Body>, Response<Body>, Status>;
+
+/// Why a server could not be reached.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ConnectError(String);
+
+/// The way to every service of one store. Cloning it shares the connection.
+#[derive(Clone)]
+pub struct Client {
+    transport: Transport,
+}
+
+impl Client {
+    /// Connects to a server at `http://host:port`, or just `host:port`.
+    pub async fn connect(url: &str, token: Option<&str>) -> Result<Self, ConnectError> {
+        let full = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
+        let endpoint =
+            Endpoint::from_shared(full).ok().filter(|it| it.uri().scheme_str() == Some("http"));
+        let endpoint = endpoint.ok_or_else(|| {
+            ConnectError(format!("{url} is not a server's address, such as http://127.0.0.1:7420"))
+        })?;
+        let authorization = token.map(|token| HeaderValue::try_from(format!("Bearer {token}")));
+        let authorization = authorization
+            .transpose()
+            .map_err(|_| ConnectError("the token holds characters that no token has".into()))?;
+        let endpoint = endpoint
+            .connect_timeout(Duration::from_secs(10))
+            .max_frame_size(Some(256 << 10))
+            .http2_max_header_list_size(16 << 20);
+        let channel = endpoint.connect().await.map_err(|error| {
+            let causes =
+                std::iter::successors(Some(&error as &dyn std::error::Error), |it| it.source());
+            let cause = causes.last().map(ToString::to_string).unwrap_or_default();
+            ConnectError(format!("cannot reach {url}: {cause}; is `annex serve` running there?"))
+        })?;
+        Ok(Self::over(channel, authorization))
+    }
+
+    /// Opens the store in `folder` and serves it to this client alone, with no socket.
+    pub fn local(folder: &Path, mode: OpenMode) -> Result<Self, annex_store::Error> {
+        Ok(Self::over(service::routes(Arc::new(Store::open(folder, mode)?)), None))
+    }
+
+    fn over<S>(service: S, authorization: Option<HeaderValue>) -> Self
+    where
+        S: Service<Request<Body>, Response = Response<Body>> + Clone + Send + Sync + 'static,
+        S::Future: Send,
+        S::Error: Into<BoxError>,
+    {
+        let service = service.map_err(|error| Status::from_error(error.into())).map_request(
+            move |mut request: Request<Body>| {
+                let headers = request.headers_mut();
+                headers.insert(MAX_ERROR_BYTES_KEY, LONGEST_ERROR_BYTES.into());
+                headers.extend(authorization.clone().map(|it| (AUTHORIZATION, it)));
+                request
+            },
+        );
+        Self { transport: Transport::new(service) }
+    }
+
+    /// The schema service.
+    pub fn schemas(&self) -> SchemaServiceClient<Transport> {
+        SchemaServiceClient::new(self.transport.clone())
+    }
+
+    /// The model service.
+    pub fn models(&self) -> ModelServiceClient<Transport> {
+        ModelServiceClient::new(self.transport.clone())
+    }
+
+    /// The instance service.
+    pub fn instances(&self) -> InstanceServiceClient<Transport> {
+        InstanceServiceClient::new(self.transport.clone())
+    }
+
+    /// The transaction service.
+    pub fn transactions(&self) -> TransactionServiceClient<Transport> {
+        TransactionServiceClient::new(self.transport.clone())
+    }
+
+    /// The history service.
+    pub fn history(&self) -> HistoryServiceClient<Transport> {
+        HistoryServiceClient::new(self.transport.clone())
+    }
+
+    /// Commits a transaction of any size: in one message if it is small, and else in pieces.
+    pub async fn commit(
+        &self,
+        mut request: v1::CommitRequest,
+    ) -> Result<v1::CommitResponse, Status> {
+        if request.encoded_len() <= CHUNK_BYTES {
+            return Ok(self.transactions().commit(request).await?.into_inner());
+        }
+        let writes = crate::service::in_chunks(std::mem::take(&mut request.writes));
+        let later = writes.map(|writes| v1::CommitRequest { writes, ..Default::default() });
+        let pieces = std::iter::once(request).chain(later).map(Some).chain([None]);
+        let pieces = pieces.map(|piece| v1::CommitStreamRequest { last: piece.is_none(), piece });
+        let pieces = tokio_stream::iter(pieces.collect::<Vec<_>>());
+        Ok(self.transactions().commit_stream(pieces).await?.into_inner().result.unwrap_or_default())
+    }
+
+    /// Reads an attribute of any size.
+    pub async fn read_attribute(
+        &self,
+        request: v1::ReadAttributeRequest,
+    ) -> Result<v1::Value, Status> {
+        let mut pieces = self.instances().read_attribute(request).await?.into_inner();
+        let mut encoded = Vec::new();
+        while let Some(piece) = pieces.message().await? {
+            encoded.extend(piece.encoded_value);
+        }
+        v1::Value::decode(&encoded[..]).map_err(|error| Status::internal(error.to_string()))
+    }
+
+    /// Fetches the values that were omitted from an instance that a version of `model` gave.
+    pub async fn complete(
+        &self,
+        model: &str,
+        version: u64,
+        instance: &mut v1::Instance,
+    ) -> Result<(), Status> {
+        let v1::Instance { id, attributes, extensions, inverses, referrers, .. } = instance;
+        let own = attributes.iter_mut().chain(extensions).chain(inverses).map(|it| (it, false));
+        for (attribute, is_referrer) in own.chain(referrers.iter_mut().map(|it| (it, true))) {
+            if let Some(value @ v1::Value { kind: Some(Kind::OmittedBytes(_)) }) =
+                &mut attribute.value
+            {
+                let request = v1::ReadAttributeRequest {
+                    model: model.split('@').next().unwrap_or(model).to_owned(),
+                    version,
+                    instance: Some(v1::InstanceKey { key: Some(v1::instance_key::Key::Id(*id)) }),
+                    attribute: attribute.name.clone(),
+                    is_referrer,
+                };
+                *value = self.read_attribute(request).await?;
+            }
+        }
+        Ok(())
+    }
+}

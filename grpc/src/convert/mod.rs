@@ -1,0 +1,7 @@
+//! Between the messages of the contract and the types of the store.
+
+mod incoming;
+mod outgoing;
+
+pub(crate) use incoming::{instance_ref, invalid, model_at, non_empty, transaction, write_options};
+pub(crate) use outgoing::{Writer, reference};

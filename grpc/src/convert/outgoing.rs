@@ -1,0 +1,238 @@
+//! Replies, from what the store gives.
+
+use annex_store::{
+    Change, CommitInfo, Error, InstanceData, InstanceId, Link, LinkState, Logical, Model,
+    ModelInfo, NamedValue, Operation, Receipt, SchemaInfo, SchemaKind, Value,
+};
+use prost::Message;
+
+use crate::v1;
+use crate::v1::value::Kind;
+
+/// One instance or event may take this much. With a chunk before it, it still fits in 4 MiB.
+const ITEM_BYTES: usize = 2 << 20;
+
+/// Writes the values of one version of a model as messages.
+#[derive(Clone, Copy)]
+pub(crate) struct Writer<'a> {
+    model: &'a Model,
+    /// Values are omitted from an instance or event until it is no larger than this.
+    room_bytes: usize,
+    /// An event says what was written then; whether a link holds is a matter of now.
+    judges_links: bool,
+}
+
+impl<'a> Writer<'a> {
+    pub(crate) fn for_state(model: &'a Model) -> Self {
+        Self { model, room_bytes: ITEM_BYTES, judges_links: true }
+    }
+
+    pub(crate) fn for_events(model: &'a Model) -> Self {
+        Self { model, room_bytes: ITEM_BYTES, judges_links: false }
+    }
+
+    pub(crate) fn with_room(self, room_bytes: usize) -> Self {
+        Self { room_bytes, ..self }
+    }
+
+    /// A value, however large.
+    pub(crate) fn whole_value(self, value: Value) -> Result<v1::Value, Error> {
+        let kind = match value {
+            Value::Unset => return Ok(v1::Value::default()),
+            Value::Derived => Kind::Derived(true),
+            Value::Logical(Logical::Unknown) => Kind::Enumeration("UNKNOWN".into()),
+            Value::Logical(it) => Kind::Boolean(it == Logical::True),
+            Value::Integer(it) => Kind::Integer(it),
+            Value::Real(it) => Kind::Real(it),
+            Value::Numeral(it) => Kind::Numeral(it),
+            Value::Text(it) => Kind::Text(it),
+            Value::Binary(it) => Kind::Binary(it),
+            Value::Enumeration(it) => Kind::Enumeration(it),
+            Value::Reference(id) => Kind::Reference(local_reference(id)),
+            Value::Link(link) => {
+                let state = if self.judges_links {
+                    self.model.link_state(&link)?
+                } else {
+                    LinkState::Whole
+                };
+                Kind::Reference(reference(*link, state))
+            }
+            Value::Typed(typed) => Kind::Typed(Box::new(v1::Typed {
+                r#type: self.model.type_name(&typed.0).to_owned(),
+                value: Some(Box::new(self.whole_value(typed.1)?)),
+            })),
+            Value::Aggregate(members) => Kind::Aggregate(v1::Aggregate {
+                members: members
+                    .into_iter()
+                    .map(|it| self.whole_value(it))
+                    .collect::<Result<_, _>>()?,
+            }),
+            Value::File(file) => Kind::File(v1::File { name: file.name, content: file.content }),
+        };
+        Ok(v1::Value { kind: Some(kind) })
+    }
+
+    /// A value, or its size if it is too large.
+    pub(crate) fn value(self, value: Value) -> Result<v1::Value, Error> {
+        let value = self.whole_value(value)?;
+        let size = value.encoded_len();
+        Ok(if size > self.room_bytes { omitted(size) } else { value })
+    }
+
+    fn attributes(self, values: Vec<NamedValue>) -> Result<Vec<v1::Attribute>, Error> {
+        let attribute =
+            |(name, value)| Ok(v1::Attribute { name, value: Some(self.whole_value(value)?) });
+        values.into_iter().map(attribute).collect()
+    }
+
+    /// Reads an instance.
+    pub(crate) fn instance(
+        self,
+        id: InstanceId,
+        include: v1::Include,
+    ) -> Result<v1::Instance, Error> {
+        let inverses = if include.inverses { self.model.inverses(id)? } else { Vec::new() };
+        let referrers = if include.referrers { self.model.referrers(id)? } else { Vec::new() };
+        self.instance_of(self.model.instance(id)?, inverses, referrers)
+    }
+
+    fn instance_of(
+        self,
+        data: InstanceData,
+        inverses: Vec<NamedValue>,
+        referrers: Vec<NamedValue>,
+    ) -> Result<v1::Instance, Error> {
+        let mut instance = v1::Instance {
+            id: data.id.0,
+            entity: data.entity,
+            extension: data.extension.unwrap_or_default(),
+            attributes: self.attributes(data.attributes)?,
+            extensions: self.attributes(data.added)?,
+            inverses: self.attributes(inverses)?,
+            referrers: self.attributes(referrers)?,
+        };
+        let mut excess = instance.encoded_len().saturating_sub(self.room_bytes);
+        if excess > 0 {
+            let v1::Instance { attributes, extensions, inverses, referrers, .. } = &mut instance;
+            let all = attributes.iter_mut().chain(extensions).chain(inverses).chain(referrers);
+            let values = all.filter_map(|it| it.value.as_mut());
+            let mut sized: Vec<_> = values.map(|it| (it.encoded_len(), it)).collect();
+            sized.sort_by_key(|(size, _)| *size);
+            while let Some((size, largest)) = sized.pop().filter(|it| excess > 0 && it.0 > 64) {
+                *largest = omitted(size);
+                excess = excess.saturating_sub(size - largest.encoded_len());
+            }
+        }
+        Ok(instance)
+    }
+
+    pub(crate) fn event(self, change: Change) -> Result<v1::Event, Error> {
+        use v1::event::Kind;
+        let kind = match change {
+            Change::ModelCreated { name } => Kind::ModelCreated(v1::ModelCreated { name }),
+            Change::SchemaBound { schema } => Kind::SchemaBound(v1::SchemaBound { schema }),
+            Change::HeaderWritten { mut text } => {
+                text.truncate(text.floor_char_boundary(self.room_bytes));
+                Kind::HeaderWritten(v1::HeaderWritten { text })
+            }
+            Change::FileRead { file_name, warnings } => {
+                Kind::FileRead(v1::FileRead { file_name, warnings })
+            }
+            Change::ExtensionAttached { name, revision, keeps_data } => {
+                Kind::ExtensionAttached(v1::ExtensionAttached { name, revision, keeps_data })
+            }
+            Change::ExtensionDetached { name } => {
+                Kind::ExtensionDetached(v1::ExtensionDetached { name })
+            }
+            Change::InstancesImported { instances } => {
+                Kind::InstancesImported(v1::InstancesImported { instances })
+            }
+            Change::InstanceCreated(data) => {
+                Kind::InstanceCreated(self.instance_of(data, Vec::new(), Vec::new())?)
+            }
+            Change::InstanceDeleted { id } => {
+                Kind::InstanceDeleted(v1::InstanceDeleted { id: id.0 })
+            }
+            Change::AttributeWritten { id, attribute, operation, value } => {
+                let operation = match operation {
+                    Operation::Set => v1::Operation::Set,
+                    Operation::Add => v1::Operation::Add,
+                    Operation::Remove => v1::Operation::Remove,
+                };
+                let (id, operation, value) = (id.0, operation.into(), Some(self.value(value)?));
+                Kind::AttributeWritten(v1::AttributeWritten { id, attribute, operation, value })
+            }
+            _ => return Ok(v1::Event::default()),
+        };
+        Ok(v1::Event { kind: Some(kind) })
+    }
+}
+
+fn omitted(size_bytes: usize) -> v1::Value {
+    v1::Value { kind: Some(Kind::OmittedBytes(size_bytes as u64)) }
+}
+
+fn local_reference(id: InstanceId) -> v1::Reference {
+    v1::Reference { key: Some(v1::reference::Key::Id(id.0)), ..Default::default() }
+}
+
+pub(crate) fn reference(link: Link, state: LinkState) -> v1::Reference {
+    let broken = match state {
+        LinkState::Broken { last_version } => {
+            Some(v1::Broken { last_version: last_version.unwrap_or_default().0 })
+        }
+        _ => None,
+    };
+    v1::Reference { model: link.model, broken, ..local_reference(link.id) }
+}
+
+impl From<Receipt> for v1::Receipt {
+    fn from(receipt: Receipt) -> Self {
+        let Receipt { model, version, position, notes, .. } = receipt;
+        Self { model, version: version.0, position: position.unwrap_or_default().0, notes }
+    }
+}
+
+impl From<SchemaInfo> for v1::Schema {
+    fn from(schema: SchemaInfo) -> Self {
+        let SchemaInfo { name, kind, revision, base, entities, .. } = schema;
+        let kind = match kind {
+            SchemaKind::Express => v1::SchemaKind::Express,
+            SchemaKind::Extension => v1::SchemaKind::Extension,
+        };
+        Self { name, kind: kind.into(), revision, base: base.unwrap_or_default(), entities }
+    }
+}
+
+impl From<ModelInfo> for v1::Model {
+    fn from(model: ModelInfo) -> Self {
+        let attachment = |(name, revision, instances)| v1::Attachment { name, revision, instances };
+        Self {
+            name: model.name,
+            version: model.version.0,
+            newest_version: model.newest_version.0,
+            schema: model.schema,
+            has_dictionary: model.has_dictionary,
+            extensions: model.extensions.into_iter().map(attachment).collect(),
+            instances: model.instances,
+            file_name: model.file_name.unwrap_or_default(),
+            warnings: model.warnings,
+        }
+    }
+}
+
+impl From<CommitInfo> for v1::Commit {
+    fn from(commit: CommitInfo) -> Self {
+        let micros = i32::try_from(commit.time_micros.rem_euclid(1_000_000)).unwrap_or_default();
+        let seconds = commit.time_micros.div_euclid(1_000_000);
+        Self {
+            version: commit.version.0,
+            position: commit.position.0,
+            time: Some(prost_types::Timestamp { seconds, nanos: micros * 1000 }),
+            author: commit.author,
+            message: commit.message,
+            request_id: commit.request_id.unwrap_or_default(),
+            hash: commit.hash,
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! The gRPC service and its client. The only crate that knows protobuf.
+//!
+//! It translates and streams, and leaves every decision about data to the store. It is internal
+//! to Annex: the contract that lasts is the .proto files.
+
+mod client;
+mod convert;
+mod page_token;
+mod server;
+mod service;
+mod status;
+
+pub use annex_store::{Error as StoreError, OpenMode};
+pub use client::{Client, ConnectError};
+pub use server::{ServeError, Server};
+pub use status::violations;
+pub use tonic::{Code, Status};
+
+/// The messages and services of the package `annex.v1`.
+#[allow(clippy::pedantic, clippy::large_enum_variant, missing_docs, reason = "generated code")]
+pub mod v1 {
+    tonic::include_proto!("annex.v1");
+}
+
+/// The size of the pieces in which large things are sent: well under a stock client's 4 MiB.
+pub const CHUNK_BYTES: usize = 1 << 20;
+
+/// The largest message that the server takes.
+pub const MAX_REQUEST_BYTES: usize = 64 << 20;

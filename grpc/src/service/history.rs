@@ -1,0 +1,156 @@
+//! `annex.v1.HistoryService`.
+
+use annex_store::{Change, Entry, Error, InstanceId, InstanceRef, Model, Store, Version};
+use prost::Message;
+use tonic::Request;
+
+use super::{Replies, Reply, Service, Sink};
+use crate::convert::{Writer, instance_ref, invalid, model_at};
+use crate::page_token::{PageToken, page_size};
+use crate::v1::history_service_server::HistoryService;
+use crate::{CHUNK_BYTES, v1};
+
+const SUMMARY_EVENTS: usize = 16;
+const SUMMARY_VALUE_BYTES: usize = 1 << 10;
+
+#[tonic::async_trait]
+impl HistoryService for Service {
+    async fn list_commits(
+        &self,
+        request: Request<v1::ListCommitsRequest>,
+    ) -> Reply<v1::ListCommitsResponse> {
+        self.answer(request, list_commits).await
+    }
+
+    type StreamEventsStream = Replies<v1::StreamEventsResponse>;
+
+    async fn stream_events(
+        &self,
+        request: Request<v1::StreamEventsRequest>,
+    ) -> Reply<Self::StreamEventsStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                stream_events(model, &request, sink)
+            })
+        }))
+    }
+}
+
+/// The first version after `after`, which the model must have reached.
+fn first_after(model: &Model, after: u64) -> Result<Version, Error> {
+    let (name, last) = (model.name(), model.version());
+    if after > last.0 {
+        return Err(invalid(format!(
+            "cannot start after version {after} of {name} and end at {last}"
+        )));
+    }
+    Ok(Version(after).next())
+}
+
+fn list_commits(
+    store: &Store,
+    request: v1::ListCommitsRequest,
+) -> Result<v1::ListCommitsResponse, Error> {
+    let name = request.model.split('@').next().unwrap_or_default();
+    let token = PageToken::decode(&request.page_token, &[name])?;
+    let (model, after) = match token {
+        Some(token) => (model_at(name, token.version)?, token.next.saturating_sub(1)),
+        None => (model_at(&request.model, request.version)?, request.after_version),
+    };
+    let key = request.instance.map(|it| instance_ref(Some(it))).transpose()?;
+    store.read(&model, |model| {
+        let instance = match &key {
+            Some(InstanceRef::Id(id)) => Some(*id),
+            other => other.as_ref().map(|it| model.resolve(it)).transpose()?,
+        };
+        let size = page_size(request.page_size, 1000);
+        let (commits, next) = summarise(model, first_after(model, after)?, instance, size)?;
+        if let (Some(key), true) = (&key, commits.is_empty() && after == 0) {
+            model.resolve(key)?;
+        }
+        let version = model.version().0;
+        let token = next.map(|next| PageToken { version, next: next.0 }.encode(&[name]));
+        Ok(v1::ListCommitsResponse { version, commits, next_page_token: token.unwrap_or_default() })
+    })
+}
+
+/// A page of commits from `first` on, and the version with which the next page starts.
+fn summarise(
+    model: &Model,
+    first: Version,
+    instance: Option<InstanceId>,
+    size: usize,
+) -> Result<(Vec<v1::CommitSummary>, Option<Version>), Error> {
+    let writer = Writer::for_events(model).with_room(SUMMARY_VALUE_BYTES);
+    let is_listed = |it: &v1::CommitSummary| instance.is_none() || it.event_count > 0;
+    let (mut page, mut bytes, mut next) = (Vec::new(), 0, None);
+    let (mut current, mut version) = (None::<v1::CommitSummary>, first);
+    model.history(first..=model.version(), false, |entry| {
+        match entry {
+            Entry::Commit(commit) => {
+                if let Some(summary) = current.take().filter(is_listed) {
+                    bytes += summary.encoded_len();
+                    page.push(summary);
+                }
+                version = commit.version;
+                next = (page.len() >= size || bytes >= CHUNK_BYTES).then_some(version);
+                let summary =
+                    v1::CommitSummary { commit: Some(commit.into()), ..Default::default() };
+                current = next.is_none().then_some(summary);
+            }
+            Entry::Change(change) => {
+                let is_wanted = match (instance, &change) {
+                    (Some(id), Change::InstancesImported { .. }) => model.held(id, version)?,
+                    _ => instance.is_none() || change.instance() == instance,
+                };
+                if let Some(summary) = current.as_mut().filter(|_| is_wanted) {
+                    summary.event_count += 1;
+                    if summary.events.len() < SUMMARY_EVENTS {
+                        summary.events.push(writer.event(change)?);
+                    }
+                }
+            }
+        }
+        Ok(next.is_none())
+    })?;
+    page.extend(current.filter(is_listed));
+    Ok((page, next))
+}
+
+fn stream_events(
+    model: &Model,
+    request: &v1::StreamEventsRequest,
+    sink: &Sink<v1::StreamEventsResponse>,
+) -> Result<(), Error> {
+    let versions = first_after(model, request.after_version)?..=model.version();
+    let (mut fragment, mut bytes) = (v1::StreamEventsResponse::default(), 0);
+    model.history(versions, request.expand_imports, |entry| {
+        match entry {
+            Entry::Commit(commit) => {
+                let next =
+                    v1::StreamEventsResponse { commit: Some(commit.into()), ..Default::default() };
+                let whole = std::mem::replace(&mut fragment, next);
+                if whole.commit.is_some() {
+                    sink.send(whole)?;
+                }
+                bytes = 0;
+            }
+            Entry::Change(change) => {
+                if bytes >= CHUNK_BYTES {
+                    let (commit, events) =
+                        (fragment.commit.clone(), std::mem::take(&mut fragment.events));
+                    sink.send(v1::StreamEventsResponse { commit, events, more: true })?;
+                    bytes = 0;
+                }
+                let event = Writer::for_events(model).event(change)?;
+                bytes += event.encoded_len() + 4;
+                fragment.events.push(event);
+            }
+        }
+        Ok(true)
+    })?;
+    if fragment.commit.is_some() {
+        sink.send(fragment)?;
+    }
+    Ok(())
+}

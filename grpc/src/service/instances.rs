@@ -1,0 +1,201 @@
+//! `annex.v1.InstanceService`.
+
+use annex_store::{
+    AttributeInfo, AttributeRole, Error, InstanceId, LinkInfo, LinkState, Model, Store, Value,
+};
+use prost::Message;
+use tonic::Request;
+
+use super::{Replies, Reply, Service, in_chunks};
+use crate::convert::{Writer, instance_ref, invalid, model_at, reference};
+use crate::page_token::{PageToken, page_size};
+use crate::v1::describe_entity_request::Subject;
+use crate::v1::instance_service_server::InstanceService;
+use crate::{CHUNK_BYTES, v1};
+
+const MAX_PAGE_SIZE: usize = 10_000;
+
+#[tonic::async_trait]
+impl InstanceService for Service {
+    async fn get_instance(
+        &self,
+        request: Request<v1::GetInstanceRequest>,
+    ) -> Reply<v1::GetInstanceResponse> {
+        self.answer(request, |store, request| {
+            let (key, include) =
+                (instance_ref(request.instance)?, request.include.unwrap_or_default());
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let instance = Writer::for_state(model).instance(model.resolve(&key)?, include)?;
+                Ok(v1::GetInstanceResponse { version: model.version().0, instance: Some(instance) })
+            })
+        })
+        .await
+    }
+
+    async fn get_attribute(
+        &self,
+        request: Request<v1::GetAttributeRequest>,
+    ) -> Reply<v1::GetAttributeResponse> {
+        self.answer(request, |store, request| {
+            let key = instance_ref(request.instance)?;
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let value = model.attribute(model.resolve(&key)?, &request.attribute)?;
+                let value = Some(Writer::for_state(model).value(value)?);
+                Ok(v1::GetAttributeResponse { version: model.version().0, value })
+            })
+        })
+        .await
+    }
+
+    type ReadAttributeStream = Replies<v1::ReadAttributeResponse>;
+
+    async fn read_attribute(
+        &self,
+        request: Request<v1::ReadAttributeRequest>,
+    ) -> Reply<Self::ReadAttributeStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            let key = instance_ref(request.instance)?;
+            let (version, encoded) =
+                store.read(&model_at(&request.model, request.version)?, |model| {
+                    let id = model.resolve(&key)?;
+                    let value = if request.is_referrer {
+                        let mut referrers = model.referrers(id)?.into_iter();
+                        let found = referrers
+                            .find(|(name, _)| name.eq_ignore_ascii_case(&request.attribute));
+                        found.map_or(Value::Aggregate(Vec::new()), |(_, value)| value)
+                    } else {
+                        model.attribute(id, &request.attribute)?
+                    };
+                    Ok((
+                        model.version().0,
+                        Writer::for_state(model).whole_value(value)?.encode_to_vec(),
+                    ))
+                })?;
+            // An unset value is no bytes, but its reply still names the version.
+            for piece in encoded.chunks(CHUNK_BYTES).chain(encoded.is_empty().then_some(&[][..])) {
+                sink.send(v1::ReadAttributeResponse { version, encoded_value: piece.to_vec() })?;
+            }
+            Ok(())
+        }))
+    }
+
+    async fn list_instances(
+        &self,
+        request: Request<v1::ListInstancesRequest>,
+    ) -> Reply<v1::ListInstancesResponse> {
+        self.answer(request, |store, request| list_instances(store, &request)).await
+    }
+
+    async fn count_instances(
+        &self,
+        request: Request<v1::CountInstancesRequest>,
+    ) -> Reply<v1::CountInstancesResponse> {
+        self.answer(request, |store, request| {
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let ids =
+                    model.select(&request.selector, request.exact, InstanceId(0), usize::MAX)?;
+                Ok(v1::CountInstancesResponse {
+                    version: model.version().0,
+                    count: ids.len() as u64,
+                })
+            })
+        })
+        .await
+    }
+
+    async fn describe_entity(
+        &self,
+        request: Request<v1::DescribeEntityRequest>,
+    ) -> Reply<v1::DescribeEntityResponse> {
+        self.answer(request, |store, request| {
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let (entity, attributes) = match request.subject.clone() {
+                    Some(Subject::Entity(name)) => model.describe_entity(&name)?,
+                    Some(Subject::Instance(key)) => {
+                        model.describe_instance(model.resolve(&instance_ref(Some(key))?)?)?
+                    }
+                    None => {
+                        return Err(invalid("the request names neither an entity nor an instance"));
+                    }
+                };
+                let attributes = attributes.into_iter().map(definition).collect();
+                Ok(v1::DescribeEntityResponse { version: model.version().0, entity, attributes })
+            })
+        })
+        .await
+    }
+
+    type ListLinksStream = Replies<v1::ListLinksResponse>;
+
+    async fn list_links(
+        &self,
+        request: Request<v1::ListLinksRequest>,
+    ) -> Reply<Self::ListLinksStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let (version, mut links) = (model.version().0, model.links()?);
+                links.retain(|it| !request.broken_only || it.state != LinkState::Whole);
+                let none = links.is_empty().then(Vec::new);
+                for links in in_chunks(links.into_iter().map(|it| link(model, it))).chain(none) {
+                    sink.send(v1::ListLinksResponse { version, links })?;
+                }
+                Ok(())
+            })
+        }))
+    }
+}
+
+fn list_instances(
+    store: &Store,
+    request: &v1::ListInstancesRequest,
+) -> Result<v1::ListInstancesResponse, Error> {
+    let name = request.model.split('@').next().unwrap_or_default();
+    let listing = [name, &request.selector, if request.exact { "exact" } else { "" }];
+    let (model, first) = match PageToken::decode(&request.page_token, &listing)? {
+        Some(token) => (model_at(name, token.version)?, token.next),
+        None => (model_at(&request.model, request.version)?, 0),
+    };
+    let size = page_size(request.page_size, MAX_PAGE_SIZE);
+    store.read(&model, |model| {
+        let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
+        let (mut instances, mut bytes) = (Vec::new(), 0);
+        for id in ids.iter().take(size) {
+            let instance =
+                Writer::for_state(model).instance(*id, request.include.unwrap_or_default())?;
+            bytes += instance.encoded_len();
+            instances.push(instance);
+            if bytes >= CHUNK_BYTES {
+                break;
+            }
+        }
+        let version = model.version().0;
+        let token =
+            ids.get(instances.len()).map(|id| PageToken { version, next: id.0 }.encode(&listing));
+        Ok(v1::ListInstancesResponse {
+            version,
+            instances,
+            next_page_token: token.unwrap_or_default(),
+        })
+    })
+}
+
+fn definition(attribute: AttributeInfo) -> v1::AttributeDefinition {
+    let AttributeInfo { name, full_name, domain, optional, role, .. } = attribute;
+    let role = match role {
+        AttributeRole::Explicit => v1::AttributeRole::Explicit,
+        AttributeRole::Derived => v1::AttributeRole::Derived,
+        AttributeRole::Inverse => v1::AttributeRole::Inverse,
+        _ => v1::AttributeRole::Unspecified,
+    };
+    v1::AttributeDefinition { name, full_name, domain, optional, role: role.into() }
+}
+
+fn link(model: &Model, link: LinkInfo) -> v1::Link {
+    v1::Link {
+        incoming: link.source.model != model.name(),
+        source: Some(reference(link.source, LinkState::Whole)),
+        entity: link.entity,
+        attribute: link.attribute,
+        target: Some(reference(link.target, link.state)),
+    }
+}

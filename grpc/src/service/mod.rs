@@ -1,0 +1,129 @@
+//! The services, one to a file, and how their calls reach the store.
+//!
+//! The store blocks, so every call runs on a thread meant for that and never on an async one.
+
+mod history;
+mod instances;
+mod models;
+mod schemas;
+mod transactions;
+
+use std::io;
+use std::sync::Arc;
+
+use annex_store::{Error, Store};
+use prost::Message;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::service::Routes;
+use tonic::{Request, Response, Status};
+
+use crate::status::ErrorRoom;
+use crate::v1::{
+    history_service_server as history_server, instance_service_server as instance_server,
+    model_service_server as model_server, schema_service_server as schema_server,
+    transaction_service_server as transaction_server,
+};
+use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
+
+/// How many messages of a stream may wait for a slow peer.
+const STREAM_DEPTH: usize = 4;
+
+pub(crate) const NAMES: [&str; 5] = [
+    history_server::SERVICE_NAME,
+    instance_server::SERVICE_NAME,
+    model_server::SERVICE_NAME,
+    schema_server::SERVICE_NAME,
+    transaction_server::SERVICE_NAME,
+];
+
+pub(crate) fn routes(store: Arc<Store>) -> Routes {
+    let service = Arc::new(Service { store });
+    macro_rules! serve {
+        ($server:ty) => {
+            <$server>::from_arc(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
+        };
+    }
+    Routes::new(serve!(history_server::HistoryServiceServer<_>))
+        .add_service(serve!(instance_server::InstanceServiceServer<_>))
+        .add_service(serve!(model_server::ModelServiceServer<_>))
+        .add_service(serve!(schema_server::SchemaServiceServer<_>))
+        .add_service(serve!(transaction_server::TransactionServiceServer<_>))
+        .prepare()
+}
+
+type Reply<T> = Result<Response<T>, Status>;
+type Replies<T> = ReceiverStream<Result<T, Status>>;
+
+struct Service {
+    store: Arc<Store>,
+}
+
+impl Service {
+    /// Answers a request with one message.
+    async fn answer<In: Send + 'static, Out: Send + 'static>(
+        &self,
+        request: Request<In>,
+        work: impl FnOnce(&Store, In) -> Result<Out, Error> + Send + 'static,
+    ) -> Reply<Out> {
+        let (store, room) = (self.store.clone(), ErrorRoom::of(request.metadata()));
+        match tokio::task::spawn_blocking(move || work(&store, request.into_inner())).await {
+            Ok(outcome) => outcome.map(Response::new).map_err(|error| room.status(&error)),
+            Err(_) => Err(failed()),
+        }
+    }
+
+    /// Answers a request with a stream. The work ends when its client has gone.
+    fn stream<In: Send + 'static, Out: Send + 'static>(
+        &self,
+        request: Request<In>,
+        work: impl FnOnce(&Store, In, &Sink<Out>) -> Result<(), Error> + Send + 'static,
+    ) -> Response<Replies<Out>> {
+        let (store, room) = (self.store.clone(), ErrorRoom::of(request.metadata()));
+        let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
+        let sink = Sink(sender.clone());
+        let working =
+            tokio::task::spawn_blocking(move || work(&store, request.into_inner(), &sink));
+        tokio::spawn(async move {
+            // A stream must never end with OK unless the work did.
+            let status = match working.await {
+                Ok(Ok(())) => return,
+                Ok(Err(error)) => room.status(&error),
+                Err(_) => failed(),
+            };
+            let _ = sender.send(Err(status)).await;
+        });
+        Response::new(ReceiverStream::new(receiver))
+    }
+}
+
+fn failed() -> Status {
+    Status::internal("Annex failed on this request; the server's log says more")
+}
+
+/// Where the messages of a stream go.
+struct Sink<T>(mpsc::Sender<Result<T, Status>>);
+
+impl<T> Sink<T> {
+    /// Waits until the client has room for the message.
+    fn send(&self, message: T) -> io::Result<()> {
+        self.0.blocking_send(Ok(message)).map_err(|_| io::Error::other("the client has gone"))
+    }
+}
+
+/// Groups messages into lists of about [`CHUNK_BYTES`].
+pub(crate) fn in_chunks<T: Message>(
+    items: impl IntoIterator<Item = T>,
+) -> impl Iterator<Item = Vec<T>> {
+    let mut items = items.into_iter();
+    std::iter::from_fn(move || {
+        let (mut chunk, mut size) = (Vec::new(), 0);
+        while size < CHUNK_BYTES
+            && let Some(item) = items.next()
+        {
+            size += item.encoded_len() + 4;
+            chunk.push(item);
+        }
+        Some(chunk).filter(|it| !it.is_empty())
+    })
+}

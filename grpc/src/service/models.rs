@@ -1,0 +1,205 @@
+//! `annex.v1.ModelService`.
+
+use std::io::{self, Read};
+
+use annex_store::{ErrorKind, ImportOptions};
+use bytes::{Buf, Bytes};
+use tokio::sync::mpsc;
+use tonic::{Request, Status, Streaming};
+
+use super::{Replies, Reply, STREAM_DEPTH, Service};
+use crate::convert::{model_at, non_empty, write_options};
+use crate::page_token::page_size;
+use crate::v1::model_service_server::ModelService;
+use crate::{CHUNK_BYTES, v1};
+
+#[tonic::async_trait]
+impl ModelService for Service {
+    async fn create_model(
+        &self,
+        request: Request<v1::CreateModelRequest>,
+    ) -> Reply<v1::CreateModelResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "CreateModel", &request);
+            let receipt = store.create_model(
+                &request.model,
+                &request.schema,
+                &request.extensions,
+                &options,
+            )?;
+            Ok(v1::CreateModelResponse { receipt: Some(receipt.into()) })
+        })
+        .await
+    }
+
+    async fn list_models(
+        &self,
+        request: Request<v1::ListModelsRequest>,
+    ) -> Reply<v1::ListModelsResponse> {
+        self.answer(request, |store, request| {
+            let mut names =
+                store.models().into_iter().skip_while(|name| *name < request.page_token);
+            let mut models = Vec::new();
+            for name in names.by_ref().take(page_size(request.page_size, 1000)) {
+                match store.read(&name, |model| Ok(model.info())) {
+                    Ok(info) => models.push(v1::Model { warnings: Vec::new(), ..info.into() }),
+                    // It was deleted since the names were listed.
+                    Err(error) if error.kind() == ErrorKind::NotFound => {}
+                    Err(error) => return Err(error),
+                }
+            }
+            Ok(v1::ListModelsResponse { models, next_page_token: names.next().unwrap_or_default() })
+        })
+        .await
+    }
+
+    async fn get_model(
+        &self,
+        request: Request<v1::GetModelRequest>,
+    ) -> Reply<v1::GetModelResponse> {
+        self.answer(request, |store, request| {
+            let info = store
+                .read(&model_at(&request.model, request.version)?, |model| Ok(model.info()))?;
+            Ok(v1::GetModelResponse { model: Some(info.into()) })
+        })
+        .await
+    }
+
+    async fn delete_model(
+        &self,
+        request: Request<v1::DeleteModelRequest>,
+    ) -> Reply<v1::DeleteModelResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "DeleteModel", &request);
+            Ok(v1::DeleteModelResponse {
+                receipt: Some(store.delete_model(&request.model, &options)?.into()),
+            })
+        })
+        .await
+    }
+
+    async fn set_model_schema(
+        &self,
+        request: Request<v1::SetModelSchemaRequest>,
+    ) -> Reply<v1::SetModelSchemaResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "SetModelSchema", &request);
+            let receipt = store.set_schema(&request.model, &request.schema, &options)?;
+            Ok(v1::SetModelSchemaResponse { receipt: Some(receipt.into()) })
+        })
+        .await
+    }
+
+    async fn attach_extension(
+        &self,
+        request: Request<v1::AttachExtensionRequest>,
+    ) -> Reply<v1::AttachExtensionResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "AttachExtension", &request);
+            let attach = if request.restore {
+                annex_store::Store::restore
+            } else {
+                annex_store::Store::attach
+            };
+            let receipt = attach(store, &request.model, &request.extension, &options)?;
+            Ok(v1::AttachExtensionResponse { receipt: Some(receipt.into()) })
+        })
+        .await
+    }
+
+    async fn detach_extension(
+        &self,
+        request: Request<v1::DetachExtensionRequest>,
+    ) -> Reply<v1::DetachExtensionResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "DetachExtension", &request);
+            let receipt = store.detach(&request.model, &request.extension, &options)?;
+            Ok(v1::DetachExtensionResponse { receipt: Some(receipt.into()) })
+        })
+        .await
+    }
+
+    async fn import_model(
+        &self,
+        mut request: Request<Streaming<v1::ImportModelRequest>>,
+    ) -> Reply<v1::ImportModelResponse> {
+        let first = request.get_mut().message().await?.unwrap_or_default();
+        let missing =
+            || Status::invalid_argument("the first message of an import must hold its settings");
+        let mut settings = first.settings.ok_or_else(missing)?;
+        let request = request.map(|rest| Upload::of(first.content, rest));
+        self.answer(request, move |store, upload| {
+            let options = write_options(settings.options.take(), "ImportModel", &settings);
+            let mut import = ImportOptions::default();
+            (import.file_name, import.extensions) = (settings.file_name, settings.extensions);
+            import.model = non_empty(settings.model);
+            import.encoding = non_empty(settings.encoding);
+            import.schema = non_empty(settings.schema);
+            let imported = store.import(upload, &import, &options)?;
+            Ok(v1::ImportModelResponse {
+                receipt: Some(imported.receipt.into()),
+                instances: imported.instances,
+                warnings: imported.warnings,
+            })
+        })
+        .await
+    }
+
+    type ExportModelStream = Replies<v1::ExportModelResponse>;
+
+    async fn export_model(
+        &self,
+        request: Request<v1::ExportModelRequest>,
+    ) -> Reply<Self::ExportModelStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                model.export(|piece| {
+                    let mut piece = Bytes::from(piece);
+                    while !piece.is_empty() {
+                        let content = piece.split_to(piece.len().min(2 * CHUNK_BYTES));
+                        sink.send(v1::ExportModelResponse { version: model.version().0, content })?;
+                    }
+                    Ok(())
+                })
+            })
+        }))
+    }
+}
+
+/// The file of an import, for a thread that may block.
+struct Upload {
+    current: Bytes,
+    /// `None` marks the end. If the channel closes without it, the upload was broken off.
+    pieces: mpsc::Receiver<Option<Bytes>>,
+    has_ended: bool,
+}
+
+impl Upload {
+    fn of(first: Bytes, mut rest: Streaming<v1::ImportModelRequest>) -> Self {
+        let (sender, pieces) = mpsc::channel(STREAM_DEPTH);
+        tokio::spawn(async move {
+            while let Ok(message) = rest.message().await {
+                let is_last = message.is_none();
+                if sender.send(message.map(|it| it.content)).await.is_err() || is_last {
+                    break;
+                }
+            }
+        });
+        Self { current: first, pieces, has_ended: false }
+    }
+}
+
+impl Read for Upload {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.current.is_empty() && !self.has_ended {
+            match self.pieces.blocking_recv() {
+                Some(Some(piece)) => self.current = piece,
+                Some(None) => self.has_ended = true,
+                None => return Err(io::Error::other("the upload was broken off")),
+            }
+        }
+        let count = buffer.len().min(self.current.len());
+        self.current.copy_to_slice(&mut buffer[..count]);
+        Ok(count)
+    }
+}

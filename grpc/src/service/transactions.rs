@@ -1,0 +1,67 @@
+//! `annex.v1.TransactionService`.
+
+use annex_store::{Error, Store};
+use prost::Message;
+use tonic::{Request, Status, Streaming};
+
+use super::{Reply, Service};
+use crate::convert::{transaction, write_options};
+use crate::v1;
+use crate::v1::transaction_service_server::TransactionService;
+
+const MAX_STREAMED_BYTES: usize = 256 << 20;
+
+#[tonic::async_trait]
+impl TransactionService for Service {
+    async fn commit(&self, request: Request<v1::CommitRequest>) -> Reply<v1::CommitResponse> {
+        self.answer(request, commit).await
+    }
+
+    async fn commit_stream(
+        &self,
+        mut request: Request<Streaming<v1::CommitStreamRequest>>,
+    ) -> Reply<v1::CommitStreamResponse> {
+        let whole = gather(request.get_mut()).await?;
+        self.answer(request.map(|_| whole), |store, request| {
+            Ok(v1::CommitStreamResponse { result: Some(commit(store, request)?) })
+        })
+        .await
+    }
+}
+
+fn commit(store: &Store, mut request: v1::CommitRequest) -> Result<v1::CommitResponse, Error> {
+    let options = write_options(request.options.take(), "Commit", &request);
+    let model = std::mem::take(&mut request.model);
+    let receipt = store.commit(&model, transaction(request)?, &options)?;
+    let created_ids = receipt.created.iter().map(|it| it.0).collect();
+    Ok(v1::CommitResponse { receipt: Some(receipt.into()), created_ids })
+}
+
+async fn gather(
+    pieces: &mut Streaming<v1::CommitStreamRequest>,
+) -> Result<v1::CommitRequest, Status> {
+    let (mut whole, mut bytes) = (None::<v1::CommitRequest>, 0);
+    // A cancelled stream can look like one that has ended, hence the mark on the last piece.
+    while let Some(message) = pieces.message().await? {
+        bytes += message.encoded_len();
+        if bytes > MAX_STREAMED_BYTES {
+            return Err(Status::resource_exhausted(
+                "a transaction is at most 256 MiB; split this one",
+            ));
+        }
+        let piece = message.piece.unwrap_or_default();
+        match &mut whole {
+            Some(whole) => {
+                whole.writes.extend(piece.writes);
+                whole.preconditions.extend(piece.preconditions);
+            }
+            None => whole = Some(piece),
+        }
+        if message.last {
+            return Ok(whole.unwrap_or_default());
+        }
+    }
+    Err(Status::invalid_argument(
+        "the stream ended before a piece marked last, so nothing was committed",
+    ))
+}

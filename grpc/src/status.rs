@@ -1,0 +1,73 @@
+//! The store's errors as gRPC statuses with `google.rpc` details.
+
+use std::collections::HashMap;
+
+use annex_store::{Error, ErrorKind};
+use tonic::metadata::MetadataMap;
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+/// Request metadata in which a client says how long an error's message may be.
+pub(crate) const MAX_ERROR_BYTES_KEY: &str = "annex-max-error-bytes";
+
+/// The most that a client may ask for there.
+pub(crate) const LONGEST_ERROR_BYTES: usize = 1 << 20;
+
+/// A status travels in trailers, of which stock clients take 8 KiB. The message goes in twice,
+/// once percent-encoded and once in base 64 with the violations, which get as much room again.
+const STOCK_ERROR_BYTES: usize = 1600;
+
+/// How much room the caller has for an error.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ErrorRoom(usize);
+
+impl ErrorRoom {
+    pub(crate) fn of(metadata: &MetadataMap) -> Self {
+        let asked = metadata.get(MAX_ERROR_BYTES_KEY).and_then(|it| it.to_str().ok()?.parse().ok());
+        Self(asked.map_or(STOCK_ERROR_BYTES, |it: usize| it.min(LONGEST_ERROR_BYTES)))
+    }
+
+    pub(crate) fn status(self, error: &Error) -> Status {
+        let (code, reason) = match error.kind() {
+            ErrorKind::Invalid => (Code::InvalidArgument, "INVALID"),
+            ErrorKind::NotFound => (Code::NotFound, "NOT_FOUND"),
+            ErrorKind::AlreadyExists => (Code::AlreadyExists, "ALREADY_EXISTS"),
+            ErrorKind::Refused => (Code::FailedPrecondition, "REFUSED"),
+            ErrorKind::Conflict => (Code::Aborted, "CONFLICT"),
+            ErrorKind::Exhausted => (Code::ResourceExhausted, "EXHAUSTED"),
+            ErrorKind::Unavailable => (Code::Unavailable, "UNAVAILABLE"),
+            ErrorKind::Damaged => (Code::DataLoss, "DAMAGED"),
+            _ => (Code::Internal, "INTERNAL"),
+        };
+        let mut details = ErrorDetails::with_error_info(reason, "annex", HashMap::new());
+        let mut room = self.0;
+        for violation in error.violations() {
+            let message = cut(&violation.message, self.0 / 2);
+            let Some(left) = room.checked_sub(violation.place.len() + message.len() + 8) else {
+                break;
+            };
+            details.add_bad_request_violation(&violation.place, message);
+            room = left;
+        }
+        Status::with_error_details(code, cut(&error.to_string(), self.0), details)
+    }
+}
+
+/// `text`, cut to `room` bytes. Characters that are percent-encoded count double.
+fn cut(text: &str, room: usize) -> String {
+    let mut used = 0;
+    let mut ends = text.char_indices().filter(|(_, it)| {
+        used += it.len_utf8() * if it.is_ascii_alphanumeric() { 1 } else { 2 };
+        used > room
+    });
+    match ends.next() {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+/// The faults that a status lists, each as its place in the request and a description.
+pub fn violations(status: &Status) -> Vec<(String, String)> {
+    let faults = status.get_details_bad_request().map(|it| it.field_violations).unwrap_or_default();
+    faults.into_iter().map(|it| (it.field, it.description)).collect()
+}

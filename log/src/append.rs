@@ -1,0 +1,144 @@
+//! Appending commits, and staging their bulk ahead of them.
+
+use std::sync::Arc;
+
+use redb::{ReadableTable, WriteTransaction};
+
+use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
+use crate::{Blob, Commit, Draft, Event, Hash, Log, LogError, Position};
+
+/// redb gives a large value a page whose size is a power of two. A piece, its key and the
+/// page's own header just fill 64 KiB.
+const PIECE_BYTES: usize = (64 << 10) - 128;
+
+/// Where the next commit goes.
+#[derive(Clone, Copy, Debug, Default)]
+struct Tip {
+    position: Position,
+    hash: Hash,
+    time_micros: i64,
+}
+
+/// Commits that have their places in the chain and will reach the disk together.
+#[derive(Debug)]
+pub struct Batch {
+    durable: Tip,
+    tip: Tip,
+    commits: Vec<(Arc<Commit>, Vec<u8>)>,
+    blobs: Vec<Arc<Blob>>,
+}
+
+impl Batch {
+    /// An empty batch that follows the last commit of `log`.
+    pub(crate) fn after(log: &Log) -> Result<Self, LogError> {
+        let tip = log.read()?.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
+        Ok(Self { durable: tip, tip, commits: Vec::new(), blobs: Vec::new() })
+    }
+
+    /// The position that the next commit will have.
+    pub fn next_position(&self) -> Position {
+        self.tip.position.next()
+    }
+
+    /// Adds a commit, with those of its blobs that may not be in the log yet.
+    pub fn push(&mut self, draft: Draft, blobs: &[Arc<Blob>]) -> Result<Arc<Commit>, LogError> {
+        // Times ascend even when the clock is set back, so that a time names one version.
+        let now = jiff::Timestamp::now().as_microsecond().max(self.tip.time_micros + 1);
+        let (commit, row) = Commit::seal(self.tip.hash, self.next_position(), now, draft)?;
+        let commit = Arc::new(commit);
+        self.tip = Tip::at(&commit);
+        self.commits.push((commit.clone(), row));
+        self.blobs.extend_from_slice(blobs);
+        Ok(commit)
+    }
+
+    /// The commit in this batch that answers a request.
+    pub fn commit_for_request(&self, id: &str) -> Option<&Arc<Commit>> {
+        self.commits().find(|commit| commit.request.as_ref().is_some_and(|it| it.id == id))
+    }
+
+    /// The commits, in order.
+    pub fn commits(&self) -> impl Iterator<Item = &Arc<Commit>> {
+        self.commits.iter().map(|(commit, _)| commit)
+    }
+
+    /// Makes the commits durable, all or none, and empties the batch either way.
+    pub(crate) fn append_to(&mut self, log: &Log) -> Result<(), LogError> {
+        let outcome = if self.commits.is_empty() { Ok(()) } else { self.write(log) };
+        match outcome {
+            Ok(()) => self.durable = self.tip,
+            Err(_) => self.tip = self.durable,
+        }
+        self.commits.clear();
+        self.blobs.clear();
+        outcome
+    }
+
+    fn write(&self, log: &Log) -> Result<(), LogError> {
+        let transaction = log.begin_write()?;
+        for blob in &self.blobs {
+            put_blob(&transaction, blob)?;
+        }
+        self.write_rows(&transaction)?;
+        let events = self.commits().flat_map(|commit| &commit.events);
+        for blob in events.flat_map(Event::blobs) {
+            transaction.open_table(STAGED)?.remove(blob.hash.0)?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    fn write_rows(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
+        let mut commits = transaction.open_table(COMMITS)?;
+        let mut versions = transaction.open_table(VERSIONS)?;
+        let mut requests = None;
+        for (commit, row) in &self.commits {
+            let position = commit.position().0;
+            commits.insert(position, &row[..])?;
+            if let Some(subject) = commit.subject {
+                versions.insert((subject.model.0, subject.version.0), position)?;
+            }
+            if let Some(request) = &commit.request {
+                let requests = match &mut requests {
+                    Some(requests) => requests,
+                    None => requests.insert(transaction.open_table(REQUESTS)?),
+                };
+                requests.insert(request.id.as_str(), position)?;
+            }
+            if commit.events.iter().any(Event::is_catalogued) {
+                transaction.open_table(CATALOGUE)?.insert(position, ())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Tip {
+    fn at(commit: &Commit) -> Self {
+        Self { position: commit.position(), hash: commit.hash(), time_micros: commit.time_micros() }
+    }
+}
+
+impl Log {
+    /// Writes a blob ahead of the commit that will refer to it, so that a long import never
+    /// holds the writer for long. If no commit comes, the next opening removes the blob.
+    pub fn stage(&self, blob: &Blob) -> Result<(), LogError> {
+        let transaction = self.begin_write()?;
+        if put_blob(&transaction, blob)? {
+            transaction.open_table(STAGED)?.insert(blob.reference().hash.0, ())?;
+        }
+        Ok(transaction.commit()?)
+    }
+}
+
+/// Stores a blob, and says whether it was new.
+fn put_blob(transaction: &WriteTransaction, blob: &Blob) -> Result<bool, LogError> {
+    let hash = blob.reference().hash.0;
+    let mut blobs = transaction.open_table(BLOBS)?;
+    if blobs.get((hash, 0))?.is_some() {
+        return Ok(false);
+    }
+    for (number, piece) in (0..).zip(blob.bytes.chunks(PIECE_BYTES)) {
+        blobs.insert((hash, number), piece)?;
+    }
+    Ok(true)
+}

@@ -1,0 +1,153 @@
+//! Bulk that events refer to by hash: imported instances, dictionaries and schema text.
+
+use std::cell::RefCell;
+use std::io;
+
+use annex_schemas::block::{Block, RecordBlock};
+use annex_schemas::packed::{put_varint, take_varint};
+use rkyv::{Archive, Deserialize, Serialize};
+
+use crate::archive::{Loadable, Storable, to_archive};
+use crate::{Hash, LogError};
+
+/// Level 1 already takes packed IFC to a tenth of its text; higher levels only slow imports.
+const ZSTD_LEVEL: i32 = 1;
+
+/// Large enough that the last, part-filled page of a blob wastes little, and small enough that
+/// writing one holds up other commits only briefly.
+const BLOB_TARGET_BYTES: usize = 4 << 20;
+
+pub(crate) fn compress(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    thread_local! {
+        static COMPRESSOR: RefCell<Option<zstd::bulk::Compressor<'static>>> =
+            const { RefCell::new(None) };
+    }
+    COMPRESSOR.with_borrow_mut(|compressor| {
+        let compressor = match compressor {
+            Some(compressor) => compressor,
+            None => compressor.insert(zstd::bulk::Compressor::new(ZSTD_LEVEL)?),
+        };
+        let mut compressed = compressor.compress(bytes)?;
+        compressed.shrink_to_fit();
+        Ok(compressed)
+    })
+}
+
+pub(crate) fn decompress(bytes: &[u8]) -> Option<Vec<u8>> {
+    let size = zstd::zstd_safe::get_frame_content_size(bytes).ok()??;
+    // No archive is larger, so a larger size is damage and must not be allocated.
+    let size = usize::try_from(i32::try_from(size).ok()?).ok()?;
+    zstd::bulk::decompress(bytes, size).ok()
+}
+
+#[derive(Archive, Serialize, Deserialize)]
+struct StoredRecords {
+    entities: Vec<String>,
+    entries: Vec<u8>,
+}
+
+/// One compressed archive.
+#[derive(Clone, Debug)]
+pub struct Frame(Vec<u8>);
+
+impl Frame {
+    /// Archives and compresses `value`.
+    pub fn of(value: &impl Storable) -> Result<Self, LogError> {
+        Ok(Self(compress(&to_archive(value)?)?))
+    }
+
+    /// Archives and compresses a block of records.
+    pub fn of_records(block: &RecordBlock) -> Result<Self, LogError> {
+        let entries = block.records.entries().to_vec();
+        Self::of(&StoredRecords { entities: block.entities.clone(), entries })
+    }
+
+    /// The value that [`Frame::of`] was given.
+    pub fn value<T: Loadable>(&self) -> Option<T> {
+        T::from_archive(&decompress(&self.0)?)
+    }
+
+    /// The block that [`Frame::of_records`] was given.
+    pub fn records(&self) -> Option<RecordBlock> {
+        let StoredRecords { entities, entries } = self.value()?;
+        Some(RecordBlock { entities, records: Block::from_entries(entries).ok()? })
+    }
+}
+
+/// How an event names a blob. The commit's hash covers the blob through this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Archive, Serialize, Deserialize)]
+pub struct BlobRef {
+    /// The hash of the blob's bytes.
+    pub hash: Hash,
+    /// Their number.
+    pub size_bytes: u64,
+}
+
+/// A sequence of frames, each preceded by its length.
+#[derive(Clone, Debug)]
+pub struct Blob {
+    pub(crate) bytes: Vec<u8>,
+    reference: BlobRef,
+}
+
+impl Blob {
+    /// A blob of one value.
+    pub fn of(value: &impl Storable) -> Result<Self, LogError> {
+        Ok(Self::join(&[Frame::of(value)?]))
+    }
+
+    /// Gathers frames, in order, into blobs of a good size.
+    pub fn gather(frames: impl IntoIterator<Item = Frame>) -> Vec<Self> {
+        let (mut blobs, mut group, mut size) = (Vec::new(), Vec::new(), 0);
+        for frame in frames {
+            size += frame.0.len();
+            group.push(frame);
+            if size >= BLOB_TARGET_BYTES {
+                blobs.push(Self::join(&std::mem::take(&mut group)));
+                size = 0;
+            }
+        }
+        blobs.extend((!group.is_empty()).then(|| Self::join(&group)));
+        blobs
+    }
+
+    fn join(frames: &[Frame]) -> Self {
+        let mut bytes = Vec::with_capacity(frames.iter().map(|it| it.0.len() + 10).sum());
+        for Frame(frame) in frames {
+            put_varint(&mut bytes, frame.len() as u64);
+            bytes.extend_from_slice(frame);
+        }
+        Self::from_bytes(bytes)
+    }
+
+    pub(crate) fn from_bytes(bytes: Vec<u8>) -> Self {
+        let reference = BlobRef { hash: Hash::of(&bytes), size_bytes: bytes.len() as u64 };
+        Self { bytes, reference }
+    }
+
+    /// The name by which events refer to this blob.
+    pub fn reference(&self) -> BlobRef {
+        self.reference
+    }
+
+    /// The frames, in order.
+    pub fn frames(&self) -> Result<Vec<Frame>, LogError> {
+        let mut rest = &self.bytes[..];
+        let mut frames = Vec::new();
+        while !rest.is_empty() {
+            let length = take_varint(&mut rest).ok().and_then(|it| usize::try_from(it).ok());
+            let frame = length.and_then(|length| rest.split_off(..length));
+            frames.push(Frame(frame.ok_or_else(|| self.damaged())?.to_vec()));
+        }
+        Ok(frames)
+    }
+
+    /// The value that [`Blob::of`] was given.
+    pub fn value<T: Loadable>(&self) -> Result<T, LogError> {
+        self.frames()?.first().and_then(Frame::value).ok_or_else(|| self.damaged())
+    }
+
+    fn damaged(&self) -> LogError {
+        LogError::DamagedBlob(self.reference.hash)
+    }
+}

@@ -1,0 +1,119 @@
+//! A commit, and the row that holds it: a kind byte, the hash, and the archive.
+
+use std::ops::Deref;
+
+use rkyv::{Archive, Deserialize, Serialize};
+
+use crate::archive::{Loadable, to_archive};
+use crate::blob::{compress, decompress};
+use crate::{Event, Hash, LogError, ModelVersion, Position};
+
+const PLAIN_ROW: u8 = 1;
+const COMPRESSED_ROW: u8 = 2;
+
+/// Smaller archives share a page anyway, and compressing them would only slow the writer.
+const COMPRESS_FROM_BYTES: usize = 2048;
+
+/// What makes a retry of a write safe.
+#[derive(Clone, Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
+pub struct Request {
+    /// Chosen by the client, and unique in the store.
+    pub id: String,
+    /// A digest of what was asked, which tells a retry from another write with the same id.
+    pub digest: u64,
+}
+
+/// What a commit says, before the log gives it a place.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Archive, Serialize, Deserialize)]
+pub struct Draft {
+    /// The version that the commit makes, unless it concerns the store as a whole.
+    pub subject: Option<ModelVersion>,
+    /// Who made it.
+    pub author: String,
+    /// Why.
+    pub message: String,
+    /// The request that it answers, if that had an id.
+    pub request: Option<Request>,
+    /// What happened, in order.
+    pub events: Vec<Event>,
+}
+
+/// Everything that the hash covers.
+#[derive(Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
+struct Body {
+    previous: Hash,
+    position: Position,
+    time_micros: i64,
+    draft: Draft,
+}
+
+/// An atomic, self-contained change, chained to the one before it.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Commit {
+    hash: Hash,
+    body: Body,
+}
+
+impl Commit {
+    /// Places `draft` after the commit whose hash is `previous`, and gives its row too.
+    pub(crate) fn seal(
+        previous: Hash,
+        position: Position,
+        time_micros: i64,
+        draft: Draft,
+    ) -> Result<(Self, Vec<u8>), LogError> {
+        let body = Body { previous, position, time_micros, draft };
+        let archive = to_archive(&body)?;
+        let hash = Hash::of(&archive);
+        let (kind, payload) = match archive.len() {
+            ..COMPRESS_FROM_BYTES => (PLAIN_ROW, archive),
+            _ => (COMPRESSED_ROW, compress(&archive)?),
+        };
+        Ok((Self { hash, body }, [&[kind][..], &hash.0, &payload].concat()))
+    }
+
+    /// Reads and checks the row stored at `position`.
+    pub(crate) fn from_row(position: Position, row: &[u8]) -> Result<Self, LogError> {
+        let read = || {
+            let (&kind, rest) = row.split_first()?;
+            let (&hash, payload) = rest.split_first_chunk()?;
+            let archive = match kind {
+                PLAIN_ROW => payload,
+                COMPRESSED_ROW => &decompress(payload)?,
+                _ => return None,
+            };
+            let hash = Some(Hash(hash)).filter(|it| *it == Hash::of(archive))?;
+            let body = Body::from_archive(archive).filter(|it| it.position == position)?;
+            Some(Self { hash, body })
+        };
+        read().ok_or(LogError::DamagedCommit(position))
+    }
+
+    /// The hash of this commit, and through it of all before.
+    pub fn hash(&self) -> Hash {
+        self.hash
+    }
+
+    /// The hash of the commit before; all zeros for the first.
+    pub fn previous(&self) -> Hash {
+        self.body.previous
+    }
+
+    /// Its place in the store.
+    pub fn position(&self) -> Position {
+        self.body.position
+    }
+
+    /// When it was made, in microseconds since 1970. Later commits have later times.
+    pub fn time_micros(&self) -> i64 {
+        self.body.time_micros
+    }
+}
+
+impl Deref for Commit {
+    type Target = Draft;
+
+    fn deref(&self) -> &Draft {
+        &self.body.draft
+    }
+}

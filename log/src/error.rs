@@ -1,0 +1,71 @@
+//! What can go wrong with the log.
+
+use std::io;
+use std::sync::Arc;
+
+use crate::{Hash, ModelVersion, Position};
+
+/// A failure to open, read or append to the log.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum LogError {
+    /// Another process has the log open.
+    #[error("another process is using the store")]
+    Locked,
+    /// The log was not closed, and only a writer can repair it.
+    #[error("the store was not closed cleanly and must be opened for writing once")]
+    NeedsRepair,
+    /// The log was opened for reading.
+    #[error("the store is open for reading only")]
+    ReadOnly,
+    /// A commit is missing or fails its hash.
+    #[error("the log is damaged at commit {0}; restore the store from a backup")]
+    DamagedCommit(Position),
+    /// The index of versions has lost or mixed up an entry.
+    #[error("the log is damaged at version {} of model {}; restore the store from a backup", .0.version, .0.model)]
+    DamagedVersion(ModelVersion),
+    /// A blob is missing or fails its hash.
+    #[error("the log is damaged in blob {0}; restore the store from a backup")]
+    DamagedBlob(Hash),
+    /// The file's own structure is broken.
+    #[error("the log is damaged ({0}); restore the store from a backup")]
+    DamagedFile(String),
+    /// An archive would pass the 2 GiB that its offsets can span.
+    #[error("the change is too large to store as one commit; split it")]
+    TooLarge,
+    /// The disk failed or is full.
+    #[error("cannot use the log: {0}")]
+    Io(Arc<io::Error>),
+}
+
+impl From<io::Error> for LogError {
+    fn from(error: io::Error) -> Self {
+        Self::Io(Arc::new(error))
+    }
+}
+
+impl From<redb::Error> for LogError {
+    fn from(error: redb::Error) -> Self {
+        use redb::Error;
+        match error {
+            Error::DatabaseAlreadyOpen | Error::LockProtocolMismatch => Self::Locked,
+            Error::RepairAborted => Self::NeedsRepair,
+            Error::Io(error) if error.kind() != io::ErrorKind::InvalidData => error.into(),
+            Error::PreviousIo | Error::DatabaseClosed | Error::Backend(_) => {
+                io::Error::other(error.to_string()).into()
+            }
+            other => Self::DamagedFile(other.to_string()),
+        }
+    }
+}
+
+macro_rules! through_redb_error {
+    ($($error:ident),*) => {$(
+        impl From<redb::$error> for LogError {
+            fn from(error: redb::$error) -> Self {
+                redb::Error::from(error).into()
+            }
+        }
+    )*};
+}
+
+through_redb_error!(CommitError, DatabaseError, StorageError, TableError, TransactionError);

@@ -1,0 +1,290 @@
+//! The events: outcomes that can be applied with no clock, parser or validation.
+//!
+//! Their layout is the stored format. Each variant is boxed in the archive, so a later release
+//! can add variants at the end and still read these bytes; a variant itself never changes.
+
+use annex_schemas::{InstanceId, Record, Slot, packed};
+use rkyv::with::AsBox;
+use rkyv::{Archive, Deserialize, Serialize};
+
+use crate::{BlobRef, ModelId, ModelVersion};
+
+macro_rules! stored {
+    ($($item:item)*) => {$(
+        #[derive(Clone, Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
+        $item
+    )*};
+}
+
+macro_rules! events {
+    ($($kind:ident),* $(,)?) => {
+        stored! {
+            /// Something that happened to the store or to one model.
+            pub enum Event {$(
+                #[doc = concat!("See [`", stringify!($kind), "`].")]
+                $kind(#[rkyv(with = AsBox)] $kind),
+            )*}
+        }
+        $(impl From<$kind> for Event {
+            fn from(event: $kind) -> Self {
+                Self::$kind(event)
+            }
+        })*
+    };
+}
+
+events! {
+    SchemaDefined,
+    SchemaDeleted,
+    ModelCreated,
+    ModelDeleted,
+    SchemaBound,
+    HeaderWritten,
+    ExtensionAttached,
+    ExtensionDetached,
+    InstancesImported,
+    InstanceCreated,
+    InstanceDeleted,
+    AttributeWritten,
+    LinksOpened,
+    FileRead,
+    TypesBound,
+}
+
+stored! {
+    /// The languages in which a schema can be written.
+    #[derive(Copy)]
+    pub enum SchemaKind {
+        /// An EXPRESS schema.
+        Express,
+        /// An extension schema.
+        Extension,
+    }
+
+    /// A schema was defined, or defined again.
+    pub struct SchemaDefined {
+        /// Its name, as declared.
+        pub name: String,
+        /// Its language.
+        pub kind: SchemaKind,
+        /// How often a schema of this name has been defined, deleted ones included.
+        pub revision: u32,
+        /// The schema that it is for, unless it is an EXPRESS schema.
+        pub base: Option<String>,
+        /// How many entities it declares or extends.
+        pub entities: u32,
+        /// The text that defined it, as a `String`.
+        pub source: BlobRef,
+        /// What the text compiled to: the descriptor of its kind.
+        pub descriptor: BlobRef,
+    }
+
+    /// A schema was deleted. Models keep their own copies of it.
+    pub struct SchemaDeleted {
+        /// Its name.
+        pub name: String,
+    }
+
+    /// A model was created. Its id is the position of this commit.
+    pub struct ModelCreated {
+        /// Its name.
+        pub name: String,
+        /// For a branch, the version of another model whose history it continues.
+        pub origin: Option<ModelVersion>,
+    }
+
+    /// The model was deleted, and its name is free.
+    pub struct ModelDeleted {
+        /// The model.
+        pub model: ModelId,
+    }
+
+    /// The model is read by this schema from now on.
+    pub struct SchemaBound {
+        /// The schema's name.
+        pub schema: String,
+        /// Its `SchemaDescriptor`, unless it is not defined.
+        pub dictionary: Option<BlobRef>,
+    }
+
+    /// A record of a STEP header.
+    pub struct HeaderRecord {
+        /// Such as `FILE_NAME`.
+        pub entity: String,
+        /// Its packed values, with 0 as their owner.
+        pub values: Vec<u8>,
+    }
+
+    /// The header that the model's exports carry was set.
+    #[derive(Default)]
+    pub struct HeaderWritten {
+        /// The whole header.
+        pub records: Vec<HeaderRecord>,
+    }
+
+    /// An extension was attached to the model, or upgraded.
+    pub struct ExtensionAttached {
+        /// Its name.
+        pub name: String,
+        /// The revision attached.
+        pub revision: u32,
+        /// Its `ExtensionDescriptor`.
+        pub descriptor: BlobRef,
+        /// Whether it takes over the data of the last attachment of this name.
+        pub keeps_data: bool,
+    }
+
+    /// An extension was detached, which hides its data.
+    pub struct ExtensionDetached {
+        /// Its name.
+        pub name: String,
+    }
+
+    /// Base instances arrived in bulk, in place of any with the same ids.
+    pub struct InstancesImported {
+        /// Blobs whose frames are blocks of records.
+        pub blobs: Vec<BlobRef>,
+        /// How many base instances the model holds afterwards.
+        pub instances: u64,
+        /// The highest id that the records hold or refer to.
+        pub highest_id: InstanceId,
+    }
+
+    /// An instance was created, in place of any with the same id.
+    pub struct InstanceCreated {
+        /// The extension whose new entity it is, if it is not base data.
+        pub extension: Option<String>,
+        /// Its id.
+        pub id: InstanceId,
+        /// Its entity, as a record names it.
+        pub entity: String,
+        /// Its packed values.
+        pub values: Vec<u8>,
+    }
+
+    /// An instance was deleted.
+    pub struct InstanceDeleted {
+        /// The extension whose new entity it was, if it was not base data.
+        pub extension: Option<String>,
+        /// Its id.
+        pub id: InstanceId,
+    }
+
+    /// What a write does with its values.
+    #[derive(Copy)]
+    pub enum Operation {
+        /// The one value replaces the attribute's.
+        Set,
+        /// The values join the end of the aggregate.
+        Add,
+        /// For each value, the first equal member leaves the aggregate.
+        Remove,
+    }
+
+    /// An attribute was written.
+    pub struct AttributeWritten {
+        /// The extension whose data holds the value, if it is not base data.
+        pub extension: Option<String>,
+        /// The instance.
+        pub id: InstanceId,
+        /// The attribute's name, for people; applying the event needs only the slot.
+        pub attribute: String,
+        /// Where the value is kept.
+        pub slot: Slot,
+        /// What is done.
+        pub operation: Operation,
+        /// The packed values that it is done with.
+        pub values: Vec<u8>,
+    }
+
+    /// The model links to another for the first time, so that the links into a model can be
+    /// found without opening every other.
+    pub struct LinksOpened {
+        /// The other model's name.
+        pub model: String,
+        /// Which of the models that have had this name.
+        pub generation: u32,
+    }
+
+    /// The commit's content was read from a file.
+    pub struct FileRead {
+        /// What the file was called.
+        pub file_name: String,
+        /// Where it broke the standard or its schema.
+        pub warnings: Vec<String>,
+    }
+
+    /// How an occurrence reaches its type.
+    pub enum TypeLink {
+        /// By this attribute of its own.
+        Attribute(String),
+        /// By an instance of a relationship entity.
+        Relationship {
+            /// The relationship's attribute that holds the occurrence, or several.
+            occurrences: String,
+            /// Its attribute that holds the type.
+            definition: String,
+        },
+    }
+
+    /// The occurrences of a schema have types. This replaces any binding of the same entity.
+    pub struct TypesBound {
+        /// The EXPRESS or extension schema whose models this holds for.
+        pub schema: String,
+        /// The entity that has the link's attributes: the occurrence's, or the relationship's.
+        pub entity: String,
+        /// The link; `None` takes the binding back.
+        pub link: Option<TypeLink>,
+        /// The attribute of a type that is its code.
+        pub code: Option<String>,
+    }
+}
+
+impl HeaderWritten {
+    /// Packs the records of a header.
+    pub fn of(records: &[Record]) -> Self {
+        let pack = |it: &Record| HeaderRecord {
+            entity: it.entity.clone(),
+            values: packed::pack(InstanceId(0), &it.values),
+        };
+        Self { records: records.iter().map(pack).collect() }
+    }
+
+    /// The records of the header.
+    pub fn unpack(&self) -> Result<Vec<Record>, packed::Malformed> {
+        let unpack = |it: &HeaderRecord| {
+            Ok(Record {
+                entity: it.entity.clone(),
+                values: packed::unpack(InstanceId(0), &it.values)?,
+            })
+        };
+        self.records.iter().map(unpack).collect()
+    }
+}
+
+impl Event {
+    /// Whether the event matters beyond one model's content. The log lists the commits that
+    /// hold such events, and a store opens by reading those alone.
+    pub fn is_catalogued(&self) -> bool {
+        !matches!(
+            self,
+            Self::HeaderWritten(_)
+                | Self::FileRead(_)
+                | Self::InstancesImported(_)
+                | Self::InstanceCreated(_)
+                | Self::InstanceDeleted(_)
+                | Self::AttributeWritten(_)
+        )
+    }
+
+    /// The blobs that the event refers to.
+    pub fn blobs(&self) -> Vec<BlobRef> {
+        match self {
+            Self::SchemaDefined(it) => vec![it.source, it.descriptor],
+            Self::SchemaBound(it) => it.dictionary.into_iter().collect(),
+            Self::ExtensionAttached(it) => vec![it.descriptor],
+            Self::InstancesImported(it) => it.blobs.clone(),
+            _ => Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The log: events, commits, the hash chain and group commit. The only crate that knows redb.
+//!
+//! It does not know what an event means, and never changes or removes a commit. It is internal
+//! to Annex: its items are public for the other crates of the workspace and may change.
+
+mod append;
+pub mod archive;
+mod blob;
+mod commit;
+mod database;
+mod error;
+pub mod event;
+mod ids;
+mod queue;
+mod read;
+#[cfg(test)]
+mod tests;
+
+pub use append::Batch;
+pub use blob::{Blob, BlobRef, Frame};
+pub use commit::{Commit, Draft, Request};
+pub use database::{Access, Log};
+pub use error::LogError;
+pub use event::Event;
+pub use ids::{Hash, ModelId, ModelVersion, Position, Version};
+pub use queue::{Sequencer, WriterQueue};
+pub use read::LogReader;

@@ -1,0 +1,77 @@
+//! Group commit: one thread takes whatever is queued, and syncs it to disk once.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+
+use crate::{Batch, Log, LogError};
+
+/// Jobs that may wait for the writer. Beyond this, those who submit wait.
+const QUEUE_DEPTH: usize = 1024;
+
+/// How long the first job of a batch may wait for later ones to be decided.
+const MAX_DECIDING_TIME: Duration = Duration::from_millis(20);
+
+/// Turns jobs into commits. Deciding is kept apart from appending, so that what is decided
+/// could as well be appended by another node.
+pub trait Sequencer: Send + 'static {
+    /// A request for a change.
+    type Job: Send + 'static;
+
+    /// Adds the job's commit, if it has one, to `batch`. Nothing may be shown to anyone yet.
+    fn decide(&mut self, job: Self::Job, batch: &mut Batch);
+
+    /// Learns whether everything decided since the last call is on disk, or none of it.
+    fn settle(&mut self, outcome: Result<(), LogError>);
+}
+
+/// The way to the writer thread. Dropping it finishes the jobs that are queued.
+pub struct WriterQueue<Job> {
+    jobs: Option<Sender<Job>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl<Job: Send + 'static> WriterQueue<Job> {
+    /// Starts the one writer of `log`.
+    pub fn start(log: Arc<Log>, sequencer: impl Sequencer<Job = Job>) -> Result<Self, LogError> {
+        let batch = Batch::after(&log)?;
+        let (jobs, queued) = crossbeam_channel::bounded(QUEUE_DEPTH);
+        let writer = thread::Builder::new().name("annex-writer".into());
+        let thread = writer.spawn(move || run(&log, sequencer, &queued, batch))?;
+        Ok(Self { jobs: Some(jobs), thread: Some(thread) })
+    }
+
+    /// Queues a job, waiting while the queue is full. Gives it back if the writer is gone.
+    pub fn submit(&self, job: Job) -> Result<(), Job> {
+        match &self.jobs {
+            Some(jobs) => jobs.send(job).map_err(|error| error.0),
+            None => Err(job),
+        }
+    }
+}
+
+fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut batch: Batch) {
+    for first in queued {
+        let started = Instant::now();
+        let others = queued.try_iter().take(QUEUE_DEPTH);
+        for job in std::iter::once(first).chain(others) {
+            sequencer.decide(job, &mut batch);
+            if started.elapsed() > MAX_DECIDING_TIME {
+                break;
+            }
+        }
+        sequencer.settle(batch.append_to(log));
+    }
+}
+
+impl<Job> Drop for WriterQueue<Job> {
+    fn drop(&mut self) {
+        self.jobs = None;
+        if let Some(thread) = self.thread.take() {
+            // A writer that panicked has already failed every job that it held.
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,168 @@
+use std::sync::Arc;
+
+use annex_schemas::{InstanceId, Slot};
+use crossbeam_channel::{Receiver, Sender};
+
+use crate::event::*;
+use crate::*;
+
+fn draft(version: u64, events: Vec<Event>) -> Draft {
+    Draft {
+        subject: Some(ModelVersion { model: ModelId(1), version: Version(version) }),
+        author: "planner".into(),
+        message: "why".into(),
+        request: Some(Request { id: format!("request {version}"), digest: 7 }),
+        events,
+    }
+}
+
+fn every_kind() -> Vec<Event> {
+    let blob = BlobRef { hash: Hash([3; 32]), size_bytes: 9 };
+    let (name, extension) = (|| "Facility".to_owned(), || Some("Facility".to_owned()));
+    let (id, values) = (InstanceId(262), || vec![9, 1, b'W']);
+    let origin = Some(ModelVersion { model: ModelId(4), version: Version(5) });
+    vec![
+        SchemaDefined {
+            name: name(),
+            kind: SchemaKind::Extension,
+            revision: 2,
+            base: Some("IFC4".into()),
+            entities: 5,
+            source: blob,
+            descriptor: blob,
+        }
+        .into(),
+        SchemaDeleted { name: name() }.into(),
+        ModelCreated { name: "house".into(), origin }.into(),
+        ModelDeleted { model: ModelId(4) }.into(),
+        SchemaBound { schema: "IFC4".into(), dictionary: Some(blob) }.into(),
+        HeaderWritten {
+            records: vec![HeaderRecord { entity: "FILE_NAME".into(), values: values() }],
+        }
+        .into(),
+        ExtensionAttached { name: name(), revision: 2, descriptor: blob, keeps_data: true }.into(),
+        ExtensionDetached { name: name() }.into(),
+        InstancesImported { blobs: vec![blob], instances: 517, highest_id: id }.into(),
+        InstanceCreated { extension: None, id, entity: "IFCWALL".into(), values: values() }.into(),
+        InstanceDeleted { extension: extension(), id }.into(),
+        AttributeWritten {
+            extension: extension(),
+            id,
+            attribute: "Facility.Asset.AssetTag".into(),
+            slot: Slot::Named("ASSET.ASSETTAG".into()),
+            operation: Operation::Add,
+            values: values(),
+        }
+        .into(),
+        LinksOpened { model: "hvac".into(), generation: 1 }.into(),
+        FileRead { file_name: "house.ifc".into(), warnings: vec![name()] }.into(),
+        TypesBound {
+            schema: name(),
+            entity: "Typing".into(),
+            link: Some(TypeLink::Relationship {
+                occurrences: "Of".into(),
+                definition: "By".into(),
+            }),
+            code: Some("Code".into()),
+        }
+        .into(),
+    ]
+}
+
+/// A change here means that stores written before it no longer open.
+#[test]
+fn the_bytes_of_every_kind_of_event_are_pinned() {
+    let hashes = every_kind().into_iter().map(|event| {
+        let (commit, row) =
+            Commit::seal(Hash([1; 32]), Position(2), 3, draft(1, vec![event])).unwrap();
+        assert_eq!(Commit::from_row(Position(2), &row).unwrap(), commit);
+        commit.hash().to_string()[..8].to_owned()
+    });
+    let pinned = [
+        "4f1aaa69", "88a62239", "1d678ac5", "8be19984", "9f3575bd", "ca41ce48", "337feb74",
+        "0d0ebd1d", "3cb385ab", "a4909efa", "299ada16", "1b56f146", "7c06f359", "d516a6f4",
+        "7328ea3f",
+    ];
+    assert_eq!(hashes.collect::<Vec<_>>(), pinned);
+}
+
+#[test]
+fn any_changed_bit_of_a_row_is_noticed() {
+    let (_, row) = Commit::seal(Hash::default(), Position(1), 3, draft(1, every_kind())).unwrap();
+    for at in 0..row.len() {
+        let mut damaged = row.clone();
+        damaged[at] ^= 4;
+        let error = Commit::from_row(Position(1), &damaged).unwrap_err();
+        assert!(matches!(error, LogError::DamagedCommit(Position(1))), "byte {at}");
+    }
+    assert!(Commit::from_row(Position(2), &row).is_err(), "a row in the wrong place");
+}
+
+#[test]
+fn a_staged_blob_outlives_a_restart_only_if_a_commit_took_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log");
+    let noise: Vec<Hash> = (0..5000_u32).map(|it| Hash::of(&it.to_le_bytes())).collect();
+    let (taken, abandoned) = (Blob::of(&noise).unwrap(), Blob::of(&"lost".to_owned()).unwrap());
+    let log = Log::open(&path, Access::Write).unwrap();
+    log.stage(&taken).unwrap();
+    log.stage(&abandoned).unwrap();
+    let bound = SchemaBound { schema: "S".into(), dictionary: Some(taken.reference()) };
+    let mut batch = Batch::after(&log).unwrap();
+    batch.push(draft(1, vec![bound.into()]), &[]).unwrap();
+    batch.append_to(&log).unwrap();
+    log.stage(&taken).unwrap();
+    drop(log);
+
+    let log = Log::open(&path, Access::Write).unwrap();
+    let reader = log.read().unwrap();
+    assert_eq!(reader.blob(taken.reference()).unwrap().value::<Vec<Hash>>().unwrap(), noise);
+    assert!(reader.blob(abandoned.reference()).is_err());
+}
+
+/// Holds up its first batch until told, and reports the size of each.
+struct Counting {
+    decided: usize,
+    sizes: Sender<usize>,
+    resume: Receiver<()>,
+}
+
+impl Sequencer for Counting {
+    type Job = u64;
+
+    fn decide(&mut self, version: u64, batch: &mut Batch) {
+        batch.push(draft(version, Vec::new()), &[]).unwrap();
+        self.decided += 1;
+    }
+
+    fn settle(&mut self, outcome: Result<(), LogError>) {
+        outcome.unwrap();
+        self.sizes.send(std::mem::take(&mut self.decided)).unwrap();
+        let _ = self.resume.recv();
+    }
+}
+
+#[test]
+fn jobs_that_queue_up_share_a_sync_and_form_one_chain() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = Arc::new(Log::open(&folder.path().join("log"), Access::Exclusive).unwrap());
+    let (sizes, batches) = crossbeam_channel::unbounded();
+    let (go, resume) = crossbeam_channel::unbounded();
+    let queue = WriterQueue::start(log.clone(), Counting { decided: 0, sizes, resume }).unwrap();
+    queue.submit(1).unwrap();
+    assert_eq!(batches.recv(), Ok(1));
+    (2..=50).for_each(|version| queue.submit(version).unwrap());
+    drop((go, queue));
+    let sizes: Vec<usize> = batches.iter().collect();
+    assert!(sizes.iter().sum::<usize>() == 49 && sizes.len() < 49, "{sizes:?}");
+
+    let reader = log.read().unwrap();
+    let mut previous = Hash::default();
+    for number in 1..=50 {
+        let commit = reader.commit_for_request(&format!("request {number}")).unwrap().unwrap();
+        assert_eq!((commit.position(), commit.previous()), (Position(number), previous));
+        assert_eq!(reader.commit_of(commit.subject.unwrap()).unwrap(), commit);
+        previous = commit.hash();
+    }
+    assert_eq!(reader.last_version(ModelId(1)).unwrap(), Some(Version(50)));
+}

@@ -1,0 +1,62 @@
+//! A sorted table of a layer, read straight from its mapped blocks.
+
+use std::ops::ControlFlow;
+
+use annex_schemas::block::{ArchivedBlock, Cursor, Key};
+use rkyv::rancor::Failure;
+
+use super::Layer;
+use super::file::BlockEntry;
+use crate::Result;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Table<'a> {
+    layer: &'a Layer,
+    blocks: &'a [BlockEntry],
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(layer: &'a Layer, blocks: &'a [BlockEntry]) -> Self {
+        Self { layer, blocks }
+    }
+
+    /// A cursor, at `from` or after it, for each block with a key in `from..=to`.
+    pub(super) fn cursors(self, from: Key, to: Key) -> impl Iterator<Item = Result<Cursor<'a>>> {
+        let blocks = &self.blocks[self.blocks.partition_point(|it| it.last < from)..];
+        blocks.iter().take_while(move |it| it.first <= to).map(move |entry| {
+            let section = self.layer.section(entry.section)?;
+            let block = rkyv::access::<ArchivedBlock, Failure>(section);
+            Ok(block.map_err(|_| self.layer.damaged())?.seek(from))
+        })
+    }
+
+    pub(super) fn first_with_major(self, major: u64) -> Result<Option<(Key, &'a [u8])>> {
+        let cursor = self.cursors((major, 0), (major, u64::MAX)).next().transpose()?;
+        Ok(cursor.and_then(|mut it| it.next()).filter(|(key, _)| key.0 == major))
+    }
+
+    /// Visits the entries with keys in `from..=to`, in order, until told to stop.
+    pub(crate) fn scan(
+        self,
+        from: Key,
+        to: Key,
+        mut visit: impl FnMut(Key, &'a [u8]) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        for cursor in self.cursors(from, to) {
+            for (key, bytes) in cursor?.take_while(|(key, _)| *key <= to) {
+                if visit(key, bytes)?.is_break() {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Each block's first major key and size in bytes.
+    pub(super) fn stretches(self) -> impl Iterator<Item = (u64, u64)> {
+        self.blocks.iter().map(move |block| {
+            let section = self.layer.directory.sections.get(block.section as usize);
+            (block.first.0, section.map_or(0, |it| it.length.into()))
+        })
+    }
+}

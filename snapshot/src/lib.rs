@@ -1,0 +1,23 @@
+//! The state of a model at one version: mapped layers, and a tail of recent events.
+//!
+//! Everything here is derived from the log and can be deleted. This crate applies events but
+//! never decides or checks one. It is internal to Annex: its items are public for the other
+//! crates of the workspace and may change in any release.
+
+mod error;
+mod folder;
+mod layer;
+mod lineage;
+mod manifest;
+mod replay;
+mod tail;
+mod view;
+
+pub use error::SnapshotError;
+pub use layer::{LayerDraft, LayerName};
+pub use lineage::Lineage;
+pub use manifest::Attachment;
+pub use replay::Snapshots;
+pub use view::{Blobs, Instance, Referrer, Scan, Stored, View};
+
+type Result<T, E = SnapshotError> = std::result::Result<T, E>;

@@ -1,0 +1,200 @@
+//! Reaching any version: from the nearest layer, through the commits after it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use annex_log::event::InstancesImported;
+use annex_log::{Commit, Event, Log, LogError, LogReader, ModelId, ModelVersion, Version};
+use annex_schemas::block::RecordBlock;
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use rayon::prelude::*;
+
+use crate::folder::Folder;
+use crate::{LayerDraft, LayerName, Lineage, Result, SnapshotError, View};
+
+/// How many damaged layers one replay may come upon before it gives up.
+const MAX_REPAIRS: usize = 64;
+
+/// The layers of all models of a store, and the log that they are made from.
+pub struct Snapshots {
+    log: Arc<Log>,
+    folder: Folder,
+    /// Held while a model's layers are written, so that no work is done twice.
+    building: Mutex<HashMap<ModelId, Arc<Mutex<()>>>>,
+}
+
+impl Snapshots {
+    /// Uses the layers in `folder`, which need not exist.
+    pub fn new(log: Arc<Log>, folder: PathBuf) -> Self {
+        Self { log, folder: Folder::new(folder), building: Mutex::default() }
+    }
+
+    /// A version of a model. This writes nothing, unless the layer of an import is missing.
+    pub fn view(&self, lineage: &Lineage, version: Version) -> Result<View> {
+        let replayed = self.repairing(|| {
+            let reader = self.log.read()?;
+            let mut view = self.nearest(&reader, lineage, version)?;
+            while view.version() < version {
+                let commit = reader.commit_of(lineage.owner(view.version().next()))?;
+                if commit.events.iter().any(|it| matches!(it, Event::InstancesImported(_))) {
+                    return Ok(None);
+                }
+                commit.events.iter().try_for_each(|event| view.apply(event, &reader))?;
+                view.advance();
+            }
+            Ok(Some(view))
+        })?;
+        replayed.map_or_else(|| self.catch_up(lineage, version), Ok)
+    }
+
+    /// A version of a model, after writing every layer that is due up to it.
+    pub fn catch_up(&self, lineage: &Lineage, version: Version) -> Result<View> {
+        let lock = self.building.lock().entry(lineage.owner(version).model).or_default().clone();
+        let _building = lock.lock();
+        self.repairing(|| {
+            let mut view = self.nearest(&self.log.read()?, lineage, version)?;
+            while view.version() < version {
+                self.replay_one_layer(&mut view, lineage, version)?;
+            }
+            Ok(view)
+        })
+    }
+
+    /// Whether a layer has been written since those that `view` stands on.
+    pub fn has_newer_layer(&self, lineage: &Lineage, view: &View) -> bool {
+        self.folder.newest(lineage.owner(view.version())) > view.newest_layer()
+    }
+
+    fn replay_one_layer(&self, view: &mut View, lineage: &Lineage, last: Version) -> Result<()> {
+        let reader = self.log.read()?;
+        while view.version() < last {
+            let commit = reader.commit_of(lineage.owner(view.version().next()))?;
+            let mut draft = None;
+            for event in &commit.events {
+                draft = None;
+                match event {
+                    Event::InstancesImported(imported) => {
+                        draft = Some(self.rebuild(view, imported, &reader)?);
+                    }
+                    _ => view.apply(event, &reader)?,
+                }
+            }
+            view.advance();
+            if draft.is_none() && view.is_due_a_layer() {
+                draft = Some(self.write(|folder| view.add_layer(&[], folder))?);
+            }
+            if let Some(draft) = draft {
+                self.keep(draft, &commit);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn rebuild(
+        &self,
+        view: &mut View,
+        imported: &InstancesImported,
+        reader: &LogReader,
+    ) -> Result<LayerDraft> {
+        tracing::warn!("rebuilding a snapshot of {} instances from the log", imported.instances);
+        let mut blocks = Vec::new();
+        for blob in &imported.blobs {
+            let frames = reader.blob(*blob)?.frames()?;
+            let read: Option<Vec<_>> = frames.par_iter().map(annex_log::Frame::records).collect();
+            blocks.extend(read.ok_or(LogError::DamagedBlob(blob.hash))?);
+        }
+        self.import(view, imported, &blocks)
+    }
+
+    /// Applies an import whose blocks are at hand. If that ends the commit, give the draft to
+    /// [`Snapshots::keep`] once the commit is in the log.
+    pub fn import(
+        &self,
+        view: &mut View,
+        imported: &InstancesImported,
+        blocks: &[RecordBlock],
+    ) -> Result<LayerDraft> {
+        view.count_import(imported);
+        self.write(|folder| view.add_layer(blocks, folder))
+    }
+
+    /// Builds a layer on disk, or in memory if the disk is full or read-only.
+    fn write(
+        &self,
+        mut build: impl FnMut(Option<&std::path::Path>) -> Result<LayerDraft>,
+    ) -> Result<LayerDraft> {
+        match self.folder.for_writing().map_err(Into::into).and_then(|it| build(Some(it))) {
+            Err(SnapshotError::Io(error)) => {
+                tracing::warn!("cannot write a snapshot, so it is held in memory: {error}");
+                build(None)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Files a layer as the state after `commit`. Failing to loses nothing, so it only warns.
+    pub fn keep(&self, draft: LayerDraft, commit: &Commit) {
+        let Some(at) = commit.subject else { return };
+        if let Err(error) = self.folder.keep(draft, LayerName { at, commit: commit.hash() }) {
+            tracing::warn!("{error}");
+        }
+    }
+
+    /// Removes a layer that a read found damaged, so that the next read rebuilds it.
+    pub fn discard(&self, name: LayerName) {
+        tracing::warn!("snapshot {name} is damaged; it will be rebuilt from the log");
+        self.folder.remove(name);
+    }
+
+    /// Removes the layers of the models that are not wanted.
+    pub fn retain(&self, is_wanted: impl Fn(ModelId) -> bool) {
+        self.folder.retain(&is_wanted);
+        self.building.lock().retain(|model, _| is_wanted(*model));
+    }
+
+    /// Removes what a crash left half written. No layer may be on its way.
+    pub fn remove_temporary_files(&self) {
+        self.folder.remove_temporary_files();
+    }
+
+    fn repairing<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
+        for _ in 0..MAX_REPAIRS {
+            match attempt() {
+                Err(SnapshotError::Damaged(Some(name))) => self.discard(name),
+                outcome => return outcome,
+            }
+        }
+        attempt()
+    }
+
+    /// The newest version up to `version` whose layers are all there; else the empty version 0.
+    fn nearest(&self, reader: &LogReader, lineage: &Lineage, version: Version) -> Result<View> {
+        for stretch in lineage.stretches(version) {
+            while let Some(version) = self.folder.newest(stretch) {
+                let at = ModelVersion { version, ..stretch };
+                if lineage.owner(version) != at {
+                    break;
+                }
+                let name = LayerName { at, commit: reader.commit_of(at)?.hash() };
+                match self.open(name) {
+                    Err(SnapshotError::Damaged(Some(damaged))) => self.discard(damaged),
+                    Err(SnapshotError::Io(_)) => {}
+                    outcome => return outcome,
+                }
+                self.folder.forget(name);
+            }
+        }
+        Ok(View::default())
+    }
+
+    fn open(&self, top: LayerName) -> Result<View> {
+        let mut layers = vec![self.folder.open(top)?];
+        while let Some(parent) = layers.last().and_then(|it| it.parent()) {
+            layers.push(self.folder.open(parent)?);
+        }
+        layers.reverse();
+        View::on_layers(top.at.version, layers)
+    }
+}

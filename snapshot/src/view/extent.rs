@@ -1,0 +1,111 @@
+//! Finding instances by entity and by GlobalId.
+
+use std::ops::ControlFlow;
+
+use annex_schemas::{InstanceId, Layout};
+
+use super::View;
+use crate::Result;
+use crate::layer::{ADDED_VALUES, GlobalIdSlot, Index, TOMBSTONE, global_id_key};
+use crate::manifest::Space;
+
+/// The lowest ids offered, up to a number of them.
+struct Lowest {
+    ids: Vec<InstanceId>,
+    limit: usize,
+}
+
+impl Lowest {
+    /// Sorts what was offered, and gives the id above which nothing more can get in.
+    fn settle(&mut self) -> u64 {
+        if self.ids.len() < self.limit {
+            return u64::MAX;
+        }
+        self.ids.sort();
+        self.ids.truncate(self.limit);
+        self.ids.last().map_or(0, |it| it.0)
+    }
+}
+
+impl View {
+    /// In order, up to `limit` ids from `first` on, of the instances whose layouts are wanted.
+    /// Only the extents of those entities are read.
+    pub fn extent(
+        &self,
+        is_wanted: &dyn Fn(&Layout) -> bool,
+        first: InstanceId,
+        limit: usize,
+    ) -> Result<Vec<InstanceId>> {
+        let mut lowest = Lowest { ids: Vec::new(), limit };
+        for (space, extension) in self.spaces() {
+            let is_wanted = |entity: &str| {
+                ![TOMBSTONE, ADDED_VALUES].contains(&entity)
+                    && is_wanted(&self.dictionary.layout(extension, entity))
+            };
+            let changed = self.tail.records_from(space, first);
+            let changed = changed.filter(|(_, it)| it.is_some_and(|it| is_wanted(&it.entity)));
+            lowest.ids.extend(changed.map(|(id, _)| id).take(limit));
+            for (depth, layer) in self.layers.iter().enumerate() {
+                let entities = (0..).zip(layer.entities(space));
+                for (entity, _) in entities.filter(|(_, name)| is_wanted(name)) {
+                    let (last, before) = (lowest.settle(), lowest.ids.len());
+                    let extents = layer.index(space, Index::Extents);
+                    extents.scan((entity, first.0), (entity, last), |(_, id), _| {
+                        let id = InstanceId(id);
+                        if self.is_current(depth, space, id)? {
+                            lowest.ids.push(id);
+                        }
+                        let is_full = lowest.ids.len() - before >= limit;
+                        Ok(if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+                    })?;
+                }
+            }
+        }
+        lowest.settle();
+        lowest.ids.sort();
+        Ok(lowest.ids)
+    }
+
+    /// Whether what layer number `layer` holds for `id` is what this version holds.
+    fn is_current(&self, layer: usize, space: Space, id: InstanceId) -> Result<bool> {
+        let is_in_tail = self.tail.records.contains_key(&(space, id));
+        Ok(!is_in_tail && !self.is_hidden_above(layer, space, id)?)
+    }
+
+    /// The ids that an index may list under major keys in `range`, in order. Some may be stale.
+    pub(super) fn candidates(
+        &self,
+        space: Space,
+        index: Index,
+        (low, high): (u64, u64),
+    ) -> Result<Vec<InstanceId>> {
+        let changed = self.tail.postings(space, index, (low, high));
+        let mut ids: Vec<_> = changed.map(|(((_, id), _), _)| InstanceId(id)).collect();
+        for layer in self.layers.iter() {
+            layer.index(space, index).scan((low, 0), (high, u64::MAX), |(_, id), _| {
+                ids.push(InstanceId(id));
+                Ok(ControlFlow::Continue(()))
+            })?;
+        }
+        ids.sort_unstable();
+        ids.dedup();
+        Ok(ids)
+    }
+
+    /// The instances with this GlobalId: more than one if the file repeated it.
+    pub fn with_global_id(&self, global_id: &str) -> Result<Vec<InstanceId>> {
+        let key = global_id_key(global_id);
+        let mut found = Vec::new();
+        for (space, extension) in self.spaces() {
+            for id in self.candidates(space, Index::GlobalIds, (key, key))? {
+                let Some(record) = self.stored(space, id)? else { continue };
+                let slot = GlobalIdSlot::of(&self.dictionary.layout(extension, record.entity()));
+                if slot.read(&record.values()?) == Some(global_id) {
+                    found.push(id);
+                }
+            }
+        }
+        found.sort_unstable();
+        Ok(found)
+    }
+}

@@ -1,0 +1,135 @@
+//! Reading one instance and its stored values.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use annex_schemas::packed::{self, Tokens};
+use annex_schemas::{Attribute, InstanceId, Layout, Record, Slot, Value};
+
+use super::View;
+use crate::Result;
+use crate::layer::{ADDED_VALUES, TOMBSTONE};
+use crate::manifest::Space;
+
+/// A record where it lies: packed in a mapped layer, or unpacked in the tail.
+#[derive(Clone, Copy, Debug)]
+pub struct Stored<'a> {
+    id: InstanceId,
+    entity: &'a str,
+    values: Values<'a>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Values<'a> {
+    Packed(&'a [u8]),
+    Unpacked(&'a [Value]),
+}
+
+impl<'a> Stored<'a> {
+    /// The entity's name, as in [`Record::entity`].
+    pub fn entity(&self) -> &'a str {
+        self.entity
+    }
+
+    /// All its values.
+    pub fn values(&self) -> Result<Cow<'a, [Value]>> {
+        Ok(match self.values {
+            Values::Packed(bytes) => packed::unpack(self.id, bytes)?.into(),
+            Values::Unpacked(values) => values.into(),
+        })
+    }
+
+    /// All its values, packed.
+    pub fn packed(&self) -> Cow<'a, [u8]> {
+        match self.values {
+            Values::Packed(bytes) => bytes.into(),
+            Values::Unpacked(values) => packed::pack(self.id, values).into(),
+        }
+    }
+
+    /// The value in one slot.
+    pub fn value(&self, slot: &Slot) -> Result<Cow<'a, Value>> {
+        Ok(match (self.values, slot) {
+            (Values::Unpacked(values), _) => Cow::Borrowed(slot.read(values)),
+            (Values::Packed(bytes), Slot::Position(position)) => {
+                let mut tokens = Tokens::new(self.id, bytes);
+                for _ in 0..*position {
+                    if !tokens.is_at_end() {
+                        tokens.skip_value()?;
+                    }
+                }
+                Cow::Owned(if tokens.is_at_end() { Value::Unset } else { tokens.value()? })
+            }
+            (Values::Packed(_), _) => Cow::Owned(slot.read(&self.values()?).clone()),
+        })
+    }
+
+    /// A copy that can be changed.
+    pub fn to_record(&self) -> Result<Record> {
+        Ok(Record { entity: self.entity.to_owned(), values: self.values()?.into_owned() })
+    }
+}
+
+/// An instance of a base entity or of a new entity.
+#[derive(Clone, Debug)]
+pub struct Instance<'a> {
+    /// Its id.
+    pub id: InstanceId,
+    /// What it has.
+    pub layout: Arc<Layout>,
+    /// Its own record. Added attributes are kept apart, with their extensions.
+    pub record: Stored<'a>,
+}
+
+impl View {
+    pub(super) fn stored(&self, space: Space, id: InstanceId) -> Result<Option<Stored<'_>>> {
+        if let Some(record) = self.tail.records.get(&(space, id)) {
+            let record = record.as_deref();
+            return Ok(record.map(|it| Stored {
+                id,
+                entity: &it.entity,
+                values: Values::Unpacked(&it.values),
+            }));
+        }
+        for layer in self.layers.iter().rev() {
+            if let Some((entity, values)) = layer.record(space, id)? {
+                let stored = Stored { id, entity, values: Values::Packed(values) };
+                return Ok((entity != TOMBSTONE).then_some(stored));
+            }
+        }
+        Ok(None)
+    }
+
+    /// What the base, or an attached extension, keeps under an id.
+    pub fn record(&self, extension: Option<&str>, id: InstanceId) -> Result<Option<Stored<'_>>> {
+        self.space(extension).map_or(Ok(None), |space| self.stored(space, id))
+    }
+
+    /// The instance with this id, if the version holds one.
+    pub fn instance(&self, id: InstanceId) -> Result<Option<Instance<'_>>> {
+        for (space, extension) in self.spaces() {
+            if let Some(record) = self.stored(space, id)?.filter(|it| it.entity != ADDED_VALUES) {
+                let layout = self.dictionary.layout(extension, record.entity);
+                return Ok(Some(Instance { id, layout, record }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// What is stored for an attribute: unset for one that has no slot.
+    pub fn value<'a>(
+        &'a self,
+        instance: &Instance<'a>,
+        attribute: &Attribute,
+    ) -> Result<Cow<'a, Value>> {
+        let record = if attribute.home == instance.layout.entity.extension {
+            Some(instance.record)
+        } else {
+            self.record(attribute.home.as_deref(), instance.id)?
+        };
+        match (record, attribute.slot()) {
+            (Some(record), Some(slot)) => record.value(slot),
+            _ => Ok(Cow::Owned(Value::Unset)),
+        }
+    }
+}

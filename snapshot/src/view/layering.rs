@@ -1,0 +1,105 @@
+//! When a view's tail becomes a layer, and which layers that one takes in.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use annex_log::Version;
+use annex_schemas::block::RecordBlock;
+use annex_schemas::{Dictionary, InstanceId};
+use foldhash::HashMap;
+
+use super::View;
+use crate::layer::{Contents, Layer, Run, build};
+use crate::manifest::Space;
+use crate::tail::Tail;
+use crate::{LayerDraft, Result};
+
+/// The weight of tail, in small events, at which a layer is due. No read replays much more.
+pub(super) const LAYER_WEIGHT: u64 = 256;
+
+/// A layer is merged into a new one once those above it are this many times its size. The depth
+/// of a stack thus grows with the logarithm of the model's size, and not with its history.
+const MERGE_RATIO: usize = 3;
+
+impl View {
+    /// The version that ends at the last of `layers`.
+    pub(crate) fn on_layers(version: Version, layers: Vec<Arc<Layer>>) -> Result<Self> {
+        let (Some(bottom), Some(top)) = (layers.first(), layers.last()) else {
+            return Ok(Self::default());
+        };
+        let (dictionary, manifest) = (bottom.dictionary()?, Arc::new(top.manifest().clone()));
+        let mut view = Self { version, manifest, layers: layers.into(), ..Self::default() };
+        view.rebuild_dictionary(dictionary);
+        Ok(view)
+    }
+
+    /// A model that is in no log: version 1 holds these records, and that is all.
+    pub fn of_records(dictionary: Arc<Dictionary>, records: RecordBlock) -> Result<Self> {
+        let mut view = Self { version: Version(1), ..Self::default() };
+        let manifest = Arc::make_mut(&mut view.manifest);
+        dictionary.name().clone_into(&mut manifest.schema);
+        manifest.instances = records.records.len() as u64;
+        manifest.highest_id = InstanceId(records.records.key_range().map_or(0, |it| it.1.0));
+        view.rebuild_dictionary(dictionary);
+        view.add_layer(&[records], None)?;
+        Ok(view)
+    }
+
+    /// Whether the tail has grown long enough to be made a layer.
+    pub fn is_due_a_layer(&self) -> bool {
+        self.tail.weight >= LAYER_WEIGHT
+    }
+
+    /// Whether the tail is so long that it pays to load the version afresh from newer layers.
+    pub fn is_overdue_a_layer(&self) -> bool {
+        self.tail.weight >= 8 * LAYER_WEIGHT
+    }
+
+    /// The version at which the newest layer on disk ends.
+    pub(crate) fn newest_layer(&self) -> Option<Version> {
+        self.layers.iter().rev().find_map(|layer| layer.name()).map(|name| name.at.version)
+    }
+
+    /// Makes a layer of the tail and `imported` base records, and stands on it.
+    pub(crate) fn add_layer(
+        &mut self,
+        imported: &[RecordBlock],
+        folder: Option<&Path>,
+    ) -> Result<LayerDraft> {
+        let tails: HashMap<Space, RecordBlock> =
+            self.manifest.spaces().map(|(space, _)| (space, self.tail.pack(space))).collect();
+        let new_bytes = tails.values().chain(imported).map(|it| it.records.entries().len()).sum();
+        let (kept, merged) = self.layers.split_at(self.layers_to_keep(new_bytes));
+        let runs = |space: Space| {
+            let imported = imported.iter().filter(|_| space == Space::BASE);
+            let blocks = tails.get(&space).into_iter().chain(imported).map(Run::Block);
+            merged.iter().map(|layer| Run::Layer(layer, space)).chain(blocks).collect()
+        };
+        let contents = Contents {
+            manifest: &self.manifest,
+            dictionary: self.dictionary.base(),
+            parent: kept.last().and_then(|layer| layer.name()),
+            runs: &runs,
+        };
+        let draft = build(&contents, folder)?;
+        self.layers = kept.iter().cloned().chain([draft.layer.clone()]).collect();
+        self.tail = Tail::default();
+        Ok(draft)
+    }
+
+    fn layers_to_keep(&self, new_bytes: usize) -> usize {
+        // Only a layer with a name can be a parent, and the bottom one holds the dictionary.
+        let is_fit = |layer: &&Arc<Layer>| {
+            layer.name().is_some() && layer.manifest().dictionary == self.manifest.dictionary
+        };
+        let mut keep = self.layers.iter().take_while(is_fit).count();
+        let mut above = new_bytes;
+        for (depth, layer) in self.layers.iter().enumerate().rev() {
+            if above >= MERGE_RATIO * layer.size_bytes() {
+                keep = keep.min(depth);
+            }
+            above += layer.size_bytes();
+        }
+        keep
+    }
+}

@@ -1,0 +1,113 @@
+//! An immutable view of one version of a model. Cloning one is cheap.
+
+mod apply;
+mod extent;
+mod instance;
+mod layering;
+mod referrers;
+mod scan;
+
+use std::sync::Arc;
+
+use annex_log::{BlobRef, Version};
+use annex_schemas::{Dictionary, InstanceId, ModelDictionary, Record};
+pub use apply::Blobs;
+pub use instance::{Instance, Stored};
+pub use referrers::Referrer;
+pub use scan::Scan;
+
+use crate::layer::Layer;
+use crate::manifest::{Manifest, Space};
+use crate::tail::Tail;
+use crate::{Attachment, Result};
+
+/// One version of a model. The default is version 0, before the model's first commit.
+#[derive(Clone, Default)]
+pub struct View {
+    version: Version,
+    manifest: Arc<Manifest>,
+    /// The schema with the extensions that are attached.
+    dictionary: Arc<ModelDictionary>,
+    /// Bottom first.
+    layers: Arc<[Arc<Layer>]>,
+    tail: Tail,
+}
+
+impl View {
+    /// The version that this shows.
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// The name of the model's schema.
+    pub fn schema(&self) -> &str {
+        &self.manifest.schema
+    }
+
+    /// Where the log keeps the schema's descriptor, unless the schema was not defined.
+    pub fn schema_blob(&self) -> Option<BlobRef> {
+        self.manifest.dictionary
+    }
+
+    /// The schema with the extensions that are attached.
+    pub fn dictionary(&self) -> &Arc<ModelDictionary> {
+        &self.dictionary
+    }
+
+    /// The header of the model's exports.
+    pub fn header(&self) -> Result<Vec<Record>> {
+        Ok(self.manifest.header.unpack()?)
+    }
+
+    /// The last file that was imported.
+    pub fn file(&self) -> Option<&annex_log::event::FileRead> {
+        self.manifest.file.as_deref()
+    }
+
+    /// The extensions that are attached, in the order in which they first were.
+    pub fn attachments(&self) -> impl Iterator<Item = &Attachment> {
+        self.manifest.attachments.iter().filter(|it| it.is_attached)
+    }
+
+    /// The latest attachment of an extension, even if it has been detached.
+    pub fn last_attachment(&self, extension: &str) -> Option<&Attachment> {
+        self.manifest.place_of(extension).map(|at| &self.manifest.attachments[at])
+    }
+
+    /// The number of base instances.
+    pub fn instances(&self) -> u64 {
+        self.manifest.instances
+    }
+
+    /// The highest id that the model has ever held or referred to.
+    pub fn highest_id(&self) -> InstanceId {
+        self.manifest.highest_id
+    }
+
+    /// The spaces that this version shows, with the names of their extensions.
+    fn spaces(&self) -> impl Iterator<Item = (Space, Option<&str>)> {
+        let extensions = self.attachments().map(|it| (it.space, Some(&*it.descriptor.name)));
+        std::iter::once((Space::BASE, None)).chain(extensions)
+    }
+
+    /// The space of the base, or of an extension that is attached.
+    fn space(&self, extension: Option<&str>) -> Option<Space> {
+        let Some(extension) = extension else { return Some(Space::BASE) };
+        self.last_attachment(extension).filter(|it| it.is_attached).map(|it| it.space)
+    }
+
+    fn rebuild_dictionary(&mut self, base: Arc<Dictionary>) {
+        let extensions = self.attachments().map(|it| it.descriptor.clone()).collect();
+        self.dictionary = Arc::new(ModelDictionary::new(base, extensions));
+    }
+
+    /// Whether a layer above number `layer` has a record for `id`.
+    fn is_hidden_above(&self, layer: usize, space: Space, id: InstanceId) -> Result<bool> {
+        for above in &self.layers[layer + 1..] {
+            if above.record(space, id)?.is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,74 @@
+//! Walking all the records of the base or of one extension, in pieces that threads can share.
+
+use annex_schemas::InstanceId;
+use annex_schemas::block::RecordBlock;
+
+use super::View;
+use crate::Result;
+use crate::layer::{IdRange, Run, TOMBSTONE, merge_records, split};
+use crate::manifest::Space;
+
+/// The records of one space, cut into pieces in order of id.
+pub struct Scan<'a> {
+    view: &'a View,
+    space: Space,
+    tail: RecordBlock,
+    pieces: Vec<IdRange>,
+}
+
+impl View {
+    /// The records of the base, or of the latest attachment of an extension. Those that hold
+    /// only added attributes have an empty entity name.
+    pub fn scan(&self, extension: Option<&str>) -> Scan<'_> {
+        let space = match extension {
+            Some(name) => self.last_attachment(name).map(|it| it.space),
+            None => Some(Space::BASE),
+        };
+        let Some(space) = space else {
+            let (tail, pieces) = Default::default();
+            return Scan { view: self, space: Space::BASE, tail, pieces };
+        };
+        let mut scan = Scan { view: self, space, tail: self.tail.pack(space), pieces: Vec::new() };
+        scan.pieces = split(scan.runs().iter().flat_map(|run| run.stretches()));
+        scan
+    }
+
+    /// Checks every block now, for a read that could not start again if one were damaged.
+    pub fn check(&self) -> Result<()> {
+        self.layers.iter().try_for_each(|layer| layer.check())
+    }
+}
+
+impl Scan<'_> {
+    fn runs(&self) -> Vec<Run<'_>> {
+        let layers = self.view.layers.iter().map(|layer| Run::Layer(layer, self.space));
+        layers.chain([Run::Block(&self.tail)]).collect()
+    }
+
+    /// The number of pieces.
+    pub fn pieces(&self) -> usize {
+        self.pieces.len()
+    }
+
+    /// Visits each record of one piece with its id, entity name and packed values.
+    pub fn visit_piece<'a>(
+        &'a self,
+        piece: usize,
+        mut visit: impl FnMut(InstanceId, &'a str, &'a [u8]) -> Result<()>,
+    ) -> Result<()> {
+        let runs = self.runs();
+        let entities: Vec<_> = runs.iter().map(|run| run.entities()).collect();
+        merge_records(&runs, self.pieces[piece], |id, run, entity, values| {
+            let entity = &entities[run][entity];
+            if entity == TOMBSTONE { Ok(()) } else { visit(id, entity, values) }
+        })
+    }
+
+    /// Visits every record, as [`Scan::visit_piece`] does.
+    pub fn visit<'a>(
+        &'a self,
+        mut visit: impl FnMut(InstanceId, &'a str, &'a [u8]) -> Result<()>,
+    ) -> Result<()> {
+        (0..self.pieces()).try_for_each(|piece| self.visit_piece(piece, &mut visit))
+    }
+}

@@ -1,0 +1,152 @@
+//! The options that all commands share, and the small syntaxes within arguments.
+
+use std::path::PathBuf;
+
+use annex_grpc::{Client, OpenMode, v1};
+use anyhow::Result;
+use clap::parser::ValueSource;
+use clap::{Args, CommandFactory, FromArgMatches, Parser};
+
+use crate::commands::Command;
+
+/// A model server for IFC and STEP data, with history and extension schemas.
+#[derive(Parser)]
+#[command(
+    name = "annex",
+    version,
+    after_help = "\
+MODEL is a name, or a version of one: house@12, house@2026-03-01T09:00:00Z.
+ID is 12, '#12' or a GlobalId.
+
+Example:
+  annex import house.ifc
+  annex list house IfcWall
+  annex set house 262 Name='North wall'
+  annex export house -o edited.ifc"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    session: Session,
+}
+
+/// Where commands go, and how they answer.
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub(crate) struct Session {
+    /// The folder of a store to work on directly
+    #[arg(
+        long,
+        global = true,
+        env = "ANNEX_DATA",
+        value_name = "DIR",
+        default_value = "./annex-data",
+        hide_env_values = true
+    )]
+    pub(crate) data: PathBuf,
+    /// The address of a server to work on instead
+    #[arg(long, global = true, env = "ANNEX_SERVER", value_name = "URL", hide_env_values = true)]
+    server: Option<String>,
+    /// A bearer token to send to the server
+    #[arg(long, global = true, env = "ANNEX_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// Print results as JSON, one value a line
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+}
+
+/// Reads the command line, and exits with status 2 if it is wrong.
+pub(crate) fn parse() -> (Command, Session) {
+    let matches = Arguments::command().get_matches();
+    let Arguments { command, mut session } =
+        Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit());
+    let is_typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
+    let conflict = match (is_typed("data"), is_typed("server")) {
+        (_, true) if command.is_server() => Some("serve takes --data and --listen, not --server"),
+        (true, true) => Some("--data and --server name two different stores; give one"),
+        _ => None,
+    };
+    if let Some(conflict) = conflict {
+        Arguments::command().error(clap::error::ErrorKind::ArgumentConflict, conflict).exit();
+    }
+    // What is typed wins over the environment.
+    session.server.take_if(|url| url.is_empty() || is_typed("data"));
+    (command, session)
+}
+
+impl Session {
+    /// A client for a command that only reads.
+    pub(crate) async fn reader(&self) -> Result<Client> {
+        self.client(OpenMode::Read).await
+    }
+
+    /// A client for a command that writes.
+    pub(crate) async fn writer(&self) -> Result<Client> {
+        self.client(OpenMode::Write).await
+    }
+
+    async fn client(&self, mode: OpenMode) -> Result<Client> {
+        Ok(match &self.server {
+            Some(url) => Client::connect(url, self.token.as_deref()).await?,
+            None => Client::local(&self.data, mode)?,
+        })
+    }
+}
+
+/// What every write takes.
+#[derive(Args)]
+#[command(next_help_heading = "Commit options")]
+pub(crate) struct CommitOptions {
+    /// Why the change is made
+    #[arg(short, long)]
+    message: Option<String>,
+    /// Fail unless the model is at this version
+    #[arg(long, value_name = "VERSION")]
+    expect: Option<u64>,
+    /// Who makes the change [default: your user name]
+    #[arg(long, env = "ANNEX_AUTHOR", value_name = "NAME", hide_env_values = true)]
+    author: Option<String>,
+    /// A unique name for this write, which makes it safe to run again
+    #[arg(long, value_name = "ID")]
+    request_id: Option<String>,
+}
+
+impl From<CommitOptions> for Option<v1::WriteOptions> {
+    fn from(options: CommitOptions) -> Self {
+        Some(v1::WriteOptions {
+            message: options.message.unwrap_or_default(),
+            author: options.author.or_else(|| whoami::username().ok()).unwrap_or_default(),
+            expected_version: options.expect,
+            request_id: options.request_id.unwrap_or_default(),
+        })
+    }
+}
+
+/// Reads `12`, `#12`, `@label` or a GlobalId.
+pub(crate) fn instance_key(text: &str) -> v1::InstanceKey {
+    use v1::instance_key::Key;
+    let text = text.trim();
+    let bare = text.strip_prefix('#').unwrap_or(text);
+    // Twenty-two digits are a GlobalId, even if they begin with zeros.
+    let id = bare.parse().ok().filter(|_| bare.len() <= 20);
+    let label = || text.strip_prefix('@').map(|it| Key::Label(it.to_owned()));
+    let key = id.map(Key::Id).or_else(label).unwrap_or_else(|| Key::GlobalId(bare.to_owned()));
+    v1::InstanceKey { key: Some(key) }
+}
+
+/// Reads `A=V`, `A+=V` or `A-=V`. The server reads `V` by the attribute's declared type.
+pub(crate) fn assignment(text: &str) -> Result<v1::Assignment, String> {
+    let (name, value) =
+        text.split_once('=').ok_or("write ATTRIBUTE=VALUE, in quotes if it has spaces")?;
+    let (name, operation) = match (name.strip_suffix('+'), name.strip_suffix('-')) {
+        (Some(name), _) => (name, v1::Operation::Add),
+        (_, Some(name)) => (name, v1::Operation::Remove),
+        _ => (name, v1::Operation::Set),
+    };
+    if name.trim().is_empty() {
+        return Err("the attribute's name is missing before the =".into());
+    }
+    let value = Some(v1::Value { kind: Some(v1::value::Kind::Literal(value.to_owned())) });
+    Ok(v1::Assignment { attribute: name.trim().to_owned(), value, operation: operation.into() })
+}

@@ -1,0 +1,101 @@
+use std::path::PathBuf;
+
+use annex_grpc::{Status, v1, violations};
+use anyhow::{Context, Result, anyhow, bail};
+use serde_json::json;
+
+use crate::arguments::{CommitOptions, Session};
+use crate::output::Output;
+use crate::text::counted;
+use crate::{files, json};
+
+const MAX_FILE_BYTES: usize = 256 << 20;
+
+const HELP: &str = r#"Each line is one write. Values are as `annex get --json` prints them:
+  {"op": "new", "entity": "IfcWall", "label": "wall", "attributes": {"Name": "Garden wall"}}
+  {"op": "set", "id": 262, "attributes": {"Name": "North wall", "AssetTag": null}}
+  {"op": "add", "id": 68, "attributes": {"RelatedElements": [{"ref": "@wall"}]}}
+  {"op": "remove", "id": 68, "attributes": {"RelatedElements": [{"ref": 262}]}}
+  {"op": "delete", "id": 262, "unlink": true}
+
+Example:
+  annex apply house changes.jsonl --dry-run"#;
+
+/// Apply a file of writes as one commit
+#[derive(clap::Args)]
+#[command(after_help = HELP)]
+pub(crate) struct Apply {
+    /// The model
+    model: String,
+    /// JSON Lines; - for standard input
+    file: PathBuf,
+    /// Check everything, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    options: CommitOptions,
+}
+
+impl Apply {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, file, dry_run, options } = self;
+        let content = files::read_up_to(&file, MAX_FILE_BYTES)?;
+        let in_file = || file.display().to_string();
+        let writes = decode(&content).and_then(|text| json::writes(&text)).with_context(in_file)?;
+        let (lines, writes): (Vec<_>, Vec<_>) = writes.into_iter().unzip();
+        let labels: Vec<_> = writes.iter().filter_map(label_of).collect();
+
+        let request = v1::CommitRequest {
+            model,
+            writes,
+            dry_run,
+            options: options.into(),
+            preconditions: Vec::new(),
+        };
+        let client = if dry_run { session.reader().await? } else { session.writer().await? };
+        let committed =
+            client.commit(request).await.map_err(|status| match line_of(&status, &lines) {
+                Some(line) => anyhow!("{}: line {line}: {}", in_file(), status.message()),
+                None => status.into(),
+            })?;
+        let ids = committed.created_ids;
+        let labelled = labels.into_iter().zip(&ids).filter(|(label, _)| !label.is_empty());
+        let labels: serde_json::Value = labelled.map(|(label, id)| (label, json!(id))).collect();
+        let count = counted(lines.len() as u64, "write");
+        if dry_run && !output.is_json {
+            output.line(format_args!("{count} would succeed."))?;
+        }
+        let more =
+            json!({"writes": lines.len(), "created": ids, "labels": labels, "dry_run": dry_run});
+        Ok(output.receipt(committed.receipt, &format!("Applied {count}"), more)?)
+    }
+}
+
+/// JSON is UTF-8, but Windows shells write UTF-16 and editors add a byte-order mark.
+fn decode(content: &[u8]) -> Result<String> {
+    let encoding = match content {
+        [0, _, ..] => encoding_rs::UTF_16BE,
+        [_, 0, ..] => encoding_rs::UTF_16LE,
+        _ => encoding_rs::UTF_8,
+    };
+    let (text, encoding, has_errors) = encoding.decode(content);
+    if has_errors {
+        let line = 1 + text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count();
+        bail!("line {line} is not {}; save the file as UTF-8", encoding.name());
+    }
+    let text = text.replace("\r\n", "\n").replace('\r', "\n").replace("\n\u{feff}", "\n");
+    Ok(text.trim_end_matches(['\u{1a}', '\n']).to_owned())
+}
+
+fn label_of(write: &v1::Write) -> Option<String> {
+    match &write.kind {
+        Some(v1::write::Kind::Create(create)) => Some(create.label.clone()),
+        _ => None,
+    }
+}
+
+/// The line of the write that an error is about.
+fn line_of(status: &Status, lines: &[usize]) -> Option<usize> {
+    let (place, _) = violations(status).into_iter().next()?;
+    lines.get(place.strip_prefix("writes[")?.strip_suffix(']')?.parse::<usize>().ok()?).copied()
+}

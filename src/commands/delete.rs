@@ -1,0 +1,35 @@
+use annex_grpc::v1;
+use anyhow::Result;
+use serde_json::json;
+
+use super::set::transaction;
+use crate::arguments::{CommitOptions, Session, instance_key};
+use crate::output::Output;
+use crate::text::counted;
+
+/// Delete instances that nothing else refers to
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  annex delete house 262 --unlink")]
+pub(crate) struct Delete {
+    /// The model
+    model: String,
+    /// The instances: 12, '#12' or a GlobalId
+    #[arg(value_name = "ID", required = true)]
+    ids: Vec<String>,
+    /// Also take them out of every attribute that refers to them
+    #[arg(long)]
+    unlink: bool,
+    #[command(flatten)]
+    options: CommitOptions,
+}
+
+impl Delete {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, ids, unlink, options } = self;
+        let deletes = ids.iter().map(|id| v1::Delete { instance: Some(instance_key(id)), unlink });
+        let request = transaction(model, deletes.map(v1::write::Kind::Delete), options);
+        let committed = session.writer().await?.commit(request).await?;
+        let did = format!("Deleted {}", counted(ids.len() as u64, "instance"));
+        Ok(output.receipt(committed.receipt, &did, json!({}))?)
+    }
+}

@@ -1,0 +1,79 @@
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use annex_grpc::{Status, v1};
+use anyhow::Result;
+use indicatif::ProgressBar;
+use serde_json::json;
+use tokio_stream::{Stream, StreamExt};
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
+
+use crate::arguments::Session;
+use crate::diagnostics;
+use crate::files::{self, Destination};
+use crate::output::Output;
+
+/// Write any version of a model as an IFC or STEP file
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  annex export house@1 -o original.ifc")]
+pub(crate) struct Export {
+    /// The model, at any version
+    model: String,
+    /// The file to write, zipped if it ends in .ifczip, .stpz or .zip [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Export {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let request = v1::ExportModelRequest { model: self.model.clone(), version: 0 };
+        let mut pieces = session.reader().await?.models().export_model(request).await?.into_inner();
+        let Some(path) = self.output.filter(|it| !files::is_standard(it)) else {
+            return copy(&mut pieces, output, &ProgressBar::hidden()).await.map(drop);
+        };
+        let mut destination = Destination::create(&path)?;
+        let progress = diagnostics::progress("Writing", None);
+        let version = if let Some(member) = zip_member(&path) {
+            let mut zip = ZipWriter::new(destination.file());
+            zip.start_file(member, SimpleFileOptions::default().large_file(true))?;
+            let version = copy(&mut pieces, &mut zip, &progress).await?;
+            zip.finish()?;
+            version
+        } else {
+            copy(&mut pieces, destination.file(), &progress).await?
+        };
+        destination.finish()?;
+        progress.finish_and_clear();
+        let (model, file) =
+            (self.model.split('@').next().unwrap_or_default(), path.display().to_string());
+        let result = json!({"model": model, "version": version, "file": file});
+        Ok(output.result(&result, &format!("Wrote version {version} of {model} to {file}."))?)
+    }
+}
+
+/// Writes the pieces, and gives the version that they are of.
+async fn copy(
+    pieces: &mut (impl Stream<Item = Result<v1::ExportModelResponse, Status>> + Unpin),
+    out: &mut impl Write,
+    progress: &ProgressBar,
+) -> Result<u64> {
+    let mut version = 0;
+    while let Some(piece) = pieces.try_next().await? {
+        out.write_all(&piece.content)?;
+        progress.inc(piece.content.len() as u64);
+        version = piece.version;
+    }
+    Ok(version)
+}
+
+/// The name of the one member of `path`, if that is the name of a ZIP file.
+fn zip_member(path: &Path) -> Option<String> {
+    let stem = path.file_stem()?.to_string_lossy();
+    match &*path.extension()?.to_string_lossy().to_lowercase() {
+        "zip" if stem.contains('.') => Some(stem.into_owned()),
+        "ifczip" | "zip" => Some(format!("{stem}.ifc")),
+        "stpz" => Some(format!("{stem}.stp")),
+        _ => None,
+    }
+}

@@ -1,0 +1,104 @@
+use std::io::Write;
+use std::path::PathBuf;
+
+use annex_grpc::v1;
+use annex_grpc::v1::value::Kind;
+use anyhow::{Result, bail};
+use serde_json::json;
+
+use crate::arguments::{Session, instance_key};
+use crate::files::{self, Destination};
+use crate::output::Output;
+use crate::{json, text};
+
+/// Show an instance, or one of its attributes
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  annex get house@2 262 --inverse\n  annex get house 262 AssetTag"
+)]
+pub(crate) struct Get {
+    /// The model, at any version
+    model: String,
+    /// The instance: 12, '#12' or a GlobalId
+    id: String,
+    /// An explicit, inverse or extension attribute, whose whole value is then printed alone
+    attribute: Option<String>,
+    #[command(flatten)]
+    include: Include,
+    /// Save the content of a _FILE attribute
+    #[arg(short, long, value_name = "FILE", requires = "attribute")]
+    output: Option<PathBuf>,
+}
+
+/// What to show besides explicit attributes.
+#[derive(clap::Args, Clone, Copy)]
+pub(crate) struct Include {
+    /// Also show the inverse attributes
+    #[arg(long)]
+    inverse: bool,
+    /// Also show everything that refers to the instance
+    #[arg(long)]
+    referrers: bool,
+}
+
+impl From<Include> for v1::Include {
+    fn from(include: Include) -> Self {
+        Self { inverses: include.inverse, referrers: include.referrers }
+    }
+}
+
+impl Get {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let client = session.reader().await?;
+        let (model, instance) = (self.model.clone(), Some(instance_key(&self.id)));
+        if let Some(attribute) = self.attribute {
+            let request =
+                v1::ReadAttributeRequest { model, instance, attribute, ..Default::default() };
+            return print_value(&client.read_attribute(request).await?, self.output, output);
+        }
+        let include = self.include.into();
+        let request =
+            v1::GetInstanceRequest { model, version: 0, instance, include: Some(include) };
+        let found = client.instances().get_instance(request).await?.into_inner();
+        let mut instance = found.instance.unwrap_or_default();
+        if output.is_json {
+            client.complete(&self.model, found.version, &mut instance).await?;
+            return Ok(output.json(&json::instance(&instance, include))?);
+        }
+        let name = self.model.split('@').next().unwrap_or_default();
+        let title = format!("#{} {} in {name}@{}", instance.id, instance.entity, found.version);
+        output.line(text::printable(&title))?;
+        Ok(output.table(&[], &rows(&instance))?)
+    }
+}
+
+fn rows(instance: &v1::Instance) -> Vec<Vec<String>> {
+    let row = |mark: &str, it: &v1::Attribute| {
+        vec![format!("{mark}{}", it.name), text::value(it.value.as_ref())]
+    };
+    let explicit = instance.attributes.iter().chain(&instance.extensions).map(|it| row("  ", it));
+    let inverse = instance.inverses.iter().chain(&instance.referrers).map(|it| row("< ", it));
+    explicit.chain(inverse.filter(|row| row[1] != "()")).collect()
+}
+
+fn print_value(value: &v1::Value, save_to: Option<PathBuf>, output: &mut Output) -> Result<()> {
+    match (&value.kind, save_to) {
+        (Some(Kind::File(file)), Some(path)) if files::is_standard(&path) => {
+            output.write_all(&file.content)?
+        }
+        (Some(Kind::File(file)), Some(path)) => {
+            let mut destination = Destination::create(&path)?;
+            destination.file().write_all(&file.content)?;
+            destination.finish()?;
+            let path = path.display().to_string();
+            output.result(&json!({"file": path}), &format!("Saved {} as {path}.", file.name))?;
+        }
+        (_, Some(_)) => {
+            bail!("the attribute holds no file, so there is nothing to save; leave out -o")
+        }
+        _ if output.is_json => output.json(&json::value(Some(value)))?,
+        (Some(Kind::Text(text)), None) => output.line(text::printable_lines(text))?,
+        (_, None) => output.line(text::printable(&text::value(Some(value))))?,
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+use std::io::{self, Read};
+use std::path::PathBuf;
+
+use annex_grpc::{CHUNK_BYTES, v1};
+use anyhow::{Context, Result};
+use indicatif::ProgressBar;
+use serde_json::json;
+use tokio::sync::{mpsc, oneshot};
+use tokio_stream::wrappers::ReceiverStream;
+
+use crate::arguments::{CommitOptions, Session};
+use crate::output::Output;
+use crate::text::counted;
+use crate::{diagnostics, files};
+
+/// Make a model of an IFC or STEP file
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  annex import house.ifc --model house --extension Facility")]
+pub(crate) struct Import {
+    /// The file, plain, zipped or gzipped; - for standard input
+    file: PathBuf,
+    /// The model's name [default: the file's, without its ending]
+    #[arg(long, value_name = "NAME")]
+    model: Option<String>,
+    /// An extension to attach; may be repeated
+    #[arg(long = "extension", value_name = "EXTENSION")]
+    extensions: Vec<String>,
+    /// The encoding of text that is not escaped, such as Shift-JIS [default: detected]
+    #[arg(long)]
+    encoding: Option<String>,
+    /// The schema to read the file by [default: the one that it names]
+    #[arg(long)]
+    schema: Option<String>,
+    #[command(flatten)]
+    options: CommitOptions,
+}
+
+impl Import {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let (file, size) = files::open(&self.file)?;
+        let settings = v1::ImportSettings {
+            file_name: files::name_of(&self.file),
+            model: self.model.unwrap_or_default(),
+            extensions: self.extensions,
+            encoding: self.encoding.unwrap_or_default(),
+            schema: self.schema.unwrap_or_default(),
+            options: self.options.into(),
+        };
+        let mut models = session.writer().await?.models();
+        let progress = diagnostics::progress("Reading", size);
+        let (pieces, stream) = mpsc::channel(4);
+        let (failure, failed) = oneshot::channel();
+        let bar = progress.clone();
+        std::thread::spawn(move || {
+            if let Err(error) = upload(file, settings, &pieces, &bar) {
+                let _ = failure.send(error);
+            }
+        });
+        let imported = tokio::select! {
+            biased;
+            Ok(error) = failed => Err(error).with_context(|| format!("cannot read {}", self.file.display())),
+            reply = models.import_model(ReceiverStream::new(stream)) => reply.map_err(Into::into),
+        };
+        progress.finish_and_clear();
+
+        let v1::ImportModelResponse { receipt, instances, warnings } = imported?.into_inner();
+        for warning in &warnings {
+            diagnostics::warning(warning);
+        }
+        let did = format!("Imported {}", counted(instances, "instance"));
+        Ok(output.receipt(receipt, &did, json!({"instances": instances, "warnings": warnings}))?)
+    }
+}
+
+/// Sends the file in pieces, until it ends or the server has answered.
+fn upload(
+    mut file: impl Read,
+    settings: v1::ImportSettings,
+    pieces: &mpsc::Sender<v1::ImportModelRequest>,
+    progress: &ProgressBar,
+) -> io::Result<()> {
+    let mut piece = v1::ImportModelRequest { settings: Some(settings), ..Default::default() };
+    while pieces.blocking_send(piece).is_ok() {
+        let mut content = Vec::with_capacity(CHUNK_BYTES);
+        if file.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut content)? == 0 {
+            progress.set_message("Storing");
+            break;
+        }
+        progress.inc(content.len() as u64);
+        piece = v1::ImportModelRequest { settings: None, content: content.into() };
+    }
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! The commands, a file for each or for each family.
+
+mod apply;
+mod attach;
+mod delete;
+mod export;
+mod get;
+mod import;
+mod links;
+mod list;
+mod log;
+mod model;
+mod schema;
+mod serve;
+mod set;
+
+use std::io::Write;
+
+use anyhow::Result;
+
+use crate::arguments::Session;
+use crate::output::Output;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    Serve(serve::Serve),
+    /// Define, list, show or delete schemas
+    #[command(subcommand, after_help = "Example:\n  annex schema define facility.eex")]
+    Schema(schema::Schema),
+    /// Create, list, show or delete models
+    #[command(subcommand, after_help = "Example:\n  annex model show house@2")]
+    Model(model::Model),
+    Import(import::Import),
+    Export(export::Export),
+    Attach(attach::Attach),
+    Detach(attach::Detach),
+    Get(get::Get),
+    List(list::List),
+    New(set::New),
+    Set(set::Set),
+    Delete(delete::Delete),
+    Apply(apply::Apply),
+    Log(log::Log),
+    Links(links::Links),
+}
+
+impl Command {
+    pub(crate) fn is_server(&self) -> bool {
+        matches!(self, Self::Serve(_))
+    }
+
+    pub(crate) async fn run(self, session: &Session) -> Result<()> {
+        let output = &mut Output::new(session);
+        match self {
+            Self::Serve(it) => it.run(session, output).await,
+            Self::Schema(it) => it.run(session, output).await,
+            Self::Model(it) => it.run(session, output).await,
+            Self::Import(it) => it.run(session, output).await,
+            Self::Export(it) => it.run(session, output).await,
+            Self::Attach(it) => it.run(session, output).await,
+            Self::Detach(it) => it.run(session, output).await,
+            Self::Get(it) => it.run(session, output).await,
+            Self::List(it) => it.run(session, output).await,
+            Self::New(it) => it.run(session, output).await,
+            Self::Set(it) => it.run(session, output).await,
+            Self::Delete(it) => it.run(session, output).await,
+            Self::Apply(it) => it.run(session, output).await,
+            Self::Log(it) => it.run(session, output).await,
+            Self::Links(it) => it.run(session, output).await,
+        }?;
+        Ok(output.flush()?)
+    }
+}

@@ -1,0 +1,148 @@
+use annex_grpc::v1;
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::{CommitOptions, Session};
+use crate::json;
+use crate::output::{Output, Table};
+use crate::text::{counted, printable_lines};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Model {
+    /// Create an empty model
+    #[command(
+        after_help = "Example:\n  annex model create house --schema IFC4 --extension Facility"
+    )]
+    Create {
+        /// The model's name
+        name: String,
+        /// Its EXPRESS schema
+        #[arg(long)]
+        schema: String,
+        /// An extension to attach; may be repeated
+        #[arg(long = "extension", value_name = "EXTENSION")]
+        extensions: Vec<String>,
+        #[command(flatten)]
+        options: CommitOptions,
+    },
+    /// List the models
+    #[command(after_help = "Example:\n  annex model list")]
+    List,
+    /// Describe a model, with the warnings of its import
+    #[command(after_help = "Example:\n  annex model show house@2")]
+    Show {
+        /// The model, at any version
+        model: String,
+    },
+    /// Read a model by another schema, such as one defined after its import
+    #[command(after_help = "Example:\n  annex model schema bracket AUTOMOTIVE_DESIGN")]
+    Schema {
+        /// The model
+        model: String,
+        /// An EXPRESS schema that is defined or built in
+        schema: String,
+        #[command(flatten)]
+        options: CommitOptions,
+    },
+    /// Delete a model and free its name
+    #[command(after_help = "Example:\n  annex model delete house")]
+    Delete {
+        /// The model
+        model: String,
+        #[command(flatten)]
+        options: CommitOptions,
+    },
+}
+
+impl Model {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        match self {
+            Self::Create { name, schema, extensions, options } => {
+                let request = v1::CreateModelRequest {
+                    model: name,
+                    schema,
+                    extensions,
+                    options: options.into(),
+                };
+                let created = session.writer().await?.models().create_model(request).await?;
+                output.receipt(
+                    created.into_inner().receipt,
+                    "Created an empty model",
+                    json!({}),
+                )?;
+            }
+            Self::List => list(session, output).await?,
+            Self::Show { model } => {
+                let request = v1::GetModelRequest { model, version: 0 };
+                let found = session.reader().await?.models().get_model(request).await?;
+                show(&found.into_inner().model.unwrap_or_default(), output)?;
+            }
+            Self::Schema { model, schema, options } => {
+                let did = format!("Set the schema to {schema}");
+                let request = v1::SetModelSchemaRequest { model, schema, options: options.into() };
+                let set = session.writer().await?.models().set_model_schema(request).await?;
+                output.receipt(set.into_inner().receipt, &did, json!({}))?;
+            }
+            Self::Delete { model, options } => {
+                let request = v1::DeleteModelRequest { model, options: options.into() };
+                let deleted = session.writer().await?.models().delete_model(request).await?;
+                let v1::Receipt { model, version, .. } =
+                    deleted.into_inner().receipt.unwrap_or_default();
+                output.result(
+                    &json!({"model": model, "version": version}),
+                    &format!("Deleted {model}."),
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn list(session: &Session, output: &mut Output) -> Result<()> {
+    let client = session.reader().await?;
+    let mut table = Table::new(&["MODEL", "VERSION", "SCHEMA", "INSTANCES", "EXTENSIONS"]);
+    let mut request = v1::ListModelsRequest::default();
+    loop {
+        let page = client.models().list_models(request.clone()).await?.into_inner();
+        let row = |it: &v1::Model| {
+            let extensions: Vec<_> = it.extensions.iter().map(|it| it.name.as_str()).collect();
+            let (version, instances) = (it.version.to_string(), it.instances.to_string());
+            vec![it.name.clone(), version, it.schema.clone(), instances, extensions.join(", ")]
+        };
+        if output.is_json {
+            page.models.iter().try_for_each(|it| output.json(&json::model(it)))?;
+        } else {
+            table.rows(output, &page.models.iter().map(row).collect::<Vec<_>>())?;
+        }
+        request.page_token = page.next_page_token;
+        if request.page_token.is_empty() {
+            return Ok(());
+        }
+    }
+}
+
+fn show(model: &v1::Model, output: &mut Output) -> Result<()> {
+    if output.is_json {
+        let mut object = json::model(model);
+        object["warnings"] = json!(model.warnings);
+        return Ok(output.json(&object)?);
+    }
+    let row = |name: &str, value: String| vec![name.to_owned(), value];
+    let undefined = if model.has_dictionary { "" } else { " (not defined)" };
+    let mut rows = vec![
+        row("Model", model.name.clone()),
+        row("Version", format!("{} of {}", model.version, model.newest_version)),
+        row("Schema", format!("{}{undefined}", model.schema)),
+        row("Instances", indicatif::HumanCount(model.instances).to_string()),
+    ];
+    rows.extend(model.extensions.iter().map(|it| {
+        let instances = counted(it.instances, "instance");
+        row("Extension", format!("{}, revision {}, {instances} of its own", it.name, it.revision))
+    }));
+    rows.extend((!model.file_name.is_empty()).then(|| row("File", model.file_name.clone())));
+    output.table(&[], &rows)?;
+    for warning in &model.warnings {
+        output.line(format_args!("\nWarning: {}", printable_lines(warning)))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,112 @@
+use std::path::PathBuf;
+
+use annex_grpc::v1;
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::{CommitOptions, Session};
+use crate::output::Output;
+use crate::text::{counted, printable_lines};
+use crate::{files, json};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Schema {
+    /// Compile and define the EXPRESS or extension schemas in a file
+    #[command(after_help = "Example:\n  annex schema define facility.eex")]
+    Define {
+        /// The file, or - for standard input
+        file: PathBuf,
+        #[command(flatten)]
+        options: CommitOptions,
+    },
+    /// List the schemas that are defined or built in
+    #[command(after_help = "Example:\n  annex schema list")]
+    List,
+    /// Print text that compiles to a schema
+    #[command(after_help = "Example:\n  annex schema show Facility > facility.eex")]
+    Show {
+        /// The schema
+        name: String,
+        /// Print an extension as it was written, comments and all
+        #[arg(long)]
+        as_written: bool,
+    },
+    /// Delete a schema that no model uses; past versions still read
+    #[command(after_help = "Example:\n  annex schema delete Facility")]
+    Delete {
+        /// The schema
+        name: String,
+        #[command(flatten)]
+        options: CommitOptions,
+    },
+}
+
+impl Schema {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        match self {
+            Self::Define { file, options } => {
+                let (file_name, content) = (file.display().to_string(), files::read(&file)?);
+                let request =
+                    v1::DefineSchemasRequest { file_name, content, options: options.into() };
+                let defined = session.writer().await?.schemas().define_schemas(request).await?;
+                for schema in defined.into_inner().schemas {
+                    let entities = counted(schema.entities.into(), "entity");
+                    let (name, kind, revision) = (&schema.name, kind(&schema), schema.revision);
+                    let sentence =
+                        format!("Defined {name}, revision {revision}: {kind}, {entities}.");
+                    output.result(&json::schema(&schema), &sentence)?;
+                }
+            }
+            Self::List => list(session, output).await?,
+            Self::Show { name, as_written } => {
+                let request = v1::ReadSchemaRequest { name, as_written };
+                let mut pieces =
+                    session.reader().await?.schemas().read_schema(request).await?.into_inner();
+                let (mut schema, mut text) = (None, String::new());
+                while let Some(piece) = pieces.message().await? {
+                    schema = piece.schema;
+                    text += &piece.text;
+                }
+                if output.is_json {
+                    let mut object = json::schema(&schema.unwrap_or_default());
+                    object["text"] = json!(text);
+                    output.json(&object)?;
+                } else if std::io::IsTerminal::is_terminal(&std::io::stdout()) {
+                    output.line(printable_lines(&text))?;
+                } else {
+                    output.line(text.trim_end())?;
+                }
+            }
+            Self::Delete { name, options } => {
+                let request =
+                    v1::DeleteSchemaRequest { name: name.clone(), options: options.into() };
+                session.writer().await?.schemas().delete_schema(request).await?;
+                output.result(&json!({"name": name}), &format!("Deleted {name}."))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn list(session: &Session, output: &mut Output) -> Result<()> {
+    let listed = session.reader().await?.schemas().list_schemas(v1::ListSchemasRequest {}).await?;
+    let schemas = listed.into_inner().schemas;
+    if output.is_json {
+        return Ok(schemas.iter().try_for_each(|it| output.json(&json::schema(it)))?);
+    }
+    let row = |it: &v1::Schema| {
+        let revision =
+            if it.revision == 0 { "built in".to_owned() } else { it.revision.to_string() };
+        vec![it.name.clone(), kind(it), revision, it.entities.to_string()]
+    };
+    let rows: Vec<_> = schemas.iter().map(row).collect();
+    Ok(output.table(&["SCHEMA", "KIND", "REVISION", "ENTITIES"], &rows)?)
+}
+
+fn kind(schema: &v1::Schema) -> String {
+    match schema.kind() {
+        v1::SchemaKind::Express => "EXPRESS schema".into(),
+        v1::SchemaKind::Extension => format!("extension of {}", schema.base),
+        v1::SchemaKind::Unspecified => format!("schema for {}", schema.base),
+    }
+}

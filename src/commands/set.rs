@@ -1,0 +1,126 @@
+use std::path::Path;
+
+use annex_grpc::v1::describe_entity_request::Subject;
+use annex_grpc::v1::value::Kind;
+use annex_grpc::{Client, v1};
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::{CommitOptions, Session, assignment, instance_key};
+use crate::files;
+use crate::output::Output;
+
+const VALUES: &str = "\
+A value is read by the attribute's type: Name='North wall', Height=2.5, IsInsulated=true,
+PredefinedType=SHEAR, Owner=#12, Serves=hvac#67 (another model), Tag=$ (unset), Manual=@pump.pdf
+(a file). Aggregates, typed values and strings may be written as in a STEP file: (#1,#2),
+IFCLABEL('EI60'), '$'.";
+
+/// Create an instance, with a GlobalId if it needs one
+#[derive(clap::Args)]
+#[command(after_help = format!("{VALUES}\n\nExample:\n  annex new house IfcWall Name='Garden wall'"))]
+pub(crate) struct New {
+    /// The model
+    model: String,
+    /// The entity, of the schema or of an attached extension
+    entity: String,
+    /// Its values
+    #[arg(value_name = "ATTRIBUTE=VALUE", value_parser = assignment)]
+    assignments: Vec<v1::Assignment>,
+    #[command(flatten)]
+    options: CommitOptions,
+}
+
+impl New {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, entity, mut assignments, options } = self;
+        let client = session.writer().await?;
+        load_files(&client, &model, Subject::Entity(entity.clone()), &mut assignments).await?;
+        let create =
+            v1::write::Kind::Create(v1::Create { entity, assignments, label: String::new() });
+        let committed = client.commit(transaction(model, [create], options)).await?;
+        let id = committed.created_ids.first().copied().unwrap_or_default();
+        Ok(output.receipt(committed.receipt, &format!("Created #{id}"), json!({"id": id}))?)
+    }
+}
+
+/// Change attributes of an instance
+#[derive(clap::Args)]
+#[command(after_help = format!("{VALUES}\n\nExamples:\n  annex set house 262 AssetTag=W-17 -m 'Tag the wall'\n  annex set house 262 ServedBy+=hvac#67"))]
+pub(crate) struct Set {
+    /// The model
+    model: String,
+    /// The instance: 12, '#12' or a GlobalId
+    id: String,
+    /// The changes; += and -= add members to an aggregate and remove them
+    #[arg(value_name = "ATTRIBUTE=VALUE", value_parser = assignment, required = true)]
+    assignments: Vec<v1::Assignment>,
+    #[command(flatten)]
+    options: CommitOptions,
+}
+
+impl Set {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, id, mut assignments, options } = self;
+        let (client, key) = (session.writer().await?, instance_key(&id));
+        load_files(&client, &model, Subject::Instance(key.clone()), &mut assignments).await?;
+        let names: Vec<_> = assignments.iter().map(|it| it.attribute.as_str()).collect();
+        let did = format!("Set {}", names.join(", "));
+        let update = v1::write::Kind::Update(v1::Update { instance: Some(key), assignments });
+        let committed = client.commit(transaction(model, [update], options)).await?;
+        Ok(output.receipt(committed.receipt, &did, json!({}))?)
+    }
+}
+
+pub(super) fn transaction(
+    model: String,
+    writes: impl IntoIterator<Item = v1::write::Kind>,
+    options: CommitOptions,
+) -> v1::CommitRequest {
+    let writes = writes.into_iter().map(|kind| v1::Write { kind: Some(kind) }).collect();
+    v1::CommitRequest { model, writes, options: options.into(), ..Default::default() }
+}
+
+/// Replaces `@PATH` with that file, where the attribute holds files. Elsewhere it is just text.
+async fn load_files(
+    client: &Client,
+    model: &str,
+    subject: Subject,
+    assignments: &mut [v1::Assignment],
+) -> Result<()> {
+    let path_in = |assignment: &v1::Assignment| match assignment.value.as_ref()?.kind.as_ref()? {
+        Kind::Literal(text) => text.strip_prefix('@').map(str::to_owned),
+        _ => None,
+    };
+    if assignments.iter().all(|it| path_in(it).is_none()) {
+        return Ok(());
+    }
+    let request =
+        v1::DescribeEntityRequest { model: model.to_owned(), version: 0, subject: Some(subject) };
+    let definitions = client.instances().describe_entity(request).await?.into_inner().attributes;
+    for assignment in assignments {
+        let name = assignment.attribute.to_lowercase();
+        let is_meant = |it: &&v1::AttributeDefinition| {
+            it.name.eq_ignore_ascii_case(&name)
+                || name.contains('.')
+                    && format!(".{}", it.full_name.to_lowercase()).ends_with(&format!(".{name}"))
+        };
+        let domain =
+            definitions.iter().find(is_meant).map(|it| it.domain.as_str()).unwrap_or_default();
+        let Some(path) =
+            path_in(assignment).filter(|_| domain.split(' ').next_back() == Some("_FILE"))
+        else {
+            continue;
+        };
+        let file = v1::File {
+            name: files::name_of(Path::new(&path)),
+            content: files::read(Path::new(&path))?,
+        };
+        let mut kind = Kind::File(file);
+        if domain != "_FILE" {
+            kind = Kind::Aggregate(v1::Aggregate { members: vec![v1::Value { kind: Some(kind) }] });
+        }
+        assignment.value = Some(v1::Value { kind: Some(kind) });
+    }
+    Ok(())
+}

@@ -1,0 +1,85 @@
+//! What goes to standard error: errors, warnings, notes and progress.
+
+use std::fmt;
+use std::io::{self, Write};
+
+use annex_grpc::{Code, Status};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::registry::LookupSpan;
+
+use crate::text::printable_lines;
+
+/// Sends what the libraries log to standard error: with times for a server, plainly otherwise.
+pub(crate) fn install(is_server: bool) {
+    let builder = tracing_subscriber::fmt().with_writer(io::stderr);
+    if is_server {
+        builder.with_max_level(Level::INFO).with_target(false).init();
+    } else {
+        builder.with_max_level(Level::WARN).event_format(Plain).init();
+    }
+}
+
+struct Plain;
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static>
+    FormatEvent<S, N> for Plain
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        writer.write_str("warning: ")?;
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
+}
+
+fn say(label: &str, message: &str) {
+    let message = message.strip_prefix(label).unwrap_or(message);
+    // With standard error closed, there is nobody left to tell.
+    let _ = writeln!(io::stderr(), "{label}{}", printable_lines(message.trim_end()));
+}
+
+pub(crate) fn error(message: &str) {
+    say("error: ", message);
+}
+
+pub(crate) fn warning(message: &str) {
+    say("warning: ", message);
+}
+
+pub(crate) fn note(message: &str) {
+    say("note: ", message);
+}
+
+/// A status in words. Annex's own carry details; any other comes from the transport.
+pub(crate) fn describe(status: &Status) -> String {
+    let message = status.message();
+    match status.code() {
+        _ if !status.details().is_empty() => message.to_owned(),
+        Code::Unimplemented => "the server does not offer this call; is it an older Annex?".into(),
+        Code::Unavailable | Code::Unknown | Code::Cancelled => format!(
+            "the connection to the server failed ({message}); `annex log` shows whether a write \
+             got through"
+        ),
+        _ => message.to_owned(),
+    }
+}
+
+/// Shows the bytes that have passed, on a terminal and nowhere else.
+pub(crate) fn progress(verb: &'static str, total_bytes: Option<u64>) -> ProgressBar {
+    let (bar, template) = match total_bytes {
+        Some(total) => (ProgressBar::new(total), "{msg} [{bar:40}] {bytes}/{total_bytes}"),
+        None => (ProgressBar::no_length(), "{msg} {bytes}"),
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    bar.with_style(style.progress_chars("=> "))
+        .with_message(verb)
+        .with_finish(ProgressFinish::AndClear)
+}

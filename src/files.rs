@@ -1,0 +1,93 @@
+//! The files that commands read and write. `-` is standard input or output.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use annex_grpc::MAX_REQUEST_BYTES;
+use anyhow::{Context, Result, bail};
+use tempfile::NamedTempFile;
+
+pub(crate) fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// A file's own name, without its folder.
+pub(crate) fn name_of(path: &Path) -> String {
+    let name = path.file_name().filter(|_| !is_standard(path));
+    name.map(|it| it.to_string_lossy().into_owned()).unwrap_or_default()
+}
+
+/// Opens a file, and gives its size if it has one.
+pub(crate) fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>)> {
+    if is_standard(path) {
+        return Ok((Box::new(io::stdin()), None));
+    }
+    let cannot = || format!("cannot read {}", path.display());
+    let file = File::open(path).with_context(cannot)?;
+    let metadata = file.metadata().with_context(cannot)?;
+    if metadata.is_dir() {
+        bail!("{} is a folder; name a file in it", path.display());
+    }
+    Ok((Box::new(file), metadata.is_file().then_some(metadata.len())))
+}
+
+/// All of a file that has at most `limit_bytes`.
+pub(crate) fn read_up_to(path: &Path, limit_bytes: usize) -> Result<Vec<u8>> {
+    let mut content = Vec::new();
+    let read = open(path)?.0.take(limit_bytes as u64 + 1).read_to_end(&mut content);
+    if read.with_context(|| format!("cannot read {}", path.display()))? > limit_bytes {
+        bail!("{} is too large: the limit is {} MiB", path.display(), limit_bytes >> 20);
+    }
+    Ok(content)
+}
+
+/// All of a file that is to go into one message.
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    read_up_to(path, MAX_REQUEST_BYTES - (1 << 20))
+}
+
+/// A file being written. An existing one is replaced only when the new one is whole.
+pub(crate) enum Destination {
+    Replacing(NamedTempFile, PathBuf),
+    /// A device or a pipe, which cannot be replaced.
+    Direct(File),
+}
+
+impl Destination {
+    pub(crate) fn create(path: &Path) -> Result<Self> {
+        let create = || {
+            let existing = fs::metadata(path).ok();
+            if existing.as_ref().is_some_and(|it| !it.is_file()) {
+                return File::create(path).map(Self::Direct);
+            }
+            // Through a symbolic link, it is the target that is replaced.
+            let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+            let folder = path.parent().unwrap_or(&path);
+            fs::metadata(folder)?;
+            let file = tempfile::Builder::new()
+                .prefix(".annex-")
+                .make_in(folder, |it| File::create_new(it))?;
+            existing.map(|it| file.as_file().set_permissions(it.permissions())).transpose()?;
+            Ok(Self::Replacing(file, path))
+        };
+        create().with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    pub(crate) fn file(&mut self) -> &mut File {
+        match self {
+            Self::Replacing(file, _) => file.as_file_mut(),
+            Self::Direct(file) => file,
+        }
+    }
+
+    pub(crate) fn finish(mut self) -> Result<()> {
+        self.file().flush()?;
+        if let Self::Replacing(file, path) = self {
+            file.persist(&path)
+                .map_err(|it| it.error)
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        Ok(())
+    }
+}

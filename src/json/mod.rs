@@ -1,0 +1,7 @@
+//! The JSON that scripts read and write. docs/cli.md describes its shapes, which are kept for good.
+
+mod read;
+mod write;
+
+pub(crate) use read::writes;
+pub(crate) use write::{commit, event, instance, model, reference, schema, value};

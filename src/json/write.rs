@@ -1,0 +1,136 @@
+//! Messages as JSON.
+
+use annex_grpc::v1;
+use annex_grpc::v1::value::Kind;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde_json::{Value as Json, json};
+
+use crate::text;
+
+pub(crate) fn value(value: Option<&v1::Value>) -> Json {
+    let Some(kind) = value.and_then(|it| it.kind.as_ref()) else { return Json::Null };
+    match kind {
+        Kind::Boolean(it) => json!(it),
+        Kind::Integer(it) => json!(it),
+        Kind::Real(it) => json!(it),
+        Kind::Text(it) | Kind::Literal(it) => json!(it),
+        Kind::Enumeration(it) => json!({"enum": it}),
+        Kind::Binary(it) => json!({"binary": it}),
+        Kind::Numeral(it) => json!({"number": it}),
+        Kind::Reference(it) => reference(it),
+        Kind::Typed(it) => json!({"type": it.r#type, "value": self::value(it.value.as_deref())}),
+        Kind::Aggregate(it) => it.members.iter().map(|it| self::value(Some(it))).collect(),
+        Kind::File(it) => json!({"file": it.name, "base64": STANDARD.encode(&it.content)}),
+        Kind::Derived(_) => json!({"derived": true}),
+        Kind::OmittedBytes(size) => json!({"omitted_bytes": size}),
+    }
+}
+
+pub(crate) fn reference(reference: &v1::Reference) -> Json {
+    let mut object = json!({"ref": text::reference_id(reference)});
+    if !reference.model.is_empty() {
+        object["model"] = json!(reference.model);
+    }
+    if let Some(broken) = reference.broken {
+        object["broken"] = json!(true);
+        object["last_version"] = json!(Some(broken.last_version).filter(|it| *it > 0));
+    }
+    object
+}
+
+fn attributes(attributes: &[v1::Attribute]) -> Json {
+    attributes.iter().map(|it| (it.name.clone(), value(it.value.as_ref()))).collect()
+}
+
+pub(crate) fn instance(instance: &v1::Instance, include: v1::Include) -> Json {
+    let mut object = json!({"id": instance.id, "entity": instance.entity});
+    if !instance.extension.is_empty() {
+        object["extension"] = json!(instance.extension);
+    }
+    object["attributes"] = attributes(&instance.attributes);
+    object["extensions"] = attributes(&instance.extensions);
+    if include.inverses {
+        object["inverse"] = attributes(&instance.inverses);
+    }
+    if include.referrers {
+        object["referrers"] = attributes(&instance.referrers);
+    }
+    object
+}
+
+pub(crate) fn schema(schema: &v1::Schema) -> Json {
+    let kind = schema.kind().as_str_name().trim_start_matches("SCHEMA_KIND_").to_lowercase();
+    json!({
+        "name": schema.name,
+        "kind": kind,
+        "entities": schema.entities,
+        "revision": schema.revision,
+        "base": Some(&schema.base).filter(|it| !it.is_empty()),
+    })
+}
+
+pub(crate) fn model(model: &v1::Model) -> Json {
+    let details = model
+        .extensions
+        .iter()
+        .map(|it| (it.name.clone(), json!({"revision": it.revision, "instances": it.instances})));
+    json!({
+        "model": model.name,
+        "version": model.version,
+        "schema": model.schema,
+        "extensions": model.extensions.iter().map(|it| &it.name).collect::<Vec<_>>(),
+        "instances": model.instances,
+        "newest_version": model.newest_version,
+        "attachments": details.collect::<Json>(),
+        "file": Some(&model.file_name).filter(|it| !it.is_empty()),
+    })
+}
+
+pub(crate) fn commit(commit: &v1::Commit) -> Json {
+    json!({
+        "version": commit.version,
+        "time": format!("{:.6}", text::time(commit)),
+        "author": commit.author,
+        "message": commit.message,
+        "position": commit.position,
+        "hash": commit.hash,
+        "request_id": Some(&commit.request_id).filter(|it| !it.is_empty()),
+    })
+}
+
+pub(crate) fn event(event: &v1::Event) -> Json {
+    use v1::event::Kind;
+    match &event.kind {
+        Some(Kind::ModelCreated(it)) => json!({"event": "model_created", "name": it.name}),
+        Some(Kind::SchemaBound(it)) => json!({"event": "schema_bound", "schema": it.schema}),
+        Some(Kind::HeaderWritten(it)) => json!({"event": "header_written", "text": it.text}),
+        Some(Kind::FileRead(it)) => {
+            json!({"event": "file_read", "file": it.file_name, "warnings": it.warnings})
+        }
+        Some(Kind::ExtensionAttached(it)) => json!({
+            "event": "extension_attached",
+            "extension": it.name,
+            "revision": it.revision,
+            "keeps_data": it.keeps_data,
+        }),
+        Some(Kind::ExtensionDetached(it)) => {
+            json!({"event": "extension_detached", "extension": it.name})
+        }
+        Some(Kind::InstancesImported(it)) => {
+            json!({"event": "instances_imported", "instances": it.instances})
+        }
+        Some(Kind::InstanceCreated(it)) => {
+            json!({"event": "instance_created", "id": it.id, "instance": instance(it, v1::Include::default())})
+        }
+        Some(Kind::InstanceDeleted(it)) => json!({"event": "instance_deleted", "id": it.id}),
+        Some(Kind::AttributeWritten(it)) => json!({
+            "event": "attribute_written",
+            "id": it.id,
+            "attribute": it.attribute,
+            "operation": it.operation().as_str_name().trim_start_matches("OPERATION_").to_lowercase(),
+            "value": value(it.value.as_ref()),
+        }),
+        None => json!({"event": "unknown"}),
+    }
+}

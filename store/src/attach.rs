@@ -1,0 +1,170 @@
+//! Attaching, upgrading, detaching and restoring the extensions of a model.
+
+use annex_log::event::{ExtensionAttached, ExtensionDetached, SchemaDefined};
+use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Supertype};
+use annex_schemas::did_you_mean;
+use annex_snapshot::View;
+
+use crate::error::{excerpt, fail};
+use crate::names::writable;
+use crate::proposal::Proposal;
+use crate::upgrade::check_nothing_is_lost;
+use crate::world::World;
+use crate::{ErrorKind, Receipt, Result, Store, WriteOptions};
+
+impl Store {
+    /// Attaches an extension. If an earlier revision is attached, this upgrades it and keeps its
+    /// data, or is refused if any value would be lost.
+    pub fn attach(&self, model: &str, extension: &str, options: &WriteOptions) -> Result<Receipt> {
+        self.change_extension(model, extension, options, attach_defined)
+    }
+
+    /// Attaches an extension again, with the data that it had when it was last detached.
+    pub fn restore(&self, model: &str, extension: &str, options: &WriteOptions) -> Result<Receipt> {
+        self.change_extension(model, extension, options, restore)
+    }
+
+    /// Takes an extension and its data out of later versions.
+    pub fn detach(&self, model: &str, extension: &str, options: &WriteOptions) -> Result<Receipt> {
+        self.change_extension(model, extension, options, |_, proposal, model, extension| {
+            let view = &proposal.view;
+            let Some(attached) = view.dictionary().extension(extension) else {
+                let hint =
+                    did_you_mean(extension, view.attachments().map(|it| &*it.descriptor.name));
+                fail!(NotFound, "{model} has no extension {} attached{hint}", excerpt(extension));
+            };
+            let name = attached.name.clone();
+            proposal.emit(ExtensionDetached { name })
+        })
+    }
+
+    fn change_extension(
+        &self,
+        model: &str,
+        extension: &str,
+        options: &WriteOptions,
+        change: fn(&World, &mut Proposal, &str, &str) -> Result<()>,
+    ) -> Result<Receipt> {
+        let (name, extension) = (writable(model)?.to_owned(), extension.to_owned());
+        let decide = move |world: &World| {
+            let mut proposal = Proposal::on(world, world.model(&name)?)?;
+            change(world, &mut proposal, &name, &extension)?;
+            Ok(proposal)
+        };
+        Ok(self.write_slow(model, options, decide)?.receipt)
+    }
+}
+
+/// Attaches the current revision of an extension that the store defines.
+pub(crate) fn attach_defined(
+    world: &World,
+    proposal: &mut Proposal,
+    model: &str,
+    extension: &str,
+) -> Result<()> {
+    let (defined, descriptor) = world.extension(extension)?;
+    attach(world, proposal, model, defined, &descriptor)
+}
+
+pub(crate) fn attach(
+    world: &World,
+    proposal: &mut Proposal,
+    model: &str,
+    defined: &SchemaDefined,
+    descriptor: &ExtensionDescriptor,
+) -> Result<()> {
+    let SchemaDefined { ref name, revision, .. } = *defined;
+    let before = proposal.view.clone();
+    check_fit(descriptor, &before, model)?;
+    let last = before.last_attachment(name);
+    let keeps_data = last.is_some_and(|it| it.is_attached);
+    if keeps_data && last.is_some_and(|it| it.revision == revision) {
+        proposal.notes.push(format!("{model} has revision {revision} of {name} attached already"));
+        return Ok(());
+    }
+    if last.is_some() && !keeps_data {
+        proposal.notes.push(format!(
+            "{name} starts empty; the data that it had when detached stays in earlier versions"
+        ));
+    }
+    let blob = defined.descriptor;
+    proposal.emit(ExtensionAttached {
+        name: name.clone(),
+        revision,
+        descriptor: blob,
+        keeps_data,
+    })?;
+    if keeps_data {
+        check_nothing_is_lost(world, &before, &proposal.view, model).map_err(|error| {
+            error.context(format!("cannot attach revision {revision} of {name}"))
+        })?;
+    }
+    Ok(())
+}
+
+fn restore(world: &World, proposal: &mut Proposal, model: &str, extension: &str) -> Result<()> {
+    let last = match proposal.view.last_attachment(extension) {
+        Some(last) if last.is_attached => {
+            let name = &last.descriptor.name;
+            fail!(Refused, "{name} is attached to {model}, so there is nothing to restore")
+        }
+        Some(last) => last.clone(),
+        None => fail!(
+            NotFound,
+            "{} was never attached to {model}, so there is nothing to restore; attach it without \
+             --restore",
+            excerpt(extension)
+        ),
+    };
+    check_fit(&last.descriptor, &proposal.view, model)?;
+    let (name, revision) = (last.descriptor.name.clone(), last.revision);
+    proposal.emit(ExtensionAttached { name, revision, descriptor: last.blob, keeps_data: true })?;
+
+    // Move on to the newest revision if the data allows; getting the data back matters more.
+    if world.catalog.schema(extension).is_some_and(|it| it.revision != revision) {
+        let mut upgraded = proposal.clone();
+        match attach_defined(world, &mut upgraded, model, extension) {
+            Ok(()) => *proposal = upgraded,
+            Err(error) if matches!(error.kind(), ErrorKind::Refused | ErrorKind::Invalid) => {
+                proposal.notes.push(format!("restored at revision {revision}: {error}"));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// Checks that an extension is for the model's schema, in the revision that the model has.
+pub(crate) fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Result<()> {
+    let (name, base, schema) = (&extension.name, &extension.base, view.schema());
+    if !base.eq_ignore_ascii_case(schema) {
+        fail!(Refused, "{name} extends {base}, but {model} is a model of {schema}");
+    }
+    let mut needed = Vec::new();
+    for declaration in &extension.declarations {
+        match &declaration.kind {
+            DeclarationKind::For(entity) | DeclarationKind::ForSubtypes(entity) => {
+                needed.push(entity)
+            }
+            DeclarationKind::NewEntity(supertypes) => {
+                needed.extend(supertypes.iter().filter_map(|it| match it {
+                    Supertype::Base(entity) => Some(entity),
+                    Supertype::Extension(_) => None,
+                }));
+            }
+        }
+        let domains = declaration.attributes.iter().filter_map(|it| match it.domain.innermost() {
+            Domain::Named(name) => Some(name),
+            _ => None,
+        });
+        needed.extend(domains.filter(|it| extension.declaration(it).is_none()));
+    }
+    match needed.into_iter().find(|it| view.dictionary().base().named(it).is_none()) {
+        Some(missing) => fail!(
+            Refused,
+            "{name} needs {missing}, which the revision of {schema} that {model} is read by \
+             lacks; `annex model schema {model} {schema}` moves it to the newest"
+        ),
+        None => Ok(()),
+    }
+}

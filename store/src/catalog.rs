@@ -1,0 +1,212 @@
+//! Which schemas and models a store has, as of one commit. Cloning a catalog is cheap.
+
+use std::sync::Arc;
+
+use annex_log::event::{ModelCreated, SchemaDefined};
+use annex_log::{Commit, Event, LogReader, ModelId, Position, Version};
+use annex_snapshot::Lineage;
+use rpds::RedBlackTreeMapSync as Map;
+
+use crate::Result;
+
+#[derive(Clone, Debug)]
+pub(crate) struct SchemaEntry {
+    /// Every definition that the name has had, oldest first.
+    revisions: Vec<Arc<SchemaDefined>>,
+    is_deleted: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ModelEntry {
+    pub(crate) id: ModelId,
+    pub(crate) name: String,
+    /// How many models had the name before.
+    pub(crate) generation: u32,
+    pub(crate) lineage: Lineage,
+    /// The position of the commit that deleted it.
+    pub(crate) deleted: Option<Position>,
+    pub(crate) schema: String,
+    pub(crate) extensions: Vec<String>,
+    /// The names and generations of the models that it has ever linked to.
+    pub(crate) linked: Vec<(String, u32)>,
+}
+
+impl ModelEntry {
+    /// Whether the model existed once the commit at `position` was made.
+    pub(crate) fn exists_at(&self, position: Position) -> bool {
+        self.id.0 <= position.0 && self.deleted.is_none_or(|deleted| position < deleted)
+    }
+
+    pub(crate) fn has_linked_to(&self, name: &str, generation: u32) -> bool {
+        self.linked.iter().any(|it| it.0 == name && it.1 == generation)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Catalog {
+    /// The newest commit.
+    pub(crate) position: Position,
+    /// The newest commit that changed more here than a model's version.
+    pub(crate) last_catalogued: Position,
+    /// By name in capitals.
+    schemas: Map<String, SchemaEntry>,
+    models: Map<ModelId, Arc<ModelEntry>>,
+    heads: Map<ModelId, Version>,
+    /// The models that have had each name, by generation.
+    names: Map<String, Vec<ModelId>>,
+}
+
+impl Catalog {
+    /// Reads the catalogued commits, and no others.
+    pub(crate) fn load(reader: &LogReader) -> Result<Self> {
+        let mut catalog = Self::default();
+        let Some(last) = reader.last_commit()? else { return Ok(catalog) };
+        for position in reader.catalogue(Position(1)..=last.position())? {
+            catalog.apply(&reader.commit(position)?);
+        }
+        for model in catalog.models.clone().keys() {
+            if let Some(version) = reader.last_version(*model)? {
+                catalog.heads.insert_mut(*model, version);
+            }
+        }
+        catalog.position = last.position();
+        Ok(catalog)
+    }
+
+    pub(crate) fn apply(&mut self, commit: &Commit) {
+        self.position = commit.position();
+        for event in commit.events.iter().filter(|it| it.is_catalogued()) {
+            self.last_catalogued = self.position;
+            self.apply_event(event, commit.subject.map(|it| it.model));
+        }
+        if let Some(subject) = commit.subject {
+            self.heads.insert_mut(subject.model, subject.version);
+        }
+    }
+
+    fn apply_event(&mut self, event: &Event, subject: Option<ModelId>) {
+        let position = self.position;
+        match event {
+            Event::SchemaDefined(defined) => {
+                let mut revisions = self.revisions(&defined.name).to_vec();
+                revisions.push(Arc::new(defined.clone()));
+                let entry = SchemaEntry { revisions, is_deleted: false };
+                self.schemas.insert_mut(defined.name.to_ascii_uppercase(), entry);
+            }
+            Event::SchemaDeleted(deleted) => {
+                if let Some(entry) = self.schemas.get_mut(&deleted.name.to_ascii_uppercase()) {
+                    entry.is_deleted = true;
+                }
+            }
+            Event::ModelCreated(created) => self.create(created),
+            Event::ModelDeleted(it) => self.edit(Some(it.model), |it| it.deleted = Some(position)),
+            Event::SchemaBound(bound) => {
+                self.edit(subject, |it| it.schema.clone_from(&bound.schema))
+            }
+            Event::ExtensionAttached(attached) => self.edit(subject, |it| {
+                it.extensions.retain(|name| !name.eq_ignore_ascii_case(&attached.name));
+                it.extensions.push(attached.name.clone());
+            }),
+            Event::ExtensionDetached(detached) => self.edit(subject, |it| {
+                it.extensions.retain(|name| !name.eq_ignore_ascii_case(&detached.name));
+            }),
+            Event::LinksOpened(opened) => {
+                self.edit(subject, |it| it.linked.push((opened.model.clone(), opened.generation)));
+            }
+            _ => {}
+        }
+    }
+
+    fn create(&mut self, created: &ModelCreated) {
+        let id = ModelId(self.position.0);
+        let origin = created.origin.and_then(|at| Some((self.models.get(&at.model)?, at.version)));
+        let entry = ModelEntry {
+            id,
+            name: created.name.clone(),
+            generation: self.generation(&created.name),
+            lineage: origin.map_or(Lineage::root(id), |(it, at)| it.lineage.branch(id, at)),
+            deleted: None,
+            schema: String::new(),
+            extensions: Vec::new(),
+            linked: origin.map(|(it, _)| it.linked.clone()).unwrap_or_default(),
+        };
+        let mut holders = self.names.get(&created.name).cloned().unwrap_or_default();
+        holders.push(id);
+        self.names.insert_mut(created.name.clone(), holders);
+        self.models.insert_mut(id, Arc::new(entry));
+    }
+
+    fn edit(&mut self, model: Option<ModelId>, change: impl FnOnce(&mut ModelEntry)) {
+        if let Some(entry) = model.and_then(|id| self.models.get_mut(&id)) {
+            change(Arc::make_mut(entry));
+        }
+    }
+
+    /// The current definition of a schema.
+    pub(crate) fn schema(&self, name: &str) -> Option<&Arc<SchemaDefined>> {
+        self.schemas.get(&name.to_ascii_uppercase()).and_then(SchemaEntry::current)
+    }
+
+    pub(crate) fn schemas(&self) -> impl Iterator<Item = &Arc<SchemaDefined>> {
+        self.schemas.values().filter_map(SchemaEntry::current)
+    }
+
+    /// Every definition that a name has had, deleted ones too.
+    pub(crate) fn revisions(&self, name: &str) -> &[Arc<SchemaDefined>] {
+        self.schemas.get(&name.to_ascii_uppercase()).map_or(&[], |it| &it.revisions)
+    }
+
+    /// The model that has a name now.
+    pub(crate) fn model(&self, name: &str) -> Option<&Arc<ModelEntry>> {
+        self.by_id(*self.names.get(name)?.last()?).filter(|it| it.deleted.is_none())
+    }
+
+    pub(crate) fn by_id(&self, id: ModelId) -> Option<&Arc<ModelEntry>> {
+        self.models.get(&id)
+    }
+
+    /// The model that a link means, deleted or not, unless it has yet to arrive.
+    pub(crate) fn by_generation(&self, name: &str, generation: u32) -> Option<&Arc<ModelEntry>> {
+        self.by_id(*self.names.get(name)?.get(generation as usize)?)
+    }
+
+    /// The generation of the model that has this name, or else of the next one to have it.
+    pub(crate) fn generation(&self, name: &str) -> u32 {
+        let last = self.names.get(name).and_then(|ids| self.by_id(*ids.last()?));
+        last.map_or(0, |it| it.generation + u32::from(it.deleted.is_some()))
+    }
+
+    /// The models that are not deleted, by name.
+    pub(crate) fn models(&self) -> impl Iterator<Item = &Arc<ModelEntry>> {
+        self.names.keys().filter_map(|name| self.model(name))
+    }
+
+    /// Every model that the store has ever had.
+    pub(crate) fn all_models(&self) -> impl Iterator<Item = &Arc<ModelEntry>> {
+        self.models.values()
+    }
+
+    /// A model's newest version.
+    pub(crate) fn head(&self, model: ModelId) -> Version {
+        self.heads.get(&model).copied().unwrap_or_default()
+    }
+
+    /// The models whose snapshots may still be read: live ones, those that they were branched
+    /// from, and deleted ones at either end of their links.
+    pub(crate) fn models_in_use(&self) -> foldhash::HashSet<ModelId> {
+        let links_in = |it: &&Arc<ModelEntry>| {
+            let mut targets = it.linked.iter().filter_map(|it| self.by_generation(&it.0, it.1));
+            targets.any(|target| target.deleted.is_none())
+        };
+        let linked = self.models().flat_map(|it| &it.linked);
+        let linked = linked.filter_map(|(name, generation)| self.by_generation(name, *generation));
+        let in_use = self.models().chain(linked).chain(self.all_models().filter(links_in));
+        in_use.flat_map(|it| it.lineage.stretches(Version(u64::MAX))).map(|it| it.model).collect()
+    }
+}
+
+impl SchemaEntry {
+    fn current(&self) -> Option<&Arc<SchemaDefined>> {
+        self.revisions.last().filter(|_| !self.is_deleted)
+    }
+}

@@ -1,0 +1,161 @@
+//! The folder of a store: its format, its log, and who is holding it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use annex_log::{Access, Log, LogError};
+
+use crate::error::{error, fail};
+use crate::{Error, OpenMode, Result};
+
+/// The version of everything that a store keeps for good. docs/storage.md describes it.
+const FORMAT: u32 = 1;
+const FORMAT_PREFIX: &str = "Annex store, format ";
+
+/// How long to wait for another command to finish with the store.
+const LOCK_PATIENCE: Duration = Duration::from_secs(30);
+
+pub(crate) struct Folder {
+    path: PathBuf,
+}
+
+impl Folder {
+    pub(crate) fn new(path: &Path) -> Self {
+        Self { path: path.to_owned() }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn snapshots(&self) -> PathBuf {
+        self.path.join("snapshots")
+    }
+
+    fn log(&self) -> PathBuf {
+        self.path.join("log.redb")
+    }
+
+    fn server_note(&self) -> PathBuf {
+        self.path.join("server.url")
+    }
+
+    pub(crate) fn holds_a_store(&self) -> bool {
+        self.log().exists()
+    }
+
+    /// Opens the log. A writer creates the store; to a reader, a missing one is empty.
+    pub(crate) fn open_log(&self, mode: OpenMode) -> Result<Log> {
+        let has_format = self.check_format()?;
+        let has_snapshots = fs::read_dir(self.snapshots()).is_ok_and(|mut it| it.next().is_some());
+        if has_snapshots && !self.log().metadata().is_ok_and(|it| it.len() > 0) {
+            fail!(
+                Damaged,
+                "{} has snapshots but no log.redb; put the log back, or choose another folder",
+                self.path.display()
+            );
+        }
+        let access = match mode {
+            OpenMode::Read if !self.holds_a_store() => return Ok(Log::in_memory()?),
+            OpenMode::Read => Access::Read,
+            OpenMode::Write => Access::Write,
+            OpenMode::Exclusive => Access::Exclusive,
+        };
+        let is_new = !has_format && access != Access::Read;
+        if is_new {
+            self.write_format().map_err(|error| self.cannot("create", &error))?;
+        }
+        let log = self.wait_for_log(access)?;
+        if is_new && cfg!(unix) {
+            // A commit is durable only if the log's name is, and the folder's too.
+            let folder = fs::canonicalize(&self.path)?;
+            File::open(&folder)?.sync_all()?;
+            let _ = folder.parent().map(|parent| File::open(parent)?.sync_all());
+        }
+        Ok(log)
+    }
+
+    fn cannot(&self, verb: &str, cause: &dyn std::fmt::Display) -> Error {
+        error!(Unavailable, "cannot {verb} the store at {}: {cause}", self.path.display())
+    }
+
+    /// Says whether the format is stated, and refuses a store of another before touching it.
+    fn check_format(&self) -> Result<bool> {
+        let text = match fs::read(self.path.join("format")) {
+            Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            Err(error) => return Err(self.cannot("open", &error)),
+        };
+        let folder = self.path.display();
+        match text.trim().strip_prefix(FORMAT_PREFIX).and_then(|it| it.parse::<u32>().ok()) {
+            Some(FORMAT) => Ok(true),
+            // A crash came between creating the file and filling it.
+            None if text.is_empty() => Ok(false),
+            Some(format) => fail!(
+                Refused,
+                "the store at {folder} has format {format}, and Annex {} reads format {FORMAT}; \
+                 use a newer release",
+                env!("CARGO_PKG_VERSION")
+            ),
+            None => fail!(Refused, "{folder} is not an Annex store: its format file is another's"),
+        }
+    }
+
+    fn write_format(&self) -> io::Result<()> {
+        fs::create_dir_all(&self.path)?;
+        let mut file = File::create(self.path.join("format"))?;
+        file.write_all(format!("{FORMAT_PREFIX}{FORMAT}\n").as_bytes())?;
+        file.sync_data()
+    }
+
+    fn wait_for_log(&self, access: Access) -> Result<Log> {
+        let started = Instant::now();
+        let mut has_said_so = false;
+        loop {
+            let opened = Log::open(&self.log(), access).or_else(|error| match error {
+                LogError::NeedsRepair => Log::open(&self.log(), Access::Write),
+                other => Err(other),
+            });
+            match opened {
+                Err(LogError::Locked) => {}
+                Err(LogError::Io(error)) => return Err(self.cannot("open", &error)),
+                outcome => return Ok(outcome?),
+            }
+            let folder = self.path.display();
+            if let Some(url) = self.server() {
+                fail!(Unavailable, "a server holds the store at {folder}; use --server {url}");
+            }
+            if started.elapsed() > LOCK_PATIENCE {
+                let advice =
+                    "try again when it has finished, or share the store with `annex serve`";
+                fail!(Unavailable, "another process is using the store at {folder}; {advice}");
+            }
+            if started.elapsed() > Duration::from_secs(1) && !has_said_so {
+                tracing::warn!("waiting for another process to finish with {folder}");
+                has_said_so = true;
+            }
+            std::thread::sleep(Duration::from_millis(5).max(started.elapsed() / 20));
+        }
+    }
+
+    /// Leaves the server's address for other processes. It counts while the file stays open.
+    pub(crate) fn announce(&self, url: &str) -> io::Result<File> {
+        let mut note = File::create(self.server_note())?;
+        note.write_all(url.as_bytes())?;
+        note.lock_shared()?;
+        Ok(note)
+    }
+
+    pub(crate) fn withdraw(&self) {
+        // A note that stays behind is not locked, and so is not believed.
+        let _ = fs::remove_file(self.server_note());
+    }
+
+    fn server(&self) -> Option<String> {
+        let note = File::open(self.server_note()).ok()?;
+        let is_live = matches!(note.try_lock(), Err(TryLockError::WouldBlock));
+        io::read_to_string(note).ok().filter(|_| is_live)
+    }
+}

@@ -1,0 +1,60 @@
+//! A store of versioned EXPRESS models: schemas, models, transactions and their history.
+//!
+//! This crate decides what becomes an event. It knows neither protobuf nor redb, and it never
+//! prints or reads the environment. Its calls block, and any number of threads may share a
+//! [`Store`].
+//!
+//! ```
+//! use annex_store::{Assignment, InstanceRef, OpenMode, Store, Transaction, Value, Write, WriteOptions};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! let store = Store::open(folder.path(), OpenMode::Write)?;
+//! let options = WriteOptions::default();
+//! store.create_model("house", "IFC4", &[], &options)?;
+//!
+//! let name = |text| vec![Assignment::set("Name", Value::Text(String::from(text)))];
+//! let wall = Write::Create { entity: "IfcWall".into(), label: None, assignments: name("North") };
+//! let id = store.commit("house", Transaction::of([wall]), &options)?.created[0];
+//! let rename = Write::Update { instance: InstanceRef::Id(id), assignments: name("South") };
+//! store.commit("house", Transaction::of([rename]), &options)?;
+//!
+//! let before = store.read("house@2", |model| model.attribute(id, "Name"))?;
+//! assert_eq!(before, Value::Text("North".into()));
+//! # Ok(())
+//! # }
+//! ```
+
+mod attach;
+mod catalog;
+mod checkpointer;
+mod error;
+mod folder;
+mod import;
+mod models;
+mod names;
+mod proposal;
+mod read;
+mod schemas;
+mod store;
+mod transaction;
+mod upgrade;
+mod world;
+mod writer;
+
+pub use annex_log::event::{Operation, SchemaKind};
+pub use annex_log::{Position, Version};
+pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
+pub use error::{Error, ErrorKind, Violation};
+pub use import::{ImportOptions, Imported};
+pub use names::InstanceRef;
+pub use read::{
+    AttributeInfo, AttributeRole, Change, CommitInfo, Entry, InstanceData, LinkInfo, LinkState,
+    Model, ModelInfo, NamedValue,
+};
+pub use schemas::SchemaInfo;
+pub use store::{OpenMode, Store};
+pub use transaction::{Assignment, Input, Precondition, Transaction, Write};
+pub use writer::{Receipt, WriteOptions};
+
+type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,0 +1,95 @@
+//! Creating and deleting models, and changing the schema that one is read by.
+
+use annex_log::event::{HeaderWritten, ModelCreated, ModelDeleted};
+use annex_step::Header;
+
+use crate::attach::{attach_defined, check_fit};
+use crate::error::fail;
+use crate::names::{check_model_name, writable};
+use crate::proposal::{Proposal, Subject};
+use crate::world::World;
+use crate::{Receipt, Result, Store, WriteOptions};
+
+impl Store {
+    /// Creates an empty model, at version 1, with any number of extensions of its schema.
+    pub fn create_model(
+        &self,
+        name: &str,
+        schema: &str,
+        extensions: &[String],
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let (model, schema, extensions) = (name.to_owned(), schema.to_owned(), extensions.to_vec());
+        let decide = move |world: &World| {
+            let mut proposal = new_model(world, &model)?;
+            world.bind(&mut proposal, &schema)?;
+            let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
+            proposal.emit(HeaderWritten::of(
+                &Header::new(&model, &now, proposal.view.schema()).records,
+            ))?;
+            for extension in &extensions {
+                attach_defined(world, &mut proposal, &model, extension)?;
+            }
+            Ok(proposal)
+        };
+        Ok(self.write_slow(name, options, decide)?.receipt)
+    }
+
+    /// Deletes a model and frees its name. Its commits stay in the log.
+    pub fn delete_model(&self, name: &str, options: &WriteOptions) -> Result<Receipt> {
+        let model = writable(name)?.to_owned();
+        let outcome = self.write(Some(name), options, move |world| {
+            let entry = world.model(&model)?;
+            let mut proposal = Proposal::on(world, entry)?;
+            proposal.emit(ModelDeleted { model: entry.id })?;
+            Ok(proposal)
+        })?;
+        self.shared.remove_unused_snapshots();
+        Ok(outcome.receipt)
+    }
+
+    /// Reads a model by another schema, or by the newest revision of its own. No instance
+    /// changes, and neither does the export.
+    pub fn set_schema(&self, name: &str, schema: &str, options: &WriteOptions) -> Result<Receipt> {
+        let (model, schema) = (writable(name)?.to_owned(), schema.to_owned());
+        let decide = move |world: &World| {
+            let mut proposal = Proposal::on(world, world.model(&model)?)?;
+            let before = proposal.view.clone();
+            world.bind(&mut proposal, &schema)?;
+            let after = &proposal.view;
+            if after.dictionary().base().descriptor() == before.dictionary().base().descriptor() {
+                proposal.notes.push(format!("{model} is read by {} already", after.schema()));
+                proposal.events.clear();
+                return Ok(proposal);
+            }
+            for attachment in after.attachments() {
+                check_fit(&attachment.descriptor, after, &model)
+                    .map_err(|error| error.context("detach the extension first"))?;
+            }
+            crate::upgrade::check_nothing_is_lost(world, &before, after, &model)?;
+            Ok(proposal)
+        };
+        Ok(self.write_slow(name, options, decide)?.receipt)
+    }
+
+    /// The names of the models, in order.
+    pub fn models(&self) -> Vec<String> {
+        self.shared.world(None).catalog.models().map(|it| it.name.clone()).collect()
+    }
+}
+
+/// The beginning of a model's first commit.
+pub(crate) fn new_model(world: &World, name: &str) -> Result<Proposal> {
+    check_name_is_free(world, name)?;
+    let mut proposal = Proposal::new(world, Subject::NewModel);
+    proposal.emit(ModelCreated { name: name.to_owned(), origin: None })?;
+    Ok(proposal)
+}
+
+pub(crate) fn check_name_is_free(world: &World, name: &str) -> Result<()> {
+    check_model_name(name)?;
+    if world.catalog.model(name).is_some() {
+        fail!(AlreadyExists, "there is a model {name} already; choose another name, or delete it");
+    }
+    Ok(())
+}

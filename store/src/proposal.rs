@@ -1,0 +1,78 @@
+//! A change that has been decided but not committed: its events, and the state they lead to.
+
+use std::sync::Arc;
+
+use annex_log::archive::Storable;
+use annex_log::{Blob, BlobRef, Event, Log, LogError, ModelId};
+use annex_snapshot::{Blobs, View};
+
+use crate::Result;
+use crate::catalog::ModelEntry;
+use crate::world::World;
+
+/// Whose version a commit makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Subject {
+    /// Nobody's: it concerns the store.
+    Store,
+    NewModel,
+    Model(ModelId),
+}
+
+#[derive(Clone)]
+pub(crate) struct Proposal {
+    pub(crate) subject: Subject,
+    /// The model with the events applied, still under the version that it had before.
+    pub(crate) view: View,
+    /// With none, nothing is committed.
+    pub(crate) events: Vec<Event>,
+    /// Blobs that the events refer to and the log may lack.
+    pub(crate) blobs: Vec<Arc<Blob>>,
+    /// What the caller should be told, though nothing is wrong.
+    pub(crate) notes: Vec<String>,
+    log: Arc<Log>,
+}
+
+impl Proposal {
+    pub(crate) fn new(world: &World, subject: Subject) -> Self {
+        let (view, events, blobs, notes) = Default::default();
+        Self { subject, view, events, blobs, notes, log: world.shared.log.clone() }
+    }
+
+    /// An empty change to the newest version of a model.
+    pub(crate) fn on(world: &World, model: &ModelEntry) -> Result<Self> {
+        Ok(Self { view: world.head(model)?, ..Self::new(world, Subject::Model(model.id)) })
+    }
+
+    /// Adds an event, and applies it just as a replay will.
+    pub(crate) fn emit(&mut self, event: impl Into<Event>) -> Result<()> {
+        let event = event.into();
+        if self.subject != Subject::Store {
+            self.view.apply(&event, &Available { fresh: &self.blobs, log: &self.log })?;
+        }
+        self.events.push(event);
+        Ok(())
+    }
+
+    /// Makes a blob of `value`, to go into the log with the commit.
+    pub(crate) fn add_blob(&mut self, value: &impl Storable) -> Result<BlobRef> {
+        let blob = Blob::of(value)?;
+        let reference = blob.reference();
+        self.blobs.push(Arc::new(blob));
+        Ok(reference)
+    }
+}
+
+struct Available<'a> {
+    fresh: &'a [Arc<Blob>],
+    log: &'a Log,
+}
+
+impl Blobs for Available<'_> {
+    fn blob(&self, reference: BlobRef) -> Result<Arc<Blob>, LogError> {
+        match self.fresh.iter().find(|it| it.reference() == reference) {
+            Some(blob) => Ok(blob.clone()),
+            None => self.log.read()?.blob(reference).map(Arc::new),
+        }
+    }
+}

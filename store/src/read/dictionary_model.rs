@@ -1,0 +1,38 @@
+//! `dictionary:NAME`: a schema's declarations as a model. It is made on demand, never stored.
+
+use annex_log::event::SchemaKind;
+use annex_schemas::block::RecordBlock;
+use annex_schemas::{InstanceId, builtin, dictionary_model};
+use annex_snapshot::View;
+
+use crate::Result;
+use crate::names::DICTIONARY_PREFIX;
+use crate::world::World;
+
+/// The model's name, its content, and the first id that belongs to it. An extension's
+/// dictionary lies on top of its base's, so that references into the base can be followed.
+pub(super) fn open(world: &World, schema: &str) -> Result<(String, View, InstanceId)> {
+    let defined = world.catalog.schema(schema).filter(|it| it.kind == SchemaKind::Extension);
+    let extension = defined.map(|it| world.extension(&it.name)).transpose()?.map(|it| it.1);
+    let base_name = extension.as_ref().map_or(schema, |it| &it.base);
+    let base = world.dictionary(base_name)?.ok_or_else(|| world.no_schema(base_name))?;
+    let name = extension.as_ref().map_or(base.name(), |it| &it.name);
+
+    let revision = |name| world.catalog.schema(name).map(|it| it.descriptor.hash);
+    let key = (name.to_owned(), revision(base_name), revision(schema));
+    let cached = world.shared.dictionary_models.lock().get(&key).cloned();
+    let (view, first) = if let Some(cached) = cached {
+        cached
+    } else {
+        let mut records = dictionary_model(&base, None);
+        let first = InstanceId(extension.as_ref().map_or(0, |_| records.len() as u64 + 1));
+        records.extend(extension.iter().flat_map(|it| dictionary_model(&base, Some(it))));
+        let block = RecordBlock::of(
+            (1..).map(InstanceId).zip(records.iter().map(|it| (&*it.entity, &*it.values))),
+        );
+        let made = (View::of_records(builtin::sdai(), block)?, first);
+        world.shared.dictionary_models.lock().put(key, made.clone());
+        made
+    };
+    Ok((format!("{DICTIONARY_PREFIX}{name}"), view, first))
+}

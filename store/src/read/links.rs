@@ -1,0 +1,175 @@
+//! Links between models: those that come in, those that go out, and whether they still hold.
+
+use std::sync::Arc;
+
+use annex_log::{Event, ModelId, Version};
+use annex_schemas::{InstanceId, Link, Value};
+use annex_snapshot::View;
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use super::{Model, name_of_place};
+use crate::Result;
+use crate::catalog::ModelEntry;
+
+/// Whether a link leads anywhere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkState {
+    /// Its target exists.
+    Whole,
+    /// Its target, or the target's model, is gone or has yet to arrive.
+    Broken {
+        /// The last version of the other model that held the target, if any did.
+        last_version: Option<Version>,
+    },
+}
+
+/// A link from an instance of one model to an instance of another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinkInfo {
+    /// The instance that holds the link.
+    pub source: Link,
+    /// Its entity.
+    pub entity: String,
+    /// The attribute that holds the link.
+    pub attribute: String,
+    /// What the link points at.
+    pub target: Link,
+    /// Whether that exists.
+    pub state: LinkState,
+}
+
+/// What one read has learnt of the models that links point into.
+#[derive(Default)]
+pub(super) struct Targets {
+    /// Each as of the read's moment. `None` if it did not exist then.
+    views: Mutex<HashMap<ModelId, Option<View>>>,
+    losses: Mutex<HashMap<ModelId, Arc<Losses>>>,
+}
+
+/// The versions of a model at which instances went, newest first.
+#[derive(Default)]
+struct Losses {
+    /// The last version before each deleted instance's deletion.
+    before_deletion: HashMap<InstanceId, Version>,
+    /// The last versions before changes that may take any instance with them.
+    before_bulk: Vec<Version>,
+}
+
+impl Model {
+    /// Another model, or this one, as it was at the moment that this version is seen at.
+    fn contemporary(&self, model: &ModelEntry) -> Result<Option<View>> {
+        if let Some(view) = self.link_targets.views.lock().get(&model.id) {
+            return Ok(view.clone());
+        }
+        let moment = self.moment()?;
+        let view = model
+            .exists_at(moment)
+            .then(|| self.world.view(model, self.world.version_at(model, moment)?));
+        let view = view.transpose()?;
+        self.link_targets.views.lock().insert(model.id, view.clone());
+        Ok(view)
+    }
+
+    /// Whether a link that this version holds leads anywhere. At the newest version that is
+    /// judged now; at an earlier one, as of when that version was made.
+    pub fn link_state(&self, link: &Link) -> Result<LinkState> {
+        let Some(model) = self.world.catalog.by_generation(&link.model, link.generation) else {
+            return Ok(LinkState::Broken { last_version: None });
+        };
+        if let Some(view) = self.contemporary(model)?
+            && view.instance(link.id)?.is_some()
+        {
+            return Ok(LinkState::Whole);
+        }
+        let losses = self.losses(model)?;
+        let mut versions = losses.before_bulk.clone();
+        versions.extend(losses.before_deletion.get(&link.id));
+        versions.sort_unstable();
+        for version in versions.into_iter().rev() {
+            if self.world.view(model, version)?.instance(link.id)?.is_some() {
+                return Ok(LinkState::Broken { last_version: Some(version) });
+            }
+        }
+        Ok(LinkState::Broken { last_version: None })
+    }
+
+    /// Reads a model's history once, which only broken links call for.
+    fn losses(&self, model: &ModelEntry) -> Result<Arc<Losses>> {
+        if let Some(losses) = self.link_targets.losses.lock().get(&model.id) {
+            return Ok(losses.clone());
+        }
+        let (reader, mut losses) = (self.world.shared.log.read()?, Losses::default());
+        for before in (1..self.world.version_at(model, self.moment()?)?.0).map(Version) {
+            for event in &reader.commit_of(model.lineage.owner(before.next()))?.events {
+                match event {
+                    Event::InstanceDeleted(it) => _ = losses.before_deletion.insert(it.id, before),
+                    Event::ExtensionDetached(_) | Event::ModelDeleted(_) => {
+                        losses.before_bulk.push(before)
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let losses = Arc::new(losses);
+        self.link_targets.losses.lock().insert(model.id, losses.clone());
+        Ok(losses)
+    }
+
+    /// The links that `view`, a version of `model`, holds: all, or those to one id.
+    fn links_of(
+        model: &ModelEntry,
+        view: &View,
+        target: Option<InstanceId>,
+    ) -> Result<Vec<LinkInfo>> {
+        let links = view.links(target)?.into_iter().map(|(referrer, target)| LinkInfo {
+            source: Link {
+                model: model.name.clone(),
+                generation: model.generation,
+                id: referrer.instance.id,
+            },
+            entity: referrer.instance.layout.entity.name.clone(),
+            attribute: name_of_place(&referrer),
+            target,
+            state: LinkState::Whole,
+        });
+        Ok(links.collect())
+    }
+
+    fn links_in(&self, target: Option<InstanceId>) -> Result<Vec<LinkInfo>> {
+        let Some(own) = &self.entry else { return Ok(Vec::new()) };
+        let mut links = Vec::new();
+        let models = self.world.catalog.all_models();
+        for model in
+            models.filter(|it| it.id != own.id && it.has_linked_to(&own.name, own.generation))
+        {
+            if let Some(view) = self.contemporary(model)? {
+                links.extend(Self::links_of(model, &view, target)?);
+            }
+        }
+        links.retain(|it| it.target.model == own.name && it.target.generation == own.generation);
+        links.sort_by(|a, b| a.source.cmp(&b.source));
+        Ok(links)
+    }
+
+    /// The value of `_ALL_CROSS_MODEL_REFERENCES_TO_ME`.
+    pub(super) fn cross_model_inverse(&self, id: InstanceId) -> Result<Value> {
+        let mut sources: Vec<_> =
+            self.links_in(Some(id))?.into_iter().map(|it| it.source).collect();
+        sources.dedup();
+        Ok(Value::Aggregate(sources.into_iter().map(|it| Value::Link(Box::new(it))).collect()))
+    }
+
+    /// The links that leave this model, and then those that come into it.
+    pub fn links(&self) -> Result<Vec<LinkInfo>> {
+        let Some(own) = &self.entry else { return Ok(Vec::new()) };
+        let mut links = Self::links_of(own, &self.view, None)?;
+        links.extend(self.links_in(None)?);
+        for link in &mut links {
+            link.state = self.link_state(&link.target)?;
+        }
+        Ok(links)
+    }
+}

@@ -1,0 +1,114 @@
+//! Finding entities and attributes by name, with errors that say how to get a missing one.
+
+use std::sync::Arc;
+
+use annex_log::event::SchemaKind;
+use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, Slot};
+use annex_snapshot::{Referrer, View};
+
+use crate::error::{error, excerpt};
+use crate::world::World;
+use crate::{Error, Result};
+
+/// The name under which an attribute's value is reported. An added attribute goes by its full
+/// name, which stays the same whatever else is attached.
+pub(crate) fn key_of(attribute: &Attribute) -> String {
+    if attribute.is_added { attribute.full_name() } else { attribute.label.clone() }
+}
+
+/// The name of the attribute through which an instance refers, or else its position from 1.
+pub(crate) fn name_of_place(referrer: &Referrer<'_>) -> String {
+    referrer
+        .attribute()
+        .map_or_else(|| name_of_slot(referrer.instance.record.entity(), &referrer.slot), key_of)
+}
+
+/// What a value is called when the dictionary has no attribute for it: `3`, or `PART.3`.
+pub(super) fn name_of_slot(entity: &str, slot: &Slot) -> String {
+    match slot {
+        Slot::Position(position) => (position + 1).to_string(),
+        Slot::Part(part, position) => {
+            let part =
+                annex_schemas::complex::parts(entity).and_then(|mut it| it.nth(*part as usize));
+            format!("{}.{}", part.unwrap_or_default(), position + 1)
+        }
+        Slot::Named(name) => name.clone(),
+    }
+}
+
+pub(crate) fn find_entity(
+    world: &World,
+    view: &View,
+    model: &str,
+    name: &str,
+) -> Result<EntityName> {
+    view.dictionary().entity(name).map_err(|error| {
+        explain(world, view, model, name, error, |dictionary| dictionary.entity(name).is_ok())
+    })
+}
+
+pub(crate) fn find_attribute<'a>(
+    world: &World,
+    view: &View,
+    model: &str,
+    layout: &'a Layout,
+    name: &str,
+) -> Result<&'a Attribute> {
+    layout.attribute(name).map_err(|error| {
+        let entity = &layout.entity;
+        if !layout.is_known && view.schema_blob().is_some() {
+            let schema = view.schema();
+            return error!(
+                Invalid,
+                "{schema} has no entity {entity}, so its attributes have no names"
+            );
+        }
+        explain(world, view, model, name, error, |dictionary| {
+            dictionary.layout(entity.extension.as_deref(), &entity.name).attribute(name).is_ok()
+        })
+    })
+}
+
+/// Looks for the reason why a name is unknown: a schema not defined, or an extension not attached.
+fn explain(
+    world: &World,
+    view: &View,
+    model: &str,
+    name: &str,
+    error: NameError,
+    is_found_in: impl Fn(&ModelDictionary) -> bool,
+) -> Error {
+    let (schema, name) = (view.schema(), excerpt(name));
+    if matches!(error, NameError::Ambiguous(_)) || world.catalog.model(model).is_none() {
+        return error.into();
+    }
+    if view.schema_blob().is_none() {
+        return error!(
+            Invalid,
+            "{name} means nothing in {model}, whose schema was not defined; run `annex schema \
+             define FILE.exp`, then `annex model schema {model} {schema}`"
+        );
+    }
+    let is_for_schema = |base: &String| base.eq_ignore_ascii_case(schema);
+    let extensions = world.catalog.schemas().filter(|it| it.kind == SchemaKind::Extension);
+    for defined in extensions.filter(|it| it.base.iter().any(is_for_schema)) {
+        let Ok(descriptor) = world.load(defined.descriptor) else { continue };
+        let mut extensions = view.dictionary().extensions().to_vec();
+        extensions.retain(|it| !it.name.eq_ignore_ascii_case(&defined.name));
+        extensions.push(Arc::new(descriptor));
+        if is_found_in(&ModelDictionary::new(view.dictionary().base().clone(), extensions)) {
+            let (extension, version) = (&defined.name, view.version());
+            let (state, flag) = match view.last_attachment(extension) {
+                Some(last) if last.is_attached => ("has in an older revision", ""),
+                Some(_) => ("has detached", " --restore"),
+                None => ("does not have attached", ""),
+            };
+            return error!(
+                Invalid,
+                "{name} belongs to the extension {extension}, which {model} {state} at version \
+                 {version}; see `annex attach {model} {extension}{flag}`"
+            );
+        }
+    }
+    error.into()
+}

@@ -1,0 +1,289 @@
+//! Defining, listing and deleting schemas, and finding the one that a name means.
+
+use std::sync::Arc;
+
+use annex_log::event::{SchemaBound, SchemaDefined, SchemaDeleted, SchemaKind};
+use annex_log::{Blob, BlobRef, Event};
+use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_schemas::{
+    CompileError, Compiled, Dictionary, Library, Source, builtin, compile, did_you_mean,
+    print_extension, print_schema,
+};
+
+use crate::error::{error, excerpt, fail, some_of};
+use crate::proposal::{Proposal, Subject};
+use crate::world::World;
+use crate::{Error, Result, Store, WriteOptions};
+
+/// A schema that the store knows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SchemaInfo {
+    /// Its name, as declared.
+    pub name: String,
+    /// Its language.
+    pub kind: SchemaKind,
+    /// How often it has been defined; 0 for a built-in dictionary.
+    pub revision: u32,
+    /// The schema that it is for, unless it is an EXPRESS schema.
+    pub base: Option<String>,
+    /// How many entities it declares or extends.
+    pub entities: u32,
+}
+
+impl From<&SchemaDefined> for SchemaInfo {
+    fn from(defined: &SchemaDefined) -> Self {
+        let SchemaDefined { name, kind, revision, base, entities, .. } = defined.clone();
+        Self { name, kind, revision, base, entities }
+    }
+}
+
+impl SchemaInfo {
+    fn built_in(dictionary: &Dictionary) -> Self {
+        let (name, entities) =
+            (dictionary.name().to_owned(), count(&dictionary.descriptor().entities));
+        Self { name, kind: SchemaKind::Express, revision: 0, base: None, entities }
+    }
+}
+
+fn count<T>(items: &[T]) -> u32 {
+    items.len().try_into().unwrap_or(u32::MAX)
+}
+
+impl Store {
+    /// Compiles a file of schemas of any kind and defines them, all or none. Defining the same
+    /// text again changes nothing. `file_name` is used in error messages.
+    pub fn define_schemas(
+        &self,
+        file_name: &str,
+        content: &[u8],
+        options: &WriteOptions,
+    ) -> Result<Vec<SchemaInfo>> {
+        self.check_writable(options)?;
+        let source = Source::decode(file_name, content)?;
+        let world = self.shared.world(None);
+        let compiled = compile(&source, &world)?;
+        let definitions = Arc::new(Definition::of_all(&compiled, &source.text)?);
+        let to_define = definitions.clone();
+        let outcome = self.write(None, options, move |world| {
+            let mut proposal = Proposal::new(world, Subject::Store);
+            for definition in to_define.iter() {
+                definition.propose(world, &mut proposal)?;
+            }
+            Ok(proposal)
+        })?;
+        let catalog = self.shared.world(None).catalog;
+        let events = outcome.commit.iter().flat_map(|commit| &commit.events);
+        let made = events.filter_map(|event| match event {
+            Event::SchemaDefined(defined) => Some(defined),
+            _ => None,
+        });
+        let info = |definition: &Definition| {
+            let name = &definition.event.name;
+            let made = made.clone().find(|it| it.name == *name);
+            made.or(catalog.schema(name).map(|it| &**it)).unwrap_or(&definition.event).into()
+        };
+        Ok(definitions.iter().map(info).collect())
+    }
+
+    /// The schemas that are defined or built in, by name.
+    pub fn schemas(&self) -> Vec<SchemaInfo> {
+        let catalog = self.shared.world(None).catalog;
+        let built_in = builtin::NAMES.into_iter().filter(|name| catalog.schema(name).is_none());
+        let built_in = built_in.filter_map(builtin::dictionary).map(|it| SchemaInfo::built_in(&it));
+        let mut all: Vec<_> = catalog.schemas().map(|it| (&**it).into()).chain(built_in).collect();
+        all.sort_by_key(|it| it.name.to_ascii_uppercase());
+        all
+    }
+
+    /// A schema, and text that compiles to it. An extension is printed in the standard spelling,
+    /// unless `as_written`.
+    pub fn schema(&self, name: &str, as_written: bool) -> Result<(SchemaInfo, String)> {
+        let world = self.shared.world(None);
+        let Some(defined) = world.catalog.schema(name) else {
+            let dictionary = builtin::dictionary(name).ok_or_else(|| world.no_schema(name))?;
+            return Ok((SchemaInfo::built_in(&dictionary), print_schema(dictionary.descriptor())));
+        };
+        let text = match defined.kind {
+            SchemaKind::Extension if !as_written => {
+                print_extension(&world.load(defined.descriptor)?)
+            }
+            _ => world.load(defined.source)?,
+        };
+        Ok(((&**defined).into(), text))
+    }
+
+    /// Deletes a schema that nothing uses. Past versions of models keep their own copies.
+    pub fn delete_schema(&self, name: &str, options: &WriteOptions) -> Result<()> {
+        let name = name.to_owned();
+        let decide = move |world: &World| {
+            let is_built_in = builtin::dictionary(&name).is_some();
+            let Some(defined) = world.catalog.schema(&name) else {
+                if is_built_in {
+                    fail!(Refused, "{name} is built in, and cannot be deleted");
+                }
+                return Err(world.no_schema(&name));
+            };
+            // The built-in dictionary takes over from a deleted definition of the same name.
+            if !is_built_in {
+                check_unused(world, &defined.name)?;
+            }
+            let mut proposal = Proposal::new(world, Subject::Store);
+            proposal.emit(SchemaDeleted { name: defined.name.clone() })?;
+            Ok(proposal)
+        };
+        self.write(None, options, decide).map(drop)
+    }
+}
+
+fn check_unused(world: &World, schema: &str) -> Result<()> {
+    let is_it = |name: &String| name.eq_ignore_ascii_case(schema);
+    let models = || world.catalog.models();
+    let attached =
+        some_of(models().filter(|it| it.extensions.iter().any(is_it)).map(|it| &it.name), 10);
+    if !attached.is_empty() {
+        fail!(Refused, "{schema} is attached to {attached}; detach it first");
+    }
+    let governed = some_of(models().filter(|it| is_it(&it.schema)).map(|it| &it.name), 10);
+    if !governed.is_empty() {
+        fail!(Refused, "{schema} is the schema of {governed}; delete those models first");
+    }
+    let dependent = world.catalog.schemas().filter(|it| it.base.iter().any(is_it));
+    let dependent = some_of(dependent.map(|it| &it.name), 10);
+    if !dependent.is_empty() {
+        fail!(Refused, "{schema} is the base of {dependent}; delete those schemas first");
+    }
+    Ok(())
+}
+
+/// A compiled schema on its way into the log.
+pub(crate) struct Definition {
+    /// Its revision is settled when it is proposed.
+    pub(crate) event: SchemaDefined,
+    blobs: [Arc<Blob>; 2],
+}
+
+impl Definition {
+    pub(crate) fn of_all(compiled: &[Compiled], text: &String) -> Result<Vec<Self>> {
+        let source = Arc::new(Blob::of(text)?);
+        let define = |compiled: &Compiled| {
+            let (name, kind, base, entities, descriptor) = match compiled {
+                Compiled::Schema(it) => {
+                    (&it.name, SchemaKind::Express, None, count(&it.entities), Blob::of(it)?)
+                }
+                Compiled::Extension(it) => {
+                    let base = Some(it.base.clone());
+                    (&it.name, SchemaKind::Extension, base, count(&it.declarations), Blob::of(it)?)
+                }
+            };
+            let event = SchemaDefined {
+                name: name.clone(),
+                kind,
+                revision: 0,
+                base,
+                entities,
+                source: source.reference(),
+                descriptor: descriptor.reference(),
+            };
+            Ok(Self { event, blobs: [source.clone(), Arc::new(descriptor)] })
+        };
+        compiled.iter().map(define).collect()
+    }
+
+    /// Adds the definition to a proposal, unless the store has it. Gives it with its revision.
+    pub(crate) fn propose(&self, world: &World, proposal: &mut Proposal) -> Result<SchemaDefined> {
+        let name = &self.event.name;
+        let current = world.catalog.schema(name);
+        let built_in = builtin::dictionary(name).map(|_| SchemaKind::Express);
+        if current.map(|it| it.kind).or(built_in).is_some_and(|kind| kind != self.event.kind) {
+            fail!(AlreadyExists, "{name} is the name of a schema of another kind; choose another");
+        }
+        let is_same = |it: &&Arc<SchemaDefined>| {
+            (it.source, it.descriptor) == (self.event.source, self.event.descriptor)
+        };
+        if let Some(current) = current.filter(is_same) {
+            return Ok((**current).clone());
+        }
+        let revision = count(world.catalog.revisions(name)) + 1;
+        let event = SchemaDefined { revision, ..self.event.clone() };
+        proposal.blobs.extend(self.blobs.clone());
+        proposal.emit(event.clone())?;
+        Ok(event)
+    }
+}
+
+impl From<CompileError> for Error {
+    fn from(error: CompileError) -> Self {
+        error.diagnostics().iter().fold(error!(Invalid, "{error}"), |all, it| {
+            all.with_violation(
+                format!("line {}, column {}", it.line, it.column),
+                it.message.clone(),
+            )
+        })
+    }
+}
+
+impl World {
+    pub(crate) fn load<T: annex_log::archive::Loadable>(&self, blob: BlobRef) -> Result<T> {
+        Ok(self.shared.log.read()?.blob(blob)?.value()?)
+    }
+
+    /// The EXPRESS schema of this name: as defined, or else as built in.
+    pub(crate) fn dictionary(&self, name: &str) -> Result<Option<Arc<Dictionary>>> {
+        let Some(defined) = self.catalog.schema(name) else { return Ok(builtin::dictionary(name)) };
+        if defined.kind != SchemaKind::Express {
+            return Ok(None);
+        }
+        let key = defined.descriptor.hash;
+        if let Some(dictionary) = self.shared.dictionaries.lock().get(&key) {
+            return Ok(Some(dictionary.clone()));
+        }
+        let dictionary = Arc::new(Dictionary::new(self.load(defined.descriptor)?));
+        self.shared.dictionaries.lock().put(key, dictionary.clone());
+        Ok(Some(dictionary))
+    }
+
+    /// Proposes that a model be read by the EXPRESS schema of this name.
+    pub(crate) fn bind(&self, proposal: &mut Proposal, name: &str) -> Result<()> {
+        let (schema, blob) = match (self.catalog.schema(name), builtin::dictionary(name)) {
+            (Some(it), _) if it.kind == SchemaKind::Express => (it.name.clone(), it.descriptor),
+            (Some(it), _) => {
+                let (name, base) = (&it.name, it.base.as_deref().unwrap_or_default());
+                fail!(
+                    Invalid,
+                    "{name} is no EXPRESS schema; use --schema {base} --extension {name}"
+                );
+            }
+            // The log gets its own copy, so that replay never depends on a release's tables.
+            (None, Some(it)) => (it.name().to_owned(), proposal.add_blob(it.descriptor())?),
+            (None, None) => return Err(self.no_schema(name)),
+        };
+        proposal.emit(SchemaBound { schema, dictionary: Some(blob) })
+    }
+
+    /// The current definition of an extension schema.
+    pub(crate) fn extension(&self, name: &str) -> Result<(&SchemaDefined, ExtensionDescriptor)> {
+        match self.catalog.schema(name) {
+            Some(it) if it.kind == SchemaKind::Extension => Ok((it, self.load(it.descriptor)?)),
+            None if builtin::dictionary(name).is_none() => Err(self.no_schema(name)),
+            _ => fail!(Invalid, "{name} is not an extension schema"),
+        }
+    }
+
+    pub(crate) fn no_schema(&self, name: &str) -> Error {
+        let names = self.catalog.schemas().map(|it| it.name.as_str()).chain(builtin::NAMES);
+        let hint = Some(did_you_mean(name, names)).filter(|it| !it.is_empty());
+        let hint = hint.unwrap_or_else(|| "; define it with `annex schema define FILE`".into());
+        error!(NotFound, "there is no schema {}{hint}", excerpt(name))
+    }
+}
+
+impl Library for World {
+    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
+        self.dictionary(name).inspect_err(|error| tracing::error!("{error}")).ok()?
+    }
+
+    fn is_extension(&self, name: &str) -> bool {
+        self.catalog.schema(name).is_some_and(|it| it.kind == SchemaKind::Extension)
+    }
+}

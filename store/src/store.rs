@@ -1,0 +1,133 @@
+//! Opening a store, and the two ways into it: a read and a write.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use annex_log::{LogError, WriterQueue};
+use parking_lot::Mutex;
+
+use crate::checkpointer::{Checkpointer, Errands};
+use crate::error::error;
+use crate::folder::Folder;
+use crate::proposal::Proposal;
+use crate::world::{Shared, World};
+use crate::writer::{Job, Outcome, Writer};
+use crate::{Model, Result, WriteOptions};
+
+/// How a process uses a store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OpenMode {
+    /// It reads the store as it was when opened. A missing store reads as empty.
+    Read,
+    /// It writes, while other processes may read. A missing store is created.
+    Write,
+    /// It has the store to itself, which makes commits faster. A missing store is created.
+    Exclusive,
+}
+
+/// An open store. Dropping it finishes the commits and snapshots that are under way.
+pub struct Store {
+    // Fields drop in this order: commits, then the snapshots that they call for, then the log.
+    writer: Option<WriterQueue<Job>>,
+    _checkpointer: Checkpointer,
+    pub(crate) shared: Arc<Shared>,
+    announcement: OnceLock<File>,
+}
+
+impl Store {
+    /// Opens the store in `folder`, waiting a while if another command is writing to it.
+    pub fn open(folder: impl AsRef<Path>, mode: OpenMode) -> Result<Self> {
+        let folder = Folder::new(folder.as_ref());
+        let log = folder.open_log(mode)?;
+        let shared = Arc::new(Shared::new(folder, log, Errands::new())?);
+        let mut writer = None;
+        if mode != OpenMode::Read {
+            shared.snapshots.remove_temporary_files();
+            shared.remove_unused_snapshots();
+            writer = Some(WriterQueue::start(shared.log.clone(), Writer::new(shared.clone()))?);
+        }
+        let checkpointer = Checkpointer::start(shared.clone())?;
+        Ok(Self { writer, _checkpointer: checkpointer, shared, announcement: OnceLock::new() })
+    }
+
+    /// Tells processes that find the store locked at which address it is served.
+    pub fn announce(&self, url: &str) -> Result<()> {
+        let note = self.shared.folder.announce(url)?;
+        self.announcement.get_or_init(|| note);
+        Ok(())
+    }
+
+    /// Reads one version of a model: `name`, `name@12`, `name@TIME` or `dictionary:SCHEMA`.
+    ///
+    /// If `read` comes upon a damaged snapshot, that is rebuilt and `read` is called again.
+    pub fn read<T>(&self, model: &str, mut read: impl FnMut(&Model) -> Result<T>) -> Result<T> {
+        self.shared.repairing(|| read(&Model::open(&self.shared, model)?))
+    }
+
+    pub(crate) fn check_writable(&self, options: &WriteOptions) -> Result<&WriterQueue<Job>> {
+        options.check()?;
+        Ok(self.writer.as_ref().ok_or(LogError::ReadOnly)?)
+    }
+
+    /// Has the writer decide and commit a change, which must be quick to decide.
+    pub(crate) fn write(
+        &self,
+        model: Option<&str>,
+        options: &WriteOptions,
+        decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
+    ) -> Result<Outcome> {
+        let writer = self.check_writable(options)?;
+        let decide = Arc::new(decide);
+        let stopped = || error!(Unavailable, "the store's writer has stopped; open it again");
+        self.shared.repairing(|| {
+            // Loading a model may mean rebuilding it, and other models should not wait for that.
+            let world = self.shared.world(model);
+            if let Some(entry) = model.and_then(|name| world.catalog.model(name)) {
+                world.head(entry)?;
+            }
+            let (reply, outcome) = crossbeam_channel::bounded(1);
+            let (model, options) = (model.map(str::to_owned), options.clone());
+            let job = Job { model, options, decide: decide.clone(), reply };
+            writer.submit(job).map_err(|_| stopped())?;
+            outcome.recv().map_err(|_| stopped())?
+        })
+    }
+
+    /// Like [`Store::write`], for a change to one model that takes long to decide. It is decided
+    /// on this thread, and again by the writer only if something that it read has moved since.
+    pub(crate) fn write_slow(
+        &self,
+        model: &str,
+        options: &WriteOptions,
+        decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
+    ) -> Result<Outcome> {
+        self.check_writable(options)?;
+        let name = model.to_owned();
+        let basis = move |world: &World| {
+            let head = world.catalog.model(&name).map(|it| world.catalog.head(it.id));
+            (world.catalog.last_catalogued, head)
+        };
+        let ahead = self.shared.repairing(|| {
+            let world = self.shared.world(Some(model));
+            match decide(&world) {
+                Err(error) if error.damaged_layer.is_some() => Err(error),
+                decided => Ok((basis(&world), decided)),
+            }
+        })?;
+        let ahead = Mutex::new(Some(ahead));
+        self.write(Some(model), options, move |world| match ahead.lock().take() {
+            Some((seen, decided)) if seen == basis(world) => decided,
+            _ => decide(world),
+        })
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        if self.announcement.get().is_some() {
+            self.shared.folder.withdraw();
+        }
+    }
+}

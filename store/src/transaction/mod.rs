@@ -1,0 +1,80 @@
+//! Transactions: lists of type-checked writes that commit together or not at all.
+
+mod check;
+mod delete;
+mod editor;
+mod global_id;
+mod literal;
+mod request;
+mod scalar;
+mod target;
+
+pub(crate) use check::Checker;
+pub(crate) use editor::Editor;
+pub use request::{Assignment, Input, Precondition, Transaction, Write};
+
+use crate::error::fail;
+use crate::names::writable;
+use crate::proposal::Proposal;
+use crate::world::World;
+use crate::{Receipt, Result, Store, WriteOptions};
+
+/// The ids that so many writes create still fit in one gRPC message of the default size.
+const MAX_WRITES: usize = 400_000;
+
+/// More writes than this are decided outside the writer, so that other commits go on.
+const MAX_QUICK_WRITES: usize = 64;
+
+impl Store {
+    /// Carries out a transaction on the newest version of a model, as one commit.
+    pub fn commit(
+        &self,
+        model: &str,
+        transaction: Transaction,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let name = writable(model)?.to_owned();
+        let size = transaction.writes.len() + transaction.preconditions.len();
+        if size > MAX_WRITES {
+            fail!(Exhausted, "a transaction holds at most {MAX_WRITES} writes; split this one");
+        }
+        let is_dry_run = transaction.dry_run;
+        let decide = move |world: &World| decide(world, &name, &transaction);
+        let outcome = match size {
+            _ if is_dry_run => return self.rehearse(model, options, &decide),
+            ..=MAX_QUICK_WRITES => self.write(Some(model), options, decide)?,
+            _ => self.write_slow(model, options, decide)?,
+        };
+        Ok(outcome.receipt)
+    }
+
+    /// Decides a change, and drops it.
+    pub(crate) fn rehearse(
+        &self,
+        model: &str,
+        options: &WriteOptions,
+        decide: &dyn Fn(&World) -> Result<Proposal>,
+    ) -> Result<Receipt> {
+        let proposal = self.shared.repairing(|| decide(&self.shared.world(Some(model))))?;
+        let version = proposal.view.version();
+        options.check_expected(model, version)?;
+        Ok(Receipt {
+            model: model.to_owned(),
+            version,
+            notes: proposal.notes,
+            ..Receipt::default()
+        })
+    }
+}
+
+fn decide(world: &World, model: &str, transaction: &Transaction) -> Result<Proposal> {
+    let entry = world.model(model)?;
+    let mut editor = Editor::new(world, model, Proposal::on(world, entry)?);
+    for (index, precondition) in transaction.preconditions.iter().enumerate() {
+        editor.require(precondition).map_err(|it| it.at(format!("preconditions[{index}]")))?;
+    }
+    for (index, write) in transaction.writes.iter().enumerate() {
+        editor.write(write).map_err(|it| it.at(format!("writes[{index}]")))?;
+    }
+    editor.finish()
+}
