@@ -22,8 +22,8 @@ pub const MAX_HEADER_BYTES: usize = MIB;
 /// The size of a file, before and after unpacking.
 pub const MAX_FILE_BYTES: u64 = 16 << 30;
 
-/// How many times its own size a compressed file may unpack to. Real models reach about 20.
-pub const MAX_EXPANSION: u64 = 250;
+/// How many times its own size a compressed file may unpack to. Real models stay below 20.
+pub const MAX_EXPANSION: u64 = 100;
 
 /// The unpacked size up to which [`MAX_EXPANSION`] does not apply.
 pub const FREE_EXPANSION_BYTES: u64 = 64 << 20;

@@ -47,7 +47,7 @@ impl Kind {
             Self::TrailingText => "text after END-ISO-10303-21 is not kept",
             Self::RawText => "strings hold unescaped characters",
             Self::Undecodable => {
-                "strings do not fit the encoding assumed, and were read as windows-1252"
+                "strings do not fit the encoding assumed; stray bytes were read as windows-1252"
             }
             Self::ControlCharacter => "strings hold unescaped control characters; kept",
             Self::LoneBackslash => "strings hold a backslash that starts no valid escape; kept",

@@ -134,6 +134,6 @@ fn parse_statement(parser: &mut Parser<'_>) -> Result<(), ReadError> {
     match parser.statement()? {
         Some(Statement::Instance(_)) => parser.instance(&mut EntityNames::default()).map(drop),
         Some(Statement::Entity(_)) => parser.header_entity(),
-        Some(Statement::Keyword(_)) | None => Ok(()),
+        Some(Statement::Keyword(_) | Statement::Empty) | None => Ok(()),
     }
 }

@@ -66,6 +66,7 @@ fn read_entries(
                     break;
                 }
             }
+            Statement::Empty => {}
             Statement::Entity(name) => {
                 let cause = format!("this {} has no id; start it with #number=", excerpt(name));
                 return Err(ReadError::invalid(cause).at(place));

@@ -55,7 +55,7 @@ impl Preamble {
                 continue;
             }
             match parser.statement()? {
-                None => {}
+                None | Some(Statement::Empty) => {}
                 Some(Statement::Instance(_)) => return Ok(Some(start)),
                 Some(Statement::Entity(name)) => {
                     self.sections.pass_header_entity(place);

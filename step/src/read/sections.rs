@@ -96,7 +96,7 @@ impl Sections {
             let statement = &statement[statement.iter().take_while(is_padding).count()..];
             let place = Place::line(line);
             match Parser::new(statement, line).statement() {
-                Ok(None) => {}
+                Ok(None | Some(Statement::Empty)) => {}
                 Ok(Some(Statement::Keyword(Keyword::Start))) => return Err(second_file(place)),
                 Ok(Some(Statement::Instance(_))) => {
                     let cause =

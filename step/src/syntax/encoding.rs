@@ -57,7 +57,7 @@ pub(crate) struct Evidence {
 
 impl Evidence {
     pub(super) fn add(&mut self, literal: &[u8]) {
-        if str::from_utf8(literal).is_ok() {
+        if is_mostly_utf8(literal) {
             self.utf8_strings += 1;
         } else {
             self.other_strings += 1;
@@ -97,6 +97,26 @@ impl Evidence {
             Decoding::Mixed(guess)
         }
     }
+}
+
+/// Whether this is UTF-8, but for a stray byte or a character that a field's width cut in two.
+fn is_mostly_utf8(literal: &[u8]) -> bool {
+    let (mut characters, mut faults) = (0, 0);
+    for chunk in literal.utf8_chunks() {
+        characters += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
+        faults += usize::from(!chunk.invalid().is_empty());
+    }
+    characters >= 2 * faults
+}
+
+/// Reads what is UTF-8 as that, and the rest in a page that has a character for every byte.
+fn salvage(literal: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in literal.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
 }
 
 fn guess(sample: &[u8]) -> &'static Encoding {
@@ -175,7 +195,7 @@ impl Decoding {
             |it: &'static Encoding| it.decode_without_bom_handling_and_without_replacement(literal);
         let decoded = match self {
             Self::Given(encoding) | Self::Guessed(encoding) => read(encoding),
-            Self::Mixed(encoding) => read(UTF_8).or_else(|| read(encoding)),
+            Self::Mixed(encoding) => read(if is_mostly_utf8(literal) { UTF_8 } else { encoding }),
         };
         match (decoded, self) {
             (Some(text), _) => Ok(text),
@@ -186,9 +206,8 @@ impl Decoding {
             ))
             .at(place)),
             (None, _) => {
-                // This page has a character for every byte, so nothing is lost.
                 warnings.add(Kind::Undecodable, place, String::new);
-                Ok(WINDOWS_1252.decode_without_bom_handling(literal).0)
+                Ok(salvage(literal).into())
             }
         }
     }

@@ -21,6 +21,8 @@ pub(crate) enum Statement {
     Entity(String),
     /// A whole statement that starts or ends something.
     Keyword(Keyword),
+    /// A semicolon alone.
+    Empty,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,16 +108,15 @@ impl Parser<'_> {
     /// Reads the start of the next statement, if there is one.
     #[inline]
     pub(crate) fn statement(&mut self) -> Result<Option<Statement>, ReadError> {
-        loop {
-            match self.start_statement()? {
-                None => return Ok(None),
-                Some(b'#') => return self.instance_id().map(|id| Some(Statement::Instance(id))),
-                Some(b';') => {
-                    self.warn_of_punctuation("a semicolon ends nothing");
-                    self.advance(1);
-                }
-                Some(_) => return self.named_statement().map(Some),
+        match self.start_statement()? {
+            None => Ok(None),
+            Some(b'#') => self.instance_id().map(|id| Some(Statement::Instance(id))),
+            Some(b';') => {
+                self.warn_of_punctuation("a semicolon ends nothing");
+                self.advance(1);
+                Ok(Some(Statement::Empty))
             }
+            Some(_) => self.named_statement().map(Some),
         }
     }
 

@@ -48,6 +48,12 @@ fn missing_keywords_and_semicolons_are_warned_of() {
     check("END-ISO-10303-21;", "END-ISO-10303-21", &["no semicolon"]);
     check(");\n", ")\n", &["no semicolon at the end"]);
     check(");\n", ");;\n", &["a semicolon ends nothing"]);
+    check(
+        "FILE_SCHEMA(('IFC4'))",
+        ";\nFILE_SCHEMA(('IFC4',$))",
+        &["line 6: FILE", "line 5: a semi"],
+    );
+    check("ENDSEC;\nDATA;\n", ";", &["no DATA", "(once, at line 6: a semicolon"]);
     check("B()", "B(),", &["a comma between"]);
 }
 

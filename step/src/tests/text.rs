@@ -133,6 +133,14 @@ fn utf8_survives_beside_a_legacy_page_and_beside_escapes() {
 }
 
 #[test]
+fn a_stray_byte_does_not_spoil_the_utf8_around_it() {
+    let cut = &"Стена".as_bytes()[..9];
+    let model = read(file([b"#1=A('D\xc3\xa9n\xc3\xa9 \xff');#2=A('", cut, b"');"].concat()));
+    assert_eq!(names(&model), ["Déné ÿ", "СтенÐ"]);
+    model.assert_warns(&["assumed is UTF-8,", "stray bytes were read as windows-1252 (2 times"]);
+}
+
+#[test]
 fn the_third_edition_allows_utf8() {
     let file = String::from_utf8(encoded(UTF_8, &["外壁"])).unwrap();
     read(&file).assert_warns(&["UTF-8"]);
