@@ -1,0 +1,54 @@
+//! The EXPRESS and extension compilers.
+
+use std::sync::Arc;
+
+use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_schemas::{
+    Compiled, Dictionary, Library, ModelDictionary, Source, builtin, compile, print_extension,
+    print_schema,
+};
+
+struct BuiltIn;
+
+impl Library for BuiltIn {
+    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
+        builtin::dictionary(name)
+    }
+
+    fn is_extension(&self, _: &str) -> bool {
+        false
+    }
+}
+
+/// Whatever compiles can be laid out and printed.
+pub fn check(bytes: &[u8]) {
+    for compiled in compile_bytes(bytes).unwrap_or_default() {
+        match compiled {
+            Compiled::Schema(schema) => {
+                print_schema(&schema);
+                let dictionary = ModelDictionary::new(Dictionary::new(schema).into(), Vec::new());
+                for entity in &dictionary.base().descriptor().entities {
+                    assert!(dictionary.layout(None, &entity.name).is_known);
+                }
+            }
+            Compiled::Extension(extension) => check_extension(extension),
+        }
+    }
+}
+
+/// An extension of a built-in schema also compiles to the same again from how it is printed.
+fn check_extension(extension: ExtensionDescriptor) {
+    let printed = print_extension(&extension);
+    let Some(base) = builtin::dictionary(&extension.base) else { return };
+    assert_eq!(compile_bytes(printed.as_bytes()), Ok(vec![Compiled::Extension(extension.clone())]));
+    let extension = Arc::new(extension);
+    let dictionary = ModelDictionary::new(base, vec![extension.clone()]);
+    for declaration in &extension.declarations {
+        assert!(dictionary.layout(Some(&extension.name), &declaration.name).is_known);
+    }
+}
+
+fn compile_bytes(bytes: &[u8]) -> Result<Vec<Compiled>, String> {
+    let compiled = Source::decode("input", bytes).and_then(|source| compile(&source, &BuiltIn));
+    compiled.map_err(|error| error.to_string())
+}
