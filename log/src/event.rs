@@ -3,6 +3,8 @@
 //! Their layout is the stored format. Each variant is boxed in the archive, so a later release
 //! can add variants at the end and still read these bytes; a variant itself never changes.
 
+#![expect(missing_docs, reason = "rkyv leaves the fields of an enum's resolver undocumented")]
+
 use annex_schemas::{InstanceId, Record, Slot, packed};
 use rkyv::with::AsBox;
 use rkyv::{Archive, Deserialize, Serialize};
@@ -22,7 +24,7 @@ macro_rules! events {
             /// Something that happened to the store or to one model.
             pub enum Event {$(
                 #[doc = concat!("See [`", stringify!($kind), "`].")]
-                $kind(#[doc = "What happened."] #[rkyv(with = AsBox)] $kind),
+                $kind(#[rkyv(with = AsBox, attr(doc = "What happened."))] $kind),
             )*}
         }
         $(impl From<$kind> for Event {
