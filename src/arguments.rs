@@ -123,6 +123,21 @@ impl From<CommitOptions> for Option<v1::WriteOptions> {
     }
 }
 
+/// One part of the extensions in a package.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum Only {
+    Schemas,
+    Data,
+}
+
+pub(crate) fn package_parts(only: Option<Only>) -> i32 {
+    i32::from(match only {
+        None => v1::PackageParts::Unspecified,
+        Some(Only::Schemas) => v1::PackageParts::Schemas,
+        Some(Only::Data) => v1::PackageParts::Data,
+    })
+}
+
 /// Reads `12`, `#12`, `@label` or a GlobalId.
 pub(crate) fn instance_key(text: &str) -> v1::InstanceKey {
     use v1::instance_key::Key;

@@ -24,7 +24,7 @@ macro_rules! events {
             /// Something that happened to the store or to one model.
             pub enum Event {$(
                 #[doc = concat!("See [`", stringify!($kind), "`].")]
-                $kind(#[rkyv(with = AsBox, attr(doc = "What happened."))] $kind),
+                $kind(#[rkyv(with = AsBox)] $kind),
             )*}
         }
         $(impl From<$kind> for Event {

@@ -70,19 +70,18 @@ impl Snapshots {
         let reader = self.log.read()?;
         while view.version() < last {
             let commit = reader.commit_of(lineage.owner(view.version().next()))?;
-            let mut draft = None;
+            let (mut draft, mut is_stale) = (None, false);
             for event in &commit.events {
-                draft = None;
-                match event {
-                    Event::InstancesImported(imported) => {
-                        draft = Some(self.rebuild(view, imported, &reader)?);
-                    }
-                    _ => view.apply(event, &reader)?,
+                if let Event::InstancesImported(imported) = event {
+                    (draft, is_stale) = (Some(self.rebuild(view, imported, &reader)?), false);
+                } else {
+                    view.apply(event, &reader)?;
+                    is_stale = draft.is_some();
                 }
             }
             view.advance();
-            if draft.is_none() && view.is_due_a_layer() {
-                draft = Some(self.write(|folder| view.add_layer(&[], folder))?);
+            if is_stale || view.is_due_a_layer() {
+                draft = Some(self.seal(view)?);
             }
             if let Some(draft) = draft {
                 self.keep(draft, &commit);
@@ -118,6 +117,11 @@ impl Snapshots {
     ) -> Result<LayerDraft> {
         view.count_import(imported);
         self.write(|folder| view.add_layer(blocks, folder))
+    }
+
+    /// Makes a layer of all in `view` that no kept layer holds, for [`Snapshots::keep`].
+    pub fn seal(&self, view: &mut View) -> Result<LayerDraft> {
+        self.write(|folder| view.add_layer(&[], folder))
     }
 
     /// Builds a layer on disk, or in memory if the disk is full or read-only.

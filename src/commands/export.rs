@@ -9,34 +9,54 @@ use tokio_stream::{Stream, StreamExt};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::arguments::Session;
+use crate::arguments::{Only, Session, package_parts};
 use crate::diagnostics;
 use crate::files::{self, Destination};
 use crate::output::Output;
 
 /// Write any version of a model as an IFC or STEP file
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex export house@1 -o original.ifc")]
+#[command(
+    after_help = "Examples:\n  annex export house@1 -o original.ifc\n  annex export house --package -o house.zip"
+)]
 pub(crate) struct Export {
     /// The model, at any version
     model: String,
     /// The file to write, zipped if it ends in .ifczip, .stpz or .zip [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Write a ZIP file that also holds the extensions
+    #[arg(long)]
+    package: bool,
+    /// An extension to put in the package; may be repeated [default: all that are attached]
+    #[arg(long = "extension", value_name = "EXTENSION", requires = "package")]
+    extensions: Vec<String>,
+    /// Put only this part of the extensions in the package
+    #[arg(long, value_name = "PART", requires = "package")]
+    only: Option<Only>,
 }
 
 impl Export {
     pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
-        let request = v1::ExportModelRequest { model: self.model.clone(), version: 0 };
+        let package =
+            v1::PackageSettings { extensions: self.extensions, parts: package_parts(self.only) };
+        let request = v1::ExportModelRequest {
+            model: self.model.clone(),
+            version: 0,
+            package: self.package.then_some(package),
+        };
         let mut pieces = session.reader().await?.models().export_model(request).await?.into_inner();
         let Some(path) = self.output.filter(|it| !files::is_standard(it)) else {
+            if self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
+                anyhow::bail!("a package is a ZIP file; name one with -o");
+            }
             return copy(&mut pieces, output, &ProgressBar::hidden()).await.map(drop);
         };
         let mut destination = Destination::create(&path)?;
         let progress = diagnostics::progress("Writing", None);
-        let version = if let Some(member) = zip_member(&path) {
-            let mut zip = ZipWriter::new(destination.file());
-            zip.start_file(member, SimpleFileOptions::default().large_file(true))?;
+        let version = if let Some(member) = zip_member(&path).filter(|_| !self.package) {
+            let mut zip = ZipWriter::new(destination.file()).set_auto_large_file();
+            zip.start_file(member, SimpleFileOptions::default())?;
             let version = copy(&mut pieces, &mut zip, &progress).await?;
             zip.finish()?;
             version

@@ -8,12 +8,12 @@ use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Only, Session, package_parts};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{diagnostics, files};
 
-/// Make a model of an IFC or STEP file
+/// Make a model of an IFC or STEP file, or of a package
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  annex import house.ifc --model house --extension Facility")]
 pub(crate) struct Import {
@@ -22,7 +22,7 @@ pub(crate) struct Import {
     /// The model's name [default: the file's, without its ending]
     #[arg(long, value_name = "NAME")]
     model: Option<String>,
-    /// An extension to attach; may be repeated
+    /// An extension to attach, or to read from a package; may be repeated
     #[arg(long = "extension", value_name = "EXTENSION")]
     extensions: Vec<String>,
     /// The encoding of text that is not escaped, such as Shift-JIS [default: detected]
@@ -31,6 +31,9 @@ pub(crate) struct Import {
     /// The schema to read the file by [default: the one that it names]
     #[arg(long)]
     schema: Option<String>,
+    /// Read only this part of the extensions in a package
+    #[arg(long, value_name = "PART")]
+    only: Option<Only>,
     #[command(flatten)]
     options: CommitOptions,
 }
@@ -45,6 +48,7 @@ impl Import {
             encoding: self.encoding.unwrap_or_default(),
             schema: self.schema.unwrap_or_default(),
             options: self.options.into(),
+            parts: package_parts(self.only),
         };
         let mut models = session.writer().await?.models();
         let progress = diagnostics::progress("Reading", size);

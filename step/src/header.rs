@@ -39,10 +39,17 @@ impl Header {
 
     /// Makes `name` the only schema in `FILE_SCHEMA`.
     pub fn set_schema(&mut self, name: &str) {
-        let values = vec![list(name)];
-        match self.records.iter_mut().find(|it| it.entity == FILE_SCHEMA) {
+        self.set(FILE_SCHEMA, vec![list(name)]);
+    }
+
+    pub(crate) fn set_description(&mut self, description: &str, implementation_level: &str) {
+        self.set(FILE_DESCRIPTION, vec![list(description), text(implementation_level)]);
+    }
+
+    fn set(&mut self, entity: &str, values: Vec<Value>) {
+        match self.records.iter_mut().find(|it| it.entity == entity) {
             Some(record) => record.values = values,
-            None => self.records.push(Record { entity: FILE_SCHEMA.to_owned(), values }),
+            None => self.records.push(Record { entity: entity.to_owned(), values }),
         }
     }
 

@@ -7,6 +7,7 @@ mod error;
 mod header;
 mod input;
 pub mod limits;
+pub mod package;
 mod read;
 mod syntax;
 #[cfg(test)]

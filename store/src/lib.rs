@@ -33,6 +33,7 @@ mod folder;
 mod import;
 mod models;
 mod names;
+mod package;
 mod proposal;
 mod read;
 mod schemas;
@@ -48,6 +49,7 @@ pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use error::{Error, ErrorKind, Violation};
 pub use import::{ImportOptions, Imported};
 pub use names::InstanceRef;
+pub use package::PackageParts;
 pub use read::{
     AttributeInfo, AttributeRole, Change, CommitInfo, Entry, InstanceData, LinkInfo, LinkState,
     Model, ModelInfo, NamedValue,

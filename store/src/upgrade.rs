@@ -27,12 +27,7 @@ pub(crate) fn check_nothing_is_lost(
     let mut losses: BTreeMap<String, Vec<InstanceId>> = BTreeMap::new();
     for attachment in before.attachments() {
         let extension = Some(attachment.descriptor.name.as_str());
-        let mut ids = Vec::new();
-        before.scan(extension).visit(|id, _, _| {
-            ids.push(id);
-            Ok(())
-        })?;
-        for id in ids {
+        for id in before.scan(extension).ids()? {
             let (Some(old), Some(new)) = (before.instance(id)?, after.instance(id)?) else {
                 continue;
             };

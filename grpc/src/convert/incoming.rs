@@ -1,8 +1,8 @@
 //! Requests, as the store takes them.
 
 use annex_store::{
-    Assignment, Error, ErrorKind, File, Input, InstanceId, InstanceRef, Operation, Precondition,
-    Transaction, Value, Version, Write, WriteOptions,
+    Assignment, Error, ErrorKind, File, Input, InstanceId, InstanceRef, Operation, PackageParts,
+    Precondition, Transaction, Value, Version, Write, WriteOptions,
 };
 use prost::Message;
 
@@ -55,6 +55,15 @@ pub(crate) fn instance_ref(key: Option<v1::InstanceKey>) -> Result<InstanceRef, 
         Key::GlobalId(global_id) => InstanceRef::GlobalId(global_id),
         Key::Label(label) => InstanceRef::Label(label),
     })
+}
+
+pub(crate) fn package_parts(number: i32) -> Result<PackageParts, Error> {
+    match v1::PackageParts::try_from(number) {
+        Ok(v1::PackageParts::Unspecified) => Ok(PackageParts::Both),
+        Ok(v1::PackageParts::Schemas) => Ok(PackageParts::Schemas),
+        Ok(v1::PackageParts::Data) => Ok(PackageParts::Data),
+        Err(_) => Err(invalid(format!("there are no package parts {number}"))),
+    }
 }
 
 pub(crate) fn transaction(request: v1::CommitRequest) -> Result<Transaction, Error> {

@@ -3,5 +3,7 @@
 mod incoming;
 mod outgoing;
 
-pub(crate) use incoming::{instance_ref, invalid, model_at, non_empty, transaction, write_options};
+pub(crate) use incoming::{
+    instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
+};
 pub(crate) use outgoing::{Writer, reference};

@@ -64,6 +64,16 @@ impl Scan<'_> {
         })
     }
 
+    /// The ids of the records, in order.
+    pub fn ids(&self) -> Result<Vec<InstanceId>> {
+        let mut ids = Vec::new();
+        self.visit(|id, _, _| {
+            ids.push(id);
+            Ok(())
+        })?;
+        Ok(ids)
+    }
+
     /// Visits every record, as [`Scan::visit_piece`] does.
     pub fn visit<'a>(
         &'a self,

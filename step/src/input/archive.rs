@@ -10,6 +10,7 @@ use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::Stream;
+use super::meter::Meter;
 use super::sniff::{self, Format};
 use crate::ReadError;
 use crate::error::excerpt;
@@ -21,7 +22,7 @@ const MODEL_ENDINGS: [&str; 9] =
     [".ifc", ".stp", ".step", ".p21", ".ifczip", ".stpz", ".ifc.gz", ".stp.gz", ".step.gz"];
 
 /// An archive in an anonymous temporary file.
-pub(super) struct Archive {
+pub(crate) struct Archive {
     zip: ZipArchive<BufReader<File>>,
 }
 
@@ -77,6 +78,28 @@ impl Archive {
             ));
         }
         Ok(Self { zip })
+    }
+
+    /// Takes in an archive whose members are then asked for by name.
+    pub(crate) fn of(input: impl Read + Send, folder: &Path) -> Result<Self, ReadError> {
+        Self::spool(Meter::default().input(input), folder)
+    }
+
+    pub(crate) fn has(&self, member: &str) -> bool {
+        self.zip.index_for_name(member).is_some()
+    }
+
+    /// The content of a member, held to the limits on unpacked size.
+    pub(crate) fn member(&mut self, name: &str) -> Result<Stream<'_>, ReadError> {
+        let missing = || ReadError::damaged(&format!("it has no member {}", excerpt(name)));
+        let index = self.zip.index_for_name(name).ok_or_else(missing)?;
+        self.format(index, name)?;
+        let content = self.zip.by_index(index).map_err(|it| ReadError::damaged(&it))?;
+        Ok(Meter::after(content.compressed_size()).unpacked(content))
+    }
+
+    pub(crate) fn into_file(self) -> BufReader<File> {
+        self.zip.into_inner()
     }
 
     /// The content of the archive's only model.

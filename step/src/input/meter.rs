@@ -13,6 +13,11 @@ use crate::limits::{FREE_EXPANSION_BYTES, MAX_EXPANSION, MAX_FILE_BYTES};
 pub(super) struct Meter(Arc<AtomicU64>);
 
 impl Meter {
+    /// A meter for input that has arrived already.
+    pub(super) fn after(arrived_bytes: u64) -> Self {
+        Self(Arc::new(AtomicU64::new(arrived_bytes.min(MAX_FILE_BYTES))))
+    }
+
     /// Counts `input`, and marks its errors so that no decompressor can take them for damage.
     pub(super) fn input<'a>(&self, input: impl Read + Send + 'a) -> Stream<'a> {
         Box::new(Input { inner: input, arrived: self.clone() })
@@ -35,6 +40,10 @@ impl<R: Read> Read for Input<R> {
             match self.inner.read(buffer) {
                 Ok(length) => break length,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                // A member of a package has been through a meter, which has said what is wrong.
+                Err(error) if matches!(error.get_ref(), Some(it) if it.is::<ReadError>()) => {
+                    return Err(error);
+                }
                 Err(error) => return Err(ReadError::io("read the file", &error).into_io()),
             }
         };
@@ -51,7 +60,7 @@ struct Unpacked<R> {
 
 impl<R: Read> Read for Unpacked<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.inner.read(buffer)?;
+        let length = self.inner.read(buffer).map_err(|it| ReadError::from_io(it).into_io())?;
         self.total += length as u64;
         check_size(self.total)?;
         let allowed = self.arrived.0.load(Ordering::Relaxed) * MAX_EXPANSION;

@@ -11,7 +11,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8};
 use flate2::read::MultiGzDecoder;
 
-use self::archive::Archive;
+pub(crate) use self::archive::Archive;
 use self::meter::Meter;
 use self::sniff::Format;
 use self::transcode::Transcoder;

@@ -97,6 +97,10 @@ impl<'a> Reader<'a> {
         &self.header
     }
 
+    pub(crate) fn take_references(&mut self) -> Vec<(InstanceId, String)> {
+        std::mem::take(&mut self.preamble.references)
+    }
+
     /// Reads the instances, and warns where they depart from `dictionary`.
     ///
     /// `each` runs once for every finished block, in rayon's pool.
@@ -105,7 +109,7 @@ impl<'a> Reader<'a> {
         dictionary: Option<&ModelDictionary>,
         each: impl Fn(&RecordBlock) -> T + Sync,
     ) -> Result<Contents<T>, ReadError> {
-        let Preamble { header, sections, findings, first_chunk } = self.preamble;
+        let Preamble { header, sections, findings, first_chunk, .. } = self.preamble;
         let mut harvest =
             Harvest { sections, findings, audit: Audit::default(), batches: Vec::new() };
         let work = |chunk: &Chunk| {

@@ -18,6 +18,8 @@ pub(super) struct Preamble {
     pub(super) header: PackedHeader,
     pub(super) sections: Sections,
     pub(super) findings: Findings,
+    /// The instances that the REFERENCE section names, with their addresses.
+    pub(super) references: Vec<(InstanceId, String)>,
     /// What is left of the chunk in which the data starts.
     pub(super) first_chunk: Option<Chunk>,
 }
@@ -51,6 +53,7 @@ impl Preamble {
             if self.sections.current == Section::Links && !first.is_ascii_alphabetic() {
                 parser.skip_statement();
                 let entry = &start.0[..start.0.len() - parser.remainder().0.len()];
+                self.references.extend(crate::package::reference_entry(entry));
                 self.findings.warnings.add(Kind::SkippedSection, place, || excerpt(entry));
                 continue;
             }

@@ -1,0 +1,321 @@
+//! Turning a package into events: first its schemas, and its data once the base is there.
+
+use std::sync::Arc;
+
+use annex_log::event::{InstanceCreated, Operation, SchemaBound};
+use annex_schemas::{
+    Compiled, Dictionary, File, InstanceId, Library, Record, Source, Value, compile,
+};
+use annex_step::package::{Package, ROOT, Root};
+use foldhash::HashMap;
+
+use super::read::{Manifest, PackedExtension, PackedTable, damaged, values_of};
+use super::{EXTENSION, FILE, MANIFEST, PackageParts, TABLE, address};
+use crate::attach::{attach, attach_defined};
+use crate::error::{excerpt, fail, some_of};
+use crate::proposal::Proposal;
+use crate::schemas::Definition;
+use crate::transaction::{Checker, Editor, Input};
+use crate::world::World;
+use crate::{ImportOptions, Result};
+
+const MAX_SOURCE_BYTES: u64 = 64 << 20;
+
+/// The import of one package.
+pub(crate) struct Unpacking<'a> {
+    world: &'a World,
+    model: &'a str,
+    options: &'a ImportOptions,
+    root: Root,
+    pub(crate) manifest: Manifest,
+}
+
+/// The store's schemas, and the base that the package has just brought.
+struct WithBase<'a>(&'a World, Arc<Dictionary>);
+
+impl Library for WithBase<'_> {
+    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
+        self.0
+            .schema(name)
+            .or_else(|| name.eq_ignore_ascii_case(self.1.name()).then(|| self.1.clone()))
+    }
+
+    fn is_extension(&self, name: &str) -> bool {
+        self.0.is_extension(name)
+    }
+}
+
+impl<'a> Unpacking<'a> {
+    pub(crate) fn new(
+        world: &'a World,
+        model: &'a str,
+        options: &'a ImportOptions,
+        root: Root,
+    ) -> Result<Self> {
+        Ok(Self { world, model, options, manifest: Manifest::of(&root)?, root })
+    }
+
+    fn chosen(&self) -> impl Iterator<Item = &PackedExtension> {
+        let names = &self.options.extensions;
+        let is_named =
+            |it: &PackedExtension| names.iter().any(|name| name.eq_ignore_ascii_case(&it.name));
+        self.manifest.extensions.iter().filter(move |it| names.is_empty() || is_named(it))
+    }
+
+    /// Compiles a member, and gives the schema called `name` in it.
+    fn compile(
+        package: &mut Package,
+        member: &str,
+        name: &str,
+        library: &dyn Library,
+    ) -> Result<(Compiled, Definition)> {
+        let source = Source::decode(member, &package.bytes(member, MAX_SOURCE_BYTES)?)?;
+        let is_it = |it: &Compiled| match it {
+            Compiled::Schema(it) => it.name.eq_ignore_ascii_case(name),
+            Compiled::Extension(it) => it.name.eq_ignore_ascii_case(name),
+        };
+        let found = compile(&source, library)?.into_iter().find(is_it);
+        let found = found.ok_or_else(|| {
+            damaged(format!("{} does not declare {}", excerpt(member), excerpt(name)))
+        })?;
+        let definition = Definition::of_all(std::slice::from_ref(&found), &source.text)?.remove(0);
+        Ok((found, definition))
+    }
+
+    /// Binds the model to the package's schema, defining it if need be. Says whether it could.
+    pub(crate) fn bind(&self, package: &mut Package, proposal: &mut Proposal) -> Result<bool> {
+        let name = &self.manifest.base_schema;
+        if self.world.dictionary(name)?.is_some() {
+            return self.world.bind(proposal, name).map(|()| true);
+        }
+        let Some(member) =
+            self.manifest.schema_file.as_ref().filter(|_| self.options.parts != PackageParts::Data)
+        else {
+            return Ok(false);
+        };
+        let (Compiled::Schema(_), definition) = Self::compile(package, member, name, self.world)?
+        else {
+            return Err(damaged(format!("{} is no EXPRESS schema", excerpt(name))));
+        };
+        let defined = definition.propose(self.world, proposal)?;
+        proposal
+            .emit(SchemaBound { schema: defined.name, dictionary: Some(defined.descriptor) })?;
+        Ok(true)
+    }
+
+    /// Attaches the chosen extensions, and defines those that the store lacks.
+    pub(crate) fn attach(&self, package: &mut Package, proposal: &mut Proposal) -> Result<()> {
+        let (world, model) = (self.world, self.model);
+        for packed in self.chosen() {
+            let name = &packed.name;
+            let member =
+                packed.schema_file.as_ref().filter(|_| self.options.parts != PackageParts::Data);
+            if proposal.view.dictionary().extension(name).is_some() {
+                return Err(damaged(format!("it lists {} twice", excerpt(name))));
+            }
+            let Some(member) = member else {
+                attach_defined(world, proposal, model, name).map_err(|error| {
+                    error.context("the data of the package comes without its schema")
+                })?;
+                continue;
+            };
+            let library = WithBase(world, proposal.view.dictionary().base().clone());
+            let (Compiled::Extension(descriptor), definition) =
+                Self::compile(package, member, name, &library)?
+            else {
+                return Err(damaged(format!("{} is no extension schema", excerpt(name))));
+            };
+            if world.catalog.schema(name).is_none() {
+                let defined = definition.propose(world, proposal)?;
+                attach(world, proposal, model, &defined, &descriptor)?;
+            } else if world.extension(name)?.1 == descriptor {
+                attach_defined(world, proposal, model, name)?;
+            } else {
+                fail!(
+                    AlreadyExists,
+                    "the package's extension {name} differs from the store's of that name; leave \
+                     it out by naming others with --extension, or read its data by the store's \
+                     with --only data"
+                );
+            }
+        }
+        if self.manifest.model_name != model {
+            let before = excerpt(&self.manifest.model_name);
+            proposal.notes.push(format!(
+                "the model was called {before}; links from other models go by that name"
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn highest_id(&self) -> InstanceId {
+        self.manifest.highest_id
+    }
+
+    /// Adds the extension data to a proposal that holds the base. Every value is type-checked.
+    pub(crate) fn add_data(&self, proposal: Proposal) -> Result<Proposal> {
+        let mut editor = Editor::new(self.world, self.model, proposal);
+        let rows = self.rows()?;
+        let addresses = self.addresses()?;
+        for (id, _, extension, table) in rows.iter().filter(|it| !it.3.adds_attributes) {
+            let view = &editor.proposal.view;
+            let declared = view
+                .dictionary()
+                .extension(extension)
+                .and_then(|it| Some((it, it.declaration(&table.declaration)?)));
+            let Some((extension, declaration)) = declared.filter(|it| it.1.is_new_entity()) else {
+                fail!(
+                    Refused,
+                    "the package holds {id} of {extension}.{}, which is no entity here",
+                    excerpt(&table.declaration)
+                );
+            };
+            if view.instance(*id)?.is_some() {
+                return Err(damaged(format!("{id} is in both {ROOT} and the base")));
+            }
+            let (extension, entity) =
+                (Some(extension.name.clone()), declaration.name.to_ascii_uppercase());
+            editor.proposal.emit(InstanceCreated {
+                extension,
+                id: *id,
+                entity,
+                values: Vec::new(),
+            })?;
+        }
+        let mut skipped = Vec::new();
+        for (id, record, _, table) in rows {
+            let values = record
+                .values
+                .iter()
+                .map(|it| self.value(it, &addresses))
+                .collect::<Result<Vec<_>>>()?;
+            let (host, values) = match (table.adds_attributes, &values[..]) {
+                (false, values) => (id, values),
+                (true, [Value::Reference(host), values @ ..]) => (*host, values),
+                (true, _) => return Err(damaged(format!("{id} in {ROOT} extends no instance"))),
+            };
+            if values.len() != table.attributes.len() {
+                return Err(damaged(format!("{id} in {ROOT} has the wrong number of values")));
+            }
+            if editor.proposal.view.instance(host)?.is_none() && self.is_in_root(host) {
+                skipped.push(host);
+                continue;
+            }
+            self.write(&mut editor, host, table, values)
+                .map_err(|it| it.context(format!("{id} in {ROOT}")))?;
+        }
+        if !skipped.is_empty() {
+            let skipped = some_of(skipped, 5);
+            editor
+                .proposal
+                .notes
+                .push(format!("values added to {skipped} are left out with their instances"));
+        }
+        editor.finish()
+    }
+
+    /// An instance of the root file that the model lacks is of an extension that is not read.
+    fn is_in_root(&self, id: InstanceId) -> bool {
+        self.root.records.binary_search_by_key(&id, |it| it.0).is_ok()
+    }
+
+    fn write(
+        &self,
+        editor: &mut Editor<'_>,
+        id: InstanceId,
+        table: &PackedTable,
+        values: &[Value],
+    ) -> Result<()> {
+        let layout = editor.layout_of(id)?;
+        for (name, value) in table.attributes.iter().zip(values).filter(|it| !it.1.is_unset()) {
+            let attribute = layout.attribute(name)?;
+            if attribute.home.is_none() {
+                return Err(damaged(format!("{} is base data", excerpt(name))));
+            }
+            let checker = Checker::for_stored_values(self.world, &editor.proposal.view, self.model);
+            let value = checker.attribute(attribute, &Input::from(value.clone()), &Value::Unset);
+            editor.emit_write(
+                id,
+                attribute,
+                Operation::Set,
+                &[value.map_err(|it| it.context(name))?],
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The records to read, each with its extension and its table.
+    fn rows(&self) -> Result<Vec<(InstanceId, &Record, &str, &PackedTable)>> {
+        let mut tables = HashMap::default();
+        for extension in &self.manifest.extensions {
+            let is_read = self.options.parts != PackageParts::Schemas
+                && self.chosen().any(|it| it.name == extension.name);
+            let own = extension.tables.iter().flatten();
+            tables.extend(
+                own.map(|it| {
+                    (it.entity.as_str(), is_read.then_some((extension.name.as_str(), it)))
+                }),
+            );
+        }
+        let mut rows = Vec::new();
+        for (id, record) in &self.root.records {
+            match tables.get(record.entity.as_str()) {
+                Some(read) => {
+                    rows.extend(read.map(|(extension, table)| (*id, record, extension, table)))
+                }
+                None if [MANIFEST, EXTENSION, TABLE, FILE].contains(&&*record.entity) => {}
+                None => {
+                    return Err(damaged(format!(
+                        "no table lists {}, the entity of {id}",
+                        excerpt(&record.entity)
+                    )));
+                }
+            }
+        }
+        Ok(rows)
+    }
+
+    fn addresses(&self) -> Result<HashMap<InstanceId, Value>> {
+        let read = |(id, address): &(InstanceId, String)| {
+            let generation = |name: &str| self.world.catalog.generation(name);
+            let value =
+                address::read(address, &self.manifest.base_file, generation).ok_or_else(|| {
+                    damaged(format!(
+                        "<{}> names neither its base nor a model, and addresses are never fetched",
+                        excerpt(address)
+                    ))
+                })?;
+            Ok((*id, value))
+        };
+        self.root.references.iter().map(read).collect()
+    }
+
+    /// A value of the root file as the model keeps it.
+    fn value(&self, value: &Value, addresses: &HashMap<InstanceId, Value>) -> Result<Value> {
+        Ok(match value {
+            Value::Aggregate(members) => Value::Aggregate(
+                members.iter().map(|it| self.value(it, addresses)).collect::<Result<_>>()?,
+            ),
+            Value::Typed(typed) => Value::typed(&typed.0, self.value(&typed.1, addresses)?),
+            Value::Reference(id) => match (addresses.get(id), values_of(&self.root, value, FILE)) {
+                (Some(outside), _) => outside.clone(),
+                (None, Some(values)) => {
+                    file(values).ok_or_else(|| damaged(format!("the file {id} is malformed")))?
+                }
+                (None, None) if self.is_in_root(*id) => value.clone(),
+                (None, None) => {
+                    return Err(damaged(format!(
+                        "{ROOT} refers to {id} and does not say what that is"
+                    )));
+                }
+            },
+            other => other.clone(),
+        })
+    }
+}
+
+fn file(values: &[Value]) -> Option<Value> {
+    let [Value::Text(name), Value::Binary(digits)] = values else { return None };
+    let content = hex::decode(digits.strip_prefix('0')?).ok()?;
+    Some(Value::File(Box::new(File { name: name.clone(), content })))
+}
