@@ -1,24 +1,35 @@
-//! Questions about one version of a model. This crate reads a view and never writes.
+//! Questions about one version of a model: types, effective values and selectors.
 //!
-//! It is internal to Annex: its items are public for the other crates of the workspace and may
-//! change in any release.
+//! This crate reads a view and never writes: for a change it gives a plan, which the store checks
+//! and commits. It is internal to Annex: its items are public for the other crates of the
+//! workspace and may change in any release.
 
-mod selector;
+mod cache;
+mod domain;
+mod edit;
+mod effective;
+mod error;
+mod ifc;
+mod lens;
+pub mod limits;
+mod path;
+mod plan;
+mod scanner;
+mod scope;
+pub mod selector;
+#[cfg(test)]
+mod tests;
+mod ties;
+mod types;
+mod view_selector;
 
-use annex_schemas::NameError;
-use annex_snapshot::SnapshotError;
-pub use selector::Selector;
+pub use edit::Hint;
+pub use effective::{Effective, Origin, Override};
+pub use error::QueryError;
+pub use lens::Lens;
+pub use path::Column;
+pub use plan::{Planned, Step};
+pub use types::{Occurrence, TypeInfo, built_in_bindings, check_binding};
+pub use view_selector::Selector;
 
-/// Why a question has no answer.
-#[derive(Debug, thiserror::Error)]
-pub enum QueryError {
-    /// The question is not well put.
-    #[error("{0}")]
-    Invalid(String),
-    /// It uses a name that means nothing, or several things.
-    #[error(transparent)]
-    Name(#[from] NameError),
-    /// The model could not be read.
-    #[error(transparent)]
-    Snapshot(#[from] SnapshotError),
-}
+type Result<T, E = QueryError> = std::result::Result<T, E>;

@@ -1,0 +1,187 @@
+//! Pairing the attributes of an occurrence with those of its type.
+
+use std::sync::Arc;
+
+use annex_schemas::descriptor::{Domain, TypeKind};
+use annex_schemas::{Attribute, InstanceId, Layout, Logical, NameError, Role, Value};
+use annex_snapshot::{Instance, View};
+
+use super::{Effective, Origin, Override};
+use crate::lens::{LayoutKey, aggregate_of, is_explicit, name_of};
+use crate::types::{Binding, Definition};
+use crate::{Lens, Result};
+
+/// One effective attribute, with its places among the occurrence's attributes and the type's.
+pub(crate) struct Field {
+    name: String,
+    own: Option<usize>,
+    inherited: Option<usize>,
+}
+
+/// The place of the attribute that a name means. A miss is cheap, as it is common here, whereas
+/// [`Layout::attribute`] would look for a suggestion.
+pub(crate) fn attribute_named(layout: &Layout, name: &str) -> Result<Option<usize>, NameError> {
+    let mut parts = name.rsplit('.');
+    let (last, owner) = (parts.next().unwrap_or_default(), parts.next());
+    let may_be_meant = |it: &Attribute| match owner {
+        None => it.name.eq_ignore_ascii_case(last),
+        Some(owner) => {
+            it.original_name.eq_ignore_ascii_case(last) && it.owner.name.eq_ignore_ascii_case(owner)
+        }
+    };
+    if !layout.attributes.iter().any(may_be_meant) {
+        return Ok(None);
+    }
+    match layout.attribute(name) {
+        Ok(found) => Ok(layout.attributes.iter().position(|it| std::ptr::eq(it, found))),
+        Err(NameError::Unknown(_)) => Ok(None),
+        Err(ambiguous) => Err(ambiguous),
+    }
+}
+
+/// The place of the type's attribute that serves one of the occurrence's. It has the same name,
+/// and is declared by the same schema or else has no namesake of its own schema to serve.
+fn partner(attribute: &Attribute, occurrence: &Layout, definition: &Layout) -> Option<usize> {
+    let is_namesake = |it: &Attribute| it.name.eq_ignore_ascii_case(&attribute.name);
+    let are_kin = |a: &Attribute, b: &Attribute| a.owner.extension == b.owner.extension;
+    let is_taken = |it: &Attribute| {
+        occurrence.attributes.iter().any(|own| is_namesake(own) && are_kin(own, it))
+    };
+    let find = |is_it: &dyn Fn(&Attribute) -> bool| {
+        definition.attributes.iter().position(|it| is_namesake(it) && is_it(it))
+    };
+    find(&|it| it.owner == attribute.owner)
+        .or_else(|| find(&|it| are_kin(it, attribute)))
+        .or_else(|| find(&|it| !is_taken(it)))
+}
+
+fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Field> {
+    let own = occurrence.attributes.iter().enumerate().filter(|(_, it)| is_explicit(it));
+    let field = |(at, it)| Field { name: name_of(it), own: Some(at), inherited: None };
+    let mut fields: Vec<_> = own.map(field).collect();
+    let Some((definition, binding)) = definition else { return fields };
+
+    let partners: Vec<_> =
+        occurrence.attributes.iter().map(|it| partner(it, occurrence, definition)).collect();
+    let withheld =
+        [definition.global_id(), binding.code_in(definition), binding.direct_link(definition)];
+    let is_passed_on = |place: &usize| {
+        let attribute = &definition.attributes[*place];
+        is_explicit(attribute) && !withheld.iter().flatten().any(|it| std::ptr::eq(*it, attribute))
+    };
+    let link = binding.direct_link(occurrence).map(name_of);
+    for field in fields.iter_mut().filter(|it| Some(&it.name) != link.as_ref()) {
+        field.inherited = field.own.and_then(|at| partners[at]).filter(is_passed_on);
+    }
+    let rest = (0..definition.attributes.len()).filter(|it| !partners.contains(&Some(*it)));
+    fields.extend(rest.filter(is_passed_on).map(|at| Field {
+        name: name_of(&definition.attributes[at]),
+        own: None,
+        inherited: Some(at),
+    }));
+    fields
+}
+
+fn effective(name: String, value: Value, from: Origin, source: InstanceId) -> Effective {
+    Effective { name, value, from, source, property: None }
+}
+
+impl<'a> Lens<'a> {
+    pub(super) fn fields(
+        &self,
+        instance: &Instance<'a>,
+        definition: Option<&Definition<'a>>,
+    ) -> Result<Arc<[Field]>> {
+        let key = definition.map(|it| (LayoutKey::of(&it.instance.layout), it.binding));
+        self.fields.get_or((LayoutKey::of(&instance.layout), key), || {
+            let definition =
+                definition.map(|it| (&*it.instance.layout, &self.bindings[it.binding]));
+            Ok(pair(&instance.layout, definition))
+        })
+    }
+
+    pub(super) fn read_field(
+        &self,
+        field: &Field,
+        instance: &Instance<'a>,
+        definition: Option<&Definition<'a>>,
+    ) -> Result<Option<Effective>> {
+        let found = |value, from, source| effective(field.name.clone(), value, from, source);
+        if let Some(value) = self.value_at(instance, field.own)? {
+            return Ok(Some(found(value, Origin::Occurrence, instance.id)));
+        }
+        let Some(Definition { instance, .. }) = definition else { return Ok(None) };
+        Ok(self.value_at(instance, field.inherited)?.map(|it| found(it, Origin::Type, instance.id)))
+    }
+
+    pub(super) fn effective_attribute(
+        &self,
+        instance: &Instance<'a>,
+        name: &str,
+    ) -> Result<Option<Effective>> {
+        let own = attribute_named(&instance.layout, name)?;
+        // Most values are the instance's own, and these need no search for its type.
+        if let Some(value) = self.value_at(instance, own)?
+            && let Some(attribute) = own.map(|at| &instance.layout.attributes[at])
+        {
+            return Ok(Some(effective(name_of(attribute), value, Origin::Occurrence, instance.id)));
+        }
+        let Some(definition) = self.definition(instance)? else { return Ok(None) };
+        let inherited = match own {
+            Some(_) => None,
+            None => attribute_named(&definition.instance.layout, name)?,
+        };
+        let is_meant = |it: &&Field| match own {
+            Some(_) => it.own == own,
+            None => inherited.is_some() && it.inherited == inherited,
+        };
+        match self.fields(instance, Some(&definition))?.iter().find(is_meant) {
+            Some(field) => self.read_field(field, instance, Some(&definition)),
+            None => Ok(None),
+        }
+    }
+
+    pub(super) fn overridden_attributes(
+        &self,
+        instance: &Instance<'a>,
+        definition: &Definition<'a>,
+    ) -> Result<Vec<Override>> {
+        let mut overrides = Vec::new();
+        for field in self.fields(instance, Some(definition))?.iter() {
+            // IFC2X3 requires one of every instance, so having one says nothing.
+            if !(self.is_ifc && field.name == "OwnerHistory")
+                && let Some(type_value) = self.value_at(&definition.instance, field.inherited)?
+                && let Some(value) = self.value_at(instance, field.own)?
+            {
+                overrides.push(Override { name: field.name.clone(), value, type_value });
+            }
+        }
+        Ok(overrides)
+    }
+
+    /// The value of the explicit or inverse attribute at a place, if it has one.
+    fn value_at(&self, instance: &Instance<'a>, place: Option<usize>) -> Result<Option<Value>> {
+        let Some(attribute) = place.map(|at| &instance.layout.attributes[at]) else {
+            return Ok(None);
+        };
+        if let Role::Inverse(_) = attribute.role {
+            let members = View::inverse(attribute, &self.view.referrers(instance.id)?);
+            return Ok((!members.is_empty()).then(|| aggregate_of(members)));
+        }
+        Ok(match self.view.value(instance, attribute)?.into_owned() {
+            Value::Unset | Value::Derived => None,
+            // A file spells the words T, F and U of an enumeration just as it does truth values.
+            Value::Logical(it) if self.holds_words(attribute) => {
+                let at = [Logical::True, Logical::False].iter().position(|known| *known == it);
+                Some(Value::Enumeration(at.map_or("U", |at| ["T", "F"][at]).to_owned()))
+            }
+            value => Some(value),
+        })
+    }
+
+    fn holds_words(&self, attribute: &Attribute) -> bool {
+        let Domain::Named(name) = &attribute.domain else { return false };
+        let kind = self.dictionary().base().defined_type(name).map(|it| &it.kind);
+        matches!(kind, Some(TypeKind::Enumeration(_)))
+    }
+}

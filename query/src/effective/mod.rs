@@ -1,0 +1,132 @@
+//! What is true of an instance: its own values together with its type's.
+
+mod attributes;
+mod merge;
+mod sets;
+
+use annex_schemas::{InstanceId, Value};
+use annex_snapshot::Instance;
+pub(crate) use attributes::{Field, attribute_named};
+pub(crate) use merge::{Held, Merged, Sets};
+pub(crate) use sets::{Property, PropertySet, is_predefined_value, members_of, value_of};
+
+use crate::scope::Scope;
+use crate::{Lens, Result};
+
+/// Whose value an effective one is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// That of the instance asked about, even if this is a type.
+    Occurrence,
+    /// That of its type.
+    Type,
+}
+
+/// An attribute or a property as it holds for an instance.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Effective {
+    /// The attribute's name, in full if an extension adds it, or `Set.Property`.
+    pub name: String,
+    /// Its value. Only a property that has none anywhere is unset.
+    pub value: Value,
+    /// Whose value it is.
+    pub from: Origin,
+    /// The instance asked about, or its type.
+    pub source: InstanceId,
+    /// The property, quantity or predefined set that holds the value.
+    pub property: Option<InstanceId>,
+}
+
+/// A value that both an occurrence and its type have. The two may be equal: the occurrence would
+/// still not follow a change to the type.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Override {
+    /// Its name, as in [`Effective::name`].
+    pub name: String,
+    /// The occurrence's value.
+    pub value: Value,
+    /// The type's.
+    pub type_value: Value,
+}
+
+impl<'a> Lens<'a> {
+    /// The explicit attributes that are set on an instance or on its type, and then its
+    /// properties, set by set.
+    pub fn effective(&self, id: InstanceId) -> Result<Vec<Effective>> {
+        let instance = self.find(id)?;
+        let definition = self.definition(&instance)?;
+        let sets = self.sets(&instance, definition.as_ref(), &|_| true)?;
+        let (fields, properties) =
+            (self.fields(&instance, definition.as_ref())?, sets.merge(|_| true));
+        let mut all = Vec::with_capacity(fields.len() + properties.len());
+        for field in fields.iter() {
+            all.extend(self.read_field(field, &instance, definition.as_ref())?);
+        }
+        all.extend(properties.iter().map(Merged::to_effective));
+        Ok(all)
+    }
+
+    /// One attribute by any of its names, or one `Set.Property`. `None` if neither the instance
+    /// nor its type has a value for it, and an error if they could not have.
+    pub fn effective_value(&self, id: InstanceId, name: &str) -> Result<Option<Effective>> {
+        let instance = self.find(id)?;
+        let mut found = self.look_up(&instance, name)?;
+        if found.is_none()
+            && let Some((set, property)) = split_quoted(name)
+        {
+            found = self.look_up(&instance, &format!("{set}.{property}"))?;
+        }
+        if found.is_none() {
+            self.check_name(&Scope::Layout(instance.layout.clone()), name)?;
+        }
+        Ok(found)
+    }
+
+    /// As [`Self::effective_value`], for a name that has been checked.
+    pub(crate) fn look_up(&self, instance: &Instance<'a>, name: &str) -> Result<Option<Effective>> {
+        let attribute = self.effective_attribute(instance, name)?;
+        if attribute.is_some() || !name.contains('.') {
+            return Ok(attribute);
+        }
+        let definition = self.definition(instance)?;
+        let sets = self.sets(instance, definition.as_ref(), &|set| within(set, name).is_some())?;
+        Ok(sets.merge(|it| it.name == name).first().map(Merged::to_effective))
+    }
+
+    /// The values of the properties whose own names, and whose sets' names, are wanted.
+    pub(crate) fn properties_like(
+        &self,
+        instance: &Instance<'a>,
+        is_set: &dyn Fn(&str) -> bool,
+        is_property: &dyn Fn(&str) -> bool,
+    ) -> Result<Vec<Value>> {
+        let sets = self.sets(instance, self.definition(instance)?.as_ref(), is_set)?;
+        let merged = sets.merge(|it| it.inside.is_empty()).into_iter();
+        let wanted = merged.filter(|it| within(it.set, &it.property.name).is_some_and(is_property));
+        Ok(wanted.map(|it| it.property.value.clone()).collect())
+    }
+
+    pub(crate) fn overrides(&self, instance: &Instance<'a>) -> Result<Vec<Override>> {
+        let Some(definition) = self.definition(instance)? else { return Ok(Vec::new()) };
+        let mut overrides = self.overridden_attributes(instance, &definition)?;
+        let sets = self.sets(instance, Some(&definition), &|_| true)?;
+        overrides.extend(sets.merge(|it| !it.is_complex).iter().filter_map(Merged::to_override));
+        Ok(overrides)
+    }
+}
+
+/// What follows `outer` and a dot in `name`.
+pub(crate) fn within<'n>(outer: &str, name: &'n str) -> Option<&'n str> {
+    name.strip_prefix(outer)?.strip_prefix('.')
+}
+
+/// The halves of `Set.Property` where either is in double quotes, as in a selector.
+pub(crate) fn split_quoted(name: &str) -> Option<(&str, &str)> {
+    fn unquoted(text: &str) -> Option<&str> {
+        text.strip_prefix('"')?.strip_suffix('"')
+    }
+    match name.strip_prefix('"') {
+        Some(rest) => rest.split_once("\".").map(|(set, it)| (set, unquoted(it).unwrap_or(it))),
+        None => name.strip_suffix('"')?.split_once(".\""),
+    }
+}

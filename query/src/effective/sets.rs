@@ -1,0 +1,225 @@
+//! Reading one IFC property set, quantity set or predefined set as a flat list of values.
+
+use std::sync::Arc;
+
+use annex_schemas::{Attribute, InstanceId, Layout, Value};
+use annex_snapshot::Instance;
+
+use crate::error::refuse;
+use crate::lens::{base_attribute, is_explicit, references};
+use crate::limits::{MAX_PROPERTY_BYTES, MAX_PROPERTY_DEPTH};
+use crate::{Lens, QueryError, Result};
+
+/// What a property costs in memory besides its name and value.
+const PROPERTY_BYTES: usize = 128;
+
+pub(crate) struct PropertySet {
+    pub(crate) id: InstanceId,
+    /// That of its entity, if it has none.
+    pub(crate) name: String,
+    /// A complex property is followed by its members.
+    pub(crate) properties: Vec<Arc<Property>>,
+    pub(super) size_bytes: usize,
+}
+
+pub(crate) struct Property {
+    /// The names of its set, of any complex properties around it, and its own, joined by dots.
+    pub(crate) name: String,
+    pub(crate) value: Value,
+    /// The instance that holds the value: for a predefined set, the set.
+    pub(crate) id: InstanceId,
+    /// The complex properties around it, outermost first.
+    pub(crate) inside: Vec<InstanceId>,
+    pub(crate) is_complex: bool,
+    /// How much of the name is not its own.
+    prefix_bytes: usize,
+    size_bytes: usize,
+}
+
+/// The attribute in which a set or a complex property lists its members.
+pub(crate) fn members_of(layout: &Layout) -> Option<&Attribute> {
+    const NAMES: [&str; 5] =
+        ["HasProperties", "Quantities", "HasQuantities", "Properties", "ExtendedProperties"];
+    NAMES.iter().find_map(|name| base_attribute(layout, name))
+}
+
+/// The attribute in which a property or a quantity holds its whole value.
+pub(crate) fn value_of(layout: &Layout) -> Option<&Attribute> {
+    const NAMES: [&str; 4] =
+        ["NominalValue", "EnumerationValues", "ListValues", "PropertyReference"];
+    NAMES.iter().find_map(|name| base_attribute(layout, name)).or_else(|| {
+        let is_value =
+            |it: &&Attribute| it.owner.name.starts_with("IfcQuantity") && is_explicit(it);
+        layout.attributes.iter().find(is_value)
+    })
+}
+
+/// Whether an attribute of a predefined set, such as a door lining, is one of its properties.
+pub(crate) fn is_predefined_value(attribute: &Attribute) -> bool {
+    is_explicit(attribute)
+        && attribute.owner.extension.is_none()
+        && !attribute.owner.is(None, "IfcRoot")
+}
+
+impl Property {
+    fn new(prefix: &str, own_name: &str, value: Value, holder: &Instance<'_>) -> Self {
+        let name = [prefix, ".", own_name].concat();
+        let size_bytes = PROPERTY_BYTES + name.len() + holder.record.packed().len();
+        let (id, prefix_bytes) = (holder.id, prefix.len());
+        Self { name, value, id, inside: Vec::new(), is_complex: false, prefix_bytes, size_bytes }
+    }
+}
+
+impl PropertySet {
+    fn push(&mut self, property: Arc<Property>) -> Result<()> {
+        self.size_bytes += property.size_bytes;
+        if self.size_bytes > MAX_PROPERTY_BYTES {
+            return Err(too_large(self.id));
+        }
+        self.properties.push(property);
+        Ok(())
+    }
+}
+
+pub(super) fn too_large(id: InstanceId) -> QueryError {
+    let limit = MAX_PROPERTY_BYTES >> 20;
+    QueryError::Invalid(format!("the properties of {id} exceed the limit of {limit} MiB"))
+}
+
+impl<'a> Lens<'a> {
+    /// A set, unless the model lacks it or its name is not wanted.
+    pub(super) fn set(
+        &self,
+        id: InstanceId,
+        is_wanted: &dyn Fn(&str) -> bool,
+    ) -> Result<Option<Arc<PropertySet>>> {
+        if let Some(set) = self.sets.get(&id) {
+            return Ok(is_wanted(&set.name).then_some(set));
+        }
+        let Some(instance) = self.view.instance(id)? else { return Ok(None) };
+        let name = self.set_name(&instance)?;
+        if !is_wanted(&name) {
+            return Ok(None);
+        }
+        let mut set = PropertySet { id, name: name.clone(), properties: Vec::new(), size_bytes: 0 };
+        if let Some(members) = members_of(&instance.layout) {
+            self.read_members(&mut set, &instance, members, &name, &[])?;
+        } else if instance.layout.is_a(None, "IfcPropertySetDefinition") {
+            self.read_predefined(&mut set, &instance)?;
+        } else {
+            return Ok(None);
+        }
+        let set = Arc::new(set);
+        self.sets.keep(id, set.clone(), set.size_bytes + name.len());
+        Ok(Some(set))
+    }
+
+    pub(crate) fn set_name(&self, set: &Instance<'a>) -> Result<String> {
+        Ok(self.text(set, "Name")?.unwrap_or_else(|| set.layout.entity.name.clone()))
+    }
+
+    fn read_predefined(&self, set: &mut PropertySet, instance: &Instance<'a>) -> Result<()> {
+        for attribute in instance.layout.attributes.iter().filter(|it| is_predefined_value(it)) {
+            let value = self.view.value(instance, attribute)?.into_owned();
+            if !value.is_unset() {
+                set.push(Arc::new(Property::new(&set.name, &attribute.name, value, instance)))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_members(
+        &self,
+        set: &mut PropertySet,
+        holder: &Instance<'a>,
+        members: &Attribute,
+        prefix: &str,
+        inside: &[InstanceId],
+    ) -> Result<()> {
+        if inside.len() > MAX_PROPERTY_DEPTH {
+            refuse!(
+                "the complex properties of {} nest more than {MAX_PROPERTY_DEPTH} deep",
+                set.id
+            );
+        }
+        let ids = references(&*self.view.value(holder, members)?);
+        set.properties.reserve(ids.len());
+        // A complex property that holds itself has nothing more to say the second time.
+        for id in ids.into_iter().filter(|it| !inside.contains(it)) {
+            // Exporters share one property among many sets of the same name.
+            let is_alike =
+                |it: &Arc<Property>| it.name[..it.prefix_bytes] == *prefix && it.inside == inside;
+            if let Some(property) = self.properties.get(&id).filter(is_alike) {
+                set.push(property)?;
+            } else if let Some(member) = self.view.instance(id)? {
+                self.read_member(set, &member, prefix, inside)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_member(
+        &self,
+        set: &mut PropertySet,
+        member: &Instance<'a>,
+        prefix: &str,
+        inside: &[InstanceId],
+    ) -> Result<()> {
+        let own_name = self.read(member, "Name")?;
+        let Some(own_name) = own_name.as_text() else { return Ok(()) };
+        let value = self.property_value(member)?;
+        let members = value.is_none().then(|| members_of(&member.layout)).flatten();
+        let value = members.map_or(value.unwrap_or_default(), |_| Value::Reference(member.id));
+        let property = Arc::new(Property {
+            inside: inside.to_vec(),
+            is_complex: members.is_some(),
+            ..Property::new(prefix, own_name, value, member)
+        });
+        set.push(property.clone())?;
+        if let Some(members) = members {
+            return self.read_members(
+                set,
+                member,
+                members,
+                &property.name,
+                &[inside, &[member.id]].concat(),
+            );
+        }
+        self.properties.keep(member.id, property.clone(), property.size_bytes);
+        Ok(())
+    }
+
+    /// The value of a property or quantity that is not complex.
+    fn property_value(&self, property: &Instance<'a>) -> Result<Option<Value>> {
+        let read = |name| Ok::<_, QueryError>(self.read(property, name)?.into_owned());
+        let members = if let Some(attribute) = value_of(&property.layout) {
+            match self.view.value(property, attribute)?.into_owned() {
+                Value::Aggregate(members) => members,
+                value => return Ok(Some(value)),
+            }
+        } else if property.layout.is_a(None, "IfcPropertyBoundedValue") {
+            let bounds = [read("LowerBoundValue")?, read("UpperBoundValue")?];
+            bounds
+                .into_iter()
+                .chain(Some(read("SetPointValue")?).filter(|it| !it.is_unset()))
+                .collect()
+        } else if property.layout.is_a(None, "IfcPropertyTableValue") {
+            table_rows(read("DefiningValues")?, read("DefinedValues")?)
+        } else {
+            return Ok(None);
+        };
+        let is_blank = members.iter().all(Value::is_unset);
+        Ok(Some(if is_blank { Value::Unset } else { Value::Aggregate(members) }))
+    }
+}
+
+fn table_rows(defining: Value, defined: Value) -> Vec<Value> {
+    let [mut defining, mut defined] = [defining, defined].map(|column| match column {
+        Value::Aggregate(cells) => cells,
+        _ => Vec::new(),
+    });
+    let rows = defining.len().max(defined.len());
+    defining.resize(rows, Value::Unset);
+    defined.resize(rows, Value::Unset);
+    defining.into_iter().zip(defined).map(|(a, b)| Value::Aggregate(vec![a, b])).collect()
+}

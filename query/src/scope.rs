@@ -1,0 +1,151 @@
+//! Whether a name can mean anything for the instances that a question is about.
+
+use std::sync::Arc;
+
+use annex_schemas::{EntityName, Layout, NameError, Role, did_you_mean};
+
+use crate::domain::{all_layouts, family, is_a, layout_of};
+use crate::effective::attribute_named;
+use crate::error::{clipped, refuse};
+use crate::{Lens, Result};
+
+/// How many entities an error names as lacking an attribute.
+const ENTITIES_NAMED: usize = 3;
+
+/// The instances that a question is about.
+#[derive(Clone, Debug)]
+pub(crate) enum Scope {
+    Everything,
+    /// The instances of these entities and of their subtypes.
+    Entities(Vec<EntityName>),
+    /// Those with exactly this layout.
+    Layout(Arc<Layout>),
+}
+
+impl Scope {
+    fn holds(&self, layout: &Layout) -> bool {
+        match self {
+            Self::Everything => true,
+            Self::Entities(entities) => entities.iter().any(|it| is_a(layout, it)),
+            Self::Layout(own) => own.entity == layout.entity,
+        }
+    }
+
+    /// The start of the sentence that says that they lack something.
+    fn lacks(&self, schema: &str) -> String {
+        match self {
+            Self::Layout(layout) => format!("{} has no", layout.entity.name),
+            Self::Entities(entities) if (1..=ENTITIES_NAMED).contains(&entities.len()) => {
+                let names: Vec<_> = entities.iter().map(|it| it.name.as_str()).collect();
+                format!(
+                    "{} {} no",
+                    names.join(" and "),
+                    if names.len() == 1 { "has" } else { "have" }
+                )
+            }
+            Self::Entities(_) => "the entities selected have no".to_owned(),
+            Self::Everything => format!("{schema} has no"),
+        }
+    }
+}
+
+fn has_readable(layout: &Layout, name: &str) -> Result<bool, NameError> {
+    let role = attribute_named(layout, name)?.map(|at| &layout.attributes[at].role);
+    Ok(matches!(role, Some(Role::Explicit(_) | Role::Inverse(_))))
+}
+
+impl Lens<'_> {
+    /// Checks that a name is that of an attribute which the instances or their types may have, or
+    /// could be that of a property.
+    pub(crate) fn check_name(&self, scope: &Scope, name: &str) -> Result<()> {
+        let qualifier = name.split_once('.').map(|it| it.0).filter(|_| self.is_ifc);
+        if qualifier.is_some_and(|it| !self.is_declared(it)) {
+            return Ok(());
+        }
+        match self.check_attribute(scope, name) {
+            Err(_) if qualifier.map_or(Ok(false), |it| self.is_set_name(it))? => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// Whether a word would begin the qualified name of an attribute.
+    pub(crate) fn is_declared(&self, word: &str) -> bool {
+        let dictionary = self.dictionary();
+        let mut extensions = dictionary.extensions().iter();
+        dictionary.base().entity(word).is_some()
+            || extensions
+                .any(|it| it.name.eq_ignore_ascii_case(word) || it.declaration(word).is_some())
+    }
+
+    /// Whether some set in the model, or a predefined set with no name, goes by this name.
+    pub(crate) fn is_set_name(&self, name: &str) -> Result<bool> {
+        const SET: &str = "IfcPropertySetDefinition";
+        if self.dictionary().base().lineage([name]).iter().any(|it| it.name == SET) {
+            return Ok(true);
+        }
+        for id in self.extent(&|it| it.is_a(None, SET))? {
+            if self.set_name(&self.find(id)?)? == name {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Looks in the likeliest places first, since laying out a whole schema takes a while.
+    pub(crate) fn check_attribute(&self, scope: &Scope, name: &str) -> Result<()> {
+        let dictionary = self.dictionary();
+        let named = match scope {
+            Scope::Everything => Vec::new(),
+            Scope::Entities(all) => all.iter().map(|it| layout_of(dictionary, it)).collect(),
+            Scope::Layout(layout) => vec![layout.clone()],
+        };
+        for layout in &named {
+            if has_readable(layout, name)? {
+                return Ok(());
+            }
+        }
+        // An ambiguous name is reported when it is read.
+        let has = |layout: &Layout| has_readable(layout, name).unwrap_or(true);
+        if self.first_of(&|it| scope.holds(it) && has(it))?.is_some() {
+            return Ok(());
+        }
+        let layouts = self.layouts_in(scope, named);
+        if layouts.iter().any(|it| has(it)) {
+            return Ok(());
+        }
+        if layouts.iter().any(|it| matches!(attribute_named(it, name), Ok(Some(_)))) {
+            refuse!("{name} is not stored in this model, so it has no effective value");
+        }
+        let attributes = layouts.iter().flat_map(|it| &it.attributes);
+        let mut names: Vec<_> = match name.matches('.').count() {
+            0 => attributes.map(|it| it.label.clone()).collect(),
+            1 => attributes.map(|it| format!("{}.{}", it.owner.name, it.original_name)).collect(),
+            _ => attributes.map(annex_schemas::Attribute::full_name).collect(),
+        };
+        names.sort_unstable();
+        names.dedup();
+        let mut hint = did_you_mean(name, names.iter().map(String::as_str));
+        if hint.is_empty() && self.is_ifc && !name.contains('.') {
+            "; a property is written as Set.Property".clone_into(&mut hint);
+        }
+        let (lacks, name) = (scope.lacks(self.view.schema()), clipped(name));
+        Err(NameError::Unknown(format!("{lacks} attribute {name}{hint}")).into())
+    }
+
+    /// Every layout that the instances, or their types, may have.
+    fn layouts_in(&self, scope: &Scope, named: Vec<Arc<Layout>>) -> Vec<Arc<Layout>> {
+        let dictionary = self.dictionary();
+        let mut layouts = match scope {
+            Scope::Everything => return all_layouts(dictionary),
+            Scope::Entities(all) => all.iter().flat_map(|it| family(dictionary, it)).collect(),
+            Scope::Layout(_) => named,
+        };
+        for binding in &self.bindings {
+            if layouts.iter().any(|it| binding.may_relate(it) || binding.direct_link(it).is_some())
+            {
+                layouts.extend(binding.types().layouts(dictionary));
+            }
+        }
+        layouts
+    }
+}

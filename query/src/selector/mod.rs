@@ -1,0 +1,146 @@
+//! Which instances of a model are meant. docs/selectors.md has the language.
+
+mod compare;
+mod parse;
+mod subject;
+
+use annex_schemas::{EntityName, InstanceId, Layout};
+use annex_snapshot::Instance;
+use compare::Comparison;
+pub(crate) use compare::number;
+use subject::Subject;
+
+use crate::domain::is_a;
+use crate::{Lens, Result};
+
+/// How many candidates are fetched at a time: few enough that a short page stays cheap, and
+/// enough that a rare match does not mean many searches of the extents.
+const BATCH: std::ops::RangeInclusive<usize> = 256..=4096;
+
+/// A set of instances, described by their entities and values.
+#[derive(Clone, Debug)]
+pub struct Selector {
+    /// The result is the union of what these select.
+    groups: Vec<Vec<Facet>>,
+    /// The instances that facets add by name, in order.
+    named: Vec<InstanceId>,
+}
+
+/// One step in building a set, which starts empty.
+#[derive(Clone, Debug)]
+enum Facet {
+    Add(Members),
+    Remove(Members),
+    Keep(Box<(Subject, Comparison)>),
+}
+
+#[derive(Clone, Debug)]
+enum Members {
+    Everything,
+    /// The instances of an entity and its subtypes.
+    Family(EntityName),
+    Exactly(EntityName),
+    /// In order.
+    Instances(Vec<InstanceId>),
+}
+
+impl Members {
+    /// Whether every instance with this layout is a member.
+    fn cover(&self, layout: &Layout) -> bool {
+        match self {
+            Self::Everything => true,
+            Self::Family(entity) => is_a(layout, entity),
+            Self::Exactly(it) => layout.entity.is(it.extension.as_deref(), &it.name),
+            Self::Instances(_) => false,
+        }
+    }
+
+    fn hold(&self, instance: &Instance<'_>) -> bool {
+        match self {
+            Self::Instances(ids) => ids.binary_search(&instance.id).is_ok(),
+            _ => self.cover(&instance.layout),
+        }
+    }
+}
+
+impl Selector {
+    /// Reads a selector. An empty text or `*` means every instance, and an entity's name includes
+    /// its subtypes if `with_subtypes`.
+    pub fn parse(text: &str, lens: &Lens<'_>, with_subtypes: bool) -> Result<Self> {
+        let groups = parse::groups(text, lens, with_subtypes)?;
+        let mut named = Vec::new();
+        for facet in groups.iter().flatten() {
+            if let Facet::Add(Members::Instances(ids)) = facet {
+                named.extend(ids);
+            }
+        }
+        named.sort_unstable();
+        Ok(Self { groups, named })
+    }
+
+    /// In order, up to `limit` of the ids selected, from `first` on.
+    pub fn select(
+        &self,
+        lens: &Lens<'_>,
+        first: InstanceId,
+        limit: usize,
+    ) -> Result<Vec<InstanceId>> {
+        let is_candidate = |layout: &Layout| self.may_select(layout);
+        if self.goes_by_entity_alone() {
+            return Ok(lens.view.extent(&is_candidate, first, limit)?);
+        }
+        let batch = limit.clamp(*BATCH.start(), *BATCH.end());
+        let (mut selected, mut next) = (Vec::new(), Some(first));
+        while let Some(first) = next {
+            let mut ids = lens.view.extent(&is_candidate, first, batch)?;
+            let last = ids.get(batch - 1).map_or(InstanceId(u64::MAX), |it| *it);
+            ids.extend(self.named.iter().filter(|it| (first..=last).contains(it)));
+            ids.sort_unstable();
+            ids.dedup();
+            for id in ids {
+                if selected.len() == limit {
+                    return Ok(selected);
+                }
+                if lens.view.instance(id)?.map_or(Ok(false), |it| self.selects(lens, &it))? {
+                    selected.push(id);
+                }
+            }
+            next = last.0.checked_add(1).map(InstanceId);
+        }
+        Ok(selected)
+    }
+
+    fn goes_by_entity_alone(&self) -> bool {
+        self.groups.iter().flatten().all(|facet| match facet {
+            Facet::Add(it) | Facet::Remove(it) => !matches!(it, Members::Instances(_)),
+            Facet::Keep(_) => false,
+        })
+    }
+
+    /// Whether an extent has to be read.
+    fn may_select(&self, layout: &Layout) -> bool {
+        let step = |is_in: bool, facet: &Facet| match facet {
+            Facet::Add(members) => is_in || members.cover(layout),
+            Facet::Remove(members) => is_in && !members.cover(layout),
+            Facet::Keep(_) => is_in,
+        };
+        self.groups.iter().any(|group| group.iter().fold(false, step))
+    }
+
+    fn selects<'a>(&self, lens: &Lens<'a>, instance: &Instance<'a>) -> Result<bool> {
+        for group in &self.groups {
+            let mut is_in = false;
+            for facet in group {
+                is_in = match facet {
+                    Facet::Add(members) => is_in || members.hold(instance),
+                    Facet::Remove(members) => is_in && !members.hold(instance),
+                    Facet::Keep(it) => is_in && it.1.is_met_by(&it.0.read(lens, instance)?),
+                };
+            }
+            if is_in {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,86 @@
+//! Which types apply to an entity, and by which attribute or relationship.
+
+use std::sync::Arc;
+
+use annex_schemas::Layout;
+
+use crate::Lens;
+use crate::domain::{Reach, family, is_a};
+use crate::ifc;
+
+/// One way in which the instances of an entity may be given a type.
+pub(super) struct Fit {
+    pub(super) binding: usize,
+    /// The relationship's layout, or else the occurrence's own.
+    pub(super) layout: Arc<Layout>,
+    /// The place of the relationship's occurrences among its attributes, and what they may be.
+    pub(super) occurrences: Option<(usize, Reach)>,
+    /// The place of the attribute that holds the type.
+    pub(super) definition: usize,
+    types: Reach,
+}
+
+impl Fit {
+    /// Whether this is a subtype of `general` that is meant for fewer occurrences.
+    fn specialises(&self, general: &Self) -> bool {
+        let reach = |it: &Self| it.occurrences.as_ref().map(|(_, reach)| reach.entities.clone());
+        is_a(&self.layout, &general.layout.entity) && reach(self) != reach(general)
+    }
+}
+
+impl Lens<'_> {
+    pub(super) fn fits(&self, occurrence: &Arc<Layout>) -> Vec<Fit> {
+        let dictionary = self.dictionary();
+        let mut fits = Vec::new();
+        for (number, binding) in self.bindings.iter().enumerate() {
+            let layouts = match binding.occurrences {
+                Some(_) => family(dictionary, &binding.entity),
+                None => vec![occurrence.clone()],
+            };
+            let fit = |layout: Arc<Layout>| {
+                let (occurrences, definition) = binding.ends_in(&layout)?;
+                let reach = |place: usize| Reach::of(dictionary, &layout.attributes[place]);
+                let (occurrences, types) =
+                    (occurrences.map(|it| (it, reach(it))), reach(definition));
+                let is_admitted = occurrences.as_ref().is_none_or(|it| it.1.admits(occurrence));
+                is_admitted.then_some(Fit {
+                    binding: number,
+                    layout,
+                    occurrences,
+                    definition,
+                    types,
+                })
+            };
+            let all: Vec<_> = layouts.into_iter().filter_map(fit).collect();
+            let is_usable = |fit: &Fit| {
+                let is_abstract = fit.occurrences.is_some() && fit.layout.is_abstract;
+                !is_abstract && !all.iter().any(|it| it.specialises(fit))
+            };
+            let usable: Vec<_> = all.iter().map(is_usable).collect();
+            fits.extend(all.into_iter().zip(usable).filter(|it| it.1).map(|it| it.0));
+        }
+        fits
+    }
+
+    /// The way in which an occurrence takes a type, unless the type does not apply: the one that
+    /// is most particular about the type, and else the plainest.
+    pub(super) fn best_fit<'f>(
+        &self,
+        fits: &'f [Fit],
+        occurrence: &Layout,
+        definition: &Layout,
+    ) -> Option<&'f Fit> {
+        let applies = |fit: &&Fit| {
+            let binding = &self.bindings[fit.binding];
+            // IFC pairs occurrences with types in its rules, not by narrowing the relationship.
+            let is_ifc = self.is_ifc && binding.entity.is(None, ifc::TYPING);
+            binding.is_type(definition)
+                && fit.types.admits(definition)
+                && (!is_ifc || ifc::type_applies(self.dictionary().base(), occurrence, definition))
+        };
+        fits.iter().filter(applies).reduce(|best, next| {
+            let is_narrower = is_a(&next.layout, &best.layout.entity) && next.types != best.types;
+            if is_narrower && next.binding == best.binding { next } else { best }
+        })
+    }
+}

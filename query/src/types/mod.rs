@@ -1,0 +1,275 @@
+//! Type definitions: instances that hold the values which their occurrences share.
+
+mod assign;
+mod binding;
+mod fit;
+
+use std::sync::Arc;
+
+use annex_schemas::{InstanceId, Layout, NameError, Value, did_you_mean};
+use annex_snapshot::Instance;
+pub(crate) use binding::Binding;
+pub use binding::{built_in_bindings, check_binding};
+
+use crate::domain::{family, layout_of};
+use crate::error::{clipped, refuse};
+use crate::lens::{mention, references};
+use crate::ties::{Relation, is_through};
+use crate::{Lens, Override, QueryError, Result};
+
+/// How many of the types that share a code an error names.
+const TYPES_NAMED: usize = 8;
+
+/// A type, as a list of choices shows it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TypeInfo {
+    /// Its id.
+    pub id: InstanceId,
+    /// Its entity.
+    pub entity: String,
+    /// The value of the attribute that its binding names as the code.
+    pub code: Option<String>,
+    /// The value of its attribute `Name`.
+    pub name: Option<String>,
+    /// How many instances have it as their type.
+    pub occurrences: u64,
+}
+
+/// An instance that has a certain type.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Occurrence {
+    /// Its id.
+    pub id: InstanceId,
+    /// Its entity.
+    pub entity: String,
+    /// The value of its own attribute `Name`.
+    pub name: Option<String>,
+    /// The values of the type that it has its own for.
+    pub overrides: Vec<Override>,
+}
+
+/// An occurrence's type, with the number of the binding that leads to it.
+pub(crate) struct Definition<'a> {
+    pub(crate) instance: Instance<'a>,
+    pub(crate) binding: usize,
+}
+
+/// What is stored to give an occurrence a type.
+struct Link {
+    binding: usize,
+    /// The relationship, or the occurrence itself.
+    by: InstanceId,
+    to: Option<InstanceId>,
+}
+
+impl<'a> Lens<'a> {
+    /// The type of an instance. Where a file gives it several, the first counts.
+    pub fn type_of(&self, id: InstanceId) -> Result<Option<InstanceId>> {
+        Ok(self.definition(&self.find(id)?)?.map(|it| it.instance.id))
+    }
+
+    /// The types in the model in order of id: all, or those that apply to an entity.
+    pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
+        let dictionary = self.dictionary();
+        let entity = for_entity.map(|it| dictionary.entity(it)).transpose()?;
+        let layout = entity.map(|it| layout_of(dictionary, &it));
+        let describe = |definition: &Instance<'a>| {
+            Ok(TypeInfo {
+                id: definition.id,
+                entity: definition.layout.entity.name.clone(),
+                code: self.code(definition)?,
+                name: self.own_name(definition)?,
+                occurrences: self.instances_of_type(definition.id)?.len() as u64,
+            })
+        };
+        self.definitions(layout.as_ref())?.iter().map(describe).collect()
+    }
+
+    /// The type with a code, or else with an id or a GlobalId. Given an occurrence, a code means
+    /// one of the types that apply to it. `#12` is always an id.
+    pub fn find_type(&self, text: &str, occurrence: Option<InstanceId>) -> Result<InstanceId> {
+        let id = text.strip_prefix('#').unwrap_or(text).parse().ok().map(InstanceId);
+        if let Some(id) = id.filter(|_| text.starts_with('#')) {
+            return Ok(self.find_definition(id)?.id);
+        }
+        let occurrence = occurrence.map(|it| self.find(it)).transpose()?;
+        let applicable = self.codes(occurrence.as_ref().map(|it| &it.layout))?;
+        let coded: Vec<_> = applicable.iter().filter(|it| it.1 == text).map(|it| &it.0).collect();
+        if !coded.is_empty() {
+            return only_one(&coded, "code", text);
+        }
+        let identified = self.existing(self.view.with_global_id(text)?)?;
+        if !identified.is_empty() {
+            let types: Vec<_> = identified.iter().filter(|it| self.is_type(&it.layout)).collect();
+            return match types[..] {
+                [] => Err(no_type(&identified[0])),
+                _ => only_one(&types, "GlobalId", text),
+            };
+        }
+        if let Some(occurrence) = &occurrence
+            && let Some((other, _)) = self.codes(None)?.iter().find(|it| it.1 == text)
+        {
+            return Err(does_not_apply(other, occurrence));
+        }
+        if let Some(instance) = self.existing(id)?.pop() {
+            return Ok(self.find_definition(instance.id)?.id);
+        }
+        let hint = did_you_mean(text, applicable.iter().map(|it| it.1.as_str()));
+        let hint = if hint.is_empty() { "; see `annex types list`" } else { &hint };
+        Err(NameError::Unknown(format!("no type has the code {}{hint}", clipped(text))).into())
+    }
+
+    /// The instances that have a type, in order of id, with what each of them overrides.
+    pub fn occurrences(&self, type_id: InstanceId) -> Result<Vec<Occurrence>> {
+        let describe = |instance: &Instance<'a>| {
+            Ok(Occurrence {
+                id: instance.id,
+                entity: instance.layout.entity.name.clone(),
+                name: self.own_name(instance)?,
+                overrides: self.overrides(instance)?,
+            })
+        };
+        self.instances_of_type(self.find_definition(type_id)?.id)?.iter().map(describe).collect()
+    }
+
+    pub(crate) fn definition(&self, instance: &Instance<'a>) -> Result<Option<Definition<'a>>> {
+        for Link { binding, to, .. } in self.links(instance)? {
+            if let Some(instance) = self.existing(to.filter(|it| *it != instance.id))?.pop() {
+                return Ok(Some(Definition { instance, binding }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Direct attributes first, and then relationships in order of id.
+    fn links(&self, instance: &Instance<'a>) -> Result<Vec<Link>> {
+        let mut links = Vec::new();
+        for (number, binding) in self.bindings.iter().enumerate() {
+            let Some(attribute) = binding.direct_link(&instance.layout) else { continue };
+            let value = self.view.value(instance, attribute)?;
+            if !value.is_unset() {
+                links.push(Link { binding: number, by: instance.id, to: references(&value).pop() });
+            }
+        }
+        if self.bindings.iter().any(|it| it.may_relate(&instance.layout)) {
+            links.extend(self.ties(instance.id)?.iter().filter_map(|tie| match tie.relation {
+                Relation::Typed(binding) => Some(Link { binding, by: tie.by, to: tie.to }),
+                _ => None,
+            }));
+        }
+        Ok(links)
+    }
+
+    pub(crate) fn instances_of_type(&self, id: InstanceId) -> Result<Vec<Instance<'a>>> {
+        let mut ids = Vec::new();
+        for referrer in self.view.referrers(id)? {
+            let (by, attributes) = (&referrer.instance, &referrer.instance.layout.attributes);
+            let ends = self.bindings.iter().filter_map(|it| it.ends_in(&by.layout));
+            for (occurrences, _) in ends.filter(|it| is_through(&referrer, &attributes[it.1])) {
+                match occurrences {
+                    Some(end) => ids.extend(references(&*self.view.value(by, &attributes[end])?)),
+                    None => ids.push(by.id),
+                }
+            }
+        }
+        ids.sort_unstable();
+        ids.dedup();
+        let mut occurrences = Vec::new();
+        for instance in self.existing(ids)? {
+            if self.definition(&instance)?.is_some_and(|it| it.instance.id == id) {
+                occurrences.push(instance);
+            }
+        }
+        Ok(occurrences)
+    }
+
+    pub(crate) fn is_type(&self, layout: &Layout) -> bool {
+        self.bindings.iter().any(|it| it.is_type(layout))
+    }
+
+    pub(crate) fn code(&self, definition: &Instance<'a>) -> Result<Option<String>> {
+        let mut bindings = self.bindings.iter().filter(|it| it.is_type(&definition.layout));
+        let Some(attribute) = bindings.find_map(|it| it.code_in(&definition.layout)) else {
+            return Ok(None);
+        };
+        Ok(match self.view.value(definition, attribute)?.untyped() {
+            Value::Text(it) | Value::Enumeration(it) | Value::Numeral(it) => Some(it.clone()),
+            Value::Integer(it) => Some(it.to_string()),
+            Value::Real(it) => Some(it.to_string()),
+            _ => None,
+        })
+    }
+
+    /// The name, whether the base or an extension declares it.
+    pub(crate) fn own_name(&self, instance: &Instance<'a>) -> Result<Option<String>> {
+        let mut attributes = instance.layout.attributes.iter();
+        let name = attributes.find(|it| it.name.eq_ignore_ascii_case("Name"));
+        let value = name.map(|it| self.view.value(instance, it)).transpose()?;
+        Ok(value.and_then(|it| it.as_text().map(str::to_owned)))
+    }
+
+    fn definitions(&self, occurrence: Option<&Arc<Layout>>) -> Result<Vec<Instance<'a>>> {
+        self.require_bindings()?;
+        let Some(occurrence) = occurrence else {
+            return self.existing(self.extent(&|it| self.is_type(it))?);
+        };
+        let mut takers = vec![(occurrence.clone(), self.fits(occurrence))];
+        if takers[0].1.is_empty() && occurrence.is_abstract {
+            let subtypes = family(self.dictionary(), &occurrence.entity).into_iter();
+            takers = subtypes.map(|it| (it.clone(), self.fits(&it))).collect();
+        }
+        if takers.iter().all(|(_, fits)| fits.is_empty()) {
+            refuse!("{} takes no type; see `annex types bindings`", occurrence.entity.name);
+        }
+        let applies = |definition: &Layout| {
+            takers.iter().any(|(taker, fits)| self.best_fit(fits, taker, definition).is_some())
+        };
+        self.existing(self.extent(&|it| self.is_type(it) && applies(it))?)
+    }
+
+    fn codes(&self, occurrence: Option<&Arc<Layout>>) -> Result<Vec<(Instance<'a>, String)>> {
+        let mut codes = Vec::new();
+        for definition in self.definitions(occurrence)? {
+            codes.extend(self.code(&definition)?.map(|code| (definition, code)));
+        }
+        Ok(codes)
+    }
+
+    fn find_definition(&self, id: InstanceId) -> Result<Instance<'a>> {
+        self.require_bindings()?;
+        let instance = self.find(id)?;
+        if self.is_type(&instance.layout) { Ok(instance) } else { Err(no_type(&instance)) }
+    }
+
+    fn require_bindings(&self) -> Result<()> {
+        if self.bindings.is_empty() {
+            let schema = self.view.schema();
+            refuse!("{schema} has no types; say how they are reached with `annex types bind`");
+        }
+        Ok(())
+    }
+}
+
+fn only_one(types: &[&Instance<'_>], key: &str, text: &str) -> Result<InstanceId> {
+    if let [only] = types {
+        return Ok(only.id);
+    }
+    let named: Vec<_> = types.iter().take(TYPES_NAMED).map(|it| mention(it)).collect();
+    let (count, text, named) = (types.len(), clipped(text), named.join(", "));
+    let more = if count > TYPES_NAMED { ", …" } else { "" };
+    let message = format!("{count} types have the {key} {text}: {named}{more}; give an id instead");
+    Err(NameError::Ambiguous(message).into())
+}
+
+fn no_type(instance: &Instance<'_>) -> QueryError {
+    QueryError::Invalid(format!("{} is not a type; see `annex types list`", mention(instance)))
+}
+
+fn does_not_apply(definition: &Instance<'_>, occurrence: &Instance<'_>) -> QueryError {
+    QueryError::Invalid(format!(
+        "the type {} does not apply to {}; see `annex types list MODEL --for {}`",
+        mention(definition),
+        mention(occurrence),
+        occurrence.layout.entity.name
+    ))
+}
