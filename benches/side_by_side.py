@@ -42,7 +42,9 @@ def size_bytes(folder: Path) -> int:
 def one_round(binary: Path, file: Path, scratch: Path) -> dict[str, float]:
     store = scratch / "store"
     annex: list[str | Path] = [binary, "--data", store]
-    figures: dict[str, float] = json.loads(run(sys.executable, "-c", PEER, file, scratch / "peer.ifc"))
+    figures: dict[str, float] = json.loads(
+        run(sys.executable, "-c", PEER, file, scratch / "peer.ifc")
+    )
     (scratch / "peer.ifc").unlink()
     figures["import"] = seconds(*annex, "import", file, "--model", "m")
     element = json.loads(run(*annex, "--json", "list", "m", "IfcProduct", "--limit", "1"))
@@ -78,7 +80,9 @@ def main() -> None:
     file_bytes = arguments.file.stat().st_size
     for work, ours in [("Log on disk", "log"), ("Whole store on disk", "store")]:
         beside = f"the file, {file_bytes / 1e6:.1f} MB"
-        print(f"| {work} | {median[ours] / 1e6:.1f} MB | {beside} | {median[ours] / file_bytes:.2f} |")
+        print(
+            f"| {work} | {median[ours] / 1e6:.1f} MB | {beside} | {median[ours] / file_bytes:.2f} |"
+        )
 
 
 if __name__ == "__main__":

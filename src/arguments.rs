@@ -56,6 +56,15 @@ pub(crate) struct Session {
     pub(crate) json: bool,
 }
 
+/// Ends the process as for any other wrong usage.
+pub(crate) fn wrong_usage(message: &str) -> ! {
+    clap::Error::raw(
+        clap::error::ErrorKind::InvalidValue,
+        format!("{message}\n\nFor more information, try '--help'.\n"),
+    )
+    .exit()
+}
+
 /// Reads the command line, and exits with status 2 if it is wrong.
 pub(crate) fn parse() -> (Command, Session) {
     let matches = Arguments::command().get_matches();
@@ -68,7 +77,7 @@ pub(crate) fn parse() -> (Command, Session) {
         _ => None,
     };
     if let Some(conflict) = conflict {
-        Arguments::command().error(clap::error::ErrorKind::ArgumentConflict, conflict).exit();
+        wrong_usage(conflict);
     }
     // What is typed wins over the environment.
     session.server.take_if(|url| url.is_empty() || is_typed("data"));
@@ -121,6 +130,13 @@ impl From<CommitOptions> for Option<v1::WriteOptions> {
             request_id: options.request_id.unwrap_or_default(),
         })
     }
+}
+
+/// The mark before decimals.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum Decimal {
+    Point,
+    Comma,
 }
 
 /// One part of the extensions in a package.

@@ -90,6 +90,32 @@ impl Table {
         Self { heading, widths: Vec::new() }
     }
 
+    /// Prints items as JSON or as rows, whichever is wanted.
+    pub(crate) fn items<T, Rows: IntoIterator<Item = Vec<String>>>(
+        &mut self,
+        output: &mut Output,
+        items: &[T],
+        json: impl Fn(&T) -> Json,
+        rows: impl Fn(&T) -> Rows,
+    ) -> io::Result<()> {
+        if output.is_json {
+            return items.iter().try_for_each(|item| output.json(&json(item)));
+        }
+        self.rows(output, &items.iter().flat_map(rows).collect::<Vec<_>>())
+    }
+
+    /// A row that begins with `start` and whose last cell has any number of lines.
+    pub(crate) fn hanging(
+        mut start: Vec<String>,
+        lines: impl IntoIterator<Item = String>,
+    ) -> Vec<Vec<String>> {
+        let (mut lines, blank) = (lines.into_iter(), vec![String::new(); start.len()]);
+        start.extend(lines.next());
+        std::iter::once(start)
+            .chain(lines.map(|line| [blank.clone(), vec![line]].concat()))
+            .collect()
+    }
+
     /// Prints rows. The last column gets what room is left, and is cut to fit it.
     pub(crate) fn rows(&mut self, output: &mut Output, rows: &[Vec<String>]) -> io::Result<()> {
         let heading = self.heading.take_if(|_| !rows.is_empty());

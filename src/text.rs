@@ -73,6 +73,16 @@ pub(crate) fn value(value: Option<&v1::Value>) -> String {
     }
 }
 
+/// A value for a cell of a table: without its type's name or quotes, and empty if unset.
+pub(crate) fn bare(cell: Option<&v1::Value>) -> String {
+    match cell.and_then(|it| it.kind.as_ref()) {
+        None => String::new(),
+        Some(Kind::Text(text)) => text.clone(),
+        Some(Kind::Typed(typed)) => bare(typed.value.as_deref()),
+        Some(_) => value(cell),
+    }
+}
+
 pub(crate) fn reference_id(reference: &v1::Reference) -> u64 {
     match reference.key {
         Some(v1::reference::Key::Id(id)) => id,

@@ -104,6 +104,11 @@ impl Client {
         TransactionServiceClient::new(self.transport.clone())
     }
 
+    /// The type service.
+    pub fn types(&self) -> v1::type_service_client::TypeServiceClient<Transport> {
+        v1::type_service_client::TypeServiceClient::new(self.transport.clone())
+    }
+
     /// The history service.
     pub fn history(&self) -> HistoryServiceClient<Transport> {
         HistoryServiceClient::new(self.transport.clone())
@@ -145,18 +150,15 @@ impl Client {
         version: u64,
         instance: &mut v1::Instance,
     ) -> Result<(), Status> {
-        let v1::Instance { id, attributes, extensions, inverses, referrers, .. } = instance;
-        let own = attributes.iter_mut().chain(extensions).chain(inverses).map(|it| (it, false));
-        for (attribute, is_referrer) in own.chain(referrers.iter_mut().map(|it| (it, true))) {
-            if let Some(value @ v1::Value { kind: Some(Kind::OmittedBytes(_)) }) =
-                &mut attribute.value
-            {
+        let id = instance.id;
+        for (kind, name, value) in instance.values_mut() {
+            if matches!(value.kind, Some(Kind::OmittedBytes(_))) {
                 let request = v1::ReadAttributeRequest {
                     model: model.split('@').next().unwrap_or(model).to_owned(),
                     version,
-                    instance: Some(v1::InstanceKey { key: Some(v1::instance_key::Key::Id(*id)) }),
-                    attribute: attribute.name.clone(),
-                    is_referrer,
+                    instance: Some(v1::InstanceKey { key: Some(v1::instance_key::Key::Id(id)) }),
+                    attribute: name.to_owned(),
+                    name_kind: kind.into(),
                 };
                 *value = self.read_attribute(request).await?;
             }

@@ -21,6 +21,10 @@ pub struct Request {
     pub id: String,
     /// A digest of what was asked, which tells a retry from another write with the same id.
     pub digest: u64,
+    /// The instances that it asked to be created, to answer a retry with.
+    pub created: Vec<annex_schemas::InstanceId>,
+    /// How many things it found to change, likewise.
+    pub matched: u64,
 }
 
 /// What a commit says, before the log gives it a place.

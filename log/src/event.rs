@@ -242,6 +242,14 @@ stored! {
     }
 }
 
+impl TypesBound {
+    /// Whether one of the two replaces the other.
+    pub fn is_of_same_entity(&self, other: &Self) -> bool {
+        self.schema.eq_ignore_ascii_case(&other.schema)
+            && self.entity.eq_ignore_ascii_case(&other.entity)
+    }
+}
+
 impl HeaderWritten {
     /// Packs the records of a header.
     pub fn of(records: &[Record]) -> Self {

@@ -11,7 +11,12 @@ fn draft(version: u64, events: Vec<Event>) -> Draft {
         subject: Some(ModelVersion { model: ModelId(1), version: Version(version) }),
         author: "planner".into(),
         message: "why".into(),
-        request: Some(Request { id: format!("request {version}"), digest: 7 }),
+        request: Some(Request {
+            id: format!("request {version}"),
+            digest: 7,
+            created: vec![InstanceId(8)],
+            matched: 9,
+        }),
         events,
     }
 }
@@ -79,9 +84,9 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
         commit.hash().to_string()[..8].to_owned()
     });
     let pinned = [
-        "4f1aaa69", "88a62239", "1d678ac5", "8be19984", "9f3575bd", "ca41ce48", "337feb74",
-        "0d0ebd1d", "3cb385ab", "a4909efa", "299ada16", "1b56f146", "7c06f359", "d516a6f4",
-        "7328ea3f",
+        "1a3e9efe", "509e1cfd", "83f45507", "31e39ad8", "d8b5d695", "d9126376", "777ee77e",
+        "7a6feae0", "7d78dfc9", "57c57b72", "2d0f9295", "5b46af7e", "94fdd56b", "33bdfb02",
+        "3c035229",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }

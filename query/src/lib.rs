@@ -16,12 +16,11 @@ mod path;
 mod plan;
 mod scanner;
 mod scope;
-pub mod selector;
+mod selector;
 #[cfg(test)]
 mod tests;
 mod ties;
 mod types;
-mod view_selector;
 
 pub use edit::Hint;
 pub use effective::{Effective, Origin, Override};
@@ -29,7 +28,7 @@ pub use error::QueryError;
 pub use lens::Lens;
 pub use path::Column;
 pub use plan::{Planned, Step};
+pub use selector::Selector;
 pub use types::{Occurrence, TypeInfo, built_in_bindings, check_binding};
-pub use view_selector::Selector;
 
 type Result<T, E = QueryError> = std::result::Result<T, E>;

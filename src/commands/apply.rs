@@ -4,44 +4,123 @@ use annex_grpc::{Status, v1, violations};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Decimal, Session};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{files, json};
 
 const MAX_FILE_BYTES: usize = 256 << 20;
 
-const HELP: &str = r#"Each line is one write. Values are as `annex get --json` prints them:
+const HELP: &str = r#"A table (CSV) has an id or GlobalId column, and a column for each attribute or Set.Property. An
+empty cell changes nothing, and $ unsets.
+
+In JSON Lines, each line is one write. Values are as `annex get --json` prints them:
   {"op": "new", "entity": "IfcWall", "label": "wall", "attributes": {"Name": "Garden wall"}}
   {"op": "set", "id": 262, "attributes": {"Name": "North wall", "AssetTag": null}}
   {"op": "add", "id": 68, "attributes": {"RelatedElements": [{"ref": "@wall"}]}}
   {"op": "remove", "id": 68, "attributes": {"RelatedElements": [{"ref": 262}]}}
   {"op": "delete", "id": 262, "unlink": true}
 
-Example:
-  annex apply house changes.jsonl --dry-run"#;
+Examples:
+  annex apply house assets.csv --dry-run
+  annex apply house changes.jsonl"#;
 
-/// Apply a file of writes as one commit
+/// Apply a spreadsheet, or a file of writes, as one commit
 #[derive(clap::Args)]
 #[command(after_help = HELP)]
 pub(crate) struct Apply {
     /// The model
     model: String,
-    /// JSON Lines; - for standard input
+    /// CSV or JSON Lines; - for standard input
     file: PathBuf,
     /// Check everything, and change nothing
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
+    table: TableOptions,
+    #[command(flatten)]
     options: CommitOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Table options")]
+struct TableOptions {
+    /// The mark before decimals, where the table leaves it in doubt
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Decimal>,
+    /// What 01/02/2026 starts with, where the table leaves it in doubt
+    #[arg(long, value_name = "ORDER")]
+    dates: Option<Dates>,
+    /// The offset of times that state none, such as +01:00 [default: UTC]
+    #[arg(long, value_name = "OFFSET", allow_hyphen_values = true)]
+    utc_offset: Option<String>,
+    /// The encoding of a file that is not Unicode [default: Windows-1252]
+    #[arg(long)]
+    encoding: Option<String>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Dates {
+    DayFirst,
+    MonthFirst,
 }
 
 impl Apply {
     pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
-        let Self { model, file, dry_run, options } = self;
-        let content = files::read_up_to(&file, MAX_FILE_BYTES)?;
+        let content = files::read_up_to(&self.file, MAX_FILE_BYTES)?;
+        let ending = self.file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let first = content.iter().find(|it| it.is_ascii_graphic());
+        let is_json = match &*ending {
+            "csv" | "tsv" => false,
+            _ => ending.contains("json") || first.is_none_or(|it| b"{[".contains(it)),
+        };
+        if is_json {
+            self.writes(&content, session, output).await
+        } else {
+            self.table(content, session, output).await
+        }
+    }
+
+    async fn table(self, content: Vec<u8>, session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, file, dry_run, table, options } = self;
+        let decimal_mark = table.decimal.map(|it| match it {
+            Decimal::Point => v1::DecimalMark::Point,
+            Decimal::Comma => v1::DecimalMark::Comma,
+        });
+        let date_order = table.dates.map(|it| match it {
+            Dates::DayFirst => v1::DateOrder::DayFirst,
+            Dates::MonthFirst => v1::DateOrder::MonthFirst,
+        });
+        let request = v1::ApplyTableRequest {
+            model,
+            content,
+            encoding: table.encoding.unwrap_or_default(),
+            decimal_mark: decimal_mark.unwrap_or_default().into(),
+            date_order: date_order.unwrap_or_default().into(),
+            utc_offset: table.utc_offset.unwrap_or_default(),
+            options: options.into(),
+            dry_run,
+        };
+        let client = if dry_run { session.reader().await? } else { session.writer().await? };
+        let applied = client.transactions().apply_table(request).await;
+        let applied = applied
+            .map_err(|it| anyhow!("{}: {}", file.display(), crate::diagnostics::describe(&it)))?;
+        let v1::ApplyTableResponse { receipt, changed_cells } = applied.into_inner();
+        let count = counted(changed_cells, "value");
+        if dry_run && !output.is_json {
+            output.line(format_args!("{count} would change."))?;
+        }
+        Ok(output.receipt(
+            receipt,
+            &format!("Changed {count}"),
+            json!({"changed": changed_cells, "dry_run": dry_run}),
+        )?)
+    }
+
+    async fn writes(self, content: &[u8], session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, file, dry_run, options, .. } = self;
         let in_file = || file.display().to_string();
-        let writes = decode(&content).and_then(|text| json::writes(&text)).with_context(in_file)?;
+        let writes = decode(content).and_then(|text| json::writes(&text)).with_context(in_file)?;
         let (lines, writes): (Vec<_>, Vec<_>) = writes.into_iter().unzip();
         let labels: Vec<_> = writes.iter().filter_map(label_of).collect();
 

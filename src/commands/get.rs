@@ -14,14 +14,14 @@ use crate::{json, text};
 /// Show an instance, or one of its attributes
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  annex get house@2 262 --inverse\n  annex get house 262 AssetTag"
+    after_help = "Examples:\n  annex get house@2 262 --inverse\n  annex get house 262 Pset_WallCommon.FireRating --effective"
 )]
 pub(crate) struct Get {
     /// The model, at any version
     model: String,
     /// The instance: 12, '#12' or a GlobalId
     id: String,
-    /// An explicit, inverse or extension attribute, whose whole value is then printed alone
+    /// An attribute, or with --effective a Set.Property, whose whole value is printed alone
     attribute: Option<String>,
     #[command(flatten)]
     include: Include,
@@ -39,11 +39,19 @@ pub(crate) struct Include {
     /// Also show everything that refers to the instance
     #[arg(long)]
     referrers: bool,
+    /// Also show what is inherited from the type, and IFC properties
+    #[arg(long)]
+    effective: bool,
 }
 
 impl From<Include> for v1::Include {
     fn from(include: Include) -> Self {
-        Self { inverses: include.inverse, referrers: include.referrers }
+        Self {
+            inverses: include.inverse,
+            referrers: include.referrers,
+            effective: include.effective,
+            columns: Vec::new(),
+        }
     }
 }
 
@@ -52,18 +60,28 @@ impl Get {
         let client = session.reader().await?;
         let (model, instance) = (self.model.clone(), Some(instance_key(&self.id)));
         if let Some(attribute) = self.attribute {
-            let request =
-                v1::ReadAttributeRequest { model, instance, attribute, ..Default::default() };
+            let kind = if self.include.effective {
+                v1::NameKind::Effective
+            } else {
+                v1::NameKind::Unspecified
+            };
+            let request = v1::ReadAttributeRequest {
+                model,
+                version: 0,
+                instance,
+                attribute,
+                name_kind: kind.into(),
+            };
             return print_value(&client.read_attribute(request).await?, self.output, output);
         }
-        let include = self.include.into();
+        let include = v1::Include::from(self.include);
         let request =
-            v1::GetInstanceRequest { model, version: 0, instance, include: Some(include) };
+            v1::GetInstanceRequest { model, version: 0, instance, include: Some(include.clone()) };
         let found = client.instances().get_instance(request).await?.into_inner();
         let mut instance = found.instance.unwrap_or_default();
         if output.is_json {
             client.complete(&self.model, found.version, &mut instance).await?;
-            return Ok(output.json(&json::instance(&instance, include))?);
+            return Ok(output.json(&json::instance(&instance, &include))?);
         }
         let name = self.model.split('@').next().unwrap_or_default();
         let title = format!("#{} {} in {name}@{}", instance.id, instance.entity, found.version);
@@ -72,13 +90,18 @@ impl Get {
     }
 }
 
-fn rows(instance: &v1::Instance) -> Vec<Vec<String>> {
+pub(super) fn rows(instance: &v1::Instance) -> Vec<Vec<String>> {
     let row = |mark: &str, it: &v1::Attribute| {
         vec![format!("{mark}{}", it.name), text::value(it.value.as_ref())]
     };
-    let explicit = instance.attributes.iter().chain(&instance.extensions).map(|it| row("  ", it));
+    let own = instance.attributes.iter().chain(&instance.extensions);
+    let explicit = own.filter(|_| instance.effective.is_empty()).map(|it| row("  ", it));
+    let effective = instance.effective.iter().map(|it| {
+        let from = if it.from_type { format!("from type #{}", it.source) } else { String::new() };
+        vec![format!("  {}", it.name), text::value(it.value.as_ref()), from]
+    });
     let inverse = instance.inverses.iter().chain(&instance.referrers).map(|it| row("< ", it));
-    explicit.chain(inverse.filter(|row| row[1] != "()")).collect()
+    explicit.chain(effective).chain(inverse.filter(|row| row[1] != "()")).collect()
 }
 
 fn print_value(value: &v1::Value, save_to: Option<PathBuf>, output: &mut Output) -> Result<()> {

@@ -1,20 +1,23 @@
+use std::io::Write;
+
 use annex_grpc::v1;
 use anyhow::Result;
 
 use super::get::Include;
-use crate::arguments::Session;
+use crate::arguments::{Decimal, Session};
 use crate::output::{Output, Table};
 use crate::{json, text};
 
-/// List the instances of an entity and its subtypes
+/// List the instances that a selector means
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  annex list house IfcWall\n  annex list house@1 IfcElement --count"
-)]
+#[command(after_help = "Examples:
+  annex list house@1 IfcElement --count
+  annex list house 'IfcWall, Pset_WallCommon.IsExternal=TRUE' --effective
+  annex list house 'IfcDoor + IfcWindow' --columns Name,type.Name,AssetTag --csv > doors.csv")]
 pub(crate) struct List {
     /// The model, at any version
     model: String,
-    /// An entity's name [default: every instance]
+    /// An entity with its subtypes, or a selector as in IfcOpenShell [default: every instance]
     selector: Option<String>,
     /// Leave out the instances of subtypes
     #[arg(long)]
@@ -25,6 +28,15 @@ pub(crate) struct List {
     /// Stop after this many
     #[arg(long, value_name = "N", conflicts_with = "count")]
     limit: Option<usize>,
+    /// Show these effective values: attributes, Set.Property, or paths such as type.Name
+    #[arg(long, value_name = "A,B", conflicts_with = "count")]
+    columns: Vec<String>,
+    /// Print a schedule that Excel opens and `annex apply` reads back
+    #[arg(long, conflicts_with_all = ["count", "limit", "inverse", "referrers"])]
+    csv: bool,
+    /// The schedule's decimal mark; with comma, semicolons part the cells
+    #[arg(long, value_name = "MARK", requires = "csv")]
+    decimal: Option<Decimal>,
     #[command(flatten)]
     include: Include,
 }
@@ -38,15 +50,39 @@ impl List {
             return Ok(output
                 .line(client.instances().count_instances(request).await?.into_inner().count)?);
         }
-        let include = v1::Include::from(self.include);
+        let mut columns: Vec<_> = self.columns.iter().flat_map(|it| split_columns(it)).collect();
+        if self.csv {
+            columns.extend(columns.is_empty().then(|| "class".to_owned()));
+            let decimal_comma = matches!(self.decimal, Some(Decimal::Comma));
+            let request = v1::ExportTableRequest {
+                model,
+                version: 0,
+                selector,
+                exact,
+                columns,
+                decimal_comma,
+            };
+            let mut pieces = client.instances().export_table(request).await?.into_inner();
+            while let Some(piece) = pieces.message().await? {
+                output.write_all(&piece.content)?;
+            }
+            return Ok(());
+        }
+        let heading = if columns.is_empty() {
+            vec!["ENTITY", "VALUES"]
+        } else {
+            columns.iter().map(String::as_str).collect()
+        };
+        let mut table = Table::new(&[&["ID"], &heading[..]].concat());
+        let include = v1::Include { columns, ..self.include.into() };
         let mut request = v1::ListInstancesRequest {
             model,
             selector,
             exact,
-            include: Some(include),
+            include: Some(include.clone()),
             ..Default::default()
         };
-        let mut table = Table::new(&["ID", "ENTITY", "VALUES"]);
+
         let mut left = self.limit.unwrap_or(usize::MAX);
         while left > 0 {
             request.page_size = left.try_into().unwrap_or(u32::MAX);
@@ -55,7 +91,15 @@ impl List {
             if output.is_json {
                 for instance in &mut page.instances {
                     client.complete(&request.model, page.version, instance).await?;
-                    output.json(&json::instance(instance, include))?;
+                    output.json(&json::instance(instance, &include))?;
+                }
+            } else if include.columns.is_empty()
+                && (include.effective || include.inverses || include.referrers)
+            {
+                for instance in &page.instances {
+                    output
+                        .line(text::printable(&format!("#{} {}", instance.id, instance.entity)))?;
+                    output.table(&[], &super::get::rows(instance))?;
                 }
             } else {
                 table.rows(output, &page.instances.iter().map(row).collect::<Vec<_>>())?;
@@ -69,8 +113,22 @@ impl List {
     }
 }
 
-/// What identifies an instance best: its GlobalId and name, or else the values that it has.
+/// Cuts at the commas that are not within double quotes.
+fn split_columns(list: &str) -> Vec<String> {
+    let mut is_quoted = false;
+    let columns = list.split(|it| {
+        is_quoted ^= it == '"';
+        it == ',' && !is_quoted
+    });
+    columns.map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned).collect()
+}
+
+/// The columns asked for; else the GlobalId and name; else all the values that are set.
 fn row(instance: &v1::Instance) -> Vec<String> {
+    if !instance.columns.is_empty() {
+        let cells = instance.columns.iter().map(|it| text::bare(it.value.as_ref()));
+        return std::iter::once(format!("#{}", instance.id)).chain(cells).collect();
+    }
     let set = || {
         instance
             .attributes

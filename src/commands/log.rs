@@ -48,11 +48,7 @@ impl Log {
         let mut table = Table::new(&["VERSION", "TIME (UTC)", "AUTHOR", "CHANGE"]);
         loop {
             let page = client.history().list_commits(request.clone()).await?.into_inner();
-            if output.is_json {
-                page.commits.iter().try_for_each(|it| output.json(&summary_json(it)))?;
-            } else {
-                table.rows(output, &page.commits.iter().flat_map(rows).collect::<Vec<_>>())?;
-            }
+            table.items(output, &page.commits, summary_json, rows)?;
             request.page_token = page.next_page_token;
             if request.page_token.is_empty() {
                 return Ok(());
@@ -100,9 +96,8 @@ fn rows(summary: &v1::CommitSummary) -> Vec<Vec<String>> {
     let more = (hidden > 0).then(|| format!("and {}", text::counted(hidden, "more event")));
     let message = commit.message.lines().next().map(|line| format!("\"{line}\""));
     let time = text::time(&commit).strftime("%Y-%m-%d %H:%M:%S").to_string();
-    let mut start = vec![commit.version.to_string(), time, commit.author.clone()];
-    let lines = message.into_iter().chain(events).chain(more);
-    lines
-        .map(|line| [std::mem::replace(&mut start, vec![String::new(); 3]), vec![line]].concat())
-        .collect()
+    Table::hanging(
+        vec![commit.version.to_string(), time, commit.author.clone()],
+        message.into_iter().chain(events).chain(more),
+    )
 }

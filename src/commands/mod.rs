@@ -13,6 +13,7 @@ mod model;
 mod schema;
 mod serve;
 mod set;
+mod types;
 
 use std::io::Write;
 
@@ -40,6 +41,9 @@ pub(crate) enum Command {
     Set(set::Set),
     Delete(delete::Delete),
     Apply(apply::Apply),
+    /// List, assign and bind type definitions
+    #[command(subcommand, after_help = "Example:\n  annex types list house --for IfcWall")]
+    Types(types::Types),
     Log(log::Log),
     Links(links::Links),
 }
@@ -65,6 +69,7 @@ impl Command {
             Self::Set(it) => it.run(session, output).await,
             Self::Delete(it) => it.run(session, output).await,
             Self::Apply(it) => it.run(session, output).await,
+            Self::Types(it) => it.run(session, output).await,
             Self::Log(it) => it.run(session, output).await,
             Self::Links(it) => it.run(session, output).await,
         }?;

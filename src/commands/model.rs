@@ -109,11 +109,7 @@ async fn list(session: &Session, output: &mut Output) -> Result<()> {
             let (version, instances) = (it.version.to_string(), it.instances.to_string());
             vec![it.name.clone(), version, it.schema.clone(), instances, extensions.join(", ")]
         };
-        if output.is_json {
-            page.models.iter().try_for_each(|it| output.json(&json::model(it)))?;
-        } else {
-            table.rows(output, &page.models.iter().map(row).collect::<Vec<_>>())?;
-        }
+        table.items(output, &page.models, json::model, |it| [row(it)])?;
         request.page_token = page.next_page_token;
         if request.page_token.is_empty() {
             return Ok(());

@@ -5,7 +5,7 @@ use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Session};
-use crate::output::Output;
+use crate::output::{Output, Table};
 use crate::text::{counted, printable_lines};
 use crate::{files, json};
 
@@ -91,16 +91,17 @@ impl Schema {
 async fn list(session: &Session, output: &mut Output) -> Result<()> {
     let listed = session.reader().await?.schemas().list_schemas(v1::ListSchemasRequest {}).await?;
     let schemas = listed.into_inner().schemas;
-    if output.is_json {
-        return Ok(schemas.iter().try_for_each(|it| output.json(&json::schema(it)))?);
-    }
     let row = |it: &v1::Schema| {
         let revision =
             if it.revision == 0 { "built in".to_owned() } else { it.revision.to_string() };
         vec![it.name.clone(), kind(it), revision, it.entities.to_string()]
     };
-    let rows: Vec<_> = schemas.iter().map(row).collect();
-    Ok(output.table(&["SCHEMA", "KIND", "REVISION", "ENTITIES"], &rows)?)
+    Ok(Table::new(&["SCHEMA", "KIND", "REVISION", "ENTITIES"]).items(
+        output,
+        &schemas,
+        json::schema,
+        |it| [row(it)],
+    )?)
 }
 
 fn kind(schema: &v1::Schema) -> String {

@@ -6,7 +6,7 @@ use annex_grpc::{Client, v1};
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session, assignment, instance_key};
+use crate::arguments::{CommitOptions, Session, assignment, instance_key, wrong_usage};
 use crate::files;
 use crate::output::Output;
 
@@ -44,31 +44,58 @@ impl New {
     }
 }
 
-/// Change attributes of an instance
+/// Change attributes or properties of an instance, or of all that a selector means
 #[derive(clap::Args)]
-#[command(after_help = format!("{VALUES}\n\nExamples:\n  annex set house 262 AssetTag=W-17 -m 'Tag the wall'\n  annex set house 262 ServedBy+=hvac#67"))]
+#[command(override_usage = "annex set <MODEL> <ID> <ATTRIBUTE=VALUE>...
+       annex set <MODEL> --where <SELECTOR> <ATTRIBUTE=VALUE>...")]
+#[command(after_help = format!("{VALUES}
+
+Examples:
+  annex set house 262 AssetTag=W-17 ServedBy+=hvac#67 -m 'Tag the wall'
+  annex set house --where 'IfcWall, Name=/outer/' Pset_WallCommon.FireRating=EI60"))]
 pub(crate) struct Set {
     /// The model
     model: String,
-    /// The instance: 12, '#12' or a GlobalId
-    id: String,
-    /// The changes; += and -= add members to an aggregate and remove them
-    #[arg(value_name = "ATTRIBUTE=VALUE", value_parser = assignment, required = true)]
-    assignments: Vec<v1::Assignment>,
+    /// The instance (12, '#12' or a GlobalId), then the changes; += and -= edit aggregates
+    #[arg(value_name = "ID ATTRIBUTE=VALUE", required = true)]
+    words: Vec<String>,
+    /// Change every instance that this selector means, in one commit
+    #[arg(long = "where", value_name = "SELECTOR")]
+    selector: Option<String>,
     #[command(flatten)]
     options: CommitOptions,
 }
 
 impl Set {
     pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
-        let Self { model, id, mut assignments, options } = self;
-        let (client, key) = (session.writer().await?, instance_key(&id));
-        load_files(&client, &model, Subject::Instance(key.clone()), &mut assignments).await?;
+        let Self { model, words, selector, options } = self;
+        let (id, changes) = words.split_at(usize::from(selector.is_none()));
+        if changes.is_empty() {
+            wrong_usage("give an instance and at least one ATTRIBUTE=VALUE");
+        }
+        let parse = |word: &String| {
+            assignment(word).unwrap_or_else(|advice| wrong_usage(&format!("{word:?}: {advice}")))
+        };
+        let mut assignments: Vec<_> = changes.iter().map(parse).collect();
         let names: Vec<_> = assignments.iter().map(|it| it.attribute.as_str()).collect();
         let did = format!("Set {}", names.join(", "));
-        let update = v1::write::Kind::Update(v1::Update { instance: Some(key), assignments });
-        let committed = client.commit(transaction(model, [update], options)).await?;
-        Ok(output.receipt(committed.receipt, &did, json!({}))?)
+
+        let client = session.writer().await?;
+        let Some(selector) = selector else {
+            let key = instance_key(&id[0]);
+            load_files(&client, &model, Subject::Instance(key.clone()), &mut assignments).await?;
+            let update = v1::write::Kind::Update(v1::Update { instance: Some(key), assignments });
+            let committed = client.commit(transaction(model, [update], options)).await?;
+            return Ok(output.receipt(committed.receipt, &did, json!({}))?);
+        };
+        let update = v1::write::Kind::UpdateWhere(v1::UpdateWhere { selector, assignments });
+        let v1::CommitResponse { receipt, matched, .. } =
+            client.commit(transaction(model, [update], options)).await?;
+        if matched == 0 {
+            crate::diagnostics::note("the selector matches no instance");
+        }
+        let did = format!("{did} on {}", crate::text::counted(matched, "instance"));
+        Ok(output.receipt(receipt, &did, json!({"matched": matched}))?)
     }
 }
 

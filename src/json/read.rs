@@ -62,7 +62,17 @@ fn write(json: Json) -> Result<v1::Write> {
                 .map_or(Some(false), |it| it.as_bool())
                 .context(r#""unlink" is true or false"#)?,
         }),
-        other => bail!(r#""op" is new, set, add, remove or delete, not {other}"#),
+        "assign" => Kind::AssignType(v1::AssignType {
+            instances: vec![key(object.remove("id").context(r#"an assign needs an "id""#)?)?],
+            r#type: match object.remove("type").context(r#"an assign needs a "type""#)? {
+                Json::String(text) => text,
+                id => format!("#{id}"),
+            },
+        }),
+        "unassign" => Kind::UnassignType(v1::UnassignType {
+            instances: vec![key(object.remove("id").context(r#"an unassign needs an "id""#)?)?],
+        }),
+        other => bail!(r#""op" is new, set, add, remove, delete, assign or unassign, not {other}"#),
     };
     if let Some(unknown) = object.keys().next() {
         bail!(r#"a {op} has no field "{unknown}"; values go in "attributes""#);
@@ -72,7 +82,7 @@ fn write(json: Json) -> Result<v1::Write> {
 
 fn update(object: &mut Object, operation: v1::Operation) -> Result<v1::Update> {
     // A line that `annex list --json` printed can be edited and applied as it is.
-    for printed in ["entity", "extension", "inverse", "referrers"] {
+    for printed in ["entity", "extension", "inverse", "referrers", "effective", "columns"] {
         object.remove(printed);
     }
     let instance = Some(key(object.remove("id").context(r#"the write needs an "id""#)?)?);

@@ -43,7 +43,12 @@ fn attributes(attributes: &[v1::Attribute]) -> Json {
     attributes.iter().map(|it| (it.name.clone(), value(it.value.as_ref()))).collect()
 }
 
-pub(crate) fn instance(instance: &v1::Instance, include: v1::Include) -> Json {
+fn effective(effective: &v1::EffectiveValue) -> Json {
+    let from = if effective.from_type { "type" } else { "occurrence" };
+    json!({"value": value(effective.value.as_ref()), "from": from, "source": effective.source})
+}
+
+pub(crate) fn instance(instance: &v1::Instance, include: &v1::Include) -> Json {
     let mut object = json!({"id": instance.id, "entity": instance.entity});
     if !instance.extension.is_empty() {
         object["extension"] = json!(instance.extension);
@@ -55,6 +60,13 @@ pub(crate) fn instance(instance: &v1::Instance, include: v1::Include) -> Json {
     }
     if include.referrers {
         object["referrers"] = attributes(&instance.referrers);
+    }
+    if include.effective {
+        object["effective"] =
+            instance.effective.iter().map(|it| (it.name.clone(), effective(it))).collect();
+    }
+    if !include.columns.is_empty() {
+        object["columns"] = attributes(&instance.columns);
     }
     object
 }
@@ -121,7 +133,7 @@ pub(crate) fn event(event: &v1::Event) -> Json {
             json!({"event": "instances_imported", "instances": it.instances})
         }
         Some(Kind::InstanceCreated(it)) => {
-            json!({"event": "instance_created", "id": it.id, "instance": instance(it, v1::Include::default())})
+            json!({"event": "instance_created", "id": it.id, "instance": instance(it, &v1::Include::default())})
         }
         Some(Kind::InstanceDeleted(it)) => json!({"event": "instance_deleted", "id": it.id}),
         Some(Kind::AttributeWritten(it)) => json!({

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_log::event::{ModelCreated, SchemaDefined};
+use annex_log::event::{ModelCreated, SchemaDefined, TypesBound};
 use annex_log::{Commit, Event, LogReader, ModelId, Position, Version};
 use annex_snapshot::Lineage;
 use rpds::RedBlackTreeMapSync as Map;
@@ -48,6 +48,8 @@ pub(crate) struct Catalog {
     pub(crate) position: Position,
     /// The newest commit that changed more here than a model's version.
     pub(crate) last_catalogued: Position,
+    /// The type bindings in force, oldest first.
+    pub(crate) bindings: Arc<Vec<TypesBound>>,
     /// By name in capitals.
     schemas: Map<String, SchemaEntry>,
     models: Map<ModelId, Arc<ModelEntry>>,
@@ -97,6 +99,11 @@ impl Catalog {
                 if let Some(entry) = self.schemas.get_mut(&deleted.name.to_ascii_uppercase()) {
                     entry.is_deleted = true;
                 }
+            }
+            Event::TypesBound(bound) => {
+                let bindings = Arc::make_mut(&mut self.bindings);
+                bindings.retain(|it| !it.is_of_same_entity(bound));
+                bindings.extend(bound.link.is_some().then(|| bound.clone()));
             }
             Event::ModelCreated(created) => self.create(created),
             Event::ModelDeleted(it) => self.edit(Some(it.model), |it| it.deleted = Some(position)),

@@ -38,25 +38,30 @@ mod proposal;
 mod read;
 mod schemas;
 mod store;
+mod table;
 mod transaction;
+mod types;
 mod upgrade;
 mod world;
 mod writer;
 
 pub use annex_log::event::{Operation, SchemaKind};
 pub use annex_log::{Position, Version};
+pub use annex_query::{Effective, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use error::{Error, ErrorKind, Violation};
 pub use import::{ImportOptions, Imported};
 pub use names::InstanceRef;
 pub use package::PackageParts;
 pub use read::{
-    AttributeInfo, AttributeRole, Change, CommitInfo, Entry, InstanceData, LinkInfo, LinkState,
-    Model, ModelInfo, NamedValue,
+    AttributeInfo, AttributeRole, Change, CommitInfo, EffectiveValues, Entry, InstanceData,
+    LinkInfo, LinkState, Model, ModelInfo, NamedValue,
 };
 pub use schemas::SchemaInfo;
 pub use store::{OpenMode, Store};
+pub use table::{DateOrder, DecimalMark, TableOptions};
 pub use transaction::{Assignment, Input, Precondition, Transaction, Write};
+pub use types::TypeBinding;
 pub use writer::{Receipt, WriteOptions};
 
 type Result<T, E = Error> = std::result::Result<T, E>;

@@ -30,13 +30,26 @@ pub(crate) struct Proposal {
     pub(crate) blobs: Vec<Arc<Blob>>,
     /// What the caller should be told, though nothing is wrong.
     pub(crate) notes: Vec<String>,
+    /// See [`Receipt::created`](crate::Receipt::created).
+    pub(crate) created: Vec<annex_schemas::InstanceId>,
+    /// See [`Receipt::matched`](crate::Receipt::matched).
+    pub(crate) matched: u64,
     log: Arc<Log>,
 }
 
 impl Proposal {
     pub(crate) fn new(world: &World, subject: Subject) -> Self {
-        let (view, events, blobs, notes) = Default::default();
-        Self { subject, view, events, blobs, notes, log: world.shared.log.clone() }
+        let (view, events, blobs, notes, created, matched) = Default::default();
+        Self {
+            subject,
+            view,
+            events,
+            blobs,
+            notes,
+            created,
+            matched,
+            log: world.shared.log.clone(),
+        }
     }
 
     /// An empty change to the newest version of a model.

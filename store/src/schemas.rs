@@ -270,6 +270,34 @@ impl World {
         }
     }
 
+    /// In capitals, the names of the extensions that a model could have or has had, and of their
+    /// declarations.
+    pub(crate) fn extension_names(
+        &self,
+        view: &annex_snapshot::View,
+    ) -> Result<foldhash::HashSet<String>> {
+        let mut extensions: Vec<_> =
+            view.all_attachments().iter().map(|it| it.descriptor.clone()).collect();
+        for defined in self.extensions_of(view.schema()) {
+            extensions.push(Arc::new(self.load(defined.descriptor)?));
+        }
+        let declared = extensions.iter().flat_map(|it| &it.declarations).map(|it| &it.name);
+        Ok(extensions
+            .iter()
+            .map(|it| &it.name)
+            .chain(declared)
+            .map(|it| it.to_ascii_uppercase())
+            .collect())
+    }
+
+    /// The extension schemas that are defined for a schema.
+    pub(crate) fn extensions_of(&self, schema: &str) -> impl Iterator<Item = &Arc<SchemaDefined>> {
+        let is_for_it = move |base: &String| base.eq_ignore_ascii_case(schema);
+        self.catalog
+            .schemas()
+            .filter(move |it| it.kind == SchemaKind::Extension && it.base.iter().any(is_for_it))
+    }
+
     pub(crate) fn no_schema(&self, name: &str) -> Error {
         let names = self.catalog.schemas().map(|it| it.name.as_str()).chain(builtin::NAMES);
         let hint = Some(did_you_mean(name, names)).filter(|it| !it.is_empty());

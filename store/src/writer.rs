@@ -5,8 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use annex_log::{
-    Batch, Commit, Draft, Event, LogError, ModelId, ModelVersion, Position, Request, Sequencer,
-    Version,
+    Batch, Commit, Draft, LogError, ModelId, ModelVersion, Position, Request, Sequencer, Version,
 };
 use annex_schemas::InstanceId;
 use crossbeam_channel::Sender;
@@ -70,8 +69,10 @@ pub struct Receipt {
     pub version: Version,
     /// Where the commit is in the log. `None` if there was nothing to change.
     pub position: Option<Position>,
-    /// The instances that were created, in order.
+    /// The instances that the request asked to be created, in order.
     pub created: Vec<InstanceId>,
+    /// How many instances its selectors matched, or how many cells of its table changed a value.
+    pub matched: u64,
     /// What the caller should know, though nothing went wrong.
     pub notes: Vec<String>,
 }
@@ -85,16 +86,14 @@ pub(crate) struct Outcome {
 
 impl Outcome {
     fn of(world: &World, commit: Arc<Commit>, is_repeat: bool) -> Self {
-        let created = commit.events.iter().filter_map(|event| match event {
-            Event::InstanceCreated(created) => Some(created.id),
-            _ => None,
-        });
+        let request = commit.request.as_ref();
         let model = commit.subject.and_then(|it| world.catalog.by_id(it.model));
         let receipt = Receipt {
             model: model.map(|it| it.name.clone()).unwrap_or_default(),
             version: commit.subject.map(|it| it.version).unwrap_or_default(),
             position: Some(commit.position()),
-            created: created.collect(),
+            created: request.map(|it| it.created.clone()).unwrap_or_default(),
+            matched: request.map_or(0, |it| it.matched),
             notes: Vec::new(),
         };
         Self { receipt, commit: Some(commit), is_repeat }
@@ -184,15 +183,22 @@ fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
     let notes = std::mem::take(&mut proposal.notes);
     if proposal.events.is_empty() {
         let model = job.model.clone().unwrap_or_default();
-        let receipt = Receipt { model, version: head, notes, ..Receipt::default() };
+        let receipt = Receipt {
+            model,
+            version: head,
+            notes,
+            matched: proposal.matched,
+            ..Receipt::default()
+        };
         return Ok(Outcome { receipt, commit: None, is_repeat: false });
     }
     if proposal.subject == Subject::NewModel {
         job.options.check_expected(job.model.as_deref().unwrap_or_default(), head)?;
     }
+    let (created, matched) = (proposal.created.clone(), proposal.matched);
     let commit = append(proposal, &job.options, world, batch)?;
     let mut outcome = Outcome::of(world, commit, false);
-    outcome.receipt.notes = notes;
+    outcome.receipt = Receipt { created, matched, notes, ..outcome.receipt };
     Ok(outcome)
 }
 
@@ -215,7 +221,7 @@ fn append(
     world: &mut World,
     batch: &mut Batch,
 ) -> Result<Arc<Commit>> {
-    let Proposal { subject, mut view, events, blobs, .. } = proposal;
+    let Proposal { subject, mut view, events, blobs, created, matched, .. } = proposal;
     let model = match subject {
         Subject::Store => None,
         Subject::NewModel => Some(ModelId(batch.next_position().0)),
@@ -226,10 +232,12 @@ fn append(
         subject: model.map(|model| ModelVersion { model, version: view.version() }),
         author: options.author.clone(),
         message: options.message.clone(),
-        request: options
-            .request_id
-            .clone()
-            .map(|id| Request { id, digest: options.request_digest }),
+        request: options.request_id.clone().map(|id| Request {
+            id,
+            digest: options.request_digest,
+            created,
+            matched,
+        }),
         events,
     };
     let commit = batch.push(draft, &blobs)?;

@@ -223,7 +223,7 @@ impl Plain {
         }
 
         let mut export = Vec::new();
-        model.export(|piece| Ok(export.extend(piece)))?;
+        model.export(|piece| std::io::Write::write_all(&mut export, &piece))?;
         assert_eq!(String::from_utf8(export).unwrap(), step_file("GRAPH", self.data().trim_end()));
         Ok(())
     }

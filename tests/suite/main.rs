@@ -3,8 +3,13 @@
 mod api;
 mod corpus;
 mod durability;
+mod extensions;
 mod harness;
 mod histories;
+mod links;
+mod packages;
 mod quirks;
 mod story;
+mod tables;
+mod types;
 mod writes;

@@ -43,6 +43,11 @@ fn check_values(annex: &Annex, model: &str, case: &Json) {
         let actual = plain(&annex.json(&line));
         assert!(is_same(&actual, &check["value"]), "{}: {line} gives {actual}", case["file"]);
     }
+    for check in list(case, "properties") {
+        let line =
+            format!("get {model} {} {} --effective", check["id"], check["name"].as_str().unwrap());
+        assert!(is_same(&plain(&annex.json(&line)), &check["value"]), "{}: {line}", case["file"]);
+    }
 }
 
 #[test]

@@ -91,12 +91,11 @@ fn each<A, B>(
 
 fn write(write: v1::Write) -> Result<Write, Error> {
     use v1::write::Kind;
+    let instances =
+        |all: Vec<_>| all.into_iter().map(Some).map(instance_ref).collect::<Result<_, _>>();
     let assignments = |all: Vec<_>| all.into_iter().map(assignment).collect::<Result<_, _>>();
     Ok(
-        match write
-            .kind
-            .ok_or_else(|| invalid("a write must be a create, an update or a delete"))?
-        {
+        match write.kind.ok_or_else(|| invalid("the write is of no kind that this server knows"))? {
             Kind::Create(it) => Write::Create {
                 entity: it.entity,
                 label: non_empty(it.label),
@@ -106,6 +105,17 @@ fn write(write: v1::Write) -> Result<Write, Error> {
                 instance: instance_ref(it.instance)?,
                 assignments: assignments(it.assignments)?,
             },
+            Kind::UpdateWhere(it) => Write::UpdateWhere {
+                selector: it.selector,
+                assignments: assignments(it.assignments)?,
+            },
+            Kind::AssignType(it) => Write::AssignType {
+                instances: instances(it.instances)?,
+                definition: Some(it.r#type),
+            },
+            Kind::UnassignType(it) => {
+                Write::AssignType { instances: instances(it.instances)?, definition: None }
+            }
             Kind::Delete(it) => {
                 Write::Delete { instance: instance_ref(it.instance)?, unlink: it.unlink }
             }

@@ -1,8 +1,8 @@
 //! Replies, from what the store gives.
 
 use annex_store::{
-    Change, CommitInfo, Error, InstanceData, InstanceId, Link, LinkState, Logical, Model,
-    ModelInfo, NamedValue, Operation, Receipt, SchemaInfo, SchemaKind, Value,
+    Change, CommitInfo, Effective, Error, InstanceData, InstanceId, Link, LinkState, Logical,
+    Model, ModelInfo, NamedValue, Operation, Origin, Receipt, SchemaInfo, SchemaKind, Value,
 };
 use prost::Message;
 
@@ -85,45 +85,67 @@ impl<'a> Writer<'a> {
         values.into_iter().map(attribute).collect()
     }
 
-    /// Reads an instance.
-    pub(crate) fn instance(
+    /// A function that reads instances, each with all that `include` asks for.
+    pub(crate) fn instances(
         self,
-        id: InstanceId,
-        include: v1::Include,
-    ) -> Result<v1::Instance, Error> {
-        let inverses = if include.inverses { self.model.inverses(id)? } else { Vec::new() };
-        let referrers = if include.referrers { self.model.referrers(id)? } else { Vec::new() };
-        self.instance_of(self.model.instance(id)?, inverses, referrers)
+        include: &v1::Include,
+    ) -> Result<impl Fn(InstanceId) -> Result<v1::Instance, Error> + use<'a>, Error> {
+        let v1::Include { inverses, referrers, effective, ref columns } = *include;
+        let values = (effective || !columns.is_empty())
+            .then(|| self.model.effective_values(columns))
+            .transpose()?;
+        Ok(move |id| {
+            let mut instance = self.instance(self.model.instance(id)?)?;
+            if inverses {
+                instance.inverses = self.attributes(self.model.inverses(id)?)?;
+            }
+            if referrers {
+                instance.referrers = self.attributes(self.model.referrers(id)?)?;
+            }
+            if let Some(values) = &values {
+                instance.columns = self.attributes(values.columns(id)?)?;
+                let all = if effective { values.all(id)? } else { Vec::new() };
+                instance.effective =
+                    all.into_iter().map(|it| self.effective(it)).collect::<Result<_, _>>()?;
+            }
+            Ok(self.fit(instance))
+        })
     }
 
-    fn instance_of(
-        self,
-        data: InstanceData,
-        inverses: Vec<NamedValue>,
-        referrers: Vec<NamedValue>,
-    ) -> Result<v1::Instance, Error> {
-        let mut instance = v1::Instance {
+    fn effective(self, effective: Effective) -> Result<v1::EffectiveValue, Error> {
+        Ok(v1::EffectiveValue {
+            name: effective.name,
+            value: Some(self.whole_value(effective.value)?),
+            from_type: effective.from == Origin::Type,
+            source: effective.source.0,
+            property: effective.property.map(|it| it.0),
+        })
+    }
+
+    fn instance(self, data: InstanceData) -> Result<v1::Instance, Error> {
+        Ok(v1::Instance {
             id: data.id.0,
             entity: data.entity,
             extension: data.extension.unwrap_or_default(),
             attributes: self.attributes(data.attributes)?,
             extensions: self.attributes(data.added)?,
-            inverses: self.attributes(inverses)?,
-            referrers: self.attributes(referrers)?,
-        };
+            ..Default::default()
+        })
+    }
+
+    /// Omits the largest values of an instance until it fits.
+    fn fit(self, mut instance: v1::Instance) -> v1::Instance {
         let mut excess = instance.encoded_len().saturating_sub(self.room_bytes);
         if excess > 0 {
-            let v1::Instance { attributes, extensions, inverses, referrers, .. } = &mut instance;
-            let all = attributes.iter_mut().chain(extensions).chain(inverses).chain(referrers);
-            let values = all.filter_map(|it| it.value.as_mut());
-            let mut sized: Vec<_> = values.map(|it| (it.encoded_len(), it)).collect();
+            let mut sized: Vec<_> =
+                instance.values_mut().map(|(.., it)| (it.encoded_len(), it)).collect();
             sized.sort_by_key(|(size, _)| *size);
             while let Some((size, largest)) = sized.pop().filter(|it| excess > 0 && it.0 > 64) {
                 *largest = omitted(size);
                 excess = excess.saturating_sub(size - largest.encoded_len());
             }
         }
-        Ok(instance)
+        instance
     }
 
     pub(crate) fn event(self, change: Change) -> Result<v1::Event, Error> {
@@ -147,9 +169,7 @@ impl<'a> Writer<'a> {
             Change::InstancesImported { instances } => {
                 Kind::InstancesImported(v1::InstancesImported { instances })
             }
-            Change::InstanceCreated(data) => {
-                Kind::InstanceCreated(self.instance_of(data, Vec::new(), Vec::new())?)
-            }
+            Change::InstanceCreated(data) => Kind::InstanceCreated(self.fit(self.instance(data)?)),
             Change::InstanceDeleted { id } => {
                 Kind::InstanceDeleted(v1::InstanceDeleted { id: id.0 })
             }
@@ -165,6 +185,29 @@ impl<'a> Writer<'a> {
             _ => return Ok(v1::Event::default()),
         };
         Ok(v1::Event { kind: Some(kind) })
+    }
+}
+
+impl v1::Instance {
+    /// Every value, with its name and the kind of that.
+    pub(crate) fn values_mut(
+        &mut self,
+    ) -> impl Iterator<Item = (v1::NameKind, &str, &mut v1::Value)> {
+        use v1::NameKind::{Column, Effective, Referrer, Unspecified};
+        let lists = [
+            (Unspecified, &mut self.attributes),
+            (Unspecified, &mut self.extensions),
+            (Unspecified, &mut self.inverses),
+            (Referrer, &mut self.referrers),
+            (Column, &mut self.columns),
+        ];
+        let named = lists.into_iter().flat_map(|(kind, list)| {
+            list.iter_mut().map(move |it| (kind, &it.name, &mut it.value))
+        });
+        let effective = self.effective.iter_mut().map(|it| (Effective, &it.name, &mut it.value));
+        named
+            .chain(effective)
+            .filter_map(|(kind, name, value)| Some((kind, name.as_str(), value.as_mut()?)))
     }
 }
 

@@ -1,12 +1,13 @@
 //! `annex.v1.InstanceService`.
 
 use annex_store::{
-    AttributeInfo, AttributeRole, Error, InstanceId, LinkInfo, LinkState, Model, Store, Value,
+    AttributeInfo, AttributeRole, DecimalMark, Error, InstanceId, LinkInfo, LinkState, Model,
+    Store, Value,
 };
 use prost::Message;
 use tonic::Request;
 
-use super::{Replies, Reply, Service, in_chunks};
+use super::{Download, Replies, Reply, Service};
 use crate::convert::{Writer, instance_ref, invalid, model_at, reference};
 use crate::page_token::{PageToken, page_size};
 use crate::v1::describe_entity_request::Subject;
@@ -25,7 +26,7 @@ impl InstanceService for Service {
             let (key, include) =
                 (instance_ref(request.instance)?, request.include.unwrap_or_default());
             store.read(&model_at(&request.model, request.version)?, |model| {
-                let instance = Writer::for_state(model).instance(model.resolve(&key)?, include)?;
+                let instance = Writer::for_state(model).instances(&include)?(model.resolve(&key)?)?;
                 Ok(v1::GetInstanceResponse { version: model.version().0, instance: Some(instance) })
             })
         })
@@ -39,7 +40,12 @@ impl InstanceService for Service {
         self.answer(request, |store, request| {
             let key = instance_ref(request.instance)?;
             store.read(&model_at(&request.model, request.version)?, |model| {
-                let value = model.attribute(model.resolve(&key)?, &request.attribute)?;
+                let kind = if request.effective {
+                    v1::NameKind::Effective
+                } else {
+                    v1::NameKind::Unspecified
+                };
+                let value = named_value(model, model.resolve(&key)?, &request.attribute, kind)?;
                 let value = Some(Writer::for_state(model).value(value)?);
                 Ok(v1::GetAttributeResponse { version: model.version().0, value })
             })
@@ -54,18 +60,10 @@ impl InstanceService for Service {
         request: Request<v1::ReadAttributeRequest>,
     ) -> Reply<Self::ReadAttributeStream> {
         Ok(self.stream(request, |store, request, sink| {
-            let key = instance_ref(request.instance)?;
+            let (kind, key) = (request.name_kind(), instance_ref(request.instance)?);
             let (version, encoded) =
                 store.read(&model_at(&request.model, request.version)?, |model| {
-                    let id = model.resolve(&key)?;
-                    let value = if request.is_referrer {
-                        let mut referrers = model.referrers(id)?.into_iter();
-                        let found = referrers
-                            .find(|(name, _)| name.eq_ignore_ascii_case(&request.attribute));
-                        found.map_or(Value::Aggregate(Vec::new()), |(_, value)| value)
-                    } else {
-                        model.attribute(id, &request.attribute)?
-                    };
+                    let value = named_value(model, model.resolve(&key)?, &request.attribute, kind)?;
                     Ok((
                         model.version().0,
                         Writer::for_state(model).whole_value(value)?.encode_to_vec(),
@@ -103,6 +101,29 @@ impl InstanceService for Service {
         .await
     }
 
+    type ExportTableStream = Replies<v1::ExportTableResponse>;
+
+    async fn export_table(
+        &self,
+        request: Request<v1::ExportTableRequest>,
+    ) -> Reply<Self::ExportTableStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let mark =
+                    if request.decimal_comma { DecimalMark::Comma } else { DecimalMark::Point };
+                let wrap =
+                    |content| v1::ExportTableResponse { version: model.version().0, content };
+                model.export_table(
+                    &request.selector,
+                    request.exact,
+                    &request.columns,
+                    mark,
+                    Download { sink, wrap }.buffered(),
+                )
+            })
+        }))
+    }
+
     async fn describe_entity(
         &self,
         request: Request<v1::DescribeEntityRequest>,
@@ -135,14 +156,28 @@ impl InstanceService for Service {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let (version, mut links) = (model.version().0, model.links()?);
                 links.retain(|it| !request.broken_only || it.state != LinkState::Whole);
-                let none = links.is_empty().then(Vec::new);
-                for links in in_chunks(links.into_iter().map(|it| link(model, it))).chain(none) {
-                    sink.send(v1::ListLinksResponse { version, links })?;
-                }
-                Ok(())
+                sink.send_all(links.into_iter().map(|it| link(model, it)), |links| {
+                    v1::ListLinksResponse { version, links }
+                })
             })
         }))
     }
+}
+
+fn named_value(
+    model: &Model,
+    id: InstanceId,
+    name: &str,
+    kind: v1::NameKind,
+) -> Result<Value, Error> {
+    let values = match kind {
+        v1::NameKind::Unspecified => return model.attribute(id, name),
+        v1::NameKind::Effective => return model.effective_values(&[])?.one(id, name),
+        v1::NameKind::Column => model.effective_values(&[name.to_owned()])?.columns(id)?,
+        v1::NameKind::Referrer => model.referrers(id)?,
+    };
+    let found = values.into_iter().find(|(it, _)| it.eq_ignore_ascii_case(name.trim()));
+    Ok(found.map_or(Value::Aggregate(Vec::new()), |(_, value)| value))
 }
 
 fn list_instances(
@@ -158,10 +193,11 @@ fn list_instances(
     let size = page_size(request.page_size, MAX_PAGE_SIZE);
     store.read(&model, |model| {
         let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
+        let read =
+            Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
         let (mut instances, mut bytes) = (Vec::new(), 0);
         for id in ids.iter().take(size) {
-            let instance =
-                Writer::for_state(model).instance(*id, request.include.unwrap_or_default())?;
+            let instance = read(*id)?;
             bytes += instance.encoded_len();
             instances.push(instance);
             if bytes >= CHUNK_BYTES {

@@ -7,11 +7,13 @@ mod instances;
 mod models;
 mod schemas;
 mod transactions;
+mod types;
 
 use std::io;
 use std::sync::Arc;
 
 use annex_store::{Error, Store};
+use bytes::Bytes;
 use prost::Message;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -22,19 +24,20 @@ use crate::status::ErrorRoom;
 use crate::v1::{
     history_service_server as history_server, instance_service_server as instance_server,
     model_service_server as model_server, schema_service_server as schema_server,
-    transaction_service_server as transaction_server,
+    transaction_service_server as transaction_server, type_service_server as type_server,
 };
 use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 
 /// How many messages of a stream may wait for a slow peer.
 const STREAM_DEPTH: usize = 4;
 
-pub(crate) const NAMES: [&str; 5] = [
+pub(crate) const NAMES: [&str; 6] = [
     history_server::SERVICE_NAME,
     instance_server::SERVICE_NAME,
     model_server::SERVICE_NAME,
     schema_server::SERVICE_NAME,
     transaction_server::SERVICE_NAME,
+    type_server::SERVICE_NAME,
 ];
 
 pub(crate) fn routes(store: Arc<Store>) -> Routes {
@@ -49,6 +52,7 @@ pub(crate) fn routes(store: Arc<Store>) -> Routes {
         .add_service(serve!(model_server::ModelServiceServer<_>))
         .add_service(serve!(schema_server::SchemaServiceServer<_>))
         .add_service(serve!(transaction_server::TransactionServiceServer<_>))
+        .add_service(serve!(type_server::TypeServiceServer<_>))
         .prepare()
 }
 
@@ -108,6 +112,46 @@ impl<T> Sink<T> {
     /// Waits until the client has room for the message.
     fn send(&self, message: T) -> io::Result<()> {
         self.0.blocking_send(Ok(message)).map_err(|_| io::Error::other("the client has gone"))
+    }
+
+    /// Sends items in chunks. With none there is still one message, which names the version.
+    fn send_all<I: Message>(
+        &self,
+        items: impl IntoIterator<Item = I>,
+        wrap: impl Fn(Vec<I>) -> T,
+    ) -> Result<(), Error> {
+        let mut chunks = in_chunks(items);
+        let first = chunks.next().unwrap_or_default();
+        Ok(std::iter::once(first).chain(chunks).try_for_each(|chunk| self.send(wrap(chunk)))?)
+    }
+}
+
+/// A file on its way to the client, as the messages that `wrap` makes of its pieces.
+struct Download<'a, T, F> {
+    sink: &'a Sink<T>,
+    wrap: F,
+}
+
+impl<T, F: Fn(Bytes) -> T> Download<'_, T, F> {
+    fn send(&self, mut bytes: Bytes) -> io::Result<()> {
+        while !bytes.is_empty() {
+            self.sink.send((self.wrap)(bytes.split_to(bytes.len().min(2 * CHUNK_BYTES))))?;
+        }
+        Ok(())
+    }
+
+    fn buffered(self) -> impl io::Write {
+        io::BufWriter::with_capacity(CHUNK_BYTES, self)
+    }
+}
+
+impl<T, F: Fn(Bytes) -> T> io::Write for Download<'_, T, F> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.send(Bytes::copy_from_slice(bytes)).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

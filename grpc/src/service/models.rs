@@ -7,11 +7,11 @@ use bytes::{Buf, Bytes};
 use tokio::sync::mpsc;
 use tonic::{Request, Status, Streaming};
 
-use super::{Replies, Reply, STREAM_DEPTH, Service, Sink};
+use super::{Download, Replies, Reply, STREAM_DEPTH, Service};
 use crate::convert::{model_at, non_empty, package_parts, write_options};
 use crate::page_token::page_size;
+use crate::v1;
 use crate::v1::model_service_server::ModelService;
-use crate::{CHUNK_BYTES, v1};
 
 #[tonic::async_trait]
 impl ModelService for Service {
@@ -154,40 +154,20 @@ impl ModelService for Service {
     ) -> Reply<Self::ExportModelStream> {
         Ok(self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
-                let mut download = Download { sink, version: model.version().0 };
+                let wrap =
+                    |content| v1::ExportModelResponse { version: model.version().0, content };
+                let download = Download { sink, wrap };
                 let Some(package) = &request.package else {
                     return model.export(|piece| download.send(piece.into()));
                 };
-                let out = io::BufWriter::with_capacity(CHUNK_BYTES, &mut download);
-                model.export_package(&package.extensions, package_parts(package.parts)?, out)
+
+                model.export_package(
+                    &package.extensions,
+                    package_parts(package.parts)?,
+                    download.buffered(),
+                )
             })
         }))
-    }
-}
-
-/// The file of an export, on its way to the client.
-struct Download<'a> {
-    sink: &'a Sink<v1::ExportModelResponse>,
-    version: u64,
-}
-
-impl Download<'_> {
-    fn send(&self, mut bytes: Bytes) -> io::Result<()> {
-        while !bytes.is_empty() {
-            let content = bytes.split_to(bytes.len().min(2 * CHUNK_BYTES));
-            self.sink.send(v1::ExportModelResponse { version: self.version, content })?;
-        }
-        Ok(())
-    }
-}
-
-impl io::Write for Download<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.send(Bytes::copy_from_slice(bytes)).map(|()| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }
 

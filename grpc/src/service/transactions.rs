@@ -1,11 +1,11 @@
 //! `annex.v1.TransactionService`.
 
-use annex_store::{Error, Store};
+use annex_store::{DateOrder, DecimalMark, Error, Store, TableOptions};
 use prost::Message;
 use tonic::{Request, Status, Streaming};
 
 use super::{Reply, Service};
-use crate::convert::{transaction, write_options};
+use crate::convert::{non_empty, transaction, write_options};
 use crate::v1;
 use crate::v1::transaction_service_server::TransactionService;
 
@@ -15,6 +15,13 @@ const MAX_STREAMED_BYTES: usize = 256 << 20;
 impl TransactionService for Service {
     async fn commit(&self, request: Request<v1::CommitRequest>) -> Reply<v1::CommitResponse> {
         self.answer(request, commit).await
+    }
+
+    async fn apply_table(
+        &self,
+        request: Request<v1::ApplyTableRequest>,
+    ) -> Reply<v1::ApplyTableResponse> {
+        self.answer(request, apply_table).await
     }
 
     async fn commit_stream(
@@ -34,7 +41,30 @@ fn commit(store: &Store, mut request: v1::CommitRequest) -> Result<v1::CommitRes
     let model = std::mem::take(&mut request.model);
     let receipt = store.commit(&model, transaction(request)?, &options)?;
     let created_ids = receipt.created.iter().map(|it| it.0).collect();
-    Ok(v1::CommitResponse { receipt: Some(receipt.into()), created_ids })
+    Ok(v1::CommitResponse { matched: receipt.matched, receipt: Some(receipt.into()), created_ids })
+}
+
+fn apply_table(
+    store: &Store,
+    mut request: v1::ApplyTableRequest,
+) -> Result<v1::ApplyTableResponse, Error> {
+    let options = write_options(request.options.take(), "ApplyTable", &request);
+    let mut table = TableOptions::default();
+    table.decimal_mark = match request.decimal_mark() {
+        v1::DecimalMark::Unspecified => None,
+        v1::DecimalMark::Point => Some(DecimalMark::Point),
+        v1::DecimalMark::Comma => Some(DecimalMark::Comma),
+    };
+    table.date_order = match request.date_order() {
+        v1::DateOrder::Unspecified => None,
+        v1::DateOrder::DayFirst => Some(DateOrder::DayFirst),
+        v1::DateOrder::MonthFirst => Some(DateOrder::MonthFirst),
+    };
+    (table.encoding, table.utc_offset) =
+        (non_empty(request.encoding), non_empty(request.utc_offset));
+    table.dry_run = request.dry_run;
+    let receipt = store.apply_table(&request.model, &request.content, &table, &options)?;
+    Ok(v1::ApplyTableResponse { changed_cells: receipt.matched, receipt: Some(receipt.into()) })
 }
 
 async fn gather(

@@ -77,8 +77,21 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
 }
 
 /// Takes a LEB128 number off the front of `bytes`.
-#[inline]
+#[inline(always)]
+#[expect(
+    clippy::inline_always,
+    reason = "most numbers are one byte, which is less work than a call"
+)]
 pub fn take_varint(bytes: &mut &[u8]) -> Result<u64, Malformed> {
+    if let [byte @ ..0x80, rest @ ..] = *bytes {
+        *bytes = rest;
+        return Ok(u64::from(*byte));
+    }
+    take_long_varint(bytes)
+}
+
+#[inline]
+fn take_long_varint(bytes: &mut &[u8]) -> Result<u64, Malformed> {
     let mut value = 0;
     let mut shift = 0;
     while let Some((&byte, rest)) = bytes.split_first() {

@@ -69,6 +69,11 @@ impl View {
         self.manifest.attachments.iter().filter(|it| it.is_attached)
     }
 
+    /// The latest attachment of every extension that the model has had.
+    pub fn all_attachments(&self) -> &[Attachment] {
+        &self.manifest.attachments
+    }
+
     /// The latest attachment of an extension, even if it has been detached.
     pub fn last_attachment(&self, extension: &str) -> Option<&Attachment> {
         self.manifest.place_of(extension).map(|at| &self.manifest.attachments[at])

@@ -170,9 +170,12 @@ impl<'a> RootBuilder<'a> {
         Ok(Value::Reference(id))
     }
 
-    fn add_data(&mut self, extension: &str, tables: &[Table]) -> Result<()> {
+    fn add_data(&mut self, extension: &str, all: &[Table]) -> Result<()> {
         let view = &self.model.view;
-        let tables: Vec<_> = tables
+        let is_packed = |entity: &annex_schemas::EntityName| {
+            entity.extension.is_none() || all.iter().any(|it| it.declaration == *entity)
+        };
+        let tables: Vec<_> = all
             .iter()
             .filter(|it| it.declaration.extension.as_deref() == Some(extension))
             .collect();
@@ -182,6 +185,10 @@ impl<'a> RootBuilder<'a> {
             else {
                 continue;
             };
+            // What is added to an instance of an extension that is left out is left out with it.
+            if !is_packed(&instance.layout.entity) {
+                continue;
+            }
             let stored = record.values()?;
             for table in &tables {
                 let values =

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use annex_log::event::SchemaKind;
 use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, Slot};
 use annex_snapshot::{Referrer, View};
 
@@ -84,14 +83,12 @@ fn explain(
     }
     if view.schema_blob().is_none() {
         return error!(
-            Invalid,
+            Refused,
             "{name} means nothing in {model}, whose schema was not defined; run `annex schema \
              define FILE.exp`, then `annex model schema {model} {schema}`"
         );
     }
-    let is_for_schema = |base: &String| base.eq_ignore_ascii_case(schema);
-    let extensions = world.catalog.schemas().filter(|it| it.kind == SchemaKind::Extension);
-    for defined in extensions.filter(|it| it.base.iter().any(is_for_schema)) {
+    for defined in world.extensions_of(schema) {
         let Ok(descriptor) = world.load(defined.descriptor) else { continue };
         let mut extensions = view.dictionary().extensions().to_vec();
         extensions.retain(|it| !it.name.eq_ignore_ascii_case(&defined.name));
@@ -104,7 +101,7 @@ fn explain(
                 None => ("does not have attached", ""),
             };
             return error!(
-                Invalid,
+                Refused,
                 "{name} belongs to the extension {extension}, which {model} {state} at version \
                  {version}; see `annex attach {model} {extension}{flag}`"
             );

@@ -1,6 +1,7 @@
 //! Reading one version of a model.
 
 mod dictionary_model;
+mod effective;
 mod export;
 mod history;
 mod instance;
@@ -13,6 +14,7 @@ use annex_log::{Position, Version};
 use annex_query::Selector;
 use annex_schemas::InstanceId;
 use annex_snapshot::View;
+pub use effective::EffectiveValues;
 pub use history::{Change, CommitInfo, Entry};
 pub use instance::{AttributeInfo, AttributeRole, InstanceData, NamedValue};
 pub use links::{LinkInfo, LinkState};
@@ -138,12 +140,12 @@ impl Model {
         first: InstanceId,
         limit: usize,
     ) -> Result<Vec<InstanceId>> {
-        let selector = Selector::parse(selector, &self.view, !exact).map_err(|error| {
-            find_entity(&self.world, &self.view, &self.name, selector.trim())
-                .err()
-                .unwrap_or(error.into())
+        let lens = self.world.lens(&self.view);
+        let selector = Selector::parse(selector, &lens, !exact).map_err(|error| {
+            let missing = find_entity(&self.world, &self.view, &self.name, selector.trim()).err();
+            missing.filter(|it| it.kind() == crate::ErrorKind::Refused).unwrap_or(error.into())
         })?;
-        Ok(selector.select(&self.view, first.max(self.first_listed), limit)?)
+        Ok(selector.select(&lens, first.max(self.first_listed), limit)?)
     }
 }
 

@@ -143,7 +143,8 @@ impl<'a> Checker<'a> {
         })
     }
 
-    fn underlying<'b>(&'b self, domain: &'b Domain) -> &'b Domain {
+    /// A domain with the names of defined types taken off it.
+    pub(crate) fn underlying<'b>(&'b self, domain: &'b Domain) -> &'b Domain {
         let Domain::Named(name) = domain else { return domain };
         let defined = self.view.dictionary().base().defined_type(name);
         match defined.and_then(|it| self.aliases(it).last()).map(|it| &it.kind) {
@@ -153,7 +154,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The defined type that `input` names, with the value inside, if it names one.
-    fn named_type(&self, input: &Input) -> Option<(&'a TypeDescriptor, Input)> {
+    pub(super) fn named_type(&self, input: &Input) -> Option<(&'a TypeDescriptor, Input)> {
         let (name, inner) = match input {
             Input::Typed(name, inner) => (name.as_str(), (**inner).clone()),
             Input::Literal(text) => literal::typed(text)?,

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use annex_log::event::{AttributeWritten, InstanceCreated, LinksOpened, Operation};
+use annex_log::event::{AttributeWritten, LinksOpened, Operation};
+use annex_query::Selector;
 use annex_schemas::descriptor::Domain;
-use annex_schemas::{Attribute, InstanceId, Layout, Role, Slot, Value, complex, packed};
+use annex_schemas::{Attribute, InstanceId, Layout, NameError, Role, Slot, Value, packed};
 use foldhash::{HashMap, HashSet};
 
 use super::{Assignment, Checker, Input, Precondition, Write, global_id};
@@ -15,7 +16,7 @@ use crate::{InstanceRef, Result};
 
 /// A transaction under way.
 pub(crate) struct Editor<'a> {
-    world: &'a World,
+    pub(super) world: &'a World,
     pub(super) model: &'a str,
     pub(crate) proposal: Proposal,
     labels: HashMap<String, InstanceId>,
@@ -23,17 +24,21 @@ pub(crate) struct Editor<'a> {
     pub(super) deleted: Vec<(InstanceId, String)>,
     /// The models that this transaction has begun to link to.
     linked: HashSet<(String, u32)>,
+    /// See [`World::extension_names`]. Loaded when first needed.
+    extension_names: Option<HashSet<String>>,
+    /// See [`Checker::is_lenient`].
+    pub(super) is_lenient: bool,
 }
 
 impl<'a> Editor<'a> {
     pub(crate) fn new(world: &'a World, model: &'a str, proposal: Proposal) -> Self {
-        let (labels, deleted, linked) = Default::default();
-        Self { world, model, proposal, labels, deleted, linked }
+        let (labels, deleted, linked, extension_names) = Default::default();
+        Self { world, model, proposal, labels, deleted, linked, extension_names, is_lenient: false }
     }
 
     pub(crate) fn checker(&self) -> Checker<'_> {
         let (world, model, view) = (self.world, self.model, &self.proposal.view);
-        Checker { world, view, model, labels: Some(&self.labels), is_lenient: false }
+        Checker { world, view, model, labels: Some(&self.labels), is_lenient: self.is_lenient }
     }
 
     pub(crate) fn finish(self) -> Result<Proposal> {
@@ -63,6 +68,7 @@ impl<'a> Editor<'a> {
         match write {
             Write::Create { entity, label, assignments } => {
                 let id = self.create(entity, assignments)?;
+                self.proposal.created.push(id);
                 if let Some(label) = label
                     && self.labels.insert(label.clone(), id).is_some()
                 {
@@ -73,6 +79,16 @@ impl<'a> Editor<'a> {
             Write::Update { instance, assignments } => {
                 let id = self.checker().resolve(instance)?;
                 assignments.iter().try_for_each(|assignment| self.assign(id, assignment))
+            }
+            Write::UpdateWhere { selector, assignments } => {
+                for id in self.select(selector)? {
+                    self.proposal.matched += 1;
+                    assignments.iter().try_for_each(|assignment| self.assign(id, assignment))?;
+                }
+                Ok(())
+            }
+            Write::AssignType { instances, definition } => {
+                self.assign_type(instances, definition.as_deref())
             }
             Write::Delete { instance, unlink } => {
                 self.delete(self.checker().resolve(instance)?, *unlink)
@@ -95,9 +111,50 @@ impl<'a> Editor<'a> {
         Ok(value.unwrap_or_default())
     }
 
-    fn assign(&mut self, id: InstanceId, assignment: &Assignment) -> Result<()> {
-        let layout = self.layout_of(id)?;
-        let attribute = self.find(&layout, &assignment.attribute).map_err(|it| it.context(id))?;
+    fn select(&self, selector: &str) -> Result<Vec<InstanceId>> {
+        if selector.trim().is_empty() {
+            fail!(Invalid, "the selector is empty; write * if every instance is meant");
+        }
+        let lens = self.world.lens(&self.proposal.view);
+        Ok(Selector::parse(selector, &lens, true)?.select(&lens, InstanceId(0), usize::MAX)?)
+    }
+
+    /// Whether a name is IFC's `Set.Property`. One that begins like an extension's attribute is
+    /// not, unless the instance has such a set: a slip must never change the plain export.
+    pub(super) fn is_property(
+        &mut self,
+        id: Option<InstanceId>,
+        layout: &Layout,
+        name: &str,
+    ) -> Result<bool> {
+        let view = &self.proposal.view;
+        let is_ifc = view.dictionary().base().entity("IfcPropertySet").is_some();
+        let Some((set, _)) = name.split_once('.').filter(|_| is_ifc) else { return Ok(false) };
+        if !matches!(layout.attribute(name), Err(NameError::Unknown(_))) {
+            return Ok(false);
+        }
+        let reserved = match &mut self.extension_names {
+            Some(names) => names,
+            None => self.extension_names.insert(self.world.extension_names(view)?),
+        };
+        if !reserved.contains(&set.to_ascii_uppercase()) {
+            return Ok(true);
+        }
+        let effective =
+            id.map(|id| self.world.lens(view).effective(id)).transpose()?.unwrap_or_default();
+        Ok(effective
+            .iter()
+            .any(|it| it.property.is_some() && it.name.split('.').next() == Some(set)))
+    }
+
+    pub(crate) fn assign(&mut self, id: InstanceId, assignment: &Assignment) -> Result<()> {
+        let (layout, name) = (self.layout_of(id)?, &assignment.attribute);
+        if self.is_property(Some(id), &layout, name)? {
+            return self
+                .set_property(id, assignment)
+                .map_err(|it| it.context(format!("cannot write {} of {id}", excerpt(name))));
+        }
+        let attribute = self.find(&layout, name).map_err(|it| it.context(id))?;
         let operands = self
             .operands(id, attribute, assignment, &*self.current(id, attribute)?)
             .map_err(|it| it.context(format!("cannot write {} of {id}", attribute.label)))?;
@@ -113,7 +170,7 @@ impl<'a> Editor<'a> {
     }
 
     /// The checked values of an assignment, unless there is nothing to do.
-    fn operands(
+    pub(super) fn operands(
         &self,
         id: InstanceId,
         attribute: &Attribute,
@@ -197,110 +254,9 @@ impl<'a> Editor<'a> {
         }
         opened.into_iter().try_for_each(|event| self.proposal.emit(event))
     }
-
-    pub(crate) fn next_id(&self) -> Result<InstanceId> {
-        let next = self.proposal.view.highest_id().0.checked_add(1).map(InstanceId);
-        next.ok_or_else(|| error!(Exhausted, "{} has used up every instance id", self.model))
-    }
-
-    fn create(&mut self, entity: &str, assignments: &[Assignment]) -> Result<InstanceId> {
-        let (entity, layout) = self.instantiable(entity)?;
-        let (id, extension) = (self.next_id()?, layout.entity.extension.clone());
-        let parts = complex::parts(&entity).map_or(0, Iterator::count);
-        let mut values = vec![Value::Aggregate(Vec::new()); parts];
-        for attribute in layout.attributes.iter().filter(|it| it.home.is_none()) {
-            let blank = if matches!(attribute.role, Role::Derived(_)) {
-                Value::Derived
-            } else {
-                Value::Unset
-            };
-            attribute
-                .slot()
-                .into_iter()
-                .for_each(|slot| slot.update(&mut values, |it| *it = blank.clone()));
-        }
-
-        // What the instance's own record holds goes into the one event; the rest follows it.
-        let mut later = Vec::new();
-        for assignment in assignments {
-            let attribute = self.find(&layout, &assignment.attribute)?;
-            if attribute.home != extension || assignment.operation != Operation::Set {
-                later.push(assignment);
-                continue;
-            }
-            let operands =
-                self.operands(id, attribute, assignment, &Value::Unset).map_err(|it| {
-                    it.context(format!(
-                        "cannot write {} of the new {}",
-                        attribute.label, layout.entity.name
-                    ))
-                })?;
-            if let Some(value) = operands.and_then(|mut it| it.pop()) {
-                explicit_slot(attribute)?.update(&mut values, |it| *it = value);
-            }
-        }
-        if let Some(attribute) =
-            layout.global_id().filter(|it| is_ifc_global_id(it) || !it.optional)
-            && explicit_slot(attribute)?.read(&values).is_unset()
-        {
-            let made = Input::Value(Value::Text(global_id::generate()?));
-            // Another schema's GlobalId may be no string, and is then for the caller to give.
-            let made =
-                self.checker().attribute(attribute, &made, &Value::Unset).unwrap_or_default();
-            explicit_slot(attribute)?.update(&mut values, |it| *it = made);
-        }
-
-        self.open_links(&values)?;
-        self.proposal.emit(InstanceCreated {
-            extension,
-            id,
-            entity,
-            values: packed::pack(id, &values),
-        })?;
-        later.into_iter().try_for_each(|assignment| self.assign(id, assignment))?;
-        Ok(id)
-    }
-
-    /// The name under which new instances of an entity are kept, and their layout.
-    fn instantiable(&self, name: &str) -> Result<(String, Arc<Layout>)> {
-        let (view, dictionary) = (&self.proposal.view, self.proposal.view.dictionary());
-        let find = |name: &str| crate::read::find_entity(self.world, view, self.model, name.trim());
-        if name.contains('+') {
-            let leaves = name.split('+').map(find).collect::<Result<Vec<_>>>()?;
-            if let Some(added) = leaves.iter().find(|it| it.extension.is_some()) {
-                fail!(
-                    Invalid,
-                    "{added} belongs to an extension, so it cannot be part of a complex instance"
-                );
-            }
-            let lineage = dictionary.base().lineage(leaves.iter().map(|it| it.name.as_str()));
-            let mut parts: Vec<_> = lineage.iter().map(|it| it.name.to_ascii_uppercase()).collect();
-            parts.sort();
-            let entity = complex::name(parts.iter().map(String::as_str));
-            let layout = dictionary.layout(None, &entity);
-            return Ok((entity, layout));
-        }
-        let entity = find(name)?;
-        let stored = entity.name.to_ascii_uppercase();
-        let layout = dictionary.layout(entity.extension.as_deref(), &stored);
-        if layout.is_abstract && entity.extension.is_some() {
-            fail!(
-                Invalid,
-                "{entity} only adds attributes to a base entity; set them on an instance of that"
-            );
-        }
-        if layout.is_abstract {
-            let entities = dictionary.base().descriptor().entities.iter();
-            let subtypes =
-                entities.filter(|it| it.supertypes.contains(&entity.name)).map(|it| &it.name);
-            let subtypes = crate::error::some_of(subtypes, 8);
-            fail!(Invalid, "{entity} is abstract; create one of its subtypes: {subtypes}");
-        }
-        Ok((stored, layout))
-    }
 }
 
-fn is_ifc_global_id(attribute: &Attribute) -> bool {
+pub(super) fn is_ifc_global_id(attribute: &Attribute) -> bool {
     attribute.name == "GlobalId"
         && attribute.owner.extension.is_none()
         && matches!(&attribute.domain, Domain::Named(it) if it == "IfcGloballyUniqueId")

@@ -1,10 +1,12 @@
 //! Transactions: lists of type-checked writes that commit together or not at all.
 
 mod check;
+mod create;
 mod delete;
 mod editor;
 mod global_id;
 mod literal;
+mod plan;
 mod request;
 mod scalar;
 mod target;
@@ -12,6 +14,7 @@ mod target;
 pub(crate) use check::Checker;
 pub(crate) use editor::Editor;
 pub use request::{Assignment, Input, Precondition, Transaction, Write};
+pub(crate) use scalar::is_rfc_3339;
 
 use crate::error::fail;
 use crate::names::writable;
@@ -39,13 +42,16 @@ impl Store {
             fail!(Exhausted, "a transaction holds at most {MAX_WRITES} writes; split this one");
         }
         let is_dry_run = transaction.dry_run;
+        let is_quick = size <= MAX_QUICK_WRITES
+            && !transaction.writes.iter().any(|it| matches!(it, Write::UpdateWhere { .. }));
         let decide = move |world: &World| decide(world, &name, &transaction);
-        let outcome = match size {
-            _ if is_dry_run => return self.rehearse(model, options, &decide),
-            ..=MAX_QUICK_WRITES => self.write(Some(model), options, decide)?,
-            _ => self.write_slow(model, options, decide)?,
-        };
-        Ok(outcome.receipt)
+        if is_dry_run {
+            self.rehearse(model, options, &decide)
+        } else if is_quick {
+            Ok(self.write(Some(model), options, decide)?.receipt)
+        } else {
+            Ok(self.write_slow(model, options, decide)?.receipt)
+        }
     }
 
     /// Decides a change, and drops it.
@@ -62,6 +68,7 @@ impl Store {
             model: model.to_owned(),
             version,
             notes: proposal.notes,
+            matched: proposal.matched,
             ..Receipt::default()
         })
     }

@@ -58,6 +58,20 @@ pub enum Write {
         /// The changes.
         assignments: Vec<Assignment>,
     },
+    /// Changes attributes of every instance that a selector means.
+    UpdateWhere {
+        /// The selector.
+        selector: String,
+        /// The changes.
+        assignments: Vec<Assignment>,
+    },
+    /// Gives instances a type in place of any other, or takes their types away.
+    AssignType {
+        /// The instances.
+        instances: Vec<InstanceRef>,
+        /// The type: its code, its GlobalId, `#id` or `@label`.
+        definition: Option<String>,
+    },
     /// Deletes an instance. Nothing may refer to it by the end of the transaction.
     Delete {
         /// The instance.
@@ -70,7 +84,8 @@ pub enum Write {
 /// A change to one attribute.
 #[derive(Clone, Debug)]
 pub struct Assignment {
-    /// `Name`, `Entity.Name` or `Extension.Declaration.Name`, in any letter case.
+    /// `Name`, `Entity.Name` or `Extension.Declaration.Name`, in any letter case; or IFC's
+    /// `Set.Property`.
     pub attribute: String,
     /// Whether the value replaces the attribute's, or is one or more members to add or remove.
     pub operation: Operation,

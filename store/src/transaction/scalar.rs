@@ -113,7 +113,7 @@ fn binary(input: &Input, width: Option<Width>) -> Option<String> {
     is_sound.then(|| digits.to_ascii_uppercase())
 }
 
-fn is_rfc_3339(text: &str) -> bool {
+pub(crate) fn is_rfc_3339(text: &str) -> bool {
     // jiff reads more than RFC 3339, such as times without seconds, so pin the shape first.
     let fits = |text: &[u8], shape: &[u8]| {
         text.len() == shape.len()

@@ -12,7 +12,7 @@ type Admitted<'a> = (&'a str, &'a [EntityName]);
 
 impl Checker<'_> {
     /// The instance of this model that `instance` names.
-    pub(super) fn resolve(&self, instance: &InstanceRef) -> Result<InstanceId> {
+    pub(crate) fn resolve(&self, instance: &InstanceRef) -> Result<InstanceId> {
         let labelled = match instance {
             InstanceRef::Label(label) => self.labels.and_then(|labels| labels.get(label)),
             InstanceRef::Id(id) if self.is_lenient => return Ok(*id),

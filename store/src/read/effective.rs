@@ -1,0 +1,79 @@
+//! Types, and the values that instances have through them.
+
+use annex_query::{Column, Effective, Lens, Occurrence, TypeInfo, built_in_bindings};
+use annex_schemas::{InstanceId, Value};
+
+use super::{Model, NamedValue, find_attribute, find_entity};
+use crate::{ErrorKind, Result, TypeBinding};
+
+/// Reads effective values. It remembers the types and property sets that it has met, so use one
+/// for many instances.
+pub struct EffectiveValues<'a> {
+    model: &'a Model,
+    lens: Lens<'a>,
+    columns: Vec<(String, Column)>,
+}
+
+impl EffectiveValues<'_> {
+    /// The attributes that are set on an instance or on its type, and then its properties.
+    pub fn all(&self, id: InstanceId) -> Result<Vec<Effective>> {
+        Ok(self.lens.effective(id)?)
+    }
+
+    /// One attribute or `Set.Property`; unset if neither the instance nor its type has a value.
+    pub fn one(&self, id: InstanceId, name: &str) -> Result<Value> {
+        let Model { world, view, name: model, .. } = self.model;
+        let layout = self.model.find(id)?.layout;
+        let attribute = find_attribute(world, view, model, &layout, name);
+        match (attribute, self.lens.effective_value(id, name)) {
+            (Ok(attribute), _) if !matches!(attribute.role, annex_schemas::Role::Explicit(_)) => {
+                self.model.attribute(id, name)
+            }
+            (_, Ok(Some(found))) => Ok(found.value),
+            (Err(error), _) if error.kind() == ErrorKind::Refused => Err(error),
+            (_, other) => Ok(other?.map(|it| it.value).unwrap_or_default()),
+        }
+    }
+
+    /// An instance's value in each of the columns that this was made with.
+    pub fn columns(&self, id: InstanceId) -> Result<Vec<NamedValue>> {
+        self.columns
+            .iter()
+            .map(|(name, column)| Ok((name.clone(), column.value(&self.lens, id)?)))
+            .collect()
+    }
+}
+
+impl Model {
+    /// A reader of effective values. A column is an attribute, a `Set.Property`, `id`, `class`,
+    /// or a path such as `type.Name`.
+    pub fn effective_values(&self, columns: &[String]) -> Result<EffectiveValues<'_>> {
+        let lens = self.world.lens(&self.view);
+        let column = |text: &String| Ok((text.trim().to_owned(), Column::parse(text, &lens)?));
+        let columns = columns.iter().map(column).collect::<Result<_>>()?;
+        Ok(EffectiveValues { model: self, lens, columns })
+    }
+
+    /// The types in the model: all, or those that apply to an entity.
+    pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
+        for_entity.map(|it| find_entity(&self.world, &self.view, &self.name, it)).transpose()?;
+        Ok(self.world.lens(&self.view).types(for_entity)?)
+    }
+
+    /// The id of the type with a code, id or GlobalId, and its occurrences.
+    pub fn occurrences(&self, definition: &str) -> Result<(InstanceId, Vec<Occurrence>)> {
+        let lens = self.world.lens(&self.view);
+        let id = lens.find_type(definition, None)?;
+        Ok((id, lens.occurrences(id)?))
+    }
+
+    /// The bindings that hold for this model: those recorded, and then the built-in ones.
+    pub fn type_bindings(&self) -> Vec<TypeBinding> {
+        let dictionary = self.view.dictionary();
+        let recorded = self.world.catalog.bindings.iter().filter(|it| {
+            it.schema.eq_ignore_ascii_case(self.view.schema())
+                || dictionary.extension(&it.schema).is_some()
+        });
+        recorded.cloned().chain(built_in_bindings(dictionary)).map(Into::into).collect()
+    }
+}

@@ -1,0 +1,139 @@
+//! Reading a table into a model: every row is checked, and every bad one is reported.
+
+use foldhash::HashMap;
+
+use super::TableOptions;
+use super::cell::Kind;
+use super::columns::Columns;
+use super::date::Dates;
+use super::number::Numbers;
+use super::reader::{Cell, CellReader};
+use super::sheet::Sheet;
+use crate::error::{error, excerpt, fail};
+use crate::names::writable;
+use crate::proposal::Proposal;
+use crate::transaction::Editor;
+use crate::world::World;
+use crate::{Assignment, Error, Input, Receipt, Result, Store, WriteOptions};
+
+impl Store {
+    /// Sets attributes and properties from CSV, as one commit. The table has an `id` or
+    /// `GlobalId` column and a column for each attribute. A cell that is empty, or that shows the
+    /// value in effect, changes nothing. The receipt counts the cells that did as `matched`.
+    pub fn apply_table(
+        &self,
+        model: &str,
+        content: &[u8],
+        table: &TableOptions,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let (name, reading) = (writable(model)?.to_owned(), table.clone());
+        if let Some(offset) = &table.utc_offset
+            && !crate::transaction::is_rfc_3339(&format!("2026-01-01T00:00:00{offset}"))
+        {
+            fail!(Invalid, "{} is no offset from UTC, such as +01:00", excerpt(offset));
+        }
+        let sheet = Sheet::read(content, table.encoding.as_deref())?;
+        let decide = move |world: &World| decide(world, &name, &sheet, &reading);
+        if table.dry_run {
+            return self.rehearse(model, options, &decide);
+        }
+        Ok(self.write_slow(model, options, decide)?.receipt)
+    }
+}
+
+/// What is wrong with a table, by row.
+#[derive(Default)]
+pub(super) struct Faults(Vec<(u64, String)>);
+
+impl Faults {
+    /// Notes an error of the caller's, and passes any other on.
+    pub(super) fn note<T>(&mut self, row: u64, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome {
+            Err(error) if error.is_callers() => self.0.push((row, error.to_string())),
+            other => return other.map(Some),
+        }
+        Ok(None)
+    }
+
+    fn into_error(mut self) -> Option<Error> {
+        self.0.sort_by_key(|(row, _)| *row);
+        let rows = self.0.chunk_by(|a, b| a.0 == b.0).count();
+        let lines: Vec<_> =
+            self.0.iter().map(|(row, fault)| format!("row {row}: {fault}")).collect();
+        let count = if rows == 1 { "1 row is".to_owned() } else { format!("{rows} rows are") };
+        let error =
+            error!(Invalid, "{count} wrong, so nothing was changed:\n  {}", lines.join("\n  "));
+        let error = self
+            .0
+            .into_iter()
+            .fold(error, |all, (row, fault)| all.with_violation(format!("row {row}"), fault));
+        (rows > 0).then_some(error)
+    }
+}
+
+fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> Result<Proposal> {
+    let mut editor = Editor::new(world, model, Proposal::on(world, world.model(model)?)?);
+    let (view, mut faults) = (editor.proposal.view.clone(), Faults::default());
+    let cells = Columns::of(sheet, &view, &world.lens(&view), &editor).cells(&mut faults)?;
+
+    let of_kinds = |kinds: &'static [Kind]| {
+        cells.iter().filter(|it| kinds.contains(&it.kind)).map(|it| it.text)
+    };
+    let mut reader = CellReader {
+        numbers: Numbers::of(
+            of_kinds(&[Kind::Integer, Kind::Real]),
+            sheet.delimiter,
+            options.decimal_mark,
+        ),
+        dates: Dates::of(
+            of_kinds(&[Kind::DateTime]),
+            options.date_order,
+            options.utc_offset.as_deref(),
+        ),
+        has_assumed_offset: false,
+    };
+    let mut first_rows = HashMap::default();
+    for cell in &cells {
+        let first = *first_rows.entry((cell.id, cell.name.to_lowercase())).or_insert(cell);
+        let written = if first.text == cell.text {
+            if !std::ptr::eq(first, cell) {
+                continue;
+            }
+            reader.input(cell).and_then(|input| write(&mut editor, cell, input))
+        } else {
+            Err(error!(
+                Invalid,
+                "row {} gives {} of {} another value", first.row, cell.name, cell.id
+            ))
+        };
+        faults.note(cell.row, written)?;
+    }
+    if let Some(error) = faults.into_error() {
+        return Err(error);
+    }
+    editor.proposal.notes.extend(sheet.note.clone());
+    if reader.has_assumed_offset && options.utc_offset.is_none() {
+        editor
+            .proposal
+            .notes
+            .push("times with no offset are taken as UTC; --utc-offset gives another".into());
+    }
+    editor.finish()
+}
+
+fn write(editor: &mut Editor<'_>, cell: &Cell<'_>, input: Option<Input>) -> Result<()> {
+    let Some(input) = input else { return Ok(()) };
+    // Writing the value that a type gives would cut the occurrence off from it.
+    let layout = editor.layout_of(cell.id)?;
+    let checked = layout
+        .attribute(&cell.name)
+        .ok()
+        .map(|it| editor.checker().attribute(it, &input, &cell.before));
+    if matches!(checked, Some(Ok(value)) if value == cell.before) {
+        return Ok(());
+    }
+    editor.assign(cell.id, &Assignment::set(&cell.name, input))?;
+    editor.proposal.matched += 1;
+    Ok(())
+}

@@ -1,0 +1,117 @@
+//! Spreadsheets in, and schedules out.
+
+use serde_json::json;
+
+use crate::harness::Annex;
+
+#[test]
+fn what_excel_saves_is_read_alike_in_every_form() {
+    let commas = "GlobalId,AssetTag,ReplacementCost\r\n0House0000000000000020,\"Tür; 1, €\",1250.5\r\n0House0000000000000021,,80\r\n";
+    let semicolons = "Asset list;;\n;;\n\nID;assettag;REPLACEMENTCOST;\n#20;\"Tür; 1, €\"; 1.250,50 ;\n;;;\n21;;80;\n";
+    let tabs =
+        "\u{feff}id\tFacility.Asset.AssetTag\tReplacementCost\r20\tTür; 1, €\t1250,5\r21\t\t80";
+    for content in [
+        commas.as_bytes().to_vec(),
+        format!("\u{feff}sep=,\r\n{commas}").into_bytes(),
+        encoding_rs::WINDOWS_1252.encode(semicolons).0.into_owned(),
+        tabs.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        tabs.encode_utf16().skip(1).flat_map(u16::to_be_bytes).collect(),
+    ] {
+        let annex = Annex::local().with_house();
+        annex.ok("set house 21 AssetTag=kept");
+        annex.write("assets.txt", content);
+        assert_eq!(annex.json("apply house assets.txt --dry-run")["changed"], 3);
+        assert_eq!(
+            annex.json("apply house assets.txt"),
+            json!({"model": "house", "version": 3, "changed": 3, "dry_run": false})
+        );
+        let rows = annex.lines("list house IfcWall --columns AssetTag,ReplacementCost --limit 2");
+        assert_eq!(rows[0]["columns"], json!({"AssetTag": "Tür; 1, €", "ReplacementCost": 1250.5}));
+        assert_eq!(rows[1]["columns"], json!({"AssetTag": "kept", "ReplacementCost": 80.0}));
+    }
+}
+
+#[test]
+fn every_bad_row_is_listed_by_its_number_and_nothing_changes() {
+    let annex = Annex::served().with_house();
+    let table = "Title\n\nid,AssetTag,WarrantyYears,Shade\n20,\"two\nlines\",5\n999,x\n\n21,x,soon\n9,x\n,x\n22,x,1,,5\n20,other\n23,,,red\n";
+    annex.write("a.csv", table);
+    let mentions = [
+        "row 3: column 4",
+        "row 5: house has no instance #999",
+        "row 7: cannot write WarrantyYears",
+        "row 8: #9",
+        "row 9: it has no id",
+        "row 10: it has more cells",
+        "row 11: row 4 gives",
+    ];
+    assert!(!annex.fails("apply house a.csv", &mentions).contains("row 4:"));
+    annex.write("a.csv", "id,AssetTag\n20,fine\n21,\"open\n22,x\n");
+    annex.fails("apply house a.csv", &["row 3", "never closed"]);
+    annex.write("a.csv", "Name,AssetTag\nNorth wall,x\n");
+    annex.fails("apply house a.csv", &["id or GlobalId"]);
+    annex.write("a.csv", format!("id,AssetTag\n{}", "999,x\n".repeat(2000)));
+    annex.fails("apply house a.csv", &["2000 rows are wrong", "row 2001:"]);
+    assert_eq!(annex.version("house"), 1);
+}
+
+#[test]
+fn a_number_or_date_with_two_readings_is_not_guessed() {
+    let annex = Annex::local().with_house();
+    annex.ok("new house Inspection");
+    annex.write("a.csv", "id;ReplacementCost;Held;Passed\n20;1.234\n79;;01/02/2026;WAHR\n");
+    annex.fails(
+        "apply house a.csv",
+        &["row 2", "1.234 or 1234", "--decimal", "row 3", "2026-02-01 or 2026-01-02", "--dates"],
+    );
+    annex.ok("apply house a.csv --decimal comma --dates day-first --utc-offset -05:00");
+    assert_eq!(annex.json("get house 20 ReplacementCost"), 1234.0);
+    assert_eq!(
+        annex.json("get house 79")["attributes"],
+        json!({"Subject": null, "Passed": true, "Held": "2026-02-01T00:00:00-05:00"})
+    );
+}
+
+#[test]
+fn a_schedule_holds_no_formula_and_reads_back_unchanged() {
+    let annex = Annex::served().with_house();
+    let names = ["=1+1", "'+x", " @y", "$", "-z, \"q\"\r\nnext", "'plain"];
+    let writes = [20, 21, 22, 23, 30, 31]
+        .into_iter()
+        .zip(names)
+        .map(|(id, name)| json!({"id": id, "attributes": {"Name": name}}).to_string());
+    annex.write("names.jsonl", writes.collect::<String>());
+    annex.ok("apply house names.jsonl");
+    annex.ok("set house 20 ReplacementCost=-1.234 ServedBy=(#21,#22)");
+    annex.ok("set house 24 WarrantyYears=10");
+    let list = "list house IfcElement --csv --columns Name,class,type.Name,ReplacementCost,WarrantyYears,ServedBy,Pset_WallCommon.IsExternal";
+    let schedule = annex.ok(list);
+    insta::assert_snapshot!(schedule.strip_prefix('\u{feff}').unwrap().replace("\r\n", "\n"), @r##"
+    id,Name,class,type.Name,ReplacementCost,WarrantyYears,ServedBy,Pset_WallCommon.IsExternal
+    20,'=1+1,IfcWall,Brick 240,-1.234,10,"(#21,#22)",TRUE
+    21,''+x,IfcWall,Brick 240,,10,,TRUE
+    22,' @y,IfcWall,Brick 240,,10,,TRUE
+    23,'$,IfcWall,Stud 100,,,,FALSE
+    30,"'-z, ""q""
+    next",IfcDoor,Oak single,,,,
+    31,'plain,IfcDoor,Oak single,,,,
+    "##);
+    for content in [schedule.clone(), annex.ok(&format!("{list} --decimal comma"))] {
+        annex.write("same.csv", content);
+        assert_eq!(annex.json("apply house same.csv")["version"], 4);
+    }
+
+    annex.write(
+        "edited.csv",
+        schedule.replace("'=1+1", "'=2+2").replace("-1.234", "$").replace("FALSE", "TRUE"),
+    );
+    assert_eq!(annex.json("apply house edited.csv")["changed"], 3);
+    assert_eq!(
+        (annex.json("get house 20 Name"), annex.json("get house 20 ReplacementCost")),
+        (json!("=2+2"), json!(null))
+    );
+    assert_eq!(annex.json("get house 20 WarrantyYears"), json!(null), "it still follows its type");
+    assert_eq!(annex.json("get house 23 Pset_WallCommon.IsExternal --effective")["value"], true);
+    annex.write("edited.csv", schedule.replace("Stud 100", "Brick 240"));
+    annex.fails("apply house edited.csv", &["row 5", "type.Name"]);
+}
