@@ -11,48 +11,36 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from timing import Annex
 
 PEER = """
 import json, sys, time
-import ifcopenshell
-start = time.perf_counter()
+import ifcopenshell, ifcopenshell.util.element
+times = [time.perf_counter()]
 model = ifcopenshell.open(sys.argv[1])
-opened = time.perf_counter()
+times.append(time.perf_counter())
+for element in model.by_type("IfcElement"):
+    ifcopenshell.util.element.get_psets(element)
+times.append(time.perf_counter())
 model.write(sys.argv[2])
-print(json.dumps({"open": opened - start, "write": time.perf_counter() - opened}))
+times.append(time.perf_counter())
+print(json.dumps({name: b - a for name, a, b in zip(["open", "get_psets", "write"], times, times[1:])}))
 """
 
 
-def run(*command: str | Path) -> str:
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-
-def seconds(*command: str | Path) -> float:
-    start = time.perf_counter()
-    run(*command)
-    return time.perf_counter() - start
-
-
-def size_bytes(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-
-
 def one_round(binary: Path, file: Path, scratch: Path) -> dict[str, float]:
-    store = scratch / "store"
-    annex: list[str | Path] = [binary, "--data", store]
-    figures: dict[str, float] = json.loads(
-        run(sys.executable, "-c", PEER, file, scratch / "peer.ifc")
-    )
+    annex = Annex(binary, scratch / "store")
+    peer = [sys.executable, "-c", PEER, str(file), str(scratch / "peer.ifc")]
+    figures: dict[str, float] = json.loads(subprocess.check_output(peer))
     (scratch / "peer.ifc").unlink()
-    figures["import"] = seconds(*annex, "import", file, "--model", "m")
-    element = json.loads(run(*annex, "--json", "list", "m", "IfcProduct", "--limit", "1"))
-    figures["get"] = seconds(*annex, "get", "m", element["attributes"]["GlobalId"], "--inverse")
-    figures["export"] = seconds(*annex, "export", "m", "-o", scratch / "annex.ifc")
-    figures["log"] = (store / "log.redb").stat().st_size
-    figures["store"] = size_bytes(store)
-    return figures
+    figures["import"] = annex.seconds("import", file, "--model", "m")
+    element = json.loads(annex.run("--json", "list", "m", "IfcProduct", "--limit", "1"))
+    figures["get"] = annex.seconds("get", "m", element["attributes"]["GlobalId"], "--inverse")
+    figures["effective"] = annex.seconds("--json", "list", "m", "IfcElement", "--effective")
+    figures["export"] = annex.seconds("export", "m", "-o", scratch / "annex.ifc")
+    return figures | {"log": annex.log_bytes(), "store": annex.store_bytes()}
 
 
 def main() -> None:
@@ -73,6 +61,7 @@ def main() -> None:
         ("Import, durable and indexed", "import", "open"),
         ("Export", "export", "write"),
         ("Cold `get --inverse` by GlobalId", "get", "open"),
+        ("Effective properties of all elements, as JSON", "effective", "get_psets"),
     ]:
         beside = f"IfcOpenShell's `{theirs}`, {1000 * median[theirs]:,.0f} ms"
         ratio = median[theirs] / median[ours]

@@ -15,7 +15,7 @@ use crate::commands::Command;
     name = "annex",
     version,
     after_help = "\
-MODEL is a name, or a version of one: house@12, house@2026-03-01T09:00:00Z.
+MODEL is a name, or a version of one: house@12, house@tender, house@2026-03-01T09:00:00Z.
 ID is 12, '#12' or a GlobalId.
 
 Example:

@@ -39,6 +39,10 @@ fn report(error: &anyhow::Error) -> ExitCode {
     if error.downcast_ref::<std::io::Error>().is_some_and(|it| it.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
+    if let Some(findings) = error.downcast_ref::<commands::Findings>() {
+        diagnostics::note(&findings.to_string());
+        return ExitCode::from(3);
+    }
     match error.downcast_ref::<Status>() {
         Some(status) => diagnostics::error(&diagnostics::describe(status)),
         None => diagnostics::error(&format!("{error:#}")),

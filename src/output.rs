@@ -9,6 +9,7 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::arguments::Session;
 use crate::diagnostics;
+use crate::json::joined;
 use crate::text::{printable, shorten};
 
 /// Tables fit this many columns.
@@ -45,19 +46,23 @@ impl Output {
         did: &str,
         more: Json,
     ) -> io::Result<()> {
-        let v1::Receipt { model, version, position, notes } = receipt.unwrap_or_default();
+        let v1::Receipt { model, version, position, notes, tally } = receipt.unwrap_or_default();
         for note in &notes {
             diagnostics::note(note);
         }
-        let sentence = match position {
-            0 => format!("Nothing changed: {model} stays at version {version}."),
-            _ => format!("{did}: {model} is at version {version}."),
-        };
-        let mut value = json!({"model": model, "version": version});
-        if let (Json::Object(fields), Json::Object(more)) = (&mut value, more) {
-            fields.extend(more);
+        let (mut value, mut counts) = (json!({"model": model, "version": version}), String::new());
+        if let Some(v1::Tally { added, changed, removed }) = tally {
+            value = joined(value, json!({"added": added, "changed": changed, "removed": removed}));
+            counts = format!(" ({added} added, {changed} changed, {removed} removed)");
         }
-        self.result(&value, &sentence)
+        let sentence = match position {
+            0 if tally.is_none_or(|it| it == v1::Tally::default()) => {
+                format!("Nothing changed: {model} stays at version {version}.")
+            }
+            0 => format!("A dry run{counts}: {model} stays at version {version}."),
+            _ => format!("{did}{counts}: {model} is at version {version}."),
+        };
+        self.result(&joined(value, more), &sentence)
     }
 
     /// Rows under a heading, or no heading if that is empty.

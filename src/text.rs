@@ -73,6 +73,21 @@ pub(crate) fn value(value: Option<&v1::Value>) -> String {
     }
 }
 
+/// A value where room is short: without its type's name, and with reals to six decimals.
+pub(crate) fn brief(full: Option<&v1::Value>) -> String {
+    match full.and_then(|it| it.kind.as_ref()) {
+        Some(Kind::Typed(typed)) => brief(typed.value.as_deref()),
+        Some(Kind::Real(real)) if real.abs() < 1e9 => {
+            format!("{:?}", (real * 1e6).round() / 1e6 + 0.0)
+        }
+        Some(Kind::Aggregate(it)) => format!(
+            "({})",
+            it.members.iter().map(|it| brief(Some(it))).collect::<Vec<_>>().join(", ")
+        ),
+        _ => value(full),
+    }
+}
+
 /// A value for a cell of a table: without its type's name or quotes, and empty if unset.
 pub(crate) fn bare(cell: Option<&v1::Value>) -> String {
     match cell.and_then(|it| it.kind.as_ref()) {
@@ -94,7 +109,9 @@ pub(crate) fn reference(reference: &v1::Reference) -> String {
     let target = format!("{}#{}", reference.model, reference_id(reference));
     match reference.broken {
         None => target,
-        Some(v1::Broken { last_version: 0 }) => format!("{target} (broken: not in this store)"),
+        Some(v1::Broken { last_version: 0 }) => {
+            format!("{target} (broken: its model is not in this store)")
+        }
         Some(it) => format!("{target} (broken: last in {}@{})", reference.model, it.last_version),
     }
 }
@@ -107,6 +124,11 @@ pub(crate) fn time(commit: &v1::Commit) -> jiff::Timestamp {
 pub(crate) fn event(event: &v1::Event) -> String {
     use v1::event::Kind;
     match &event.kind {
+        Some(Kind::ModelCreated(it)) if !it.origin_model.is_empty() => {
+            format!("branched from {}", it.origin_model)
+        }
+        Some(Kind::ModelDeleted(_)) => "deleted the model".into(),
+        Some(Kind::VersionMerged(it)) => format!("merged {}@{}", it.model, it.version),
         Some(Kind::ModelCreated(it)) => format!("created {}", it.name),
         Some(Kind::SchemaBound(it)) => format!("schema {}", it.schema),
         Some(Kind::HeaderWritten(_)) => "set the header".into(),

@@ -64,7 +64,7 @@ impl Client {
 
     /// Opens the store in `folder` and serves it to this client alone, with no socket.
     pub fn local(folder: &Path, mode: OpenMode) -> Result<Self, annex_store::Error> {
-        Ok(Self::over(service::routes(Arc::new(Store::open(folder, mode)?)), None))
+        Ok(Self::over(service::routes(Arc::new(Store::open(folder, mode)?), Arc::default()), None))
     }
 
     fn over<S>(service: S, authorization: Option<HeaderValue>) -> Self
@@ -107,6 +107,11 @@ impl Client {
     /// The type service.
     pub fn types(&self) -> v1::type_service_client::TypeServiceClient<Transport> {
         v1::type_service_client::TypeServiceClient::new(self.transport.clone())
+    }
+
+    /// The branch service.
+    pub fn branches(&self) -> v1::branch_service_client::BranchServiceClient<Transport> {
+        v1::branch_service_client::BranchServiceClient::new(self.transport.clone())
     }
 
     /// The history service.

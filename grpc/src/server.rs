@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use annex_store::{OpenMode, Store};
@@ -73,7 +74,8 @@ impl Server {
                 .register_encoded_file_descriptor_set(DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
-        let routes = service::routes(self.store)
+        let is_stopping = Arc::new(AtomicBool::new(false));
+        let routes = service::routes(self.store, is_stopping.clone())
             .add_service(health)
             .add_service(reflection().build_v1().map_err(transport)?)
             .add_service(reflection().build_v1alpha().map_err(transport)?);
@@ -81,6 +83,7 @@ impl Server {
         let stopping = tokio::sync::Notify::new();
         let signal = async {
             stop.await;
+            is_stopping.store(true, Ordering::Relaxed);
             for name in service::NAMES.into_iter().chain([""]) {
                 reporter.set_service_status(name, ServingStatus::NotServing).await;
             }

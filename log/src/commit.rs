@@ -25,6 +25,8 @@ pub struct Request {
     pub created: Vec<annex_schemas::InstanceId>,
     /// How many things it found to change, likewise.
     pub matched: u64,
+    /// How many instances it added, changed and removed, where its answer says so.
+    pub tally: Option<[u64; 3]>,
 }
 
 /// What a commit says, before the log gives it a place.

@@ -9,7 +9,7 @@ use annex_schemas::{InstanceId, Record, Slot, packed};
 use rkyv::with::AsBox;
 use rkyv::{Archive, Deserialize, Serialize};
 
-use crate::{BlobRef, ModelId, ModelVersion};
+use crate::{BlobRef, ModelId, ModelVersion, Version};
 
 macro_rules! stored {
     ($($item:item)*) => {$(
@@ -51,6 +51,8 @@ events! {
     LinksOpened,
     FileRead,
     TypesBound,
+    Tagged,
+    VersionMerged,
 }
 
 stored! {
@@ -214,6 +216,8 @@ stored! {
         pub file_name: String,
         /// Where it broke the standard or its schema.
         pub warnings: Vec<String>,
+        /// How many instances it held.
+        pub instances: u64,
     }
 
     /// How an occurrence reaches its type.
@@ -239,6 +243,48 @@ stored! {
         pub link: Option<TypeLink>,
         /// The attribute of a type that is its code.
         pub code: Option<String>,
+    }
+
+    /// A tag was set, moved or removed.
+    pub struct Tagged {
+        /// The model.
+        pub model: ModelId,
+        /// The tag.
+        pub name: String,
+        /// The version that it names from now on, if any.
+        pub version: Option<Version>,
+    }
+
+    /// Consecutive ids of a model, and what they were where they were first handed out.
+    #[derive(Copy)]
+    pub struct IdRange {
+        /// The lowest.
+        pub first: u64,
+        /// The highest.
+        pub last: u64,
+        /// The model that handed them out.
+        pub origin: ModelId,
+        /// What `first` is there.
+        pub origin_first: u64,
+    }
+
+    /// The commit merges a version of another model. Its other events are the changes.
+    pub struct VersionMerged {
+        /// That model's name.
+        pub name: String,
+        /// The version.
+        pub version: Version,
+        /// For each model, the newest of its own versions that this one includes.
+        pub includes: Vec<ModelVersion>,
+        /// The ids that this model sets aside for the instances that are new to it.
+        pub adopted: Vec<IdRange>,
+    }
+}
+
+impl IdRange {
+    /// What `last` is where it was first handed out.
+    pub fn origin_last(&self) -> u64 {
+        self.origin_first + (self.last - self.first)
     }
 }
 

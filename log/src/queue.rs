@@ -20,6 +20,11 @@ pub trait Sequencer: Send + 'static {
     /// A request for a change.
     type Job: Send + 'static;
 
+    /// Whether deciding the job reads the log, so that all before it must be on disk first.
+    fn reads_log(_job: &Self::Job) -> bool {
+        false
+    }
+
     /// Adds the job's commit, if it has one, to `batch`. Nothing may be shown to anyone yet.
     fn decide(&mut self, job: Self::Job, batch: &mut Batch);
 
@@ -57,6 +62,9 @@ fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut
         let started = Instant::now();
         let others = queued.try_iter().take(QUEUE_DEPTH);
         for job in std::iter::once(first).chain(others) {
+            if S::reads_log(&job) {
+                sequencer.settle(batch.append_to(log));
+            }
             sequencer.decide(job, &mut batch);
             if started.elapsed() > MAX_DECIDING_TIME {
                 break;

@@ -16,6 +16,7 @@ fn draft(version: u64, events: Vec<Event>) -> Draft {
             digest: 7,
             created: vec![InstanceId(8)],
             matched: 9,
+            tally: Some([1, 2, 3]),
         }),
         events,
     }
@@ -60,7 +61,7 @@ fn every_kind() -> Vec<Event> {
         }
         .into(),
         LinksOpened { model: "hvac".into(), generation: 1 }.into(),
-        FileRead { file_name: "house.ifc".into(), warnings: vec![name()] }.into(),
+        FileRead { file_name: "house.ifc".into(), warnings: vec![name()], instances: 517 }.into(),
         TypesBound {
             schema: name(),
             entity: "Typing".into(),
@@ -69,6 +70,14 @@ fn every_kind() -> Vec<Event> {
                 definition: "By".into(),
             }),
             code: Some("Code".into()),
+        }
+        .into(),
+        Tagged { model: ModelId(4), name: "tender".into(), version: Some(Version(5)) }.into(),
+        VersionMerged {
+            name: "option".into(),
+            version: Version(5),
+            includes: origin.into_iter().collect(),
+            adopted: vec![IdRange { first: 6, last: 7, origin: ModelId(4), origin_first: 2 }],
         }
         .into(),
     ]
@@ -84,9 +93,9 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
         commit.hash().to_string()[..8].to_owned()
     });
     let pinned = [
-        "1a3e9efe", "509e1cfd", "83f45507", "31e39ad8", "d8b5d695", "d9126376", "777ee77e",
-        "7a6feae0", "7d78dfc9", "57c57b72", "2d0f9295", "5b46af7e", "94fdd56b", "33bdfb02",
-        "3c035229",
+        "756b7135", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
+        "2a5a75cc", "5cbc9764", "9f117123", "ffdd2c92", "8df518bb", "9c01f341", "8a181415",
+        "9232cae3", "fc9300a4", "d42b09f4",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }

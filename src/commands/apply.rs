@@ -57,6 +57,9 @@ struct TableOptions {
     /// The encoding of a file that is not Unicode [default: Windows-1252]
     #[arg(long)]
     encoding: Option<String>,
+    /// Pass over the column with this heading; may be repeated
+    #[arg(long, value_name = "HEADING")]
+    ignore: Vec<String>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -95,6 +98,7 @@ impl Apply {
             model,
             content,
             encoding: table.encoding.unwrap_or_default(),
+            ignored_columns: table.ignore,
             decimal_mark: decimal_mark.unwrap_or_default().into(),
             date_order: date_order.unwrap_or_default().into(),
             utc_offset: table.utc_offset.unwrap_or_default(),

@@ -8,12 +8,13 @@ use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 
+use super::rebind;
 use crate::arguments::{CommitOptions, Only, Session, package_parts};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{diagnostics, files};
 
-/// Make a model of an IFC or STEP file, or of a package
+/// Make a model of an IFC or STEP file or a package, or check in its next version
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  annex import house.ifc --model house --extension Facility")]
 pub(crate) struct Import {
@@ -34,6 +35,12 @@ pub(crate) struct Import {
     /// Read only this part of the extensions in a package
     #[arg(long, value_name = "PART")]
     only: Option<Only>,
+    /// Check in a file of another schema, or one with next to nothing in common
+    #[arg(long)]
+    force: bool,
+    /// Show what would change, and change nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     options: CommitOptions,
 }
@@ -49,6 +56,8 @@ impl Import {
             schema: self.schema.unwrap_or_default(),
             options: self.options.into(),
             parts: package_parts(self.only),
+            force: self.force,
+            dry_run: self.dry_run,
         };
         let mut models = session.writer().await?.models();
         let progress = diagnostics::progress("Reading", size);
@@ -67,13 +76,41 @@ impl Import {
         };
         progress.finish_and_clear();
 
-        let v1::ImportModelResponse { receipt, instances, warnings } = imported?.into_inner();
-        for warning in &warnings {
-            diagnostics::warning(warning);
-        }
-        let did = format!("Imported {}", counted(instances, "instance"));
-        Ok(output.receipt(receipt, &did, json!({"instances": instances, "warnings": warnings}))?)
+        report(imported?.into_inner(), self.dry_run, output)
     }
+}
+
+fn report(imported: v1::ImportModelResponse, is_dry_run: bool, output: &mut Output) -> Result<()> {
+    let v1::ImportModelResponse { receipt, instances, warnings, orphans, orphan_count } = imported;
+    for warning in &warnings {
+        diagnostics::warning(warning);
+    }
+    let (model, is_check_in) =
+        receipt.as_ref().map(|it| (it.model.clone(), it.tally.is_some())).unwrap_or_default();
+    let (mut more, count) =
+        (json!({"instances": instances, "warnings": warnings}), counted(instances, "instance"));
+    if is_check_in {
+        more["orphans"] = orphans.iter().map(rebind::to_json).collect();
+    } else if is_dry_run && !output.is_json {
+        return Ok(
+            output.result(&more, &format!("A dry run: {count} would make the model {model}."))?
+        );
+    }
+    if orphan_count > 0 {
+        let gone = counted(orphan_count, "instance");
+        diagnostics::warning(&format!(
+            "the extension data of {gone} is orphaned; `annex rebind {model}` lists and moves it"
+        ));
+    }
+    if !output.is_json {
+        rebind::table()
+            .rows(output, &orphans.iter().take(10).flat_map(rebind::rows).collect::<Vec<_>>())?;
+    }
+    Ok(output.receipt(
+        receipt,
+        &format!("{} {count}", if is_check_in { "Checked in" } else { "Imported" }),
+        more,
+    )?)
 }
 
 /// Sends the file in pieces, until it ends or the server has answered.

@@ -2,18 +2,24 @@
 
 mod apply;
 mod attach;
+mod blame;
+mod branch;
 mod delete;
+mod diff;
 mod export;
 mod get;
 mod import;
 mod links;
 mod list;
 mod log;
+mod merge;
 mod model;
+mod rebind;
 mod schema;
 mod serve;
 mod set;
 mod types;
+mod watch;
 
 use std::io::Write;
 
@@ -21,6 +27,11 @@ use anyhow::Result;
 
 use crate::arguments::Session;
 use crate::output::Output;
+
+/// The command did its work and found something wrong, which it has printed: exit status 3.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Findings(String);
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -45,6 +56,14 @@ pub(crate) enum Command {
     #[command(subcommand, after_help = "Example:\n  annex types list house --for IfcWall")]
     Types(types::Types),
     Log(log::Log),
+    Blame(blame::Blame),
+    Diff(diff::Diff),
+    Watch(watch::Watch),
+    Tag(branch::Tag),
+    Revert(branch::Revert),
+    Branch(branch::Branch),
+    Merge(merge::Merge),
+    Rebind(rebind::Rebind),
     Links(links::Links),
 }
 
@@ -71,6 +90,14 @@ impl Command {
             Self::Apply(it) => it.run(session, output).await,
             Self::Types(it) => it.run(session, output).await,
             Self::Log(it) => it.run(session, output).await,
+            Self::Blame(it) => it.run(session, output).await,
+            Self::Diff(it) => it.run(session, output).await,
+            Self::Watch(it) => it.run(session, output).await,
+            Self::Tag(it) => it.run(session, output).await,
+            Self::Revert(it) => it.run(session, output).await,
+            Self::Branch(it) => it.run(session, output).await,
+            Self::Merge(it) => it.run(session, output).await,
+            Self::Rebind(it) => it.run(session, output).await,
             Self::Links(it) => it.run(session, output).await,
         }?;
         Ok(output.flush()?)

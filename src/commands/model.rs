@@ -135,6 +135,10 @@ fn show(model: &v1::Model, output: &mut Output) -> Result<()> {
         let instances = counted(it.instances, "instance");
         row("Extension", format!("{}, revision {}, {instances} of its own", it.name, it.revision))
     }));
+    rows.extend(
+        (!model.origin_model.is_empty())
+            .then(|| row("Branch of", format!("{}@{}", model.origin_model, model.origin_version))),
+    );
     rows.extend((!model.file_name.is_empty()).then(|| row("File", model.file_name.clone())));
     output.table(&[], &rows)?;
     for warning in &model.warnings {

@@ -4,4 +4,4 @@ mod read;
 mod write;
 
 pub(crate) use read::writes;
-pub(crate) use write::{commit, event, instance, model, reference, schema, value};
+pub(crate) use write::{commit, event, instance, joined, model, reference, schema, value};

@@ -8,6 +8,14 @@ use serde_json::{Value as Json, json};
 
 use crate::text;
 
+/// An object with the fields of both.
+pub(crate) fn joined(mut first: Json, second: Json) -> Json {
+    if let (Json::Object(fields), Json::Object(more)) = (&mut first, second) {
+        fields.extend(more);
+    }
+    first
+}
+
 pub(crate) fn value(value: Option<&v1::Value>) -> Json {
     let Some(kind) = value.and_then(|it| it.kind.as_ref()) else { return Json::Null };
     match kind {
@@ -95,6 +103,7 @@ pub(crate) fn model(model: &v1::Model) -> Json {
         "instances": model.instances,
         "newest_version": model.newest_version,
         "attachments": details.collect::<Json>(),
+        "origin": (!model.origin_model.is_empty()).then(|| json!({"model": model.origin_model, "version": model.origin_version})),
         "file": Some(&model.file_name).filter(|it| !it.is_empty()),
     })
 }
@@ -114,7 +123,13 @@ pub(crate) fn commit(commit: &v1::Commit) -> Json {
 pub(crate) fn event(event: &v1::Event) -> Json {
     use v1::event::Kind;
     match &event.kind {
-        Some(Kind::ModelCreated(it)) => json!({"event": "model_created", "name": it.name}),
+        Some(Kind::ModelCreated(it)) => {
+            json!({"event": "model_created", "name": it.name, "origin": Some(&it.origin_model).filter(|it| !it.is_empty())})
+        }
+        Some(Kind::ModelDeleted(_)) => json!({"event": "model_deleted"}),
+        Some(Kind::VersionMerged(it)) => {
+            json!({"event": "version_merged", "from_model": it.model, "from_version": it.version})
+        }
         Some(Kind::SchemaBound(it)) => json!({"event": "schema_bound", "schema": it.schema}),
         Some(Kind::HeaderWritten(it)) => json!({"event": "header_written", "text": it.text}),
         Some(Kind::FileRead(it)) => {

@@ -1,9 +1,10 @@
 //! Attaching, upgrading, detaching and restoring the extensions of a model.
 
 use annex_log::event::{ExtensionAttached, ExtensionDetached, SchemaDefined};
+use annex_log::{Event, Version};
 use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Supertype};
-use annex_schemas::did_you_mean;
-use annex_snapshot::View;
+use annex_schemas::{InstanceId, did_you_mean};
+use annex_snapshot::{Referrer, View};
 
 use crate::error::{excerpt, fail};
 use crate::names::writable;
@@ -95,6 +96,7 @@ pub(crate) fn attach(
         keeps_data,
     })?;
     if keeps_data {
+        proposal.notes.push(format!("{name} is upgraded to revision {revision}, with its data"));
         check_nothing_is_lost(world, &before, &proposal.view, model).map_err(|error| {
             error.context(format!("cannot attach revision {revision} of {name}"))
         })?;
@@ -120,6 +122,12 @@ fn restore(world: &World, proposal: &mut Proposal, model: &str, extension: &str)
     let (name, revision) = (last.descriptor.name.clone(), last.revision);
     proposal.emit(ExtensionAttached { name, revision, descriptor: last.blob, keeps_data: true })?;
 
+    let orphans = deleted_while_detached(world, &proposal.view, model, extension)?;
+    if !orphans.is_empty() {
+        let orphans = crate::error::some_of(orphans, 5);
+        proposal.notes.push(format!("some of the data is about {orphans}, deleted since; `annex rebind {model}` lists and moves it"));
+    }
+
     // Move on to the newest revision if the data allows; getting the data back matters more.
     if world.catalog.schema(extension).is_some_and(|it| it.revision != revision) {
         let mut upgraded = proposal.clone();
@@ -132,6 +140,35 @@ fn restore(world: &World, proposal: &mut Proposal, model: &str, extension: &str)
         }
     }
     Ok(())
+}
+
+/// The instances that a restored extension's data belongs or refers to, and that went while it
+/// was detached. This reads the commits since then, and not the data.
+fn deleted_while_detached(
+    world: &World,
+    view: &View,
+    model: &str,
+    extension: &str,
+) -> Result<Vec<InstanceId>> {
+    let (entry, reader, mut orphans) = (world.model(model)?, world.shared.log.read()?, Vec::new());
+    let is_its =
+        |it: &Referrer<'_>| it.extension.is_some_and(|it| it.eq_ignore_ascii_case(extension));
+    for version in (1..=view.version().0).rev().map(Version) {
+        for event in reader.commit_of(entry.lineage.owner(version))?.events.iter().rev() {
+            match event {
+                Event::ExtensionDetached(it) if it.name.eq_ignore_ascii_case(extension) => {
+                    return Ok(orphans);
+                }
+                Event::InstanceDeleted(it) if view.instance(it.id)?.is_none() => {
+                    let is_used = view.record(Some(extension), it.id)?.is_some()
+                        || view.referrers(it.id)?.iter().any(is_its);
+                    orphans.extend(is_used.then_some(it.id));
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(orphans)
 }
 
 /// Checks that an extension is for the model's schema, in the revision that the model has.

@@ -1,8 +1,9 @@
 //! Which schemas and models a store has, as of one commit. Cloning a catalog is cheap.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use annex_log::event::{ModelCreated, SchemaDefined, TypesBound};
+use annex_log::event::{ModelCreated, SchemaDefined, TypesBound, VersionMerged};
 use annex_log::{Commit, Event, LogReader, ModelId, Position, Version};
 use annex_snapshot::Lineage;
 use rpds::RedBlackTreeMapSync as Map;
@@ -23,12 +24,17 @@ pub(crate) struct ModelEntry {
     /// How many models had the name before.
     pub(crate) generation: u32,
     pub(crate) lineage: Lineage,
+    /// For a branch, the name and version of the model that it was branched from.
+    pub(crate) origin: Option<(String, Version)>,
     /// The position of the commit that deleted it.
     pub(crate) deleted: Option<Position>,
     pub(crate) schema: String,
     pub(crate) extensions: Vec<String>,
     /// The names and generations of the models that it has ever linked to.
     pub(crate) linked: Vec<(String, u32)>,
+    pub(crate) tags: BTreeMap<String, Version>,
+    /// The merges into it, each with the version that it made.
+    pub(crate) merges: Vec<(Version, Arc<VersionMerged>)>,
 }
 
 impl ModelEntry {
@@ -79,15 +85,17 @@ impl Catalog {
         self.position = commit.position();
         for event in commit.events.iter().filter(|it| it.is_catalogued()) {
             self.last_catalogued = self.position;
-            self.apply_event(event, commit.subject.map(|it| it.model));
+            self.apply_event(event, commit.subject);
         }
         if let Some(subject) = commit.subject {
             self.heads.insert_mut(subject.model, subject.version);
         }
     }
 
-    fn apply_event(&mut self, event: &Event, subject: Option<ModelId>) {
+    fn apply_event(&mut self, event: &Event, at: Option<annex_log::ModelVersion>) {
         let position = self.position;
+        // The commit that makes a branch is no version of it, but its events are about it.
+        let subject = Some(at.map_or(ModelId(position.0), |it| it.model));
         match event {
             Event::SchemaDefined(defined) => {
                 let mut revisions = self.revisions(&defined.name).to_vec();
@@ -104,6 +112,15 @@ impl Catalog {
                 let bindings = Arc::make_mut(&mut self.bindings);
                 bindings.retain(|it| !it.is_of_same_entity(bound));
                 bindings.extend(bound.link.is_some().then(|| bound.clone()));
+            }
+            Event::Tagged(tag) => self.edit(Some(tag.model), |it| match tag.version {
+                Some(version) => _ = it.tags.insert(tag.name.clone(), version),
+                None => _ = it.tags.remove(&tag.name),
+            }),
+            Event::VersionMerged(merged) => {
+                self.edit(subject, |it| {
+                    it.merges.extend(at.map(|at| (at.version, Arc::new(merged.clone()))))
+                });
             }
             Event::ModelCreated(created) => self.create(created),
             Event::ModelDeleted(it) => self.edit(Some(it.model), |it| it.deleted = Some(position)),
@@ -132,11 +149,22 @@ impl Catalog {
             name: created.name.clone(),
             generation: self.generation(&created.name),
             lineage: origin.map_or(Lineage::root(id), |(it, at)| it.lineage.branch(id, at)),
+            origin: origin.map(|(it, at)| (it.name.clone(), at)),
             deleted: None,
             schema: String::new(),
             extensions: Vec::new(),
             linked: origin.map(|(it, _)| it.linked.clone()).unwrap_or_default(),
+            tags: origin
+                .iter()
+                .flat_map(|(it, at)| it.tags.clone().into_iter().filter(move |tag| tag.1 <= *at))
+                .collect(),
+            merges: origin
+                .iter()
+                .flat_map(|(it, at)| it.merges.iter().filter(move |it| it.0 <= *at))
+                .cloned()
+                .collect(),
         };
+        self.heads.insert_mut(id, created.origin.map(|it| it.version).unwrap_or_default());
         let mut holders = self.names.get(&created.name).cloned().unwrap_or_default();
         holders.push(id);
         self.names.insert_mut(created.name.clone(), holders);
@@ -199,7 +227,7 @@ impl Catalog {
     }
 
     /// The models whose snapshots may still be read: live ones, those that they were branched
-    /// from, and deleted ones at either end of their links.
+    /// or merged from, and deleted ones at either end of their links.
     pub(crate) fn models_in_use(&self) -> foldhash::HashSet<ModelId> {
         let links_in = |it: &&Arc<ModelEntry>| {
             let mut targets = it.linked.iter().filter_map(|it| self.by_generation(&it.0, it.1));
@@ -207,7 +235,13 @@ impl Catalog {
         };
         let linked = self.models().flat_map(|it| &it.linked);
         let linked = linked.filter_map(|(name, generation)| self.by_generation(name, *generation));
-        let in_use = self.models().chain(linked).chain(self.all_models().filter(links_in));
+        let merged = self
+            .models()
+            .flat_map(|it| &it.merges)
+            .flat_map(|it| &it.1.includes)
+            .filter_map(|it| self.by_id(it.model));
+        let in_use =
+            self.models().chain(linked).chain(merged).chain(self.all_models().filter(links_in));
         in_use.flat_map(|it| it.lineage.stretches(Version(u64::MAX))).map(|it| it.model).collect()
     }
 }

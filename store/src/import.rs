@@ -7,15 +7,15 @@ use annex_log::event::{FileRead, HeaderWritten, InstancesImported, SchemaBound};
 use annex_log::{Blob, Commit, Event, Frame};
 use annex_schemas::{InstanceId, builtin};
 use annex_snapshot::LayerDraft;
-use annex_step::package::{self, Opened};
+use annex_step::package::{self, Opened, Package};
 use annex_step::{Header, ReadError, ReadOptions, Reader};
 
 use crate::attach::attach_defined;
 use crate::error::{error, excerpt, fail};
-use crate::models::{check_name_is_free, new_model};
+use crate::models::new_model;
 use crate::names::{model_name_for, writable};
 use crate::package::{PackageParts, Unpacking};
-use crate::proposal::Proposal;
+use crate::proposal::{Proposal, Subject};
 use crate::world::World;
 use crate::writer::Outcome;
 use crate::{Error, Receipt, Result, Store, WriteOptions};
@@ -39,6 +39,10 @@ pub struct ImportOptions {
     pub schema: Option<String>,
     /// What to read of the extensions in a package.
     pub parts: PackageParts,
+    /// Checks a file in even if it is of another schema, or has next to nothing in common.
+    pub force: bool,
+    /// Read and compare, and commit nothing.
+    pub dry_run: bool,
 }
 
 /// What an import did.
@@ -51,16 +55,16 @@ pub struct Imported {
     pub instances: u64,
     /// Where the file breaks the standard or its schema, by kind. The data is kept as it came.
     pub warnings: Vec<String>,
+    /// The instances that a check-in removed although they have extension data.
+    pub orphans: Vec<crate::Orphan>,
 }
 
 impl From<Outcome> for Imported {
     fn from(outcome: Outcome) -> Self {
         let mut imported = Self { receipt: outcome.receipt, ..Self::default() };
         for event in outcome.commit.iter().flat_map(|commit: &Arc<Commit>| &commit.events) {
-            match event {
-                Event::FileRead(file) => imported.warnings.clone_from(&file.warnings),
-                Event::InstancesImported(it) => imported.instances = it.instances,
-                _ => {}
+            if let Event::FileRead(file) = event {
+                (imported.instances, imported.warnings) = (file.instances, file.warnings.clone());
             }
         }
         imported
@@ -79,7 +83,7 @@ impl From<ReadError> for Error {
 
 impl Store {
     /// Makes a new model, at version 1, of a package or of a STEP file, which may be zipped or
-    /// gzipped.
+    /// gzipped. If the model exists, the file is checked in: only what it changes is committed.
     pub fn import(
         &self,
         input: impl Read + Send,
@@ -95,22 +99,9 @@ impl Store {
             Some(name) => writable(name)?.to_owned(),
             None => model_name_for(&import.file_name)?,
         };
-        let proposal = new_model(&world, &name)?;
         let file = if import.file_name.is_empty() { "the file" } else { &import.file_name };
         let importer = Importer { store: self, world: &world, model: &name, options: import };
-        let (proposal, draft) = importer
-            .prepare(input, proposal)
-            .map_err(|it| it.context(format!("cannot import {file}")))?;
-
-        let outcome = std::thread::scope(|scope| {
-            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
-            scope.spawn(|| draft.sync());
-            self.commit_import(&name, proposal, options)
-        })?;
-        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
-            self.shared.snapshots.keep(draft, commit);
-        }
-        Ok(outcome.into())
+        importer.run(input, options).map_err(|it| it.context(format!("cannot import {file}")))
     }
 
     /// Writes a proposal's blobs ahead of it if they would hold up the writer.
@@ -132,7 +123,12 @@ impl Store {
         self.stage(&mut proposal)?;
         let model = name.to_owned();
         self.write(Some(name), options, move |world| {
-            check_name_is_free(world, &model)?;
+            let head = world.catalog.model(&model).map(|it| (Subject::Model(it.id), world.catalog.head(it.id)));
+            if head.is_some_and(|it| it != (proposal.subject.clone(), proposal.view.version())) {
+                fail!(Conflict, "{model} was created or changed during the import; import again to check the file in");
+            } else if proposal.subject != Subject::NewModel {
+                world.model(&model)?;
+            }
             check_schemas_stand(world, &proposal)?;
             Ok(proposal.clone())
         })
@@ -161,44 +157,93 @@ fn check_schemas_stand(world: &World, proposal: &Proposal) -> Result<()> {
 }
 
 /// One import under way.
-struct Importer<'a> {
-    store: &'a Store,
-    world: &'a World,
-    model: &'a str,
-    options: &'a ImportOptions,
+pub(crate) struct Importer<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) world: &'a World,
+    pub(crate) model: &'a str,
+    pub(crate) options: &'a ImportOptions,
 }
 
 impl Importer<'_> {
-    /// Reads the input into the model's first commit, and the layer that goes with it.
-    fn prepare(
-        &self,
-        input: impl Read + Send,
-        mut proposal: Proposal,
-    ) -> Result<(Proposal, LayerDraft)> {
+    fn run(&self, input: impl Read + Send, options: &WriteOptions) -> Result<Imported> {
+        let existing = self.world.catalog.model(self.model);
+        let start = || {
+            existing.map_or_else(
+                || new_model(self.world, self.model),
+                |it| Proposal::on(self.world, it),
+            )
+        };
+        let start = self.store.shared.repairing(start)?;
         let spool_folder = self.store.shared.folder.path().to_owned();
         let reading = ReadOptions { encoding: self.options.encoding.clone(), spool_folder };
-        let mut package = match package::open(input, &reading)? {
-            Opened::Package(package) => package,
+        let (proposal, draft) = match package::open(input, &reading)? {
+            Opened::Package(_) if existing.is_some() => {
+                fail!(
+                    AlreadyExists,
+                    "a package makes a new model, and there is one called {}; give another name with --model",
+                    self.model
+                )
+            }
+            Opened::Package(package) => self.unpack(package, &reading, start)?,
             Opened::Model(_) if self.options.parts != PackageParts::Both => {
                 fail!(Invalid, "it is no package, so --only does not apply")
             }
-            Opened::Model(reader) => {
-                let warning = self.choose_schema(&mut proposal, reader.header())?;
-                self.attach(&mut proposal)?;
-                let draft = self.add_base(*reader, warning, InstanceId(0), &mut proposal)?;
-                return Ok((proposal, draft));
+            Opened::Model(reader)
+                if start.view.highest_id().0 > 0 || start.view.instances() > 0 =>
+            {
+                return self.check_in(*reader, start, options);
             }
+            Opened::Model(reader) => self.fill(*reader, start)?,
         };
+        if self.options.dry_run {
+            let file = proposal.view.file().cloned();
+            let (instances, warnings) =
+                file.map(|it| (it.instances, it.warnings)).unwrap_or_default();
+            let receipt = self.store.rehearse(self.model, options, &|_| Ok(proposal.clone()))?;
+            return Ok(Imported { receipt, instances, warnings, orphans: Vec::new() });
+        }
+        let outcome = std::thread::scope(|scope| {
+            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
+            scope.spawn(|| draft.sync());
+            self.store.commit_import(self.model, proposal, options)
+        })?;
+        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
+            self.store.shared.snapshots.keep(draft, commit);
+        }
+        Ok(outcome.into())
+    }
+
+    /// Reads a file into a model that has never had an instance, so that the file's ids hold.
+    fn fill(&self, reader: Reader<'_>, mut proposal: Proposal) -> Result<(Proposal, LayerDraft)> {
+        let is_new = proposal.subject == Subject::NewModel;
+        let warning = if is_new {
+            self.choose_schema(&mut proposal, reader.header())?
+        } else {
+            self.keep_schema(&mut proposal, reader.header())?
+        };
+        attach_named(self.world, &mut proposal, self.model, &self.options.extensions)?;
+        let draft = self.add_base(reader, warning, InstanceId(0), &mut proposal)?;
+        proposal.tally = (!is_new)
+            .then(|| crate::Tally { added: proposal.view.instances(), ..Default::default() });
+        Ok((proposal, draft))
+    }
+
+    fn unpack(
+        &self,
+        mut package: Package,
+        reading: &ReadOptions,
+        mut proposal: Proposal,
+    ) -> Result<(Proposal, LayerDraft)> {
         let unpacking = Unpacking::new(self.world, self.model, self.options, package.root()?)?;
         let base_file = &unpacking.manifest.base_file;
         let mut warning = None;
         if self.options.schema.is_some() || !unpacking.bind(&mut package, &mut proposal)? {
             warning =
-                self.choose_schema(&mut proposal, package.model(base_file, &reading)?.header())?;
+                self.choose_schema(&mut proposal, package.model(base_file, reading)?.header())?;
         }
         unpacking.attach(&mut package, &mut proposal)?;
-        self.attach(&mut proposal)?;
-        let base = package.model(base_file, &reading)?;
+        attach_named(self.world, &mut proposal, self.model, &self.options.extensions)?;
+        let base = package.model(base_file, reading)?;
         let mut draft = self.add_base(base, warning, unpacking.highest_id(), &mut proposal)?;
         let mut proposal = unpacking.add_data(proposal)?;
         if !matches!(proposal.events.last(), Some(Event::InstancesImported(_))) {
@@ -208,20 +253,15 @@ impl Importer<'_> {
     }
 
     /// Binds the model to the schema that suits the file best, and gives the warning that is due.
-    fn choose_schema(&self, proposal: &mut Proposal, header: &Header) -> Result<Option<String>> {
+    pub(crate) fn choose_schema(
+        &self,
+        proposal: &mut Proposal,
+        header: &Header,
+    ) -> Result<Option<String>> {
         match &self.options.schema {
             Some(schema) => self.world.bind(proposal, schema).map(|()| None),
             None => bind_declared(self.world, proposal, self.model, header.schema_name()),
         }
-    }
-
-    fn attach(&self, proposal: &mut Proposal) -> Result<()> {
-        for extension in &self.options.extensions {
-            if proposal.view.dictionary().extension(extension).is_none() {
-                attach_defined(self.world, proposal, self.model, extension)?;
-            }
-        }
-        Ok(())
     }
 
     fn add_base(
@@ -235,7 +275,11 @@ impl Importer<'_> {
         let contents = reader.read(dictionary.as_deref(), Frame::of_records)?;
         let warnings = warning.into_iter().chain(contents.warnings).collect();
         proposal.emit(HeaderWritten::of(&contents.header.records))?;
-        proposal.emit(FileRead { file_name: excerpt(&self.options.file_name), warnings })?;
+        proposal.emit(FileRead {
+            file_name: excerpt(&self.options.file_name),
+            warnings,
+            instances: contents.instances,
+        })?;
 
         let (blocks, frames): (Vec<_>, Vec<_>) = contents.blocks.into_iter().unzip();
         let blobs = Blob::gather(frames.into_iter().collect::<Result<Vec<_>, _>>()?);
@@ -249,6 +293,21 @@ impl Importer<'_> {
         proposal.events.push(imported.into());
         Ok(draft)
     }
+}
+
+/// Attaches those of `extensions` that are not attached yet.
+pub(crate) fn attach_named(
+    world: &World,
+    proposal: &mut Proposal,
+    model: &str,
+    extensions: &[String],
+) -> Result<()> {
+    for extension in extensions {
+        if proposal.view.dictionary().extension(extension).is_none() {
+            attach_defined(world, proposal, model, extension)?;
+        }
+    }
+    Ok(())
 }
 
 fn bind_declared(

@@ -27,9 +27,11 @@
 
 mod attach;
 mod catalog;
+mod checkin;
 mod checkpointer;
 mod error;
 mod folder;
+mod history;
 mod import;
 mod models;
 mod names;
@@ -39,6 +41,7 @@ mod read;
 mod schemas;
 mod store;
 mod table;
+mod tally;
 mod transaction;
 mod types;
 mod upgrade;
@@ -50,6 +53,10 @@ pub use annex_log::{Position, Version};
 pub use annex_query::{Effective, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use error::{Error, ErrorKind, Violation};
+pub use history::{
+    Aspect, Blame, Conflict, ConflictKind, Difference, DifferenceKind, MergeOptions, Merged,
+    Orphan, Side, Suggestion, ValueChange, WatchFrom, Watched,
+};
 pub use import::{ImportOptions, Imported};
 pub use names::InstanceRef;
 pub use package::PackageParts;
@@ -60,6 +67,7 @@ pub use read::{
 pub use schemas::SchemaInfo;
 pub use store::{OpenMode, Store};
 pub use table::{DateOrder, DecimalMark, TableOptions};
+pub use tally::Tally;
 pub use transaction::{Assignment, Input, Precondition, Transaction, Write};
 pub use types::TypeBinding;
 pub use writer::{Receipt, WriteOptions};

@@ -7,7 +7,7 @@ use annex_schemas::InstanceId;
 use annex_snapshot::View;
 
 use crate::Result;
-use crate::error::{error, excerpt, fail, some_of};
+use crate::error::{excerpt, fail, some_of};
 
 /// Names that begin so are the dictionary models of schemas.
 pub(crate) const DICTIONARY_PREFIX: &str = "dictionary:";
@@ -20,19 +20,38 @@ pub(crate) enum At {
     Newest,
     Version(Version),
     Time(jiff::Timestamp),
+    Tag(String),
 }
 
-/// Reads `name`, `name@12` or `name@2026-03-01T09:00:00Z`.
+/// Reads `name`, `name@12`, `name@tag` or `name@2026-03-01T09:00:00Z`.
 pub(crate) fn split_version(model: &str) -> Result<(&str, At)> {
     let Some((name, at)) = model.split_once('@') else { return Ok((model, At::Newest)) };
     if let Ok(number) = at.parse() {
         return Ok((name, At::Version(Version(number))));
     }
-    let time = at.parse().map_err(|_| {
-        let at = excerpt(at);
-        error!(Invalid, "@{at} is neither a version number nor a time like 2026-03-01T09:00:00Z")
-    })?;
-    Ok((name, At::Time(time)))
+    match at.parse() {
+        Ok(time) => Ok((name, At::Time(time))),
+        Err(_) if at.parse::<jiff::civil::Date>().is_ok() && at.contains(':') => {
+            fail!(
+                Invalid,
+                "the time in {} needs an offset, as in 2026-03-01T09:00:00Z",
+                excerpt(model)
+            )
+        }
+        Err(_) => Ok((name, At::Tag(at.to_owned()))),
+    }
+}
+
+pub(crate) fn check_tag_name(tag: &str) -> Result<()> {
+    let is_tag = matches!(split_version(&format!("@{tag}")), Ok((_, At::Tag(_))));
+    if !is_tag || check_model_name(tag).is_err() {
+        fail!(
+            Invalid,
+            "{:?} cannot be a tag, which is a name like a model's and no number or time",
+            excerpt(tag)
+        );
+    }
+    Ok(())
 }
 
 /// The name of a model that is to be changed.

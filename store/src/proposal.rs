@@ -11,10 +11,12 @@ use crate::catalog::ModelEntry;
 use crate::world::World;
 
 /// Whose version a commit makes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Subject {
     /// Nobody's: it concerns the store.
     Store,
+    /// Nobody's, but it gives a name, as a tag or a branch, to this version of this model.
+    Named(String, annex_log::Version),
     NewModel,
     Model(ModelId),
 }
@@ -34,12 +36,13 @@ pub(crate) struct Proposal {
     pub(crate) created: Vec<annex_schemas::InstanceId>,
     /// See [`Receipt::matched`](crate::Receipt::matched).
     pub(crate) matched: u64,
+    pub(crate) tally: Option<crate::Tally>,
     log: Arc<Log>,
 }
 
 impl Proposal {
     pub(crate) fn new(world: &World, subject: Subject) -> Self {
-        let (view, events, blobs, notes, created, matched) = Default::default();
+        let (view, events, blobs, notes, created, matched, tally) = Default::default();
         Self {
             subject,
             view,
@@ -48,6 +51,7 @@ impl Proposal {
             notes,
             created,
             matched,
+            tally,
             log: world.shared.log.clone(),
         }
     }
@@ -60,7 +64,7 @@ impl Proposal {
     /// Adds an event, and applies it just as a replay will.
     pub(crate) fn emit(&mut self, event: impl Into<Event>) -> Result<()> {
         let event = event.into();
-        if self.subject != Subject::Store {
+        if matches!(self.subject, Subject::NewModel | Subject::Model(_)) {
             self.view.apply(&event, &Available { fresh: &self.blobs, log: &self.log })?;
         }
         self.events.push(event);

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use annex_log::{LogError, WriterQueue};
@@ -10,10 +11,13 @@ use parking_lot::Mutex;
 use crate::checkpointer::{Checkpointer, Errands};
 use crate::error::error;
 use crate::folder::Folder;
-use crate::proposal::Proposal;
+use crate::proposal::{Proposal, Subject};
 use crate::world::{Shared, World};
 use crate::writer::{Job, Outcome, Writer};
 use crate::{Model, Result, WriteOptions};
+
+/// How often a long change is decided outside the writer before it may hold others up.
+const ATTEMPTS_OUTSIDE_WRITER: usize = 2;
 
 /// How a process uses a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,11 +63,25 @@ impl Store {
         Ok(())
     }
 
-    /// Reads one version of a model: `name`, `name@12`, `name@TIME` or `dictionary:SCHEMA`.
+    /// Reads one version of a model: `name`, `name@12`, `name@TAG`, `name@TIME` or `dictionary:SCHEMA`.
     ///
     /// If `read` comes upon a damaged snapshot, that is rebuilt and `read` is called again.
     pub fn read<T>(&self, model: &str, mut read: impl FnMut(&Model) -> Result<T>) -> Result<T> {
         self.shared.repairing(|| read(&Model::open(&self.shared, model)?))
+    }
+
+    /// Returns when there is a commit after `position`, or at the latest after `patience`.
+    pub(crate) fn wait_for_commit_after(
+        &self,
+        position: annex_log::Position,
+        patience: std::time::Duration,
+    ) -> Result<()> {
+        if self.writer.is_some() {
+            self.shared.wait_for_writer(position, patience);
+        } else if !self.shared.refresh()? {
+            std::thread::sleep(patience);
+        }
+        Ok(())
     }
 
     pub(crate) fn check_writable(&self, options: &WriteOptions) -> Result<&WriterQueue<Job>> {
@@ -78,6 +96,16 @@ impl Store {
         options: &WriteOptions,
         decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
     ) -> Result<Outcome> {
+        self.submit(model, options, false, decide)
+    }
+
+    fn submit(
+        &self,
+        model: Option<&str>,
+        options: &WriteOptions,
+        reads_log: bool,
+        decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
+    ) -> Result<Outcome> {
         let writer = self.check_writable(options)?;
         let decide = Arc::new(decide);
         let stopped = || error!(Unavailable, "the store's writer has stopped; open it again");
@@ -89,14 +117,14 @@ impl Store {
             }
             let (reply, outcome) = crossbeam_channel::bounded(1);
             let (model, options) = (model.map(str::to_owned), options.clone());
-            let job = Job { model, options, decide: decide.clone(), reply };
+            let job = Job { model, options, decide: decide.clone(), reads_log, reply };
             writer.submit(job).map_err(|_| stopped())?;
             outcome.recv().map_err(|_| stopped())?
         })
     }
 
     /// Like [`Store::write`], for a change to one model that takes long to decide. It is decided
-    /// on this thread, and again by the writer only if something that it read has moved since.
+    /// on this thread, and by the writer only if what it reads keeps moving.
     pub(crate) fn write_slow(
         &self,
         model: &str,
@@ -109,18 +137,35 @@ impl Store {
             let head = world.catalog.model(&name).map(|it| world.catalog.head(it.id));
             (world.catalog.last_catalogued, head)
         };
-        let ahead = self.shared.repairing(|| {
-            let world = self.shared.world(Some(model));
-            match decide(&world) {
-                Err(error) if error.damaged_layer.is_some() => Err(error),
-                decided => Ok((basis(&world), decided)),
+        let (basis, decide) = (Arc::new(basis), Arc::new(decide));
+        let mut attempt = 0;
+        loop {
+            attempt += 1;
+            let is_last = attempt >= ATTEMPTS_OUTSIDE_WRITER;
+            let ahead = self.shared.repairing(|| {
+                let world = self.shared.world(Some(model));
+                match decide(&world) {
+                    Err(error) if error.damaged_layer.is_some() => Err(error),
+                    decided => Ok((basis(&world), decided)),
+                }
+            })?;
+            let (ahead, basis, decide) = (Mutex::new(Some(ahead)), basis.clone(), decide.clone());
+            let is_stale = Arc::new(AtomicBool::new(false));
+            let found_stale = is_stale.clone();
+            let outcome = self.submit(Some(model), options, is_last, move |world| {
+                match ahead.lock().take() {
+                    Some((seen, decided)) if seen == basis(world) => decided,
+                    _ if is_last => decide(world),
+                    _ => {
+                        found_stale.store(true, Ordering::Relaxed);
+                        Ok(Proposal::new(world, Subject::Store))
+                    }
+                }
+            });
+            if !is_stale.load(Ordering::Relaxed) {
+                return outcome;
             }
-        })?;
-        let ahead = Mutex::new(Some(ahead));
-        self.write(Some(model), options, move |world| match ahead.lock().take() {
-            Some((seen, decided)) if seen == basis(world) => decided,
-            _ => decide(world),
-        })
+        }
     }
 }
 

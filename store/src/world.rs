@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
+use std::time::Duration;
 
 use annex_log::{Hash, Log, ModelId, ModelVersion, Position, Version};
 use annex_schemas::{Dictionary, InstanceId, did_you_mean};
@@ -13,8 +14,9 @@ use parking_lot::Mutex;
 use crate::Result;
 use crate::catalog::{Catalog, ModelEntry};
 use crate::checkpointer::Errands;
-use crate::error::{error, excerpt};
+use crate::error::{error, excerpt, fail};
 use crate::folder::Folder;
+use crate::names::{At, split_version};
 
 const CACHED_HEADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 const CACHED_PAST_VERSIONS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
@@ -34,6 +36,8 @@ pub(crate) struct Shared {
     pub(crate) errands: Errands,
     /// Held only to copy or swap pointers, so that readers never wait for a write.
     published: Mutex<Published>,
+    /// Wakes the watchers when something is published.
+    news: parking_lot::Condvar,
     pub(crate) dictionaries: Mutex<LruCache<Hash, Arc<Dictionary>>>,
     pub(crate) dictionary_models: Mutex<LruCache<DictionaryModelKey, (View, InstanceId)>>,
 }
@@ -58,6 +62,7 @@ impl Shared {
             log,
             errands,
             published: Mutex::new(published),
+            news: parking_lot::Condvar::new(),
             dictionaries: Mutex::new(LruCache::new(CACHED_DICTIONARIES)),
             dictionary_models: Mutex::new(LruCache::new(CACHED_DICTIONARIES)),
         })
@@ -86,7 +91,31 @@ impl Shared {
         let catalog = std::mem::replace(&mut published.catalog, world.catalog);
         // Freeing a long tail takes a while, so do it outside the lock.
         drop(published);
+        self.news.notify_all();
         drop((replaced, catalog));
+    }
+
+    /// Waits a while for the writer to publish a commit after `position`.
+    pub(crate) fn wait_for_writer(&self, position: Position, patience: Duration) {
+        self.news.wait_while_for(
+            &mut self.published.lock(),
+            |it| it.catalog.position <= position,
+            patience,
+        );
+    }
+
+    /// Takes in what another process has committed. Says whether there was anything.
+    pub(crate) fn refresh(self: &Arc<Self>) -> Result<bool> {
+        let (mut world, reader) = (self.world(None), self.log.read()?);
+        let (known, newest) = (
+            world.catalog.position,
+            reader.last_commit()?.map(|it| it.position()).unwrap_or_default(),
+        );
+        for position in (known.0 + 1..=newest.0).map(Position) {
+            Arc::make_mut(&mut world.catalog).apply(&reader.commit(position)?);
+        }
+        self.publish(world);
+        Ok(newest > known)
     }
 
     /// Keeps a view for the next read of its version.
@@ -167,6 +196,13 @@ impl World {
         })
     }
 
+    /// The model and the version that `name`, or `name@` and something, means.
+    pub(crate) fn version(&self, model: &str) -> Result<(&Arc<ModelEntry>, Version)> {
+        let (name, at) = split_version(model)?;
+        let entry = self.model(name)?;
+        Ok((entry, version_meant(self, entry, &at)?))
+    }
+
     pub(crate) fn head(&self, model: &ModelEntry) -> Result<View> {
         self.view(model, self.catalog.head(model.id))
     }
@@ -211,5 +247,28 @@ impl World {
         }
         let reader = self.shared.log.read()?;
         self.last_version_that(model, |at| Ok(reader.position_of(at)? <= position))
+    }
+}
+
+fn version_meant(world: &World, model: &ModelEntry, at: &At) -> Result<Version> {
+    let (name, newest) = (&model.name, world.catalog.head(model.id));
+    match *at {
+        At::Newest => Ok(newest),
+        At::Version(version) if (Version(1)..=newest).contains(&version) => Ok(version),
+        At::Version(version) => {
+            fail!(NotFound, "{name} has no version {version}; its versions run from 1 to {newest}")
+        }
+        At::Tag(ref tag) => model.tags.get(tag).copied().ok_or_else(|| {
+            let hint = did_you_mean(tag, model.tags.keys().map(String::as_str));
+            error!(NotFound, "{name} has no tag {}{hint}", excerpt(tag))
+        }),
+        At::Time(time) => {
+            let reader = world.shared.log.read()?;
+            let is_early = |at| Ok(reader.commit_of(at)?.time_micros() <= time.as_microsecond());
+            match world.last_version_that(model, is_early)? {
+                Version(0) => fail!(NotFound, "{name} did not exist yet at {time}"),
+                version => Ok(version),
+            }
+        }
     }
 }

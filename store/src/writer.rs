@@ -5,15 +5,16 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use annex_log::{
-    Batch, Commit, Draft, LogError, ModelId, ModelVersion, Position, Request, Sequencer, Version,
+    Batch, Commit, Draft, Event, LogError, ModelId, ModelVersion, Position, Request, Sequencer,
+    Version,
 };
 use annex_schemas::InstanceId;
 use crossbeam_channel::Sender;
 
-use crate::Result;
 use crate::error::{error, excerpt, fail};
 use crate::proposal::{Proposal, Subject};
 use crate::world::{Shared, World};
+use crate::{Result, Tally};
 
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
 const MAX_NAME_BYTES: usize = 256;
@@ -73,6 +74,8 @@ pub struct Receipt {
     pub created: Vec<InstanceId>,
     /// How many instances its selectors matched, or how many cells of its table changed a value.
     pub matched: u64,
+    /// How many instances a check-in, a merge or a revert touched.
+    pub tally: Option<Tally>,
     /// What the caller should know, though nothing went wrong.
     pub notes: Vec<String>,
 }
@@ -87,10 +90,25 @@ pub(crate) struct Outcome {
 impl Outcome {
     fn of(world: &World, commit: Arc<Commit>, is_repeat: bool) -> Self {
         let request = commit.request.as_ref();
-        let model = commit.subject.and_then(|it| world.catalog.by_id(it.model));
+        let at = commit.subject.or_else(|| match commit.events.first()? {
+            Event::Tagged(tag) => Some(ModelVersion { model: tag.model, version: tag.version? }),
+            Event::ModelCreated(branch) => Some(ModelVersion {
+                model: ModelId(commit.position().0),
+                version: branch.origin?.version,
+            }),
+            _ => None,
+        });
         let receipt = Receipt {
-            model: model.map(|it| it.name.clone()).unwrap_or_default(),
-            version: commit.subject.map(|it| it.version).unwrap_or_default(),
+            model: at
+                .and_then(|it| world.catalog.by_id(it.model))
+                .map(|it| it.name.clone())
+                .unwrap_or_default(),
+            version: at.map(|it| it.version).unwrap_or_default(),
+            tally: request.and_then(|it| it.tally).map(|[added, changed, removed]| Tally {
+                added,
+                changed,
+                removed,
+            }),
             position: Some(commit.position()),
             created: request.map(|it| it.created.clone()).unwrap_or_default(),
             matched: request.map_or(0, |it| it.matched),
@@ -132,6 +150,8 @@ pub(crate) struct Job {
     pub(crate) model: Option<String>,
     pub(crate) options: WriteOptions,
     pub(crate) decide: Decide,
+    /// See [`Sequencer::reads_log`].
+    pub(crate) reads_log: bool,
     pub(crate) reply: Sender<Result<Outcome>>,
 }
 
@@ -150,6 +170,10 @@ impl Writer {
 
 impl Sequencer for Writer {
     type Job = Job;
+
+    fn reads_log(job: &Job) -> bool {
+        job.reads_log
+    }
 
     fn decide(&mut self, job: Job, batch: &mut Batch) {
         let world = self.pending.get_or_insert_with(|| self.shared.world(None));
@@ -182,12 +206,16 @@ fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
         .map_err(|_| error!(Internal, "Annex failed on this request, and changed nothing"))??;
     let notes = std::mem::take(&mut proposal.notes);
     if proposal.events.is_empty() {
-        let model = job.model.clone().unwrap_or_default();
+        let (model, version) = match proposal.subject {
+            Subject::Named(model, version) => (model, version),
+            _ => (job.model.clone().unwrap_or_default(), head),
+        };
         let receipt = Receipt {
             model,
-            version: head,
+            version,
             notes,
             matched: proposal.matched,
+            tally: proposal.tally,
             ..Receipt::default()
         };
         return Ok(Outcome { receipt, commit: None, is_repeat: false });
@@ -195,10 +223,10 @@ fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
     if proposal.subject == Subject::NewModel {
         job.options.check_expected(job.model.as_deref().unwrap_or_default(), head)?;
     }
-    let (created, matched) = (proposal.created.clone(), proposal.matched);
+    let (created, matched, tally) = (proposal.created.clone(), proposal.matched, proposal.tally);
     let commit = append(proposal, &job.options, world, batch)?;
     let mut outcome = Outcome::of(world, commit, false);
-    outcome.receipt = Receipt { created, matched, notes, ..outcome.receipt };
+    outcome.receipt = Receipt { created, matched, tally, notes, ..outcome.receipt };
     Ok(outcome)
 }
 
@@ -221,9 +249,9 @@ fn append(
     world: &mut World,
     batch: &mut Batch,
 ) -> Result<Arc<Commit>> {
-    let Proposal { subject, mut view, events, blobs, created, matched, .. } = proposal;
+    let Proposal { subject, mut view, events, blobs, created, matched, tally, .. } = proposal;
     let model = match subject {
-        Subject::Store => None,
+        Subject::Store | Subject::Named(..) => None,
         Subject::NewModel => Some(ModelId(batch.next_position().0)),
         Subject::Model(model) => Some(model),
     };
@@ -237,6 +265,7 @@ fn append(
             digest: options.request_digest,
             created,
             matched,
+            tally: tally.map(|it| [it.added, it.changed, it.removed]),
         }),
         events,
     };

@@ -6,7 +6,7 @@ use std::process::Command;
 use crate::harness::{Annex, corpus};
 
 /// The path and count of each file of the manifest in one folder.
-fn manifest(corpus: &Path, folder: &str) -> Vec<(String, u64)> {
+pub(crate) fn manifest(corpus: &Path, folder: &str) -> Vec<(String, u64)> {
     let text = std::fs::read_to_string(corpus.join("MANIFEST.tsv")).unwrap();
     let rows = text
         .lines()

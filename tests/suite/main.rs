@@ -1,15 +1,19 @@
 //! The one integration test binary: the real `annex`, real sockets, and the store as a library.
 
 mod api;
+mod checkin;
 mod corpus;
 mod durability;
 mod extensions;
 mod harness;
 mod histories;
 mod links;
+mod merges;
 mod packages;
 mod quirks;
 mod story;
 mod tables;
 mod types;
+mod versions;
+mod watching;
 mod writes;

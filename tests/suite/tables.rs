@@ -115,3 +115,44 @@ fn a_schedule_holds_no_formula_and_reads_back_unchanged() {
     annex.write("edited.csv", schedule.replace("Stud 100", "Brick 240"));
     annex.fails("apply house edited.csv", &["row 5", "type.Name"]);
 }
+
+#[test]
+fn a_new_property_has_one_type_for_its_whole_column() {
+    let annex = Annex::local().with_house();
+    annex.write("a.csv", "id,X.Room,X.U,X.Count,Remarks\n20,1.10,1,2,a\n21,A.01,0.24,3,b\n");
+    annex.fails("apply house a.csv", &["--ignore"]);
+    let notes = String::from_utf8(annex.run("apply house a.csv --ignore remarks").stderr).unwrap();
+    assert!(
+        notes.contains(
+            "X.Room is a new property of #20, written into the IFC data as IFCLABEL('1.10')"
+        ),
+        "{notes}"
+    );
+    assert_eq!(
+        annex.json("get house 20 X.U --effective"),
+        json!({"type": "IfcReal", "value": 1.0})
+    );
+    assert_eq!(
+        annex.json("get house 20 X.Count --effective"),
+        json!({"type": "IfcInteger", "value": 2})
+    );
+}
+
+#[test]
+fn slips_in_a_table_are_not_taken_for_data() {
+    let annex = Annex::local().with_house();
+    for (table, mention) in [
+        ("id;WarrantyYears\n20;1,000\n", "ambiguous"),
+        ("id,Approx. cost\n20,5\n", "no attribute"),
+        ("id,ReplacementCost,AssetTag\n20,1,234,\n21,5,x\n", "more cells"),
+    ] {
+        annex.write("a.csv", table);
+        annex.fails("apply house a.csv", &[mention]);
+    }
+    annex.write("a.csv", "id,pset_wallcommon.firerating\n24,EI120\n21,EI60\n");
+    assert!(
+        String::from_utf8(annex.run("apply house a.csv").stderr)
+            .unwrap()
+            .contains("rows 3 showed values of a type")
+    );
+}

@@ -131,3 +131,14 @@ fn a_selector_changes_all_its_instances_in_one_commit() {
     annex.fails("set house --where IfcElement OverallHeight=2", &["#20"]);
     assert_eq!(annex.version("house"), 2);
 }
+
+#[test]
+fn a_slip_makes_no_property_set_and_selects_nothing_else() {
+    let annex = Annex::local().with_house();
+    annex.fails("set house 21 type.Name=x", &["no attribute"]);
+    annex.fails("set house --where \"IfcDoor, OverallHeight>2,20\" AssetTag=tall", &["#20"]);
+    annex.ok("set house 21 pset_wallcommon.firerating=EI30");
+    assert_eq!(annex.json("get house 21 Pset_WallCommon.FireRating --effective")["value"], "EI30");
+    annex.ok("detach house Facility");
+    annex.fails("set house 24 Signage.Name=x", &["no attribute"]);
+}

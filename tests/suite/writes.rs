@@ -201,3 +201,13 @@ fn complex_instances_are_read_and_written_by_name_once_their_schema_is_bound() {
     );
     annex.fails("schema delete Units", &["part"]);
 }
+
+#[test]
+fn what_breaks_the_schema_may_be_written_back_as_it_is() {
+    let annex = Annex::local();
+    annex.write("a.ifc", step_file("IFC4", "#1=IFCWALL('short',#9,'A',*,$,$,$,$,.GARDEN.);"));
+    annex.ok("import a.ifc");
+    annex.write("a.jsonl", annex.ok("list a --json").replace("\"A\"", "\"B\""));
+    annex.ok("apply a a.jsonl");
+    assert!(annex.ok("export a").contains("('short',#9,'B',*,$,$,$,$,.GARDEN.)"));
+}

@@ -31,6 +31,11 @@ impl<'a> Writer<'a> {
         Self { model, room_bytes: ITEM_BYTES, judges_links: false }
     }
 
+    /// For messages that hold many values, none of which should be large.
+    pub(crate) fn for_summaries(model: &'a Model) -> Self {
+        Self::for_events(model).with_room(16 << 10)
+    }
+
     pub(crate) fn with_room(self, room_bytes: usize) -> Self {
         Self { room_bytes, ..self }
     }
@@ -151,7 +156,14 @@ impl<'a> Writer<'a> {
     pub(crate) fn event(self, change: Change) -> Result<v1::Event, Error> {
         use v1::event::Kind;
         let kind = match change {
-            Change::ModelCreated { name } => Kind::ModelCreated(v1::ModelCreated { name }),
+            Change::ModelCreated { name, origin } => Kind::ModelCreated(v1::ModelCreated {
+                name,
+                origin_model: origin.unwrap_or_default().0,
+            }),
+            Change::ModelDeleted => Kind::ModelDeleted(v1::ModelDeleted {}),
+            Change::VersionMerged { model, version } => {
+                Kind::VersionMerged(v1::VersionMerged { model, version: version.0 })
+            }
             Change::SchemaBound { schema } => Kind::SchemaBound(v1::SchemaBound { schema }),
             Change::HeaderWritten { mut text } => {
                 text.truncate(text.floor_char_boundary(self.room_bytes));
@@ -231,8 +243,10 @@ pub(crate) fn reference(link: Link, state: LinkState) -> v1::Reference {
 
 impl From<Receipt> for v1::Receipt {
     fn from(receipt: Receipt) -> Self {
-        let Receipt { model, version, position, notes, .. } = receipt;
-        Self { model, version: version.0, position: position.unwrap_or_default().0, notes }
+        let Receipt { model, version, position, notes, tally, .. } = receipt;
+        let tally =
+            tally.map(|it| v1::Tally { added: it.added, changed: it.changed, removed: it.removed });
+        Self { model, version: version.0, position: position.unwrap_or_default().0, notes, tally }
     }
 }
 
@@ -250,7 +264,10 @@ impl From<SchemaInfo> for v1::Schema {
 impl From<ModelInfo> for v1::Model {
     fn from(model: ModelInfo) -> Self {
         let attachment = |(name, revision, instances)| v1::Attachment { name, revision, instances };
+        let (origin_model, origin_version) = model.origin.unwrap_or_default();
         Self {
+            origin_model,
+            origin_version: origin_version.0,
             name: model.name,
             version: model.version.0,
             newest_version: model.newest_version.0,
@@ -276,6 +293,26 @@ impl From<CommitInfo> for v1::Commit {
             message: commit.message,
             request_id: commit.request_id.unwrap_or_default(),
             hash: commit.hash,
+        }
+    }
+}
+
+impl From<annex_store::Orphan> for v1::Orphan {
+    fn from(orphan: annex_store::Orphan) -> Self {
+        let suggestions = orphan.suggestions.into_iter();
+        let suggestions = suggestions.map(|it| v1::Suggestion {
+            id: it.id.0,
+            same: it.same.into_iter().map(str::to_owned).collect(),
+        });
+        Self {
+            id: orphan.id.0,
+            last_version: orphan.last_version.0,
+            entity: orphan.entity,
+            global_id: orphan.global_id,
+            name: orphan.name,
+            attributes: orphan.attributes,
+            referrers: orphan.referrers.into_iter().map(|it| it.0).collect(),
+            suggestions: suggestions.collect(),
         }
     }
 }

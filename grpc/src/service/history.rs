@@ -1,6 +1,9 @@
 //! `annex.v1.HistoryService`.
 
-use annex_store::{Change, Entry, Error, InstanceId, InstanceRef, Model, Store, Version};
+use annex_store::{
+    Change, CommitInfo, Difference, DifferenceKind, Entry, Error, InstanceId, InstanceRef, Model,
+    Store, Version,
+};
 use prost::Message;
 use tonic::Request;
 
@@ -20,6 +23,59 @@ impl HistoryService for Service {
         request: Request<v1::ListCommitsRequest>,
     ) -> Reply<v1::ListCommitsResponse> {
         self.answer(request, list_commits).await
+    }
+
+    type WatchStream = Replies<v1::WatchResponse>;
+
+    async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
+        self.start_watch(request)
+    }
+
+    type DiffStream = Replies<v1::DiffResponse>;
+
+    async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            store.read(&model_at(&request.from_model, request.from_version)?, |from| {
+                store.read(&model_at(&request.model, request.version)?, |to| {
+                    let all = if request.instances {
+                        from.diff_instances(to)?
+                    } else {
+                        from.diff_elements(to)?
+                    };
+                    let all: Vec<_> = all
+                        .into_iter()
+                        .map(|it| difference(Writer::for_summaries(to), it))
+                        .collect::<Result<_, _>>()?;
+                    let (from_version, version) = (from.version().0, to.version().0);
+                    sink.send_all(all, |differences| v1::DiffResponse {
+                        from_version,
+                        version,
+                        differences,
+                    })
+                })
+            })
+        }))
+    }
+
+    async fn blame(&self, request: Request<v1::BlameRequest>) -> Reply<v1::BlameResponse> {
+        self.answer(request, |store, request| {
+            let key = instance_ref(request.instance)?;
+            store.read(&model_at(&request.model, request.version)?, |model| {
+                let attributes = model.blame(model.resolve(&key)?)?.into_iter().map(|it| {
+                    let value = Some(Writer::for_summaries(model).value(it.value)?);
+                    Ok(v1::BlamedAttribute {
+                        name: it.attribute,
+                        value,
+                        commit: Some(it.commit.into()),
+                    })
+                });
+                Ok(v1::BlameResponse {
+                    version: model.version().0,
+                    attributes: attributes.collect::<Result<_, Error>>()?,
+                })
+            })
+        })
+        .await
     }
 
     type StreamEventsStream = Replies<v1::StreamEventsResponse>;
@@ -123,34 +179,68 @@ fn stream_events(
     sink: &Sink<v1::StreamEventsResponse>,
 ) -> Result<(), Error> {
     let versions = first_after(model, request.after_version)?..=model.version();
-    let (mut fragment, mut bytes) = (v1::StreamEventsResponse::default(), 0);
+    let mut fragments = Fragments::default();
+    let send = |fragment: Option<_>| fragment.map_or(Ok(()), |it| sink.send(it));
     model.history(versions, request.expand_imports, |entry| {
         match entry {
             Entry::Commit(commit) => {
-                let next =
-                    v1::StreamEventsResponse { commit: Some(commit.into()), ..Default::default() };
-                let whole = std::mem::replace(&mut fragment, next);
-                if whole.commit.is_some() {
-                    sink.send(whole)?;
-                }
-                bytes = 0;
+                send(fragments.end())?;
+                fragments.begin(commit);
             }
-            Entry::Change(change) => {
-                if bytes >= CHUNK_BYTES {
-                    let (commit, events) =
-                        (fragment.commit.clone(), std::mem::take(&mut fragment.events));
-                    sink.send(v1::StreamEventsResponse { commit, events, more: true })?;
-                    bytes = 0;
-                }
-                let event = Writer::for_events(model).event(change)?;
-                bytes += event.encoded_len() + 4;
-                fragment.events.push(event);
-            }
+            Entry::Change(change) => send(fragments.add(Writer::for_events(model).event(change)?))?,
         }
         Ok(true)
     })?;
-    if fragment.commit.is_some() {
-        sink.send(fragment)?;
+    Ok(send(fragments.end())?)
+}
+
+/// Cuts the events of a commit into messages.
+#[derive(Default)]
+pub(super) struct Fragments {
+    current: v1::StreamEventsResponse,
+    bytes: usize,
+}
+
+impl Fragments {
+    pub(super) fn begin(&mut self, commit: CommitInfo) {
+        self.current.commit = Some(commit.into());
     }
-    Ok(())
+
+    /// Takes an event, and gives the fragment before it if that is full.
+    pub(super) fn add(&mut self, event: v1::Event) -> Option<v1::StreamEventsResponse> {
+        let full = (self.bytes >= CHUNK_BYTES).then(|| {
+            self.bytes = 0;
+            let (commit, events) =
+                (self.current.commit.clone(), std::mem::take(&mut self.current.events));
+            v1::StreamEventsResponse { commit, events, more: true }
+        });
+        self.bytes += event.encoded_len() + 4;
+        self.current.events.push(event);
+        full
+    }
+
+    /// The last fragment of the commit that has begun, if one has.
+    pub(super) fn end(&mut self) -> Option<v1::StreamEventsResponse> {
+        Some(std::mem::take(self).current).filter(|it| it.commit.is_some())
+    }
+}
+
+fn difference(writer: Writer<'_>, difference: Difference) -> Result<v1::Difference, Error> {
+    let kind = match difference.kind {
+        DifferenceKind::Added => v1::DifferenceKind::Added,
+        DifferenceKind::Removed => v1::DifferenceKind::Removed,
+        DifferenceKind::Changed => v1::DifferenceKind::Changed,
+    };
+    let changes = difference.changes.into_iter().map(|it| {
+        let (old, new) = (Some(writer.value(it.old)?), Some(writer.value(it.new)?));
+        Ok(v1::ValueChange { aspect: it.aspect.name().into(), name: it.name, old, new })
+    });
+    Ok(v1::Difference {
+        kind: kind.into(),
+        id: difference.id.0,
+        entity: difference.entity,
+        global_id: difference.global_id,
+        name: difference.name,
+        changes: changes.collect::<Result<_, Error>>()?,
+    })
 }

@@ -2,36 +2,41 @@
 //!
 //! The store blocks, so every call runs on a thread meant for that and never on an async one.
 
+mod branches;
 mod history;
 mod instances;
 mod models;
 mod schemas;
 mod transactions;
 mod types;
+mod watch;
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use annex_store::{Error, Store};
 use bytes::Bytes;
 use prost::Message;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
 use crate::status::ErrorRoom;
 use crate::v1::{
-    history_service_server as history_server, instance_service_server as instance_server,
-    model_service_server as model_server, schema_service_server as schema_server,
-    transaction_service_server as transaction_server, type_service_server as type_server,
+    branch_service_server as branch_server, history_service_server as history_server,
+    instance_service_server as instance_server, model_service_server as model_server,
+    schema_service_server as schema_server, transaction_service_server as transaction_server,
+    type_service_server as type_server,
 };
 use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 
 /// How many messages of a stream may wait for a slow peer.
 const STREAM_DEPTH: usize = 4;
 
-pub(crate) const NAMES: [&str; 6] = [
+pub(crate) const NAMES: [&str; 7] = [
+    branch_server::SERVICE_NAME,
     history_server::SERVICE_NAME,
     instance_server::SERVICE_NAME,
     model_server::SERVICE_NAME,
@@ -40,8 +45,13 @@ pub(crate) const NAMES: [&str; 6] = [
     type_server::SERVICE_NAME,
 ];
 
-pub(crate) fn routes(store: Arc<Store>) -> Routes {
-    let service = Arc::new(Service { store });
+/// Setting `stopping` ends the watches, which would otherwise never finish.
+pub(crate) fn routes(store: Arc<Store>, stopping: Arc<AtomicBool>) -> Routes {
+    let service = Arc::new(Service {
+        store,
+        stopping,
+        watches: Arc::new(Semaphore::new(watch::MAX_WATCHES)),
+    });
     macro_rules! serve {
         ($server:ty) => {
             <$server>::from_arc(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
@@ -53,6 +63,7 @@ pub(crate) fn routes(store: Arc<Store>) -> Routes {
         .add_service(serve!(schema_server::SchemaServiceServer<_>))
         .add_service(serve!(transaction_server::TransactionServiceServer<_>))
         .add_service(serve!(type_server::TypeServiceServer<_>))
+        .add_service(serve!(branch_server::BranchServiceServer<_>))
         .prepare()
 }
 
@@ -61,6 +72,8 @@ type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 struct Service {
     store: Arc<Store>,
+    stopping: Arc<AtomicBool>,
+    watches: Arc<Semaphore>,
 }
 
 impl Service {

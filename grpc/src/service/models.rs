@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tonic::{Request, Status, Streaming};
 
 use super::{Download, Replies, Reply, STREAM_DEPTH, Service};
-use crate::convert::{model_at, non_empty, package_parts, write_options};
+use crate::convert::{instance_ref, model_at, non_empty, package_parts, write_options};
 use crate::page_token::page_size;
 use crate::v1;
 use crate::v1::model_service_server::ModelService;
@@ -136,12 +136,51 @@ impl ModelService for Service {
             import.encoding = non_empty(settings.encoding);
             import.schema = non_empty(settings.schema);
             import.parts = package_parts(settings.parts)?;
+            (import.force, import.dry_run) = (settings.force, settings.dry_run);
             let imported = store.import(upload, &import, &options)?;
             Ok(v1::ImportModelResponse {
                 receipt: Some(imported.receipt.into()),
                 instances: imported.instances,
                 warnings: imported.warnings,
+                orphan_count: imported.orphans.len() as u64,
+                orphans: super::in_chunks(imported.orphans.into_iter().map(Into::into))
+                    .next()
+                    .unwrap_or_default(),
             })
+        })
+        .await
+    }
+
+    type ListOrphansStream = Replies<v1::ListOrphansResponse>;
+
+    async fn list_orphans(
+        &self,
+        request: Request<v1::ListOrphansRequest>,
+    ) -> Reply<Self::ListOrphansStream> {
+        Ok(self.stream(request, |store, request, sink| {
+            let (version, orphans) = store
+                .read(&model_at(&request.model, request.version)?, |it| {
+                    Ok((it.version().0, it.orphans()?))
+                })?;
+            sink.send_all(orphans.into_iter().map(Into::into), |orphans| v1::ListOrphansResponse {
+                version,
+                orphans,
+            })
+        }))
+    }
+
+    async fn rebind(&self, request: Request<v1::RebindRequest>) -> Reply<v1::RebindResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "Rebind", &request);
+            let moves = request.moves.into_iter().map(|it| {
+                Ok((instance_ref(it.from)?, it.to.map(Some).map(instance_ref).transpose()?))
+            });
+            let receipt = store.rebind(
+                &request.model,
+                &moves.collect::<Result<Vec<_>, annex_store::Error>>()?,
+                &options,
+            )?;
+            Ok(v1::RebindResponse { receipt: Some(receipt.into()) })
         })
         .await
     }

@@ -62,7 +62,7 @@ fn apply_table(
     };
     (table.encoding, table.utc_offset) =
         (non_empty(request.encoding), non_empty(request.utc_offset));
-    table.dry_run = request.dry_run;
+    (table.dry_run, table.ignored_columns) = (request.dry_run, request.ignored_columns);
     let receipt = store.apply_table(&request.model, &request.content, &table, &options)?;
     Ok(v1::ApplyTableResponse { changed_cells: receipt.matched, receipt: Some(receipt.into()) })
 }

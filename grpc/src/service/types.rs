@@ -8,9 +8,6 @@ use crate::convert::{Writer, model_at, non_empty, write_options};
 use crate::v1;
 use crate::v1::type_service_server::TypeService;
 
-/// An occurrence may override many values, and all of them go in one message.
-const OVERRIDE_BYTES: usize = 16 << 10;
-
 #[tonic::async_trait]
 impl TypeService for Service {
     async fn bind_types(
@@ -89,7 +86,7 @@ impl TypeService for Service {
         Ok(self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let (id, all) = model.occurrences(&request.r#type)?;
-                let writer = Writer::for_state(model).with_room(OVERRIDE_BYTES);
+                let writer = Writer::for_summaries(model);
                 let all: Vec<_> =
                     all.into_iter().map(|it| occurrence(writer, it)).collect::<Result<_, _>>()?;
                 let (version, type_id) = (model.version().0, id.0);

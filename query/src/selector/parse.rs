@@ -5,6 +5,7 @@ use annex_schemas::{EntityName, InstanceId, Layout};
 use super::compare::{Comparison, Operator};
 use super::{Facet, Members, Subject};
 use crate::domain::new_entities;
+use crate::error::refuse;
 use crate::limits::{MAX_CONDITIONS, MAX_FACETS};
 use crate::path::Path;
 use crate::scanner::{Scanner, Word};
@@ -149,6 +150,12 @@ impl Parser<'_, '_> {
             return Ok(Members::Instances(self.lens.view.with_global_id(&name)?));
         }
         if let Some(id) = instance_id(&name) {
+            // `Height>2,20` must not select the instance #20.
+            if !name.starts_with('#') && self.conditions > 0 {
+                refuse!(
+                    "{name} stands alone after a comparison; write {id} for the instance, or a point before decimals"
+                );
+            }
             return Ok(Members::Instances(vec![id]));
         }
         let error = match self.lens.dictionary().entity(&name) {

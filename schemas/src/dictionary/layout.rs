@@ -205,7 +205,9 @@ impl Layout {
                 let short: Vec<_> = self.attributes.iter().map(Self::qualified).collect();
                 let labels = self.attributes.iter().map(|it| it.label.as_str());
                 let hint = if name.contains('.') {
-                    did_you_mean(name, full.iter().chain(&short).map(String::as_str))
+                    let hint = did_you_mean(name, full.iter().chain(&short).map(String::as_str));
+                    let last = name.rsplit('.').next().unwrap_or(name);
+                    if hint.is_empty() { did_you_mean(last, labels) } else { hint }
                 } else {
                     did_you_mean(name, labels)
                 };

@@ -4,7 +4,10 @@ pub mod block;
 pub mod complex;
 pub mod packed;
 
+use std::collections::BTreeSet;
 use std::fmt;
+
+use crate::Slot;
 
 /// The `#` number of an instance. It is never reused within a model.
 #[derive(
@@ -208,4 +211,40 @@ pub struct Record {
     pub entity: String,
     /// The values. A complex instance has one aggregate of them for each of its parts.
     pub values: Vec<Value>,
+}
+
+impl Record {
+    /// The slots that this record or `other` has. Extension data `is_named`.
+    pub fn slots_with(&self, other: &Self, is_named: bool) -> Vec<Slot> {
+        if is_named {
+            let names = self.values.iter().chain(&other.values).filter_map(|value| match value {
+                Value::Typed(named) => Some(&named.0),
+                _ => None,
+            });
+            return names.collect::<BTreeSet<_>>().into_iter().cloned().map(Slot::Named).collect();
+        }
+        let count = self.values.len().max(other.values.len());
+        if self.entity != other.entity || complex::parts(&self.entity).is_none() {
+            return (0..).take(count).map(Slot::Position).collect();
+        }
+        let slots_of = |(part, at)| {
+            (0..)
+                .take(self.part_size(at).max(other.part_size(at)))
+                .map(move |it| Slot::Part(part, it))
+        };
+        (0..).zip(0..count).flat_map(slots_of).collect()
+    }
+
+    /// Whether writing slots alone can turn this record into `other`, of the same entity.
+    pub fn has_slots_of(&self, other: &Self, is_named: bool) -> bool {
+        let has_same_parts =
+            || (0..self.values.len()).all(|it| self.part_size(it) == other.part_size(it));
+        is_named
+            || self.values.len() == other.values.len()
+                && (complex::parts(&self.entity).is_none() || has_same_parts())
+    }
+
+    fn part_size(&self, part: usize) -> usize {
+        if let Some(Value::Aggregate(values)) = self.values.get(part) { values.len() } else { 0 }
+    }
 }

@@ -60,6 +60,9 @@ impl View {
                 self.weigh(&[]);
                 self.replace(deleted.extension.as_deref(), deleted.id, None)?;
             }
+            Event::VersionMerged(merged) => {
+                self.reserve_id(InstanceId(merged.adopted.last().map_or(0, |it| it.last)))
+            }
             Event::AttributeWritten(written) => self.write(written)?,
             Event::InstancesImported(_) => {
                 return Err(SnapshotError::Inapplicable("an import without its blocks".into()));

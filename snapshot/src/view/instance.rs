@@ -116,6 +116,14 @@ impl View {
         Ok(None)
     }
 
+    /// The string in the attribute of this name, if the instance has one.
+    pub fn text(&self, instance: &Instance<'_>, name: &str) -> Result<Option<String>> {
+        let attribute =
+            instance.layout.attributes.iter().find(|it| it.label.eq_ignore_ascii_case(name));
+        let value = attribute.map(|it| self.value(instance, it)).transpose()?;
+        Ok(value.and_then(|it| it.as_text().map(str::to_owned)))
+    }
+
     /// What is stored for an attribute: unset for one that has no slot.
     pub fn value<'a>(
         &'a self,

@@ -64,14 +64,19 @@ impl Scan<'_> {
         })
     }
 
-    /// The ids of the records, in order.
-    pub fn ids(&self) -> Result<Vec<InstanceId>> {
-        let mut ids = Vec::new();
-        self.visit(|id, _, _| {
-            ids.push(id);
+    /// Every record's id, entity name and packed values, in order.
+    pub fn records(&self) -> Result<Vec<(InstanceId, &str, &[u8])>> {
+        let mut records = Vec::new();
+        self.visit(|id, entity, values| {
+            records.push((id, entity, values));
             Ok(())
         })?;
-        Ok(ids)
+        Ok(records)
+    }
+
+    /// The ids of the records, in order.
+    pub fn ids(&self) -> Result<Vec<InstanceId>> {
+        Ok(self.records()?.into_iter().map(|it| it.0).collect())
     }
 
     /// Visits every record, as [`Scan::visit_piece`] does.

@@ -15,7 +15,7 @@ use crate::attach::{attach, attach_defined};
 use crate::error::{excerpt, fail, some_of};
 use crate::proposal::Proposal;
 use crate::schemas::Definition;
-use crate::transaction::{Checker, Editor, Input};
+use crate::transaction::{Editor, Input};
 use crate::world::World;
 use crate::{ImportOptions, Result};
 
@@ -201,7 +201,7 @@ impl<'a> Unpacking<'a> {
                 skipped.push(host);
                 continue;
             }
-            self.write(&mut editor, host, table, values)
+            Self::write(&mut editor, host, table, values)
                 .map_err(|it| it.context(format!("{id} in {ROOT}")))?;
         }
         if !skipped.is_empty() {
@@ -220,7 +220,6 @@ impl<'a> Unpacking<'a> {
     }
 
     fn write(
-        &self,
         editor: &mut Editor<'_>,
         id: InstanceId,
         table: &PackedTable,
@@ -232,7 +231,7 @@ impl<'a> Unpacking<'a> {
             if attribute.home.is_none() {
                 return Err(damaged(format!("{} is base data", excerpt(name))));
             }
-            let checker = Checker::for_stored_values(self.world, &editor.proposal.view, self.model);
+            let checker = editor.lenient_checker();
             let value = checker.attribute(attribute, &Input::from(value.clone()), &Value::Unset);
             editor.emit_write(
                 id,

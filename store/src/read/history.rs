@@ -11,7 +11,6 @@ use super::instance::name_values;
 use super::{InstanceData, Model};
 use crate::Result;
 use crate::catalog::ModelEntry;
-use crate::error::fail;
 
 /// Who made a version, when and why.
 #[derive(Clone, Debug)]
@@ -33,13 +32,31 @@ pub struct CommitInfo {
     pub hash: String,
 }
 
+impl CommitInfo {
+    pub(crate) fn of(commit: &Commit, version: Version) -> Self {
+        Self {
+            version,
+            position: commit.position(),
+            time_micros: commit.time_micros(),
+            author: commit.author.clone(),
+            message: commit.message.clone(),
+            request_id: commit.request.as_ref().map(|it| it.id.clone()),
+            hash: commit.hash().to_string(),
+        }
+    }
+}
+
 /// An event of a model.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the fields' names say all")]
 pub enum Change {
-    /// The model came to be.
-    ModelCreated { name: String },
+    /// The model came to be; as a branch, if it has an origin.
+    ModelCreated { name: String, origin: Option<(String, Version)> },
+    /// The model was deleted.
+    ModelDeleted,
+    /// The commit merges this version of another model.
+    VersionMerged { model: String, version: Version },
     /// The model is read by this schema from now on.
     SchemaBound { schema: String },
     /// The header of its exports was set, as ISO 10303-21 text.
@@ -92,9 +109,7 @@ impl Model {
         expand_imports: bool,
         mut visit: impl FnMut(Entry) -> Result<bool>,
     ) -> Result<()> {
-        let Some(model) = &self.entry else {
-            fail!(Refused, "{} is a dictionary model, which has no history", self.name);
-        };
+        let model = self.history_entry()?;
         let mut dictionary = None;
         for version in
             (versions.start().0.max(1)..=versions.end().0.min(self.version().0)).map(Version)
@@ -132,16 +147,7 @@ struct Reading<'a> {
 
 impl Reading<'_> {
     fn commit(&mut self, commit: &Commit, expand_imports: bool, visit: Visit<'_>) -> Result<bool> {
-        let info = CommitInfo {
-            version: self.version,
-            position: commit.position(),
-            time_micros: commit.time_micros(),
-            author: commit.author.clone(),
-            message: commit.message.clone(),
-            request_id: commit.request.as_ref().map(|it| it.id.clone()),
-            hash: commit.hash().to_string(),
-        };
-        let mut goes_on = visit(Entry::Commit(info))?;
+        let mut goes_on = visit(Entry::Commit(CommitInfo::of(commit, self.version)))?;
         for event in &commit.events {
             if goes_on && let Some(change) = self.change(event)? {
                 goes_on = visit(Entry::Change(change))?;
@@ -155,7 +161,11 @@ impl Reading<'_> {
 
     fn change(&mut self, event: &Event) -> Result<Option<Change>> {
         Ok(Some(match event.clone() {
-            Event::ModelCreated(it) => Change::ModelCreated { name: it.name },
+            Event::ModelCreated(it) => Change::ModelCreated { name: it.name, origin: None },
+            Event::ModelDeleted(_) => Change::ModelDeleted,
+            Event::VersionMerged(it) => {
+                Change::VersionMerged { model: it.name, version: it.version }
+            }
             Event::SchemaBound(it) => Change::SchemaBound { schema: it.schema },
             Event::HeaderWritten(it) => {
                 let mut text = Vec::new();

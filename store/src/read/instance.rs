@@ -60,7 +60,7 @@ pub struct AttributeInfo {
 }
 
 impl Model {
-    pub(super) fn find(&self, id: InstanceId) -> Result<Instance<'_>> {
+    pub(crate) fn find(&self, id: InstanceId) -> Result<Instance<'_>> {
         let (model, version) = (&self.name, self.version());
         let missing = || error!(NotFound, "{model} has no instance {id} at version {version}");
         self.view.instance(id)?.ok_or_else(missing)

@@ -84,16 +84,25 @@ impl Model {
         {
             return Ok(LinkState::Whole);
         }
+        Ok(LinkState::Broken { last_version: self.last_version_with(model, link.id)? })
+    }
+
+    /// The last version of a model that held an instance which it has lost.
+    pub(crate) fn last_version_with(
+        &self,
+        model: &ModelEntry,
+        id: InstanceId,
+    ) -> Result<Option<Version>> {
         let losses = self.losses(model)?;
         let mut versions = losses.before_bulk.clone();
-        versions.extend(losses.before_deletion.get(&link.id));
+        versions.extend(losses.before_deletion.get(&id));
         versions.sort_unstable();
         for version in versions.into_iter().rev() {
-            if self.world.view(model, version)?.instance(link.id)?.is_some() {
-                return Ok(LinkState::Broken { last_version: Some(version) });
+            if self.world.view(model, version)?.instance(id)?.is_some() {
+                return Ok(Some(version));
             }
         }
-        Ok(LinkState::Broken { last_version: None })
+        Ok(None)
     }
 
     /// Reads a model's history once, which only broken links call for.

@@ -22,6 +22,30 @@ pub(crate) fn name_of_place(referrer: &Referrer<'_>) -> String {
         .map_or_else(|| name_of_slot(referrer.instance.record.entity(), &referrer.slot), key_of)
 }
 
+/// The name of the attribute that the base or an extension keeps in a slot, or else the slot's.
+pub(crate) fn name_of_value(
+    view: &View,
+    extension: Option<&str>,
+    id: annex_schemas::InstanceId,
+    slot: &Slot,
+) -> Result<String> {
+    let Some(instance) = view.instance(id)? else { return Ok(name_of_slot("", slot)) };
+    let is_there = |it: &&Attribute| {
+        it.slot() == Some(slot)
+            && it
+                .home
+                .as_deref()
+                .unwrap_or_default()
+                .eq_ignore_ascii_case(extension.unwrap_or_default())
+    };
+    Ok(instance
+        .layout
+        .attributes
+        .iter()
+        .find(is_there)
+        .map_or_else(|| name_of_slot(instance.record.entity(), slot), key_of))
+}
+
 /// What a value is called when the dictionary has no attribute for it: `3`, or `PART.3`.
 pub(super) fn name_of_slot(entity: &str, slot: &Slot) -> String {
     match slot {

@@ -18,7 +18,7 @@ pub use effective::EffectiveValues;
 pub use history::{Change, CommitInfo, Entry};
 pub use instance::{AttributeInfo, AttributeRole, InstanceData, NamedValue};
 pub use links::{LinkInfo, LinkState};
-pub(crate) use lookup::{find_attribute, find_entity, key_of, name_of_place};
+pub(crate) use lookup::{find_attribute, find_entity, key_of, name_of_place, name_of_value};
 
 use crate::catalog::ModelEntry;
 use crate::error::fail;
@@ -44,6 +44,8 @@ pub struct ModelInfo {
     pub extensions: Vec<(String, u32, u64)>,
     /// The number of base instances: those of the plain export.
     pub instances: u64,
+    /// For a branch, the model and version that it was branched from.
+    pub origin: Option<(String, Version)>,
     /// The name of the last file imported.
     pub file_name: Option<String>,
     /// The warnings of that import.
@@ -56,7 +58,7 @@ pub struct Model {
     pub(crate) name: String,
     pub(crate) view: View,
     /// `None` for a dictionary model, which has no history.
-    entry: Option<Arc<ModelEntry>>,
+    pub(crate) entry: Option<Arc<ModelEntry>>,
     /// Instances below this id can be read, but belong to no extent.
     first_listed: InstanceId,
     link_targets: links::Targets,
@@ -74,10 +76,32 @@ impl Model {
             let (name, view, first_listed) = dictionary_model::open(&world, schema)?;
             return Ok(Self { world, name, view, entry: None, first_listed, link_targets });
         }
-        let entry = world.model(name)?.clone();
-        let view = world.view(&entry, version_meant(&world, &entry, &at)?)?;
-        let (name, first_listed) = (entry.name.clone(), InstanceId(0));
-        Ok(Self { world, name, view, entry: Some(entry), first_listed, link_targets })
+        let (entry, version) = world.version(model)?;
+        Self::at(&world, entry, version)
+    }
+
+    pub(crate) fn at(world: &World, entry: &Arc<ModelEntry>, version: Version) -> Result<Self> {
+        let (name, view, (first_listed, link_targets)) =
+            (entry.name.clone(), world.view(entry, version)?, Default::default());
+        Ok(Self {
+            world: world.clone(),
+            name,
+            view,
+            entry: Some(entry.clone()),
+            first_listed,
+            link_targets,
+        })
+    }
+
+    /// The model, if it is one with a history.
+    pub(crate) fn history_entry(&self) -> Result<&Arc<ModelEntry>> {
+        self.entry.as_ref().ok_or_else(|| {
+            crate::error::error!(
+                Refused,
+                "{} is a dictionary model, which has no history",
+                self.name
+            )
+        })
     }
 
     /// The model's name.
@@ -121,6 +145,7 @@ impl Model {
                 .map(|it| (it.descriptor.name.clone(), it.revision, it.instances))
                 .collect(),
             instances: view.instances() - self.first_listed.0.saturating_sub(1),
+            origin: self.entry.as_ref().and_then(|it| it.origin.clone()),
             file_name: view.file().map(|it| it.file_name.clone()),
             warnings: view.file().map(|it| it.warnings.clone()).unwrap_or_default(),
         }
@@ -146,24 +171,5 @@ impl Model {
             missing.filter(|it| it.kind() == crate::ErrorKind::Refused).unwrap_or(error.into())
         })?;
         Ok(selector.select(&lens, first.max(self.first_listed), limit)?)
-    }
-}
-
-fn version_meant(world: &World, model: &ModelEntry, at: &At) -> Result<Version> {
-    let (name, newest) = (&model.name, world.catalog.head(model.id));
-    match *at {
-        At::Newest => Ok(newest),
-        At::Version(version) if (Version(1)..=newest).contains(&version) => Ok(version),
-        At::Version(version) => {
-            fail!(NotFound, "{name} has no version {version}; its versions run from 1 to {newest}")
-        }
-        At::Time(time) => {
-            let reader = world.shared.log.read()?;
-            let is_early = |at| Ok(reader.commit_of(at)?.time_micros() <= time.as_microsecond());
-            match world.last_version_that(model, is_early)? {
-                Version(0) => fail!(NotFound, "{name} did not exist yet at {time}"),
-                version => Ok(version),
-            }
-        }
     }
 }

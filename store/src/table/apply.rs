@@ -1,5 +1,6 @@
 //! Reading a table into a model: every row is checked, and every bad one is reported.
 
+use annex_query::Lens;
 use foldhash::HashMap;
 
 use super::TableOptions;
@@ -7,9 +8,9 @@ use super::cell::Kind;
 use super::columns::Columns;
 use super::date::Dates;
 use super::number::Numbers;
-use super::reader::{Cell, CellReader};
+use super::reader::{Cell, CellReader, settle_kinds};
 use super::sheet::Sheet;
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, excerpt, fail, some_of};
 use crate::names::writable;
 use crate::proposal::Proposal;
 use crate::transaction::Editor;
@@ -75,7 +76,10 @@ impl Faults {
 fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> Result<Proposal> {
     let mut editor = Editor::new(world, model, Proposal::on(world, world.model(model)?)?);
     let (view, mut faults) = (editor.proposal.view.clone(), Faults::default());
-    let cells = Columns::of(sheet, &view, &world.lens(&view), &editor).cells(&mut faults)?;
+    let mut cells =
+        Columns::of(sheet, &options.ignored_columns, &view, &world.lens(&view), &editor)
+            .cells(&mut faults)?;
+    settle_kinds(&mut cells);
 
     let of_kinds = |kinds: &'static [Kind]| {
         cells.iter().filter(|it| kinds.contains(&it.kind)).map(|it| it.text)
@@ -93,14 +97,17 @@ fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> 
         ),
         has_assumed_offset: false,
     };
-    let mut first_rows = HashMap::default();
+    let (mut first_rows, mut unchanged) = (HashMap::default(), Vec::new());
     for cell in &cells {
-        let first = *first_rows.entry((cell.id, cell.name.to_lowercase())).or_insert(cell);
+        let first = *first_rows.entry((cell.id, &cell.name)).or_insert(cell);
         let written = if first.text == cell.text {
             if !std::ptr::eq(first, cell) {
                 continue;
             }
-            reader.input(cell).and_then(|input| write(&mut editor, cell, input))
+            let before = editor.proposal.matched;
+            let written = reader.input(cell).and_then(|input| write(&mut editor, cell, input));
+            unchanged.extend((editor.proposal.matched == before).then_some(cell));
+            written
         } else {
             Err(error!(
                 Invalid,
@@ -112,6 +119,10 @@ fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> 
     if let Some(error) = faults.into_error() {
         return Err(error);
     }
+    if editor.proposal.matched > 0 {
+        let note = overtaken(&world.lens(&editor.proposal.view), &unchanged);
+        editor.proposal.notes.extend(note);
+    }
     editor.proposal.notes.extend(sheet.note.clone());
     if reader.has_assumed_offset && options.utc_offset.is_none() {
         editor
@@ -120,6 +131,25 @@ fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> 
             .push("times with no offset are taken as UTC; --utc-offset gives another".into());
     }
     editor.finish()
+}
+
+/// Tells of cells that showed a type's value, which another row has since changed.
+fn overtaken(lens: &Lens<'_>, unchanged: &[&Cell<'_>]) -> Option<String> {
+    let mut rows = Vec::new();
+    for cell in unchanged.iter().filter(|it| !it.before.is_unset()) {
+        let now = lens.effective_value(cell.id, &cell.name).ok().flatten();
+        rows.extend(
+            now.filter(|it| it.source != cell.id && it.value != cell.before).map(|_| cell.row),
+        );
+    }
+    rows.dedup();
+    let advice = "they follow it; apply the table again to keep what those rows say as overrides";
+    (!rows.is_empty()).then(|| {
+        format!(
+            "rows {} showed values of a type that the table changes, and {advice}",
+            some_of(&rows, 10)
+        )
+    })
 }
 
 fn write(editor: &mut Editor<'_>, cell: &Cell<'_>, input: Option<Input>) -> Result<()> {

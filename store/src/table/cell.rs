@@ -57,6 +57,9 @@ impl Kind {
         match value.untyped() {
             Value::Unset => Self::Unknown,
             Value::Text(_) => Self::Text,
+            Value::Integer(_) if matches!(value, Value::Typed(it) if it.0 == "IFCINTEGER") => {
+                Self::Integer
+            }
             Value::Integer(_) | Value::Real(_) => Self::Real,
             Value::Logical(_) => Self::Truth,
             _ => Self::Literal,

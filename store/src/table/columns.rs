@@ -19,13 +19,16 @@ pub(super) struct Columns<'a, 'm> {
     view: &'m View,
     lens: &'m Lens<'m>,
     editor: &'m Editor<'m>,
-    /// `None` for a column that identifies the rows.
+    /// `None` for a column that identifies the rows, or is ignored.
     parsed: Vec<Option<Result<Column>>>,
+    /// Whether any row is no longer than the header.
+    has_short_rows: bool,
 }
 
 impl<'a, 'm> Columns<'a, 'm> {
     pub(super) fn of(
         sheet: &'a Sheet,
+        ignored: &[String],
         view: &'m View,
         lens: &'m Lens<'m>,
         editor: &'m Editor<'m>,
@@ -37,9 +40,17 @@ impl<'a, 'm> Columns<'a, 'm> {
             }
             name => Ok(Column::parse(name, lens)?),
         };
-        let parsed =
-            sheet.header.cells.iter().map(|it| key_of(it).is_none().then(|| column(it))).collect();
-        Self { sheet, view, lens, editor, parsed }
+        let is_ignored = |heading: &str| {
+            ignored.iter().any(|it| it.trim().to_lowercase() == heading.trim().to_lowercase())
+        };
+        let parsed = sheet
+            .header
+            .cells
+            .iter()
+            .map(|it| (key_of(it).is_none() && !is_ignored(it)).then(|| column(it)))
+            .collect();
+        let has_short_rows = sheet.rows.iter().any(|it| it.cells.len() <= sheet.header.cells.len());
+        Self { sheet, view, lens, editor, parsed, has_short_rows }
     }
 
     pub(super) fn cells(&self, faults: &mut Faults) -> Result<Vec<Cell<'a>>> {
@@ -66,7 +77,11 @@ impl<'a, 'm> Columns<'a, 'm> {
                             .unwrap_or_else(|| error.clone());
                         faults.note::<()>(
                             self.sheet.header.number,
-                            Err(error.context(format!("column {}", at + 1))),
+                            Err(error!(
+                                Invalid,
+                                "column {}: {error}; --ignore passes over a column",
+                                at + 1
+                            )),
                         )?;
                     }
                     _ => {}
@@ -78,7 +93,10 @@ impl<'a, 'm> Columns<'a, 'm> {
 
     /// The instance that a row is about. Where it has both keys, they must agree.
     fn instance(&self, row: &Row) -> Result<InstanceId> {
-        if row.cells.iter().skip(self.parsed.len()).any(|it| !it.trim().is_empty()) {
+        // Some programs end every row with a delimiter; one row alone has probably been shifted.
+        let extra = row.cells.get(self.parsed.len()..).unwrap_or_default();
+        if extra.iter().any(|it| !it.trim().is_empty()) || !extra.is_empty() && self.has_short_rows
+        {
             let delimiter = char::from(self.sheet.delimiter);
             fail!(
                 Invalid,

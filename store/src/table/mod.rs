@@ -24,6 +24,8 @@ pub struct TableOptions {
     pub date_order: Option<DateOrder>,
     /// The offset, such as `+01:00`, of times that state none; by default, UTC.
     pub utc_offset: Option<String>,
+    /// The headings of columns to pass over.
+    pub ignored_columns: Vec<String>,
     /// Check everything, and commit nothing.
     pub dry_run: bool,
 }

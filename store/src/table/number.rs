@@ -48,6 +48,10 @@ impl DecimalMark {
     }
 }
 
+pub(super) fn is_number(cell: &str) -> bool {
+    DecimalMark::Point.read(cell).or_else(|| DecimalMark::Comma.read(cell)).is_some()
+}
+
 /// How one table writes its numbers.
 pub(super) struct Numbers {
     /// The mark that the caller stated. Nothing is read by the other.
@@ -79,14 +83,16 @@ impl Numbers {
     }
 
     /// A cell in plain notation. `Ok(None)` if it is no number.
-    pub(super) fn read(&self, cell: &str) -> Result<Option<String>, String> {
+    pub(super) fn read(&self, cell: &str, is_whole: bool) -> Result<Option<String>, String> {
         if let Some(mark) = self.stated {
             return Ok(mark.read(cell));
         }
         match (DecimalMark::Point.read(cell), DecimalMark::Comma.read(cell)) {
             (Some(point), Some(comma)) if point != comma => {
-                // A delimiter vouches for its own decimal mark, but not for grouped thousands.
-                let customary = self.customary.filter(|it| cell.contains(it.marks().0));
+                // A delimiter vouches for its own decimal mark, but not for grouped thousands, nor
+                // for decimals on a whole number.
+                let customary =
+                    self.customary.filter(|it| !is_whole && cell.contains(it.marks().0));
                 match self.shown.or(customary) {
                     Some(mark) => Ok(mark.read(cell)),
                     None => Err(format!(
@@ -106,7 +112,7 @@ mod tests {
 
     fn read(delimiter: u8, cells: &[&str]) -> String {
         let numbers = Numbers::of(cells.iter().copied(), delimiter, None);
-        numbers.read(cells[0]).map_or("ambiguous".into(), |it| it.unwrap_or("none".into()))
+        numbers.read(cells[0], false).map_or("ambiguous".into(), |it| it.unwrap_or("none".into()))
     }
 
     #[test]

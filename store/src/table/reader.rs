@@ -1,12 +1,14 @@
 //! What a cell asks for, given how its table writes numbers and dates.
 
 use annex_schemas::{InstanceId, Value};
+use foldhash::HashMap;
 
 use super::DecimalMark;
 use super::cell::{self, Kind};
 use super::date::Dates;
-use super::number::Numbers;
+use super::number::{Numbers, is_number};
 use crate::error::error;
+use crate::transaction::is_code;
 use crate::{Input, Result};
 
 /// A cell that has something in it.
@@ -33,6 +35,37 @@ impl Cell<'_> {
     }
 }
 
+/// Decides, for a column as a whole, how to read the cells of properties that do not exist yet:
+/// like the ones that do, or else as numbers or truths only if every cell is one.
+pub(super) fn settle_kinds(cells: &mut [Cell<'_>]) {
+    let mut kinds: HashMap<String, (bool, Kind)> = HashMap::default();
+    for cell in cells.iter().filter(|it| it.text != "$" && !is_typed(it.text)) {
+        let looks = match cell.text {
+            _ if cell.kind != Kind::Unknown => cell.kind,
+            text if ["true", "false"].contains(&&*text.to_lowercase()) => Kind::Truth,
+            text if is_code(text) || !is_number(text) => Kind::Text,
+            text if text.parse::<i64>().is_ok() => Kind::Integer,
+            _ => Kind::Real,
+        };
+        let is_known = cell.kind != Kind::Unknown;
+        let (was_known, kind) = kinds.entry(cell.name.clone()).or_insert((is_known, looks));
+        (*was_known, *kind) = match (*kind, looks) {
+            _ if *was_known => continue,
+            (before, _) if is_known || before == looks => (is_known, looks),
+            (Kind::Integer | Kind::Real, Kind::Integer | Kind::Real) => (false, Kind::Real),
+            _ => (false, Kind::Text),
+        };
+    }
+    for cell in cells.iter_mut().filter(|it| it.kind == Kind::Unknown && !is_typed(it.text)) {
+        cell.kind = kinds.get(&cell.name).map_or(Kind::Text, |it| it.1);
+    }
+}
+
+/// Whether a cell names its type, as `IFCAREAMEASURE(3)` does.
+fn is_typed(text: &str) -> bool {
+    text.to_uppercase().starts_with("IFC") && text.ends_with(')')
+}
+
 pub(super) struct CellReader {
     pub(super) numbers: Numbers,
     pub(super) dates: Dates,
@@ -51,7 +84,7 @@ impl CellReader {
             _ if cell.shows_no_change() => return Ok(None),
             _ if text == "$" => Input::Value(Value::Unset),
             Kind::Text => as_text(),
-            Kind::Literal => as_literal(),
+            Kind::Literal | Kind::Unknown => as_literal(),
             Kind::Truth => match cell::truth(text).map(|it| Value::Logical(it.into())) {
                 Some(value) if value == *before => return Ok(None),
                 value => value.map_or_else(as_literal, Input::Value),
@@ -61,11 +94,9 @@ impl CellReader {
                 self.has_assumed_offset |= !has_offset;
                 Input::Value(Value::Text(time))
             }
-            Kind::Unknown if ["true", "false"].contains(&&*text.to_lowercase()) => as_literal(),
-            // Leading zeros mark a code, not a number.
-            Kind::Unknown if matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]) => as_text(),
-            Kind::Integer | Kind::Real | Kind::Unknown => {
-                match self.numbers.read(text).map_err(fault)? {
+
+            Kind::Integer | Kind::Real => {
+                match self.numbers.read(text, cell.kind == Kind::Integer).map_err(fault)? {
                     Some(plain) if plain.parse().is_ok_and(|it| Value::Real(it) == *before) => {
                         return Ok(None);
                     }
@@ -74,12 +105,16 @@ impl CellReader {
                             .trim_end_matches('0')
                             .strip_suffix('.')
                             .filter(|_| cell.kind == Kind::Integer);
-                        Input::Literal(whole.unwrap_or(&plain).to_owned())
-                    }
-                    None if cell.kind == Kind::Unknown
-                        && !(text.to_uppercase().starts_with("IFC") && text.ends_with(')')) =>
-                    {
-                        as_text()
+                        // So that every new property of one column gets the same type.
+                        let point = if cell.kind == Kind::Real
+                            && cell.before.is_unset()
+                            && !plain.contains(['.', 'e', 'E'])
+                        {
+                            "."
+                        } else {
+                            ""
+                        };
+                        Input::Literal(format!("{}{point}", whole.unwrap_or(&plain)))
                     }
                     None => as_literal(),
                 }

@@ -14,11 +14,7 @@ impl Editor<'_> {
         let layout = self.layout_of(id)?;
         let extension = layout.entity.extension.clone();
         if unlink {
-            let view = &self.proposal.view;
-            let referrers = view.referrers(id)?.into_iter().filter(|it| it.instance.id != id);
-            let writes: Vec<_> =
-                referrers.map(|it| self.unlinking(&it, id)).collect::<Result<_>>()?;
-            writes.into_iter().try_for_each(|write| self.proposal.emit(write))?;
+            self.unlink(id)?;
         }
         for attribute in layout.attributes.iter().filter(|it| it.home != extension) {
             if !self.current(id, attribute)?.is_unset() {
@@ -27,6 +23,14 @@ impl Editor<'_> {
         }
         self.deleted.push((id, layout.entity.name.clone()));
         self.proposal.emit(InstanceDeleted { extension, id })
+    }
+
+    /// Takes an instance out of every value that refers to it.
+    pub(crate) fn unlink(&mut self, id: InstanceId) -> Result<()> {
+        let referrers =
+            self.proposal.view.referrers(id)?.into_iter().filter(|it| it.instance.id != id);
+        let writes: Vec<_> = referrers.map(|it| self.unlinking(&it, id)).collect::<Result<_>>()?;
+        writes.into_iter().try_for_each(|write| self.proposal.emit(write))
     }
 
     /// The write that takes `target` out of one value that refers to it.

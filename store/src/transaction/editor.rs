@@ -17,7 +17,7 @@ use crate::{InstanceRef, Result};
 /// A transaction under way.
 pub(crate) struct Editor<'a> {
     pub(super) world: &'a World,
-    pub(super) model: &'a str,
+    pub(crate) model: &'a str,
     pub(crate) proposal: Proposal,
     labels: HashMap<String, InstanceId>,
     /// The instances deleted so far, with their entities. Nothing may refer to them at the end.
@@ -41,22 +41,26 @@ impl<'a> Editor<'a> {
         Checker { world, view, model, labels: Some(&self.labels), is_lenient: self.is_lenient }
     }
 
+    pub(crate) fn lenient_checker(&self) -> Checker<'_> {
+        Checker { is_lenient: true, ..self.checker() }
+    }
+
     pub(crate) fn finish(self) -> Result<Proposal> {
         self.check_nothing_dangles()?;
         Ok(self.proposal)
     }
 
     pub(super) fn require(&self, precondition: &Precondition) -> Result<()> {
-        let (checker, view) = (self.checker(), &self.proposal.view);
-        let id = checker.resolve(&precondition.instance).map_err(|error| match error.kind() {
-            crate::ErrorKind::NotFound => error!(Conflict, "{error}"),
-            _ => error,
-        })?;
+        let id =
+            self.checker().resolve(&precondition.instance).map_err(|error| match error.kind() {
+                crate::ErrorKind::NotFound => error!(Conflict, "{error}"),
+                _ => error,
+            })?;
         let layout = self.layout_of(id)?;
         let attribute = layout.attribute(&precondition.attribute)?;
         explicit_slot(attribute)?;
         let actual = self.current(id, attribute)?;
-        let checker = Checker::for_stored_values(self.world, view, self.model);
+        let checker = self.lenient_checker();
         if checker.attribute(attribute, &precondition.equals, &actual)? != *actual {
             let (actual, expected) = (Input::Value(actual.into_owned()), &precondition.equals);
             fail!(Conflict, "{} of {id} is {actual}, not {expected}", attribute.label);
@@ -177,11 +181,12 @@ impl<'a> Editor<'a> {
         assignment: &Assignment,
         current: &Value,
     ) -> Result<Option<Vec<Value>>> {
-        // What a read gave for a derived attribute may be written back.
-        if matches!(
-            (&attribute.role, &assignment.value),
-            (Role::Derived(_), Input::Value(Value::Derived))
-        ) {
+        // What a read gave may be written back, even where the file broke its schema.
+        let is_as_stored =
+            || assignment.operation == Operation::Set && assignment.value.is(current);
+        if matches!(attribute.role, Role::Derived(Some(_)))
+            && (assignment.value.is(&Value::Derived) || is_as_stored())
+        {
             return Ok(None);
         }
         explicit_slot(attribute)?;
@@ -191,7 +196,10 @@ impl<'a> Editor<'a> {
                 checker.members(attribute, assignment.operation, &assignment.value, current)?;
             return Ok(Some(members).filter(|it| !it.is_empty()));
         }
-        let value = checker.attribute(attribute, &assignment.value, current)?;
+        let value = match checker.attribute(attribute, &assignment.value, current) {
+            Err(error) if error.is_callers() && is_as_stored() => return Ok(None),
+            checked => checked?,
+        };
         if value != *current {
             self.check_global_id(id, attribute, &value)?;
         }

@@ -61,3 +61,8 @@ pub(super) fn word(text: &str) -> &str {
     let text = text.trim();
     text.strip_prefix('.').and_then(|it| it.strip_suffix('.')).unwrap_or(text)
 }
+
+/// Whether digits are a code rather than a number: `007`, or a telephone's `+49`.
+pub(crate) fn is_code(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..] | [b'+', ..])
+}

@@ -7,12 +7,14 @@ mod editor;
 mod global_id;
 mod literal;
 mod plan;
+mod reconcile;
 mod request;
 mod scalar;
 mod target;
 
 pub(crate) use check::Checker;
 pub(crate) use editor::Editor;
+pub(crate) use literal::is_code;
 pub use request::{Assignment, Input, Precondition, Transaction, Write};
 pub(crate) use scalar::is_rfc_3339;
 
@@ -69,6 +71,7 @@ impl Store {
             version,
             notes: proposal.notes,
             matched: proposal.matched,
+            tally: proposal.tally,
             ..Receipt::default()
         })
     }

@@ -2,12 +2,14 @@
 //! each is then checked like any other write.
 
 use annex_log::event::Operation;
-use annex_query::{Hint, Planned, Step};
-use annex_schemas::{InstanceId, Value};
+use annex_query::{Column, Hint, Lens, Planned, Step};
+use annex_schemas::{InstanceId, Value, did_you_mean};
 
 use super::{Assignment, Editor, Input, literal};
-use crate::error::fail;
-use crate::{InstanceRef, Result};
+use crate::error::{error, fail};
+use crate::{ErrorKind, InstanceRef, Result};
+
+const MAX_NOTES: usize = 20;
 
 impl Editor<'_> {
     /// Changes, creates or removes `Set.Property` for one instance alone.
@@ -16,12 +18,46 @@ impl Editor<'_> {
             fail!(Invalid, "a property is set as a whole, with =");
         }
         let hint = self.hint(&assignment.value);
-        let steps = self.world.lens(&self.proposal.view).plan_set_property(
-            id,
-            &assignment.attribute,
-            &hint,
-        )?;
-        self.carry_out(&steps, &assignment.value)
+        let lens = self.world.lens(&self.proposal.view);
+        let mut known = lens.effective(id)?;
+        known.retain(|it| it.property.is_some());
+        let given = assignment.attribute.as_str();
+        let names = || known.iter().map(|it| it.name.as_str());
+        let existing = names()
+            .find(|it| *it == given)
+            .or_else(|| names().find(|it| it.eq_ignore_ascii_case(given)));
+        let name =
+            existing.map_or_else(|| new_name(&lens, given, names()), |it| Ok(it.to_owned()))?;
+        let steps = lens.plan_set_property(id, &name, &hint)?;
+        drop(lens);
+        self.carry_out(&steps, &assignment.value).map_err(|error| {
+            match (existing, error.kind()) {
+                (Some(_), ErrorKind::Invalid) => error!(
+                    Invalid,
+                    "{error}; to change the property's type, name one, as in IFCREAL(0.5)"
+                ),
+                _ => error,
+            }
+        })?;
+        let is_noted =
+            |notes: &[String]| notes.iter().any(|it| it.starts_with(&format!("{name} is a new")));
+        if existing.is_none()
+            && hint != Hint::Unset
+            && self.proposal.notes.len() < MAX_NOTES
+            && !is_noted(&self.proposal.notes)
+        {
+            let stored = self
+                .world
+                .lens(&self.proposal.view)
+                .effective_value(id, &name)?
+                .map(|it| it.value)
+                .unwrap_or_default();
+            let (stored, near) = (Input::Value(stored), did_you_mean(&name, names()));
+            self.proposal.notes.push(format!(
+                "{name} is a new property of {id}, written into the IFC data as {stored}{near}"
+            ));
+        }
+        Ok(())
     }
 
     /// Gives occurrences the type with a code, id or GlobalId, or takes their types away.
@@ -132,8 +168,7 @@ impl Editor<'_> {
             Input::Literal(it) => match &*it.to_ascii_lowercase() {
                 "$" => Hint::Unset,
                 "true" | "false" | ".t." | ".f." => Hint::Boolean,
-                // Leading zeros mark a code, not a number.
-                _ if matches!(it.as_bytes(), [b'0', b'0'..=b'9', ..]) => Hint::Text,
+                _ if literal::is_code(it) => Hint::Text,
                 _ if it.parse::<i64>().is_ok() => Hint::Integer,
                 _ if it.contains('.') && it.parse().is_ok_and(f64::is_finite) => Hint::Real,
                 _ => text(it),
@@ -141,6 +176,31 @@ impl Editor<'_> {
             _ => Hint::Text,
         }
     }
+}
+
+/// The name of a property to create, in the spelling of its set if the instance has that.
+fn new_name<'a>(
+    lens: &Lens<'_>,
+    given: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> Result<String> {
+    let (set, property) = given.split_once('.').unwrap_or_default();
+    let mut sets: Vec<_> = known
+        .filter_map(|it| Some(it.split_once('.')?.0))
+        .filter(|it| it.eq_ignore_ascii_case(set))
+        .collect();
+    sets.sort_by_key(|it| *it != set);
+    if let Some(set) = sets.first() {
+        return Ok(format!("{set}.{property}"));
+    }
+    let is_path = Column::parse(given, lens).is_ok_and(|it| it.name().is_none());
+    if is_path || set.trim().is_empty() || property.starts_with(' ') || property.is_empty() {
+        fail!(
+            Invalid,
+            "that is no attribute; if a new property set is meant, put its name in double quotes"
+        );
+    }
+    Ok(given.to_owned())
 }
 
 fn members(input: &Input) -> Option<Vec<Input>> {

@@ -134,6 +134,28 @@ impl From<Value> for Input {
     }
 }
 
+impl Input {
+    /// Whether this is just what reading `stored` gives.
+    pub(super) fn is(&self, stored: &Value) -> bool {
+        match (self, stored) {
+            (Self::Value(value), _) => value == stored,
+            (Self::Reference { model: None, instance }, Value::Reference(id)) => {
+                *instance == InstanceRef::Id(*id)
+            }
+            (Self::Reference { model: Some(model), instance }, Value::Link(link)) => {
+                *model == link.model && *instance == InstanceRef::Id(link.id)
+            }
+            (Self::Typed(name, inner), Value::Typed(typed)) => {
+                name.eq_ignore_ascii_case(&typed.0) && inner.is(&typed.1)
+            }
+            (Self::Aggregate(inputs), Value::Aggregate(members)) => {
+                inputs.len() == members.len() && inputs.iter().zip(members).all(|(a, b)| a.is(b))
+            }
+            _ => false,
+        }
+    }
+}
+
 /// A short form, for messages.
 impl fmt::Display for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

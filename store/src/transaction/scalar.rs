@@ -78,8 +78,8 @@ fn integer(input: &Input) -> Option<i64> {
 fn real(input: &Input) -> Option<f64> {
     let real = match input {
         Input::Value(Value::Real(it)) => *it,
-        #[expect(clippy::cast_precision_loss, reason = "the nearest real is what a REAL can hold")]
-        Input::Value(Value::Integer(it)) => *it as f64,
+        #[expect(clippy::cast_precision_loss, reason = "every integer in the range is a real")]
+        Input::Value(Value::Integer(it)) if it.unsigned_abs() <= 1 << 53 => *it as f64,
         Input::Literal(text) => text.trim().parse().ok()?,
         _ => return None,
     };

@@ -1,0 +1,104 @@
+//! Watches. Each has a thread of its own, so that idle and slow ones take none from other calls.
+
+use std::sync::atomic::Ordering;
+
+use annex_store::{Entry, Error, ErrorKind, Position, Store, Version, WatchFrom, Watched};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Request, Response, Status};
+
+use super::history::Fragments;
+use super::{Replies, Reply, STREAM_DEPTH, Service, Sink, failed};
+use crate::convert::{Writer, non_empty};
+use crate::status::ErrorRoom;
+use crate::v1;
+use crate::v1::watch_request::Start;
+
+pub(super) const MAX_WATCHES: usize = 1024;
+
+impl Service {
+    pub(super) fn start_watch(
+        &self,
+        request: Request<v1::WatchRequest>,
+    ) -> Reply<Replies<v1::WatchResponse>> {
+        let too_many = |_| {
+            Status::resource_exhausted(format!("a server has at most {MAX_WATCHES} watches open"))
+        };
+        let permit = self.watches.clone().try_acquire_owned().map_err(too_many)?;
+        let (store, stopping, room) =
+            (self.store.clone(), self.stopping.clone(), ErrorRoom::of(request.metadata()));
+        let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
+        let run = move || {
+            let sink = Sink(sender);
+            let is_stopping = || stopping.load(Ordering::Relaxed);
+            let watching = std::panic::AssertUnwindSafe(|| {
+                watch(&store, request.into_inner(), &sink, is_stopping)
+            });
+            let outcome = std::panic::catch_unwind(watching)
+                .map_or_else(|_| Err(failed()), |it| it.map_err(|it| room.status(&it)));
+            drop(store);
+            if let Err(status) = outcome {
+                let _ = sink.0.blocking_send(Err(status));
+            }
+            drop(permit);
+        };
+        let thread = std::thread::Builder::new().name("annex-watch".into()).spawn(run);
+        thread.map_err(|error| {
+            Status::resource_exhausted(format!("cannot start a watch: {error}"))
+        })?;
+        Ok(Response::new(ReceiverStream::new(receiver)))
+    }
+}
+
+fn watch(
+    store: &Store,
+    request: v1::WatchRequest,
+    sink: &Sink<v1::WatchResponse>,
+    is_stopping: impl Fn() -> bool,
+) -> Result<(), Error> {
+    let from = match request.start {
+        None => WatchFrom::Now,
+        Some(Start::FromVersion(version)) => WatchFrom::Version(Version(version)),
+        Some(Start::AfterPosition(position)) => WatchFrom::After(Position(position)),
+    };
+    let (mut fragments, mut model, mut has_caught_up) =
+        (Fragments::default(), String::new(), false);
+    store.watch(non_empty(request.model).as_deref(), from, request.expand_imports, |watched| {
+        if is_stopping() {
+            return Err(Error::new(
+                ErrorKind::Unavailable,
+                "the server is stopping; resume the watch when it is back".into(),
+            ));
+        }
+        let fragment = match watched {
+            Watched::Entry(source, Entry::Commit(commit)) => {
+                source.name().clone_into(&mut model);
+                fragments.begin(commit.clone());
+                None
+            }
+            Watched::Entry(source, Entry::Change(change)) => {
+                fragments.add(Writer::for_events(source).event(change.clone())?)
+            }
+            Watched::CommitEnd => fragments.end(),
+            Watched::CaughtUp(position) => {
+                if !std::mem::replace(&mut has_caught_up, true) {
+                    sink.send(v1::WatchResponse {
+                        caught_up_position: Some(position.0),
+                        ..Default::default()
+                    })?;
+                }
+                None
+            }
+        };
+        if let Some(v1::StreamEventsResponse { commit, events, more }) = fragment {
+            sink.send(v1::WatchResponse {
+                model: model.clone(),
+                commit,
+                events,
+                more,
+                caught_up_position: None,
+            })?;
+        }
+        Ok(!sink.0.is_closed())
+    })
+}

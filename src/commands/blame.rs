@@ -1,0 +1,51 @@
+use annex_grpc::v1;
+use anyhow::Result;
+use serde_json::json;
+
+use crate::arguments::{Session, instance_key};
+use crate::output::{Output, Table};
+use crate::{json, text};
+
+/// Show who last changed each attribute of an instance, when and why
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  annex blame house 262")]
+pub(crate) struct Blame {
+    /// The model, at any version
+    model: String,
+    /// The instance: 12, '#12' or a GlobalId
+    id: String,
+}
+
+impl Blame {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let request = v1::BlameRequest {
+            model: self.model,
+            version: 0,
+            instance: Some(instance_key(&self.id)),
+        };
+        let blamed = session.reader().await?.history().blame(request).await?.into_inner();
+        let to_json = |it: &v1::BlamedAttribute| {
+            let mut object = json::commit(&it.commit.clone().unwrap_or_default());
+            (object["attribute"], object["value"]) =
+                (json!(it.name), json::value(it.value.as_ref()));
+            object
+        };
+        let row = |it: &v1::BlamedAttribute| {
+            let commit = it.commit.clone().unwrap_or_default();
+            let (day, value) = (
+                text::time(&commit).strftime("%Y-%m-%d").to_string(),
+                text::brief(it.value.as_ref()),
+            );
+            [vec![
+                it.name.clone(),
+                value,
+                commit.version.to_string(),
+                day,
+                commit.author,
+                commit.message,
+            ]]
+        };
+        let mut table = Table::new(&["ATTRIBUTE", "VALUE", "VERSION", "DATE", "AUTHOR", "MESSAGE"]);
+        Ok(table.items(output, &blamed.attributes, to_json, row)?)
+    }
+}

@@ -1,0 +1,84 @@
+use annex_grpc::v1;
+use anyhow::Result;
+use serde_json::{Value as Json, json};
+
+use crate::arguments::Session;
+use crate::output::{Output, Table};
+use crate::{json, text};
+
+/// Show the elements that differ between two versions or branches
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  annex diff house@3 house\n  annex diff house house-option --instances"
+)]
+pub(crate) struct Diff {
+    /// The model to start from, at any version
+    from: String,
+    /// The model to end at, at any version
+    to: String,
+    /// Show every instance that differs, and roll nothing up
+    #[arg(long)]
+    instances: bool,
+}
+
+impl Diff {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let request = v1::DiffRequest {
+            from_model: self.from,
+            model: self.to,
+            instances: self.instances,
+            ..Default::default()
+        };
+        let mut pieces = session.reader().await?.history().diff(request).await?.into_inner();
+        let (mut table, mut is_empty) = (Table::new(&["CHANGE", "ID", "ENTITY", "WHAT"]), true);
+        while let Some(piece) = pieces.message().await? {
+            is_empty &= piece.differences.is_empty();
+            table.items(output, &piece.differences, to_json, rows)?;
+        }
+        if is_empty && !output.is_json {
+            output.line(if self.instances {
+                "No instance differs."
+            } else {
+                "No element differs; --instances shows if anything else does."
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn kind(difference: &v1::Difference) -> String {
+    difference.kind().as_str_name().trim_start_matches("DIFFERENCE_KIND_").to_lowercase()
+}
+
+fn to_json(difference: &v1::Difference) -> Json {
+    let mut aspects: Vec<_> = difference.changes.iter().map(|it| &it.aspect).collect();
+    aspects.dedup();
+    let changes = difference.changes.iter().map(|it| {
+        json!({"aspect": it.aspect, "name": it.name, "old": json::value(it.old.as_ref()), "new": json::value(it.new.as_ref())})
+    });
+    json!({
+        "change": kind(difference),
+        "id": difference.id,
+        "global_id": difference.global_id,
+        "entity": difference.entity,
+        "name": difference.name,
+        "aspects": aspects,
+        "changes": changes.collect::<Json>(),
+    })
+}
+
+fn rows(difference: &v1::Difference) -> Vec<Vec<String>> {
+    let changes = difference.changes.iter().map(|it| {
+        let [old, new] = [&it.old, &it.new].map(|it| text::brief(it.as_ref()));
+        let name =
+            if ["placement", "geometry"].contains(&&*it.aspect) { &it.aspect } else { &it.name };
+        if old == new || it.aspect == "geometry" {
+            format!("  {name}")
+        } else {
+            format!("  {name}: {old} -> {new}")
+        }
+    });
+    let title = difference.name.clone().or(difference.global_id.clone());
+    let start = vec![kind(difference), format!("#{}", difference.id), difference.entity.clone()];
+    Table::hanging(start, title.into_iter().chain(changes))
+}

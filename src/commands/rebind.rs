@@ -1,0 +1,90 @@
+use annex_grpc::v1;
+use anyhow::Result;
+use serde_json::{Value as Json, json};
+
+use crate::arguments::{CommitOptions, Session, instance_key};
+use crate::output::{Output, Table};
+
+/// List orphaned extension data, or move it to the instance that took its place
+#[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("fate").args(["to", "discard"])))]
+#[command(after_help = "Examples:\n  annex rebind house\n  annex rebind house 262 731")]
+pub(crate) struct Rebind {
+    /// The model
+    model: String,
+    /// The instance that is gone, by the id or GlobalId that it had [default: list them]
+    #[arg(requires = "fate")]
+    from: Option<String>,
+    /// The instance that took its place
+    to: Option<String>,
+    /// Drop the data, which then stays only in earlier versions
+    #[arg(long, requires = "from")]
+    discard: bool,
+    #[command(flatten)]
+    options: CommitOptions,
+}
+
+impl Rebind {
+    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+        let Self { model, from, to, options, .. } = self;
+        let Some(from) = from else {
+            let mut pieces = session
+                .reader()
+                .await?
+                .models()
+                .list_orphans(v1::ListOrphansRequest { model, version: 0 })
+                .await?
+                .into_inner();
+            let mut table = table();
+            while let Some(piece) = pieces.message().await? {
+                table.items(output, &piece.orphans, to_json, rows)?;
+            }
+            return Ok(());
+        };
+        let did = to.as_ref().map_or(format!("Discarded the data of {from}"), |to| {
+            format!("Moved the data of {from} to {to}")
+        });
+        let moves =
+            vec![v1::Move { from: Some(instance_key(&from)), to: to.as_deref().map(instance_key) }];
+        let rebound = session
+            .writer()
+            .await?
+            .models()
+            .rebind(v1::RebindRequest { model, moves, options: options.into() })
+            .await?;
+        Ok(output.receipt(rebound.into_inner().receipt, &did, json!({}))?)
+    }
+}
+
+pub(super) fn table() -> Table {
+    Table::new(&["ORPHAN", "ENTITY", "DETAILS"])
+}
+
+pub(super) fn to_json(orphan: &v1::Orphan) -> Json {
+    json!({
+        "id": orphan.id,
+        "global_id": orphan.global_id,
+        "entity": orphan.entity,
+        "name": orphan.name,
+        "last_version": orphan.last_version,
+        "attributes": orphan.attributes,
+        "referrers": orphan.referrers,
+        "suggestions": orphan.suggestions.iter().map(|it| json!({"id": it.id, "same": it.same})).collect::<Json>(),
+    })
+}
+
+pub(super) fn rows(orphan: &v1::Orphan) -> Vec<Vec<String>> {
+    let title = format!(
+        "{}, last in version {}",
+        orphan.name.as_deref().unwrap_or("no name"),
+        orphan.last_version
+    );
+    let attributes = orphan.attributes.iter().map(|it| format!("  has {it}"));
+    let referrers = orphan.referrers.iter().map(|it| format!("  is referred to by #{it}"));
+    let suggestions = orphan
+        .suggestions
+        .iter()
+        .map(|it| format!("  may now be #{}: same {}", it.id, it.same.join(", ")));
+    let lines = std::iter::once(title).chain(attributes).chain(referrers).chain(suggestions);
+    Table::hanging(vec![format!("#{}", orphan.id), orphan.entity.clone()], lines)
+}

@@ -1,0 +1,121 @@
+//! A file's way into a model that exists: its schema, its header, and then its instances.
+
+use std::sync::Arc;
+
+use annex_log::Event;
+use annex_log::event::{FileRead, HeaderWritten};
+use annex_step::{Contents, Header, Reader};
+use parking_lot::Mutex;
+
+use crate::attach::check_fit;
+use crate::error::{excerpt, fail};
+use crate::history::orphans_between;
+use crate::import::{Importer, attach_named};
+use crate::proposal::{Proposal, Subject};
+use crate::transaction::Editor;
+use crate::upgrade::check_nothing_is_lost;
+use crate::world::World;
+use crate::{Imported, Result, WriteOptions};
+
+impl Importer<'_> {
+    /// Keeps an existing model's schema if the file is of it. If not, this binds the file's when
+    /// forced. Gives the warning that is due.
+    pub(crate) fn keep_schema(
+        &self,
+        proposal: &mut Proposal,
+        header: &Header,
+    ) -> Result<Option<String>> {
+        let mut fresh = Proposal::new(self.world, Subject::NewModel);
+        let warning = self.choose_schema(&mut fresh, header)?;
+        let (before, own, wanted) =
+            (proposal.view.clone(), proposal.view.schema().to_owned(), fresh.view.schema());
+        // The model may have been given its schema by hand, under another name than its files say.
+        let names = [header, &Header { records: before.header()? }]
+            .map(|it| it.schema_name().map(|it| it.to_ascii_uppercase()));
+        if own.eq_ignore_ascii_case(wanted) {
+            return Ok(warning
+                .filter(|_| fresh.view.schema_blob().is_some() || before.schema_blob().is_none()));
+        } else if self.options.schema.is_none() && names[0] == names[1] {
+            return Ok(None);
+        } else if !self.options.force {
+            fail!(
+                Refused,
+                "it is a file of {wanted}, and {} is a model of {own}; give it a model of its own \
+                 with --model, or change the model's schema with --force",
+                self.model
+            );
+        }
+        proposal.blobs.append(&mut fresh.blobs);
+        fresh.events.into_iter().try_for_each(|event| proposal.emit(event))?;
+        for attachment in before.attachments() {
+            check_fit(&attachment.descriptor, &proposal.view, self.model)
+                .map_err(|it| it.context("detach the extension first"))?;
+        }
+        check_nothing_is_lost(self.world, &before, &proposal.view, self.model)?;
+        Ok(warning)
+    }
+
+    /// Makes the model's next version out of what the file changes.
+    pub(crate) fn check_in(
+        &self,
+        reader: Reader<'_>,
+        mut start: Proposal,
+        options: &WriteOptions,
+    ) -> Result<Imported> {
+        let warning = self.keep_schema(&mut start, reader.header())?;
+        let dictionary = start.view.schema_blob().map(|_| start.view.dictionary().clone());
+        let mut contents = reader.read(dictionary.as_deref(), |_| ())?;
+        contents.warnings.splice(..0, warning);
+        let (instances, warnings) = (contents.instances, contents.warnings.clone());
+
+        let orphans = Arc::new(Mutex::new(Vec::new()));
+        let (model, import, found) = (self.model.to_owned(), self.options.clone(), orphans.clone());
+        let decide = move |world: &World| {
+            let mut proposal = Proposal::on(world, world.model(&model)?)?;
+            let before = proposal.view.clone();
+            proposal.blobs.clone_from(&start.blobs);
+            start.events.iter().try_for_each(|event: &Event| proposal.emit(event.clone()))?;
+            attach_named(world, &mut proposal, &model, &import.extensions)?;
+            let proposal = take_in(
+                Editor::new(world, &model, proposal),
+                &contents,
+                &import.file_name,
+                import.force,
+            )?;
+            *found.lock() = orphans_between(world, &before, &proposal.view)?;
+            Ok(proposal)
+        };
+        let receipt = if self.options.dry_run {
+            self.store.rehearse(self.model, options, &decide)?
+        } else {
+            self.store.write_slow(self.model, options, decide)?.receipt
+        };
+        let orphans = std::mem::take(&mut *orphans.lock());
+        Ok(Imported { receipt, instances, warnings, orphans })
+    }
+}
+
+fn take_in(
+    mut editor: Editor<'_>,
+    contents: &Contents<()>,
+    file_name: &str,
+    force: bool,
+) -> Result<Proposal> {
+    let first = editor.proposal.events.len();
+    if editor.proposal.view.header()? != contents.header.records {
+        editor.proposal.emit(HeaderWritten::of(&contents.header.records))?;
+    }
+    let records = contents.blocks.iter().flat_map(|(block, ())| block.iter()).collect();
+    let tally = super::check_in(&mut editor, records, force)?;
+    let mut proposal = editor.finish()?;
+    proposal.tally = Some(tally);
+    if proposal.events.is_empty() {
+        proposal.notes.push("the file holds just what the model does".into());
+    } else {
+        // First in the log, where people look for it.
+        let (file_name, warnings) = (excerpt(file_name), contents.warnings.clone());
+        proposal.emit(FileRead { file_name, warnings, instances: contents.instances })?;
+        proposal.events[first..].rotate_right(1);
+    }
+    Ok(proposal)
+}

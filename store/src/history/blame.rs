@@ -1,0 +1,74 @@
+//! Who last changed each attribute of an instance.
+
+use annex_log::{Event, Version};
+use annex_schemas::{InstanceId, Value};
+
+use crate::read::key_of;
+use crate::{CommitInfo, Model, Result};
+
+/// The commit that gave an attribute its value.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Blame {
+    /// The attribute.
+    pub attribute: String,
+    /// Its value.
+    pub value: Value,
+    /// The commit.
+    pub commit: CommitInfo,
+}
+
+impl Model {
+    /// For each explicit attribute of an instance, and each added one that is set, the commit that
+    /// last changed it. A write of the value that it had already does not count.
+    pub fn blame(&self, id: InstanceId) -> Result<Vec<Blame>> {
+        let (entry, data, layout) =
+            (self.history_entry()?, self.instance(id)?, self.find(id)?.layout);
+        let mut open: Vec<_> = data.attributes.into_iter().chain(data.added).enumerate().collect();
+        let (reader, mut found) = (self.world.shared.log.read()?, Vec::new());
+        for version in (1..=self.version().0).rev().map(Version) {
+            if open.is_empty() {
+                break;
+            }
+            let commit = reader.commit_of(entry.lineage.owner(version))?;
+            let may_concern = |event: &Event| match event {
+                Event::InstanceCreated(it) => it.id == id,
+                Event::AttributeWritten(it) => it.id == id,
+                other => matches!(other, Event::InstancesImported(_)),
+            };
+            if !commit.events.iter().any(may_concern) {
+                continue;
+            }
+            let view = if version > Version(1) {
+                self.world.view(entry, Version(version.0 - 1))?
+            } else {
+                annex_snapshot::View::default()
+            };
+            let (before, after) = (view.instance(id)?, self.world.view(entry, version)?);
+            let is_changed = |name: &str| -> Result<bool> {
+                let attribute = layout.attributes.iter().find(|it| key_of(it) == name);
+                let (Some(before), Some(now)) = (&before, after.instance(id)?) else {
+                    return Ok(true);
+                };
+                Ok(match attribute {
+                    Some(attribute) => {
+                        view.value(before, attribute)? != after.value(&now, attribute)?
+                    }
+                    None => before.record.packed() != now.record.packed(),
+                })
+            };
+            for (place, (attribute, value)) in std::mem::take(&mut open) {
+                if is_changed(&attribute)? {
+                    found.push((
+                        place,
+                        Blame { attribute, value, commit: CommitInfo::of(&commit, version) },
+                    ));
+                } else {
+                    open.push((place, (attribute, value)));
+                }
+            }
+        }
+        found.sort_by_key(|it| it.0);
+        Ok(found.into_iter().map(|it| it.1).collect())
+    }
+}

@@ -1,0 +1,305 @@
+//! Extension data whose instance has disappeared, and moving it to the one that took its place.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use annex_log::Version;
+use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
+use annex_snapshot::View;
+
+use super::aspects::position;
+use crate::error::{error, fail};
+use crate::names::writable;
+use crate::proposal::Proposal;
+use crate::read::name_of_value;
+use crate::transaction::Editor;
+use crate::world::World;
+use crate::{Input, InstanceRef, Model, Receipt, Result, Store, WriteOptions};
+
+const MAX_SUGGESTIONS: usize = 3;
+
+/// Positions this close, in the model's unit of length, are the same.
+const POSITION_STEP: f64 = 1e-3;
+
+/// An instance that is gone while extension data still belongs to it or refers to it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Orphan {
+    /// The id that it had.
+    pub id: InstanceId,
+    /// The last version that held it.
+    pub last_version: Version,
+    /// Its entity.
+    pub entity: String,
+    /// Its GlobalId.
+    pub global_id: Option<String>,
+    /// Its name.
+    pub name: Option<String>,
+    /// The full names of the added attributes that it had.
+    pub attributes: Vec<String>,
+    /// The instances whose extension data refers to it.
+    pub referrers: Vec<InstanceId>,
+    /// The instances that may have taken its place, likeliest first.
+    pub suggestions: Vec<Suggestion>,
+}
+
+/// An instance that is newer than an orphan's disappearance, and resembles it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Suggestion {
+    /// Its id.
+    pub id: InstanceId,
+    /// What it has in common with the orphan: `GlobalId`, `tag`, `position`, `name`, `entity`.
+    pub same: Vec<&'static str>,
+}
+
+/// The instances that `view` lacks although its extension data belongs or refers to them.
+fn missing(view: &View) -> Result<BTreeSet<InstanceId>> {
+    let mut ids = BTreeSet::new();
+    for attachment in view.attachments() {
+        view.scan(Some(&attachment.descriptor.name)).visit(|id, _, values| {
+            ids.insert(id);
+            Value::Aggregate(annex_schemas::packed::unpack(id, values)?)
+                .for_each_reference(&mut |target| _ = ids.insert(target));
+            Ok(())
+        })?;
+    }
+    let mut missing = BTreeSet::new();
+    for id in ids {
+        missing.extend(view.instance(id)?.is_none().then_some(id));
+    }
+    Ok(missing)
+}
+
+/// The orphans of `after` that `before` still held.
+pub(crate) fn orphans_between(world: &World, before: &View, after: &View) -> Result<Vec<Orphan>> {
+    describe(world, before, after, missing(after)?)
+}
+
+fn describe(
+    world: &World,
+    before: &View,
+    after: &View,
+    ids: BTreeSet<InstanceId>,
+) -> Result<Vec<Orphan>> {
+    let (mut orphans, mut newcomers) = (Vec::new(), None);
+    for id in ids {
+        let Some(instance) = before.instance(id)? else { continue };
+        let mut attributes = Vec::new();
+        for extension in after.attachments().map(|it| Some(it.descriptor.name.as_str())) {
+            let Some(record) = after.record(extension, id)? else { continue };
+            for slot in record.to_record()?.slots_with(&Record::default(), true) {
+                attributes.push(name_of_value(before, extension, id, &slot)?);
+            }
+        }
+        let mut referrers: Vec<_> = after
+            .referrers(id)?
+            .iter()
+            .filter(|it| it.extension.is_some())
+            .map(|it| it.instance.id)
+            .collect();
+        referrers.dedup();
+        if attributes.is_empty() && referrers.is_empty() {
+            continue;
+        }
+        let newcomers = match &mut newcomers {
+            Some(known) => known,
+            None => newcomers.insert(Newcomers::of(world, after, before.highest_id())?),
+        };
+        orphans.push(Orphan {
+            id,
+            last_version: before.version(),
+            entity: instance.layout.entity.name.clone(),
+            global_id: before.text(&instance, "GlobalId")?,
+            name: before.text(&instance, "Name")?,
+            attributes,
+            referrers,
+            suggestions: newcomers.like(&traits(&world.lens(before), before, id)?),
+        });
+    }
+    Ok(orphans)
+}
+
+/// What can be the same, weightiest first, each with a text that is equal when it is.
+type Traits = Vec<(&'static str, String)>;
+
+fn traits(lens: &annex_query::Lens<'_>, view: &View, id: InstanceId) -> Result<Traits> {
+    let Some(instance) = view.instance(id)? else { return Ok(Vec::new()) };
+    let place = position(lens, id)?
+        .map(|it| format!("{:?}", it.map(|it| (it / POSITION_STEP).round() + 0.0)));
+    let [global_id, tag, name] = ["GlobalId", "Tag", "Name"].map(|it| view.text(&instance, it));
+    let all = [
+        ("GlobalId", global_id?),
+        ("tag", tag?),
+        ("position", place),
+        ("name", name?),
+        ("entity", Some(instance.layout.entity.name.clone())),
+    ];
+    Ok(all
+        .into_iter()
+        .filter_map(|(name, text)| Some((name, text.filter(|it| !it.is_empty())?)))
+        .collect())
+}
+
+/// The named base instances that came after some id.
+struct Newcomers(Vec<(InstanceId, Traits)>);
+
+impl Newcomers {
+    fn of(world: &World, view: &View, after: InstanceId) -> Result<Self> {
+        let is_wanted = |it: &Layout| {
+            let is_bookkeeping =
+                it.is_a(None, "IfcRelationship") || it.is_a(None, "IfcPropertyAbstraction");
+            it.entity.extension.is_none() && !is_bookkeeping && it.attribute("Name").is_ok()
+        };
+        let (lens, ids) = (
+            world.lens(view),
+            view.extent(&is_wanted, InstanceId(after.0.saturating_add(1)), usize::MAX)?,
+        );
+        Ok(Self(
+            ids.into_iter().map(|id| Ok((id, traits(&lens, view, id)?))).collect::<Result<_>>()?,
+        ))
+    }
+
+    fn like(&self, orphan: &Traits) -> Vec<Suggestion> {
+        let mut scored = Vec::new();
+        for (id, traits) in &self.0 {
+            let same: Vec<_> =
+                orphan.iter().filter(|it| traits.contains(it)).map(|it| it.0).collect();
+            // An opening lies where its door does, so position alone says little.
+            if !(same.is_empty() || same == ["position"]) {
+                let rank = orphan.iter().map(|it| !traits.contains(it)).collect::<Vec<_>>();
+                scored.push((
+                    (!same.contains(&"GlobalId"), std::cmp::Reverse(same.len()), rank),
+                    Suggestion { id: *id, same },
+                ));
+            }
+        }
+        scored.sort_by(|a, b| a.0.cmp(&b.0));
+        scored.into_iter().take(MAX_SUGGESTIONS).map(|it| it.1).collect()
+    }
+}
+
+impl Model {
+    /// The instances that are gone while extension data still belongs to them or refers to them.
+    pub fn orphans(&self) -> Result<Vec<Orphan>> {
+        let (entry, mut by_version) = (self.history_entry()?, BTreeMap::<_, BTreeSet<_>>::new());
+        for id in missing(&self.view)? {
+            if let Some(version) = self.last_version_with(entry, id)? {
+                by_version.entry(version).or_default().insert(id);
+            }
+        }
+        let mut orphans = Vec::new();
+        for (version, ids) in by_version {
+            orphans.extend(describe(
+                &self.world,
+                &self.world.view(entry, version)?,
+                &self.view,
+                ids,
+            )?);
+        }
+        Ok(orphans)
+    }
+}
+
+impl Store {
+    /// Moves the extension data of orphans, and the references to them, to other instances, as
+    /// one commit. With no instance to go to, an orphan's data is discarded.
+    pub fn rebind(
+        &self,
+        model: &str,
+        moves: &[(InstanceRef, Option<InstanceRef>)],
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let (name, moves) = (writable(model)?.to_owned(), moves.to_vec());
+        let orphans = self.read(model, Model::orphans)?;
+        let outcome = self.write_slow(model, options, move |world| {
+            let mut editor = Editor::new(world, &name, Proposal::on(world, world.model(&name)?)?);
+            for (from, to) in &moves {
+                let is_it = |it: &&Orphan| match from {
+                    InstanceRef::GlobalId(global_id) => it.global_id.as_ref() == Some(global_id),
+                    other => *other == InstanceRef::Id(it.id),
+                };
+                let orphan =
+                    orphans.iter().find(is_it).filter(|it| editor.layout_of(it.id).is_err());
+                let orphan = orphan.ok_or_else(|| {
+                    error!(
+                        NotFound,
+                        "{name} has no orphan {from}; `annex rebind {name}` lists them"
+                    )
+                })?;
+                let to = to.as_ref().map(|it| editor.checker().resolve(it)).transpose()?;
+                rebind(&mut editor, orphan.id, to)
+                    .map_err(|it| it.context(format!("cannot rebind {}", orphan.id)))?;
+            }
+            editor.finish()
+        })?;
+        Ok(outcome.receipt)
+    }
+}
+
+fn rebind(editor: &mut Editor<'_>, from: InstanceId, to: Option<InstanceId>) -> Result<()> {
+    let view = editor.proposal.view.clone();
+    for extension in view.attachments().map(|it| Some(it.descriptor.name.as_str())) {
+        let Some(record) = view.record(extension, from)?.map(|it| it.to_record()).transpose()?
+        else {
+            continue;
+        };
+        if let Some(to) = to {
+            for slot in record.slots_with(&Record::default(), true) {
+                put(editor, extension, to, &slot, slot.read(&record.values), false)?;
+            }
+        }
+        editor.reconcile(extension, from, None)?;
+    }
+    let (Some(to), view) = (to, editor.proposal.view.clone()) else { return editor.unlink(from) };
+    for referrer in view.referrers(from)?.iter().filter(|it| it.extension.is_some()) {
+        let Some(record) = view.record(referrer.extension, referrer.instance.id)? else { continue };
+        let value = redirected(&*record.value(&referrer.slot)?, from, to);
+        put(editor, referrer.extension, referrer.instance.id, &referrer.slot, &value, true)?;
+    }
+    Ok(())
+}
+
+/// Writes a moved value, if the instance has a place for it.
+fn put(
+    editor: &mut Editor<'_>,
+    extension: Option<&str>,
+    id: InstanceId,
+    slot: &Slot,
+    value: &Value,
+    replaces: bool,
+) -> Result<()> {
+    let layout = editor.layout_of(id)?;
+    let Some(attribute) = layout
+        .attributes
+        .iter()
+        .find(|it| it.slot() == Some(slot) && it.home.as_deref() == extension)
+    else {
+        fail!(
+            Refused,
+            "{id} is an instance of {}, which has no attribute {}",
+            layout.entity,
+            name_of_value(&editor.proposal.view, extension, id, slot)?
+        );
+    };
+    let current = editor.current(id, attribute)?.into_owned();
+    if !replaces && !current.is_unset() && current != *value {
+        fail!(Refused, "{id} has a {} of its own; unset it first", attribute.label);
+    }
+    let checked =
+        editor.lenient_checker().attribute(attribute, &Input::from(value.clone()), value)?;
+    editor.emit_write(id, attribute, annex_log::event::Operation::Set, &[checked])
+}
+
+/// `value` with `to` in place of `from`, unless an aggregate has `to` already.
+fn redirected(value: &Value, from: InstanceId, to: InstanceId) -> Value {
+    match value {
+        Value::Reference(id) if *id == from => Value::Reference(to),
+        Value::Aggregate(members) => {
+            let has_it = members.contains(&Value::Reference(to));
+            let kept = members.iter().filter(|it| !has_it || **it != Value::Reference(from));
+            Value::Aggregate(kept.map(|it| redirected(it, from, to)).collect())
+        }
+        Value::Typed(typed) => Value::typed(&typed.0, redirected(&typed.1, from, to)),
+        other => other.clone(),
+    }
+}

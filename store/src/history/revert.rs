@@ -1,0 +1,80 @@
+//! Going back to an earlier version by making a new one.
+
+use annex_log::event::{ExtensionAttached, ExtensionDetached, HeaderWritten, SchemaBound};
+use annex_snapshot::{Attachment, View};
+
+use super::provenance::Point;
+use super::touched::touched;
+use crate::error::fail;
+use crate::names::{At, split_version};
+use crate::proposal::Proposal;
+use crate::transaction::Editor;
+use crate::{Receipt, Result, Store, WriteOptions};
+
+impl Store {
+    /// Makes a new version that equals an earlier one, `name@version`, extensions and all.
+    pub fn revert(&self, model: &str, options: &WriteOptions) -> Result<Receipt> {
+        let (name, at) = split_version(model)?;
+        if at == At::Newest {
+            fail!(Invalid, "say which version to go back to, as in {name}@3");
+        }
+        let target = model.to_owned();
+        let outcome = self.write_slow(name, options, move |world| {
+            let (entry, version) = world.version(&target)?;
+            let (then, now) = (
+                Point::new(world, entry, version)?,
+                Point::new(world, entry, world.catalog.head(entry.id))?,
+            );
+            let mut editor = Editor::new(world, &entry.name, Proposal::on(world, entry)?);
+            restore_frame(&mut editor.proposal, &then.view)?;
+            for (extension, id) in touched(world, [&then, &now], &now.ids)? {
+                let attached = extension
+                    .as_ref()
+                    .map(|it| then.view.dictionary().extension(it).map(|it| it.name.as_str()));
+                if attached != Some(None) {
+                    editor.reconcile(
+                        attached.flatten(),
+                        id,
+                        then.record_for(&now.ids, attached.flatten(), id)?,
+                    )?;
+                }
+            }
+            let mut proposal = editor.finish()?;
+            proposal.tally = Some(crate::Tally::of(&proposal.events, &now.view, &proposal.view)?);
+            Ok(proposal)
+        })?;
+        Ok(outcome.receipt)
+    }
+}
+
+/// Gives the model the schema, the header and the extensions that it had.
+fn restore_frame(proposal: &mut Proposal, then: &View) -> Result<()> {
+    let now = proposal.view.clone();
+    for gone in
+        now.attachments().filter(|it| then.dictionary().extension(&it.descriptor.name).is_none())
+    {
+        proposal.emit(ExtensionDetached { name: gone.descriptor.name.clone() })?;
+    }
+    if (now.schema(), now.schema_blob()) != (then.schema(), then.schema_blob()) {
+        proposal.emit(SchemaBound {
+            schema: then.schema().to_owned(),
+            dictionary: then.schema_blob(),
+        })?;
+    }
+    if now.header()? != then.header()? {
+        proposal.emit(HeaderWritten::of(&then.header()?))?;
+    }
+    for wanted in then.attachments() {
+        let last = now.last_attachment(&wanted.descriptor.name);
+        if !last.is_some_and(|it| it.is_attached && it.revision == wanted.revision) {
+            proposal.emit(attach_as(wanted, true))?;
+        }
+    }
+    Ok(())
+}
+
+/// The event that attaches an extension in the revision that another version has.
+pub(super) fn attach_as(attachment: &Attachment, keeps_data: bool) -> ExtensionAttached {
+    let (name, revision) = (attachment.descriptor.name.clone(), attachment.revision);
+    ExtensionAttached { name, revision, descriptor: attachment.blob, keeps_data }
+}

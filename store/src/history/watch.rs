@@ -1,0 +1,175 @@
+//! Following commits: catching up from the log, and then waiting for more.
+//!
+//! A watcher is only a place in the log. Writers never hear of it, and nothing queues up for it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use annex_log::{Event, ModelId, Position, Version};
+
+use crate::catalog::ModelEntry;
+use crate::error::fail;
+use crate::names::dictionary_of;
+use crate::world::World;
+use crate::{Entry, Model, Result, Store};
+
+/// How often an idle watcher is asked whether it wants to go on.
+const IDLE_TIME: Duration = Duration::from_millis(200);
+
+/// Where a watch begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WatchFrom {
+    /// With the next commit.
+    Now,
+    /// With the commit that made this version of the model.
+    Version(Version),
+    /// With the first commit after this position of the store.
+    After(Position),
+}
+
+/// What a watcher is told.
+#[derive(Clone, Copy)]
+pub enum Watched<'a> {
+    /// A commit of this model begins, or one of its events follows.
+    Entry(&'a Model, &'a Entry),
+    /// The commit is whole.
+    CommitEnd,
+    /// Everything up to this position has been told, and nothing more is there yet.
+    CaughtUp(Position),
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Watched<'_>) -> Result<bool>;
+
+impl Store {
+    /// Goes through the commits of one model, or of all, in order and each once, for as long as
+    /// `visit` returns true. A watch of one model ends with that model's deletion.
+    pub fn watch(
+        &self,
+        model: Option<&str>,
+        from: WatchFrom,
+        expand_imports: bool,
+        mut visit: impl FnMut(Watched<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let mut world = self.shared.world(None);
+        let watched = model.map(|name| watched_model(&world, name, from)).transpose()?;
+        let mut told = match (from, &watched) {
+            (WatchFrom::After(position), _) if position > world.catalog.position => {
+                fail!(
+                    NotFound,
+                    "the store has no position {position}; its newest is {}",
+                    world.catalog.position
+                )
+            }
+            (WatchFrom::After(position), _) => position,
+            (WatchFrom::Version(_), None) => {
+                fail!(Invalid, "a version needs a model; to watch all models, give a position")
+            }
+            _ => world.catalog.position,
+        };
+        let mut next = match (from, &watched) {
+            (WatchFrom::Version(version), _) => version.max(Version(1)),
+            (_, Some(entry)) => world.version_at(entry, told)?.next(),
+            (_, None) => Version(1),
+        };
+        loop {
+            let goes_on = match watched.as_ref().and_then(|it| world.catalog.by_id(it.id)) {
+                Some(entry) => {
+                    let first = std::mem::replace(&mut next, world.catalog.head(entry.id).next());
+                    next = next.max(first);
+                    tell(
+                        &world,
+                        entry,
+                        first..=world.catalog.head(entry.id),
+                        expand_imports,
+                        &mut visit,
+                    )? && entry.deleted.is_none()
+                }
+                None => tell_all(&world, told, expand_imports, &mut visit)?,
+            };
+            told = world.catalog.position;
+            if !goes_on || !visit(Watched::CaughtUp(told))? {
+                return Ok(());
+            }
+            // An idle watcher should not keep old versions alive.
+            drop(world);
+            self.wait_for_commit_after(told, IDLE_TIME)?;
+            world = self.shared.world(None);
+        }
+    }
+}
+
+/// A watcher that resumes means the model that had the name when it stopped.
+fn watched_model(world: &World, name: &str, from: WatchFrom) -> Result<Arc<ModelEntry>> {
+    if name.contains('@') || dictionary_of(name).is_some() {
+        fail!(Invalid, "{name} never changes; watch a model by its name, with --from VERSION");
+    }
+    let earlier = match from {
+        WatchFrom::After(position) => {
+            world.catalog.all_models().find(|it| it.name == name && it.exists_at(position))
+        }
+        _ => None,
+    };
+    earlier.map_or_else(|| world.model(name), Ok).cloned()
+}
+
+fn tell(
+    world: &World,
+    entry: &Arc<ModelEntry>,
+    versions: std::ops::RangeInclusive<Version>,
+    expand_imports: bool,
+    visit: Visit<'_>,
+) -> Result<bool> {
+    if versions.is_empty() {
+        return Ok(true);
+    }
+    // The newest version names the types in values; each commit is read by its own dictionary.
+    let model = world.shared.repairing(|| Model::at(world, entry, *versions.end()))?;
+    let (mut is_open, mut goes_on) = (false, true);
+    model.history(versions, expand_imports, |entry| {
+        if matches!(entry, Entry::Commit(_)) && std::mem::replace(&mut is_open, true) {
+            goes_on = visit(Watched::CommitEnd)?;
+        }
+        goes_on = goes_on && visit(Watched::Entry(&model, &entry))?;
+        Ok(goes_on)
+    })?;
+    Ok(goes_on && visit(Watched::CommitEnd)?)
+}
+
+fn tell_all(
+    world: &World,
+    after: Position,
+    expand_imports: bool,
+    visit: Visit<'_>,
+) -> Result<bool> {
+    for position in (after.0 + 1..=world.catalog.position.0).map(Position) {
+        let commit = world.shared.log.read()?.commit(position)?;
+        let goes_on = match (commit.subject, commit.events.first()) {
+            (Some(at), _) => match world.catalog.by_id(at.model) {
+                Some(entry) => tell(world, entry, at.version..=at.version, expand_imports, visit)?,
+                None => true,
+            },
+            (None, Some(Event::ModelCreated(created))) => {
+                let (Some(entry), Some(origin)) =
+                    (world.catalog.by_id(ModelId(position.0)), created.origin)
+                else {
+                    continue;
+                };
+                let model = world.shared.repairing(|| Model::at(world, entry, origin.version))?;
+                let source =
+                    world.catalog.by_id(origin.model).map(|it| (it.name.clone(), origin.version));
+                let change =
+                    crate::Change::ModelCreated { name: created.name.clone(), origin: source };
+                visit(Watched::Entry(
+                    &model,
+                    &Entry::Commit(crate::CommitInfo::of(&commit, origin.version)),
+                ))? && visit(Watched::Entry(&model, &Entry::Change(change)))?
+                    && visit(Watched::CommitEnd)?
+            }
+            _ => true,
+        };
+        if !goes_on {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
