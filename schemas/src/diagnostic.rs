@@ -37,7 +37,8 @@ impl CompileError {
         &self.diagnostics
     }
 
-    pub(crate) fn of_file(file_name: &str, message: &str) -> Self {
+    /// An error of the file as a whole.
+    pub fn of_file(file_name: &str, message: &str) -> Self {
         let diagnostics = vec![Diagnostic { line: 1, column: 1, message: message.to_owned() }];
         Self { diagnostics, rendered: format!("error: {file_name}: {message}") }
     }

@@ -34,7 +34,7 @@ impl Source {
     }
 
     /// Refuses text that cannot be a schema, before it gives an error on every line.
-    pub(crate) fn check(&self) -> Result<(), CompileError> {
+    pub fn check(&self) -> Result<(), CompileError> {
         let text = self.text.trim_start_matches(|it: char| it.is_whitespace() || it == '\u{feff}');
         let reason = if let Some(reason) = foreign_format(text.as_bytes()) {
             reason.to_owned()

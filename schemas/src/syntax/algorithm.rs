@@ -39,6 +39,11 @@ pub fn parameters(cursor: &mut Cursor) -> Parsed<Vec<Parameter>> {
 pub fn algorithm_body(cursor: &mut Cursor) -> Parsed<Algorithm> {
     cursor.semicolon()?;
     let declarations = cursor.nested(|cursor| Ok(declarations(cursor)))?;
+    Ok(Algorithm { declarations, locals: locals(cursor)?, statements: statements(cursor)? })
+}
+
+/// Reads any `LOCAL` blocks that stand here.
+pub(super) fn locals(cursor: &mut Cursor) -> Parsed<Vec<Local>> {
     let mut locals = Vec::new();
     while cursor.eat("LOCAL") {
         while !cursor.at_boundary() {
@@ -48,7 +53,7 @@ pub fn algorithm_body(cursor: &mut Cursor) -> Parsed<Algorithm> {
         }
         cursor.close("END_LOCAL")?;
     }
-    Ok(Algorithm { declarations, locals, statements: statements(cursor)? })
+    Ok(locals)
 }
 
 fn typed_names(cursor: &mut Cursor) -> Parsed<(Vec<Name>, DataType)> {

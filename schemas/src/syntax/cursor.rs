@@ -31,6 +31,27 @@ const OPENERS: &[&str] = &[
     "USE",
 ];
 
+/// The further openers of rule, query and map schemas. Plain EXPRESS may use them as names.
+const DIALECT_OPENERS: &[&str] = &[
+    "GLOBAL",
+    "MAP",
+    "QUERY_FUNCTION",
+    "QUERY_SCHEMA",
+    "RULE_SCHEMA",
+    "SCHEMA_MAP",
+    "VIEW_ENTITY",
+];
+
+/// The openers of whole schemas.
+const SCHEMAS: &[&str] = &[
+    "EXPRESS_EXTENSION_SCHEMA",
+    "EXTENSION_SCHEMA",
+    "QUERY_SCHEMA",
+    "RULE_SCHEMA",
+    "SCHEMA",
+    "SCHEMA_MAP",
+];
+
 /// With `END_` and an opener or one of these, a word closes something.
 const BLOCKS: &[&str] = &["ALIAS", "CASE", "IF", "LOCAL", "REPEAT"];
 
@@ -57,13 +78,16 @@ pub struct Cursor<'a> {
     tokens: Vec<Token>,
     position: usize,
     depth: usize,
+    /// Whether this is a rule, query or map schema, which has `a::b` and the FROM statement.
+    pub(super) in_dialect: bool,
     problems: &'a mut Problems,
 }
 
 impl<'a> Cursor<'a> {
     /// Starts at the first token of `text`.
     pub fn new(text: &'a str, problems: &'a mut Problems) -> Self {
-        Self { text, tokens: tokenize(text, problems), position: 0, depth: 0, problems }
+        let tokens = tokenize(text, problems);
+        Self { text, tokens, position: 0, depth: 0, in_dialect: false, problems }
     }
 
     /// The token that lies `ahead` places after the current one.
@@ -101,16 +125,20 @@ impl<'a> Cursor<'a> {
         self.text(ahead).eq_ignore_ascii_case(expected) && self.token(ahead).kind != TokenKind::End
     }
 
+    fn is_opener(&self, word: &str) -> bool {
+        is_among(word, OPENERS) || self.in_dialect && is_among(word, DIALECT_OPENERS)
+    }
+
     /// Whether a declaration or schema starts here.
     pub fn at_opener(&self) -> bool {
         self.token(1).kind == TokenKind::Word
-            && is_among(self.text(0), OPENERS)
+            && self.is_opener(self.text(0))
             && !is_among(self.text(1), FOLLOWERS)
     }
 
     /// Whether the `END_` word of a declaration or schema stands here.
     pub fn at_closer(&self) -> bool {
-        closed_by(self.text(0)).is_some_and(|it| is_among(it, OPENERS)) && !self.at_label()
+        closed_by(self.text(0)).is_some_and(|it| self.is_opener(it)) && !self.at_label()
     }
 
     /// Whether a list of attributes, rules or statements ends here.
@@ -190,7 +218,12 @@ impl<'a> Cursor<'a> {
         if self.token(0).kind != TokenKind::Word {
             return Err(self.expected(what));
         }
-        Ok(Name { text: self.text(0).to_owned(), span: self.advance().span })
+        let mut name = Name { text: self.text(0).to_owned(), span: self.advance().span };
+        if self.in_dialect && self.token(1).kind == TokenKind::Word && self.eat("::") {
+            name.text = format!("{name}::{}", self.text(0));
+            name.span = name.span.to(self.advance().span);
+        }
+        Ok(name)
     }
 
     /// Reads `rule` if `keyword` stands here.
@@ -265,8 +298,7 @@ impl<'a> Cursor<'a> {
     /// Whether a schema of any kind starts or ends here, or the text does.
     pub fn at_schema_end(&self) -> bool {
         let word = closed_by(self.text(0)).unwrap_or(self.text(0));
-        let kinds = ["SCHEMA", "EXTENSION_SCHEMA", "EXPRESS_EXTENSION_SCHEMA"];
-        self.is_done() || is_among(word, &kinds) && (self.at_opener() || self.at_closer())
+        self.is_done() || is_among(word, SCHEMAS) && (self.at_opener() || self.at_closer())
     }
 
     /// Notes an error.

@@ -96,6 +96,17 @@ pub fn tokenize(text: &str, problems: &mut Problems) -> Vec<Token> {
     tokens
 }
 
+/// The first token of `text`, or nothing if it has none.
+pub(super) fn first_token(mut text: &str) -> &str {
+    while let Some(Ok((kind, length))) = text.chars().next().map(|first| measure(first, text)) {
+        if kind.is_some() {
+            return &text[..length];
+        }
+        text = &text[length..];
+    }
+    ""
+}
+
 /// The kind and length of what `rest` starts with. White space and remarks have no kind.
 fn measure(first: char, rest: &str) -> Result<(Option<TokenKind>, usize), &'static str> {
     let run = |from: usize, goes_on: fn(char) -> bool| {

@@ -1,4 +1,4 @@
-//! The grammar of EXPRESS (ISO 10303-11) and of extension schemas: from text to [`tree`]s.
+//! The grammar of EXPRESS (ISO 10303-11) and of the languages built on it: from text to [`tree`]s.
 //!
 //! Nothing here looks a name up. Each rule of the grammar is a function over a [`Cursor`], so a
 //! dialect is a few more functions that call these.
@@ -6,6 +6,7 @@
 mod algorithm;
 mod cursor;
 mod data_type;
+mod dialect;
 mod entity;
 mod expression;
 mod extension;
@@ -17,6 +18,7 @@ pub mod tree;
 pub use algorithm::{algorithm_body, parameters};
 pub use cursor::{Cursor, Parsed, Reported};
 pub use data_type::data_type;
+pub use dialect::{dialect_of, parse_dialect};
 pub use entity::{entity_body, where_clause};
 pub use expression::expression;
 pub use lexer::{Span, Token, TokenKind, tokenize};

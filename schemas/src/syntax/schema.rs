@@ -2,6 +2,7 @@
 
 use super::algorithm::{function, procedure, rule};
 use super::data_type::underlying_type;
+use super::dialect::DIALECTS;
 use super::entity::{entity, subtype_constraint};
 use super::expression::literal;
 use super::extension::extension;
@@ -22,9 +23,6 @@ const DECLARATIONS: [(&str, Rule); 6] = [
         subtype_constraint(cursor).map(DeclarationKind::SubtypeConstraint)
     }),
 ];
-
-const UNSUPPORTED: [(&str, &str); 3] =
-    [("RULE_SCHEMA", "rule"), ("QUERY_SCHEMA", "query"), ("SCHEMA_MAP", "map")];
 
 /// Reads all the schemas of a file. What cannot be read is left out and added to `problems`.
 pub fn parse(text: &str, problems: &mut Problems) -> Vec<Unit> {
@@ -55,15 +53,15 @@ fn unit(cursor: &mut Cursor) -> Parsed<Unit> {
         schema(cursor).map(Unit::Schema)
     } else if cursor.eat("EXTENSION_SCHEMA") || cursor.eat("EXPRESS_EXTENSION_SCHEMA") {
         extension(cursor).map(Unit::Extension)
-    } else if let Some(kind) = cursor.eat_one(&UNSUPPORTED) {
-        let message =
-            format!("{kind} schemas are not supported; only SCHEMA and EXTENSION_SCHEMA are");
+    } else if let Some(kind) = cursor.eat_one(&DIALECTS) {
+        let message = format!("a {kind} needs a file of its own");
         while !cursor.is_done() {
             cursor.advance();
         }
         Err(cursor.report(start, message))
     } else {
-        Err(cursor.expected_one("SCHEMA or EXTENSION_SCHEMA", &["SCHEMA", "EXTENSION_SCHEMA"]))
+        let keywords = ["SCHEMA", "EXTENSION_SCHEMA", "RULE_SCHEMA", "QUERY_SCHEMA", "SCHEMA_MAP"];
+        Err(cursor.expected_one("SCHEMA or EXTENSION_SCHEMA", &keywords))
     }
 }
 
@@ -164,7 +162,7 @@ pub(super) fn next_declaration(cursor: &mut Cursor, declarations: &mut Vec<Decla
 }
 
 /// Reads a name and, with `rule`, what it stands for. The name is kept even if that fails.
-fn declaration(
+pub(super) fn declaration(
     cursor: &mut Cursor,
     declarations: &mut Vec<Declaration>,
     rule: impl FnOnce(&mut Cursor) -> Parsed<DeclarationKind>,

@@ -1,5 +1,6 @@
 //! Reads statements.
 
+use super::dialect::selection;
 use super::expression::qualified;
 use super::tree::{Expression, ExpressionKind, Increment, Repeat, Statement, StatementKind};
 use super::{Cursor, Parsed, TokenKind, expression};
@@ -34,6 +35,10 @@ pub fn statement(cursor: &mut Cursor) -> Parsed<Statement> {
     let start = cursor.span();
     let kind = if cursor.at(";") {
         StatementKind::Null
+    } else if cursor.in_dialect && cursor.at("FROM") && cursor.sees(1, "(") {
+        let from = cursor.nested(|cursor| Ok((selection(cursor)?, statement(cursor)?)))?;
+        let kind = StatementKind::From(Box::new(from));
+        return Ok(Statement { kind, span: cursor.span_from(start) });
     } else {
         let rule = cursor.eat_one(&KEYWORDS).unwrap_or(assignment_or_call);
         cursor.nested(rule)?

@@ -119,7 +119,7 @@ fn each_rule_has_its_message() {
         END_SCHEMA;
         SCHEMA S; END_SCHEMA;                                 --! this file already has a schema called S
         SCHEMA costs; END_SCHEMA;                             --! costs is the name of an extension
-        QUERY_SCHEMA q FOR s; END_QUERY_SCHEMA;               --! query schemas are not supported",
+        QUERY_SCHEMA q FOR s; END_QUERY_SCHEMA;               --! a query schema needs a file of its own",
     );
 }
 

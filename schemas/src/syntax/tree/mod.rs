@@ -5,11 +5,13 @@
 //! is safe.
 
 mod declaration;
+mod dialect;
 mod expression;
 mod extension;
 mod statement;
 
 pub use declaration::*;
+pub use dialect::*;
 pub use expression::*;
 pub use extension::*;
 pub use statement::*;
@@ -19,7 +21,7 @@ use super::Span;
 /// A name as it is written.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Name {
-    /// Its letters.
+    /// Its letters. In a rule, query or map schema they may be `model::name`.
     pub text: String,
     /// Where it is.
     pub span: Span,

@@ -1,6 +1,6 @@
 //! Statements.
 
-use super::{Expression, Name};
+use super::{Expression, Name, Selection};
 use crate::syntax::Span;
 
 /// A statement.
@@ -46,6 +46,8 @@ pub enum StatementKind {
     Compound(Vec<Statement>),
     /// `ESCAPE;`.
     Escape,
+    /// `FROM (...) WHEN ...;` and the statement that runs for each match.
+    From(Box<(Selection, Statement)>),
     /// `IF condition THEN then ELSE otherwise END_IF;`.
     If {
         /// What decides.
