@@ -1,0 +1,248 @@
+//! A dictionary with its names turned into numbers, so that evaluating compares no strings.
+
+mod build;
+mod types;
+
+use std::num::NonZeroU32;
+use std::ops::Index;
+use std::sync::{Arc, OnceLock};
+
+use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_schemas::{Dictionary, EntityName};
+use foldhash::{HashMap, HashSet};
+pub(super) use types::{AggregateType, Type};
+
+/// An entity, a defined type or a declaration of an extension.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Kind(NonZeroU32);
+
+/// The name of an attribute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Symbol(usize);
+
+/// An attribute, by where it is first declared and the name that it has there.
+pub(super) type AttributeKey = (Kind, Symbol);
+
+/// A way of referring to an instance: from this entity, through this attribute.
+pub(super) type Usage = (Kind, AttributeKey);
+
+#[derive(Clone, Debug)]
+pub(super) enum Form {
+    Entity,
+    /// The attributes that an extension adds to a base entity, which is its supertype.
+    Addition,
+    Defined(Type),
+    /// With its items in capitals.
+    Enumeration(Vec<String>),
+    Select(Vec<Kind>),
+}
+
+/// An attribute as one entity declares or redeclares it.
+#[derive(Clone, Debug)]
+pub(super) struct Member {
+    pub(super) name: String,
+    pub(super) symbol: Symbol,
+    pub(super) key: AttributeKey,
+    pub(super) domain: Type,
+    /// Whether the entity's constructor takes it: it is explicit, and no redeclaration.
+    pub(super) is_parameter: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Definition {
+    pub(super) name: EntityName,
+    pub(super) form: Form,
+    /// What TYPEOF calls it: `SCHEMA.NAME`, for each schema that has it.
+    pub(super) type_names: Vec<String>,
+    /// For a defined type, the type that it renames.
+    pub(super) supertypes: Vec<Kind>,
+    pub(super) members: Vec<Member>,
+    /// The selects that list it.
+    selects: Vec<Kind>,
+    lineage: OnceLock<Vec<Kind>>,
+    kinds: OnceLock<Kinds>,
+}
+
+/// The name of an extension that no model can have. It holds what only some code knows.
+pub(super) fn local_home(name: &str) -> String {
+    format!("({name})")
+}
+
+impl Definition {
+    /// Whether it belongs to a [`local_home`].
+    pub(super) fn is_local(&self) -> bool {
+        self.name.extension.as_ref().is_some_and(|it| it.starts_with('('))
+    }
+
+    pub(super) fn is_entity(&self) -> bool {
+        matches!(self.form, Form::Entity | Form::Addition)
+    }
+}
+
+/// Everything that some value is: its entity or type, their supertypes, and the selects of those.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Kinds(Vec<Kind>);
+
+impl Kinds {
+    pub(super) fn contains(&self, kind: Kind) -> bool {
+        self.0.binary_search(&kind).is_ok()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = Kind> {
+        self.0.iter().copied()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Catalog {
+    pub(super) base: Arc<Dictionary>,
+    /// Those that the code declares, and any that holds the entities which only it constructs.
+    pub(super) extensions: Vec<Arc<ExtensionDescriptor>>,
+    definitions: Vec<Definition>,
+    /// By name in capitals: `SCHEMA.NAME`, and for those of the base also `NAME`.
+    by_name: HashMap<String, Kind>,
+    symbols: HashMap<String, Symbol>,
+    /// For each symbol, the entities that declare an attribute of that name.
+    owners: Vec<Vec<Kind>>,
+    /// The items of all enumerations, each with its type if only one has it.
+    items: HashMap<String, Option<Kind>>,
+}
+
+impl Index<Kind> for Catalog {
+    type Output = Definition;
+
+    fn index(&self, kind: Kind) -> &Definition {
+        &self.definitions[kind.0.get() as usize - 1]
+    }
+}
+
+impl Catalog {
+    /// All definitions, in the order in which they were added.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (Kind, &Definition)> {
+        (1..).filter_map(NonZeroU32::new).map(Kind).zip(&self.definitions)
+    }
+
+    /// What `NAME` or `SCHEMA.NAME` stands for, in any letter case.
+    pub(super) fn named(&self, name: &str) -> Option<Kind> {
+        self.by_name.get(name).or_else(|| self.by_name.get(&name.to_ascii_uppercase())).copied()
+    }
+
+    /// What `name` stands for in `extension`, or in the base if there is none.
+    pub(super) fn declared(&self, extension: Option<&str>, name: &str) -> Option<Kind> {
+        match extension {
+            Some(extension) => self.named(&format!("{extension}.{name}")),
+            None => self.named(name),
+        }
+    }
+
+    pub(super) fn extension(&self, name: &str) -> Option<&ExtensionDescriptor> {
+        self.extensions.iter().map(|it| &**it).find(|it| it.name.eq_ignore_ascii_case(name))
+    }
+
+    pub(super) fn symbol(&self, name: &str) -> Option<Symbol> {
+        self.symbols.get(&name.to_ascii_uppercase()).copied()
+    }
+
+    pub(super) fn key(
+        &self,
+        extension: Option<&str>,
+        owner: &str,
+        name: &str,
+    ) -> Option<AttributeKey> {
+        self.declared(extension, owner).zip(self.symbol(name))
+    }
+
+    pub(super) fn owners(&self, symbol: Symbol) -> &[Kind] {
+        &self.owners[symbol.0]
+    }
+
+    /// If some enumeration has the item `word`: which, unless several have.
+    pub(super) fn item(&self, word: &str) -> Option<(&String, &Option<Kind>)> {
+        self.items.get_key_value(word)
+    }
+
+    /// An entity and its supertypes, or a type and those that it renames, nearest first.
+    pub(super) fn lineage(&self, kind: Kind) -> &[Kind] {
+        self[kind].lineage.get_or_init(|| self.reach(vec![kind], |it| it.supertypes.iter()))
+    }
+
+    /// Everything that a value of `kind` is.
+    pub(super) fn kinds(&self, kind: Kind) -> &Kinds {
+        self[kind].kinds.get_or_init(|| self.kinds_of_all(vec![kind]))
+    }
+
+    pub(super) fn kinds_of_all(&self, kinds: Vec<Kind>) -> Kinds {
+        let mut kinds = self.reach(kinds, |it| it.supertypes.iter().chain(&it.selects));
+        kinds.sort_unstable();
+        Kinds(kinds)
+    }
+
+    fn reach<'a, I: Iterator<Item = &'a Kind>>(
+        &'a self,
+        mut found: Vec<Kind>,
+        next: impl Fn(&'a Definition) -> I,
+    ) -> Vec<Kind> {
+        let mut seen: HashSet<Kind> = found.iter().copied().collect();
+        let mut done = 0;
+        while let Some(&kind) = found.get(done) {
+            found.extend(next(&self[kind]).filter(|it| seen.insert(**it)));
+            done += 1;
+        }
+        found
+    }
+
+    /// Whether `kind` is declared a subtype of `entity` itself. An entity extension is none.
+    pub(super) fn is_subtype(&self, kind: Kind, entity: Kind) -> bool {
+        matches!(self[kind].form, Form::Entity) && self[kind].supertypes.contains(&entity)
+    }
+
+    /// The attributes of an entity, its own first.
+    pub(super) fn members(&self, entity: Kind) -> impl Iterator<Item = &Member> {
+        self.lineage(entity).iter().flat_map(|it| &self[*it].members)
+    }
+
+    pub(super) fn member(&self, entity: Kind, name: &str) -> Option<&Member> {
+        let symbol = self.symbol(name)?;
+        self.members(entity).find(|it| it.symbol == symbol)
+    }
+
+    /// The usage that a role such as `SCHEMA.ENTITY.ATTRIBUTE` names.
+    pub(super) fn usage(&self, role: &str) -> Option<Usage> {
+        let (entity, attribute) = role.rsplit_once('.')?;
+        let entity = self.named(entity).filter(|_| entity.contains('.'))?;
+        Some((entity, self.member(entity, attribute)?.key))
+    }
+
+    /// The form of the last type that `kind` renames, or its own.
+    pub(super) fn underlying(&self, kind: Kind) -> &Form {
+        match &self[kind].form {
+            Form::Defined(Type::Named(_)) => {
+                &self[*self.lineage(kind).last().unwrap_or(&kind)].form
+            }
+            form => form,
+        }
+    }
+
+    /// A type without the names that defined types give it, and the outermost of those names.
+    /// Entities, enumerations and selects stay as they are.
+    pub(super) fn unfold<'a>(&'a self, domain: &'a Type) -> (&'a Type, Option<Kind>) {
+        let Type::Named(kind) = domain else { return (domain, None) };
+        match self.underlying(*kind) {
+            Form::Defined(inner) => (inner, Some(*kind)),
+            Form::Enumeration(_) => (domain, Some(*kind)),
+            Form::Entity | Form::Addition | Form::Select(_) => (domain, None),
+        }
+    }
+
+    /// The items of an enumeration, or of a type that renames one.
+    pub(super) fn items(&self, kind: Kind) -> Option<&[String]> {
+        match self.underlying(kind) {
+            Form::Enumeration(items) => Some(items),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_select(&self, kind: Kind) -> bool {
+        matches!(self.underlying(kind), Form::Select(_))
+    }
+}

@@ -1,0 +1,229 @@
+//! The evaluator. A machine runs on one thread, and keeps to the limits whatever the code does.
+
+mod aggregates;
+mod arithmetic;
+mod assign;
+mod builtin;
+mod call;
+mod coerce;
+mod compare;
+mod construct;
+mod export;
+mod expression;
+mod format;
+mod instance;
+mod like;
+mod selection;
+mod statement;
+mod types;
+mod usage;
+
+use std::rc::Rc;
+
+use annex_schemas::InstanceId;
+use annex_snapshot::View;
+pub(super) use builtin::Builtin;
+pub(super) use export::{Destination, SameModel};
+use foldhash::HashMap;
+pub(super) use instance::Loaded;
+
+use super::catalog::{Kind, Usage};
+use super::census::Census;
+use super::code::Code;
+use super::datum::{Charge, Datum, MEMBER_BYTES, live_bytes};
+use super::error::{Evaluated, Fault};
+use super::limits::{MAX_CACHE_BYTES, MAX_DEPTH, MAX_MEMORY_BYTES, MAX_STEPS, STEPS_PER_INSTANCE};
+use super::shape::{Shape, Shapes};
+use super::{Cancel, RunError};
+
+/// How many steps lie between two looks at the cancellation flag and the limits.
+const STEPS_PER_CHECK: u64 = 1_024;
+
+/// How many levels lie between two looks at the stack, and the room that those need at most.
+const LEVELS_PER_CHECK: usize = 16;
+const STACK_RESERVE_BYTES: usize = 256 << 10;
+const STACK_SEGMENT_BYTES: usize = 2 << 20;
+
+/// Runs `work` on a further piece of stack if this one is nearly used up.
+pub(super) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(STACK_RESERVE_BYTES, STACK_SEGMENT_BYTES, work)
+}
+
+/// What was worked out before. It can be dropped at any time.
+#[derive(Default)]
+struct Cache {
+    instances: HashMap<InstanceId, Rc<Loaded>>,
+    extents: HashMap<(Kind, bool), Datum>,
+    usages: HashMap<(InstanceId, Option<Usage>), Datum>,
+    /// The results of functions, by their arguments.
+    calls: HashMap<call::Memo, Datum>,
+    type_names: HashMap<(Option<Kind>, &'static [&'static str]), Datum>,
+    /// For the entries themselves, as their values count on their own.
+    charge: Charge,
+}
+
+/// The instances that one map makes, by those that it makes them from.
+pub(super) type Made = HashMap<Vec<InstanceId>, InstanceId>;
+
+pub(super) struct Machine<'a> {
+    pub(super) code: &'a Code,
+    pub(super) shapes: Shapes<'a>,
+    /// For each map whose FROM clause has been evaluated.
+    pub(super) made: Vec<Made>,
+    view: &'a View,
+    census: Option<&'a Census<'a>>,
+    /// The shapes for the census's entities.
+    census_shapes: Vec<Option<Rc<Shape>>>,
+    cancel: &'a Cancel,
+    constants: HashMap<usize, Datum>,
+    cache: Cache,
+    /// For the results that have left the evaluator.
+    pub(super) exported: Charge,
+    /// The variables of all frames. Those of the current one start at `base`.
+    stack: Vec<Datum>,
+    base: usize,
+    /// Each running routine, with the base of its frame.
+    calls: Vec<(usize, usize)>,
+    /// The pairs of instances whose values are being compared.
+    comparing: foldhash::HashSet<(InstanceId, InstanceId)>,
+    depth: usize,
+    steps: u64,
+    next_check: u64,
+    last_step: u64,
+    /// The memory in use when the cache was last empty.
+    uncached_bytes: usize,
+}
+
+impl<'a> Machine<'a> {
+    pub(super) fn new(code: &'a Code, view: &'a View, cancel: &'a Cancel) -> Self {
+        let mut machine = Self {
+            code,
+            shapes: Shapes::new(code),
+            made: Vec::new(),
+            view,
+            census: None,
+            census_shapes: Vec::new(),
+            cancel,
+            constants: HashMap::default(),
+            cache: Cache::default(),
+            exported: Charge::default(),
+            stack: Vec::new(),
+            base: 0,
+            calls: Vec::new(),
+            comparing: foldhash::HashSet::default(),
+            depth: 0,
+            steps: 0,
+            next_check: 0,
+            last_step: 0,
+            uncached_bytes: live_bytes(),
+        };
+        machine.begin();
+        machine
+    }
+
+    /// Reads instances and references through `census`, which hides all extension data.
+    pub(super) fn with_census(self, census: &'a Census<'a>) -> Self {
+        Self { census: Some(census), census_shapes: vec![None; census.entities.len()], ..self }
+    }
+
+    /// The steps that one evaluation may take.
+    pub(super) fn allowance(&self) -> u64 {
+        MAX_STEPS.saturating_add(STEPS_PER_INSTANCE.saturating_mul(self.view.instances()))
+    }
+
+    /// The steps of all evaluations so far.
+    pub(super) fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// Starts an evaluation, with a full allowance.
+    pub(super) fn begin(&mut self) {
+        self.last_step = self.steps.saturating_add(self.allowance());
+    }
+
+    /// Drops the cache if it has grown large. Within an evaluation it may use all the memory.
+    pub(super) fn trim_cache(&mut self) {
+        if live_bytes() > self.uncached_bytes + MAX_CACHE_BYTES {
+            self.forget();
+        }
+    }
+
+    fn forget(&mut self) {
+        self.cache = Cache::default();
+        self.uncached_bytes = live_bytes();
+    }
+
+    #[inline]
+    pub(super) fn spend(&mut self, steps: usize) -> Evaluated<()> {
+        self.steps = self.steps.saturating_add(steps as u64);
+        if self.steps < self.next_check { Ok(()) } else { self.check() }
+    }
+
+    #[cold]
+    fn check(&mut self) -> Evaluated<()> {
+        if self.cancel.is_cancelled() {
+            return Err(RunError::Cancelled.into());
+        }
+        if self.steps > self.last_step {
+            let limit = self.allowance();
+            return Err(Fault::limit(format!(
+                "this takes more than {limit} steps, the limit for this model"
+            )));
+        }
+        self.next_check = self.steps + STEPS_PER_CHECK;
+        self.find_room(0)
+    }
+
+    /// Pays for memory that is about to be filled.
+    #[inline]
+    pub(super) fn afford(&mut self, bytes: usize) -> Evaluated<()> {
+        if bytes > 1 << 16 {
+            self.find_room(bytes)?;
+        }
+        self.spend(bytes / (2 * MEMBER_BYTES))
+    }
+
+    fn afford_members(&mut self, count: usize) -> Evaluated<()> {
+        self.afford(count.saturating_mul(MEMBER_BYTES))
+    }
+
+    fn find_room(&mut self, bytes: usize) -> Evaluated<()> {
+        let wanted = bytes.saturating_add(self.stack.len() * MEMBER_BYTES);
+        let fits = || live_bytes().saturating_add(wanted) <= MAX_MEMORY_BYTES;
+        if !fits() {
+            self.forget();
+        }
+        if fits() {
+            return Ok(());
+        }
+        Err(Fault::limit(format!("this needs more than {} MiB of memory", MAX_MEMORY_BYTES >> 20)))
+    }
+
+    /// Runs `work` one level deeper. Every cycle of calls in the evaluator passes through here.
+    #[inline]
+    pub(super) fn deeper<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Evaluated<T>,
+    ) -> Evaluated<T> {
+        self.spend(1)?;
+        self.depth += 1;
+        let outcome = if self.depth.is_multiple_of(LEVELS_PER_CHECK) {
+            self.much_deeper(work)
+        } else {
+            work(self)
+        };
+        self.depth -= 1;
+        outcome
+    }
+
+    #[inline(never)]
+    fn much_deeper<T>(&mut self, work: impl FnOnce(&mut Self) -> Evaluated<T>) -> Evaluated<T> {
+        if self.depth >= MAX_DEPTH {
+            let cause = "a function may call itself without end, or instances refer in a circle";
+            return Err(Fault::limit(format!(
+                "this goes more than {MAX_DEPTH} levels deep; {cause}"
+            )));
+        }
+        with_stack(|| work(self))
+    }
+}

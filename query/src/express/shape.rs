@@ -1,0 +1,208 @@
+//! What the instances of one entity, or of one combination of entities, have.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use annex_schemas::descriptor::{InverseOf, Supertype};
+use annex_schemas::{Attribute, Layout, ModelDictionary, Role, Slot, complex};
+use foldhash::HashMap;
+
+use super::catalog::{AttributeKey, Catalog, Kind, Kinds, Symbol, Type, Usage};
+use super::code::{AttributeRef, Code, Formula};
+use super::datum::{Charge, Datum};
+
+/// Roughly what a layout and a shape take for each attribute or entity.
+const FIELD_BYTES: usize = 512;
+
+#[derive(Debug)]
+pub(super) enum Origin {
+    Stored,
+    /// With no formula if the dictionary came without its text.
+    Derived(Option<Arc<Formula>>),
+    Inverse(Vec<Usage>),
+    OtherModels,
+}
+
+#[derive(Debug)]
+pub(super) struct Field {
+    pub(super) key: AttributeKey,
+    pub(super) domain: Type,
+    pub(super) origin: Origin,
+    /// Its place among the attributes of the layout.
+    attribute: usize,
+}
+
+#[derive(Debug)]
+pub(super) struct Shape {
+    /// Tells it from the other shapes of its [`Shapes`].
+    pub(super) number: usize,
+    /// The entity's name as a record has it.
+    pub(super) name: String,
+    pub(super) layout: Arc<Layout>,
+    /// Its entities, supertypes first.
+    pub(super) entities: Vec<Kind>,
+    pub(super) kinds: Kinds,
+    pub(super) fields: Vec<Field>,
+    /// The result of TYPEOF.
+    pub(super) type_names: OnceCell<Datum>,
+    /// With the entity that declares the attribute, or with none for the name alone.
+    places: HashMap<(Option<Kind>, Symbol), usize>,
+    _charge: Charge,
+}
+
+impl Shape {
+    fn new(code: &Code, number: usize, name: &str, layout: Arc<Layout>) -> Self {
+        let catalog = &code.catalog;
+        let kinds = layout.kinds.iter();
+        let entities = kinds.filter_map(|it| catalog.declared(it.extension.as_deref(), &it.name));
+        let entities: Vec<_> = entities.filter(|it| catalog[*it].is_entity()).collect();
+        let (mut fields, mut places) = (Vec::new(), HashMap::default());
+        for (at, attribute) in layout.attributes.iter().enumerate() {
+            let extension = attribute.owner.extension.as_deref();
+            let Some(key) = catalog.key(extension, &attribute.owner.name, &attribute.original_name)
+            else {
+                continue;
+            };
+            places.insert((Some(key.0), key.1), fields.len());
+            // The base's attributes come first. Of those that extensions add, only one that is
+            // alone with its name answers to it.
+            if extension.is_none() || attribute.label == attribute.name {
+                places.entry((None, key.1)).or_insert(fields.len());
+                places
+                    .entry((None, catalog.symbol(&attribute.name).unwrap_or(key.1)))
+                    .or_insert(fields.len());
+            }
+            let origin = match &attribute.role {
+                Role::Explicit(_) => Origin::Stored,
+                Role::Derived(_) => Origin::Derived(
+                    entities.iter().rev().find_map(|it| code.derivations.get(&(*it, key))).cloned(),
+                ),
+                Role::Inverse(ways) => Origin::Inverse(
+                    ways.iter().filter_map(|it| usage(catalog, extension, it)).collect(),
+                ),
+                Role::CrossModelInverse => Origin::OtherModels,
+            };
+            let domain = catalog.resolve(extension, &attribute.domain);
+            fields.push(Field { key, domain, origin, attribute: at });
+        }
+        Self {
+            number,
+            name: name.to_owned(),
+            kinds: catalog.kinds_of_all(entities.clone()),
+            type_names: OnceCell::new(),
+            _charge: Charge::new(FIELD_BYTES * (1 + fields.len() + entities.len())),
+            layout,
+            entities,
+            fields,
+            places,
+        }
+    }
+
+    pub(super) fn is_a(&self, kind: Kind) -> bool {
+        self.kinds.contains(kind)
+    }
+
+    pub(super) fn attribute(&self, field: &Field) -> &Attribute {
+        &self.layout.attributes[field.attribute]
+    }
+
+    /// The fields that an instance's own record holds, with their places.
+    pub(super) fn own_fields(&self) -> impl Iterator<Item = (usize, &Field)> {
+        let is_own =
+            |it: &Field| matches!(it.origin, Origin::Stored) && !self.attribute(it).is_added;
+        self.fields.iter().enumerate().filter(move |(_, it)| is_own(it))
+    }
+
+    pub(super) fn field_of(&self, key: AttributeKey) -> Option<usize> {
+        self.places.get(&(Some(key.0), key.1)).copied()
+    }
+
+    pub(super) fn find(&self, attribute: AttributeRef) -> Option<usize> {
+        let by_name = || self.places.get(&(None, attribute.name)).copied();
+        attribute.key.and_then(|it| self.field_of(it)).or_else(by_name)
+    }
+
+    /// The explicit attribute that is kept in `slot` of the base's data, or of an extension's.
+    pub(super) fn stored_in(&self, extension: Option<&str>, slot: &Slot) -> Option<AttributeKey> {
+        let holds = |field: &&Field| {
+            let attribute = self.attribute(field);
+            matches!(&attribute.role, Role::Explicit(it) if it == slot)
+                && attribute
+                    .home
+                    .as_deref()
+                    .unwrap_or("")
+                    .eq_ignore_ascii_case(extension.unwrap_or(""))
+        };
+        self.fields.iter().find(holds).map(|it| it.key)
+    }
+
+    /// Whether it is `entity` and none of that entity's subtypes.
+    pub(super) fn is_exactly(&self, catalog: &Catalog, entity: Kind) -> bool {
+        let is_subtype = |it: &Kind| catalog.is_subtype(*it, entity);
+        self.is_a(entity) && !self.entities.iter().any(is_subtype)
+    }
+}
+
+fn usage(catalog: &Catalog, extension: Option<&str>, way: &InverseOf) -> Option<Usage> {
+    let home = extension.filter(|_| matches!(way.entity, Supertype::Extension(_)));
+    let through = &way.attribute;
+    let key = catalog.key(
+        extension.filter(|_| through.in_extension),
+        &through.entity,
+        &through.attribute,
+    );
+    catalog.declared(home, way.entity.name()).zip(key)
+}
+
+/// The shapes that one thread has met.
+pub(super) struct Shapes<'a> {
+    code: &'a Code,
+    dictionary: ModelDictionary,
+    /// By entity name, which for a new entity is `EXTENSION.NAME`.
+    by_name: HashMap<String, Rc<Shape>>,
+    by_entities: HashMap<Vec<Kind>, Rc<Shape>>,
+}
+
+impl<'a> Shapes<'a> {
+    pub(super) fn new(code: &'a Code) -> Self {
+        let dictionary =
+            ModelDictionary::new(code.catalog.base.clone(), code.catalog.extensions.clone());
+        Self { code, dictionary, by_name: HashMap::default(), by_entities: HashMap::default() }
+    }
+
+    /// The shape of a record of the base, or of one of `extension`.
+    pub(super) fn of_record(&mut self, extension: Option<&str>, entity: &str) -> Rc<Shape> {
+        let qualified = extension.map(|it| format!("{it}.{entity}"));
+        let name = qualified.as_deref().unwrap_or(entity);
+        if let Some(shape) = self.by_name.get(name) {
+            return shape.clone();
+        }
+        let layout = self.dictionary.layout(extension, entity);
+        let shape = Rc::new(Shape::new(self.code, self.by_name.len(), entity, layout));
+        self.by_name.insert(name.to_owned(), shape.clone());
+        shape
+    }
+
+    /// The shape of a value that is all of these entities, with their supertypes.
+    pub(super) fn of_entities(&mut self, entities: &[Kind]) -> Rc<Shape> {
+        if let Some(shape) = self.by_entities.get(entities) {
+            return shape.clone();
+        }
+        let catalog = &self.code.catalog;
+        let mut all: Vec<_> =
+            entities.iter().flat_map(|it| catalog.lineage(*it)).copied().collect();
+        all.sort_unstable();
+        all.dedup();
+        let name = |kind: &Kind| catalog[*kind].name.name.to_ascii_uppercase();
+        let shape =
+            if let Some(leaf) = all.iter().find(|it| catalog.lineage(**it).len() == all.len()) {
+                self.of_record(catalog[*leaf].name.extension.as_deref(), &name(leaf))
+            } else {
+                let parts: Vec<_> = all.iter().map(name).collect();
+                self.of_record(None, &complex::name(parts.iter().map(String::as_str)))
+            };
+        self.by_entities.insert(entities.to_vec(), shape.clone());
+        shape
+    }
+}
