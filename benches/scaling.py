@@ -41,16 +41,18 @@ def elements(annex: Annex, model: str) -> list[str]:
 
 
 def check_ins(annex: Annex, file: Path, count: int) -> None:
-    first = median(3, lambda turn: annex.seconds("import", file, "--model", f"first-{turn}"))
-    export, global_ids = annex.run("export", "first-0"), elements(annex, "first-0")
     fresh = Annex(annex.binary, annex.store.with_name("check-ins"))
     fresh.run("import", file, "--model", "m")
+    export, global_ids = fresh.run("export", "m"), elements(fresh, "m")
+    firsts = []
     before, times = fresh.log_bytes(), []
     for turn in range(count):
         revision = annex.store.with_name("next.ifc")
         revision.write_text(next_export(export, global_ids, turn))
+        firsts.append(annex.seconds("import", revision, "--model", f"first-{turn}"))
         times.append(fresh.seconds("import", revision, "--model", "m"))
-    row("Check-in, shuffled and renumbered", statistics.median(times), "a first import", first)
+    first, later = statistics.median(firsts), statistics.median(times)
+    row("Check-in, renumbered at random", later, "a first import of the same file", first)
     row(f"Check-in number {count}", times[-1], "the second", times[1])
     growth = (fresh.log_bytes() - before) / count / before
     print(f"| The log's growth with each check-in | | | {100 * growth:.2f}% |")

@@ -121,6 +121,13 @@ pub(crate) struct CommitOptions {
     request_id: Option<String>,
 }
 
+impl CommitOptions {
+    /// Gives the commit a message, unless it has one.
+    pub(crate) fn or_message(self, message: &str) -> Self {
+        Self { message: self.message.or_else(|| Some(message.to_owned())), ..self }
+    }
+}
+
 impl From<CommitOptions> for Option<v1::WriteOptions> {
     fn from(options: CommitOptions) -> Self {
         Some(v1::WriteOptions {

@@ -14,14 +14,18 @@ use std::process::ExitCode;
 
 use annex_grpc::Status;
 
+/// Reads make and drop millions of small values, which takes the C library twice as long.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let (command, session) = arguments::parse();
     diagnostics::install(command.is_server());
-    let mut runtime = if command.is_server() {
-        tokio::runtime::Builder::new_multi_thread()
-    } else {
-        tokio::runtime::Builder::new_current_thread()
-    };
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    if !command.is_server() {
+        // One thread fetches what comes next while this one prints.
+        runtime.worker_threads(1);
+    }
     // The runtime is dropped before the exit, which waits for the store to close.
     let outcome = runtime
         .enable_all()

@@ -22,14 +22,14 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn new(session: &Session) -> Self {
-        Self { out: BufWriter::with_capacity(64 << 10, io::stdout()), is_json: session.json }
+        Self { out: BufWriter::with_capacity(256 << 10, io::stdout()), is_json: session.json }
     }
 
     pub(crate) fn line(&mut self, line: impl Display) -> io::Result<()> {
         writeln!(self.out, "{line}")
     }
 
-    pub(crate) fn json(&mut self, value: &Json) -> io::Result<()> {
+    pub(crate) fn json(&mut self, value: &impl serde::Serialize) -> io::Result<()> {
         serde_json::to_writer(&mut self.out, value)?;
         self.out.write_all(b"\n")
     }

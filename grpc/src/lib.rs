@@ -14,7 +14,7 @@ pub use annex_store::{Error as StoreError, OpenMode};
 pub use client::{Client, ConnectError};
 pub use server::{ServeError, Server};
 pub use status::violations;
-pub use tonic::{Code, Status};
+pub use tonic::{Code, Response, Status};
 
 /// The messages and services of the package `annex.v1`.
 #[allow(clippy::pedantic, clippy::large_enum_variant, missing_docs, reason = "generated code")]

@@ -278,6 +278,19 @@ stored! {
         pub includes: Vec<ModelVersion>,
         /// The ids that this model sets aside for the instances that are new to it.
         pub adopted: Vec<IdRange>,
+        /// The instances that turned out to be ones that this model has already.
+        pub aliases: Vec<IdAlias>,
+    }
+
+    /// An instance that two models each added for themselves.
+    #[derive(Copy)]
+    pub struct IdAlias {
+        /// Its id in this model.
+        pub id: InstanceId,
+        /// The other model that handed it an id.
+        pub origin: ModelId,
+        /// That id.
+        pub origin_id: u64,
     }
 }
 
@@ -331,6 +344,16 @@ impl Event {
                 | Self::InstanceDeleted(_)
                 | Self::AttributeWritten(_)
         )
+    }
+
+    /// The one instance that the event is about, if it is about one.
+    pub fn instance(&self) -> Option<InstanceId> {
+        match self {
+            Self::InstanceCreated(it) => Some(it.id),
+            Self::InstanceDeleted(it) => Some(it.id),
+            Self::AttributeWritten(it) => Some(it.id),
+            _ => None,
+        }
     }
 
     /// The blobs that the event refers to.

@@ -78,6 +78,7 @@ fn every_kind() -> Vec<Event> {
             version: Version(5),
             includes: origin.into_iter().collect(),
             adopted: vec![IdRange { first: 6, last: 7, origin: ModelId(4), origin_first: 2 }],
+            aliases: vec![IdAlias { id, origin: ModelId(4), origin_id: 3 }],
         }
         .into(),
     ]
@@ -95,7 +96,7 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
     let pinned = [
         "756b7135", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
         "2a5a75cc", "5cbc9764", "9f117123", "ffdd2c92", "8df518bb", "9c01f341", "8a181415",
-        "9232cae3", "fc9300a4", "d42b09f4",
+        "9232cae3", "fc9300a4", "f5a52c64",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }

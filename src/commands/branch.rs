@@ -81,11 +81,7 @@ pub(crate) struct Revert {
 impl Revert {
     pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
         let did = format!("Reverted to {}", self.model);
-        let mut options: Option<v1::WriteOptions> = self.options.into();
-        options
-            .iter_mut()
-            .filter(|it| it.message.is_empty())
-            .for_each(|it| it.message.clone_from(&did));
+        let options = self.options.or_message(&did).into();
         let reverted = session
             .writer()
             .await?

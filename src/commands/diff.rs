@@ -68,14 +68,19 @@ fn to_json(difference: &v1::Difference) -> Json {
 }
 
 fn rows(difference: &v1::Difference) -> Vec<Vec<String>> {
-    let changes = difference.changes.iter().map(|it| {
-        let [old, new] = [&it.old, &it.new].map(|it| text::brief(it.as_ref()));
+    let changes = difference.changes.iter().flat_map(|it| {
+        let mut values = [&it.old, &it.new].map(|it| text::brief(it.as_ref()));
+        if values[0] == values[1] {
+            values = [&it.old, &it.new].map(|it| text::value(it.as_ref()));
+        }
         let name =
             if ["placement", "geometry"].contains(&&*it.aspect) { &it.aspect } else { &it.name };
-        if old == new || it.aspect == "geometry" {
-            format!("  {name}")
-        } else {
-            format!("  {name}: {old} -> {new}")
+        match values {
+            [old, new] if old == new || it.aspect == "geometry" => vec![format!("  {name}")],
+            [old, new] if name.len() + old.len() + new.len() < 48 => {
+                vec![format!("  {name}: {old} -> {new}")]
+            }
+            [old, new] => vec![format!("  {name}"), format!("    - {old}"), format!("    + {new}")],
         }
     });
     let title = difference.name.clone().or(difference.global_id.clone());

@@ -81,7 +81,7 @@ impl Get {
         let mut instance = found.instance.unwrap_or_default();
         if output.is_json {
             client.complete(&self.model, found.version, &mut instance).await?;
-            return Ok(output.json(&json::instance(&instance, &include))?);
+            return Ok(output.json(&json::Instance(&instance, &include))?);
         }
         let name = self.model.split('@').next().unwrap_or_default();
         let title = format!("#{} {} in {name}@{}", instance.id, instance.entity, found.version);

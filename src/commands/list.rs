@@ -1,7 +1,8 @@
 use std::io::Write;
 
-use annex_grpc::v1;
+use annex_grpc::{Client, Status, v1};
 use anyhow::Result;
+use tokio::sync::mpsc;
 
 use super::get::Include;
 use crate::arguments::{Decimal, Session};
@@ -75,7 +76,7 @@ impl List {
         };
         let mut table = Table::new(&[&["ID"], &heading[..]].concat());
         let include = v1::Include { columns, ..self.include.into() };
-        let mut request = v1::ListInstancesRequest {
+        let request = v1::ListInstancesRequest {
             model,
             selector,
             exact,
@@ -83,15 +84,14 @@ impl List {
             ..Default::default()
         };
 
-        let mut left = self.limit.unwrap_or(usize::MAX);
-        while left > 0 {
-            request.page_size = left.try_into().unwrap_or(u32::MAX);
-            let mut page = client.instances().list_instances(request.clone()).await?.into_inner();
-            left = left.saturating_sub(page.instances.len());
+        let model = request.model.clone();
+        let mut pages = pages(client.clone(), request, self.limit.unwrap_or(usize::MAX));
+        while let Some(page) = pages.recv().await {
+            let mut page = page?;
             if output.is_json {
                 for instance in &mut page.instances {
-                    client.complete(&request.model, page.version, instance).await?;
-                    output.json(&json::instance(instance, &include))?;
+                    client.complete(&model, page.version, instance).await?;
+                    output.json(&json::Instance(instance, &include))?;
                 }
             } else if include.columns.is_empty()
                 && (include.effective || include.inverses || include.referrers)
@@ -104,13 +104,41 @@ impl List {
             } else {
                 table.rows(output, &page.instances.iter().map(row).collect::<Vec<_>>())?;
             }
-            request.page_token = page.next_page_token;
-            if request.page_token.is_empty() {
-                break;
-            }
         }
         Ok(())
     }
+}
+
+/// The pages of a listing, fetched ahead of whoever prints them.
+fn pages(
+    client: Client,
+    mut request: v1::ListInstancesRequest,
+    mut left: usize,
+) -> mpsc::Receiver<Result<v1::ListInstancesResponse, Status>> {
+    let (sender, receiver) = mpsc::channel(2);
+    tokio::spawn(async move {
+        while left > 0 {
+            request.page_size = left.try_into().unwrap_or(u32::MAX);
+            let page = client
+                .instances()
+                .list_instances(request.clone())
+                .await
+                .map(annex_grpc::Response::into_inner);
+            left = page.as_ref().map_or(0, |it| {
+                if it.next_page_token.is_empty() {
+                    0
+                } else {
+                    left.saturating_sub(it.instances.len())
+                }
+            });
+            request.page_token =
+                page.as_ref().map(|it| it.next_page_token.clone()).unwrap_or_default();
+            if sender.send(page).await.is_err() {
+                break;
+            }
+        }
+    });
+    receiver
 }
 
 /// Cuts at the commas that are not within double quotes.

@@ -56,7 +56,7 @@ impl Merge {
             choices: self.take,
             otherwise: otherwise.unwrap_or_default().into(),
             dry_run: self.dry_run,
-            options: self.options.into(),
+            options: self.options.or_message(&did).into(),
         };
         let mut pieces = session.writer().await?.branches().merge(request).await?.into_inner();
         let (mut table, mut count, mut receipt) =

@@ -1,9 +1,6 @@
 //! Messages as JSON.
 
 use annex_grpc::v1;
-use annex_grpc::v1::value::Kind;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value as Json, json};
 
 use crate::text;
@@ -17,66 +14,11 @@ pub(crate) fn joined(mut first: Json, second: Json) -> Json {
 }
 
 pub(crate) fn value(value: Option<&v1::Value>) -> Json {
-    let Some(kind) = value.and_then(|it| it.kind.as_ref()) else { return Json::Null };
-    match kind {
-        Kind::Boolean(it) => json!(it),
-        Kind::Integer(it) => json!(it),
-        Kind::Real(it) => json!(it),
-        Kind::Text(it) | Kind::Literal(it) => json!(it),
-        Kind::Enumeration(it) => json!({"enum": it}),
-        Kind::Binary(it) => json!({"binary": it}),
-        Kind::Numeral(it) => json!({"number": it}),
-        Kind::Reference(it) => reference(it),
-        Kind::Typed(it) => json!({"type": it.r#type, "value": self::value(it.value.as_deref())}),
-        Kind::Aggregate(it) => it.members.iter().map(|it| self::value(Some(it))).collect(),
-        Kind::File(it) => json!({"file": it.name, "base64": STANDARD.encode(&it.content)}),
-        Kind::Derived(_) => json!({"derived": true}),
-        Kind::OmittedBytes(size) => json!({"omitted_bytes": size}),
-    }
+    json!(super::instance::Value(value))
 }
 
 pub(crate) fn reference(reference: &v1::Reference) -> Json {
-    let mut object = json!({"ref": text::reference_id(reference)});
-    if !reference.model.is_empty() {
-        object["model"] = json!(reference.model);
-    }
-    if let Some(broken) = reference.broken {
-        object["broken"] = json!(true);
-        object["last_version"] = json!(Some(broken.last_version).filter(|it| *it > 0));
-    }
-    object
-}
-
-fn attributes(attributes: &[v1::Attribute]) -> Json {
-    attributes.iter().map(|it| (it.name.clone(), value(it.value.as_ref()))).collect()
-}
-
-fn effective(effective: &v1::EffectiveValue) -> Json {
-    let from = if effective.from_type { "type" } else { "occurrence" };
-    json!({"value": value(effective.value.as_ref()), "from": from, "source": effective.source})
-}
-
-pub(crate) fn instance(instance: &v1::Instance, include: &v1::Include) -> Json {
-    let mut object = json!({"id": instance.id, "entity": instance.entity});
-    if !instance.extension.is_empty() {
-        object["extension"] = json!(instance.extension);
-    }
-    object["attributes"] = attributes(&instance.attributes);
-    object["extensions"] = attributes(&instance.extensions);
-    if include.inverses {
-        object["inverse"] = attributes(&instance.inverses);
-    }
-    if include.referrers {
-        object["referrers"] = attributes(&instance.referrers);
-    }
-    if include.effective {
-        object["effective"] =
-            instance.effective.iter().map(|it| (it.name.clone(), effective(it))).collect();
-    }
-    if !include.columns.is_empty() {
-        object["columns"] = attributes(&instance.columns);
-    }
-    object
+    json!(super::instance::Reference(reference))
 }
 
 pub(crate) fn schema(schema: &v1::Schema) -> Json {
@@ -148,7 +90,7 @@ pub(crate) fn event(event: &v1::Event) -> Json {
             json!({"event": "instances_imported", "instances": it.instances})
         }
         Some(Kind::InstanceCreated(it)) => {
-            json!({"event": "instance_created", "id": it.id, "instance": instance(it, &v1::Include::default())})
+            json!({"event": "instance_created", "id": it.id, "instance": super::Instance(it, &v1::Include::default())})
         }
         Some(Kind::InstanceDeleted(it)) => json!({"event": "instance_deleted", "id": it.id}),
         Some(Kind::AttributeWritten(it)) => json!({

@@ -23,6 +23,8 @@ use crate::{Error, Receipt, Result, Store, WriteOptions};
 /// Up to this much goes into the log with its commit; more is written ahead, blob by blob.
 const MAX_UNSTAGED_BYTES: u64 = 8 << 20;
 
+const MAX_SCHEMA_NAME_CHARS: usize = 256;
+
 /// How to import a file.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -260,7 +262,9 @@ impl Importer<'_> {
     ) -> Result<Option<String>> {
         match &self.options.schema {
             Some(schema) => self.world.bind(proposal, schema).map(|()| None),
-            None => bind_declared(self.world, proposal, self.model, header.schema_name()),
+            None => {
+                bind_declared(self.world, proposal, self.model, header.schema_name().as_deref())
+            }
         }
     }
 
@@ -314,9 +318,10 @@ fn bind_declared(
     world: &World,
     proposal: &mut Proposal,
     model: &str,
-    declared: Option<String>,
+    declared: Option<&str>,
 ) -> Result<Option<String>> {
-    let declared = excerpt(&declared.unwrap_or_else(|| "UNKNOWN".to_owned()));
+    let declared: String =
+        declared.unwrap_or("UNKNOWN").chars().take(MAX_SCHEMA_NAME_CHARS).collect();
     if world.dictionary(&declared)?.is_some() {
         return world.bind(proposal, &declared).map(|()| None);
     }

@@ -20,12 +20,7 @@ pub struct Tally {
 impl Tally {
     /// What `events` did, given the versions before and after them.
     pub(crate) fn of(events: &[Event], before: &View, after: &View) -> Result<Self> {
-        let ids = events.iter().filter_map(|event| match event {
-            Event::InstanceCreated(it) => Some(it.id),
-            Event::InstanceDeleted(it) => Some(it.id),
-            Event::AttributeWritten(it) => Some(it.id),
-            _ => None,
-        });
+        let ids = events.iter().filter_map(Event::instance);
         let mut tally = Self::default();
         for id in ids.collect::<foldhash::HashSet<_>>() {
             match (before.instance(id)?.is_some(), after.instance(id)?.is_some()) {

@@ -216,3 +216,75 @@ fn real_branches_merge_or_conflict_on_one_attribute() {
         annex.ids("list base IfcWindow").len() + 1
     );
 }
+
+#[test]
+fn properties_and_types_conflict_by_meaning_wherever_each_side_keeps_them() {
+    let annex = branched(&[
+        "set house 21 Pset_WallCommon.FireRating=A Pset_WallCommon.Ours=1",
+        "set option 21 Pset_WallCommon.FireRating=B Pset_WallCommon.Theirs=2",
+        "set house 20 Pset_WallCommon.X=same",
+        "set option 20 Pset_WallCommon.X=same",
+        "types assign house 22 25",
+        "new option IfcWallType Name=Third",
+        "types assign option 22 Third",
+        "types unassign house 30",
+        "types unassign option 31",
+    ]);
+    let keys: Vec<_> =
+        conflicts(&annex, "option", "house", "").iter().map(|it| it["key"].clone()).collect();
+    assert_eq!(keys, ["21.Pset_WallCommon.FireRating", "22.type"]);
+    annex.ok("merge option house --theirs");
+    let columns =
+        "Pset_WallCommon.FireRating,Pset_WallCommon.Ours,Pset_WallCommon.Theirs,type.Name";
+    let schedule = annex.ok(&format!("list house #21+#22 --csv --columns {columns}"));
+    assert!(schedule.ends_with("21,B,1,2,Brick 240\r\n22,,,,Third\r\n"), "{schedule}");
+    for (line, count) in [("21 IsDefinedBy", 1), ("22 IsTypedBy", 1), ("47 HasProperties", 2)] {
+        assert_eq!(
+            annex.json(&format!("get house {line}")).as_array().unwrap().len(),
+            count,
+            "{line}"
+        );
+    }
+    annex.fails("get house 33", &["no instance"]);
+}
+
+#[test]
+fn the_same_export_on_both_sides_is_one_addition_and_fresh_global_ids_are_no_conflict() {
+    let annex = branched(&["new house Inspection"]);
+    let addition = "#90=IFCWALL('1Added0000000000000090',$,'East',$,$,#91,$,$,$);\n#91=IFCLOCALPLACEMENT(#7,#61);\n#1=";
+    for (model, fresh) in
+        [("house", "1Ours00000000000000048"), ("option", "1Theirs000000000000048")]
+    {
+        let edits = [
+            ("#1=", addition),
+            ("(#20,#21,#22),#24", "(#20,#21,#22,#90),#24"),
+            ("0House0000000000000048", fresh),
+        ];
+        crate::checkin::check_in(&annex, model, &edits);
+    }
+    assert_eq!(annex.json("merge option house")["added"], 0);
+    annex.ok("set option 1Added0000000000000090 Name=Later");
+    annex.ok("set house 1Added0000000000000090 Tag=W5");
+    annex.ok("merge option house");
+    annex.ok("merge house option");
+    for model in ["house", "option"] {
+        let wall = annex.json(&format!("get {model} 1Added0000000000000090"))["attributes"].clone();
+        assert_eq!(
+            (&wall["Name"], &wall["Tag"], annex.ids(&format!("list {model} IfcWall")).len()),
+            (&json!("Later"), &json!("W5"), 5)
+        );
+    }
+}
+
+#[test]
+fn our_data_on_an_element_that_their_check_in_replaced_becomes_an_orphan() {
+    let annex = branched(&["set house 21 AssetTag=kept"]);
+    crate::checkin::check_in(
+        &annex,
+        "option",
+        &[("0House0000000000000021", "1Fresh0000000000000021")],
+    );
+    annex.ok("merge option house --theirs");
+    annex.ok("rebind house 21 79");
+    assert_eq!(annex.json("get house 79 AssetTag"), "kept");
+}

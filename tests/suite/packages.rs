@@ -192,3 +192,21 @@ fn a_damaged_or_clashing_package_changes_nothing() {
     target.fails("import house.zip", &["Facility differs"]);
     assert_eq!((target.ok("model list"), target.lines("schema list").len()), (String::new(), 4));
 }
+
+#[test]
+fn type_bindings_travel_and_hidden_values_stay_behind() {
+    let (source, target) = (Annex::local().with_house(), Annex::local());
+    source.ok(&format!("schema define {}", repository("examples/catalog/catalog.exp")));
+    source.ok(&format!("import {}", repository("examples/catalog/catalog.stp")));
+    source.ok(
+        "types bind Catalog ElementIsOfType --occurrences Element --type Definition --code Code",
+    );
+    source.ok("set house 20 Signage.Name=Exit");
+    crate::checkin::check_in(&source, "house", &[("#20=IFCWALL(", "#20=IFCWALLSTANDARDCASE(")]);
+    for model in ["catalog", "house"] {
+        target.write("p.zip", package(&source, model));
+        target.ok(&format!("import p.zip --model {model}"));
+    }
+    assert_eq!(target.json("get catalog 12 Height --effective"), 4.0);
+    assert_eq!(target.lines("list house"), source.lines("list house"));
+}

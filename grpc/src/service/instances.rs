@@ -5,6 +5,7 @@ use annex_store::{
     Store, Value,
 };
 use prost::Message;
+use rayon::prelude::*;
 use tonic::Request;
 
 use super::{Download, Replies, Reply, Service};
@@ -15,6 +16,9 @@ use crate::v1::instance_service_server::InstanceService;
 use crate::{CHUNK_BYTES, v1};
 
 const MAX_PAGE_SIZE: usize = 10_000;
+
+/// How many instances are read side by side before the size of the page is looked at.
+const PARALLEL_RUN: usize = 128;
 
 #[tonic::async_trait]
 impl InstanceService for Service {
@@ -195,15 +199,7 @@ fn list_instances(
         let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
         let read =
             Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
-        let (mut instances, mut bytes) = (Vec::new(), 0);
-        for id in ids.iter().take(size) {
-            let instance = read(*id)?;
-            bytes += instance.encoded_len();
-            instances.push(instance);
-            if bytes >= CHUNK_BYTES {
-                break;
-            }
-        }
+        let instances = fill_page(&ids[..size.min(ids.len())], &read)?;
         let version = model.version().0;
         let token =
             ids.get(instances.len()).map(|id| PageToken { version, next: id.0 }.encode(&listing));
@@ -213,6 +209,36 @@ fn list_instances(
             next_page_token: token.unwrap_or_default(),
         })
     })
+}
+
+/// The first of the instances with these ids, as many as make a page.
+fn fill_page(
+    mut ids: &[InstanceId],
+    read: &(impl Fn(InstanceId) -> Result<v1::Instance, Error> + Sync),
+) -> Result<Vec<v1::Instance>, Error> {
+    let sized = |id: &InstanceId| read(*id).map(|it| (it.encoded_len(), it));
+    let (mut instances, mut bytes) = (Vec::new(), 0);
+    while !ids.is_empty() && bytes < CHUNK_BYTES / 2 {
+        // Instances that turn out not to fit are read in vain, so large ones come a few at a time.
+        let likely_to_fit = (CHUNK_BYTES / 2 * instances.len()).checked_div(bytes).unwrap_or(1);
+        let run = ids
+            .split_off(..likely_to_fit.clamp(1, PARALLEL_RUN).min(ids.len()))
+            .unwrap_or_default();
+        let run: Vec<_> = if run.len() < PARALLEL_RUN / 4 {
+            run.iter().map(sized).collect()
+        } else {
+            run.par_iter().map(sized).collect()
+        };
+        for outcome in run {
+            let (instance_bytes, instance) = outcome?;
+            if bytes >= CHUNK_BYTES {
+                break;
+            }
+            bytes += instance_bytes;
+            instances.push(instance);
+        }
+    }
+    Ok(instances)
 }
 
 fn definition(attribute: AttributeInfo) -> v1::AttributeDefinition {

@@ -31,10 +31,13 @@ enum Evidence {
 pub(super) fn mates(old: &Graph<'_>, new: &Graph<'_>) -> Vec<u32> {
     let mut matcher = Matcher {
         pairing: Pairing::new([old, new]),
-        free: [old.order.clone(), new.order.clone()],
+        free: [old, new].map(|it| {
+            (0..).zip(&it.nodes).filter(|it| it.1.global_id != 0).map(|it| it.0).collect()
+        }),
         keys: [old, new].map(|it| vec![0; it.nodes.len()]),
     };
     matcher.join_unique(Evidence::GlobalId);
+    matcher.free = [old.order.clone(), new.order.clone()];
     for _ in 0..MAX_ROUNDS {
         matcher.pairing.settle();
         if !matcher.round() {

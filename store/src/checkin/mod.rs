@@ -4,6 +4,7 @@ mod file;
 mod graph;
 mod matching;
 mod pairing;
+mod twins;
 
 use annex_schemas::packed::{self, Malformed, Token, Tokens};
 use annex_schemas::{InstanceId, Record};
@@ -11,6 +12,7 @@ use annex_snapshot::View;
 use foldhash::HashMap;
 use graph::{Graph, NONE, Packed, number};
 use rayon::prelude::*;
+pub(crate) use twins::twins;
 
 use crate::error::{error, fail};
 use crate::transaction::Editor;
@@ -55,10 +57,20 @@ fn check_in(editor: &mut Editor<'_>, records: Vec<Packed<'_>>, force: bool) -> R
     let changes: Vec<_> =
         nodes.filter_map(|node| changed(node).transpose()).collect::<Result<_, Malformed>>()?;
 
-    let mut tally = Tally::default();
+    let (mut tally, mut hidden) = (Tally::default(), Vec::new());
     for (id, record) in changes {
         *(if id > view.highest_id() { &mut tally.added } else { &mut tally.changed }) += 1;
+        let before = view.instance(id)?.filter(|it| it.record.entity() != record.entity);
         editor.reconcile(None, id, Some(record))?;
+        hidden.extend(
+            before.map(|it| hidden_values(&view, &it, editor)).transpose()?.into_iter().flatten(),
+        );
+    }
+    if !hidden.is_empty() {
+        let hidden = crate::error::some_of(hidden, 10);
+        editor.proposal.notes.push(format!(
+            "a change of entity leaves no place for {hidden}; earlier versions keep the values"
+        ));
     }
     let mut is_kept = vec![false; old.nodes.len()];
     mates.iter().filter(|it| **it != NONE).for_each(|it| is_kept[*it as usize] = true);
@@ -67,6 +79,23 @@ fn check_in(editor: &mut Editor<'_>, records: Vec<Packed<'_>>, force: bool) -> R
         editor.reconcile(None, record.0, None)?;
     }
     Ok(tally)
+}
+
+/// The added attributes that an instance had values for, and that its new entity lacks.
+fn hidden_values(
+    view: &View,
+    before: &annex_snapshot::Instance<'_>,
+    editor: &Editor<'_>,
+) -> Result<Vec<String>> {
+    let (now, mut names) = (editor.layout_of(before.id)?, Vec::new());
+    for attribute in before.layout.attributes.iter().filter(|it| it.is_added) {
+        if !view.value(before, attribute)?.is_unset()
+            && now.attribute(&attribute.full_name()).is_err()
+        {
+            names.push(format!("{} of {}", attribute.full_name(), before.id));
+        }
+    }
+    Ok(names)
 }
 
 /// The ids that the instances of a file get in the model.

@@ -23,7 +23,7 @@ const MAX_DEPTH: usize = 200;
 
 /// The relationships that make an aspect: each with the attribute that holds the element, and
 /// the one that holds what it is related to.
-const RELATIONSHIPS: [(Aspect, &str, &str, &str); 6] = [
+pub(super) const RELATIONSHIPS: [(Aspect, &str, &str, &str); 6] = [
     (Aspect::Material, "IfcRelAssociatesMaterial", "RelatedObjects", "RelatingMaterial"),
     (Aspect::Type, "IfcRelDefinesByType", "RelatedObjects", "RelatingType"),
     (
@@ -108,6 +108,7 @@ impl<'a> Describer<'a> {
         for attribute in instance.layout.attributes.iter().filter(|it| it.home.is_none()) {
             let aspect = match &*attribute.name {
                 "OwnerHistory" | "HasPropertySets" | "RepresentationContexts" => continue,
+                "GlobalId" if instance.layout.is_a(None, "IfcTypeObject") => continue,
                 "ObjectPlacement" => Aspect::Placement,
                 "Representation" | "RepresentationMaps" => Aspect::Geometry,
                 _ => Aspect::Attributes,

@@ -31,11 +31,8 @@ impl Model {
                 break;
             }
             let commit = reader.commit_of(entry.lineage.owner(version))?;
-            let may_concern = |event: &Event| match event {
-                Event::InstanceCreated(it) => it.id == id,
-                Event::AttributeWritten(it) => it.id == id,
-                other => matches!(other, Event::InstancesImported(_)),
-            };
+            let may_concern =
+                |it: &Event| it.instance() == Some(id) || matches!(it, Event::InstancesImported(_));
             if !commit.events.iter().any(may_concern) {
                 continue;
             }

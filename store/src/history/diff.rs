@@ -8,6 +8,7 @@ use super::provenance::{Ids, Point};
 use super::touched::{RecordKey, last_shared, touched};
 use crate::error::fail;
 use crate::read::name_of_value;
+use crate::world::World;
 use crate::{Model, Result};
 
 /// What became of an instance.
@@ -119,8 +120,15 @@ impl Model {
         }
         let mut ids = points[0].ids.clone();
         ids.adopt(&points[1].ids)?;
+        Comparison::of(&other.world, points, ids)
+    }
+}
+
+impl Comparison {
+    /// `ids` must know every instance of both versions.
+    pub(super) fn of(world: &World, points: [Point; 2], ids: Ids) -> Result<Self> {
         let mut records = BTreeMap::new();
-        for (extension, id) in touched(&other.world, points.each_ref(), &ids)? {
+        for (extension, id) in touched(world, points.each_ref(), &ids)? {
             let [old, new] =
                 points.each_ref().map(|it| it.record_for(&ids, extension.as_deref(), id));
             let pair = [old?, new?];
@@ -128,11 +136,9 @@ impl Model {
                 records.insert((extension, id), pair);
             }
         }
-        Ok(Comparison { points, ids, records })
+        Ok(Self { points, ids, records })
     }
-}
 
-impl Comparison {
     /// What each version calls an instance, if it holds it.
     pub(super) fn own_ids(&self, id: InstanceId) -> Result<[Option<InstanceId>; 2]> {
         let [old, new] = self.points.each_ref().map(|point| {

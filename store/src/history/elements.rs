@@ -46,7 +46,7 @@ impl Comparison {
     }
 
     /// The elements that may have changed, each with its id in either version.
-    fn candidates(&self) -> Result<BTreeMap<InstanceId, [Option<InstanceId>; 2]>> {
+    pub(super) fn candidates(&self) -> Result<BTreeMap<InstanceId, [Option<InstanceId>; 2]>> {
         let mut found = BTreeSet::new();
         for (side, point) in self.points.iter().enumerate() {
             let mut walk = Walk {

@@ -6,14 +6,17 @@ use std::sync::Arc;
 use annex_log::event::{ExtensionDetached, HeaderWritten, VersionMerged};
 use annex_log::{ModelVersion, Version};
 use annex_schemas::descriptor::{AggregateKind, Domain};
-use annex_schemas::{InstanceId, Record, Slot, Value};
+use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
 use foldhash::HashSet;
 use parking_lot::Mutex;
 
 use super::conflict::{Conflict, ConflictKind, MergeOptions, Merged, Referee, Side};
+use super::diff::Comparison;
+use super::orphans_between;
 use super::provenance::{Ids, Point, includes};
 use super::revert::attach_as;
-use super::touched::{RecordKey, touched};
+use super::touched::RecordKey;
+use crate::checkin::twins;
 use crate::error::{error, fail};
 use crate::names::writable;
 use crate::proposal::Proposal;
@@ -82,8 +85,30 @@ fn propose(
         .into_iter()
         .map(|(model, version)| ModelVersion { model, version })
         .collect();
-    let (name, adopted) = (source.name.clone(), ids.adopt(&theirs.ids)?);
-    editor.proposal.emit(VersionMerged { name, version, includes, adopted })?;
+    let (adopted, mut aliases) = ids.adopt(&theirs.ids)?;
+    let added = |side: &Point| -> Result<BTreeMap<_, _>> {
+        let records =
+            Comparison::of(world, [base.clone(), side.clone()], ids.clone())?.records.into_iter();
+        Ok(records
+            .filter_map(|((extension, id), [old, new])| {
+                Some((id, new.filter(|_| extension.is_none() && old.is_none())?))
+            })
+            .collect())
+    };
+    for pair in twins(&[added(&ours)?, added(&theirs)?], ours.view.dictionary())? {
+        aliases.extend(
+            (pair[0] != pair[1] && pair[1] > ours.view.highest_id())
+                .then(|| ids.unify(pair))
+                .flatten(),
+        );
+    }
+    editor.proposal.emit(VersionMerged {
+        name: source.name.clone(),
+        version,
+        includes,
+        adopted,
+        aliases,
+    })?;
     let referee = Referee::new(options);
     let mut merger =
         Merger { world, base, ours, theirs, ids, editor, referee, doomed: BTreeMap::new() };
@@ -93,6 +118,13 @@ fn propose(
         return Ok((nothing, merger.referee.unsettled));
     }
     let mut proposal = merger.editor.finish()?;
+    let orphans = orphans_between(world, &merger.ours.view, &proposal.view)?;
+    if !orphans.is_empty() {
+        let ids = crate::error::some_of(orphans.iter().map(|it| it.id), 5);
+        proposal.notes.push(format!(
+            "the extension data of {ids} is orphaned; `annex rebind {into}` lists and moves it"
+        ));
+    }
     proposal.tally = Some(Tally::of(&proposal.events, &merger.ours.view, &proposal.view)?);
     Ok((proposal, Vec::new()))
 }
@@ -127,7 +159,7 @@ fn merge_base(world: &World, ours: &Point, theirs: &Point) -> Result<Point> {
 
 /// One merge under way.
 pub(super) struct Merger<'a> {
-    world: &'a World,
+    pub(super) world: &'a World,
     pub(super) base: Point,
     pub(super) ours: Point,
     pub(super) theirs: Point,
@@ -140,15 +172,9 @@ pub(super) struct Merger<'a> {
 
 impl Merger<'_> {
     fn run(&mut self) -> Result<()> {
-        let mut changed = BTreeMap::new();
-        for (extension, id) in touched(self.world, [&self.base, &self.theirs], &self.ids)? {
-            let [base, theirs] = [&self.base, &self.theirs]
-                .map(|it| it.record_for(&self.ids, extension.as_deref(), id));
-            let records = [base?, theirs?];
-            if records[0] != records[1] {
-                changed.insert((extension, id), records);
-            }
-        }
+        let mut changed =
+            Comparison::of(self.world, [self.base.clone(), self.theirs.clone()], self.ids.clone())?
+                .records;
         self.merge_attachments(&mut changed)?;
         if self.ours.view.header()? == self.base.view.header()?
             && self.theirs.view.header()? != self.base.view.header()?
@@ -164,6 +190,7 @@ impl Merger<'_> {
             }
         }
         self.settle_deletions()?;
+        self.keep_meaning()?;
         self.check_revisions()
     }
 
@@ -218,15 +245,12 @@ impl Merger<'_> {
     }
 
     fn have_we_changed(&self, extension: &str) -> Result<bool> {
-        for (name, id) in touched(self.world, [&self.base, &self.ours], &self.ids)? {
-            let read = |point: &Point| point.record_for(&self.ids, Some(extension), id);
-            if name.is_some_and(|it| it.eq_ignore_ascii_case(extension))
-                && read(&self.base)? != read(&self.ours)?
-            {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+        let ours =
+            Comparison::of(self.world, [self.base.clone(), self.ours.clone()], self.ids.clone())?;
+        Ok(ours
+            .records
+            .keys()
+            .any(|(name, _)| name.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(extension))))
     }
 
     /// Merges a record that their side has changed.
@@ -253,7 +277,8 @@ impl Merger<'_> {
                 (true, true) => {}
                 (false, false) => return Ok(()),
                 (false, true) => {
-                    self.doomed.insert(id, (Side::Ours, true));
+                    let is_changed = self.has_changed(&self.theirs, id)?;
+                    self.doomed.insert(id, (Side::Ours, is_changed));
                     return Ok(());
                 }
                 (true, false) => {
@@ -291,8 +316,15 @@ impl Merger<'_> {
     fn has_changed(&self, point: &Point, id: InstanceId) -> Result<bool> {
         let extensions = point.view.attachments().map(|it| Some(it.descriptor.name.as_str()));
         for extension in std::iter::once(None).chain(extensions) {
-            if point.record_for(&self.ids, extension, id)?
-                != self.base.record_for(&self.ids, extension, id)?
+            let [was, is] = [&self.base, point]
+                .map(|it| it.record_for(&self.ids, extension, id).map(Option::unwrap_or_default));
+            let (was, is) = (was?, is?);
+            let layout = point.view.dictionary().layout(None, &is.entity);
+            let differs = |slot: &Slot| {
+                slot.read(&was.values) != slot.read(&is.values) && !is_bookkeeping(&layout, slot)
+            };
+            if was.entity != is.entity
+                || was.slots_with(&is, extension.is_some()).iter().any(differs)
             {
                 return Ok(true);
             }
@@ -319,7 +351,9 @@ impl Merger<'_> {
             values,
         };
         if ours.entity != theirs.entity {
-            let entities = [&base, &ours, &theirs].map(|it| Value::Text(it.entity.clone()));
+            let whole = |it: &Record| Value::typed(&it.entity, Value::Aggregate(it.values.clone()));
+            let entities = [&base, &ours, &theirs]
+                .map(|it| if it.entity.is_empty() { Value::Unset } else { whole(it) });
             let side = self.referee.decide(conflict(id.0.to_string(), None, entities));
             return Ok(Some(if side == Side::Ours { ours } else { theirs }));
         }
@@ -336,7 +370,7 @@ impl Merger<'_> {
                 yours.clone()
             } else if let Some(members) = attribute.and_then(|it| self.unite(&it.domain, &values)) {
                 members
-            } else if is_bookkeeping(&ours.entity, &slot, attribute.map(|it| &*it.name)) {
+            } else if layout.as_ref().is_some_and(|it| is_bookkeeping(it, &slot)) {
                 continue;
             } else {
                 let name = name_of_value(&self.editor.proposal.view, extension, id, &slot)?;
@@ -383,7 +417,20 @@ impl Merger<'_> {
     }
 }
 
-/// Whether a value only says who saved a file and when. There, ours simply stands.
-fn is_bookkeeping(entity: &str, slot: &Slot, attribute: Option<&str>) -> bool {
-    entity == "IFCOWNERHISTORY" || attribute == Some("OwnerHistory") && *slot == Slot::Position(1)
+/// Whether a value only says who saved a file and when, or is made anew with each export.
+/// There, ours simply stands.
+fn is_bookkeeping(layout: &Layout, slot: &Slot) -> bool {
+    let name = layout
+        .attributes
+        .iter()
+        .find(|it| it.home.is_none() && it.slot() == Some(slot))
+        .map(|it| it.name.as_str());
+    let is_regenerated = || {
+        ["IfcRelationship", "IfcPropertyDefinition", "IfcTypeObject"]
+            .iter()
+            .any(|it| layout.is_a(None, it))
+    };
+    name.is_some() && layout.is_a(None, "IfcOwnerHistory")
+        || name == Some("OwnerHistory")
+        || name == Some("GlobalId") && is_regenerated()
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use annex_log::event::IdRange;
+use annex_log::event::{IdAlias, IdRange};
 use annex_log::{ModelId, ModelVersion, Version};
 use annex_schemas::{InstanceId, Record, Value};
 use annex_snapshot::View;
@@ -48,7 +48,14 @@ impl Point {
             ranges.extend((next <= highest).then(|| own(next, highest)));
             last = highest.min(u64::MAX - 1);
         }
-        Ok(Self { entry: entry.clone(), view: world.view(entry, version)?, ids: Ids(ranges) })
+        let mut ids = Ids { ranges, ..Ids::default() };
+        entry
+            .merges
+            .iter()
+            .filter(|it| it.0 <= version)
+            .flat_map(|it| &it.1.aliases)
+            .for_each(|it| ids.add_alias(*it));
+        Ok(Self { entry: entry.clone(), view: world.view(entry, version)?, ids })
     }
 
     /// For each model, the newest of its own versions that this one includes.
@@ -87,22 +94,59 @@ pub(super) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId
     newest
 }
 
-/// All the ids that a version has used, by where they were first handed out. In order of id.
-#[derive(Clone, Debug)]
-pub(super) struct Ids(Vec<IdRange>);
+/// The model that first handed an instance an id, and that id.
+type Origin = (ModelId, u64);
+
+/// All the ids that a version has used, by where they were first handed out.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Ids {
+    /// In order of id.
+    ranges: Vec<IdRange>,
+    /// The further origins of instances that several models each added, both ways round.
+    aliased: BTreeMap<Origin, InstanceId>,
+    aliases: BTreeMap<InstanceId, Vec<Origin>>,
+}
 
 impl Ids {
+    fn origin(&self, id: InstanceId) -> Option<Origin> {
+        let range = self
+            .ranges
+            .get(self.ranges.partition_point(|it| it.last < id.0))
+            .filter(|it| it.first <= id.0)?;
+        Some((range.origin, range.origin_first + (id.0 - range.first)))
+    }
+
+    fn find(&self, (model, original): Origin) -> Option<InstanceId> {
+        let holds = |it: &&IdRange| {
+            it.origin == model && (it.origin_first..=it.origin_last()).contains(&original)
+        };
+        let in_range = || {
+            self.ranges
+                .iter()
+                .find(holds)
+                .map(|it| InstanceId(it.first + (original - it.origin_first)))
+        };
+        self.aliased.get(&(model, original)).copied().or_else(in_range)
+    }
+
     /// What `other` calls the instance with this id, if it has ever known it.
     pub(super) fn translate(&self, id: InstanceId, other: &Self) -> Option<InstanceId> {
-        let range = self
-            .0
-            .get(self.0.partition_point(|it| it.last < id.0))
-            .filter(|it| it.first <= id.0)?;
-        let original = range.origin_first + (id.0 - range.first);
-        let holds = |it: &&IdRange| {
-            it.origin == range.origin && (it.origin_first..=it.origin_last()).contains(&original)
-        };
-        other.0.iter().find(holds).map(|it| InstanceId(it.first + (original - it.origin_first)))
+        let mut origins =
+            self.origin(id).into_iter().chain(self.aliases.get(&id).into_iter().flatten().copied());
+        origins.find_map(|it| other.find(it))
+    }
+
+    fn add_alias(&mut self, alias: IdAlias) {
+        self.aliased.insert((alias.origin, alias.origin_id), alias.id);
+        self.aliases.entry(alias.id).or_default().push((alias.origin, alias.origin_id));
+    }
+
+    /// Says that the instance with the id `second` is really the one with the id `first`.
+    pub(super) fn unify(&mut self, [first, second]: [InstanceId; 2]) -> Option<IdAlias> {
+        let (origin, origin_id) = self.origin(second)?;
+        let alias = IdAlias { id: first, origin, origin_id };
+        self.add_alias(alias);
+        Some(alias)
     }
 
     pub(super) fn translate_value(&self, value: &mut Value, other: &Self) {
@@ -119,12 +163,36 @@ impl Ids {
     }
 
     /// Gives ids, above all used so far, to whatever `other` knows and this does not.
-    pub(super) fn adopt(&mut self, other: &Self) -> Result<Vec<IdRange>> {
-        let before = self.0.len();
-        for range in &other.0 {
+    pub(super) fn adopt(&mut self, other: &Self) -> Result<(Vec<IdRange>, Vec<IdAlias>)> {
+        let (before, mut aliases) = (self.clone(), Vec::new());
+        let adopted = self.adopt_ranges(other)?;
+        for (id, further) in &other.aliases {
+            // Of an instance's origins, one that was known here already decides its id.
+            let origins: Vec<_> =
+                other.origin(*id).into_iter().chain(further.iter().copied()).collect();
+            let known = origins
+                .iter()
+                .find_map(|it| before.find(*it))
+                .or_else(|| origins.iter().find_map(|it| self.find(*it)));
+            for (origin, origin_id) in origins
+                .into_iter()
+                .filter(|it| before.find(*it).is_none() && self.find(*it) != known)
+            {
+                aliases.extend(known.map(|id| IdAlias { id, origin, origin_id }));
+            }
+        }
+        for alias in &aliases {
+            self.add_alias(*alias);
+        }
+        Ok((adopted, aliases))
+    }
+
+    fn adopt_ranges(&mut self, other: &Self) -> Result<Vec<IdRange>> {
+        let before = self.ranges.len();
+        for range in &other.ranges {
             // A model hands its ids out in order, and they arrive in order.
             let known = self
-                .0
+                .ranges
                 .iter()
                 .filter(|it| it.origin == range.origin)
                 .map(IdRange::origin_last)
@@ -134,13 +202,13 @@ impl Ids {
             }
             let origin_first =
                 known.map_or(range.origin_first, |it| range.origin_first.max(it + 1));
-            let first = self.0.last().map_or(Some(1), |it| it.last.checked_add(1));
+            let first = self.ranges.last().map_or(Some(1), |it| it.last.checked_add(1));
             let last = first.and_then(|it| it.checked_add(range.origin_last() - origin_first));
             let (first, last) = first
                 .zip(last)
                 .ok_or_else(|| error!(Exhausted, "the model has used up every instance id"))?;
-            self.0.push(IdRange { first, last, origin: range.origin, origin_first });
+            self.ranges.push(IdRange { first, last, origin: range.origin, origin_first });
         }
-        Ok(self.0[before..].to_vec())
+        Ok(self.ranges[before..].to_vec())
     }
 }

@@ -25,7 +25,7 @@ impl Merger<'_> {
             else {
                 continue;
             };
-            let kind = if is_changed && !instance.layout.is_a(None, "IfcOwnerHistory") {
+            let kind = if is_changed {
                 ConflictKind::ChangedAndDeleted(deleter)
             } else if self.has_new_referrer(id, instance.id)? {
                 ConflictKind::ReferredToAndDeleted(deleter)
@@ -50,7 +50,7 @@ impl Merger<'_> {
             }
         }
         for (id, _) in self.doomed.clone().into_iter().filter(|it| it.1.0 == Side::Theirs) {
-            self.copy(id, Side::Theirs)?;
+            self.delete_as_theirs(id)?;
         }
         let mut restored = BTreeSet::new();
         for (id, deleter) in kept {
@@ -80,6 +80,22 @@ impl Merger<'_> {
 
     fn point(&self, side: Side) -> &Point {
         if side == Side::Ours { &self.ours } else { &self.theirs }
+    }
+
+    /// Carries out their deletion. Values that we have added to the instance stay, as orphans.
+    fn delete_as_theirs(&mut self, id: InstanceId) -> Result<()> {
+        let dictionary = self.editor.proposal.view.dictionary().clone();
+        for extension in std::iter::once(None)
+            .chain(dictionary.extensions().iter().map(|it| Some(it.name.as_str())))
+        {
+            let [was, mine, yours] = [&self.base, &self.ours, &self.theirs]
+                .map(|it| it.record_for(&self.ids, extension, id));
+            let mine = mine?;
+            if mine == was? || mine.is_some_and(|it| !it.entity.is_empty()) {
+                self.editor.reconcile(extension, id, yours?)?;
+            }
+        }
+        Ok(())
     }
 
     /// Makes an instance, with its added values, what it is on one side. Gives its records.

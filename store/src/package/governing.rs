@@ -27,6 +27,15 @@ SCHEMA Annex_package;
     schema_file    : OPTIONAL STRING;
     highest_id     : STRING;
     extensions     : LIST OF package_extension;
+    type_bindings  : LIST OF package_type_binding;
+  END_ENTITY;
+
+  ENTITY package_type_binding;
+    schema_name           : STRING;
+    entity_name           : STRING;
+    type_attribute        : STRING;
+    occurrences_attribute : OPTIONAL STRING;
+    code_attribute        : OPTIONAL STRING;
   END_ENTITY;
 
   ENTITY package_extension;
@@ -82,6 +91,7 @@ pub(super) fn tables(dictionary: &ModelDictionary, extensions: &[&str]) -> Vec<T
         super::EXTENSION,
         super::TABLE,
         super::FILE,
+        super::BINDING,
         ANY_INSTANCE,
         "package_outside_instance",
     ];

@@ -18,6 +18,7 @@ const FORMAT: i64 = 1;
 const MANIFEST: &str = "PACKAGE_MANIFEST";
 const EXTENSION: &str = "PACKAGE_EXTENSION";
 const TABLE: &str = "PACKAGE_TABLE";
+const BINDING: &str = "PACKAGE_TYPE_BINDING";
 const FILE: &str = "PACKAGE_FILE";
 
 /// Which parts of its extensions a package is written with, or are read from it.

@@ -1,9 +1,10 @@
 //! What a package says about itself.
 
+use annex_log::event::{TypeLink, TypesBound};
 use annex_schemas::{InstanceId, Logical, Value};
 use annex_step::package::{ROOT, Root};
 
-use super::{EXTENSION, FORMAT, MANIFEST, TABLE};
+use super::{BINDING, EXTENSION, FORMAT, MANIFEST, TABLE};
 use crate::error::{error, fail};
 use crate::{Error, Result};
 
@@ -18,6 +19,7 @@ pub(crate) struct Manifest {
     pub(super) schema_file: Option<String>,
     pub(super) highest_id: InstanceId,
     pub(super) extensions: Vec<PackedExtension>,
+    pub(super) bindings: Vec<TypesBound>,
 }
 
 pub(super) struct PackedExtension {
@@ -70,7 +72,7 @@ impl Manifest {
             );
         }
         let read = || {
-            let [_, name, _, base_file, base_schema, schema_file, highest_id, extensions] =
+            let [_, name, _, base_file, base_schema, schema_file, highest_id, extensions, bindings] =
                 &manifest.values[..]
             else {
                 return None;
@@ -82,6 +84,7 @@ impl Manifest {
                 schema_file: text(schema_file),
                 highest_id: InstanceId(highest_id.as_text()?.parse().ok()?),
                 extensions: list(extensions, |it| extension(root, it))?,
+                bindings: list(bindings, |it| binding(root, it))?,
             })
         };
         read().ok_or_else(|| {
@@ -107,5 +110,22 @@ fn table(root: &Root, reference: &Value) -> Option<PackedTable> {
         declaration: text(declaration)?,
         adds_attributes: *adds == Logical::True,
         attributes: list(attributes, text)?,
+    })
+}
+
+fn binding(root: &Root, reference: &Value) -> Option<TypesBound> {
+    let [schema, entity, definition, occurrences, code] = values_of(root, reference, BINDING)?
+    else {
+        return None;
+    };
+    let link = match text(occurrences) {
+        Some(occurrences) => TypeLink::Relationship { occurrences, definition: text(definition)? },
+        None => TypeLink::Attribute(text(definition)?),
+    };
+    Some(TypesBound {
+        schema: text(schema)?,
+        entity: text(entity)?,
+        link: Some(link),
+        code: text(code),
     })
 }

@@ -10,7 +10,7 @@ use annex_step::package::{Package, ROOT, Root};
 use foldhash::HashMap;
 
 use super::read::{Manifest, PackedExtension, PackedTable, damaged, values_of};
-use super::{EXTENSION, FILE, MANIFEST, PackageParts, TABLE, address};
+use super::{BINDING, EXTENSION, FILE, MANIFEST, PackageParts, TABLE, address};
 use crate::attach::{attach, attach_defined};
 use crate::error::{excerpt, fail, some_of};
 use crate::proposal::Proposal;
@@ -139,6 +139,17 @@ impl<'a> Unpacking<'a> {
                 );
             }
         }
+        let dictionary = proposal.view.dictionary().clone();
+        for binding in
+            self.manifest.bindings.iter().filter(|_| self.options.parts != PackageParts::Data)
+        {
+            let is_read = binding.schema.eq_ignore_ascii_case(dictionary.base().name())
+                || dictionary.extension(&binding.schema).is_some();
+            // A binding holds for every model of its schema, so the store's own comes first.
+            if is_read && !world.catalog.bindings.iter().any(|it| it.is_of_same_entity(binding)) {
+                proposal.emit(annex_query::check_binding(&dictionary, binding)?)?;
+            }
+        }
         if self.manifest.model_name != model {
             let before = excerpt(&self.manifest.model_name);
             proposal.notes.push(format!(
@@ -211,6 +222,18 @@ impl<'a> Unpacking<'a> {
                 .notes
                 .push(format!("values added to {skipped} are left out with their instances"));
         }
+        let view = &editor.proposal.view;
+        let gone = addresses
+            .values()
+            .filter_map(|it| if let Value::Reference(id) = it { Some(*id) } else { None });
+        let gone: std::collections::BTreeSet<_> =
+            gone.filter(|id| view.instance(*id).is_ok_and(|it| it.is_none())).collect();
+        if !gone.is_empty() {
+            editor.proposal.notes.push(format!(
+                "extension data refers to {}, which the package does not hold",
+                some_of(gone, 5)
+            ));
+        }
         editor.finish()
     }
 
@@ -262,7 +285,7 @@ impl<'a> Unpacking<'a> {
                 Some(read) => {
                     rows.extend(read.map(|(extension, table)| (*id, record, extension, table)))
                 }
-                None if [MANIFEST, EXTENSION, TABLE, FILE].contains(&&*record.entity) => {}
+                None if [MANIFEST, EXTENSION, TABLE, FILE, BINDING].contains(&&*record.entity) => {}
                 None => {
                     return Err(damaged(format!(
                         "no table lists {}, the entity of {id}",

@@ -11,7 +11,7 @@ use annex_schemas::{
 use annex_step::package::{PackageWriter, Root};
 
 use super::governing::{self, Table};
-use super::{EXTENSION, FILE, FORMAT, MANIFEST, PackageParts, TABLE, address};
+use super::{BINDING, EXTENSION, FILE, FORMAT, MANIFEST, PackageParts, TABLE, address};
 use crate::error::{error, excerpt};
 use crate::{Model, Result};
 
@@ -65,6 +65,24 @@ impl Model {
             };
             listed.push(root.add(EXTENSION, vec![Value::Text(name.clone()), file, tables])?);
         }
+        let mut bindings = Vec::new();
+        for binding in self.world.catalog.bindings.iter().filter(|_| parts != PackageParts::Data) {
+            if binding.schema.eq_ignore_ascii_case(self.view.schema())
+                || chosen.iter().any(|it| it.eq_ignore_ascii_case(&binding.schema))
+            {
+                let it = crate::TypeBinding::from(binding.clone());
+                let names = [
+                    Some(it.schema),
+                    Some(it.entity),
+                    Some(it.type_attribute),
+                    it.occurrences_attribute,
+                    it.code_attribute,
+                ];
+                bindings.push(
+                    root.add(BINDING, names.map(|it| it.map_or(Value::Unset, Value::Text)).into())?,
+                );
+            }
+        }
         let manifest = vec![
             Value::Integer(FORMAT),
             Value::Text(self.name.clone()),
@@ -75,6 +93,7 @@ impl Model {
             // As text, since an id may be too large for an INTEGER.
             Value::Text(self.view.highest_id().0.to_string()),
             Value::Aggregate(listed),
+            Value::Aggregate(bindings),
         ];
         root.add(MANIFEST, manifest)?;
         sources.push(("package.exp".into(), governing::schema(dictionary.base(), &tables)));
@@ -193,7 +212,8 @@ impl<'a> RootBuilder<'a> {
             for table in &tables {
                 let values =
                     table.attributes.iter().filter_map(|it| Some(it.slot()?.read(&stored)));
-                if table.adds_attributes && values.clone().any(|it| !it.is_unset()) {
+                let applies = instance.layout.is_a(Some(extension), &table.declaration.name);
+                if table.adds_attributes && applies && values.clone().any(|it| !it.is_unset()) {
                     let host = Value::Reference(id);
                     let values = std::iter::once(&host)
                         .chain(values)

@@ -1,0 +1,108 @@
+//! Instances and values as JSON. Lists are long, so these are written with no tree in between.
+
+use annex_grpc::v1;
+use annex_grpc::v1::value::Kind;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+/// Writes an object with these fields, each perhaps on a condition.
+macro_rules! object {
+    ($serializer:expr, {$($name:literal $(if $condition:expr)? => $value:expr),* $(,)?}) => {{
+        let mut map = $serializer.serialize_map(None)?;
+        $(if true $(&& $condition)? {
+            map.serialize_entry($name, &$value)?;
+        })*
+        map.end()
+    }};
+}
+
+/// An instance, with the parts that were asked for.
+pub(crate) struct Instance<'a>(pub(crate) &'a v1::Instance, pub(crate) &'a v1::Include);
+
+impl Serialize for Instance<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(instance, include) = self;
+        object!(serializer, {
+            "id" => instance.id,
+            "entity" => instance.entity,
+            "extension" if !instance.extension.is_empty() => instance.extension,
+            "attributes" => Attributes(&instance.attributes),
+            "extensions" => Attributes(&instance.extensions),
+            "inverse" if include.inverses => Attributes(&instance.inverses),
+            "referrers" if include.referrers => Attributes(&instance.referrers),
+            "effective" if include.effective => EffectiveValues(&instance.effective),
+            "columns" if !include.columns.is_empty() => Attributes(&instance.columns),
+        })
+    }
+}
+
+struct Attributes<'a>(&'a [v1::Attribute]);
+
+impl Serialize for Attributes<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|it| (&it.name, Value(it.value.as_ref()))))
+    }
+}
+
+struct EffectiveValues<'a>(&'a [v1::EffectiveValue]);
+
+impl Serialize for EffectiveValues<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|it| (&it.name, Effective(it))))
+    }
+}
+
+struct Effective<'a>(&'a v1::EffectiveValue);
+
+impl Serialize for Effective<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let from = if self.0.from_type { "type" } else { "occurrence" };
+        object!(serializer, {"value" => Value(self.0.value.as_ref()), "from" => from, "source" => self.0.source})
+    }
+}
+
+pub(super) struct Value<'a>(pub(super) Option<&'a v1::Value>);
+
+impl Serialize for Value<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Some(kind) = self.0.and_then(|it| it.kind.as_ref()) else {
+            return serializer.serialize_none();
+        };
+        match kind {
+            Kind::Boolean(it) => it.serialize(serializer),
+            Kind::Integer(it) => it.serialize(serializer),
+            Kind::Real(it) => it.serialize(serializer),
+            Kind::Text(it) | Kind::Literal(it) => it.serialize(serializer),
+            Kind::Enumeration(it) => object!(serializer, {"enum" => it}),
+            Kind::Binary(it) => object!(serializer, {"binary" => it}),
+            Kind::Numeral(it) => object!(serializer, {"number" => it}),
+            Kind::Reference(it) => Reference(it).serialize(serializer),
+            Kind::Typed(it) => {
+                object!(serializer, {"type" => it.r#type, "value" => Value(it.value.as_deref())})
+            }
+            Kind::Aggregate(it) => {
+                serializer.collect_seq(it.members.iter().map(|it| Value(Some(it))))
+            }
+            Kind::File(it) => {
+                object!(serializer, {"file" => it.name, "base64" => STANDARD.encode(&it.content)})
+            }
+            Kind::Derived(_) => object!(serializer, {"derived" => true}),
+            Kind::OmittedBytes(size) => object!(serializer, {"omitted_bytes" => size}),
+        }
+    }
+}
+
+pub(super) struct Reference<'a>(pub(super) &'a v1::Reference);
+
+impl Serialize for Reference<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let v1::Reference { model, broken, .. } = self.0;
+        object!(serializer, {
+            "ref" => crate::text::reference_id(self.0),
+            "model" if !model.is_empty() => model,
+            "broken" if broken.is_some() => true,
+            "last_version" if broken.is_some() => broken.map(|it| it.last_version).filter(|it| *it > 0),
+        })
+    }
+}
