@@ -114,9 +114,9 @@ impl<'c, 'v> Check<'c, 'v> {
                 return self.reference(value, *id, plain);
             }
             (Type::Named(select), Value::Typed(typed)) if catalog.is_select(*select) => {
-                let is_type = |it: &Kind| !catalog[*it].is_entity() && !catalog.is_select(*it);
-                let choice = catalog.named(&typed.0).filter(is_type);
-                if let Some(choice) = choice.filter(|it| catalog.kinds(*it).contains(*select)) {
+                if let Some(choice) =
+                    catalog.named(&typed.0).filter(|it| catalog.is_choice(*it, *select))
+                {
                     self.note_select_rules(*select, catalog.kinds(choice), value);
                     return self.value(&typed.1, &Type::Named(choice));
                 }

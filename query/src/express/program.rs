@@ -13,7 +13,7 @@ use foldhash::{HashMap, HashSet};
 use super::code::Code;
 use super::datum::{Charge, Datum};
 use super::lower::{Scope, Text, lower_schemas};
-use super::machine::{Machine, SameModel};
+use super::machine::{Machine, SameModel, Task};
 use super::shape::{Origin, Shapes};
 use super::validate::{Finding, validate};
 use super::{Cancel, RuleSchema, RunError};
@@ -94,7 +94,7 @@ impl Program {
         self.has_text
     }
 
-    /// The mistakes in the schema's code. An evaluation that reaches one fails.
+    /// The first 1,000 mistakes in the schema's code. An evaluation that reaches one fails.
     pub fn unresolved(&self) -> &[String] {
         &self.unresolved
     }
@@ -152,7 +152,7 @@ impl Deriver<'_> {
     pub fn derive(&mut self, id: InstanceId, name: &str) -> Result<Option<Value>, RunError> {
         let machine = &mut self.0;
         machine.trim_cache();
-        machine.begin();
+        machine.begin(Task::Instance);
         machine.exported = Charge::default();
         let Some(shape) = machine.shape_of_instance(id)? else { return Ok(None) };
         let Ok(attribute) = shape.layout.attribute(name) else { return Ok(None) };

@@ -242,6 +242,13 @@ impl Catalog {
         }
     }
 
+    /// Whether a value can go into `select` under the name of `kind`. The select must list that
+    /// very type, directly or through others; it is not enough to list the type that it renames.
+    pub(super) fn is_choice(&self, kind: Kind, select: Kind) -> bool {
+        let is_listed = self[kind].selects.iter().any(|it| self.kinds(*it).contains(select));
+        is_listed && !self[kind].is_entity() && !self.is_select(kind)
+    }
+
     pub(super) fn is_select(&self, kind: Kind) -> bool {
         matches!(self.underlying(kind), Form::Select(_))
     }

@@ -14,7 +14,7 @@ mod statement;
 use std::sync::Arc;
 
 use annex_schemas::did_you_mean;
-use annex_schemas::limits::MAX_ERRORS_SHOWN;
+use annex_schemas::limits::{MAX_ERRORS, MAX_ERRORS_SHOWN};
 use annex_schemas::syntax::Span;
 use annex_schemas::syntax::tree::Name;
 use foldhash::HashMap;
@@ -74,6 +74,8 @@ pub(super) struct Lowering<'a> {
     strings: HashMap<String, usize>,
     /// How many calls of declared functions have been lowered.
     calls: usize,
+    /// How many qualifiers have been copied for the uses of aliases.
+    aliased: usize,
 }
 
 impl<'a> Lowering<'a> {
@@ -93,17 +95,20 @@ impl<'a> Lowering<'a> {
             bound,
             strings,
             calls: 0,
+            aliased: 0,
         }
     }
 
     /// Notes a mistake, and gives an expression that fails with it.
     pub(super) fn report(&mut self, span: Span, message: impl Into<String>) -> Expr {
         let message = message.into();
-        self.unresolved.push(Unresolved {
-            span,
-            within: self.frame.name.clone(),
-            message: message.clone(),
-        });
+        if self.unresolved.len() < MAX_ERRORS {
+            self.unresolved.push(Unresolved {
+                span,
+                within: self.frame.name.clone(),
+                message: message.clone(),
+            });
+        }
         Expr::Unresolved(message)
     }
 
@@ -165,7 +170,7 @@ impl<'a> Lowering<'a> {
     /// Makes an expression that reads no variable a constant, which is evaluated only once.
     fn hoist(&mut self, value: Expr) -> Expr {
         self.code.constants.push(Arc::new(Formula {
-            name: self.frame.name.clone(),
+            name: "a literal".into(),
             slots: 1,
             value,
             ..Formula::default()

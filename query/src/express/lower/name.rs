@@ -8,7 +8,7 @@ use annex_schemas::syntax::tree::{Expression, ExpressionKind, Name, Qualifier};
 use super::{Binding, Global, Lowering, Typed};
 use crate::express::catalog::{Form, Kind, Member, Type};
 use crate::express::code::{AttributeRef, Declared, Expr, Place, Step, Variable};
-use crate::express::limits::MAX_RUN;
+use crate::express::limits::{MAX_ALIASED_QUALIFIERS, MAX_RUN};
 use crate::express::machine::Builtin;
 
 pub(super) const SELF: Expr = Expr::Variable(Variable { outer: None, slot: 0 });
@@ -77,6 +77,14 @@ impl Lowering<'_> {
         let Binding::Place(depth, place) = self.bindings.get(&name.key())?.last()? else {
             return None;
         };
+        self.aliased += place.steps.len();
+        if !place.steps.is_empty() && self.aliased > MAX_ALIASED_QUALIFIERS {
+            self.report(
+                name.span,
+                format!("aliases may stand for at most {MAX_ALIASED_QUALIFIERS} qualifiers in all"),
+            );
+            return None;
+        }
         let mut place = place.clone();
         if let Some(outer) = self.outer_frames.get(*depth) {
             // The bounds would be evaluated in the wrong frame.

@@ -125,12 +125,8 @@ impl<'a> Machine<'a> {
             return Ok(None);
         }
         let own = value.tag().and_then(|it| catalog.named(&self.code.catalog[it].name.name));
-        let is_choice = |it: &Kind| {
-            catalog.kinds(*it).contains(select)
-                && !catalog.is_select(*it)
-                && !catalog[*it].is_entity()
-        };
-        if let Some(own) = own.filter(is_choice) {
+        let lineage = own.map(|it| catalog.lineage(it)).unwrap_or_default();
+        if let Some(&own) = lineage.iter().find(|it| catalog.is_choice(**it, select)) {
             return Ok(Some(own));
         }
         let choices = catalog.base.choices(std::slice::from_ref(&catalog[select].name.name));

@@ -18,10 +18,14 @@ use crate::express::shape::{Field, Origin, Shape};
 /// Roughly how many times larger values are when unpacked.
 const UNPACKED_FACTOR: usize = 6;
 
+/// The packed size from which an instance is worth keeping decoded.
+const LARGE_BYTES: usize = 512;
+
 /// An instance of the model, with the attributes that have been asked for.
 pub(in crate::express) struct Loaded {
     pub(in crate::express) shape: Rc<Shape>,
     pub(in crate::express) stored: Vec<Value>,
+    pub(super) is_large: bool,
     known: Box<[OnceCell<Datum>]>,
     _charge: Charge,
 }
@@ -67,6 +71,7 @@ impl<'a> Machine<'a> {
         let loaded = Rc::new(Loaded {
             shape,
             stored: packed::unpack(id, &bytes)?,
+            is_large: bytes.len() > LARGE_BYTES,
             known,
             _charge: Charge::new(size),
         });

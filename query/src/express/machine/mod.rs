@@ -18,6 +18,7 @@ mod statement;
 mod types;
 mod usage;
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use annex_schemas::InstanceId;
@@ -32,7 +33,10 @@ use super::census::Census;
 use super::code::Code;
 use super::datum::{Charge, Datum, MEMBER_BYTES, live_bytes};
 use super::error::{Evaluated, Fault};
-use super::limits::{MAX_CACHE_BYTES, MAX_DEPTH, MAX_MEMORY_BYTES, MAX_STEPS, STEPS_PER_INSTANCE};
+use super::limits::{
+    GLOBAL_STEPS_PER_INSTANCE, LOCAL_STEPS_PER_INSTANCE, MAX_CACHE_BYTES, MAX_DEPTH,
+    MAX_MEMORY_BYTES, MAX_STEPS,
+};
 use super::shape::{Shape, Shapes};
 use super::{Cancel, RunError};
 
@@ -44,15 +48,27 @@ const LEVELS_PER_CHECK: usize = 16;
 const STACK_RESERVE_BYTES: usize = 256 << 10;
 const STACK_SEGMENT_BYTES: usize = 2 << 20;
 
+/// How many small instances stay decoded from one evaluation to the next.
+const SMALL_INSTANCES: usize = 512;
+
 /// Runs `work` on a further piece of stack if this one is nearly used up.
 pub(super) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(STACK_RESERVE_BYTES, STACK_SEGMENT_BYTES, work)
+}
+
+/// How much of the model an evaluation is about, which decides how many steps it may take.
+#[derive(Clone, Copy)]
+pub(super) enum Task {
+    Instance,
+    Model,
 }
 
 /// What was worked out before. It can be dropped at any time.
 #[derive(Default)]
 struct Cache {
     instances: HashMap<InstanceId, Rc<Loaded>>,
+    /// How many of those are known to be large.
+    large_instances: usize,
     extents: HashMap<(Kind, bool), Datum>,
     usages: HashMap<(InstanceId, Option<Usage>), Datum>,
     /// The results of functions, by their arguments.
@@ -89,7 +105,8 @@ pub(super) struct Machine<'a> {
     depth: usize,
     steps: u64,
     next_check: u64,
-    last_step: u64,
+    /// The steps of the current evaluation.
+    allowed: Range<u64>,
     /// The memory in use when the cache was last empty.
     uncached_bytes: usize,
 }
@@ -114,10 +131,10 @@ impl<'a> Machine<'a> {
             depth: 0,
             steps: 0,
             next_check: 0,
-            last_step: 0,
+            allowed: 0..0,
             uncached_bytes: live_bytes(),
         };
-        machine.begin();
+        machine.begin(Task::Model);
         machine
     }
 
@@ -127,8 +144,12 @@ impl<'a> Machine<'a> {
     }
 
     /// The steps that one evaluation may take.
-    pub(super) fn allowance(&self) -> u64 {
-        MAX_STEPS.saturating_add(STEPS_PER_INSTANCE.saturating_mul(self.view.instances()))
+    pub(super) fn allowance(&self, task: Task) -> u64 {
+        let further = match task {
+            Task::Instance => LOCAL_STEPS_PER_INSTANCE,
+            Task::Model => GLOBAL_STEPS_PER_INSTANCE,
+        };
+        MAX_STEPS.saturating_add(further.saturating_mul(self.view.instances()))
     }
 
     /// The steps of all evaluations so far.
@@ -137,14 +158,18 @@ impl<'a> Machine<'a> {
     }
 
     /// Starts an evaluation, with a full allowance.
-    pub(super) fn begin(&mut self) {
-        self.last_step = self.steps.saturating_add(self.allowance());
+    pub(super) fn begin(&mut self, task: Task) {
+        self.allowed = self.steps..self.steps.saturating_add(self.allowance(task));
     }
 
     /// Drops the cache if it has grown large. Within an evaluation it may use all the memory.
     pub(super) fn trim_cache(&mut self) {
         if live_bytes() > self.uncached_bytes + MAX_CACHE_BYTES {
             self.forget();
+        } else if self.cache.instances.len() > self.cache.large_instances + SMALL_INSTANCES {
+            // Decoding a small one again costs less than letting them outgrow the processor's cache.
+            self.cache.instances.retain(|_, it| it.is_large);
+            self.cache.large_instances = self.cache.instances.len();
         }
     }
 
@@ -164,8 +189,8 @@ impl<'a> Machine<'a> {
         if self.cancel.is_cancelled() {
             return Err(RunError::Cancelled.into());
         }
-        if self.steps > self.last_step {
-            let limit = self.allowance();
+        if self.steps > self.allowed.end {
+            let limit = self.allowed.end - self.allowed.start;
             return Err(Fault::limit(format!(
                 "this takes more than {limit} steps, the limit for this model"
             )));

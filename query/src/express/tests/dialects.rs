@@ -87,7 +87,10 @@ fn a_rule_schema_adds_rules() {
     let unique = "RULE_SCHEMA u FOR ifc4; CONSTANT least : REAL := 1; END_CONSTANT;
         FUNCTION wide(door : IfcDoor) : LOGICAL; RETURN (door.OverallWidth >= least); END_FUNCTION;
         ENTITY IfcDoor; UNIQUE once : GlobalId; WHERE w : wide(SELF); END_ENTITY; END_RULE_SCHEMA;";
-    assert_eq!(validate("IFC4", unique).unwrap()[..2], ["#2 IfcDoor.w", "#2 IfcDoor.once"]);
+    assert_eq!(
+        validate("IFC4", unique).unwrap()[..3],
+        ["#1 IfcDoor.once", "#2 IfcDoor.w", "#2 IfcDoor.once"]
+    );
     let error = validate("AssetRegister", HANDOVER).unwrap_err();
     assert_eq!(
         error.to_string(),

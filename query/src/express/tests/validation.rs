@@ -10,7 +10,7 @@ fn values_are_checked_against_their_domains() {
     let schema = "
         TYPE code = STRING(2) FIXED; END_TYPE;
         TYPE mode = ENUMERATION OF (t, off); END_TYPE;
-        TYPE other = INTEGER; END_TYPE;
+        TYPE other = code; END_TYPE;
         TYPE choice = SELECT (code, part); END_TYPE;
         ENTITY part; END_ENTITY;
         ENTITY e; n : INTEGER; c : OPTIONAL choice; m : OPTIONAL mode; s : OPTIONAL SET [1:2] OF part;
@@ -21,7 +21,7 @@ fn values_are_checked_against_their_domains() {
         "
         #1=PART(); #2=E(1,CODE('ab'),.T.,(#1),($,.T.)); #3=FIXED(*,#1,.OFF.,$,$);
         #4=E($,CODE('a'),.ON.,(),(.U.,$)); #5=E(1.5,'ab',*,(#1,#1,#2),(.T.));
-        #6=E(1,OTHER(1),$,(#99,$),$); #7=FIXED(1,#2,$,$,$); #8=E(1); #9=STRANGER(#1);",
+        #6=E(1,OTHER('ab'),$,(#99,$),$); #7=FIXED(1,#2,$,$,$); #8=E(1); #9=STRANGER(#1);",
     );
     let lines: Vec<_> = brief(&findings)
         .into_iter()
@@ -43,7 +43,7 @@ fn values_are_checked_against_their_domains() {
             "#5 e.s:unique: s holds #1 more than once",
             "#5 e.s:type: s refers to #2, which is e, not part",
             "#5 e.a:bounds: a holds an aggregate of 1, which must have exactly 2",
-            "#6 e.c:type: c holds OTHER(1), which is not a value of choice",
+            "#6 e.c:type: c holds OTHER('ab'), which is not a value of choice",
             "#6 e.s:reference: s refers to #99, which does not exist",
             "#6 e.s:required: s has a member that is unset",
             "#7 e.n:derived: n is derived, and so must be written as *",
@@ -102,11 +102,17 @@ fn inverses_and_unique_rules() {
     );
     assert_eq!(
         brief(&findings),
-        ["#2 door.ur1", "#3 door.owner:inverse", "#4 door.locks:inverse", "#5 door.owner:inverse"]
+        [
+            "#1 door.ur1",
+            "#2 door.ur1",
+            "#3 door.owner:inverse",
+            "#4 door.locks:inverse",
+            "#5 door.owner:inverse"
+        ]
     );
-    assert_eq!(findings[0].message, "has tag 'a' and floor 1.0, as #1 does");
-    assert_eq!(findings[0].entity, "gate");
-    assert_eq!(findings[1].message, "owner has 2 members (#6, #7), but must have exactly 1");
+    assert_eq!(findings[0].message, "has tag 'a' and floor 1, as #2 does");
+    assert_eq!(findings[1].entity, "gate");
+    assert_eq!(findings[2].message, "owner has 2 members (#6, #7), but must have exactly 1");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::express::RunError;
 use crate::express::code::{Clause, GlobalRule};
 use crate::express::datum::Datum;
 use crate::express::error::Evaluated;
-use crate::express::machine::Machine;
+use crate::express::machine::{Machine, Task};
 
 impl<'a> Validator<'a> {
     pub(super) fn global_rule(&mut self, rule: &'a GlobalRule) -> Result<(), RunError> {
@@ -16,7 +16,8 @@ impl<'a> Validator<'a> {
         let judge = |machine: &mut Machine<'a>, _| {
             Ok(rule.clauses.iter().map(|it| offenders(machine, it)).collect::<Vec<_>>())
         };
-        let verdicts = self.try_rule(name, |machine| machine.run(rule.routine, [], judge))?;
+        let verdicts =
+            self.try_rule(name, Task::Model, |machine| machine.run(rule.routine, [], judge))?;
         match verdicts {
             Ok(verdicts) => rule
                 .clauses

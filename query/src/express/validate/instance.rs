@@ -13,7 +13,7 @@ use crate::express::check::{Check, Checked, Defect, describe, describe_sizes, si
 use crate::express::code::{Code, Rule, UniqueRule};
 use crate::express::datum::{Datum, import};
 use crate::express::error::Evaluated;
-use crate::express::machine::{Loaded, Machine};
+use crate::express::machine::{Loaded, Machine, Task};
 use crate::express::shape::{Field, Origin, Shape};
 
 /// The name under which an instance that is too large to check is reported.
@@ -57,7 +57,7 @@ impl<'a> Plan<'a> {
 impl<'a> Validator<'a> {
     pub(super) fn instance(&mut self, id: InstanceId) -> Result<(), RunError> {
         self.machine.trim_cache();
-        self.machine.begin();
+        self.machine.begin(Task::Instance);
         if let Err(fault) = self.check(id) {
             let reason = self.reason(WHOLE_INSTANCE, fault)?;
             self.note(Some(id), WHOLE_INSTANCE, Outcome::NotEvaluated, reason);

@@ -19,7 +19,7 @@ use super::census::{Census, Entry};
 use super::code::{Code, GlobalRule};
 use super::error::{Evaluated, Fault};
 use super::limits::{MAX_FINDINGS, MAX_OVERRUNS, MAX_VALIDATION_FACTOR};
-use super::machine::Machine;
+use super::machine::{Machine, Task};
 use super::{Cancel, RunError};
 
 const INSTANCES_PER_JOB: usize = 512;
@@ -176,7 +176,7 @@ impl<'a> Validator<'a> {
         rule: &'a str,
         work: impl FnOnce(&mut Machine<'a>) -> Evaluated<T>,
     ) -> Result<Option<T>, RunError> {
-        let outcome = self.try_rule(rule, work)?;
+        let outcome = self.try_rule(rule, Task::Instance, work)?;
         Ok(outcome.map_err(|reason| self.note(id, rule, Outcome::NotEvaluated, reason)).ok())
     }
 
@@ -184,12 +184,13 @@ impl<'a> Validator<'a> {
     fn try_rule<T>(
         &mut self,
         rule: &'a str,
+        task: Task,
         work: impl FnOnce(&mut Machine<'a>) -> Evaluated<T>,
     ) -> Result<Result<T, String>, RunError> {
         if let Some(reason) = self.refusal(rule) {
             return Ok(Err(reason));
         }
-        self.machine.begin();
+        self.machine.begin(task);
         match work(&mut self.machine) {
             Ok(value) => Ok(Ok(value)),
             Err(fault) => self.reason(rule, fault).map(Err),
@@ -198,7 +199,7 @@ impl<'a> Validator<'a> {
 
     /// Why a rule is not even tried.
     fn refusal(&self, rule: &str) -> Option<String> {
-        let total = self.machine.allowance().saturating_mul(MAX_VALIDATION_FACTOR);
+        let total = self.machine.allowance(Task::Model).saturating_mul(MAX_VALIDATION_FACTOR);
         if self.machine.steps() > total {
             return Some(format!(
                 "the rules together take more than {total} steps, the limit for this model"

@@ -47,14 +47,17 @@ impl<'a> Validator<'a> {
         Ok(())
     }
 
-    /// A finding for each instance that repeats the values of one with a lower id.
+    /// A finding for each instance that has the values of another.
     pub(super) fn duplicates(mut self, mut keys: Vec<Key<'a>>) -> Result<Vec<Finding>, RunError> {
         keys.sort_unstable_by_key(|it| (it.group(), it.id));
         for group in keys.chunk_by(|a, b| a.group() == b.group()).filter(|it| it.len() > 1) {
-            let mut firsts = Vec::new();
+            let mut classes = Vec::new();
             for key in group {
                 self.machine.trim_cache();
-                self.compare(key, &mut firsts)?;
+                self.attempt(Some(key.id), &key.rule.name, |it| classify(it, key, &mut classes))?;
+            }
+            for (values, ids) in classes.iter().filter(|it| it.1.len() > 1) {
+                self.note_class(group[0].rule, values, ids);
             }
         }
         let mut findings = self.harvest.findings;
@@ -62,29 +65,30 @@ impl<'a> Validator<'a> {
         Ok(findings)
     }
 
-    /// `firsts` are the distinct values of a group so far, each with the first that had it.
-    fn compare(
-        &mut self,
-        key: &Key<'a>,
-        firsts: &mut Vec<(InstanceId, Datum)>,
-    ) -> Result<(), RunError> {
-        let Key { rule, id, .. } = *key;
-        let repeated = self.attempt(Some(id), &rule.name, |machine| {
-            let values = values(machine, rule, id)?;
-            for (first, taken) in firsts.iter() {
-                if machine.equal(&values, taken, Equality::Instance)? == Logical::True {
-                    return Ok(Some((*first, values)));
-                }
-            }
-            firsts.push((id, values));
-            Ok(None)
-        })?;
-        if let Some((first, values)) = repeated.flatten() {
-            let pairs = rule.attributes.iter().zip(values.members());
-            let pairs: Vec<_> = pairs.map(|((name, _), value)| format!("{name} {value}")).collect();
-            let message = format!("has {}, as {first} does", pairs.join(" and "));
-            self.note(Some(id), &rule.name, Outcome::Failed, message);
+    fn note_class(&mut self, rule: &UniqueRule, values: &Datum, ids: &[InstanceId]) {
+        let pairs = rule.attributes.iter().zip(values.members());
+        let pairs: Vec<_> = pairs.map(|((name, _), value)| format!("{name} {value}")).collect();
+        for (at, id) in ids.iter().enumerate() {
+            let message =
+                format!("has {}, as {} does", pairs.join(" and "), ids[usize::from(at == 0)]);
+            self.note(Some(*id), &rule.name, Outcome::Failed, message);
         }
-        Ok(())
     }
+}
+
+/// Puts an instance with those that have its values, or else in a class of its own.
+fn classify(
+    machine: &mut Machine<'_>,
+    key: &Key<'_>,
+    classes: &mut Vec<(Datum, Vec<InstanceId>)>,
+) -> Evaluated<()> {
+    let values = values(machine, key.rule, key.id)?;
+    for (taken, ids) in classes.iter_mut() {
+        if machine.equal(&values, taken, Equality::Instance)? == Logical::True {
+            ids.push(key.id);
+            return Ok(());
+        }
+    }
+    classes.push((values, vec![key.id]));
+    Ok(())
 }
