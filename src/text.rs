@@ -39,6 +39,18 @@ pub(crate) fn shorten(text: &str, width: usize) -> String {
     fitting.chain(['…']).collect()
 }
 
+/// `text` in lines of at most `width` columns, as far as its words allow.
+pub(crate) fn wrapped(text: &str, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut().filter(|line| line.width() + word.width() < width) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines
+}
+
 /// `1 instance`, `453,586 instances`.
 pub(crate) fn counted(count: u64, noun: &str) -> String {
     let plural = match noun.strip_suffix('y') {

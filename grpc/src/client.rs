@@ -114,6 +114,11 @@ impl Client {
         v1::branch_service_client::BranchServiceClient::new(self.transport.clone())
     }
 
+    /// The EXPRESS service.
+    pub fn express(&self) -> v1::express_service_client::ExpressServiceClient<Transport> {
+        v1::express_service_client::ExpressServiceClient::new(self.transport.clone())
+    }
+
     /// The history service.
     pub fn history(&self) -> HistoryServiceClient<Transport> {
         HistoryServiceClient::new(self.transport.clone())

@@ -63,6 +63,12 @@ stored! {
         Express,
         /// An extension schema.
         Extension,
+        /// A rule schema.
+        Rules,
+        /// A query schema.
+        Query,
+        /// A map schema.
+        Map,
     }
 
     /// A schema was defined, or defined again.
@@ -79,7 +85,8 @@ stored! {
         pub entities: u32,
         /// The text that defined it, as a `String`.
         pub source: BlobRef,
-        /// What the text compiled to: the descriptor of its kind.
+        /// What the text compiled to: the descriptor of an EXPRESS or extension schema, or else
+        /// the names of the schemas that it uses.
         pub descriptor: BlobRef,
     }
 

@@ -1,7 +1,7 @@
 //! A view together with its type bindings, and the plain reads that everything else builds on.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use annex_log::event::TypesBound;
 use annex_schemas::{Attribute, InstanceId, Layout, ModelDictionary, NameError, Role, Value};
@@ -9,6 +9,7 @@ use annex_snapshot::{Instance, View};
 
 use crate::Result;
 use crate::cache::Cache;
+use crate::derived::LazyProgram;
 use crate::effective::{Field, Property, PropertySet};
 use crate::ties::{Tie, Way};
 use crate::types::Binding;
@@ -27,6 +28,8 @@ pub struct Lens<'a> {
     pub(crate) fields: Cache<Pairing, [Field]>,
     pub(crate) sets: Cache<InstanceId, PropertySet>,
     pub(crate) properties: Cache<InstanceId, Property>,
+    pub(crate) program: LazyProgram,
+    pub(crate) derived: Cache<LayoutKey, [String]>,
 }
 
 /// An occurrence's layout, and its type's with the number of the binding that leads to it.
@@ -56,6 +59,8 @@ impl<'a> Lens<'a> {
             fields: Cache::new(),
             sets: Cache::new(),
             properties: Cache::new(),
+            program: LazyLock::new(Box::new(|| None)),
+            derived: Cache::new(),
         }
     }
 

@@ -5,6 +5,7 @@
 //! workspace and may change in any release.
 
 mod cache;
+mod derived;
 mod domain;
 mod edit;
 mod effective;

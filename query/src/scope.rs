@@ -113,8 +113,15 @@ impl Lens<'_> {
         if layouts.iter().any(|it| has(it)) {
             return Ok(());
         }
+        for layout in &layouts {
+            if self.derived_name(layout, name)?.is_some() {
+                return Ok(());
+            }
+        }
         if layouts.iter().any(|it| matches!(attribute_named(it, name), Ok(Some(_)))) {
-            refuse!("{name} is not stored in this model, so it has no effective value");
+            refuse!(
+                "{name} is not stored in this model. If it is derived, `annex schema define` with the schema's official .exp file makes it readable"
+            );
         }
         let attributes = layouts.iter().flat_map(|it| &it.attributes);
         let mut names: Vec<_> = match name.matches('.').count() {

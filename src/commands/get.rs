@@ -32,6 +32,7 @@ pub(crate) struct Get {
 
 /// What to show besides explicit attributes.
 #[derive(clap::Args, Clone, Copy)]
+#[expect(clippy::struct_excessive_bools, reason = "they are flags")]
 pub(crate) struct Include {
     /// Also show the inverse attributes
     #[arg(long)]
@@ -42,6 +43,9 @@ pub(crate) struct Include {
     /// Also show what is inherited from the type, and IFC properties
     #[arg(long)]
     effective: bool,
+    /// Also show the derived attributes
+    #[arg(long)]
+    derived: bool,
 }
 
 impl From<Include> for v1::Include {
@@ -50,6 +54,7 @@ impl From<Include> for v1::Include {
             inverses: include.inverse,
             referrers: include.referrers,
             effective: include.effective,
+            derived: include.derived,
             columns: Vec::new(),
         }
     }
@@ -101,7 +106,11 @@ pub(super) fn rows(instance: &v1::Instance) -> Vec<Vec<String>> {
         vec![format!("  {}", it.name), text::value(it.value.as_ref()), from]
     });
     let inverse = instance.inverses.iter().chain(&instance.referrers).map(|it| row("< ", it));
-    explicit.chain(effective).chain(inverse.filter(|row| row[1] != "()")).collect()
+    explicit
+        .chain(effective)
+        .chain(instance.derived.iter().map(|it| row("= ", it)))
+        .chain(inverse.filter(|row| row[1] != "()"))
+        .collect()
 }
 
 fn print_value(value: &v1::Value, save_to: Option<PathBuf>, output: &mut Output) -> Result<()> {

@@ -94,7 +94,7 @@ impl List {
                     output.json(&json::Instance(instance, &include))?;
                 }
             } else if include.columns.is_empty()
-                && (include.effective || include.inverses || include.referrers)
+                && (include.effective || include.derived || include.inverses || include.referrers)
             {
                 for instance in &page.instances {
                     output

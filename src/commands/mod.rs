@@ -7,6 +7,7 @@ mod branch;
 mod delete;
 mod diff;
 mod export;
+mod express;
 mod get;
 mod import;
 mod links;
@@ -65,6 +66,9 @@ pub(crate) enum Command {
     Merge(merge::Merge),
     Rebind(rebind::Rebind),
     Links(links::Links),
+    Validate(express::Validate),
+    Query(express::Query),
+    Map(express::Map),
 }
 
 impl Command {
@@ -98,6 +102,9 @@ impl Command {
             Self::Branch(it) => it.run(session, output).await,
             Self::Merge(it) => it.run(session, output).await,
             Self::Rebind(it) => it.run(session, output).await,
+            Self::Validate(it) => it.run(session, output).await,
+            Self::Query(it) => it.run(session, output).await,
+            Self::Map(it) => it.run(session, output).await,
             Self::Links(it) => it.run(session, output).await,
         }?;
         Ok(output.flush()?)

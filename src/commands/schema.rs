@@ -11,7 +11,7 @@ use crate::{files, json};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Schema {
-    /// Compile and define the EXPRESS or extension schemas in a file
+    /// Compile and define the EXPRESS, extension, rule, query or map schemas in a file
     #[command(after_help = "Example:\n  annex schema define facility.eex")]
     Define {
         /// The file, or - for standard input
@@ -50,7 +50,14 @@ impl Schema {
                     v1::DefineSchemasRequest { file_name, content, options: options.into() };
                 let defined = session.writer().await?.schemas().define_schemas(request).await?;
                 for schema in defined.into_inner().schemas {
-                    let entities = counted(schema.entities.into(), "entity");
+                    let entities = counted(
+                        schema.entities.into(),
+                        if schema.kind <= v1::SchemaKind::Extension.into() {
+                            "entity"
+                        } else {
+                            "declaration"
+                        },
+                    );
                     let (name, kind, revision) = (&schema.name, kind(&schema), schema.revision);
                     let sentence =
                         format!("Defined {name}, revision {revision}: {kind}, {entities}.");
@@ -108,6 +115,9 @@ fn kind(schema: &v1::Schema) -> String {
     match schema.kind() {
         v1::SchemaKind::Express => "EXPRESS schema".into(),
         v1::SchemaKind::Extension => format!("extension of {}", schema.base),
+        v1::SchemaKind::Rule => format!("rules for {}", schema.base),
+        v1::SchemaKind::Query => format!("queries for {}", schema.base),
+        v1::SchemaKind::Map => format!("map from {}", schema.base),
         v1::SchemaKind::Unspecified => format!("schema for {}", schema.base),
     }
 }

@@ -30,6 +30,7 @@ impl Serialize for Instance<'_> {
             "attributes" => Attributes(&instance.attributes),
             "extensions" => Attributes(&instance.extensions),
             "inverse" if include.inverses => Attributes(&instance.inverses),
+            "derived" if include.derived => Attributes(&instance.derived),
             "referrers" if include.referrers => Attributes(&instance.referrers),
             "effective" if include.effective => EffectiveValues(&instance.effective),
             "columns" if !include.columns.is_empty() => Attributes(&instance.columns),

@@ -82,7 +82,9 @@ fn write(json: Json) -> Result<v1::Write> {
 
 fn update(object: &mut Object, operation: v1::Operation) -> Result<v1::Update> {
     // A line that `annex list --json` printed can be edited and applied as it is.
-    for printed in ["entity", "extension", "inverse", "referrers", "effective", "columns"] {
+    for printed in
+        ["entity", "extension", "inverse", "referrers", "effective", "columns", "derived"]
+    {
         object.remove(printed);
     }
     let instance = Some(key(object.remove("id").context(r#"the write needs an "id""#)?)?);

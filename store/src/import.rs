@@ -116,6 +116,25 @@ impl Store {
         proposal.blobs.drain(..).try_for_each(|blob| Ok(self.shared.log.stage(&blob)?))
     }
 
+    /// Commits instances that came in bulk, and keeps the layer that was made of them.
+    pub(crate) fn commit_bulk(
+        &self,
+        name: &str,
+        proposal: Proposal,
+        draft: LayerDraft,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        let outcome = std::thread::scope(|scope| {
+            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
+            scope.spawn(|| draft.sync());
+            self.commit_import(name, proposal, options)
+        })?;
+        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
+            self.shared.snapshots.keep(draft, commit);
+        }
+        Ok(outcome)
+    }
+
     fn commit_import(
         &self,
         name: &str,
@@ -204,15 +223,7 @@ impl Importer<'_> {
             let receipt = self.store.rehearse(self.model, options, &|_| Ok(proposal.clone()))?;
             return Ok(Imported { receipt, instances, warnings, orphans: Vec::new() });
         }
-        let outcome = std::thread::scope(|scope| {
-            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
-            scope.spawn(|| draft.sync());
-            self.store.commit_import(self.model, proposal, options)
-        })?;
-        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
-            self.store.shared.snapshots.keep(draft, commit);
-        }
-        Ok(outcome.into())
+        Ok(self.store.commit_bulk(self.model, proposal, draft, options)?.into())
     }
 
     /// Reads a file into a model that has never had an instance, so that the file's ids hold.

@@ -30,6 +30,7 @@ mod catalog;
 mod checkin;
 mod checkpointer;
 mod error;
+mod express;
 mod folder;
 mod history;
 mod import;
@@ -50,9 +51,11 @@ mod writer;
 
 pub use annex_log::event::{Operation, SchemaKind};
 pub use annex_log::{Position, Version};
+pub use annex_query::express::{Cancel, Finding, Outcome, Rows};
 pub use annex_query::{Effective, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use error::{Error, ErrorKind, Violation};
+pub use express::Validation;
 pub use history::{
     Aspect, Blame, Conflict, ConflictKind, Difference, DifferenceKind, MergeOptions, Merged,
     Orphan, Side, Suggestion, ValueChange, WatchFrom, Watched,

@@ -62,8 +62,10 @@ impl Store {
         self.check_writable(options)?;
         let source = Source::decode(file_name, content)?;
         let world = self.shared.world(None);
-        let compiled = compile(&source, &world)?;
-        let definitions = Arc::new(Definition::of_all(&compiled, &source.text)?);
+        let definitions = Arc::new(match annex_query::express::dialect_of(&source) {
+            Some(_) => vec![crate::express::dialect_definition(&world, &source)?],
+            None => Definition::of_all(&compile(&source, &world)?, &source.text)?,
+        });
         let to_define = definitions.clone();
         let outcome = self.write(None, options, move |world| {
             let mut proposal = Proposal::new(world, Subject::Store);
@@ -164,6 +166,30 @@ pub(crate) struct Definition {
 }
 
 impl Definition {
+    /// `blobs` are its source and its descriptor.
+    pub(crate) fn new(
+        name: &str,
+        kind: SchemaKind,
+        base: Option<&str>,
+        entities: u32,
+        blobs: [Arc<Blob>; 2],
+    ) -> Self {
+        let ([source, descriptor], base) =
+            (blobs.each_ref().map(|it| it.reference()), base.map(str::to_owned));
+        Self {
+            event: SchemaDefined {
+                name: name.to_owned(),
+                kind,
+                revision: 0,
+                base,
+                entities,
+                source,
+                descriptor,
+            },
+            blobs,
+        }
+    }
+
     pub(crate) fn of_all(compiled: &[Compiled], text: &String) -> Result<Vec<Self>> {
         let source = Arc::new(Blob::of(text)?);
         let define = |compiled: &Compiled| {
@@ -176,16 +202,13 @@ impl Definition {
                     (&it.name, SchemaKind::Extension, base, count(&it.declarations), Blob::of(it)?)
                 }
             };
-            let event = SchemaDefined {
-                name: name.clone(),
+            Ok(Self::new(
+                name,
                 kind,
-                revision: 0,
-                base,
+                base.as_deref(),
                 entities,
-                source: source.reference(),
-                descriptor: descriptor.reference(),
-            };
-            Ok(Self { event, blobs: [source.clone(), Arc::new(descriptor)] })
+                [source.clone(), Arc::new(descriptor)],
+            ))
         };
         compiled.iter().map(define).collect()
     }

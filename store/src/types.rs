@@ -83,7 +83,13 @@ impl Store {
 
 impl World {
     pub(crate) fn lens<'a>(&self, view: &'a View) -> Lens<'a> {
-        Lens::new(view, &self.catalog.bindings)
+        let (lens, schema) = (Lens::new(view, &self.catalog.bindings), view.schema());
+        // Only a schema that was defined from text can derive anything.
+        if self.catalog.schema(schema).is_none() {
+            return lens;
+        }
+        let (world, schema) = (self.clone(), schema.to_owned());
+        lens.deriving(move || annex_query::express::Definitions::program(&world, &schema))
     }
 
     /// An EXPRESS schema alone, or an extension schema with its base.

@@ -34,6 +34,7 @@ pub(crate) struct Shared {
     pub(crate) log: Arc<Log>,
     pub(crate) snapshots: Snapshots,
     pub(crate) errands: Errands,
+    pub(crate) compilations: crate::express::Compilations,
     /// Held only to copy or swap pointers, so that readers never wait for a write.
     published: Mutex<Published>,
     /// Wakes the watchers when something is published.
@@ -61,6 +62,7 @@ impl Shared {
             folder,
             log,
             errands,
+            compilations: crate::express::Compilations::new(),
             published: Mutex::new(published),
             news: parking_lot::Condvar::new(),
             dictionaries: Mutex::new(LruCache::new(CACHED_DICTIONARIES)),

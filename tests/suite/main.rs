@@ -4,6 +4,7 @@ mod api;
 mod checkin;
 mod corpus;
 mod durability;
+mod express;
 mod extensions;
 mod harness;
 mod histories;

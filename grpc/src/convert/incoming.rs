@@ -134,7 +134,7 @@ fn assignment(assignment: v1::Assignment) -> Result<Assignment, Error> {
 }
 
 /// prost limits how deep a message nests, and so how deep this recurses.
-fn input(value: Option<v1::Value>) -> Result<Input, Error> {
+pub(crate) fn input(value: Option<v1::Value>) -> Result<Input, Error> {
     let Some(kind) = value.and_then(|it| it.kind) else { return Ok(Value::Unset.into()) };
     Ok(match kind {
         Kind::Boolean(it) => Value::Logical(it.into()).into(),

@@ -4,6 +4,6 @@ mod incoming;
 mod outgoing;
 
 pub(crate) use incoming::{
-    instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
+    input, instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
 };
 pub(crate) use outgoing::{Writer, reference};

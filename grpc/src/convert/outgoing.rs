@@ -95,7 +95,7 @@ impl<'a> Writer<'a> {
         self,
         include: &v1::Include,
     ) -> Result<impl Fn(InstanceId) -> Result<v1::Instance, Error> + use<'a>, Error> {
-        let v1::Include { inverses, referrers, effective, ref columns } = *include;
+        let v1::Include { inverses, referrers, effective, ref columns, derived } = *include;
         let values = (effective || !columns.is_empty())
             .then(|| self.model.effective_values(columns))
             .transpose()?;
@@ -103,6 +103,9 @@ impl<'a> Writer<'a> {
             let mut instance = self.instance(self.model.instance(id)?)?;
             if inverses {
                 instance.inverses = self.attributes(self.model.inverses(id)?)?;
+            }
+            if derived {
+                instance.derived = self.attributes(self.model.derived(id)?)?;
             }
             if referrers {
                 instance.referrers = self.attributes(self.model.referrers(id)?)?;
@@ -210,6 +213,7 @@ impl v1::Instance {
             (Unspecified, &mut self.attributes),
             (Unspecified, &mut self.extensions),
             (Unspecified, &mut self.inverses),
+            (Unspecified, &mut self.derived),
             (Referrer, &mut self.referrers),
             (Column, &mut self.columns),
         ];
@@ -256,6 +260,9 @@ impl From<SchemaInfo> for v1::Schema {
         let kind = match kind {
             SchemaKind::Express => v1::SchemaKind::Express,
             SchemaKind::Extension => v1::SchemaKind::Extension,
+            SchemaKind::Rules => v1::SchemaKind::Rule,
+            SchemaKind::Query => v1::SchemaKind::Query,
+            SchemaKind::Map => v1::SchemaKind::Map,
         };
         Self { name, kind: kind.into(), revision, base: base.unwrap_or_default(), entities }
     }

@@ -3,6 +3,7 @@
 //! The store blocks, so every call runs on a thread meant for that and never on an async one.
 
 mod branches;
+mod express;
 mod history;
 mod instances;
 mod models;
@@ -25,17 +26,18 @@ use tonic::{Request, Response, Status};
 
 use crate::status::ErrorRoom;
 use crate::v1::{
-    branch_service_server as branch_server, history_service_server as history_server,
-    instance_service_server as instance_server, model_service_server as model_server,
-    schema_service_server as schema_server, transaction_service_server as transaction_server,
-    type_service_server as type_server,
+    branch_service_server as branch_server, express_service_server as express_server,
+    history_service_server as history_server, instance_service_server as instance_server,
+    model_service_server as model_server, schema_service_server as schema_server,
+    transaction_service_server as transaction_server, type_service_server as type_server,
 };
 use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 
 /// How many messages of a stream may wait for a slow peer.
 const STREAM_DEPTH: usize = 4;
 
-pub(crate) const NAMES: [&str; 7] = [
+pub(crate) const NAMES: [&str; 8] = [
+    express_server::SERVICE_NAME,
     branch_server::SERVICE_NAME,
     history_server::SERVICE_NAME,
     instance_server::SERVICE_NAME,
@@ -64,6 +66,7 @@ pub(crate) fn routes(store: Arc<Store>, stopping: Arc<AtomicBool>) -> Routes {
         .add_service(serve!(transaction_server::TransactionServiceServer<_>))
         .add_service(serve!(type_server::TypeServiceServer<_>))
         .add_service(serve!(branch_server::BranchServiceServer<_>))
+        .add_service(serve!(express_server::ExpressServiceServer<_>))
         .prepare()
 }
 

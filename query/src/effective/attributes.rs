@@ -126,6 +126,11 @@ impl<'a> Lens<'a> {
         {
             return Ok(Some(effective(name_of(attribute), value, Origin::Occurrence, instance.id)));
         }
+        if own.is_none_or(|at| matches!(instance.layout.attributes[at].role, Role::Derived(_)))
+            && let Some((name, value)) = self.derive(instance, name)?
+        {
+            return Ok(Some(effective(name, value, Origin::Occurrence, instance.id)));
+        }
         let Some(definition) = self.definition(instance)? else { return Ok(None) };
         let inherited = match own {
             Some(_) => None,

@@ -31,6 +31,7 @@ impl EffectiveValues<'_> {
             }
             (_, Ok(Some(found))) => Ok(found.value),
             (Err(error), _) if error.kind() == ErrorKind::Refused => Err(error),
+            (Err(_), Err(_)) if let Some(value) = self.model.derive(id, name, false)? => Ok(value),
             (_, other) => Ok(other?.map(|it| it.value).unwrap_or_default()),
         }
     }

@@ -9,7 +9,7 @@ use annex_snapshot::{Instance, View};
 use super::lookup::name_of_slot;
 use super::{Model, find_attribute, find_entity, key_of, name_of_place};
 use crate::Result;
-use crate::error::{error, fail};
+use crate::error::error;
 
 /// An attribute's name and value.
 pub type NamedValue = (String, Value);
@@ -114,7 +114,7 @@ impl Model {
         Ok(by_name.into_iter().map(|(name, ids)| (name, references(ids))).collect())
     }
 
-    /// One explicit, added or inverse attribute, by any of its names.
+    /// One explicit, added, derived or inverse attribute, by any of its names.
     pub fn attribute(&self, id: InstanceId, name: &str) -> Result<Value> {
         let instance = self.find(id)?;
         let attribute =
@@ -125,22 +125,25 @@ impl Model {
                     let found = unnamed.find(|it| {
                         name.ends_with(char::is_numeric) && it.0.eq_ignore_ascii_case(name)
                     });
-                    return found.map(|it| it.1).ok_or(error);
+                    if let Some((_, value)) = found {
+                        return Ok(value);
+                    }
+                    // A built-in dictionary lacks most derived attributes, which its definition has.
+                    return self.derive(id, name, false)?.ok_or_else(|| self.may_be_derived(error));
                 }
             };
         match attribute.role {
-            Role::Explicit(_) | Role::Derived(Some(_)) => Ok(present(
+            Role::Explicit(_) => Ok(present(
                 self.view.dictionary(),
                 attribute,
                 &*self.view.value(&instance, attribute)?,
             )),
-            Role::Derived(None) => {
-                fail!(
+            Role::Derived(_) => self.derive(id, &attribute.label, true)?.ok_or_else(|| {
+                error!(
                     Refused,
-                    "{} is derived, and derived values are not computed",
-                    attribute.label
+                    "{} is derived only for the instances of base entities", attribute.label
                 )
-            }
+            }),
             Role::Inverse(_) => Ok(references(View::inverse(attribute, &self.view.referrers(id)?))),
             Role::CrossModelInverse => self.cross_model_inverse(id),
         }

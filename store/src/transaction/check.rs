@@ -51,6 +51,11 @@ fn is_unset(input: &Input) -> bool {
 }
 
 impl<'a> Checker<'a> {
+    /// A checker for new values.
+    pub(crate) fn new(world: &'a World, view: &'a View, model: &'a str) -> Self {
+        Self { world, view, model, labels: None, is_lenient: false }
+    }
+
     /// A checker for values that the model holds or once held.
     pub(crate) fn for_stored_values(world: &'a World, view: &'a View, model: &'a str) -> Self {
         Self { world, view, model, labels: None, is_lenient: true }

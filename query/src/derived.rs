@@ -1,0 +1,56 @@
+//! Derived attributes, for selectors and columns.
+
+use std::sync::{Arc, LazyLock};
+
+use annex_schemas::{InstanceId, Layout, Value};
+use annex_snapshot::Instance;
+
+use crate::express::{Cancel, Program, RunError};
+use crate::lens::LayoutKey;
+use crate::{Lens, QueryError, Result};
+
+type Compile = Box<dyn FnOnce() -> Option<Arc<Program>> + Send>;
+
+/// Compiling a schema takes a while, and most questions do without it.
+pub(crate) type LazyProgram = LazyLock<Option<Arc<Program>>, Compile>;
+
+impl<'a> Lens<'a> {
+    /// Makes derived attributes readable. `compile` is called when the first one is asked for.
+    #[must_use]
+    pub fn deriving(
+        mut self,
+        compile: impl FnOnce() -> Option<Arc<Program>> + Send + 'static,
+    ) -> Self {
+        self.program = LazyLock::new(Box::new(compile));
+        self
+    }
+
+    /// The declared name of the attribute `Name` or `Entity.Name`, if the schema can derive it.
+    pub(crate) fn derived_name(&self, layout: &Arc<Layout>, name: &str) -> Result<Option<String>> {
+        let name = match name.split_once('.') {
+            Some((entity, name)) if layout.is_a(None, entity) => name,
+            Some(_) => return Ok(None),
+            None => name,
+        };
+        let names = self.derived.get_or(LayoutKey::of(layout), || {
+            let program = self.program.as_ref().filter(|_| layout.entity.extension.is_none());
+            let derived = program.map(|it| it.derived_attributes(&layout.entity.name));
+            Ok(derived.into_iter().flatten().map(|it| it.0).collect())
+        })?;
+        Ok(names.iter().find(|it| it.eq_ignore_ascii_case(name)).cloned())
+    }
+
+    /// The name and value of a derived attribute, if the instance has it and it is determinate.
+    pub(crate) fn derive(&self, of: &Instance<'a>, name: &str) -> Result<Option<(String, Value)>> {
+        let Some(declared) = self.derived_name(&of.layout, name)? else { return Ok(None) };
+        Ok(self.evaluate(of.id, name)?.filter(|it| *it != Value::Unset).map(|it| (declared, it)))
+    }
+
+    fn evaluate(&self, id: InstanceId, name: &str) -> Result<Option<Value>> {
+        let Some(program) = &*self.program else { return Ok(None) };
+        program.derive(self.view, id, name, &Cancel::default()).map_err(|error| match error {
+            RunError::Snapshot(error) => error.into(),
+            other => QueryError::Invalid(other.to_string()),
+        })
+    }
+}

@@ -1,0 +1,167 @@
+//! Running EXPRESS on a model: derived attributes, validation, queries and maps.
+
+mod compiled;
+mod map;
+
+use annex_query::express::{Cancel, Dialect, Finding, Rows, RunError};
+use annex_schemas::descriptor::Domain;
+use annex_schemas::{Attribute, EntityName, InstanceId, Role, Value};
+pub(crate) use compiled::{Compilations, dialect_definition};
+
+use crate::error::{error, excerpt, fail};
+use crate::transaction::Checker;
+use crate::{Error, Input, Model, Result};
+
+/// What validating a model found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Validation {
+    /// In order of id, and then those about the model as a whole.
+    pub findings: Vec<Finding>,
+    /// What was not checked, and how to have it checked.
+    pub notes: Vec<String>,
+}
+
+impl From<RunError> for Error {
+    fn from(error: RunError) -> Self {
+        match error {
+            RunError::Invalid(message) => error!(Invalid, "{message}"),
+            RunError::Failed(message) => error!(Refused, "{message}"),
+            RunError::Limit(message) => error!(Exhausted, "{message}"),
+            RunError::Cancelled => error!(Unavailable, "{error}"),
+            RunError::Snapshot(error) => error.into(),
+        }
+    }
+}
+
+fn no_rule_text(schema: &str) -> String {
+    format!(
+        "the built-in {schema} has no rules or derivations; `annex schema define` with the official .exp file adds them"
+    )
+}
+
+impl Model {
+    /// Checks the base data against its schema, and against a rule schema if one is named.
+    pub fn validate(&self, rules: Option<&str>, cancel: &Cancel) -> Result<Validation> {
+        let program = self.world.program_for(self)?;
+        let dialect = rules.map(|name| self.world.dialect(name)).transpose()?;
+        let rules = match dialect.as_deref() {
+            None => None,
+            Some(Dialect::Rules(rules)) => Some(rules),
+            Some(other) => fail!(Invalid, "{} is not a rule schema", other.name()),
+        };
+        let note = (!program.has_rules())
+            .then(|| format!("only structure was checked: {}", no_rule_text(self.view.schema())));
+        Ok(Validation {
+            findings: program.validate(&self.view, rules, cancel)?,
+            notes: note.into_iter().collect(),
+        })
+    }
+
+    /// Calls `Schema.function` of a query schema. Each argument is read by its parameter's type.
+    pub fn query(&self, function: &str, arguments: &[Input], cancel: &Cancel) -> Result<Rows> {
+        let (schema, name) = function.split_once('.').unwrap_or((function, ""));
+        let dialect = self.world.dialect(schema)?;
+        let Dialect::Query(queries) = &*dialect else {
+            fail!(Invalid, "{} is not a query schema", dialect.name())
+        };
+        if name.is_empty() {
+            let names =
+                queries.functions().iter().map(|it| format!("{}.{}", dialect.name(), it.name));
+            fail!(Invalid, "name a function: {}", crate::error::some_of(names, 20));
+        }
+        let parameters = queries.parameters(name)?;
+        if parameters.len() != arguments.len() {
+            let declared: Vec<_> =
+                parameters.iter().map(|(name, domain)| format!("{name} : {domain}")).collect();
+            fail!(
+                Invalid,
+                "{function} takes ({}), but got {} arguments",
+                declared.join("; "),
+                arguments.len()
+            );
+        }
+        let checker = Checker::new(&self.world, &self.view, &self.name);
+        let read = |((name, domain), input): (&(String, Domain), &Input)| {
+            checker
+                .attribute(&self.parameter(name, domain), input, &Value::Unset)
+                .map_err(|it| it.context(format!("the argument {name}")))
+        };
+        let arguments: Vec<_> =
+            parameters.iter().zip(arguments).map(read).collect::<Result<_>>()?;
+        Ok(queries.call(&self.view, name, &arguments, cancel)?)
+    }
+
+    /// A parameter as an attribute of the extension, if any, whose entity it takes.
+    fn parameter(&self, name: &str, domain: &Domain) -> Attribute {
+        let entity = if let Domain::Named(name) = domain.innermost() {
+            self.view.dictionary().entity(name).ok()
+        } else {
+            None
+        };
+        Attribute {
+            name: name.to_owned(),
+            label: name.to_owned(),
+            owner: EntityName {
+                extension: entity.and_then(|it| it.extension),
+                name: String::new(),
+            },
+            original_name: name.to_owned(),
+            is_added: false,
+            // An argument may be an instance of a new entity, as extension data may.
+            home: Some(String::new()),
+            domain: domain.clone(),
+            optional: true,
+            role: Role::Derived(None),
+        }
+    }
+
+    /// The value of a derived attribute, if the instance has one of this name.
+    pub(crate) fn derive(
+        &self,
+        id: InstanceId,
+        name: &str,
+        is_declared: bool,
+    ) -> Result<Option<Value>> {
+        let Ok(program) = self.world.program_for(self) else { return Ok(None) };
+        if !program.has_rules() && is_declared {
+            fail!(
+                Refused,
+                "{} is derived, but {}",
+                excerpt(name),
+                no_rule_text(self.view.schema())
+            );
+        }
+        Ok(program.derive(&self.view, id, name, &Cancel::default())?)
+    }
+
+    /// Adds to the error for an unknown attribute that it may be a derived one, where it may.
+    pub(crate) fn may_be_derived(&self, error: Error) -> Error {
+        let schema = self.view.schema();
+        let is_built_in = self.world.catalog.schema(schema).is_none()
+            && annex_schemas::builtin::dictionary(schema).is_some();
+        if !is_built_in || error.kind() != crate::ErrorKind::Invalid {
+            return error;
+        }
+        error!(Invalid, "{error}\nIf it is a derived attribute: {}", no_rule_text(schema))
+    }
+
+    /// An instance's derived attributes. One that cannot be evaluated is left out; reading it
+    /// alone says why.
+    pub fn derived(&self, id: InstanceId) -> Result<Vec<crate::NamedValue>> {
+        let (program, instance, cancel) =
+            (self.world.program_for(self)?, self.find(id)?, Cancel::default());
+        if !program.has_rules() {
+            fail!(Refused, "{}", no_rule_text(self.view.schema()));
+        }
+        let (mut deriver, mut values) = (program.deriver(&self.view, &cancel), Vec::new());
+        for (name, _) in program.derived_attributes(instance.record.entity()) {
+            match deriver.derive(id, &name) {
+                Ok(value) => values.extend(value.map(|value| (name, value))),
+                Err(RunError::Snapshot(error)) => return Err(error.into()),
+                Err(_) => {}
+            }
+        }
+        Ok(values)
+    }
+}
