@@ -28,13 +28,13 @@ struct Arguments {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    session: Session,
+    invocation: Invocation,
 }
 
 /// Where commands go, and how they answer.
 #[derive(Args)]
 #[command(next_help_heading = "Global options")]
-pub(crate) struct Session {
+pub(crate) struct Invocation {
     /// The folder of a store to work on directly
     #[arg(
         long,
@@ -66,9 +66,9 @@ pub(crate) fn wrong_usage(message: &str) -> ! {
 }
 
 /// Reads the command line, and exits with status 2 if it is wrong.
-pub(crate) fn parse() -> (Command, Session) {
+pub(crate) fn parse() -> (Command, Invocation) {
     let matches = Arguments::command().get_matches();
-    let Arguments { command, mut session } =
+    let Arguments { command, mut invocation } =
         Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit());
     let is_typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
     let conflict = match (is_typed("data"), is_typed("server")) {
@@ -80,11 +80,11 @@ pub(crate) fn parse() -> (Command, Session) {
         wrong_usage(conflict);
     }
     // What is typed wins over the environment.
-    session.server.take_if(|url| url.is_empty() || is_typed("data"));
-    (command, session)
+    invocation.server.take_if(|url| url.is_empty() || is_typed("data"));
+    (command, invocation)
 }
 
-impl Session {
+impl Invocation {
     /// A client for a command that only reads.
     pub(crate) async fn reader(&self) -> Result<Client> {
         self.client(OpenMode::Read).await

@@ -19,7 +19,7 @@ use annex_grpc::Status;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let (command, session) = arguments::parse();
+    let (command, invocation) = arguments::parse();
     diagnostics::install(command.is_server());
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     if !command.is_server() {
@@ -31,7 +31,7 @@ fn main() -> ExitCode {
         .enable_all()
         .build()
         .map_err(Into::into)
-        .and_then(|it| it.block_on(command.run(&session)));
+        .and_then(|it| it.block_on(command.run(&invocation)));
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => report(&error),

@@ -7,7 +7,7 @@ use annex_grpc::v1;
 use serde_json::{Value as Json, json};
 use unicode_width::UnicodeWidthStr;
 
-use crate::arguments::Session;
+use crate::arguments::Invocation;
 use crate::diagnostics;
 use crate::json::joined;
 use crate::text::{printable, shorten};
@@ -21,8 +21,8 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    pub(crate) fn new(session: &Session) -> Self {
-        Self { out: BufWriter::with_capacity(256 << 10, io::stdout()), is_json: session.json }
+    pub(crate) fn new(invocation: &Invocation) -> Self {
+        Self { out: BufWriter::with_capacity(256 << 10, io::stdout()), is_json: invocation.json }
     }
 
     pub(crate) fn line(&mut self, line: impl Display) -> io::Result<()> {

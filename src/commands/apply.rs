@@ -4,7 +4,7 @@ use annex_grpc::{Status, v1, violations};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Decimal, Session};
+use crate::arguments::{CommitOptions, Decimal, Invocation};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{files, json};
@@ -69,7 +69,7 @@ enum Dates {
 }
 
 impl Apply {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let content = files::read_up_to(&self.file, MAX_FILE_BYTES)?;
         let ending = self.file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let first = content.iter().find(|it| it.is_ascii_graphic());
@@ -78,13 +78,18 @@ impl Apply {
             _ => ending.contains("json") || first.is_none_or(|it| b"{[".contains(it)),
         };
         if is_json {
-            self.writes(&content, session, output).await
+            self.writes(&content, invocation, output).await
         } else {
-            self.table(content, session, output).await
+            self.table(content, invocation, output).await
         }
     }
 
-    async fn table(self, content: Vec<u8>, session: &Session, output: &mut Output) -> Result<()> {
+    async fn table(
+        self,
+        content: Vec<u8>,
+        invocation: &Invocation,
+        output: &mut Output,
+    ) -> Result<()> {
         let Self { model, file, dry_run, table, options } = self;
         let decimal_mark = table.decimal.map(|it| match it {
             Decimal::Point => v1::DecimalMark::Point,
@@ -105,7 +110,7 @@ impl Apply {
             options: options.into(),
             dry_run,
         };
-        let client = if dry_run { session.reader().await? } else { session.writer().await? };
+        let client = if dry_run { invocation.reader().await? } else { invocation.writer().await? };
         let applied = client.transactions().apply_table(request).await;
         let applied = applied
             .map_err(|it| anyhow!("{}: {}", file.display(), crate::diagnostics::describe(&it)))?;
@@ -121,7 +126,12 @@ impl Apply {
         )?)
     }
 
-    async fn writes(self, content: &[u8], session: &Session, output: &mut Output) -> Result<()> {
+    async fn writes(
+        self,
+        content: &[u8],
+        invocation: &Invocation,
+        output: &mut Output,
+    ) -> Result<()> {
         let Self { model, file, dry_run, options, .. } = self;
         let in_file = || file.display().to_string();
         let writes = decode(content).and_then(|text| json::writes(&text)).with_context(in_file)?;
@@ -135,7 +145,7 @@ impl Apply {
             options: options.into(),
             preconditions: Vec::new(),
         };
-        let client = if dry_run { session.reader().await? } else { session.writer().await? };
+        let client = if dry_run { invocation.reader().await? } else { invocation.writer().await? };
         let committed =
             client.commit(request).await.map_err(|status| match line_of(&status, &lines) {
                 Some(line) => anyhow!("{}: line {line}: {}", in_file(), status.message()),

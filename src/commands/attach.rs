@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Invocation};
 use crate::output::Output;
 
 /// Attach an extension to a model, or upgrade it to its newest revision
@@ -21,12 +21,12 @@ pub(crate) struct Attach {
 }
 
 impl Attach {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, extension, restore, options } = self;
         let did = format!("{} {extension}", if restore { "Restored" } else { "Attached" });
         let request =
             v1::AttachExtensionRequest { model, extension, restore, options: options.into() };
-        let attached = session.writer().await?.models().attach_extension(request).await?;
+        let attached = invocation.writer().await?.models().attach_extension(request).await?;
         Ok(output.receipt(attached.into_inner().receipt, &did, json!({}))?)
     }
 }
@@ -44,11 +44,11 @@ pub(crate) struct Detach {
 }
 
 impl Detach {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, extension, options } = self;
         let did = format!("Detached {extension}");
         let request = v1::DetachExtensionRequest { model, extension, options: options.into() };
-        let detached = session.writer().await?.models().detach_extension(request).await?;
+        let detached = invocation.writer().await?.models().detach_extension(request).await?;
         Ok(output.receipt(detached.into_inner().receipt, &did, json!({}))?)
     }
 }

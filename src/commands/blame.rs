@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{Session, instance_key};
+use crate::arguments::{Invocation, instance_key};
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -17,13 +17,13 @@ pub(crate) struct Blame {
 }
 
 impl Blame {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let request = v1::BlameRequest {
             model: self.model,
             version: 0,
             instance: Some(instance_key(&self.id)),
         };
-        let blamed = session.reader().await?.history().blame(request).await?.into_inner();
+        let blamed = invocation.reader().await?.history().blame(request).await?.into_inner();
         let to_json = |it: &v1::BlamedAttribute| {
             let mut object = json::commit(&it.commit.clone().unwrap_or_default());
             (object["attribute"], object["value"]) =

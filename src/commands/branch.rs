@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Invocation};
 use crate::output::{Output, Table};
 
 /// Name a version, or list the names
@@ -26,11 +26,15 @@ pub(crate) struct Tag {
 }
 
 impl Tag {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, name, force, delete, options } = self;
         let Some(name) = name else {
-            let listed =
-                session.reader().await?.branches().list_tags(v1::ListTagsRequest { model }).await?;
+            let listed = invocation
+                .reader()
+                .await?
+                .branches()
+                .list_tags(v1::ListTagsRequest { model })
+                .await?;
             let (to_json, row) = (
                 |it: &v1::Tag| json!({"tag": it.name, "version": it.version}),
                 |it: &v1::Tag| [vec![it.name.clone(), it.version.to_string()]],
@@ -42,7 +46,7 @@ impl Tag {
                 row,
             )?);
         };
-        let mut branches = session.writer().await?.branches();
+        let mut branches = invocation.writer().await?.branches();
         if delete {
             let (result, sentence) =
                 (json!({"model": model, "tag": name}), format!("Removed the tag {name}."));
@@ -79,10 +83,10 @@ pub(crate) struct Revert {
 }
 
 impl Revert {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let did = format!("Reverted to {}", self.model);
         let options = self.options.or_message(&did).into();
-        let reverted = session
+        let reverted = invocation
             .writer()
             .await?
             .branches()
@@ -105,7 +109,7 @@ pub(crate) struct Branch {
 }
 
 impl Branch {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let did = format!("Branched from {}", self.model);
         let request = v1::CreateBranchRequest {
             model: self.model,
@@ -113,7 +117,7 @@ impl Branch {
             branch: self.name,
             options: self.options.into(),
         };
-        let branched = session.writer().await?.branches().create_branch(request).await?;
+        let branched = invocation.writer().await?.branches().create_branch(request).await?;
         Ok(output.receipt(branched.into_inner().receipt, &did, json!({}))?)
     }
 }

@@ -3,7 +3,7 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::set::transaction;
-use crate::arguments::{CommitOptions, Session, instance_key};
+use crate::arguments::{CommitOptions, Invocation, instance_key};
 use crate::output::Output;
 use crate::text::counted;
 
@@ -24,11 +24,11 @@ pub(crate) struct Delete {
 }
 
 impl Delete {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, ids, unlink, options } = self;
         let deletes = ids.iter().map(|id| v1::Delete { instance: Some(instance_key(id)), unlink });
         let request = transaction(model, deletes.map(v1::write::Kind::Delete), options);
-        let committed = session.writer().await?.commit(request).await?;
+        let committed = invocation.writer().await?.commit(request).await?;
         let did = format!("Deleted {}", counted(ids.len() as u64, "instance"));
         Ok(output.receipt(committed.receipt, &did, json!({}))?)
     }

@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::{Value as Json, json};
 
-use crate::arguments::Session;
+use crate::arguments::Invocation;
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -22,14 +22,14 @@ pub(crate) struct Diff {
 }
 
 impl Diff {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let request = v1::DiffRequest {
             from_model: self.from,
             model: self.to,
             instances: self.instances,
             ..Default::default()
         };
-        let mut pieces = session.reader().await?.history().diff(request).await?.into_inner();
+        let mut pieces = invocation.reader().await?.history().diff(request).await?.into_inner();
         let (mut table, mut is_empty) = (Table::new(&["CHANGE", "ID", "ENTITY", "WHAT"]), true);
         while let Some(piece) = pieces.message().await? {
             is_empty &= piece.differences.is_empty();

@@ -9,7 +9,7 @@ use tokio_stream::{Stream, StreamExt};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::arguments::{Only, Session, package_parts};
+use crate::arguments::{Invocation, Only, package_parts};
 use crate::diagnostics;
 use crate::files::{self, Destination};
 use crate::output::Output;
@@ -37,7 +37,7 @@ pub(crate) struct Export {
 }
 
 impl Export {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let package =
             v1::PackageSettings { extensions: self.extensions, parts: package_parts(self.only) };
         let request = v1::ExportModelRequest {
@@ -45,7 +45,8 @@ impl Export {
             version: 0,
             package: self.package.then_some(package),
         };
-        let mut pieces = session.reader().await?.models().export_model(request).await?.into_inner();
+        let mut pieces =
+            invocation.reader().await?.models().export_model(request).await?.into_inner();
         let Some(path) = self.output.filter(|it| !files::is_standard(it)) else {
             if self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
                 anyhow::bail!("a package is a ZIP file; name one with -o");

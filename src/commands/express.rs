@@ -3,7 +3,7 @@ use anyhow::Result;
 use serde_json::{Value as Json, json};
 
 use super::Findings;
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Invocation};
 use crate::output::{Output, Table};
 use crate::{diagnostics, json, text};
 
@@ -21,13 +21,13 @@ pub(crate) struct Validate {
 }
 
 impl Validate {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let request = v1::ValidateRequest {
             model: self.model.clone(),
             version: 0,
             rules: self.rules.unwrap_or_default(),
         };
-        let mut pieces = session.reader().await?.express().validate(request).await?.into_inner();
+        let mut pieces = invocation.reader().await?.express().validate(request).await?.into_inner();
         let (mut table, mut count, mut notes) = (Table::new(&["ID", "FINDING"]), 0, Vec::new());
         while let Some(piece) = pieces.message().await? {
             let to_json = |it: &v1::Finding| {
@@ -78,7 +78,7 @@ pub(crate) struct Query {
 }
 
 impl Query {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let arguments = self
             .arguments
             .into_iter()
@@ -86,7 +86,7 @@ impl Query {
             .collect();
         let request =
             v1::QueryRequest { model: self.model, version: 0, function: self.function, arguments };
-        let mut pieces = session.reader().await?.express().query(request).await?.into_inner();
+        let mut pieces = invocation.reader().await?.express().query(request).await?.into_inner();
         let mut table = None;
         while let Some(v1::QueryResponse { columns, rows, .. }) = pieces.message().await? {
             let table = table.get_or_insert_with(|| {
@@ -122,7 +122,7 @@ pub(crate) struct Map {
 }
 
 impl Map {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let did = format!("Mapped {} by {}", self.source, self.name);
         let request = v1::MapModelRequest {
             model: self.source,
@@ -132,7 +132,7 @@ impl Map {
             options: self.options.or_message(&did).into(),
         };
         let receipt =
-            session.writer().await?.express().map_model(request).await?.into_inner().receipt;
+            invocation.writer().await?.express().map_model(request).await?.into_inner().receipt;
         let instances = receipt.as_ref().and_then(|it| it.tally).unwrap_or_default().added;
         Ok(output.receipt(receipt, &did, json!({"instances": instances}))?)
     }

@@ -6,7 +6,7 @@ use annex_grpc::v1::value::Kind;
 use anyhow::{Result, bail};
 use serde_json::json;
 
-use crate::arguments::{Session, instance_key};
+use crate::arguments::{Invocation, instance_key};
 use crate::files::{self, Destination};
 use crate::output::Output;
 use crate::{json, text};
@@ -61,8 +61,8 @@ impl From<Include> for v1::Include {
 }
 
 impl Get {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
-        let client = session.reader().await?;
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let client = invocation.reader().await?;
         let (model, instance) = (self.model.clone(), Some(instance_key(&self.id)));
         if let Some(attribute) = self.attribute {
             let kind = if self.include.effective {

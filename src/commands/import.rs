@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 
 use super::rebind;
-use crate::arguments::{CommitOptions, Only, Session, package_parts};
+use crate::arguments::{CommitOptions, Invocation, Only, package_parts};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{diagnostics, files};
@@ -46,7 +46,7 @@ pub(crate) struct Import {
 }
 
 impl Import {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let (file, size) = files::open(&self.file)?;
         let settings = v1::ImportSettings {
             file_name: files::name_of(&self.file),
@@ -59,7 +59,7 @@ impl Import {
             force: self.force,
             dry_run: self.dry_run,
         };
-        let mut models = session.writer().await?.models();
+        let mut models = invocation.writer().await?.models();
         let progress = diagnostics::progress("Reading", size);
         let (pieces, stream) = mpsc::channel(4);
         let (failure, failed) = oneshot::channel();

@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::Session;
+use crate::arguments::Invocation;
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -18,11 +18,11 @@ pub(crate) struct Links {
 }
 
 impl Links {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let request =
             v1::ListLinksRequest { model: self.model, version: 0, broken_only: self.broken };
         let mut pieces =
-            session.reader().await?.instances().list_links(request).await?.into_inner();
+            invocation.reader().await?.instances().list_links(request).await?.into_inner();
         let mut table = Table::new(&["", "FROM", "ATTRIBUTE", "TO"]);
         while let Some(piece) = pieces.message().await? {
             let mut rows = Vec::new();

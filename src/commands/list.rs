@@ -5,7 +5,7 @@ use anyhow::Result;
 use tokio::sync::mpsc;
 
 use super::get::Include;
-use crate::arguments::{Decimal, Session};
+use crate::arguments::{Decimal, Invocation};
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -43,8 +43,8 @@ pub(crate) struct List {
 }
 
 impl List {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
-        let client = session.reader().await?;
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let client = invocation.reader().await?;
         let (model, selector, exact) = (self.model, self.selector.unwrap_or_default(), self.exact);
         if self.count {
             let request = v1::CountInstancesRequest { model, version: 0, selector, exact };

@@ -2,7 +2,7 @@ use annex_grpc::{Client, v1};
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{Session, instance_key};
+use crate::arguments::{Invocation, instance_key};
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -28,8 +28,8 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
-        let client = session.reader().await?;
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let client = invocation.reader().await?;
         if self.events {
             self.events(&client, output).await
         } else {

@@ -3,7 +3,7 @@ use anyhow::Result;
 use serde_json::{Value as Json, json};
 
 use super::Findings;
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Invocation};
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -45,7 +45,7 @@ fn choice(text: &str) -> Result<v1::Choice, String> {
 }
 
 impl Merge {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let did = format!("Merged {}", self.from);
         let otherwise =
             self.ours.then_some(v1::Side::Ours).or(self.theirs.then_some(v1::Side::Theirs));
@@ -58,7 +58,7 @@ impl Merge {
             dry_run: self.dry_run,
             options: self.options.or_message(&did).into(),
         };
-        let mut pieces = session.writer().await?.branches().merge(request).await?.into_inner();
+        let mut pieces = invocation.writer().await?.branches().merge(request).await?.into_inner();
         let (mut table, mut count, mut receipt) =
             (Table::new(&["KEY", "ENTITY", "CONFLICT"]), 0, None);
         while let Some(piece) = pieces.message().await? {

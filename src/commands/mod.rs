@@ -26,7 +26,7 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use crate::arguments::Session;
+use crate::arguments::Invocation;
 use crate::output::Output;
 
 /// The command did its work and found something wrong, which it has printed: exit status 3.
@@ -76,36 +76,36 @@ impl Command {
         matches!(self, Self::Serve(_))
     }
 
-    pub(crate) async fn run(self, session: &Session) -> Result<()> {
-        let output = &mut Output::new(session);
+    pub(crate) async fn run(self, invocation: &Invocation) -> Result<()> {
+        let output = &mut Output::new(invocation);
         match self {
-            Self::Serve(it) => it.run(session, output).await,
-            Self::Schema(it) => it.run(session, output).await,
-            Self::Model(it) => it.run(session, output).await,
-            Self::Import(it) => it.run(session, output).await,
-            Self::Export(it) => it.run(session, output).await,
-            Self::Attach(it) => it.run(session, output).await,
-            Self::Detach(it) => it.run(session, output).await,
-            Self::Get(it) => it.run(session, output).await,
-            Self::List(it) => it.run(session, output).await,
-            Self::New(it) => it.run(session, output).await,
-            Self::Set(it) => it.run(session, output).await,
-            Self::Delete(it) => it.run(session, output).await,
-            Self::Apply(it) => it.run(session, output).await,
-            Self::Types(it) => it.run(session, output).await,
-            Self::Log(it) => it.run(session, output).await,
-            Self::Blame(it) => it.run(session, output).await,
-            Self::Diff(it) => it.run(session, output).await,
-            Self::Watch(it) => it.run(session, output).await,
-            Self::Tag(it) => it.run(session, output).await,
-            Self::Revert(it) => it.run(session, output).await,
-            Self::Branch(it) => it.run(session, output).await,
-            Self::Merge(it) => it.run(session, output).await,
-            Self::Rebind(it) => it.run(session, output).await,
-            Self::Validate(it) => it.run(session, output).await,
-            Self::Query(it) => it.run(session, output).await,
-            Self::Map(it) => it.run(session, output).await,
-            Self::Links(it) => it.run(session, output).await,
+            Self::Serve(it) => it.run(invocation, output).await,
+            Self::Schema(it) => it.run(invocation, output).await,
+            Self::Model(it) => it.run(invocation, output).await,
+            Self::Import(it) => it.run(invocation, output).await,
+            Self::Export(it) => it.run(invocation, output).await,
+            Self::Attach(it) => it.run(invocation, output).await,
+            Self::Detach(it) => it.run(invocation, output).await,
+            Self::Get(it) => it.run(invocation, output).await,
+            Self::List(it) => it.run(invocation, output).await,
+            Self::New(it) => it.run(invocation, output).await,
+            Self::Set(it) => it.run(invocation, output).await,
+            Self::Delete(it) => it.run(invocation, output).await,
+            Self::Apply(it) => it.run(invocation, output).await,
+            Self::Types(it) => it.run(invocation, output).await,
+            Self::Log(it) => it.run(invocation, output).await,
+            Self::Blame(it) => it.run(invocation, output).await,
+            Self::Diff(it) => it.run(invocation, output).await,
+            Self::Watch(it) => it.run(invocation, output).await,
+            Self::Tag(it) => it.run(invocation, output).await,
+            Self::Revert(it) => it.run(invocation, output).await,
+            Self::Branch(it) => it.run(invocation, output).await,
+            Self::Merge(it) => it.run(invocation, output).await,
+            Self::Rebind(it) => it.run(invocation, output).await,
+            Self::Validate(it) => it.run(invocation, output).await,
+            Self::Query(it) => it.run(invocation, output).await,
+            Self::Map(it) => it.run(invocation, output).await,
+            Self::Links(it) => it.run(invocation, output).await,
         }?;
         Ok(output.flush()?)
     }

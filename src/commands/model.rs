@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Invocation};
 use crate::json;
 use crate::output::{Output, Table};
 use crate::text::{counted, printable_lines};
@@ -55,7 +55,7 @@ pub(crate) enum Model {
 }
 
 impl Model {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         match self {
             Self::Create { name, schema, extensions, options } => {
                 let request = v1::CreateModelRequest {
@@ -64,28 +64,28 @@ impl Model {
                     extensions,
                     options: options.into(),
                 };
-                let created = session.writer().await?.models().create_model(request).await?;
+                let created = invocation.writer().await?.models().create_model(request).await?;
                 output.receipt(
                     created.into_inner().receipt,
                     "Created an empty model",
                     json!({}),
                 )?;
             }
-            Self::List => list(session, output).await?,
+            Self::List => list(invocation, output).await?,
             Self::Show { model } => {
                 let request = v1::GetModelRequest { model, version: 0 };
-                let found = session.reader().await?.models().get_model(request).await?;
+                let found = invocation.reader().await?.models().get_model(request).await?;
                 show(&found.into_inner().model.unwrap_or_default(), output)?;
             }
             Self::Schema { model, schema, options } => {
                 let did = format!("Set the schema to {schema}");
                 let request = v1::SetModelSchemaRequest { model, schema, options: options.into() };
-                let set = session.writer().await?.models().set_model_schema(request).await?;
+                let set = invocation.writer().await?.models().set_model_schema(request).await?;
                 output.receipt(set.into_inner().receipt, &did, json!({}))?;
             }
             Self::Delete { model, options } => {
                 let request = v1::DeleteModelRequest { model, options: options.into() };
-                let deleted = session.writer().await?.models().delete_model(request).await?;
+                let deleted = invocation.writer().await?.models().delete_model(request).await?;
                 let v1::Receipt { model, version, .. } =
                     deleted.into_inner().receipt.unwrap_or_default();
                 output.result(
@@ -98,8 +98,8 @@ impl Model {
     }
 }
 
-async fn list(session: &Session, output: &mut Output) -> Result<()> {
-    let client = session.reader().await?;
+async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {
+    let client = invocation.reader().await?;
     let mut table = Table::new(&["MODEL", "VERSION", "SCHEMA", "INSTANCES", "EXTENSIONS"]);
     let mut request = v1::ListModelsRequest::default();
     loop {

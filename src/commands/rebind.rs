@@ -2,7 +2,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::{Value as Json, json};
 
-use crate::arguments::{CommitOptions, Session, instance_key};
+use crate::arguments::{CommitOptions, Invocation, instance_key};
 use crate::output::{Output, Table};
 
 /// List orphaned extension data, or move it to the instance that took its place
@@ -25,10 +25,10 @@ pub(crate) struct Rebind {
 }
 
 impl Rebind {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, from, to, options, .. } = self;
         let Some(from) = from else {
-            let mut pieces = session
+            let mut pieces = invocation
                 .reader()
                 .await?
                 .models()
@@ -46,7 +46,7 @@ impl Rebind {
         });
         let moves =
             vec![v1::Move { from: Some(instance_key(&from)), to: to.as_deref().map(instance_key) }];
-        let rebound = session
+        let rebound = invocation
             .writer()
             .await?
             .models()

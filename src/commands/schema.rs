@@ -4,7 +4,7 @@ use annex_grpc::v1;
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session};
+use crate::arguments::{CommitOptions, Invocation};
 use crate::output::{Output, Table};
 use crate::text::{counted, printable_lines};
 use crate::{files, json};
@@ -42,13 +42,13 @@ pub(crate) enum Schema {
 }
 
 impl Schema {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         match self {
             Self::Define { file, options } => {
                 let (file_name, content) = (file.display().to_string(), files::read(&file)?);
                 let request =
                     v1::DefineSchemasRequest { file_name, content, options: options.into() };
-                let defined = session.writer().await?.schemas().define_schemas(request).await?;
+                let defined = invocation.writer().await?.schemas().define_schemas(request).await?;
                 for schema in defined.into_inner().schemas {
                     let entities = counted(
                         schema.entities.into(),
@@ -64,11 +64,11 @@ impl Schema {
                     output.result(&json::schema(&schema), &sentence)?;
                 }
             }
-            Self::List => list(session, output).await?,
+            Self::List => list(invocation, output).await?,
             Self::Show { name, as_written } => {
                 let request = v1::ReadSchemaRequest { name, as_written };
                 let mut pieces =
-                    session.reader().await?.schemas().read_schema(request).await?.into_inner();
+                    invocation.reader().await?.schemas().read_schema(request).await?.into_inner();
                 let (mut schema, mut text) = (None, String::new());
                 while let Some(piece) = pieces.message().await? {
                     schema = piece.schema;
@@ -87,7 +87,7 @@ impl Schema {
             Self::Delete { name, options } => {
                 let request =
                     v1::DeleteSchemaRequest { name: name.clone(), options: options.into() };
-                session.writer().await?.schemas().delete_schema(request).await?;
+                invocation.writer().await?.schemas().delete_schema(request).await?;
                 output.result(&json!({"name": name}), &format!("Deleted {name}."))?;
             }
         }
@@ -95,8 +95,9 @@ impl Schema {
     }
 }
 
-async fn list(session: &Session, output: &mut Output) -> Result<()> {
-    let listed = session.reader().await?.schemas().list_schemas(v1::ListSchemasRequest {}).await?;
+async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {
+    let listed =
+        invocation.reader().await?.schemas().list_schemas(v1::ListSchemasRequest {}).await?;
     let schemas = listed.into_inner().schemas;
     let row = |it: &v1::Schema| {
         let revision =

@@ -5,7 +5,7 @@ use annex_grpc::Server;
 use anyhow::{Result, bail};
 use serde_json::json;
 
-use crate::arguments::Session;
+use crate::arguments::Invocation;
 use crate::output::Output;
 
 /// Serve a store over gRPC until Ctrl-C or SIGTERM
@@ -26,7 +26,7 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 }
 
 impl Serve {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         if !self.listen.ip().is_loopback() && !self.allow_unauthenticated {
             bail!(
                 "on {} anyone who can connect could read and change the store; listen on \
@@ -35,8 +35,8 @@ impl Serve {
             );
         }
         let stop = stop_signal()?;
-        let server = Server::bind(&session.data, self.listen).await?;
-        let (folder, url) = (session.data.display(), server.url());
+        let server = Server::bind(&invocation.data, self.listen).await?;
+        let (folder, url) = (invocation.data.display(), server.url());
         output.result(&json!({"url": url}), &format!("Serving {folder} at {url}"))?;
         output.flush()?;
         server.serve(stop).await?;

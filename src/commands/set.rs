@@ -6,7 +6,7 @@ use annex_grpc::{Client, v1};
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::{CommitOptions, Session, assignment, instance_key, wrong_usage};
+use crate::arguments::{CommitOptions, Invocation, assignment, instance_key, wrong_usage};
 use crate::files;
 use crate::output::Output;
 
@@ -32,9 +32,9 @@ pub(crate) struct New {
 }
 
 impl New {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, entity, mut assignments, options } = self;
-        let client = session.writer().await?;
+        let client = invocation.writer().await?;
         load_files(&client, &model, Subject::Entity(entity.clone()), &mut assignments).await?;
         let create =
             v1::write::Kind::Create(v1::Create { entity, assignments, label: String::new() });
@@ -67,7 +67,7 @@ pub(crate) struct Set {
 }
 
 impl Set {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let Self { model, words, selector, options } = self;
         let (id, changes) = words.split_at(usize::from(selector.is_none()));
         if changes.is_empty() {
@@ -80,7 +80,7 @@ impl Set {
         let names: Vec<_> = assignments.iter().map(|it| it.attribute.as_str()).collect();
         let did = format!("Set {}", names.join(", "));
 
-        let client = session.writer().await?;
+        let client = invocation.writer().await?;
         let Some(selector) = selector else {
             let key = instance_key(&id[0]);
             load_files(&client, &model, Subject::Instance(key.clone()), &mut assignments).await?;

@@ -3,7 +3,7 @@ use anyhow::Result;
 use serde_json::{Value as Json, json};
 
 use super::set::transaction;
-use crate::arguments::{CommitOptions, Session, instance_key};
+use crate::arguments::{CommitOptions, Invocation, instance_key};
 use crate::output::{Output, Table};
 use crate::text::{self, counted};
 
@@ -99,13 +99,13 @@ pub(crate) struct Bind {
 }
 
 impl Types {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         match self {
             Self::List { model, entity } => {
-                list(session, output, model, entity.unwrap_or_default()).await
+                list(invocation, output, model, entity.unwrap_or_default()).await
             }
             Self::Occurrences { model, definition } => {
-                occurrences(session, output, model, definition).await
+                occurrences(invocation, output, model, definition).await
             }
             Self::Assign { model, ids, definition, options } => {
                 let did =
@@ -114,27 +114,27 @@ impl Types {
                 let write =
                     v1::write::Kind::AssignType(v1::AssignType { instances, r#type: definition });
                 let committed =
-                    session.writer().await?.commit(transaction(model, [write], options)).await?;
+                    invocation.writer().await?.commit(transaction(model, [write], options)).await?;
                 Ok(output.receipt(committed.receipt, &did, json!({}))?)
             }
             Self::Unassign { model, ids, options } => {
                 let instances = ids.iter().map(|it| instance_key(it)).collect();
                 let write = v1::write::Kind::UnassignType(v1::UnassignType { instances });
                 let committed =
-                    session.writer().await?.commit(transaction(model, [write], options)).await?;
+                    invocation.writer().await?.commit(transaction(model, [write], options)).await?;
                 Ok(output.receipt(committed.receipt, "Unassigned", json!({}))?)
             }
-            Self::Bind(bind) => bind.run(session, output).await,
+            Self::Bind(bind) => bind.run(invocation, output).await,
             Self::Unbind { schema, entity, options } => {
                 let (result, sentence) =
                     (json!({"schema": schema, "entity": entity}), format!("Unbound {entity}."));
                 let request = v1::UnbindTypesRequest { schema, entity, options: options.into() };
-                session.writer().await?.types().unbind_types(request).await?;
+                invocation.writer().await?.types().unbind_types(request).await?;
                 Ok(output.result(&result, &sentence)?)
             }
             Self::Bindings { model } => {
                 let request = v1::ListTypeBindingsRequest { model, version: 0 };
-                let listed = session.reader().await?.types().list_type_bindings(request).await?;
+                let listed = invocation.reader().await?.types().list_type_bindings(request).await?;
                 listed.into_inner().bindings.iter().try_for_each(|it| print_binding(it, output))
             }
         }
@@ -142,7 +142,7 @@ impl Types {
 }
 
 impl Bind {
-    async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let binding = Some(v1::TypeBinding {
             schema: self.schema,
             entity: self.entity,
@@ -151,7 +151,7 @@ impl Bind {
             code_attribute: self.code.unwrap_or_default(),
         });
         let request = v1::BindTypesRequest { binding, options: self.options.into() };
-        let bound = session.writer().await?.types().bind_types(request).await?;
+        let bound = invocation.writer().await?.types().bind_types(request).await?;
         print_binding(&bound.into_inner().binding.unwrap_or_default(), output)
     }
 }
@@ -169,13 +169,13 @@ fn print_binding(binding: &v1::TypeBinding, output: &mut Output) -> Result<()> {
 }
 
 async fn list(
-    session: &Session,
+    invocation: &Invocation,
     output: &mut Output,
     model: String,
     for_entity: String,
 ) -> Result<()> {
     let request = v1::ListTypesRequest { model, version: 0, for_entity };
-    let mut pieces = session.reader().await?.types().list_types(request).await?.into_inner();
+    let mut pieces = invocation.reader().await?.types().list_types(request).await?.into_inner();
     let mut table = Table::new(&["ID", "ENTITY", "USES", "CODE", "NAME"]);
     while let Some(piece) = pieces.message().await? {
         let json = |it: &v1::TypeSummary| json!({"id": it.id, "entity": it.entity, "code": it.code, "name": it.name, "occurrences": it.occurrences});
@@ -194,13 +194,14 @@ async fn list(
 }
 
 async fn occurrences(
-    session: &Session,
+    invocation: &Invocation,
     output: &mut Output,
     model: String,
     definition: String,
 ) -> Result<()> {
     let request = v1::ListOccurrencesRequest { model, version: 0, r#type: definition };
-    let mut pieces = session.reader().await?.types().list_occurrences(request).await?.into_inner();
+    let mut pieces =
+        invocation.reader().await?.types().list_occurrences(request).await?.into_inner();
     let mut table = Table::new(&["ID", "ENTITY", "NAME", "OVERRIDES"]);
     while let Some(piece) = pieces.message().await? {
         let json = |it: &v1::Occurrence| {

@@ -6,7 +6,7 @@ use annex_grpc::{Client, Code, Status, v1};
 use anyhow::Result;
 use serde_json::json;
 
-use crate::arguments::Session;
+use crate::arguments::Invocation;
 use crate::output::Output;
 use crate::{diagnostics, json, text};
 
@@ -33,7 +33,7 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
-    pub(crate) async fn run(self, session: &Session, output: &mut Output) -> Result<()> {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let start =
             self.from.map(Start::FromVersion).or(self.after_position.map(Start::AfterPosition));
         let request = v1::WatchRequest {
@@ -42,7 +42,7 @@ impl Watch {
             expand_imports: self.expand_imports,
         };
         let mut watcher = Watcher { request, until: self.until, is_connected: true };
-        let client = session.reader().await?;
+        let client = invocation.reader().await?;
         loop {
             let Err(error) = watcher.follow(&client, output).await else { return Ok(()) };
             if !error.downcast_ref().is_some_and(is_passing) {
