@@ -29,6 +29,7 @@ mod attach;
 mod catalog;
 mod checkin;
 mod checkpointer;
+mod custody;
 mod error;
 mod express;
 mod folder;

@@ -3,6 +3,7 @@
 mod api;
 mod checkin;
 mod corpus;
+mod crashes;
 mod durability;
 mod express;
 mod extensions;

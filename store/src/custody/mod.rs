@@ -1,0 +1,1 @@
+//! Looking after the only copy: verifying a store, backing it up and restoring it.

@@ -1,0 +1,1 @@
+//! Killing the server, and concurrent clients.
