@@ -45,6 +45,10 @@ impl Store {
     pub fn open(folder: impl AsRef<Path>, mode: OpenMode) -> Result<Self> {
         let folder = Folder::new(folder.as_ref());
         let log = folder.open_log(mode)?;
+        Self::from_parts(folder, log, mode)
+    }
+
+    pub(crate) fn from_parts(folder: Folder, log: annex_log::Log, mode: OpenMode) -> Result<Self> {
         let shared = Arc::new(Shared::new(folder, log, Errands::new())?);
         let mut writer = None;
         if mode != OpenMode::Read {
