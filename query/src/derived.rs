@@ -48,9 +48,26 @@ impl<'a> Lens<'a> {
 
     fn evaluate(&self, id: InstanceId, name: &str) -> Result<Option<Value>> {
         let Some(program) = &*self.program else { return Ok(None) };
-        program.derive(self.view, id, name, &Cancel::default()).map_err(|error| match error {
-            RunError::Snapshot(error) => error.into(),
-            other => QueryError::Invalid(other.to_string()),
-        })
+        program.derive(self.view, id, name, &Cancel::default()).map_err(refusal)
+    }
+
+    /// Whether this is an entity value that a derivation made: its attributes, under a name that
+    /// is no defined type's.
+    pub(crate) fn is_constructed(&self, value: &Value) -> bool {
+        matches!(value, Value::Typed(typed) if matches!(typed.1, Value::Aggregate(_))
+            && self.dictionary().base().defined_type(&typed.0).is_none())
+    }
+
+    /// An explicit or derived attribute of such a value, if it has one called `name`.
+    pub(crate) fn constructed_attribute(&self, of: &Value, name: &str) -> Result<Option<Value>> {
+        let Some(program) = &*self.program else { return Ok(None) };
+        program.deriver(self.view, &Cancel::default()).attribute_of(of, name).map_err(refusal)
+    }
+}
+
+fn refusal(error: RunError) -> QueryError {
+    match error {
+        RunError::Snapshot(error) => error.into(),
+        other => QueryError::Invalid(other.to_string()),
     }
 }

@@ -10,8 +10,10 @@ use annex_schemas::{CompileError, Dictionary, InstanceId, Source, Value};
 use annex_snapshot::View;
 use foldhash::{HashMap, HashSet};
 
+use super::catalog::Type;
 use super::code::Code;
 use super::datum::{Charge, Datum};
+use super::error::Evaluated;
 use super::lower::{Scope, Text, lower_schemas};
 use super::machine::{Machine, SameModel, Task};
 use super::shape::{Origin, Shapes};
@@ -147,6 +149,27 @@ impl Program {
 pub struct Deriver<'a>(Machine<'a>);
 
 impl Deriver<'_> {
+    /// An attribute of an entity value that [`Deriver::derive`] gave, if it has one called `name`.
+    pub(crate) fn attribute_of(
+        &mut self,
+        value: &Value,
+        name: &str,
+    ) -> Result<Option<Value>, RunError> {
+        self.read_constructed(value, name)
+            .map_err(|it| RunError::from(it).during(format_args!("cannot derive {name}")))
+    }
+
+    fn read_constructed(&mut self, value: &Value, name: &str) -> Evaluated<Option<Value>> {
+        let machine = &mut self.0;
+        machine.begin(Task::Instance);
+        let value = machine.reconstruct(value, &Type::Any)?;
+        let Some(shape) = machine.shape_of(&value)? else { return Ok(None) };
+        let Some(at) = shape.field_named(name) else { return Ok(None) };
+        let part = machine.field(&value, at)?;
+        let domain = &shape.fields[at].domain;
+        machine.export(&part, domain, &mut SameModel(&machine.code.catalog), 0).map(Some)
+    }
+
     /// `None` if there is no such base instance, or it has no derived attribute `name`, which may
     /// be `Entity.Name`. A constructed entity value is its attributes under its entity's name.
     pub fn derive(&mut self, id: InstanceId, name: &str) -> Result<Option<Value>, RunError> {
@@ -155,11 +178,8 @@ impl Deriver<'_> {
         machine.begin(Task::Instance);
         machine.exported = Charge::default();
         let Some(shape) = machine.shape_of_instance(id)? else { return Ok(None) };
-        let Ok(attribute) = shape.layout.attribute(name) else { return Ok(None) };
-        let mut fields = shape.fields.iter().enumerate();
-        let found = fields.find(|(_, it)| {
-            std::ptr::eq(shape.attribute(it), attribute) && matches!(it.origin, Origin::Derived(_))
-        });
+        let found = shape.field_named(name).map(|at| (at, &shape.fields[at]));
+        let found = found.filter(|it| matches!(it.1.origin, Origin::Derived(_)));
         let Some((at, field)) = found else { return Ok(None) };
         let value = machine.field(&Datum::Instance(id), at);
         let value = value.and_then(|it| {

@@ -118,6 +118,12 @@ impl Shape {
         self.places.get(&(Some(key.0), key.1)).copied()
     }
 
+    /// The field that `Name` or `Entity.Name` means.
+    pub(super) fn field_named(&self, name: &str) -> Option<usize> {
+        let attribute = self.layout.attribute(name).ok()?;
+        self.fields.iter().position(|it| std::ptr::eq(self.attribute(it), attribute))
+    }
+
     pub(super) fn find(&self, attribute: AttributeRef) -> Option<usize> {
         let by_name = || self.places.get(&(None, attribute.name)).copied();
         attribute.key.and_then(|it| self.field_of(it)).or_else(by_name)

@@ -174,6 +174,10 @@ impl<'a> Walk<'_, 'a> {
         self.spend(&value)?;
         match value {
             _ if at == stop => Ok(value),
+            _ if self.lens.is_constructed(&value) => {
+                let (value, next) = self.step_into(&value, at, stop)?;
+                self.until(value, next, stop)
+            }
             Value::Typed(typed) => self.until(typed.1, at, stop),
             Value::Aggregate(members) => {
                 let mut results = Vec::new();
@@ -213,6 +217,18 @@ impl<'a> Walk<'_, 'a> {
             }
             (None, _) => self.longest_name(instance, at, stop),
         }
+    }
+
+    /// As [`Walk::step`], for a derived entity value. Its attributes are `Entity.Name` or `Name`.
+    fn step_into(&self, of: &Value, at: usize, stop: usize) -> Result<(Value, usize)> {
+        for end in (at + 1..=stop.min(at + 2)).rev() {
+            if let Some(name) = Word::join(&self.path.keys[at..end])
+                && let Some(value) = self.lens.constructed_attribute(of, &name)?
+            {
+                return Ok((value, end));
+            }
+        }
+        Ok((Value::Unset, stop))
     }
 
     /// A name may have dots of its own, so the one that takes most keys is meant.

@@ -69,7 +69,7 @@ impl Dialect {
             check_declarations(&tree, &mut problems);
             let models = Models::resolve(&tree, definitions, &mut problems)?;
             let compiler = Compiler {
-                lowering: models.lowering(&source.text),
+                lowering: models.lowering(tree.kind, &source.text),
                 tree: &tree,
                 models,
                 problems: &mut problems,

@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::Definitions;
 use crate::express::Program;
-use crate::express::lower::{Global, Lowering, Scope};
+use crate::express::lower::{Advice, Global, Lowering, Scope};
 
 /// Each schema comes with the names, in capitals, that stand for it before `::`.
 pub(super) struct Models {
@@ -58,10 +58,17 @@ impl Models {
     }
 
     /// Starts to lower in a new scope, which sees the names of the base and of the extensions.
-    pub(super) fn lowering<'a>(&self, text: &'a str) -> Lowering<'a> {
+    pub(super) fn lowering<'a>(&self, kind: DialectKind, text: &'a str) -> Lowering<'a> {
         let (base, names) = &self.base;
         let mut lowering = Lowering::new(base.code.clone(), base.scopes.clone(), text);
         lowering.is_strict = true;
+        lowering.advice = Advice {
+            may_extend: kind != DialectKind::Rules,
+            lacks_text: !base.has_rules(),
+            target: self.target.as_ref().and_then(|(target, names)| {
+                Some((target.dictionary().clone(), names.first()?.to_ascii_lowercase()))
+            }),
+        };
         lowering.scope = lowering.scopes.all.len();
         let models = names.iter().map(|it| (it.clone(), 0)).collect();
         let added = lowering.scope + 1;

@@ -42,6 +42,8 @@ pub struct QueryFunction {
     row: Type,
     /// That type, if it is a view entity.
     view: Option<Kind>,
+    /// Whether it is declared to return an aggregate.
+    is_aggregate: bool,
 }
 
 /// The result of a query.
@@ -79,7 +81,8 @@ impl QuerySchema {
         Ok(&self.function(function)?.parameters)
     }
 
-    /// Calls a query function. An aggregate result has a row for each member, and `?` has none.
+    /// Calls a query function. An aggregate result has a row for each member. `?` has none,
+    /// and is an error where an aggregate is declared.
     pub fn call(
         &self,
         view: &View,
@@ -140,6 +143,12 @@ impl QueryFunction {
     fn rows(&self, machine: &mut Machine<'_>, result: &Datum) -> Evaluated<Vec<Vec<Value>>> {
         let rows = match result {
             Datum::Aggregate(rows, _) => rows.members(),
+            // With no rows, this would pass for a query that matches nothing.
+            Datum::Indeterminate if self.is_aggregate => fail!(
+                "the result is ?, not an aggregate. Adding an unset value to an aggregate, as in \
+                 `r := r + x.Name`, makes all of it ?; write NVL(x.Name, ''), or test \
+                 EXISTS(x.Name) first. For no rows, return []"
+            ),
             Datum::Indeterminate => &[],
             row => std::slice::from_ref(row),
         };
@@ -246,9 +255,9 @@ impl Compiler<'_> {
         let (catalog, routine) =
             (&self.lowering.code.catalog, &self.lowering.code.routines[signature.routine]);
         let names = parameters.iter().flat_map(|it| &it.names).map(|it| it.text.clone());
-        let row = match catalog.unfold(&routine.result.domain).0 {
-            Type::Aggregate(rows) => rows.member.clone(),
-            _ => routine.result.domain.clone(),
+        let (row, is_aggregate) = match catalog.unfold(&routine.result.domain).0 {
+            Type::Aggregate(rows) => (rows.member.clone(), true),
+            _ => (routine.result.domain.clone(), false),
         };
         let view = catalog.entity_of(&row).filter(|it| views.contains(it));
         Some(QueryFunction {
@@ -260,6 +269,7 @@ impl Compiler<'_> {
             routine: signature.routine,
             row,
             view,
+            is_aggregate,
         })
     }
 }

@@ -1,5 +1,6 @@
 //! From syntax trees to [`Code`]: resolves every name, and notes those that mean nothing.
 
+mod advice;
 mod call;
 mod constraint;
 mod data_type;
@@ -13,6 +14,7 @@ mod statement;
 
 use std::sync::Arc;
 
+pub(super) use advice::Advice;
 use annex_schemas::did_you_mean;
 use annex_schemas::limits::{MAX_ERRORS, MAX_ERRORS_SHOWN};
 use annex_schemas::syntax::Span;
@@ -64,6 +66,7 @@ pub(super) struct Lowering<'a> {
     pub(super) text: &'a str,
     /// Whether to refuse what is legal but can never give a value. Published schemas have that.
     pub(super) is_strict: bool,
+    pub(super) advice: Advice,
     frame: Frame,
     outer_frames: Vec<Frame>,
     /// By name in capitals, innermost last.
@@ -89,6 +92,7 @@ impl<'a> Lowering<'a> {
             scope: 0,
             text,
             is_strict: false,
+            advice: Advice::default(),
             frame,
             outer_frames,
             bindings,

@@ -13,6 +13,9 @@ use crate::express::machine::Builtin;
 
 pub(super) const SELF: Expr = Expr::Variable(Variable { outer: None, slot: 0 });
 
+/// The sort of name of which even a built-in schema has all.
+const KIND: &str = "entity or type";
+
 impl Member {
     pub(super) fn reference(&self) -> AttributeRef {
         AttributeRef { key: Some(self.key), name: self.symbol }
@@ -38,7 +41,7 @@ impl Lowering<'_> {
                 Err(self.report(name.span, format!("{name} {reason}")))
             }
             Some(_) => Err(self.report(name.span, format!("{name} is not an entity or a type"))),
-            None => Err(self.unknown(name, "entity or type")),
+            None => Err(self.unknown(name, KIND)),
         }
     }
 
@@ -67,8 +70,11 @@ impl Lowering<'_> {
         let built_in =
             Builtin::ALL.iter().map(|it| it.0).chain(["BOOLEAN", "INTEGER", "REAL", "STRING"]);
         let variables = self.bound.iter().map(String::as_str);
-        let hint = self
+        let mut hint = self
             .hint(name, attributes.chain(variables).chain(kinds).chain(routines).chain(built_in));
+        if hint.is_empty() && sort != KIND {
+            hint = self.advice.on_name();
+        }
         self.report(name.span, format!("there is no {sort} {name}{hint}"))
     }
 
@@ -106,8 +112,10 @@ impl Lowering<'_> {
         }
         // The entities after a rule's FOR are its variables, and hide enumeration items.
         let is_bound = self.bindings.get(&name.key()).is_some_and(|it| !it.is_empty());
-        let item = catalog.item(&name.key()).filter(|_| !is_bound);
-        let value = match (self.global(name), item) {
+        let global = self.global(name);
+        let is_hidden = is_bound || global.as_ref().is_some_and(|it| self.hides_items(it));
+        let item = catalog.item(&name.key()).filter(|_| !is_hidden);
+        let value = match (global, item) {
             (Some(Global::Constant(number)), _) => Expr::Constant(number),
             (Some(Global::Routine(it)), _) if it.by_reference.is_empty() => {
                 return self.call(name, &[]);
@@ -128,6 +136,19 @@ impl Lowering<'_> {
             (None, _) => self.unknown(name, "variable, attribute or constant"),
         };
         (value, Type::Any)
+    }
+
+    /// A schema that declares an extension means its entities, whatever items the base has.
+    fn hides_items(&self, global: &Global) -> bool {
+        match global {
+            Global::Kind(kind) => {
+                let definition = &self.code.catalog[*kind];
+                definition.name.extension.is_some() && !definition.is_local()
+            }
+            // Such as a name that several extensions declare.
+            Global::Unusable(_) => self.is_strict,
+            _ => false,
+        }
     }
 
     pub(super) fn this(&mut self, span: Span) -> Typed {
@@ -180,10 +201,12 @@ impl Lowering<'_> {
     /// Resolves qualifiers, and changes `domain` to the type that they lead to.
     fn steps(&mut self, domain: &mut Type, qualifiers: &[Qualifier]) -> Result<Vec<Step>, Expr> {
         let mut steps = Vec::new();
+        let mut within = None;
         for qualifier in qualifiers {
+            within = self.code.catalog.entity_of(domain).or(within);
             let step;
             (step, *domain) = match qualifier {
-                Qualifier::Attribute(name) => self.attribute(domain, name)?,
+                Qualifier::Attribute(name) => self.attribute(domain, name, within)?,
                 Qualifier::Group(name) => {
                     self.entity(name).map(|it| (Step::Group(it), Type::Named(it)))?
                 }
@@ -201,7 +224,13 @@ impl Lowering<'_> {
         Ok(steps)
     }
 
-    fn attribute(&mut self, of: &Type, name: &Name) -> Result<(Step, Type), Expr> {
+    /// `within` is the last entity that the path is known to pass through.
+    fn attribute(
+        &mut self,
+        of: &Type,
+        name: &Name,
+        within: Option<Kind>,
+    ) -> Result<(Step, Type), Expr> {
         let catalog = &self.code.catalog;
         let entity = catalog.entity_of(of);
         if let Some(member) = entity.and_then(|it| catalog.member(it, &name.text)) {
@@ -215,10 +244,18 @@ impl Lowering<'_> {
         {
             return Ok((Step::Attribute(AttributeRef { key: None, name }), Type::Any));
         }
+        // Neither an extension nor the base's text adds to a view entity or to a map's target.
+        let is_local = within.is_some_and(|it| catalog[it].is_local());
+        if entity.is_none()
+            && is_local
+            && let Some(message) = self.advice.on_target_attribute(name)
+        {
+            return Err(self.report(name.span, message));
+        }
         let owners = catalog.iter().filter(|it| may_have(&it.0));
         let mut hint = self.hint(name, owners.flat_map(|it| &it.1.members).map(|it| &*it.name));
-        if hint.is_empty() && self.is_strict {
-            "; if an extension adds it, DECLARE that extension".clone_into(&mut hint);
+        if hint.is_empty() && !is_local {
+            hint = self.advice.on_attribute();
         }
         let holder = entity
             .map_or("no entity has an".into(), |it| format!("{} has no", catalog[it].name.name));

@@ -2,10 +2,13 @@
 
 use std::rc::Rc;
 
+use annex_schemas::descriptor::AggregateKind;
+use annex_schemas::{Role, Value};
+
 use super::Machine;
-use crate::express::catalog::{AttributeKey, Kind};
+use crate::express::catalog::{AttributeKey, Kind, Type};
 use crate::express::code::Expr;
-use crate::express::datum::{Constructed, Datum};
+use crate::express::datum::{Aggregate, Constructed, Datum, import};
 use crate::express::error::{Evaluated, fail};
 use crate::express::shape::{Origin, Shape};
 
@@ -26,6 +29,38 @@ impl Machine<'_> {
             }
         }
         Ok(constructed.into())
+    }
+
+    /// Reads back what was exported to the same model, with its entity values constructed anew.
+    pub(in crate::express) fn reconstruct(
+        &mut self,
+        value: &Value,
+        domain: &Type,
+    ) -> Evaluated<Datum> {
+        let catalog = &self.code.catalog;
+        match value {
+            Value::Typed(typed)
+                if let Value::Aggregate(values) = &typed.1
+                    && catalog.base.defined_type(&typed.0).is_none() =>
+            {
+                let shape = self.shapes.of_record(None, &typed.0);
+                let mut constructed = Constructed::new(shape.clone());
+                let in_file_order = shape.fields.iter().enumerate().filter(|(_, it)| {
+                    matches!(shape.attribute(it).role, Role::Explicit(_) | Role::Derived(Some(_)))
+                });
+                for ((at, field), value) in in_file_order.zip(values) {
+                    constructed.replace(at, self.reconstruct(value, &field.domain)?)?;
+                }
+                Ok(constructed.into())
+            }
+            Value::Aggregate(values) => {
+                let member = catalog.member_type(domain);
+                let members = values.iter().map(|it| self.reconstruct(it, member));
+                let members = members.collect::<Evaluated<_>>()?;
+                self.coerce(Aggregate::new(Some(AggregateKind::List), members)?.into(), domain, &[])
+            }
+            _ => import(catalog, value, domain),
+        }
     }
 
     /// `left || right`.

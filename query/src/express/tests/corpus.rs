@@ -7,6 +7,8 @@ use annex_schemas::{InstanceId, Source};
 use foldhash::HashMap;
 
 use super::{Cancel, Defined, Outcome, Program, format_value, read};
+use crate::selector::Selector;
+use crate::{Column, Lens};
 
 /// The files of one folder, by name.
 fn files(folder: &str) -> Vec<(String, Vec<u8>)> {
@@ -72,4 +74,15 @@ fn the_official_text_derives_attributes_of_a_model_with_the_built_in_dictionary(
         "(IFCDIRECTION(((0.,1.,0.))),IFCDIRECTION(((-1.,0.,0.))),IFCDIRECTION(((0.,0.,1.))))"
     );
     assert_eq!(derive(5, "Dimensions"), "IFCDIMENSIONALEXPONENTS((1,1,-2,0,0,0,0))");
+
+    let lens = Lens::new(&view, &[]).deriving(|| Some(program));
+    let column = |id, path| {
+        format_value(&Column::parse(path, &lens).unwrap().value(&lens, InstanceId(id)).unwrap())
+    };
+    assert_eq!(column(5, "Dimensions.TimeExponent"), "-2");
+    assert_eq!(column(4, "P.1.DirectionRatios"), "(-1.,0.,0.)");
+    assert_eq!(column(4, "P.DirectionRatios"), "(0.,1.,0.,-1.,0.,0.,0.,0.,1.)");
+    assert_eq!(column(4, "P.Dim"), "(3,3,3)");
+    let selector = Selector::parse("IfcSIUnit, query:Dimensions.LengthExponent=1", &lens, true);
+    assert_eq!(selector.unwrap().select(&lens, InstanceId(0), 9).unwrap(), [InstanceId(5)]);
 }

@@ -162,3 +162,37 @@ fn all_errors_come_at_once() {
         "SCHEMA_MAP m; END_SCHEMA_MAP; --! needs `DECLARE src INSTANCE OF SOURCE_SCHEMA Name;`",
     );
 }
+
+#[test]
+fn advice_on_an_unknown_name_fits_where_it_stands() {
+    let defined = Defined::of(&["SCHEMA t; ENTITY spot; across : REAL; END_ENTITY;
+        ENTITY part; site : spot; END_ENTITY; END_SCHEMA;"]);
+    let message = |text: &str| {
+        Dialect::compile(&source(text), &defined).unwrap_err().diagnostics()[0].message.clone()
+    };
+    let advises = |it: String| (it.contains("`annex schema define`"), it.contains("DECLARE"));
+    let query = |base: &str, entity: &str| {
+        message(&format!(
+            "QUERY_SCHEMA q FOR {base}; QUERY_FUNCTION f(d : {entity}) : INTEGER; RETURN (d.Dim);
+            END_QUERY_FUNCTION; END_QUERY_SCHEMA;"
+        ))
+    };
+    assert_eq!(advises(query("IFC4", "IfcDirection")), (true, true));
+    assert_eq!(advises(query("t", "spot")), (false, true));
+    for name in ["SELF.Dim", "IfcCrossProduct(SELF, SELF)"] {
+        let rules = format!(
+            "RULE_SCHEMA r FOR IFC4; ENTITY IfcDirection; WHERE EXISTS({name}); END_ENTITY; END_RULE_SCHEMA;"
+        );
+        assert_eq!(advises(message(&rules)), (true, false), "{name}");
+    }
+    let map = |path: &str| {
+        message(&format!(
+            "SCHEMA_MAP m; GLOBAL DECLARE src INSTANCE OF SOURCE_SCHEMA IFC4;
+              DECLARE trg INSTANCE OF TARGET_SCHEMA t; END_GLOBAL;
+            MAP p : trg::part; FROM (w : IfcWall); BEGIN_MAP {path} := 1; END_MAP; END_SCHEMA_MAP;"
+        ))
+    };
+    assert_eq!(map("p.qqqqqq"), "part has no attribute qqqqqq");
+    assert_eq!(map("p.site.qqqqqq"), "no entity has an attribute qqqqqq");
+    assert!(map("p.site.across").ends_with("as in `trg::spot(...)`"));
+}

@@ -5,6 +5,7 @@ mod dialects;
 mod expressions;
 mod limits;
 mod maps;
+mod paths;
 mod queries;
 mod statements;
 mod validation;

@@ -147,3 +147,31 @@ fn a_join_of_large_extents_takes_few_steps() {
         "9000"
     );
 }
+
+#[test]
+fn an_entity_of_an_extension_hides_an_enumeration_item() {
+    let row = |row| select("(w : IfcWall)", row);
+    assert_eq!(row("WorkOrder, SIZEOF(Asset)"), "(#40) 3");
+    assert_eq!(
+        row("QUERY(it <* WorkOrder | w IN it.Subjects), IfcProjectOrderTypeEnum.WORKORDER"),
+        "(#40) .WORKORDER."
+    );
+}
+
+#[test]
+fn an_indeterminate_aggregate_is_an_error() {
+    let defined = Defined::of(&[FACILITY]);
+    let names = |domain: &str, name: &str| {
+        let text = format!(
+            "QUERY_SCHEMA q FOR IFC4; QUERY_FUNCTION f : {domain};
+              LOCAL r : LIST OF STRING := []; END_LOCAL;
+              FROM (SUBTYPE e : IfcElement); r := r + {name}; RETURN (r);
+            END_QUERY_FUNCTION; END_QUERY_SCHEMA;"
+        );
+        call(&compiled(&defined, &text), &building(&defined), "f", &[])
+    };
+    let error = names("LIST OF STRING", "e.Name").unwrap_err().to_string();
+    assert!(error.contains("NVL") && error.contains("EXISTS"), "{error}");
+    assert_eq!(names("LIST OF STRING", "NVL(e.Name, '')").unwrap(), "'North'; 'South'; ''");
+    assert_eq!(names("GENERIC", "e.Name").unwrap(), "");
+}
