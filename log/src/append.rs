@@ -1,11 +1,12 @@
 //! Appending commits, and staging their bulk ahead of them.
 
+use std::io;
 use std::sync::Arc;
 
 use redb::{ReadableTable, WriteTransaction};
 
 use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
-use crate::{Blob, Commit, Draft, Event, Hash, Log, LogError, Position};
+use crate::{Blob, Commit, Draft, Hash, Log, LogError, Position};
 
 /// redb gives a large value a page whose size is a power of two. A piece, its key and the
 /// page's own header just fill 64 KiB.
@@ -26,13 +27,15 @@ pub struct Batch {
     tip: Tip,
     commits: Vec<(Arc<Commit>, Vec<u8>)>,
     blobs: Vec<Arc<Blob>>,
+    /// Commits whose append failed, and which may have reached the file all the same.
+    failed: Vec<Arc<Commit>>,
 }
 
 impl Batch {
     /// An empty batch that follows the last commit of `log`.
     pub(crate) fn after(log: &Log) -> Result<Self, LogError> {
         let tip = log.read()?.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
-        Ok(Self { durable: tip, tip, commits: Vec::new(), blobs: Vec::new() })
+        Ok(Self { durable: tip, tip, commits: Vec::new(), blobs: Vec::new(), failed: Vec::new() })
     }
 
     /// The position that the next commit will have.
@@ -52,6 +55,22 @@ impl Batch {
         Ok(commit)
     }
 
+    /// The hash of the last commit, durable or not.
+    pub(crate) fn head(&self) -> Hash {
+        self.tip.hash
+    }
+
+    /// Adds a commit of another log byte for byte, if it is sound and comes next.
+    pub(crate) fn push_row(&mut self, row: Vec<u8>) -> Result<(), LogError> {
+        let commit = Commit::from_row(self.next_position(), &row)?;
+        if commit.previous() != self.tip.hash {
+            return Err(LogError::DamagedCommit(commit.position()));
+        }
+        self.tip = Tip::at(&commit);
+        self.commits.push((Arc::new(commit), row));
+        Ok(())
+    }
+
     /// The commit in this batch that answers a request.
     pub fn commit_for_request(&self, id: &str) -> Option<&Arc<Commit>> {
         self.commits().find(|commit| commit.request.as_ref().is_some_and(|it| it.id == id))
@@ -64,27 +83,69 @@ impl Batch {
 
     /// Makes the commits durable, all or none, and empties the batch either way.
     pub(crate) fn append_to(&mut self, log: &Log) -> Result<(), LogError> {
-        let outcome = if self.commits.is_empty() { Ok(()) } else { self.write(log) };
-        match outcome {
-            Ok(()) => self.durable = self.tip,
-            Err(_) => self.tip = self.durable,
+        if self.commits.is_empty() {
+            return Ok(());
         }
-        self.commits.clear();
+        let outcome = log.write(|transaction| self.write(transaction));
+        let commits = std::mem::take(&mut self.commits).into_iter().map(|(commit, _)| commit);
         self.blobs.clear();
+        if outcome.is_ok() {
+            self.durable = self.tip;
+            self.failed.clear();
+        } else {
+            self.tip = self.durable;
+            self.failed.extend(commits);
+            self.settle_failure(log);
+        }
         outcome
     }
 
-    fn write(&self, log: &Log) -> Result<(), LogError> {
-        let transaction = log.begin_write()?;
-        for blob in &self.blobs {
-            put_blob(&transaction, blob)?;
+    /// A commit whose sync failed can be in the file, and yet not be safe there. Its caller is
+    /// told that it failed, so it is taken out: now if possible, or else by the next append.
+    fn settle_failure(&mut self, log: &Log) {
+        let Ok(last) = log.read().and_then(|it| it.last_commit()) else { return };
+        let last = last.map(|it| it.hash()).unwrap_or_default();
+        if last == self.durable.hash || log.write(|it| self.withdraw_failed(it)).is_ok() {
+            self.failed.clear();
         }
-        self.write_rows(&transaction)?;
-        let events = self.commits().flat_map(|commit| &commit.events);
-        for blob in events.flat_map(Event::blobs) {
+    }
+
+    /// Leaves the log ending at the last commit that was acknowledged.
+    fn withdraw_failed(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
+        let mut commits = transaction.open_table(COMMITS)?;
+        for commit in &self.failed {
+            let position = commit.position().0;
+            if !commits.get(position)?.is_some_and(|row| commit.is_in(row.value())) {
+                continue;
+            }
+            commits.remove(position)?;
+            transaction.open_table(CATALOGUE)?.remove(position)?;
+            if let Some(at) = commit.subject {
+                transaction.open_table(VERSIONS)?.remove((at.model.0, at.version.0))?;
+            }
+            if let Some(request) = &commit.request {
+                transaction.open_table(REQUESTS)?.remove(request.id.as_str())?;
+            }
+        }
+        // The file is not locked during the moment in which it is opened again.
+        if commits.last()?.map_or(0, |(position, _)| position.value()) != self.durable.position.0 {
+            return Err(io::Error::other("another process has changed it; open it again").into());
+        }
+        Ok(())
+    }
+
+    fn write(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
+        self.withdraw_failed(transaction)?;
+        for blob in &self.blobs {
+            put_blob(transaction, blob)?;
+        }
+        for blob in self.commits().flat_map(|commit| commit.blobs()) {
+            if transaction.open_table(BLOBS)?.get((blob.hash.0, 0))?.is_none() {
+                return Err(LogError::DamagedBlob(blob.hash));
+            }
             transaction.open_table(STAGED)?.remove(blob.hash.0)?;
         }
-        Ok(transaction.commit()?)
+        self.write_rows(transaction)
     }
 
     fn write_rows(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
@@ -104,7 +165,7 @@ impl Batch {
                 };
                 requests.insert(request.id.as_str(), position)?;
             }
-            if commit.events.iter().any(Event::is_catalogued) {
+            if commit.is_catalogued() {
                 transaction.open_table(CATALOGUE)?.insert(position, ())?;
             }
         }
@@ -122,11 +183,12 @@ impl Log {
     /// Writes a blob ahead of the commit that will refer to it, so that a long import never
     /// holds the writer for long. If no commit comes, the next opening removes the blob.
     pub fn stage(&self, blob: &Blob) -> Result<(), LogError> {
-        let transaction = self.begin_write()?;
-        if put_blob(&transaction, blob)? {
-            transaction.open_table(STAGED)?.insert(blob.reference().hash.0, ())?;
-        }
-        Ok(transaction.commit()?)
+        self.write(|transaction| {
+            if put_blob(transaction, blob)? {
+                transaction.open_table(STAGED)?.insert(blob.reference().hash.0, ())?;
+            }
+            Ok(())
+        })
     }
 }
 

@@ -6,7 +6,7 @@ use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::archive::{Loadable, to_archive};
 use crate::blob::{compress, decompress};
-use crate::{Event, Hash, LogError, ModelVersion, Position};
+use crate::{BlobRef, Event, Hash, LogError, ModelVersion, Position};
 
 const PLAIN_ROW: u8 = 1;
 const COMPRESSED_ROW: u8 = 2;
@@ -42,6 +42,17 @@ pub struct Draft {
     pub request: Option<Request>,
     /// What happened, in order.
     pub events: Vec<Event>,
+}
+
+impl Draft {
+    /// The blobs that the events refer to.
+    pub(crate) fn blobs(&self) -> impl Iterator<Item = BlobRef> {
+        self.events.iter().flat_map(Event::blobs)
+    }
+
+    pub(crate) fn is_catalogued(&self) -> bool {
+        self.events.iter().any(Event::is_catalogued)
+    }
 }
 
 /// Everything that the hash covers.
@@ -93,6 +104,11 @@ impl Commit {
             Some(Self { hash, body })
         };
         read().ok_or(LogError::DamagedCommit(position))
+    }
+
+    /// Whether `row` claims to hold this commit.
+    pub(crate) fn is_in(&self, row: &[u8]) -> bool {
+        row.get(1..).is_some_and(|rest| rest.starts_with(&self.hash.0))
     }
 
     /// The hash of this commit, and through it of all before.

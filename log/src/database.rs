@@ -1,9 +1,13 @@
-//! The redb file and its tables.
+//! The redb file and its tables, kept usable through failed writes and damaged pages.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::sync::Arc;
 
+use parking_lot::{Mutex, RwLock};
 use redb::{ConcurrencyMode, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
 
+use crate::read::Tables;
 use crate::{LogError, LogReader};
 
 /// Position to row.
@@ -33,72 +37,186 @@ pub enum Access {
     Read,
 }
 
-enum Database {
+pub(crate) enum Handle {
     Writable(redb::Database),
     ReadOnly(redb::ReadOnlyDatabase),
 }
 
+/// Runs `act`, and reports a panic as damage: redb trusts the pages that it reads.
+pub(crate) fn guarded<T>(act: impl FnOnce() -> Result<T, LogError>) -> Result<T, LogError> {
+    catch_unwind(AssertUnwindSafe(act))
+        .unwrap_or_else(|_| Err(LogError::DamagedFile("a page makes no sense".into())))
+}
+
+/// One opening of the file.
+struct Opening {
+    number: u64,
+    /// `None` if the file could not be opened again.
+    handle: Option<Handle>,
+}
+
+impl Opening {
+    fn handle(&self) -> Result<&Handle, LogError> {
+        self.handle.as_ref().ok_or_else(|| redb::Error::DatabaseClosed.into())
+    }
+
+    fn tables(&self) -> Result<Tables, LogError> {
+        let transaction = guarded(|| match self.handle()? {
+            Handle::Writable(database) => Ok(database.begin_read()?),
+            Handle::ReadOnly(database) => Ok(database.begin_read()?),
+        })?;
+        Ok(Tables::new(transaction, self.number))
+    }
+
+    fn close(&mut self) {
+        // Closing only saves the next opening a repair, so nothing is lost if it fails.
+        let handle = self.handle.take();
+        let _ = catch_unwind(AssertUnwindSafe(|| drop(handle)));
+    }
+}
+
+impl Drop for Opening {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+/// After one I/O error redb refuses everything, reads too. This opens the file again.
+pub(crate) struct Database {
+    open: Box<dyn Fn() -> Result<Handle, LogError> + Send + Sync>,
+    opening: RwLock<Opening>,
+    /// Held from the start of a write until the file is usable again, and taken before `opening`.
+    writing: Mutex<()>,
+}
+
+impl Database {
+    fn reopen(&self) -> Result<(), LogError> {
+        let mut opening = self.opening.write();
+        opening.close();
+        opening.number += 1;
+        opening.handle = Some(guarded(&self.open)?);
+        Ok(())
+    }
+
+    /// Repeats a read that failed on some opening, while no write can make it fail again.
+    pub(crate) fn read_again<T>(
+        &self,
+        failed_opening: u64,
+        read: impl FnOnce(Tables) -> Result<T, LogError>,
+    ) -> Result<T, LogError> {
+        let _writing = self.writing.lock();
+        let is_usable = |it: &Opening| it.number != failed_opening && it.handle.is_some();
+        if !is_usable(&self.opening.read()) {
+            self.reopen()?;
+        }
+        let tables = self.opening.read().tables()?;
+        read(tables)
+    }
+}
+
 /// An open log.
 pub struct Log {
-    database: Database,
+    database: Arc<Database>,
 }
 
 impl Log {
     /// Opens the log at `path`. A writer creates it if it is missing, and repairs it if need be.
     pub fn open(path: &Path, access: Access) -> Result<Self, LogError> {
-        let mut builder = redb::Builder::new();
-        builder.set_cache_size(CACHE_BYTES).set_concurrency_mode(match access {
-            Access::Exclusive => ConcurrencyMode::ExclusiveWriter,
-            Access::Write | Access::Read => ConcurrencyMode::SingleWriter,
-        });
-        if access == Access::Read {
-            return Ok(Self { database: Database::ReadOnly(builder.open_read_only(path)?) });
-        }
-        let log = Self { database: Database::Writable(builder.create(path)?) };
-        log.drop_staged_blobs()?;
-        Ok(log)
+        let path = path.to_owned();
+        Self::opened_by(move || {
+            let mut builder = redb::Builder::new();
+            builder.set_cache_size(CACHE_BYTES).set_concurrency_mode(match access {
+                Access::Exclusive => ConcurrencyMode::ExclusiveWriter,
+                Access::Write | Access::Read => ConcurrencyMode::SingleWriter,
+            });
+            Ok(match access {
+                Access::Read => Handle::ReadOnly(builder.open_read_only(&path)?),
+                Access::Write | Access::Exclusive => Handle::Writable(builder.create(&path)?),
+            })
+        })
     }
 
     /// An empty log that is kept nowhere.
     pub fn in_memory() -> Result<Self, LogError> {
-        let backend = redb::backends::InMemoryBackend::new();
-        Ok(Self {
-            database: Database::Writable(redb::Builder::new().create_with_backend(backend)?),
+        Self::opened_by(|| {
+            let backend = redb::backends::InMemoryBackend::new();
+            Ok(Handle::Writable(redb::Builder::new().create_with_backend(backend)?))
         })
+    }
+
+    pub(crate) fn opened_by(
+        open: impl Fn() -> Result<Handle, LogError> + Send + Sync + 'static,
+    ) -> Result<Self, LogError> {
+        let handle = guarded(&open)?;
+        let is_writable = matches!(handle, Handle::Writable(_));
+        let opening = RwLock::new(Opening { number: 0, handle: Some(handle) });
+        let database = Database { open: Box::new(open), opening, writing: Mutex::new(()) };
+        let log = Self { database: Arc::new(database) };
+        log.check_outline()?;
+        if is_writable {
+            log.drop_staged_blobs()?;
+        }
+        Ok(log)
     }
 
     /// The log as it is now. Holding a reader stops redb from reusing pages, so keep it briefly.
     pub fn read(&self) -> Result<LogReader, LogError> {
-        Ok(LogReader::new(match &self.database {
-            Database::Writable(database) => database.begin_read()?,
-            Database::ReadOnly(database) => database.begin_read()?,
-        }))
+        let opening = self.database.opening.read();
+        let (number, tables) = (opening.number, opening.tables());
+        drop(opening);
+        let tables = match tables {
+            Err(LogError::Io(_)) => self.database.read_again(number, Ok),
+            tables => tables,
+        };
+        Ok(LogReader::new(self.database.clone(), tables?))
     }
 
-    pub(crate) fn begin_write(&self) -> Result<WriteTransaction, LogError> {
-        match &self.database {
-            Database::Writable(database) => Ok(database.begin_write()?),
-            Database::ReadOnly(_) => Err(LogError::ReadOnly),
+    /// Makes a change durable. After an I/O error, it is there in full or not at all.
+    pub(crate) fn write(
+        &self,
+        change: impl FnOnce(&WriteTransaction) -> Result<(), LogError>,
+    ) -> Result<(), LogError> {
+        let database = &self.database;
+        let _writing = database.writing.lock();
+        if database.opening.read().handle.is_none() {
+            database.reopen()?;
         }
+        let outcome = guarded(|| {
+            let transaction = match database.opening.read().handle()? {
+                Handle::Writable(database) => database.begin_write()?,
+                Handle::ReadOnly(_) => return Err(LogError::ReadOnly),
+            };
+            change(&transaction)?;
+            Ok(transaction.commit()?)
+        });
+        if matches!(outcome, Err(LogError::Io(_))) {
+            // If this fails too, the next read or write tries again and reports why.
+            let _ = database.reopen();
+        }
+        outcome
     }
 
     /// Removes what imports that never committed left behind.
     fn drop_staged_blobs(&self) -> Result<(), LogError> {
-        let Some(staged) = self.read()?.table(STAGED)? else { return Ok(()) };
-        let mut hashes = Vec::new();
-        for row in staged.iter()? {
-            hashes.push(row?.0.value());
-        }
+        let hashes: Vec<[u8; 32]> = self.read()?.with(|tables| {
+            let Some(staged) = tables.table(STAGED)? else { return Ok(Vec::new()) };
+            staged.iter()?.map(|row| Ok(row?.0.value())).collect()
+        })?;
         if hashes.is_empty() {
             return Ok(());
         }
-        let transaction = self.begin_write()?;
-        let mut blobs = transaction.open_table(BLOBS)?;
-        for hash in hashes {
-            blobs.retain_in((hash, 0)..=(hash, u32::MAX), |_, _| false)?;
+        let dropped = self.write(|transaction| {
+            let mut blobs = transaction.open_table(BLOBS)?;
+            for hash in hashes {
+                blobs.retain_in((hash, 0)..=(hash, u32::MAX), |_, _| false)?;
+            }
+            transaction.delete_table(STAGED)?;
+            Ok(())
+        });
+        match dropped {
+            // A store on a full disk must still open. The next opening tries again.
+            Err(LogError::Io(_)) => Ok(()),
+            outcome => outcome,
         }
-        drop(blobs);
-        transaction.delete_table(STAGED)?;
-        Ok(transaction.commit()?)
     }
 }

@@ -33,8 +33,27 @@ pub enum LogError {
     #[error("the change is too large to store as one commit; split it")]
     TooLarge,
     /// The disk failed or is full.
-    #[error("cannot use the log: {0}")]
+    #[error("cannot use the log: {0}{advice}", advice = advice(.0))]
     Io(Arc<io::Error>),
+}
+
+fn advice(error: &io::Error) -> &'static str {
+    match error.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            "; make room on the store's disk, and try again"
+        }
+        _ => "",
+    }
+}
+
+impl LogError {
+    /// Lays any damage at the door of the commit that was being read.
+    pub(crate) fn at(self, position: Position) -> Self {
+        match self {
+            Self::DamagedFile(_) | Self::DamagedBlob(_) => Self::DamagedCommit(position),
+            other => other,
+        }
+    }
 }
 
 impl From<io::Error> for LogError {
@@ -45,11 +64,15 @@ impl From<io::Error> for LogError {
 
 impl From<redb::Error> for LogError {
     fn from(error: redb::Error) -> Self {
+        use io::ErrorKind::{InvalidData, UnexpectedEof};
         use redb::Error;
         match error {
             Error::DatabaseAlreadyOpen | Error::LockProtocolMismatch => Self::Locked,
             Error::RepairAborted => Self::NeedsRepair,
-            Error::Io(error) if error.kind() != io::ErrorKind::InvalidData => error.into(),
+            // A read beyond the end of the file follows a damaged pointer, or the file is cut.
+            Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {
+                error.into()
+            }
             Error::PreviousIo | Error::DatabaseClosed | Error::Backend(_) => {
                 io::Error::other(error.to_string()).into()
             }

@@ -1,10 +1,12 @@
 //! The log: events, commits, the hash chain and group commit. The only crate that knows redb.
 //!
-//! It does not know what an event means, and never changes or removes a commit. It is internal
+//! It does not know what an event means, and never changes or removes a commit that it
+//! has acknowledged. It is internal
 //! to Annex: its items are public for the other crates of the workspace and may change.
 
 mod append;
 pub mod archive;
+mod backup;
 mod blob;
 mod commit;
 mod database;
@@ -15,13 +17,15 @@ mod queue;
 mod read;
 #[cfg(test)]
 mod tests;
+mod verify;
 
 pub use append::Batch;
+pub use backup::{BackupError, backup_head};
 pub use blob::{Blob, BlobRef, Frame};
 pub use commit::{Commit, Draft, Request};
 pub use database::{Access, Log};
 pub use error::LogError;
 pub use event::Event;
 pub use ids::{Hash, ModelId, ModelVersion, Position, Version};
-pub use queue::{Sequencer, WriterQueue};
+pub use queue::{QueueError, Sequencer, WriterQueue};
 pub use read::LogReader;

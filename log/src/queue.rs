@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, Sender, TrySendError};
 
 use crate::{Batch, Log, LogError};
 
-/// Jobs that may wait for the writer. Beyond this, those who submit wait.
+/// Jobs that may wait for the writer. Beyond this, jobs are refused.
 const QUEUE_DEPTH: usize = 1024;
 
 /// How long the first job of a batch may wait for later ones to be decided.
@@ -32,6 +32,17 @@ pub trait Sequencer: Send + 'static {
     fn settle(&mut self, outcome: Result<(), LogError>);
 }
 
+/// Why a job was not queued. Nothing has become of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum QueueError {
+    /// As many jobs as may wait are waiting.
+    #[error("{QUEUE_DEPTH} writes are waiting already; try again shortly")]
+    Full,
+    /// The writer is gone.
+    #[error("the store's writer has stopped; open it again")]
+    Stopped,
+}
+
 /// The way to the writer thread. Dropping it finishes the jobs that are queued.
 pub struct WriterQueue<Job> {
     jobs: Option<Sender<Job>>,
@@ -48,12 +59,13 @@ impl<Job: Send + 'static> WriterQueue<Job> {
         Ok(Self { jobs: Some(jobs), thread: Some(thread) })
     }
 
-    /// Queues a job, waiting while the queue is full. Gives it back if the writer is gone.
-    pub fn submit(&self, job: Job) -> Result<(), Job> {
-        match &self.jobs {
-            Some(jobs) => jobs.send(job).map_err(|error| error.0),
-            None => Err(job),
-        }
+    /// Queues a job. Never waits.
+    pub fn submit(&self, job: Job) -> Result<(), QueueError> {
+        let jobs = self.jobs.as_ref().ok_or(QueueError::Stopped)?;
+        jobs.try_send(job).map_err(|error| match error {
+            TrySendError::Full(_) => QueueError::Full,
+            TrySendError::Disconnected(_) => QueueError::Stopped,
+        })
     }
 }
 

@@ -1,25 +1,28 @@
 //! Reading commits and blobs. Everything is checked against its hash on the way out.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use redb::{
     Key, ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, Value,
 };
 
-use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, VERSIONS};
+use crate::database::{BLOBS, CATALOGUE, COMMITS, Database, REQUESTS, VERSIONS, guarded};
 use crate::{Blob, BlobRef, Commit, LogError, ModelId, ModelVersion, Position, Version};
 
-/// The log at one moment.
-pub struct LogReader {
-    transaction: ReadTransaction,
+/// The tables at one moment.
+pub(crate) struct Tables {
+    pub(crate) transaction: ReadTransaction,
+    /// Which opening of the file they were read from.
+    opening: u64,
     commits: OnceCell<Option<ReadOnlyTable<u64, &'static [u8]>>>,
     versions: OnceCell<Option<ReadOnlyTable<(u64, u64), u64>>>,
 }
 
-impl LogReader {
-    pub(crate) fn new(transaction: ReadTransaction) -> Self {
-        Self { transaction, commits: OnceCell::new(), versions: OnceCell::new() }
+impl Tables {
+    pub(crate) fn new(transaction: ReadTransaction, opening: u64) -> Self {
+        Self { transaction, opening, commits: OnceCell::new(), versions: OnceCell::new() }
     }
 
     /// A table, which does not exist before its first row is written.
@@ -45,63 +48,130 @@ impl LogReader {
         let table = self.table(definition)?;
         Ok(cell.get_or_init(|| table).as_ref())
     }
+}
+
+/// The log at one moment; or at a later one, if the file has had to be opened again.
+pub struct LogReader {
+    tables: RefCell<Tables>,
+    database: Arc<Database>,
+}
+
+impl LogReader {
+    pub(crate) fn new(database: Arc<Database>, tables: Tables) -> Self {
+        Self { tables: RefCell::new(tables), database }
+    }
+
+    /// Every read comes through here, so that neither a failed write nor a panic stops it.
+    pub(crate) fn with<T>(
+        &self,
+        read: impl Fn(&Tables) -> Result<T, LogError>,
+    ) -> Result<T, LogError> {
+        let attempt = || guarded(|| read(&self.tables.borrow()));
+        let outcome = attempt();
+        if !matches!(outcome, Err(LogError::Io(_))) {
+            return outcome;
+        }
+        let failed_opening = self.tables.borrow().opening;
+        self.database.read_again(failed_opening, |tables| {
+            self.tables.replace(tables);
+            attempt()
+        })
+    }
 
     /// The newest commit.
     pub fn last_commit(&self) -> Result<Option<Commit>, LogError> {
-        let Some(commits) = self.kept(&self.commits, COMMITS)? else { return Ok(None) };
-        let last = commits.last()?;
-        last.map(|(at, row)| Commit::from_row(Position(at.value()), row.value())).transpose()
+        let last = self.with(|tables| {
+            let Some(commits) = tables.kept(&tables.commits, COMMITS)? else { return Ok(None) };
+            Ok(commits.last()?.map(|(at, _)| Position(at.value())))
+        })?;
+        last.map(|position| self.commit(position)).transpose()
     }
 
     /// The commit at `position`, which must exist.
     pub fn commit(&self, position: Position) -> Result<Commit, LogError> {
+        self.with_row(position, |row| Commit::from_row(position, row))
+    }
+
+    pub(crate) fn with_row<T>(
+        &self,
+        position: Position,
+        read: impl Fn(&[u8]) -> Result<T, LogError>,
+    ) -> Result<T, LogError> {
         let missing = || LogError::DamagedCommit(position);
-        let commits = self.kept(&self.commits, COMMITS)?.ok_or_else(missing)?;
-        Commit::from_row(position, commits.get(position.0)?.ok_or_else(missing)?.value())
+        let found = self.with(|tables| {
+            let commits = tables.kept(&tables.commits, COMMITS)?.ok_or_else(missing)?;
+            read(commits.get(position.0)?.ok_or_else(missing)?.value())
+        });
+        found.map_err(|error| error.at(position))
     }
 
     /// The position of the commit that made a version, which must exist.
     pub fn position_of(&self, at: ModelVersion) -> Result<Position, LogError> {
-        let missing = || LogError::DamagedVersion(at);
-        let versions = self.kept(&self.versions, VERSIONS)?.ok_or_else(missing)?;
-        Ok(Position(versions.get((at.model.0, at.version.0))?.ok_or_else(missing)?.value()))
+        // Only the commit can vouch for the index.
+        Ok(self.commit_of(at)?.position())
+    }
+
+    /// Where the index says that a version was made.
+    pub(crate) fn listed_position(&self, at: ModelVersion) -> Result<Option<Position>, LogError> {
+        self.with(|tables| {
+            let Some(versions) = tables.kept(&tables.versions, VERSIONS)? else { return Ok(None) };
+            Ok(versions.get((at.model.0, at.version.0))?.map(|it| Position(it.value())))
+        })
     }
 
     /// The commit that made a version, which must exist.
     pub fn commit_of(&self, at: ModelVersion) -> Result<Commit, LogError> {
-        let commit = self.commit(self.position_of(at)?)?;
-        Some(commit).filter(|it| it.subject == Some(at)).ok_or(LogError::DamagedVersion(at))
+        let commit = self.listed_position(at)?.map(|it| self.commit(it)).transpose()?;
+        commit.filter(|it| it.subject == Some(at)).ok_or(LogError::DamagedVersion(at))
     }
 
     /// The newest version that a commit of `model` made.
     pub fn last_version(&self, model: ModelId) -> Result<Option<Version>, LogError> {
-        let Some(versions) = self.kept(&self.versions, VERSIONS)? else { return Ok(None) };
-        let last = versions.range((model.0, 0)..=(model.0, u64::MAX))?.next_back().transpose()?;
-        Ok(last.map(|(key, _)| Version(key.value().1)))
+        self.with(|tables| {
+            let Some(versions) = tables.kept(&tables.versions, VERSIONS)? else { return Ok(None) };
+            let last = versions.range((model.0, 0)..=(model.0, u64::MAX))?.next_back();
+            Ok(last.transpose()?.map(|(key, _)| Version(key.value().1)))
+        })
+    }
+
+    /// Where the index says that a request was answered.
+    pub(crate) fn request_position(&self, id: &str) -> Result<Option<Position>, LogError> {
+        self.with(|tables| {
+            let Some(requests) = tables.table(REQUESTS)? else { return Ok(None) };
+            Ok(requests.get(id)?.map(|it| Position(it.value())))
+        })
     }
 
     /// The commit that answered a request.
     pub fn commit_for_request(&self, id: &str) -> Result<Option<Commit>, LogError> {
-        let Some(requests) = self.table(REQUESTS)? else { return Ok(None) };
-        let position = requests.get(id)?.map(|it| Position(it.value()));
-        position.map(|position| self.commit(position)).transpose()
+        let Some(position) = self.request_position(id)? else { return Ok(None) };
+        let commit = self.commit(position)?;
+        if commit.request.as_ref().is_none_or(|it| it.id != id) {
+            return Err(LogError::DamagedFile("a request is listed with another's commit".into()));
+        }
+        Ok(Some(commit))
     }
 
     /// The positions, within `range`, of the commits that hold catalogued events.
     pub fn catalogue(&self, range: RangeInclusive<Position>) -> Result<Vec<Position>, LogError> {
-        let Some(catalogue) = self.table(CATALOGUE)? else { return Ok(Vec::new()) };
-        let rows = catalogue.range(range.start().0..=range.end().0)?;
-        rows.map(|row| Ok(Position(row?.0.value()))).collect()
+        self.with(|tables| {
+            let Some(catalogue) = tables.table(CATALOGUE)? else { return Ok(Vec::new()) };
+            let rows = catalogue.range(range.start().0..=range.end().0)?;
+            rows.map(|row| Ok(Position(row?.0.value()))).collect()
+        })
     }
 
     /// A blob that an event refers to.
     pub fn blob(&self, reference: BlobRef) -> Result<Blob, LogError> {
         let damaged = || LogError::DamagedBlob(reference.hash);
-        let blobs = self.table(BLOBS)?.ok_or_else(damaged)?;
-        let mut bytes = Vec::with_capacity(reference.size_bytes.try_into().unwrap_or(0));
-        for piece in blobs.range((reference.hash.0, 0)..=(reference.hash.0, u32::MAX))? {
-            bytes.extend_from_slice(piece?.1.value());
-        }
+        let bytes = self.with(|tables| {
+            let blobs = tables.table(BLOBS)?.ok_or_else(damaged)?;
+            let mut bytes = Vec::with_capacity(reference.size_bytes.try_into().unwrap_or(0));
+            for piece in blobs.range((reference.hash.0, 0)..=(reference.hash.0, u32::MAX))? {
+                bytes.extend_from_slice(piece?.1.value());
+            }
+            Ok(bytes)
+        })?;
         Some(Blob::from_bytes(bytes)).filter(|it| it.reference() == reference).ok_or_else(damaged)
     }
 }

@@ -18,7 +18,7 @@ use crate::layer::{Layer, LayerDraft, LayerName};
 const MAPPED_LAYERS: usize = 1024;
 
 pub(crate) struct Folder {
-    path: PathBuf,
+    pub(crate) path: PathBuf,
     /// The versions at which each model has a layer, listed on first use.
     versions: Mutex<HashMap<ModelId, BTreeSet<Version>>>,
     mapped: Mutex<LruCache<LayerName, Arc<Layer>>>,
@@ -50,6 +50,16 @@ impl Folder {
     /// The newest layer of a model at or before a version.
     pub(crate) fn newest(&self, ModelVersion { model, version }: ModelVersion) -> Option<Version> {
         self.with_versions(model, |versions| versions.range(..=version).next_back().copied())
+    }
+
+    /// The versions up to `last` at which its model has a layer, in order.
+    pub(crate) fn versions(&self, last: ModelVersion) -> Vec<Version> {
+        let made = |version: &Version| (Version(1)..=last.version).contains(version);
+        self.with_versions(last.model, |versions| versions.iter().copied().filter(made).collect())
+    }
+
+    pub(crate) fn holds(&self, name: LayerName) -> bool {
+        self.path.join(name.to_string()).exists()
     }
 
     pub(crate) fn open(&self, name: LayerName) -> Result<Arc<Layer>> {

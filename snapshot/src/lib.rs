@@ -4,6 +4,7 @@
 //! never decides or checks one. It is internal to Annex: its items are public for the other
 //! crates of the workspace and may change in any release.
 
+mod audit;
 mod error;
 mod folder;
 mod layer;
@@ -13,6 +14,7 @@ mod replay;
 mod tail;
 mod view;
 
+pub use audit::{Audit, Flaw};
 pub use error::SnapshotError;
 pub use layer::{LayerDraft, LayerName};
 pub use lineage::Lineage;

@@ -30,7 +30,7 @@ impl Space {
 }
 
 /// An extension as one model has it, or had it last.
-#[derive(Clone, Debug, Archive, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub struct Attachment {
     /// What the extension declares.
     pub descriptor: Arc<ExtensionDescriptor>,
@@ -46,7 +46,7 @@ pub struct Attachment {
     pub(crate) space: Space,
 }
 
-#[derive(Clone, Debug, Default, Archive, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Archive, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     pub(crate) schema: String,
     pub(crate) dictionary: Option<BlobRef>,

@@ -18,8 +18,8 @@ const MAX_REPAIRS: usize = 64;
 
 /// The layers of all models of a store, and the log that they are made from.
 pub struct Snapshots {
-    log: Arc<Log>,
-    folder: Folder,
+    pub(crate) log: Arc<Log>,
+    pub(crate) folder: Folder,
     /// Held while a model's layers are written, so that no work is done twice.
     building: Mutex<HashMap<ModelId, Arc<Mutex<()>>>>,
 }
@@ -28,6 +28,11 @@ impl Snapshots {
     /// Uses the layers in `folder`, which need not exist.
     pub fn new(log: Arc<Log>, folder: PathBuf) -> Self {
         Self { log, folder: Folder::new(folder), building: Mutex::default() }
+    }
+
+    /// The same layers, with none of them mapped yet.
+    pub(crate) fn afresh(&self) -> Self {
+        Self::new(self.log.clone(), self.folder.path.clone())
     }
 
     /// A version of a model. This writes nothing, unless the layer of an import is missing.
@@ -70,17 +75,13 @@ impl Snapshots {
         let reader = self.log.read()?;
         while view.version() < last {
             let commit = reader.commit_of(lineage.owner(view.version().next()))?;
-            let (mut draft, mut is_stale) = (None, false);
             for event in &commit.events {
-                if let Event::InstancesImported(imported) = event {
-                    (draft, is_stale) = (Some(self.rebuild(view, imported, &reader)?), false);
-                } else {
-                    view.apply(event, &reader)?;
-                    is_stale = draft.is_some();
+                if let Event::InstancesImported(InstancesImported { instances, .. }) = event {
+                    tracing::warn!("rebuilding a snapshot of {instances} instances from the log");
                 }
             }
-            view.advance();
-            if is_stale || view.is_due_a_layer() {
+            let mut draft = self.replay(view, &commit, &reader)?;
+            if view.is_due_a_layer() {
                 draft = Some(self.seal(view)?);
             }
             if let Some(draft) = draft {
@@ -91,13 +92,32 @@ impl Snapshots {
         Ok(())
     }
 
+    /// Applies a commit. One that imports ends in a layer, which this gives.
+    pub(crate) fn replay(
+        &self,
+        view: &mut View,
+        commit: &Commit,
+        reader: &LogReader,
+    ) -> Result<Option<LayerDraft>> {
+        let (mut draft, mut is_stale) = (None, false);
+        for event in &commit.events {
+            if let Event::InstancesImported(imported) = event {
+                (draft, is_stale) = (Some(self.rebuild(view, imported, reader)?), false);
+            } else {
+                view.apply(event, reader)?;
+                is_stale = draft.is_some();
+            }
+        }
+        view.advance();
+        if is_stale { self.seal(view).map(Some) } else { Ok(draft) }
+    }
+
     fn rebuild(
         &self,
         view: &mut View,
         imported: &InstancesImported,
         reader: &LogReader,
     ) -> Result<LayerDraft> {
-        tracing::warn!("rebuilding a snapshot of {} instances from the log", imported.instances);
         let mut blocks = Vec::new();
         for blob in &imported.blobs {
             let frames = reader.blob(*blob)?.frames()?;
@@ -125,7 +145,7 @@ impl Snapshots {
     }
 
     /// Builds a layer on disk, or in memory if the disk is full or read-only.
-    fn write(
+    pub(crate) fn write(
         &self,
         mut build: impl FnMut(Option<&std::path::Path>) -> Result<LayerDraft>,
     ) -> Result<LayerDraft> {
@@ -174,7 +194,12 @@ impl Snapshots {
     }
 
     /// The newest version up to `version` whose layers are all there; else the empty version 0.
-    fn nearest(&self, reader: &LogReader, lineage: &Lineage, version: Version) -> Result<View> {
+    pub(crate) fn nearest(
+        &self,
+        reader: &LogReader,
+        lineage: &Lineage,
+        version: Version,
+    ) -> Result<View> {
         for stretch in lineage.stretches(version) {
             while let Some(version) = self.folder.newest(stretch) {
                 let at = ModelVersion { version, ..stretch };
@@ -184,7 +209,11 @@ impl Snapshots {
                 let name = LayerName { at, commit: reader.commit_of(at)?.hash() };
                 match self.open(name) {
                     Err(SnapshotError::Damaged(Some(damaged))) => self.discard(damaged),
-                    Err(SnapshotError::Io(_)) => {}
+                    Err(SnapshotError::Io(error)) => {
+                        tracing::warn!(
+                            "snapshot {name} will be rebuilt from the log, as it or one below it cannot be read: {error}"
+                        );
+                    }
                     outcome => return outcome,
                 }
                 self.folder.forget(name);
@@ -193,7 +222,7 @@ impl Snapshots {
         Ok(View::default())
     }
 
-    fn open(&self, top: LayerName) -> Result<View> {
+    pub(crate) fn open(&self, top: LayerName) -> Result<View> {
         let mut layers = vec![self.folder.open(top)?];
         while let Some(parent) = layers.last().and_then(|it| it.parent()) {
             layers.push(self.folder.open(parent)?);

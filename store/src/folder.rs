@@ -38,6 +38,10 @@ impl Folder {
         self.path.join("log.redb")
     }
 
+    fn format(&self) -> PathBuf {
+        self.path.join("format")
+    }
+
     fn server_note(&self) -> PathBuf {
         self.path.join("server.url")
     }
@@ -50,12 +54,15 @@ impl Folder {
     pub(crate) fn open_log(&self, mode: OpenMode) -> Result<Log> {
         let has_format = self.check_format()?;
         let has_snapshots = fs::read_dir(self.snapshots()).is_ok_and(|mut it| it.next().is_some());
-        if has_snapshots && !self.log().metadata().is_ok_and(|it| it.len() > 0) {
+        if has_snapshots && !self.holds_a_store() {
             fail!(
                 Damaged,
                 "{} has snapshots but no log.redb; put the log back, or choose another folder",
                 self.path.display()
             );
+        }
+        if self.log().metadata().is_ok_and(|it| it.len() == 0) {
+            fail!(Damaged, "{} is empty; restore the store from a backup", self.log().display());
         }
         let access = match mode {
             OpenMode::Read if !self.holds_a_store() => return Ok(Log::in_memory()?),
@@ -63,18 +70,52 @@ impl Folder {
             OpenMode::Write => Access::Write,
             OpenMode::Exclusive => Access::Exclusive,
         };
-        let is_new = !has_format && access != Access::Read;
-        if is_new {
-            self.write_format().map_err(|error| self.cannot("create", &error))?;
+        if access != Access::Read {
+            if !has_format {
+                self.write_format().map_err(|error| self.cannot("create", &error))?;
+            }
+            if !self.holds_a_store() {
+                self.create_log().map_err(|error| self.cannot("create", &error))?;
+            }
         }
-        let log = self.wait_for_log(access)?;
-        if is_new && cfg!(unix) {
-            // A commit is durable only if the log's name is, and the folder's too.
+        self.wait_for_log(access)
+    }
+
+    /// A log that a crash left half made could not be told from a damaged one, so it gets its
+    /// name only when it is whole.
+    fn create_log(&self) -> Result<()> {
+        let turn = File::open(self.format())?;
+        turn.lock()?;
+        if self.holds_a_store() {
+            return Ok(());
+        }
+        let unfinished = self.path.join("log.tmp");
+        File::create(&unfinished)?;
+        drop(Log::open(&unfinished, Access::Exclusive)?);
+        fs::rename(unfinished, self.log())?;
+        Ok(self.sync_names()?)
+    }
+
+    /// A commit is durable only if the log's name is, and the folder's too.
+    fn sync_names(&self) -> io::Result<()> {
+        if cfg!(unix) {
             let folder = fs::canonicalize(&self.path)?;
             File::open(&folder)?.sync_all()?;
             let _ = folder.parent().map(|parent| File::open(parent)?.sync_all());
         }
-        Ok(log)
+        Ok(())
+    }
+
+    /// Moves a store that is closed into a folder that has none.
+    pub(crate) fn move_to(&self, target: &Self) -> Result<()> {
+        if target.format().exists() {
+            fail!(Refused, "another process has made a store at {}", target.path.display());
+        }
+        fs::rename(self.log(), target.log())?;
+        fs::rename(self.format(), target.format())?;
+        // Snapshots that are missing are rebuilt.
+        let _ = fs::rename(self.snapshots(), target.snapshots());
+        Ok(target.sync_names()?)
     }
 
     fn cannot(&self, verb: &str, cause: &dyn std::fmt::Display) -> Error {
@@ -83,7 +124,7 @@ impl Folder {
 
     /// Says whether the format is stated, and refuses a store of another before touching it.
     fn check_format(&self) -> Result<bool> {
-        let text = match fs::read(self.path.join("format")) {
+        let text = match fs::read(self.format()) {
             Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
             Err(error) => return Err(self.cannot("open", &error)),
@@ -105,7 +146,7 @@ impl Folder {
 
     fn write_format(&self) -> io::Result<()> {
         fs::create_dir_all(&self.path)?;
-        let mut file = File::create(self.path.join("format"))?;
+        let mut file = File::create(self.format())?;
         file.write_all(format!("{FORMAT_PREFIX}{FORMAT}\n").as_bytes())?;
         file.sync_data()
     }

@@ -21,7 +21,7 @@ pub(crate) enum Index {
 }
 
 impl Index {
-    pub(super) const ALL: [Self; 4] =
+    pub(crate) const ALL: [Self; 4] =
         [Self::Extents, Self::Referrers, Self::GlobalIds, Self::Links];
 }
 

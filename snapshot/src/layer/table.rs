@@ -30,6 +30,14 @@ impl<'a> Table<'a> {
         })
     }
 
+    /// Every entry, in order.
+    pub(crate) fn entries(self) -> impl Iterator<Item = Result<(Key, &'a [u8])>> {
+        self.cursors((0, 0), (u64::MAX, u64::MAX)).flat_map(|cursor| {
+            let (cursor, error) = cursor.map_or_else(|it| (None, Some(it)), |it| (Some(it), None));
+            cursor.into_iter().flatten().map(Ok).chain(error.map(Err))
+        })
+    }
+
     pub(super) fn first_with_major(self, major: u64) -> Result<Option<(Key, &'a [u8])>> {
         let cursor = self.cursors((major, 0), (major, u64::MAX)).next().transpose()?;
         Ok(cursor.and_then(|mut it| it.next()).filter(|(key, _)| key.0 == major))

@@ -1,5 +1,7 @@
 //! When a view's tail becomes a layer, and which layers that one takes in.
 
+mod compare;
+
 use std::path::Path;
 use std::sync::Arc;
 

@@ -1,0 +1,138 @@
+//! Checking the log: its outline whenever it is opened, and all of it on request.
+
+use std::collections::HashSet;
+
+use redb::{Key, ReadableTable, ReadableTableMetadata, TableDefinition, TableHandle, Value};
+
+use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
+use crate::read::Tables;
+use crate::{Commit, Hash, Log, LogError, LogReader, Position};
+
+fn ensure(holds: bool, table: &str) -> Result<(), LogError> {
+    holds.then_some(()).ok_or_else(|| LogError::DamagedFile(format!("in its list of {table}")))
+}
+
+impl Log {
+    /// Checks the commits up to `last`: their chain, their blobs, and the tables that list them.
+    /// Shows `visit` each sound commit in order, and gives the hash of the last.
+    pub fn verify(&self, last: Position, mut visit: impl FnMut(&Commit)) -> Result<Hash, LogError> {
+        let (mut previous, mut sound_blobs, mut expected) =
+            (Hash::default(), HashSet::new(), [0; 3]);
+        for position in (1..=last.0).map(Position) {
+            let reader = self.read()?;
+            let commit = reader.commit_after(previous, position)?;
+            reader.check_listings(&commit).map_err(|it| it.at(position))?;
+            for blob in commit.blobs().filter(|it| sound_blobs.insert(*it)) {
+                reader.blob(blob).map_err(|it| it.at(position))?;
+            }
+            expected[0] += u64::from(commit.subject.is_some());
+            expected[1] += u64::from(commit.request.is_some());
+            expected[2] += u64::from(commit.is_catalogued());
+            previous = commit.hash();
+            visit(&commit);
+        }
+        // Every commit is listed where it should be, so any further row is a stray one.
+        let reader = self.read()?;
+        ensure(reader.with(|it| it.rows_up_to(VERSIONS, last))? == expected[0], "versions")?;
+        ensure(reader.with(|it| it.rows_up_to(REQUESTS, last))? == expected[1], "requests")?;
+        ensure(reader.catalogue(Position(0)..=last)?.len() as u64 == expected[2], "models")?;
+        Ok(previous)
+    }
+
+    /// A commit vouches for itself, but nothing vouches for a row that is absent. This makes
+    /// sure that damage hides no commit, model or newest version, and reads no model's history.
+    pub(crate) fn check_outline(&self) -> Result<(), LogError> {
+        let reader = self.read()?;
+        let check = || {
+            reader.with(Tables::check_names)?;
+            let last = reader.with(Tables::check_commits)?;
+            reader.with(Tables::check_versions)?;
+            for position in reader.with(|it| it.checked_catalogue(last))? {
+                ensure(reader.commit(position)?.is_catalogued(), "models")?;
+            }
+            Ok(())
+        };
+        check().map_err(|error| {
+            let first_bad = reader
+                .with(|it| it.length(COMMITS))
+                .and_then(|length| self.verify(Position(length), |_| ()));
+            first_bad.err().filter(|it| matches!(it, LogError::DamagedCommit(_))).unwrap_or(error)
+        })
+    }
+}
+
+impl LogReader {
+    /// The commit at `position`, which must follow the one whose hash is `previous`.
+    fn commit_after(&self, previous: Hash, position: Position) -> Result<Commit, LogError> {
+        let commit = Some(self.commit(position)?);
+        commit.filter(|it| it.previous() == previous).ok_or(LogError::DamagedCommit(position))
+    }
+
+    fn check_listings(&self, commit: &Commit) -> Result<(), LogError> {
+        let position = commit.position();
+        if let Some(subject) = commit.subject {
+            ensure(self.listed_position(subject)? == Some(position), "versions")?;
+        }
+        if let Some(request) = &commit.request {
+            ensure(self.request_position(&request.id)? == Some(position), "requests")?;
+        }
+        let is_listed = !self.catalogue(position..=position)?.is_empty();
+        ensure(is_listed == commit.is_catalogued(), "models")
+    }
+}
+
+impl Tables {
+    /// The number of rows that redb has noted for a table, apart from the rows themselves.
+    fn length<K: Key, V: Value>(&self, table: TableDefinition<K, V>) -> Result<u64, LogError> {
+        Ok(self.table(table)?.map_or(Ok(0), |it| it.len())?)
+    }
+
+    fn rows_up_to<K: Key>(
+        &self,
+        table: TableDefinition<K, u64>,
+        last: Position,
+    ) -> Result<u64, LogError> {
+        let Some(table) = self.table(table)? else { return Ok(0) };
+        table.iter()?.map(|row| Ok(u64::from(row?.1.value() <= last.0))).sum()
+    }
+
+    fn check_names(&self) -> Result<(), LogError> {
+        let known: [&dyn TableHandle; 6] =
+            [&COMMITS, &VERSIONS, &REQUESTS, &CATALOGUE, &BLOBS, &STAGED];
+        let mut tables = self.transaction.list_tables()?;
+        ensure(tables.all(|table| known.iter().any(|it| it.name() == table.name())), "tables")
+    }
+
+    /// Gives the position of the last commit.
+    fn check_commits(&self) -> Result<Position, LogError> {
+        let Some(commits) = self.table(COMMITS)? else { return Ok(Position(0)) };
+        let last = commits.last()?.map_or(0, |(position, _)| position.value());
+        ensure(last == commits.len()?, "commits").map(|()| Position(last))
+    }
+
+    /// A model's versions are consecutive, so the first and last of each account for every row.
+    fn check_versions(&self) -> Result<(), LogError> {
+        let Some(versions) = self.table(VERSIONS)? else { return Ok(()) };
+        let (mut rows, mut next_model) = (0_u64, 0);
+        while let Some(row) = versions.range((next_model, 0)..)?.next() {
+            let (model, first) = row?.0.value();
+            let last = versions.range((model, 0)..=(model, u64::MAX))?.next_back().transpose()?;
+            let later = last.and_then(|(key, _)| key.value().1.checked_sub(first));
+            ensure(later.is_some() && (next_model..u64::MAX).contains(&model), "versions")?;
+            rows = rows.saturating_add(later.unwrap_or(0)).saturating_add(1);
+            next_model = model + 1;
+        }
+        ensure(rows == versions.len()?, "versions")
+    }
+
+    fn checked_catalogue(&self, last: Position) -> Result<Vec<Position>, LogError> {
+        let Some(catalogue) = self.table(CATALOGUE)? else { return Ok(Vec::new()) };
+        let mut positions = Vec::new();
+        for row in catalogue.iter()? {
+            let position = Position(row?.0.value());
+            ensure(position <= last && positions.last() < Some(&position), "models")?;
+            positions.push(position);
+        }
+        ensure(positions.len() as u64 == catalogue.len()?, "models").map(|()| positions)
+    }
+}

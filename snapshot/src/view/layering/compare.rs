@@ -1,0 +1,72 @@
+//! Comparing two stacks of layers that should hold the same version, however each is cut.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use annex_schemas::InstanceId;
+
+use crate::layer::{Contents, Index, Layer, Run, TOMBSTONE, build};
+use crate::manifest::Space;
+use crate::{LayerDraft, Result, SnapshotError, View};
+
+impl View {
+    /// Whether the layers of both views hold the same model. Layers that they share are not read.
+    pub(crate) fn holds_the_same_as(&self, other: &Self) -> Result<bool> {
+        let descriptors = [self, other].map(|it| it.dictionary.base().descriptor());
+        if self.manifest != other.manifest || descriptors[0] != descriptors[1] {
+            return Ok(false);
+        }
+        let pairs = self.layers.iter().zip(other.layers.iter());
+        let shared = pairs.take_while(|(ours, theirs)| Arc::ptr_eq(ours, theirs)).count();
+        for layer in self.layers[shared..].iter().chain(&other.layers[shared..]) {
+            for (space, _) in self.manifest.spaces() {
+                for entry in layer.records(space).entries() {
+                    let id = InstanceId(entry?.0.0);
+                    if self.layered_record(space, id)? != other.layered_record(space, id)? {
+                        return Ok(false);
+                    }
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn layered_record(&self, space: Space, id: InstanceId) -> Result<Option<(&str, &[u8])>> {
+        let found = self.layers.iter().rev().find_map(|it| it.record(space, id).transpose());
+        Ok(found.transpose()?.filter(|(entity, _)| *entity != TOMBSTONE))
+    }
+
+    fn top_layer(&self) -> Result<&Arc<Layer>> {
+        self.layers.last().ok_or(SnapshotError::Damaged(None))
+    }
+
+    /// Builds the top layer again out of its own records.
+    pub(crate) fn rebuild_top_layer(&self, folder: Option<&Path>) -> Result<LayerDraft> {
+        let top = self.top_layer()?;
+        let contents = Contents {
+            manifest: &self.manifest,
+            dictionary: self.dictionary.base(),
+            parent: top.parent(),
+            runs: &|space| vec![Run::Layer(top, space)],
+        };
+        build(&contents, folder)
+    }
+
+    /// Whether the top layer's indexes are those of `rebuilt`.
+    pub(crate) fn has_the_indexes_of(&self, rebuilt: &LayerDraft) -> Result<bool> {
+        let layers = [self.top_layer()?, &rebuilt.layer];
+        for (space, _) in self.manifest.spaces() {
+            for index in Index::ALL {
+                let [mut ours, mut theirs] = layers.map(|it| it.index(space, index).entries());
+                loop {
+                    match (ours.next().transpose()?, theirs.next().transpose()?) {
+                        (None, None) => break,
+                        (ours, theirs) if ours != theirs => return Ok(false),
+                        _ => {}
+                    }
+                }
+            }
+        }
+        Ok(true)
+    }
+}

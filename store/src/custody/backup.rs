@@ -1,0 +1,106 @@
+//! Backing a store up while it is in use, and making a store of backups.
+
+use std::fs;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use annex_log::{BackupError, Position};
+
+use super::{BackedUp, Verified, parse_hash};
+use crate::error::{error, fail};
+use crate::folder::Folder;
+use crate::{Error, OpenMode, Result, Store};
+
+/// Where a store is put together, so that one which is cut short is never taken for whole.
+const UNFINISHED: &str = "restoring.tmp";
+
+impl From<BackupError> for Error {
+    fn from(error: BackupError) -> Self {
+        match error {
+            BackupError::Log(error) => error.into(),
+            BackupError::Io(ref cause) => io::Error::new(cause.kind(), error.to_string()).into(),
+            _ => error!(Invalid, "{error}"),
+        }
+    }
+}
+
+impl Store {
+    /// Writes every commit made so far, or those after the head of an earlier backup. Others may
+    /// write meanwhile. One commit or blob is held in memory at a time.
+    pub fn backup(&self, since: Option<&str>, out: &mut dyn Write) -> Result<BackedUp> {
+        self.check_exists()?;
+        let (log, last) = (&self.shared.log, self.shared.world(None).catalog.position);
+        let after = match since.map(parse_hash).transpose()? {
+            None => Position(0),
+            Some(hash) => log.find(hash, last)?.ok_or_else(|| {
+                error!(NotFound, "no commit of this store has the hash {hash}; make a whole backup")
+            })?,
+        };
+        let head = log.back_up(after, last, out)?;
+        Ok(BackedUp { commits: last.0 - after.0, head: head.to_string() })
+    }
+
+    /// The head hash of a backup. This reads all of it, so that none is built on a damaged one.
+    pub fn backup_head(backup: impl Read) -> Result<String> {
+        Ok(annex_log::backup_head(backup)?.to_string())
+    }
+
+    /// Makes a store, in a folder that is missing or empty, of a whole backup and any later ones
+    /// in order, and verifies it. If that fails, nothing is left behind.
+    pub fn restore_backups(folder: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
+        if backups.is_empty() {
+            fail!(Invalid, "there is nothing to restore; give a whole backup");
+        }
+        let cannot = |cause: io::Error| {
+            io::Error::new(cause.kind(), format!("cannot restore to {}: {cause}", folder.display()))
+        };
+        let missing: Vec<_> = folder.ancestors().take_while(|it| !it.exists()).collect();
+        let claimed = fs::create_dir_all(folder).and_then(|()| claim(folder));
+        let outcome = match claimed {
+            Ok(true) => restore_in(folder, backups),
+            Ok(false) => {
+                Err(error!(Refused, "{} is not empty; restore to a new folder", folder.display()))
+            }
+            Err(cause) => Err(cannot(cause).into()),
+        };
+        if outcome.is_err() {
+            for created in missing {
+                let _ = fs::remove_dir(created);
+            }
+        }
+        outcome
+    }
+}
+
+/// Says whether the folder was empty. Of two restores at once, only one succeeds in this.
+fn claim(folder: &Path) -> io::Result<bool> {
+    if fs::read_dir(folder)?.next().is_some() {
+        return Ok(false);
+    }
+    fs::create_dir(folder.join(UNFINISHED)).map(|()| true)
+}
+
+fn restore_in(folder: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
+    let unfinished = folder.join(UNFINISHED);
+    let outcome = assemble(&unfinished, backups).and_then(|verified| {
+        Folder::new(&unfinished).move_to(&Folder::new(folder))?;
+        Ok(verified)
+    });
+    let _ = fs::remove_dir_all(unfinished);
+    outcome
+}
+
+fn assemble(path: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
+    let folder = Folder::new(path);
+    let log = folder.open_log(OpenMode::Exclusive)?;
+    for (number, backup) in (1..).zip(backups) {
+        log.restore(backup).map_err(|it| Error::from(it).context(format!("backup {number}")))?;
+    }
+    let store = Store::from_parts(folder, log, OpenMode::Exclusive)?;
+    // Replaying proves that the models can be read, and spares their first readers the wait.
+    let catalog = store.shared.world(None).catalog;
+    for model in catalog.models() {
+        store.shared.snapshots.catch_up(&model.lineage, catalog.head(model.id))?;
+    }
+    store.verify(None)
+}
