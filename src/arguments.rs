@@ -48,9 +48,12 @@ pub(crate) struct Invocation {
     /// The address of a server to work on instead
     #[arg(long, global = true, env = "ANNEX_SERVER", value_name = "URL", hide_env_values = true)]
     server: Option<String>,
-    /// A bearer token to send to the server
+    /// The token to show the server
     #[arg(long, global = true, env = "ANNEX_TOKEN", hide_env_values = true)]
     token: Option<String>,
+    /// The PEM certificate to trust for an https:// server [default: those of the system]
+    #[arg(long, global = true, env = "ANNEX_CA", value_name = "FILE", hide_env_values = true)]
+    ca: Option<PathBuf>,
     /// Print results as JSON, one value a line
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -97,7 +100,10 @@ impl Invocation {
 
     async fn client(&self, mode: OpenMode) -> Result<Client> {
         Ok(match &self.server {
-            Some(url) => Client::connect(url, self.token.as_deref()).await?,
+            Some(url) => {
+                let authority = self.ca.as_deref().map(crate::files::read).transpose()?;
+                Client::connect_trusting(url, self.token.as_deref(), authority.as_deref()).await?
+            }
             None => Client::local(&self.data, mode)?,
         })
     }

@@ -12,13 +12,20 @@ use tracing_subscriber::registry::LookupSpan;
 
 use crate::text::printable_lines;
 
-/// Sends what the libraries log to standard error: with times for a server, plainly otherwise.
-pub(crate) fn install(is_server: bool) {
-    let builder = tracing_subscriber::fmt().with_writer(io::stderr);
-    if is_server {
-        builder.with_max_level(Level::INFO).with_target(false).init();
-    } else {
-        builder.with_max_level(Level::WARN).event_format(Plain).init();
+/// How a server writes its log.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+/// Sends what the libraries log to standard error: in a server's format, or else plainly.
+pub(crate) fn install(format: Option<LogFormat>) {
+    let builder = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
+    match format {
+        Some(LogFormat::Text) => builder.init(),
+        Some(LogFormat::Json) => builder.json().flatten_event(true).init(),
+        None => builder.with_max_level(Level::WARN).event_format(Plain).init(),
     }
 }
 

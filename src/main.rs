@@ -20,7 +20,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let (command, invocation) = arguments::parse();
-    diagnostics::install(command.is_server());
+    diagnostics::install(command.log_format());
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     if !command.is_server() {
         // One thread fetches what comes next while this one prints.

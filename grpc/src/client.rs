@@ -10,10 +10,11 @@ use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http::header::AUTHORIZATION;
 use tonic::codegen::http::{HeaderValue, Request, Response};
-use tonic::transport::Endpoint;
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint};
 use tower::util::BoxCloneSyncService;
 use tower::{BoxError, Service, ServiceExt};
 
+use crate::server::root_cause;
 use crate::status::{LONGEST_ERROR_BYTES, MAX_ERROR_BYTES_KEY};
 use crate::v1::history_service_client::HistoryServiceClient;
 use crate::v1::instance_service_client::InstanceServiceClient;
@@ -39,11 +40,39 @@ pub struct Client {
 impl Client {
     /// Connects to a server at `http://host:port`, or just `host:port`.
     pub async fn connect(url: &str, token: Option<&str>) -> Result<Self, ConnectError> {
-        let full = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
-        let endpoint =
-            Endpoint::from_shared(full).ok().filter(|it| it.uri().scheme_str() == Some("http"));
+        Self::connect_trusting(url, token, None).await
+    }
+
+    /// As [`Client::connect`]. At `https://`, it trusts the PEM certificates in `authority`, or
+    /// else those of the system.
+    pub async fn connect_trusting(
+        url: &str,
+        token: Option<&str>,
+        authority: Option<&[u8]>,
+    ) -> Result<Self, ConnectError> {
+        let scheme = if authority.is_some() { "https" } else { "http" };
+        let full = if url.contains("://") { url.to_owned() } else { format!("{scheme}://{url}") };
+        let endpoint = Endpoint::from_shared(full)
+            .ok()
+            .filter(|it| matches!(it.uri().scheme_str(), Some("http" | "https")));
         let endpoint = endpoint.ok_or_else(|| {
             ConnectError(format!("{url} is not a server's address, such as http://127.0.0.1:7420"))
+        })?;
+        let tls = ClientTlsConfig::new();
+        let endpoint = match (endpoint.uri().scheme_str(), authority) {
+            (Some("https"), Some(pem)) => {
+                endpoint.tls_config(tls.ca_certificate(Certificate::from_pem(pem)))
+            }
+            (Some("https"), None) => endpoint.tls_config(tls.with_native_roots()),
+            (_, Some(_)) => {
+                return Err(ConnectError(format!(
+                    "{url} has no TLS, so --ca protects nothing; use https://"
+                )));
+            }
+            _ => Ok(endpoint),
+        };
+        let endpoint = endpoint.map_err(|error| {
+            ConnectError(format!("cannot set up TLS: {}; check --ca", root_cause(&error)))
         })?;
         let authorization = token.map(|token| HeaderValue::try_from(format!("Bearer {token}")));
         let authorization = authorization
@@ -54,17 +83,25 @@ impl Client {
             .max_frame_size(Some(256 << 10))
             .http2_max_header_list_size(16 << 20);
         let channel = endpoint.connect().await.map_err(|error| {
-            let causes =
-                std::iter::successors(Some(&error as &dyn std::error::Error), |it| it.source());
-            let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-            ConnectError(format!("cannot reach {url}: {cause}; is `annex serve` running there?"))
+            let cause = root_cause(&error);
+            let hint = if cause.contains("certificate") {
+                "name the one to trust with --ca"
+            } else {
+                "is `annex serve` running there?"
+            };
+            ConnectError(format!("cannot reach {url}: {cause}; {hint}"))
         })?;
         Ok(Self::over(channel, authorization))
     }
 
     /// Opens the store in `folder` and serves it to this client alone, with no socket.
     pub fn local(folder: &Path, mode: OpenMode) -> Result<Self, annex_store::Error> {
-        Ok(Self::over(service::routes(Arc::new(Store::open(folder, mode)?), Arc::default()), None))
+        let store = Arc::new(Store::open(folder, mode)?);
+        let as_owner = move |mut request: Request<Body>| {
+            request.extensions_mut().insert(store.clone());
+            request
+        };
+        Ok(Self::over(service::routes(Arc::default()).map_request(as_owner), None))
     }
 
     fn over<S>(service: S, authorization: Option<HeaderValue>) -> Self
@@ -117,6 +154,11 @@ impl Client {
     /// The EXPRESS service.
     pub fn express(&self) -> v1::express_service_client::ExpressServiceClient<Transport> {
         v1::express_service_client::ExpressServiceClient::new(self.transport.clone())
+    }
+
+    /// The admin service.
+    pub fn admin(&self) -> v1::admin_service_client::AdminServiceClient<Transport> {
+        v1::admin_service_client::AdminServiceClient::new(self.transport.clone())
     }
 
     /// The history service.

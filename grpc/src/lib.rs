@@ -5,6 +5,8 @@
 
 mod client;
 mod convert;
+mod gate;
+mod metrics;
 mod page_token;
 mod server;
 mod service;
@@ -12,7 +14,7 @@ mod status;
 
 pub use annex_store::{Error as StoreError, OpenMode};
 pub use client::{Client, ConnectError};
-pub use server::{ServeError, Server};
+pub use server::{ServeError, ServeOptions, Server};
 pub use status::violations;
 pub use tonic::{Code, Response, Status};
 
@@ -21,6 +23,9 @@ pub use tonic::{Code, Response, Status};
 pub mod v1 {
     tonic::include_proto!("annex.v1");
 }
+
+/// The .proto files, as an encoded `FileDescriptorSet`.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 /// The size of the pieces in which large things are sent: well under a stock client's 4 MiB.
 pub const CHUNK_BYTES: usize = 1 << 20;

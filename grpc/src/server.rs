@@ -10,11 +10,14 @@ use std::time::Duration;
 use annex_store::{OpenMode, Store};
 use tokio::net::TcpListener;
 use tonic::transport::server::TcpIncoming;
+use tonic::transport::{Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
-use crate::service;
+use crate::gate::Gate;
+use crate::metrics::Metrics;
+use crate::{DESCRIPTORS, service};
 
-const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+const MAX_CALLS_PER_CONNECTION: u32 = 2048;
 
 /// How long calls may go on once the server is told to stop. Commits always finish.
 const GRACE: Duration = Duration::from_secs(10);
@@ -26,36 +29,78 @@ pub enum ServeError {
     #[error(transparent)]
     Store(#[from] annex_store::Error),
     /// The address could not be used.
-    #[error("cannot listen on {0}: {1}; choose another address with --listen")]
+    #[error("cannot listen on {0}: {1}; choose another address")]
     Listen(SocketAddr, io::Error),
+    /// The store has no tokens, and the address is not a loopback one.
+    #[error(
+        "on {0} anyone who can connect could read and change the store; run `annex token create NAME --admin` first, listen on 127.0.0.1, or say --allow-unauthenticated"
+    )]
+    Unprotected(SocketAddr),
+    /// The certificate or its key could not be used.
+    #[error("cannot set up TLS: {0}; --tls-cert and --tls-key are PEM files that belong together")]
+    Tls(String),
     /// The transport failed.
     #[error("the server failed: {0}")]
     Transport(Box<dyn std::error::Error + Send + Sync>),
 }
 
-/// A server that holds its store and its socket.
+/// How to serve.
+pub struct ServeOptions {
+    /// Where to listen.
+    pub address: SocketAddr,
+    /// Lets a store without tokens be served beyond this machine.
+    pub allow_unauthenticated: bool,
+    /// A certificate chain and its key, in PEM.
+    pub tls: Option<[Vec<u8>; 2]>,
+    /// The loopback port on which to serve metrics.
+    pub metrics_port: Option<u16>,
+}
+
+/// A server that holds its store and its sockets.
 pub struct Server {
-    store: Arc<Store>,
+    store: Store,
+    transport: tonic::transport::Server,
     listener: TcpListener,
     url: String,
+    metrics: Option<(TcpListener, SocketAddr)>,
 }
 
 impl Server {
-    /// Opens the store in `folder`, creating it if need be, and listens on `address`.
-    pub async fn bind(folder: &Path, address: SocketAddr) -> Result<Self, ServeError> {
-        let store = Arc::new(Store::open(folder, OpenMode::Exclusive)?);
-        let cannot_listen = |error| ServeError::Listen(address, error);
-        let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
-        let mut reachable = listener.local_addr().map_err(cannot_listen)?;
+    /// Opens the store in `folder`, creating it if need be, and listens.
+    pub async fn bind(folder: &Path, options: ServeOptions) -> Result<Self, ServeError> {
+        let ServeOptions { address, allow_unauthenticated, tls, metrics_port } = options;
+        let mut transport = tonic::transport::Server::builder()
+            .http2_keepalive_interval(Some(Duration::from_mins(1)))
+            .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+            .max_frame_size(Some(256 << 10));
+        if let Some([certificate, key]) = &tls {
+            let tls = ServerTlsConfig::new().identity(Identity::from_pem(certificate, key));
+            transport = transport.tls_config(tls).map_err(|it| ServeError::Tls(root_cause(&it)))?;
+        }
+        let store = Store::open(folder, OpenMode::Exclusive)?;
+        match (address.ip().is_loopback(), store.needs_tokens()) {
+            (false, false) if !allow_unauthenticated => {
+                return Err(ServeError::Unprotected(address));
+            }
+            (false, true) if tls.is_none() => {
+                tracing::warn!("without --tls-cert, tokens cross the network in the clear")
+            }
+            _ => {}
+        }
+        let metrics = match metrics_port {
+            Some(port) => Some(listen((std::net::Ipv4Addr::LOCALHOST, port).into()).await?),
+            None => None,
+        };
+        let (listener, mut reachable) = listen(address).await?;
         if reachable.ip().is_unspecified() {
             reachable.set_ip(match reachable {
                 SocketAddr::V4(_) => std::net::Ipv4Addr::LOCALHOST.into(),
                 SocketAddr::V6(_) => std::net::Ipv6Addr::LOCALHOST.into(),
             });
         }
-        let url = format!("http://{reachable}");
+        let url = format!("{}://{reachable}", if tls.is_some() { "https" } else { "http" });
         store.announce(&url)?;
-        Ok(Self { store, listener, url })
+        Ok(Self { store, transport, listener, url, metrics })
     }
 
     /// Where clients on this machine reach the server.
@@ -63,8 +108,13 @@ impl Server {
         &self.url
     }
 
+    /// Where metrics are served, if they are.
+    pub fn metrics_url(&self) -> Option<String> {
+        self.metrics.as_ref().map(|(_, address)| format!("http://{address}/metrics"))
+    }
+
     /// Serves until `stop` completes, then takes no new calls and lets those under way finish.
-    pub async fn serve(self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
+    pub async fn serve(mut self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
         let (reporter, health) = tonic_health::server::health_reporter();
         for name in service::NAMES {
             reporter.set_service_status(name, ServingStatus::Serving).await;
@@ -75,10 +125,19 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let is_stopping = Arc::new(AtomicBool::new(false));
-        let routes = service::routes(self.store, is_stopping.clone())
+        let routes = service::routes(is_stopping.clone())
             .add_service(health)
             .add_service(reflection().build_v1().map_err(transport)?)
             .add_service(reflection().build_v1alpha().map_err(transport)?);
+
+        let metrics = Arc::new(Metrics::new());
+        let routes = Gate { store: self.store.clone(), metrics: metrics.clone() }.before(routes);
+        let measuring = async {
+            if let Some((listener, _)) = self.metrics {
+                metrics.serve(listener, self.store).await;
+            }
+            std::future::pending().await
+        };
 
         let stopping = tokio::sync::Notify::new();
         let signal = async {
@@ -90,25 +149,35 @@ impl Server {
             stopping.notify_one();
         };
         let incoming = TcpIncoming::from(self.listener).with_nodelay(Some(true));
-        let serving = tonic::transport::Server::builder()
-            .http2_keepalive_interval(Some(Duration::from_mins(1)))
-            .max_frame_size(Some(256 << 10))
-            .add_routes(routes)
-            .serve_with_incoming_shutdown(incoming, signal);
+        let serving =
+            self.transport.add_routes(routes).serve_with_incoming_shutdown(incoming, signal);
         let grace = async {
             stopping.notified().await;
             tokio::time::sleep(GRACE).await;
         };
         tokio::select! {
-            served = serving => served.map_err(transport),
-            () = grace => {
-                tracing::warn!("ending the calls that are still open");
-                Ok(())
-            }
-        }
+                   served = serving => served.map_err(transport),
+                   never = measuring => never,
+        () = grace => {
+                       tracing::warn!("ending the calls that are still open");
+                       Ok(())
+                   }
+               }
     }
 }
 
 fn transport(error: impl std::error::Error + Send + Sync + 'static) -> ServeError {
     ServeError::Transport(Box::new(error))
+}
+
+async fn listen(address: SocketAddr) -> Result<(TcpListener, SocketAddr), ServeError> {
+    let cannot_listen = |error| ServeError::Listen(address, error);
+    let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
+    let bound = listener.local_addr().map_err(cannot_listen)?;
+    Ok((listener, bound))
+}
+
+/// The transport's own errors say no more than "transport error".
+pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |it| it.source()).last().unwrap_or(error).to_string()
 }

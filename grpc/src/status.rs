@@ -21,6 +21,12 @@ const STOCK_ERROR_BYTES: usize = 1600;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ErrorRoom(usize);
 
+impl Default for ErrorRoom {
+    fn default() -> Self {
+        Self(STOCK_ERROR_BYTES)
+    }
+}
+
 impl ErrorRoom {
     pub(crate) fn of(metadata: &MetadataMap) -> Self {
         let asked = metadata.get(MAX_ERROR_BYTES_KEY).and_then(|it| it.to_str().ok()?.parse().ok());
@@ -35,6 +41,8 @@ impl ErrorRoom {
             ErrorKind::Refused => (Code::FailedPrecondition, "REFUSED"),
             ErrorKind::Conflict => (Code::Aborted, "CONFLICT"),
             ErrorKind::Exhausted => (Code::ResourceExhausted, "EXHAUSTED"),
+            ErrorKind::Unauthenticated => (Code::Unauthenticated, "UNAUTHENTICATED"),
+            ErrorKind::Denied => (Code::PermissionDenied, "DENIED"),
             ErrorKind::Unavailable => (Code::Unavailable, "UNAVAILABLE"),
             ErrorKind::Damaged => (Code::DataLoss, "DAMAGED"),
             _ => (Code::Internal, "INTERNAL"),

@@ -53,6 +53,9 @@ events! {
     TypesBound,
     Tagged,
     VersionMerged,
+    TokenIssued,
+    TokenRevoked,
+    RightSet,
 }
 
 stored! {
@@ -85,9 +88,10 @@ stored! {
         pub entities: u32,
         /// The text that defined it, as a `String`.
         pub source: BlobRef,
-        /// What the text compiled to: the descriptor of an EXPRESS or extension schema, or else
-        /// the names of the schemas that it uses.
+        /// What the text of an EXPRESS or extension schema compiled to; for others, the text.
         pub descriptor: BlobRef,
+        /// For a rule, query or map schema, the names of the schemas that it uses.
+        pub uses: Vec<String>,
     }
 
     /// A schema was deleted. Models keep their own copies of it.
@@ -299,6 +303,58 @@ stored! {
         /// That id.
         pub origin_id: u64,
     }
+
+    /// A token was created.
+    pub struct TokenIssued {
+        /// Its name.
+        pub name: String,
+        /// The [hash](Self::hash_of) of its secret.
+        pub hash: [u8; 32],
+        /// Whether it has every right.
+        pub is_admin: bool,
+    }
+
+    /// A token ended, with its rights.
+    pub struct TokenRevoked {
+        /// Its name.
+        pub name: String,
+    }
+
+    /// How much a right allows. Each level includes those before it.
+    #[derive(Copy, PartialOrd, Ord)]
+    pub enum Level {
+        /// Read every version.
+        Read,
+        /// Commit.
+        Write,
+        /// For a model: delete it, and set rights to it.
+        Admin,
+    }
+
+    /// What a right is to.
+    pub enum Scope {
+        /// A model's base data.
+        Model(ModelId),
+        /// An extension.
+        Extension(String),
+    }
+
+    /// A right was granted, changed or taken away.
+    pub struct RightSet {
+        /// The token's name.
+        pub token: String,
+        /// What the right is to.
+        pub scope: Scope,
+        /// How much it allows from now on, if anything.
+        pub level: Option<Level>,
+    }
+}
+
+impl TokenIssued {
+    /// A secret is 256 random bits, so a fast hash will do. The result compares in constant time.
+    pub fn hash_of(secret: &str) -> blake3::Hash {
+        blake3::hash(secret.as_bytes())
+    }
 }
 
 impl IdRange {
@@ -359,6 +415,18 @@ impl Event {
             Self::InstanceCreated(it) => Some(it.id),
             Self::InstanceDeleted(it) => Some(it.id),
             Self::AttributeWritten(it) => Some(it.id),
+            _ => None,
+        }
+    }
+
+    /// The extension that the event is about, if it is about one.
+    pub fn extension(&self) -> Option<&str> {
+        match self {
+            Self::ExtensionAttached(it) => Some(&it.name),
+            Self::ExtensionDetached(it) => Some(&it.name),
+            Self::InstanceCreated(it) => it.extension.as_deref(),
+            Self::InstanceDeleted(it) => it.extension.as_deref(),
+            Self::AttributeWritten(it) => it.extension.as_deref(),
             _ => None,
         }
     }

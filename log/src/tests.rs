@@ -36,6 +36,7 @@ fn every_kind() -> Vec<Event> {
             entities: 5,
             source: blob,
             descriptor: blob,
+            uses: vec![name()],
         }
         .into(),
         SchemaDeleted { name: name() }.into(),
@@ -81,6 +82,10 @@ fn every_kind() -> Vec<Event> {
             aliases: vec![IdAlias { id, origin: ModelId(4), origin_id: 3 }],
         }
         .into(),
+        TokenIssued { name: name(), hash: [7; 32], is_admin: true }.into(),
+        TokenRevoked { name: name() }.into(),
+        RightSet { token: name(), scope: Scope::Extension(name()), level: Some(Level::Write) }
+            .into(),
     ]
 }
 
@@ -94,9 +99,9 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
         commit.hash().to_string()[..8].to_owned()
     });
     let pinned = [
-        "756b7135", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
+        "dc3575b9", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
         "2a5a75cc", "5cbc9764", "9f117123", "ffdd2c92", "8df518bb", "9c01f341", "8a181415",
-        "9232cae3", "fc9300a4", "f5a52c64",
+        "9232cae3", "fc9300a4", "f5a52c64", "20089afb", "621b66db", "5ad808ef",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }

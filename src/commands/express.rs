@@ -45,7 +45,7 @@ impl Validate {
                     text::wrapped(&it.message, 84).into_iter().map(|line| format!("  {line}"));
                 Table::hanging(
                     vec![it.id.map(|id| format!("#{id}")).unwrap_or_default()],
-                    std::iter::once(title.trim().to_owned()).chain(lines),
+                    text::wrapped(title.trim(), 88).into_iter().chain(lines),
                 )
             })?;
             count += piece.findings.len() as u64;

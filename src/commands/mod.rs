@@ -1,5 +1,6 @@
 //! The commands, a file for each or for each family.
 
+mod access;
 mod apply;
 mod attach;
 mod blame;
@@ -69,11 +70,21 @@ pub(crate) enum Command {
     Validate(express::Validate),
     Query(express::Query),
     Map(express::Map),
+    /// Create, list or revoke the tokens that callers need
+    #[command(subcommand, after_help = "Example:\n  annex token create operations --admin")]
+    Token(access::Token),
+    Grant(access::Grant),
+    Revoke(access::Revoke),
 }
 
 impl Command {
     pub(crate) fn is_server(&self) -> bool {
         matches!(self, Self::Serve(_))
+    }
+
+    /// How a server logs. Other commands only warn.
+    pub(crate) fn log_format(&self) -> Option<crate::diagnostics::LogFormat> {
+        if let Self::Serve(it) = self { Some(it.log_format) } else { None }
     }
 
     pub(crate) async fn run(self, invocation: &Invocation) -> Result<()> {
@@ -105,6 +116,9 @@ impl Command {
             Self::Validate(it) => it.run(invocation, output).await,
             Self::Query(it) => it.run(invocation, output).await,
             Self::Map(it) => it.run(invocation, output).await,
+            Self::Token(it) => it.run(invocation, output).await,
+            Self::Grant(it) => it.run(invocation, output).await,
+            Self::Revoke(it) => it.run(invocation, output).await,
             Self::Links(it) => it.run(invocation, output).await,
         }?;
         Ok(output.flush()?)

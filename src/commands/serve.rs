@@ -1,11 +1,14 @@
 use std::io::{self, Write};
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 
-use annex_grpc::Server;
-use anyhow::{Result, bail};
+use annex_grpc::{ServeOptions, Server};
+use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::Invocation;
+use crate::diagnostics::LogFormat;
+use crate::files;
 use crate::output::Output;
 
 /// Serve a store over gRPC until Ctrl-C or SIGTERM
@@ -15,9 +18,21 @@ pub(crate) struct Serve {
     /// The address to listen on; port 0 takes a free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7420", value_parser = address)]
     listen: SocketAddr,
-    /// Listen beyond this machine, where anyone who can connect may read and change everything
+    /// Serve a store that has no tokens beyond this machine, to anyone who can connect
     #[arg(long)]
     allow_unauthenticated: bool,
+    /// Use TLS, with the certificate chain in this PEM file
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's private key, as a PEM file
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Serve Prometheus metrics on this port of 127.0.0.1
+    #[arg(long, value_name = "PORT")]
+    metrics_port: Option<u16>,
+    /// How to write the log to standard error
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    pub(super) log_format: LogFormat,
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {
@@ -27,17 +42,21 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 
 impl Serve {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
-        if !self.listen.ip().is_loopback() && !self.allow_unauthenticated {
-            bail!(
-                "on {} anyone who can connect could read and change the store; listen on \
-                 127.0.0.1, or say --allow-unauthenticated",
-                self.listen
-            );
-        }
+        let tls = match self.tls_cert.zip(self.tls_key) {
+            Some((certificate, key)) => Some([files::read(&certificate)?, files::read(&key)?]),
+            None => None,
+        };
+        let Self { listen: address, allow_unauthenticated, metrics_port, .. } = self;
+        let options = ServeOptions { address, allow_unauthenticated, tls, metrics_port };
         let stop = stop_signal()?;
-        let server = Server::bind(&invocation.data, self.listen).await?;
+        let server = Server::bind(&invocation.data, options).await?;
         let (folder, url) = (invocation.data.display(), server.url());
-        output.result(&json!({"url": url}), &format!("Serving {folder} at {url}"))?;
+        let metrics = server.metrics_url();
+        tracing::info!(url, metrics, "serving");
+        output.result(
+            &json!({"url": url, "metrics": metrics}),
+            &format!("Serving {folder} at {url}"),
+        )?;
         output.flush()?;
         server.serve(stop).await?;
         tracing::info!("stopped");

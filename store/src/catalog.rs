@@ -1,14 +1,17 @@
 //! Which schemas and models a store has, as of one commit. Cloning a catalog is cheap.
+//!
+//! A catalog with limits answers as if what they hide did not exist.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use annex_log::event::{ModelCreated, SchemaDefined, TypesBound, VersionMerged};
+use annex_log::event::{ModelCreated, SchemaDefined, SchemaKind, TypesBound, VersionMerged};
 use annex_log::{Commit, Event, LogReader, ModelId, Position, Version};
 use annex_snapshot::Lineage;
 use rpds::RedBlackTreeMapSync as Map;
 
 use crate::Result;
+use crate::access::{Token, Tokens};
 
 #[derive(Clone, Debug)]
 pub(crate) struct SchemaEntry {
@@ -48,14 +51,16 @@ impl ModelEntry {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Catalog {
     /// The newest commit.
     pub(crate) position: Position,
     /// The newest commit that changed more here than a model's version.
     pub(crate) last_catalogued: Position,
-    /// The type bindings in force, oldest first.
-    pub(crate) bindings: Arc<Vec<TypesBound>>,
+    pub(crate) tokens: Tokens,
+    /// The token whose rights limit what this shows.
+    pub(crate) limits: Option<Arc<Token>>,
+    bindings: Arc<Vec<TypesBound>>,
     /// By name in capitals.
     schemas: Map<String, SchemaEntry>,
     models: Map<ModelId, Arc<ModelEntry>>,
@@ -137,7 +142,7 @@ impl Catalog {
             Event::LinksOpened(opened) => {
                 self.edit(subject, |it| it.linked.push((opened.model.clone(), opened.generation)));
             }
-            _ => {}
+            other => self.tokens.apply(other),
         }
     }
 
@@ -177,13 +182,48 @@ impl Catalog {
         }
     }
 
+    pub(crate) fn shows_model(&self, model: ModelId) -> bool {
+        self.limits.as_ref().is_none_or(|it| it.on_model(model).is_some())
+    }
+
+    pub(crate) fn shows_extension(&self, name: &str) -> bool {
+        self.limits.as_ref().is_none_or(|it| it.on_extension(name).is_some())
+    }
+
+    /// A schema is hidden with any extension that it is or uses.
+    fn shows_schema(&self, name: &str) -> bool {
+        let shows = |name: &str| self.shows_extension(name) || !self.is_extension(name);
+        shows(name)
+            && self.revisions(name).last().is_none_or(|it| it.uses.iter().all(|it| shows(it)))
+    }
+
+    fn is_extension(&self, name: &str) -> bool {
+        self.revisions(name).last().is_some_and(|it| it.kind == SchemaKind::Extension)
+    }
+
+    /// Whether the name is that of an extension, deleted or not.
+    pub(crate) fn was_extension(&self, name: &str) -> bool {
+        self.shows_extension(name) && self.is_extension(name)
+    }
+
+    /// The type bindings in force, oldest first.
+    pub(crate) fn bindings(&self) -> Vec<TypesBound> {
+        self.bindings.iter().filter(|it| self.shows_schema(&it.schema)).cloned().collect()
+    }
+
     /// The current definition of a schema.
     pub(crate) fn schema(&self, name: &str) -> Option<&Arc<SchemaDefined>> {
-        self.schemas.get(&name.to_ascii_uppercase()).and_then(SchemaEntry::current)
+        self.schemas
+            .get(&name.to_ascii_uppercase())
+            .and_then(SchemaEntry::current)
+            .filter(|_| self.shows_schema(name))
     }
 
     pub(crate) fn schemas(&self) -> impl Iterator<Item = &Arc<SchemaDefined>> {
-        self.schemas.values().filter_map(SchemaEntry::current)
+        self.schemas
+            .values()
+            .filter_map(SchemaEntry::current)
+            .filter(|it| self.shows_schema(&it.name))
     }
 
     /// Every definition that a name has had, deleted ones too.
@@ -193,22 +233,27 @@ impl Catalog {
 
     /// The model that has a name now.
     pub(crate) fn model(&self, name: &str) -> Option<&Arc<ModelEntry>> {
-        self.by_id(*self.names.get(name)?.last()?).filter(|it| it.deleted.is_none())
+        self.last_named(name).filter(|it| it.deleted.is_none() && self.shows_model(it.id))
     }
 
+    /// The last model that had a name, even if it is deleted or hidden.
+    pub(crate) fn last_named(&self, name: &str) -> Option<&Arc<ModelEntry>> {
+        self.by_id(*self.names.get(name)?.last()?)
+    }
+
+    /// Any model, even a hidden one: a history may lead through it.
     pub(crate) fn by_id(&self, id: ModelId) -> Option<&Arc<ModelEntry>> {
         self.models.get(&id)
     }
 
-    /// The model that a link means, deleted or not, unless it has yet to arrive.
+    /// The model that a link means, even if deleted or hidden, unless it has yet to arrive.
     pub(crate) fn by_generation(&self, name: &str, generation: u32) -> Option<&Arc<ModelEntry>> {
         self.by_id(*self.names.get(name)?.get(generation as usize)?)
     }
 
     /// The generation of the model that has this name, or else of the next one to have it.
     pub(crate) fn generation(&self, name: &str) -> u32 {
-        let last = self.names.get(name).and_then(|ids| self.by_id(*ids.last()?));
-        last.map_or(0, |it| it.generation + u32::from(it.deleted.is_some()))
+        self.last_named(name).map_or(0, |it| it.generation + u32::from(it.deleted.is_some()))
     }
 
     /// The models that are not deleted, by name.
@@ -218,7 +263,7 @@ impl Catalog {
 
     /// Every model that the store has ever had.
     pub(crate) fn all_models(&self) -> impl Iterator<Item = &Arc<ModelEntry>> {
-        self.models.values()
+        self.models.values().filter(|it| self.shows_model(it.id))
     }
 
     /// A model's newest version.

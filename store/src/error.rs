@@ -24,6 +24,10 @@ pub enum ErrorKind {
     Conflict,
     /// A stated limit was passed, or the disk is full.
     Exhausted,
+    /// The call needs a token, and has none that is valid.
+    Unauthenticated,
+    /// The token lacks a right.
+    Denied,
     /// The store cannot be used just now.
     Unavailable,
     /// The log is damaged.

@@ -93,7 +93,7 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Imported> {
         self.check_writable(options)?;
-        let world = self.shared.world(None);
+        let world = self.world(None);
         if let Some(outcome) = Outcome::repeated(&world, options, None)? {
             return Ok(outcome.into());
         }
@@ -188,6 +188,7 @@ pub(crate) struct Importer<'a> {
 impl Importer<'_> {
     fn run(&self, input: impl Read + Send, options: &WriteOptions) -> Result<Imported> {
         let existing = self.world.catalog.model(self.model);
+        self.world.authorize_import(existing.map(|it| it.id))?;
         let start = || {
             existing.map_or_else(
                 || new_model(self.world, self.model),

@@ -25,6 +25,7 @@
 //! # }
 //! ```
 
+mod access;
 mod attach;
 mod catalog;
 mod checkin;
@@ -50,7 +51,8 @@ mod upgrade;
 mod world;
 mod writer;
 
-pub use annex_log::event::{Operation, SchemaKind};
+pub use access::{Protected, TokenInfo};
+pub use annex_log::event::{Level, Operation, SchemaKind};
 pub use annex_log::{Position, Version};
 pub use annex_query::express::{Cancel, Finding, Outcome, Rows};
 pub use annex_query::{Effective, Occurrence, Origin, Override, TypeInfo};

@@ -74,7 +74,7 @@ impl Store {
 
     /// The names of the models, in order.
     pub fn models(&self) -> Vec<String> {
-        self.shared.world(None).catalog.models().map(|it| it.name.clone()).collect()
+        self.world(None).catalog.models().map(|it| it.name.clone()).collect()
     }
 }
 
@@ -88,7 +88,7 @@ pub(crate) fn new_model(world: &World, name: &str) -> Result<Proposal> {
 
 pub(crate) fn check_name_is_free(world: &World, name: &str) -> Result<()> {
     check_model_name(name)?;
-    if world.catalog.model(name).is_some() {
+    if world.catalog.last_named(name).is_some_and(|it| it.deleted.is_none()) {
         fail!(AlreadyExists, "there is a model {name} already; choose another name, or delete it");
     }
     Ok(())

@@ -37,6 +37,8 @@ pub(crate) struct Proposal {
     /// See [`Receipt::matched`](crate::Receipt::matched).
     pub(crate) matched: u64,
     pub(crate) tally: Option<crate::Tally>,
+    /// Whether its extension events only pass on what others wrote, and so need no right.
+    pub(crate) carries_extensions: bool,
     log: Arc<Log>,
 }
 
@@ -52,6 +54,7 @@ impl Proposal {
             created,
             matched,
             tally,
+            carries_extensions: false,
             log: world.shared.log.clone(),
         }
     }

@@ -61,7 +61,7 @@ impl Store {
     ) -> Result<Vec<SchemaInfo>> {
         self.check_writable(options)?;
         let source = Source::decode(file_name, content)?;
-        let world = self.shared.world(None);
+        let world = self.world(None);
         let definitions = Arc::new(match annex_query::express::dialect_of(&source) {
             Some(_) => vec![crate::express::dialect_definition(&world, &source)?],
             None => Definition::of_all(&compile(&source, &world)?, &source.text)?,
@@ -74,7 +74,7 @@ impl Store {
             }
             Ok(proposal)
         })?;
-        let catalog = self.shared.world(None).catalog;
+        let catalog = self.world(None).catalog;
         let events = outcome.commit.iter().flat_map(|commit| &commit.events);
         let made = events.filter_map(|event| match event {
             Event::SchemaDefined(defined) => Some(defined),
@@ -90,7 +90,7 @@ impl Store {
 
     /// The schemas that are defined or built in, by name.
     pub fn schemas(&self) -> Vec<SchemaInfo> {
-        let catalog = self.shared.world(None).catalog;
+        let catalog = self.world(None).catalog;
         let built_in = builtin::NAMES.into_iter().filter(|name| catalog.schema(name).is_none());
         let built_in = built_in.filter_map(builtin::dictionary).map(|it| SchemaInfo::built_in(&it));
         let mut all: Vec<_> = catalog.schemas().map(|it| (&**it).into()).chain(built_in).collect();
@@ -101,7 +101,7 @@ impl Store {
     /// A schema, and text that compiles to it. An extension is printed in the standard spelling,
     /// unless `as_written`.
     pub fn schema(&self, name: &str, as_written: bool) -> Result<(SchemaInfo, String)> {
-        let world = self.shared.world(None);
+        let world = self.world(None);
         let Some(defined) = world.catalog.schema(name) else {
             let dictionary = builtin::dictionary(name).ok_or_else(|| world.no_schema(name))?;
             return Ok((SchemaInfo::built_in(&dictionary), print_schema(dictionary.descriptor())));
@@ -185,6 +185,7 @@ impl Definition {
                 entities,
                 source,
                 descriptor,
+                uses: Vec::new(),
             },
             blobs,
         }
@@ -300,7 +301,7 @@ impl World {
         view: &annex_snapshot::View,
     ) -> Result<foldhash::HashSet<String>> {
         let mut extensions: Vec<_> =
-            view.all_attachments().iter().map(|it| it.descriptor.clone()).collect();
+            view.all_attachments().map(|it| it.descriptor.clone()).collect();
         for defined in self.extensions_of(view.schema()) {
             extensions.push(Arc::new(self.load(defined.descriptor)?));
         }

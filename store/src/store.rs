@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use annex_log::{LogError, WriterQueue};
 use parking_lot::Mutex;
 
+use crate::access::Caller;
 use crate::checkpointer::{Checkpointer, Errands};
 use crate::error::error;
 use crate::folder::Folder;
@@ -31,12 +32,19 @@ pub enum OpenMode {
     Exclusive,
 }
 
-/// An open store. Dropping it finishes the commits and snapshots that are under way.
+/// An open store. Dropping its last handle finishes the commits and snapshots under way.
+#[derive(Clone)]
 pub struct Store {
+    running: Arc<Running>,
+    pub(crate) shared: Arc<Shared>,
+    pub(crate) caller: Caller,
+}
+
+struct Running {
     // Fields drop in this order: commits, then the snapshots that they call for, then the log.
     writer: Option<WriterQueue<Job>>,
     _checkpointer: Checkpointer,
-    pub(crate) shared: Arc<Shared>,
+    shared: Arc<Shared>,
     announcement: OnceLock<File>,
 }
 
@@ -57,13 +65,24 @@ impl Store {
             writer = Some(WriterQueue::start(shared.log.clone(), Writer::new(shared.clone()))?);
         }
         let checkpointer = Checkpointer::start(shared.clone())?;
-        Ok(Self { writer, _checkpointer: checkpointer, shared, announcement: OnceLock::new() })
+        let running = Running {
+            writer,
+            _checkpointer: checkpointer,
+            shared: shared.clone(),
+            announcement: OnceLock::new(),
+        };
+        Ok(Self { running: Arc::new(running), shared, caller: Caller::Owner })
+    }
+
+    /// Where the newest commit is in the log.
+    pub fn position(&self) -> annex_log::Position {
+        self.shared.catalog().position
     }
 
     /// Tells processes that find the store locked at which address it is served.
     pub fn announce(&self, url: &str) -> Result<()> {
         let note = self.shared.folder.announce(url)?;
-        self.announcement.get_or_init(|| note);
+        self.running.announcement.get_or_init(|| note);
         Ok(())
     }
 
@@ -71,7 +90,7 @@ impl Store {
     ///
     /// If `read` comes upon a damaged snapshot, that is rebuilt and `read` is called again.
     pub fn read<T>(&self, model: &str, mut read: impl FnMut(&Model) -> Result<T>) -> Result<T> {
-        self.shared.repairing(|| read(&Model::open(&self.shared, model)?))
+        self.shared.repairing(|| read(&Model::open(self, model)?))
     }
 
     /// Returns when there is a commit after `position`, or at the latest after `patience`.
@@ -80,7 +99,7 @@ impl Store {
         position: annex_log::Position,
         patience: std::time::Duration,
     ) -> Result<()> {
-        if self.writer.is_some() {
+        if self.running.writer.is_some() {
             self.shared.wait_for_writer(position, patience);
         } else if !self.shared.refresh()? {
             std::thread::sleep(patience);
@@ -90,7 +109,7 @@ impl Store {
 
     pub(crate) fn check_writable(&self, options: &WriteOptions) -> Result<&WriterQueue<Job>> {
         options.check()?;
-        Ok(self.writer.as_ref().ok_or(LogError::ReadOnly)?)
+        Ok(self.running.writer.as_ref().ok_or(LogError::ReadOnly)?)
     }
 
     /// Has the writer decide and commit a change, which must be quick to decide.
@@ -115,13 +134,17 @@ impl Store {
         let stopped = || error!(Unavailable, "the store's writer has stopped; open it again");
         self.shared.repairing(|| {
             // Loading a model may mean rebuilding it, and other models should not wait for that.
-            let world = self.shared.world(model);
+            let world = self.world(model);
             if let Some(entry) = model.and_then(|name| world.catalog.model(name)) {
                 world.head(entry)?;
             }
             let (reply, outcome) = crossbeam_channel::bounded(1);
-            let (model, options) = (model.map(str::to_owned), options.clone());
-            let job = Job { model, options, decide: decide.clone(), reads_log, reply };
+            let (model, mut options, caller) =
+                (model.map(str::to_owned), options.clone(), self.caller.clone());
+            if let Some(name) = caller.name() {
+                name.clone_into(&mut options.author);
+            }
+            let job = Job { model, caller, options, decide: decide.clone(), reads_log, reply };
             writer.submit(job).map_err(|_| stopped())?;
             outcome.recv().map_err(|_| stopped())?
         })
@@ -147,7 +170,7 @@ impl Store {
             attempt += 1;
             let is_last = attempt >= ATTEMPTS_OUTSIDE_WRITER;
             let ahead = self.shared.repairing(|| {
-                let world = self.shared.world(Some(model));
+                let world = self.world(Some(model));
                 match decide(&world) {
                     Err(error) if error.damaged_layer.is_some() => Err(error),
                     decided => Ok((basis(&world), decided)),
@@ -173,7 +196,7 @@ impl Store {
     }
 }
 
-impl Drop for Store {
+impl Drop for Running {
     fn drop(&mut self) {
         if self.announcement.get().is_some() {
             self.shared.folder.withdraw();

@@ -63,16 +63,16 @@ impl Store {
     }
 
     fn record_binding(&self, binding: &TypesBound, options: &WriteOptions) -> Result<TypeBinding> {
-        let checked =
-            check_binding(&self.shared.world(None).dictionary_of(&binding.schema)?, binding)?;
+        let checked = check_binding(&self.world(None).dictionary_of(&binding.schema)?, binding)?;
         let event = checked.clone();
         self.write(None, options, move |world| {
             let mut proposal = Proposal::new(world, Subject::Store);
-            let current = world.catalog.bindings.iter().find(|it| it.is_of_same_entity(&event));
+            let current =
+                world.catalog.bindings().into_iter().find(|it| it.is_of_same_entity(&event));
             if current.is_none() && event.link.is_none() {
                 fail!(NotFound, "no binding of {} in {} was recorded", event.entity, event.schema);
             }
-            if current != Some(&event) {
+            if current.as_ref() != Some(&event) {
                 proposal.emit(event.clone())?;
             }
             Ok(proposal)
@@ -83,13 +83,15 @@ impl Store {
 
 impl World {
     pub(crate) fn lens<'a>(&self, view: &'a View) -> Lens<'a> {
-        let (lens, schema) = (Lens::new(view, &self.catalog.bindings), view.schema());
+        let (lens, schema) = (Lens::new(view, &self.catalog.bindings()), view.schema());
         // Only a schema that was defined from text can derive anything.
         if self.catalog.schema(schema).is_none() {
             return lens;
         }
-        let (world, schema) = (self.clone(), schema.to_owned());
-        lens.deriving(move || annex_query::express::Definitions::program(&world, &schema))
+        let (world, schema, descriptor) = (self.clone(), schema.to_owned(), view.schema_blob());
+        lens.deriving(move || {
+            world.program(&schema, descriptor).inspect_err(|it| tracing::error!("{it}")).ok()?
+        })
     }
 
     /// An EXPRESS schema alone, or an extension schema with its base.

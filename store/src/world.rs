@@ -80,6 +80,10 @@ impl Shared {
         World { shared: self.clone(), catalog, heads: heads.into_iter().collect() }
     }
 
+    pub(crate) fn catalog(&self) -> Arc<Catalog> {
+        self.published.lock().catalog.clone()
+    }
+
     /// Shows readers what the writer has made durable.
     pub(crate) fn publish(&self, world: World) {
         let mut replaced = Vec::new();
@@ -187,7 +191,11 @@ impl World {
             let hint = did_you_mean(name, self.catalog.models().map(|it| it.name.as_str()));
             let hint = if !folder.holds_a_store() {
                 format!(", as there is no store at {}; check --data", folder.path().display())
-            } else if self.catalog.generation(name) > 0 {
+            } else if self
+                .catalog
+                .last_named(name)
+                .is_some_and(|it| self.catalog.shows_model(it.id))
+            {
                 ": it was deleted".to_owned()
             } else if hint.is_empty() {
                 "; `annex model list` shows those that exist".to_owned()
@@ -209,8 +217,12 @@ impl World {
         self.view(model, self.catalog.head(model.id))
     }
 
-    /// A version that the model has.
+    /// A version that the model has, with the extensions that the caller may see.
     pub(crate) fn view(&self, model: &ModelEntry, version: Version) -> Result<View> {
+        Ok(self.whole_view(model, version)?.showing(|it| self.catalog.shows_extension(it)))
+    }
+
+    pub(crate) fn whole_view(&self, model: &ModelEntry, version: Version) -> Result<View> {
         let at_hand = self.heads.get(&model.id).filter(|it| it.version() == version).cloned();
         let at = ModelVersion { model: model.id, version };
         if let Some(view) = at_hand.or_else(|| self.shared.remembered(at)) {

@@ -11,6 +11,7 @@ use annex_log::{
 use annex_schemas::InstanceId;
 use crossbeam_channel::Sender;
 
+use crate::access::Caller;
 use crate::error::{error, excerpt, fail};
 use crate::proposal::{Proposal, Subject};
 use crate::world::{Shared, World};
@@ -131,7 +132,10 @@ impl Outcome {
         let Some(commit) = commit.filter(|it| it.position() <= world.catalog.position) else {
             return Ok(None);
         };
-        if commit.request.as_ref().is_some_and(|it| it.digest != options.request_digest) {
+        let is_anothers = world.catalog.limits.as_ref().is_some_and(|it| it.name != commit.author);
+        if is_anothers
+            || commit.request.as_ref().is_some_and(|it| it.digest != options.request_digest)
+        {
             let id = excerpt(id);
             fail!(
                 AlreadyExists,
@@ -148,6 +152,7 @@ pub(crate) type Decide = Arc<dyn Fn(&World) -> Result<Proposal> + Send + Sync>;
 pub(crate) struct Job {
     /// The model that the job is about, if it is about one.
     pub(crate) model: Option<String>,
+    pub(crate) caller: Caller,
     pub(crate) options: WriteOptions,
     pub(crate) decide: Decide,
     /// See [`Sequencer::reads_log`].
@@ -193,16 +198,18 @@ impl Sequencer for Writer {
 }
 
 fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
-    if let Some(outcome) = Outcome::repeated(world, &job.options, Some(batch))? {
+    let limited = job.caller.limits(&world.catalog)?.map(|it| world.clone().limited_to(Some(it)));
+    let seen = limited.as_ref().unwrap_or(world);
+    if let Some(outcome) = Outcome::repeated(seen, &job.options, Some(batch))? {
         return Ok(outcome);
     }
-    let entry = job.model.as_deref().and_then(|name| world.catalog.model(name)).cloned();
+    let entry = job.model.as_deref().and_then(|name| seen.catalog.model(name)).cloned();
     let head = entry.as_ref().map(|it| world.catalog.head(it.id)).unwrap_or_default();
     if let Some(entry) = &entry {
         job.options.check_expected(&entry.name, head)?;
         shorten_tail(world, entry)?;
     }
-    let mut proposal = catch_unwind(AssertUnwindSafe(|| (job.decide)(world)))
+    let mut proposal = catch_unwind(AssertUnwindSafe(|| (job.decide)(seen)))
         .map_err(|_| error!(Internal, "Annex failed on this request, and changed nothing"))??;
     let notes = std::mem::take(&mut proposal.notes);
     if proposal.events.is_empty() {
@@ -220,6 +227,8 @@ fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
         };
         return Ok(Outcome { receipt, commit: None, is_repeat: false });
     }
+    seen.authorize(&proposal)?;
+    seen.entitle_creator(&mut proposal, ModelId(batch.next_position().0));
     if proposal.subject == Subject::NewModel {
         job.options.check_expected(job.model.as_deref().unwrap_or_default(), head)?;
     }
@@ -232,7 +241,7 @@ fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
 
 /// Under a steady stream of writes the checkpointer is always a little behind, and its views
 /// never replace the newest. So the writer moves on to the new layers itself, now and then.
-fn shorten_tail(world: &mut World, model: &crate::catalog::ModelEntry) -> Result<()> {
+fn shorten_tail(world: &World, model: &crate::catalog::ModelEntry) -> Result<()> {
     if world.heads.contains_key(&model.id) || world.catalog.head(model.id) == Version(0) {
         return Ok(());
     }
@@ -271,6 +280,6 @@ fn append(
     };
     let commit = batch.push(draft, &blobs)?;
     Arc::make_mut(&mut world.catalog).apply(&commit);
-    world.heads.extend(model.map(|model| (model, view)));
+    world.heads.extend(model.map(|model| (model, view.showing(|_| true))));
     Ok(commit)
 }

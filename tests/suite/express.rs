@@ -52,6 +52,8 @@ fn derived_attributes_read_like_any_other() {
         (findings(&annex, "a@1"), findings(&annex, "a")),
         (vec![], vec!["1 Plate.flat".into()])
     );
+    annex.define("SCHEMA Shapes; ENTITY Plate; name : STRING; width : REAL; DERIVE area : REAL := 0; END_ENTITY; END_SCHEMA;");
+    assert_eq!((annex.json("get a@1 1 area"), findings(&annex, "a@1")), (json!(6.0), vec![]));
 }
 
 #[test]
@@ -125,6 +127,19 @@ fn queries_and_maps_use_extension_data_and_say_when_it_is_missing() {
     );
     annex.fails("query house FacilityQueries.costly much", &["threshold", "REAL"]);
     annex.fails("query house FacilityQueries.costly", &["threshold : REAL"]);
+    annex.fails("query house costly 1", &["SCHEMA.FUNCTION"]);
+    annex.define("QUERY_SCHEMA Jobs FOR IFC4;
+           GLOBAL DECLARE fm INSTANCE OF EXTENSION_SCHEMA Facility; END_GLOBAL;
+           QUERY_FUNCTION size(job : fm::WorkOrder; of_asset : fm::Asset) : INTEGER; RETURN (SIZEOF(job.Subjects)); END_QUERY_FUNCTION;
+         END_QUERY_SCHEMA;");
+    let job = annex.ids("list house WorkOrder")[0];
+    assert!(annex.ok(&format!("query house Jobs.size {job} 20")).contains('1'));
+    annex.fails("query house Jobs.size 20 20", &["WorkOrder"]);
+
+    // The model keeps its revision, whatever is defined later.
+    let facility = std::fs::read_to_string(repository("examples/house/facility.eex")).unwrap();
+    annex.define(&facility.replace("ReplacementCost", "Price"));
+    assert_eq!(annex.json("query house FacilityQueries.costly 100")["Cost"], 900.0);
 
     assert_eq!(annex.json("map ElementsToRegister house@2 register")["instances"], 1);
     assert_eq!(

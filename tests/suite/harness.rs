@@ -55,12 +55,19 @@ impl Annex {
     }
 
     pub(crate) fn start_server(&mut self) {
-        let mut command = self.command("serve --listen 127.0.0.1:0 --json");
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        self.start_server_with("--listen 127.0.0.1:0");
+    }
+
+    /// Gives what the server prints. It logs to `server.log`.
+    pub(crate) fn start_server_with(&mut self, options: &str) -> Json {
+        let mut command = self.command(&format!("serve {options} --json"));
+        let log = std::fs::File::create(self.path("server.log")).unwrap();
+        let mut child = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let url = serde_json::from_str::<Json>(&line).unwrap()["url"].as_str().unwrap().to_owned();
-        self.server = Some((child, url));
+        let printed: Json = serde_json::from_str(&line).unwrap();
+        self.server = Some((child, printed["url"].as_str().unwrap().to_owned()));
+        printed
     }
 
     /// Sends the server a signal, and says whether it then exited with success.

@@ -1,5 +1,6 @@
 //! The one integration test binary: the real `annex`, real sockets, and the store as a library.
 
+mod access;
 mod api;
 mod checkin;
 mod corpus;
@@ -11,6 +12,7 @@ mod harness;
 mod histories;
 mod links;
 mod merges;
+mod operation;
 mod packages;
 mod quirks;
 mod story;

@@ -81,7 +81,7 @@ impl BranchService for Service {
     type MergeStream = Replies<v1::MergeResponse>;
 
     async fn merge(&self, request: Request<v1::MergeRequest>) -> Reply<Self::MergeStream> {
-        Ok(self.stream(request, |store, mut request, sink| {
+        self.stream(request, |store, mut request, sink| {
             let options = write_options(request.options.take(), "Merge", &request);
             let mut merge = MergeOptions::default();
             (merge.otherwise, merge.dry_run) = (side(request.otherwise()), request.dry_run);
@@ -105,7 +105,7 @@ impl BranchService for Service {
                 receipt: receipt.clone(),
                 conflicts,
             })
-        }))
+        })
     }
 }
 

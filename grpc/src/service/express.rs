@@ -1,7 +1,7 @@
 //! `annex.v1.ExpressService`.
 
 use annex_store::{Cancel, Error, Outcome};
-use tonic::{Request, Response};
+use tonic::Request;
 
 use super::{Replies, Reply, Service, Sink};
 use crate::convert::{Writer, input, model_at, non_empty, write_options};
@@ -25,10 +25,10 @@ impl Service {
         work: impl FnOnce(&annex_store::Store, In, &Sink<Out>, &Cancel) -> Result<(), Error>
         + Send
         + 'static,
-    ) -> Response<Replies<Out>> {
+    ) -> Reply<Replies<Out>> {
         let runtime = tokio::runtime::Handle::current();
         self.stream(request, move |store, request, sink| {
-            let (cancel, client) = (Cancel::default(), sink.0.clone());
+            let (cancel, client) = (Cancel::default(), sink.sender.clone());
             let guard = CancelOnDrop(cancel.clone());
             let (_working, done) = tokio::sync::oneshot::channel::<()>();
             runtime.spawn(async move {
@@ -45,7 +45,7 @@ impl ExpressService for Service {
     type ValidateStream = Replies<v1::ValidateResponse>;
 
     async fn validate(&self, request: Request<v1::ValidateRequest>) -> Reply<Self::ValidateStream> {
-        Ok(self.evaluate(request, |store, request, sink, cancel| {
+        self.evaluate(request, |store, request, sink, cancel| {
             let rules = non_empty(request.rules);
             let (version, validation) = store
                 .read(&model_at(&request.model, request.version)?, |it| {
@@ -63,13 +63,13 @@ impl ExpressService for Service {
                 findings,
                 notes: validation.notes.clone(),
             })
-        }))
+        })
     }
 
     type QueryStream = Replies<v1::QueryResponse>;
 
     async fn query(&self, request: Request<v1::QueryRequest>) -> Reply<Self::QueryStream> {
-        Ok(self.evaluate(request, |store, request, sink, cancel| {
+        self.evaluate(request, |store, request, sink, cancel| {
             let arguments: Vec<_> =
                 request.arguments.into_iter().map(Some).map(input).collect::<Result<_, _>>()?;
             store.read(&model_at(&request.model, request.version)?, |model| {
@@ -91,7 +91,7 @@ impl ExpressService for Service {
                     rows,
                 })
             })
-        }))
+        })
     }
 
     async fn map_model(

@@ -34,7 +34,7 @@ impl HistoryService for Service {
     type DiffStream = Replies<v1::DiffResponse>;
 
     async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.from_model, request.from_version)?, |from| {
                 store.read(&model_at(&request.model, request.version)?, |to| {
                     let all = if request.instances {
@@ -54,7 +54,7 @@ impl HistoryService for Service {
                     })
                 })
             })
-        }))
+        })
     }
 
     async fn blame(&self, request: Request<v1::BlameRequest>) -> Reply<v1::BlameResponse> {
@@ -84,11 +84,11 @@ impl HistoryService for Service {
         &self,
         request: Request<v1::StreamEventsRequest>,
     ) -> Reply<Self::StreamEventsStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 stream_events(model, &request, sink)
             })
-        }))
+        })
     }
 }
 

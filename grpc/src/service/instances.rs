@@ -63,7 +63,7 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::ReadAttributeRequest>,
     ) -> Reply<Self::ReadAttributeStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             let (kind, key) = (request.name_kind(), instance_ref(request.instance)?);
             let (version, encoded) =
                 store.read(&model_at(&request.model, request.version)?, |model| {
@@ -78,7 +78,7 @@ impl InstanceService for Service {
                 sink.send(v1::ReadAttributeResponse { version, encoded_value: piece.to_vec() })?;
             }
             Ok(())
-        }))
+        })
     }
 
     async fn list_instances(
@@ -111,7 +111,7 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::ExportTableRequest>,
     ) -> Reply<Self::ExportTableStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let mark =
                     if request.decimal_comma { DecimalMark::Comma } else { DecimalMark::Point };
@@ -125,7 +125,7 @@ impl InstanceService for Service {
                     Download { sink, wrap }.buffered(),
                 )
             })
-        }))
+        })
     }
 
     async fn describe_entity(
@@ -156,7 +156,7 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::ListLinksRequest>,
     ) -> Reply<Self::ListLinksStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let (version, mut links) = (model.version().0, model.links()?);
                 links.retain(|it| !request.broken_only || it.state != LinkState::Whole);
@@ -164,7 +164,7 @@ impl InstanceService for Service {
                     v1::ListLinksResponse { version, links }
                 })
             })
-        }))
+        })
     }
 }
 

@@ -2,14 +2,17 @@
 //!
 //! The store blocks, so every call runs on a thread meant for that and never on an async one.
 
+mod admin;
 mod branches;
 mod express;
 mod history;
 mod instances;
+mod load;
 mod models;
 mod schemas;
 mod transactions;
 mod types;
+mod upload;
 mod watch;
 
 use std::io;
@@ -19,24 +22,26 @@ use std::sync::atomic::AtomicBool;
 use annex_store::{Error, Store};
 use bytes::Bytes;
 use prost::Message;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
 use crate::status::ErrorRoom;
 use crate::v1::{
-    branch_service_server as branch_server, express_service_server as express_server,
-    history_service_server as history_server, instance_service_server as instance_server,
-    model_service_server as model_server, schema_service_server as schema_server,
-    transaction_service_server as transaction_server, type_service_server as type_server,
+    admin_service_server as admin_server, branch_service_server as branch_server,
+    express_service_server as express_server, history_service_server as history_server,
+    instance_service_server as instance_server, model_service_server as model_server,
+    schema_service_server as schema_server, transaction_service_server as transaction_server,
+    type_service_server as type_server,
 };
 use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 
 /// How many messages of a stream may wait for a slow peer.
 const STREAM_DEPTH: usize = 4;
 
-pub(crate) const NAMES: [&str; 8] = [
+pub(crate) const NAMES: [&str; 9] = [
+    admin_server::SERVICE_NAME,
     express_server::SERVICE_NAME,
     branch_server::SERVICE_NAME,
     history_server::SERVICE_NAME,
@@ -48,12 +53,9 @@ pub(crate) const NAMES: [&str; 8] = [
 ];
 
 /// Setting `stopping` ends the watches, which would otherwise never finish.
-pub(crate) fn routes(store: Arc<Store>, stopping: Arc<AtomicBool>) -> Routes {
-    let service = Arc::new(Service {
-        store,
-        stopping,
-        watches: Arc::new(Semaphore::new(watch::MAX_WATCHES)),
-    });
+/// Each request must carry the `Arc<Store>` to work on as an extension.
+pub(crate) fn routes(stopping: Arc<AtomicBool>) -> Routes {
+    let service = Arc::new(Service { stopping, load: load::Load::new() });
     macro_rules! serve {
         ($server:ty) => {
             <$server>::from_arc(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
@@ -67,6 +69,7 @@ pub(crate) fn routes(store: Arc<Store>, stopping: Arc<AtomicBool>) -> Routes {
         .add_service(serve!(type_server::TypeServiceServer<_>))
         .add_service(serve!(branch_server::BranchServiceServer<_>))
         .add_service(serve!(express_server::ExpressServiceServer<_>))
+        .add_service(serve!(admin_server::AdminServiceServer<_>))
         .prepare()
 }
 
@@ -74,9 +77,13 @@ type Reply<T> = Result<Response<T>, Status>;
 type Replies<T> = ReceiverStream<Result<T, Status>>;
 
 struct Service {
-    store: Arc<Store>,
     stopping: Arc<AtomicBool>,
-    watches: Arc<Semaphore>,
+    load: load::Load,
+}
+
+/// The store as the caller of a request may use it.
+fn store_of<T>(request: &Request<T>) -> Result<Arc<Store>, Status> {
+    request.extensions().get().cloned().ok_or_else(failed)
 }
 
 impl Service {
@@ -86,8 +93,13 @@ impl Service {
         request: Request<In>,
         work: impl FnOnce(&Store, In) -> Result<Out, Error> + Send + 'static,
     ) -> Reply<Out> {
-        let (store, room) = (self.store.clone(), ErrorRoom::of(request.metadata()));
-        match tokio::task::spawn_blocking(move || work(&store, request.into_inner())).await {
+        let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
+        let permit = self.load.calls.admit()?;
+        let work = move || {
+            let _permit = permit;
+            work(&store, request.into_inner())
+        };
+        match tokio::task::spawn_blocking(work).await {
             Ok(outcome) => outcome.map(Response::new).map_err(|error| room.status(&error)),
             Err(_) => Err(failed()),
         }
@@ -98,12 +110,15 @@ impl Service {
         &self,
         request: Request<In>,
         work: impl FnOnce(&Store, In, &Sink<Out>) -> Result<(), Error> + Send + 'static,
-    ) -> Response<Replies<Out>> {
-        let (store, room) = (self.store.clone(), ErrorRoom::of(request.metadata()));
+    ) -> Reply<Replies<Out>> {
+        let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
+        let permit = self.load.streams.admit()?;
         let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
-        let sink = Sink(sender.clone());
-        let working =
-            tokio::task::spawn_blocking(move || work(&store, request.into_inner(), &sink));
+        let sink = Sink { sender: sender.clone(), store };
+        let working = tokio::task::spawn_blocking(move || {
+            let _permit = permit;
+            work(&sink.store, request.into_inner(), &sink).map_err(|it| sink.cause(it))
+        });
         tokio::spawn(async move {
             // A stream must never end with OK unless the work did.
             let status = match working.await {
@@ -113,7 +128,7 @@ impl Service {
             };
             let _ = sender.send(Err(status)).await;
         });
-        Response::new(ReceiverStream::new(receiver))
+        Ok(Response::new(ReceiverStream::new(receiver)))
     }
 }
 
@@ -122,12 +137,21 @@ fn failed() -> Status {
 }
 
 /// Where the messages of a stream go.
-struct Sink<T>(mpsc::Sender<Result<T, Status>>);
+struct Sink<T> {
+    sender: mpsc::Sender<Result<T, Status>>,
+    store: Arc<Store>,
+}
 
 impl<T> Sink<T> {
-    /// Waits until the client has room for the message.
+    /// Why a stream failed: a right lost on the way shows up as some other error.
+    fn cause(&self, error: Error) -> Error {
+        self.store.check_caller().err().unwrap_or(error)
+    }
+
+    /// Waits until the client has room for the message, if it still has the right to it.
     fn send(&self, message: T) -> io::Result<()> {
-        self.0.blocking_send(Ok(message)).map_err(|_| io::Error::other("the client has gone"))
+        self.store.check_caller().map_err(io::Error::other)?;
+        self.sender.blocking_send(Ok(message)).map_err(|_| io::Error::other("the client has gone"))
     }
 
     /// Sends items in chunks. With none there is still one message, which names the version.

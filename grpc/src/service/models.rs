@@ -1,13 +1,10 @@
 //! `annex.v1.ModelService`.
 
-use std::io::{self, Read};
-
 use annex_store::{ErrorKind, ImportOptions};
-use bytes::{Buf, Bytes};
-use tokio::sync::mpsc;
 use tonic::{Request, Status, Streaming};
 
-use super::{Download, Replies, Reply, STREAM_DEPTH, Service};
+use super::upload::{Upload, next_piece};
+use super::{Download, Replies, Reply, Service};
 use crate::convert::{instance_ref, model_at, non_empty, package_parts, write_options};
 use crate::page_token::page_size;
 use crate::v1;
@@ -123,12 +120,13 @@ impl ModelService for Service {
         &self,
         mut request: Request<Streaming<v1::ImportModelRequest>>,
     ) -> Reply<v1::ImportModelResponse> {
-        let first = request.get_mut().message().await?.unwrap_or_default();
+        let _permit = self.load.uploads.admit()?;
+        let first = next_piece(request.get_mut()).await?.unwrap_or_default();
         let missing =
             || Status::invalid_argument("the first message of an import must hold its settings");
         let mut settings = first.settings.ok_or_else(missing)?;
         let request = request.map(|rest| Upload::of(first.content, rest));
-        self.answer(request, move |store, upload| {
+        self.answer(request, move |store, mut upload| {
             let options = write_options(settings.options.take(), "ImportModel", &settings);
             let mut import = ImportOptions::default();
             (import.file_name, import.extensions) = (settings.file_name, settings.extensions);
@@ -137,7 +135,8 @@ impl ModelService for Service {
             import.schema = non_empty(settings.schema);
             import.parts = package_parts(settings.parts)?;
             (import.force, import.dry_run) = (settings.force, settings.dry_run);
-            let imported = store.import(upload, &import, &options)?;
+            let imported =
+                store.import(&mut upload, &import, &options).map_err(|it| upload.cause(it))?;
             Ok(v1::ImportModelResponse {
                 receipt: Some(imported.receipt.into()),
                 instances: imported.instances,
@@ -157,7 +156,7 @@ impl ModelService for Service {
         &self,
         request: Request<v1::ListOrphansRequest>,
     ) -> Reply<Self::ListOrphansStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             let (version, orphans) = store
                 .read(&model_at(&request.model, request.version)?, |it| {
                     Ok((it.version().0, it.orphans()?))
@@ -166,7 +165,7 @@ impl ModelService for Service {
                 version,
                 orphans,
             })
-        }))
+        })
     }
 
     async fn rebind(&self, request: Request<v1::RebindRequest>) -> Reply<v1::RebindResponse> {
@@ -191,7 +190,7 @@ impl ModelService for Service {
         &self,
         request: Request<v1::ExportModelRequest>,
     ) -> Reply<Self::ExportModelStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let wrap =
                     |content| v1::ExportModelResponse { version: model.version().0, content };
@@ -206,44 +205,6 @@ impl ModelService for Service {
                     download.buffered(),
                 )
             })
-        }))
-    }
-}
-
-/// The file of an import, for a thread that may block.
-struct Upload {
-    current: Bytes,
-    /// `None` marks the end. If the channel closes without it, the upload was broken off.
-    pieces: mpsc::Receiver<Option<Bytes>>,
-    has_ended: bool,
-}
-
-impl Upload {
-    fn of(first: Bytes, mut rest: Streaming<v1::ImportModelRequest>) -> Self {
-        let (sender, pieces) = mpsc::channel(STREAM_DEPTH);
-        tokio::spawn(async move {
-            while let Ok(message) = rest.message().await {
-                let is_last = message.is_none();
-                if sender.send(message.map(|it| it.content)).await.is_err() || is_last {
-                    break;
-                }
-            }
-        });
-        Self { current: first, pieces, has_ended: false }
-    }
-}
-
-impl Read for Upload {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.current.is_empty() && !self.has_ended {
-            match self.pieces.blocking_recv() {
-                Some(Some(piece)) => self.current = piece,
-                Some(None) => self.has_ended = true,
-                None => return Err(io::Error::other("the upload was broken off")),
-            }
-        }
-        let count = buffer.len().min(self.current.len());
-        self.current.copy_to_slice(&mut buffer[..count]);
-        Ok(count)
+        })
     }
 }

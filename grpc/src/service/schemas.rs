@@ -39,7 +39,7 @@ impl SchemaService for Service {
         &self,
         request: Request<v1::ReadSchemaRequest>,
     ) -> Reply<Self::ReadSchemaStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             let (schema, text) = store.schema(&request.name, request.as_written)?;
             let mut rest = text.as_str();
             while !rest.is_empty() {
@@ -51,7 +51,7 @@ impl SchemaService for Service {
                 rest = after;
             }
             Ok(())
-        }))
+        })
     }
 
     async fn delete_schema(

@@ -28,6 +28,7 @@ impl TransactionService for Service {
         &self,
         mut request: Request<Streaming<v1::CommitStreamRequest>>,
     ) -> Reply<v1::CommitStreamResponse> {
+        let _permit = self.load.uploads.admit()?;
         let whole = gather(request.get_mut()).await?;
         self.answer(request.map(|_| whole), |store, request| {
             Ok(v1::CommitStreamResponse { result: Some(commit(store, request)?) })
@@ -72,7 +73,7 @@ async fn gather(
 ) -> Result<v1::CommitRequest, Status> {
     let (mut whole, mut bytes) = (None::<v1::CommitRequest>, 0);
     // A cancelled stream can look like one that has ended, hence the mark on the last piece.
-    while let Some(message) = pieces.message().await? {
+    while let Some(message) = super::upload::next_piece(pieces).await? {
         bytes += message.encoded_len();
         if bytes > MAX_STREAMED_BYTES {
             return Err(Status::resource_exhausted(

@@ -59,7 +59,7 @@ impl TypeService for Service {
         &self,
         request: Request<v1::ListTypesRequest>,
     ) -> Reply<Self::ListTypesStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             let entity = non_empty(request.for_entity);
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let types = model.types(entity.as_deref())?.into_iter().map(|it| v1::TypeSummary {
@@ -74,7 +74,7 @@ impl TypeService for Service {
                     types,
                 })
             })
-        }))
+        })
     }
 
     type ListOccurrencesStream = Replies<v1::ListOccurrencesResponse>;
@@ -83,7 +83,7 @@ impl TypeService for Service {
         &self,
         request: Request<v1::ListOccurrencesRequest>,
     ) -> Reply<Self::ListOccurrencesStream> {
-        Ok(self.stream(request, |store, request, sink| {
+        self.stream(request, |store, request, sink| {
             store.read(&model_at(&request.model, request.version)?, |model| {
                 let (id, all) = model.occurrences(&request.r#type)?;
                 let writer = Writer::for_summaries(model);
@@ -96,7 +96,7 @@ impl TypeService for Service {
                     occurrences,
                 })
             })
-        }))
+        })
     }
 }
 

@@ -14,31 +14,27 @@ use crate::status::ErrorRoom;
 use crate::v1;
 use crate::v1::watch_request::Start;
 
-pub(super) const MAX_WATCHES: usize = 1024;
-
 impl Service {
     pub(super) fn start_watch(
         &self,
         request: Request<v1::WatchRequest>,
     ) -> Reply<Replies<v1::WatchResponse>> {
-        let too_many = |_| {
-            Status::resource_exhausted(format!("a server has at most {MAX_WATCHES} watches open"))
-        };
-        let permit = self.watches.clone().try_acquire_owned().map_err(too_many)?;
+        let permit = self.load.watches.admit()?;
         let (store, stopping, room) =
-            (self.store.clone(), self.stopping.clone(), ErrorRoom::of(request.metadata()));
+            (super::store_of(&request)?, self.stopping.clone(), ErrorRoom::of(request.metadata()));
         let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
         let run = move || {
-            let sink = Sink(sender);
+            let sink = Sink { sender: sender.clone(), store };
             let is_stopping = || stopping.load(Ordering::Relaxed);
             let watching = std::panic::AssertUnwindSafe(|| {
-                watch(&store, request.into_inner(), &sink, is_stopping)
+                watch(&sink.store, request.into_inner(), &sink, is_stopping)
+                    .map_err(|it| sink.cause(it))
             });
             let outcome = std::panic::catch_unwind(watching)
                 .map_or_else(|_| Err(failed()), |it| it.map_err(|it| room.status(&it)));
-            drop(store);
+            drop(sink);
             if let Err(status) = outcome {
-                let _ = sink.0.blocking_send(Err(status));
+                let _ = sender.blocking_send(Err(status));
             }
             drop(permit);
         };
@@ -99,6 +95,6 @@ fn watch(
                 caught_up_position: None,
             })?;
         }
-        Ok(!sink.0.is_closed())
+        Ok(!sink.sender.is_closed())
     })
 }

@@ -31,6 +31,8 @@ pub struct View {
     /// Bottom first.
     layers: Arc<[Arc<Layer>]>,
     tail: Tail,
+    /// The attachments that this view does not show. It keeps their data all the same.
+    hidden: Option<Arc<[Space]>>,
 }
 
 impl View {
@@ -66,17 +68,29 @@ impl View {
 
     /// The extensions that are attached, in the order in which they first were.
     pub fn attachments(&self) -> impl Iterator<Item = &Attachment> {
-        self.manifest.attachments.iter().filter(|it| it.is_attached)
+        self.all_attachments().filter(|it| it.is_attached)
     }
 
     /// The latest attachment of every extension that the model has had.
-    pub fn all_attachments(&self) -> &[Attachment] {
-        &self.manifest.attachments
+    pub fn all_attachments(&self) -> impl Iterator<Item = &Attachment> {
+        let hidden = self.hidden.as_deref().unwrap_or_default();
+        self.manifest.attachments.iter().filter(|it| !hidden.contains(&it.space))
+    }
+
+    /// This version as if it had never had the extensions that `is_shown` refuses.
+    pub fn showing(mut self, is_shown: impl Fn(&str) -> bool) -> Self {
+        let hidden = self.manifest.attachments.iter().filter(|it| !is_shown(&it.descriptor.name));
+        let hidden: Vec<_> = hidden.map(|it| it.space).collect();
+        if hidden != self.hidden.as_deref().unwrap_or_default() {
+            self.hidden = Some(hidden.into());
+            self.rebuild_dictionary(self.dictionary.base().clone());
+        }
+        self
     }
 
     /// The latest attachment of an extension, even if it has been detached.
     pub fn last_attachment(&self, extension: &str) -> Option<&Attachment> {
-        self.manifest.place_of(extension).map(|at| &self.manifest.attachments[at])
+        self.all_attachments().find(|it| it.descriptor.name.eq_ignore_ascii_case(extension))
     }
 
     /// The number of base instances.

@@ -1,14 +1,17 @@
 //! Compiling stored schema text when it is first run. Only text is stored, so that the log never
 //! depends on how a release evaluates it.
+//!
+//! Records hold values by position, so a model is always run with the revisions that it has.
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use annex_log::event::{SchemaDefined, SchemaKind};
-use annex_log::{Blob, Hash, Position};
+use annex_log::{Blob, BlobRef, Hash, Position};
 use annex_query::express::{Definitions, Dialect, DialectKind, Program};
-use annex_schemas::Source;
 use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_schemas::{Dictionary, Source};
+use annex_snapshot::View;
 use lru::LruCache;
 use parking_lot::Mutex;
 
@@ -22,10 +25,12 @@ const CACHED: NonZeroUsize = NonZeroUsize::new(16).unwrap();
 /// A schema's name in capitals, and the hash of its text unless it is built in.
 type ProgramKey = (String, Option<Hash>);
 
+/// A dialect's name in capitals, the last change to any schema, and the model's descriptors.
+type DialectKey = (String, Position, Vec<Hash>);
+
 pub(crate) struct Compilations {
     programs: Mutex<LruCache<ProgramKey, Arc<Program>>>,
-    /// A dialect depends on other schemas, so it is kept only until any schema changes.
-    dialects: Mutex<LruCache<(String, Position), Arc<Dialect>>>,
+    dialects: Mutex<LruCache<DialectKey, Arc<Dialect>>>,
 }
 
 impl Compilations {
@@ -42,14 +47,29 @@ impl World {
         Ok(Source { file_name: defined.name.clone(), text: self.load(defined.source)? })
     }
 
-    /// The EXPRESS schema that the store has under this name now, ready to run.
-    fn compiled_program(&self, schema: &str) -> Result<Option<Arc<Program>>> {
-        let (cache, defined) = (&self.shared.compilations.programs, self.catalog.schema(schema));
+    /// An EXPRESS schema, ready to run: in the last revision with this descriptor, or else the
+    /// newest. So the official text of a built-in schema serves the models that exist already.
+    pub(crate) fn program(
+        &self,
+        schema: &str,
+        descriptor: Option<BlobRef>,
+    ) -> Result<Option<Arc<Program>>> {
+        let own =
+            self.catalog.revisions(schema).iter().rfind(|it| Some(it.descriptor) == descriptor);
+        let defined = own.or(self.catalog.schema(schema));
         let key = (schema.to_ascii_uppercase(), defined.map(|it| it.source.hash));
+        let cache = &self.shared.compilations.programs;
+        if defined.is_some_and(|it| it.kind != SchemaKind::Express) {
+            return Ok(None);
+        }
         if let Some(program) = cache.lock().get(&key) {
             return Ok(Some(program.clone()));
         }
-        let Some(dictionary) = self.dictionary(schema)? else { return Ok(None) };
+        let dictionary = match own {
+            Some(own) => Some(Arc::new(Dictionary::new(self.load(own.descriptor)?))),
+            None => self.dictionary(schema)?,
+        };
+        let Some(dictionary) = dictionary else { return Ok(None) };
         let program = Arc::new(match defined {
             Some(defined) => Program::compile_with(&self.source(defined)?, &dictionary, &|name| {
                 self.source(self.catalog.schema(name)?).ok()
@@ -63,7 +83,7 @@ impl World {
     pub(super) fn program_for(&self, model: &Model) -> Result<Arc<Program>> {
         let (name, schema, own) =
             (model.name(), model.view.schema(), model.view.dictionary().base());
-        match self.compiled_program(schema)? {
+        match self.program(schema, model.view.schema_blob())? {
             Some(program) => Ok(program),
             None if !own.descriptor().entities.is_empty() => {
                 Ok(Arc::new(Program::structure_only(own)))
@@ -75,16 +95,20 @@ impl World {
         }
     }
 
-    /// The rule, query or map schema of this name.
-    pub(super) fn dialect(&self, name: &str) -> Result<Arc<Dialect>> {
-        let (cache, key) = (
-            &self.shared.compilations.dialects,
-            (name.to_ascii_uppercase(), self.catalog.last_catalogued),
+    /// The rule, query or map schema of this name, compiled for a version of a model.
+    pub(super) fn dialect(&self, name: &str, model: &Model) -> Result<Arc<Dialect>> {
+        let (view, cache) = (&model.view, &self.shared.compilations.dialects);
+        let descriptors =
+            view.schema_blob().into_iter().chain(view.attachments().map(|it| it.blob));
+        let key = (
+            name.to_ascii_uppercase(),
+            self.catalog.last_catalogued,
+            descriptors.map(|it| it.hash).collect(),
         );
-        if let Some(dialect) = cache.lock().get(&key) {
-            return Ok(dialect.clone());
-        }
         let defined = self.catalog.schema(name);
+        if let Some(dialect) = defined.and_then(|_| cache.lock().get(&key).cloned()) {
+            return Ok(dialect);
+        }
         if defined.is_none() && self.dictionary(name)?.is_none() {
             return Err(self.no_schema(name));
         }
@@ -93,34 +117,56 @@ impl World {
         else {
             fail!(Invalid, "{name} is no rule, query or map schema");
         };
-        let compiled = Dialect::compile(&self.source(defined)?, self).map_err(crate::Error::from);
+        let revisions = Revisions { world: self, view };
+        let compiled =
+            Dialect::compile(&self.source(defined)?, &revisions).map_err(crate::Error::from);
         let dialect =
             Arc::new(compiled.map_err(|it| {
-                it.context(format!("{name} no longer fits the schemas that it uses"))
+                it.context(format!("{name} does not fit the revisions of the schemas that {} has; `annex attach` and `annex model schema` move it to the newest", model.name()))
             })?);
         cache.lock().put(key, dialect.clone());
         Ok(dialect)
     }
 }
 
-impl Definitions for World {
+/// The schemas in the revisions that a view has, and all others in their newest.
+struct Revisions<'a> {
+    world: &'a World,
+    view: &'a View,
+}
+
+impl Definitions for Revisions<'_> {
     fn program(&self, schema: &str) -> Option<Arc<Program>> {
-        self.compiled_program(schema).inspect_err(|error| tracing::error!("{error}")).ok()?
+        self.world
+            .program(schema, self.view.schema_blob())
+            .inspect_err(|error| tracing::error!("{error}"))
+            .ok()?
     }
 
     fn extension(&self, name: &str) -> Option<Arc<ExtensionDescriptor>> {
-        World::extension(self, name).ok().map(|it| Arc::new(it.1))
+        let attached = self.view.last_attachment(name).filter(|it| it.is_attached);
+        attached
+            .map(|it| it.descriptor.clone())
+            .or_else(|| Some(Arc::new(self.world.extension(name).ok()?.1)))
     }
 }
 
-/// Compiles a rule, query or map schema for the log. Its descriptor is the names that it uses.
+/// Compiles a rule, query or map schema for the log.
 pub(crate) fn dialect_definition(world: &World, source: &Source) -> Result<Definition> {
-    let dialect = Dialect::compile(source, world)?;
+    let dialect = Dialect::compile(source, &Revisions { world, view: &View::default() })?;
     let kind = match dialect.kind() {
         DialectKind::Rules => SchemaKind::Rules,
         DialectKind::Query => SchemaKind::Query,
         DialectKind::Map => SchemaKind::Map,
     };
-    let blobs = [Arc::new(Blob::of(&source.text)?), Arc::new(Blob::of(&dialect.uses().to_vec())?)];
-    Ok(Definition::new(dialect.name(), kind, Some(dialect.base()), dialect.declarations(), blobs))
+    let text = Arc::new(Blob::of(&source.text)?);
+    let mut definition = Definition::new(
+        dialect.name(),
+        kind,
+        Some(dialect.base()),
+        dialect.declarations(),
+        [text.clone(), text],
+    );
+    definition.event.uses = dialect.uses().to_vec();
+    Ok(definition)
 }

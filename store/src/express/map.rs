@@ -28,16 +28,19 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         self.check_writable(options)?;
-        let world = self.shared.world(None);
+        let world = self.world(None);
         if let Some(outcome) = Outcome::repeated(&world, options, None)? {
             return Ok(outcome.receipt);
         }
-        let dialect = world.dialect(map)?;
+        let (dialect, source) = self.read(source, |model| {
+            Ok((world.dialect(map, model)?, format!("{}@{}", model.name(), model.version())))
+        })?;
         let Dialect::Map(map) = &*dialect else {
             fail!(Invalid, "{} is not a map schema", dialect.name())
         };
+        world.authorize_import(None)?;
         let mut proposal = new_model(&world, target)?;
-        let records = self.read(source, |model| Ok(map.run(&model.view, cancel)?))?;
+        let records = self.read(&source, |model| Ok(map.run(&model.view, cancel)?))?;
 
         world.bind(&mut proposal, map.target())?;
         let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string();

@@ -40,11 +40,25 @@ fn no_rule_text(schema: &str) -> String {
     )
 }
 
+/// Takes the extension's name off a domain such as `SET OF Facility.WorkOrder`, and gives it.
+fn unqualify(domain: &mut Domain) -> Option<String> {
+    match domain {
+        Domain::Aggregate(aggregate) => unqualify(&mut aggregate.member),
+        Domain::Named(qualified) => {
+            let (extension, name) =
+                qualified.split_once('.').map(|(a, b)| (a.to_owned(), b.to_owned()))?;
+            *qualified = name;
+            Some(extension)
+        }
+        _ => None,
+    }
+}
+
 impl Model {
     /// Checks the base data against its schema, and against a rule schema if one is named.
     pub fn validate(&self, rules: Option<&str>, cancel: &Cancel) -> Result<Validation> {
         let program = self.world.program_for(self)?;
-        let dialect = rules.map(|name| self.world.dialect(name)).transpose()?;
+        let dialect = rules.map(|name| self.world.dialect(name, self)).transpose()?;
         let rules = match dialect.as_deref() {
             None => None,
             Some(Dialect::Rules(rules)) => Some(rules),
@@ -61,7 +75,14 @@ impl Model {
     /// Calls `Schema.function` of a query schema. Each argument is read by its parameter's type.
     pub fn query(&self, function: &str, arguments: &[Input], cancel: &Cancel) -> Result<Rows> {
         let (schema, name) = function.split_once('.').unwrap_or((function, ""));
-        let dialect = self.world.dialect(schema)?;
+        if name.is_empty() && self.world.catalog.schema(schema).is_none() {
+            fail!(
+                Invalid,
+                "write SCHEMA.FUNCTION, not {}; `annex schema list` shows the query schemas",
+                excerpt(function)
+            );
+        }
+        let dialect = self.world.dialect(schema, self)?;
         let Dialect::Query(queries) = &*dialect else {
             fail!(Invalid, "{} is not a query schema", dialect.name())
         };
@@ -84,7 +105,7 @@ impl Model {
         let checker = Checker::new(&self.world, &self.view, &self.name);
         let read = |((name, domain), input): (&(String, Domain), &Input)| {
             checker
-                .attribute(&self.parameter(name, domain), input, &Value::Unset)
+                .attribute(&Self::parameter(name, domain), input, &Value::Unset)
                 .map_err(|it| it.context(format!("the argument {name}")))
         };
         let arguments: Vec<_> =
@@ -93,24 +114,18 @@ impl Model {
     }
 
     /// A parameter as an attribute of the extension, if any, whose entity it takes.
-    fn parameter(&self, name: &str, domain: &Domain) -> Attribute {
-        let entity = if let Domain::Named(name) = domain.innermost() {
-            self.view.dictionary().entity(name).ok()
-        } else {
-            None
-        };
+    fn parameter(name: &str, domain: &Domain) -> Attribute {
+        let mut domain = domain.clone();
+        let extension = unqualify(&mut domain);
         Attribute {
             name: name.to_owned(),
             label: name.to_owned(),
-            owner: EntityName {
-                extension: entity.and_then(|it| it.extension),
-                name: String::new(),
-            },
+            owner: EntityName { extension, name: String::new() },
             original_name: name.to_owned(),
             is_added: false,
             // An argument may be an instance of a new entity, as extension data may.
             home: Some(String::new()),
-            domain: domain.clone(),
+            domain,
             optional: true,
             role: Role::Derived(None),
         }

@@ -67,9 +67,10 @@ impl Store {
             check_name_is_free(world, &branch)?;
             let (entry, version) = world.version(&source)?;
             let (view, origin) =
-                (world.view(entry, version)?, ModelVersion { model: entry.id, version });
+                (world.whole_view(entry, version)?, ModelVersion { model: entry.id, version });
             let mut proposal = Proposal::new(world, Subject::Named(branch.clone(), version));
             proposal.emit(ModelCreated { name: branch.clone(), origin: Some(origin) })?;
+            proposal.carries_extensions = true;
             // For the catalogue, which must know what the branch uses without opening it.
             proposal.emit(SchemaBound {
                 schema: view.schema().to_owned(),

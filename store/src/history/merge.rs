@@ -41,7 +41,8 @@ impl Store {
         let conflicts = Arc::new(Mutex::new(Vec::new()));
         let found = conflicts.clone();
         let decide = move |world: &World| {
-            let (proposal, unsettled) = propose(world, &source, &target, &choices)?;
+            let (proposal, unsettled) =
+                super::guarded_merge::propose_guarded(world, &source, &target, &choices)?;
             *found.lock() = unsettled;
             Ok(proposal)
         };
@@ -55,7 +56,7 @@ impl Store {
     }
 }
 
-fn propose(
+pub(super) fn propose(
     world: &World,
     from: &str,
     into: &str,

@@ -6,6 +6,7 @@ mod branch;
 mod conflict;
 mod diff;
 mod elements;
+mod guarded_merge;
 mod meaning;
 mod merge;
 mod orphans;

@@ -20,6 +20,8 @@ impl Store {
         }
         let target = model.to_owned();
         let outcome = self.write_slow(name, options, move |world| {
+            // What the caller may not write stays as it is.
+            let world = &world.writable_part();
             let (entry, version) = world.version(&target)?;
             let (then, now) = (
                 Point::new(world, entry, version)?,

@@ -50,7 +50,7 @@ impl Store {
         expand_imports: bool,
         mut visit: impl FnMut(Watched<'_>) -> Result<bool>,
     ) -> Result<()> {
-        let mut world = self.shared.world(None);
+        let mut world = self.world(None);
         let watched = model.map(|name| watched_model(&world, name, from)).transpose()?;
         let mut told = match (from, &watched) {
             (WatchFrom::After(position), _) if position > world.catalog.position => {
@@ -72,6 +72,7 @@ impl Store {
             (_, None) => Version(1),
         };
         loop {
+            self.check_caller()?;
             let goes_on = match watched.as_ref().and_then(|it| world.catalog.by_id(it.id)) {
                 Some(entry) => {
                     let first = std::mem::replace(&mut next, world.catalog.head(entry.id).next());
@@ -93,7 +94,7 @@ impl Store {
             // An idle watcher should not keep old versions alive.
             drop(world);
             self.wait_for_commit_after(told, IDLE_TIME)?;
-            world = self.shared.world(None);
+            world = self.world(None);
         }
     }
 }
@@ -141,16 +142,16 @@ fn tell_all(
     expand_imports: bool,
     visit: Visit<'_>,
 ) -> Result<bool> {
+    let shown = |id| world.catalog.by_id(id).filter(|_| world.catalog.shows_model(id));
     for position in (after.0 + 1..=world.catalog.position.0).map(Position) {
         let commit = world.shared.log.read()?.commit(position)?;
         let goes_on = match (commit.subject, commit.events.first()) {
-            (Some(at), _) => match world.catalog.by_id(at.model) {
+            (Some(at), _) => match shown(at.model) {
                 Some(entry) => tell(world, entry, at.version..=at.version, expand_imports, visit)?,
                 None => true,
             },
             (None, Some(Event::ModelCreated(created))) => {
-                let (Some(entry), Some(origin)) =
-                    (world.catalog.by_id(ModelId(position.0)), created.origin)
+                let (Some(entry), Some(origin)) = (shown(ModelId(position.0)), created.origin)
                 else {
                     continue;
                 };

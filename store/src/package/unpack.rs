@@ -146,7 +146,7 @@ impl<'a> Unpacking<'a> {
             let is_read = binding.schema.eq_ignore_ascii_case(dictionary.base().name())
                 || dictionary.extension(&binding.schema).is_some();
             // A binding holds for every model of its schema, so the store's own comes first.
-            if is_read && !world.catalog.bindings.iter().any(|it| it.is_of_same_entity(binding)) {
+            if is_read && !world.catalog.bindings().iter().any(|it| it.is_of_same_entity(binding)) {
                 proposal.emit(annex_query::check_binding(&dictionary, binding)?)?;
             }
         }

@@ -66,7 +66,8 @@ impl Model {
             listed.push(root.add(EXTENSION, vec![Value::Text(name.clone()), file, tables])?);
         }
         let mut bindings = Vec::new();
-        for binding in self.world.catalog.bindings.iter().filter(|_| parts != PackageParts::Data) {
+        for binding in self.world.catalog.bindings().iter().filter(|_| parts != PackageParts::Data)
+        {
             if binding.schema.eq_ignore_ascii_case(self.view.schema())
                 || chosen.iter().any(|it| it.eq_ignore_ascii_case(&binding.schema))
             {

@@ -71,7 +71,8 @@ impl Model {
     /// The bindings that hold for this model: those recorded, and then the built-in ones.
     pub fn type_bindings(&self) -> Vec<TypeBinding> {
         let dictionary = self.view.dictionary();
-        let recorded = self.world.catalog.bindings.iter().filter(|it| {
+        let recorded = self.world.catalog.bindings();
+        let recorded = recorded.iter().filter(|it| {
             it.schema.eq_ignore_ascii_case(self.view.schema())
                 || dictionary.extension(&it.schema).is_some()
         });

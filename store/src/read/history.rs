@@ -147,8 +147,16 @@ struct Reading<'a> {
 
 impl Reading<'_> {
     fn commit(&mut self, commit: &Commit, expand_imports: bool, visit: Visit<'_>) -> Result<bool> {
-        let mut goes_on = visit(Entry::Commit(CommitInfo::of(commit, self.version)))?;
-        for event in &commit.events {
+        let (catalog, mut info) =
+            (&self.source.world.catalog, CommitInfo::of(commit, self.version));
+        let is_shown =
+            |event: &&Event| event.extension().is_none_or(|it| catalog.shows_extension(it));
+        // The version cannot be left out, but its message may well tell of the hidden data.
+        if commit.events.iter().filter(is_shown).all(|it| matches!(it, Event::LinksOpened(_))) {
+            (info.author, info.message, info.request_id) = Default::default();
+        }
+        let mut goes_on = visit(Entry::Commit(info))?;
+        for event in commit.events.iter().filter(is_shown) {
             if goes_on && let Some(change) = self.change(event)? {
                 goes_on = visit(Entry::Change(change))?;
             }

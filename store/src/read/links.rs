@@ -79,6 +79,10 @@ impl Model {
         let Some(model) = self.world.catalog.by_generation(&link.model, link.generation) else {
             return Ok(LinkState::Broken { last_version: None });
         };
+        // Whether a hidden model holds an instance is not the caller's to know.
+        if !self.world.catalog.shows_model(model.id) {
+            return Ok(LinkState::Whole);
+        }
         if let Some(view) = self.contemporary(model)?
             && view.instance(link.id)?.is_some()
         {

@@ -23,8 +23,8 @@ pub(crate) use lookup::{find_attribute, find_entity, key_of, name_of_place, name
 use crate::catalog::ModelEntry;
 use crate::error::fail;
 use crate::names::{At, dictionary_of, split_version};
-use crate::world::{Shared, World};
-use crate::{InstanceRef, Result};
+use crate::world::World;
+use crate::{InstanceRef, Result, Store};
 
 /// A model at one version.
 #[derive(Clone, Debug)]
@@ -65,9 +65,9 @@ pub struct Model {
 }
 
 impl Model {
-    pub(crate) fn open(shared: &Arc<Shared>, model: &str) -> Result<Self> {
+    pub(crate) fn open(store: &Store, model: &str) -> Result<Self> {
         let (name, at) = split_version(model)?;
-        let world = shared.world(Some(name));
+        let world = store.world(Some(name));
         let link_targets = links::Targets::default();
         if let Some(schema) = dictionary_of(name) {
             if !matches!(at, At::Newest | At::Version(Version(1))) {

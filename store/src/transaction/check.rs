@@ -127,6 +127,8 @@ impl<'a> Checker<'a> {
                         (None, Some(Named::Type(defined))) => {
                             return self.defined(place, defined, input);
                         }
+                        // Only a parameter of a query can be of an entity extension.
+                        (None, None) if declared.is_some() => EntityName::new(extension, name),
                         (None, _) => EntityName::new(None, name),
                     };
                 self.reference(place, Some((name, &[entity])), input)

@@ -170,7 +170,20 @@ impl<'a> Editor<'a> {
 
     /// The attribute that a name means, or an error that also says what would bring it.
     pub(crate) fn find<'l>(&self, layout: &'l Layout, name: &str) -> Result<&'l Attribute> {
-        crate::read::find_attribute(self.world, &self.proposal.view, self.model, layout, name)
+        let view = &self.proposal.view;
+        crate::read::find_attribute(self.world, view, self.model, layout, name).map_err(|error| {
+            let program = self.world.program(view.schema(), view.schema_blob()).ok().flatten();
+            let derived =
+                program.map(|it| it.derived_attributes(&layout.entity.name)).unwrap_or_default();
+            match derived.iter().find(|it| it.0.eq_ignore_ascii_case(name)) {
+                Some((name, _)) => crate::error::error!(
+                    Invalid,
+                    "{}.{name} is derived, so it cannot be written",
+                    layout.entity
+                ),
+                None => error,
+            }
+        })
     }
 
     /// The checked values of an assignment, unless there is nothing to do.

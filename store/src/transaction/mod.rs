@@ -63,7 +63,8 @@ impl Store {
         options: &WriteOptions,
         decide: &dyn Fn(&World) -> Result<Proposal>,
     ) -> Result<Receipt> {
-        let proposal = self.shared.repairing(|| decide(&self.shared.world(Some(model))))?;
+        let proposal = self.shared.repairing(|| decide(&self.world(Some(model))))?;
+        self.world(None).authorize(&proposal)?;
         let version = proposal.view.version();
         options.check_expected(model, version)?;
         Ok(Receipt {

@@ -1,0 +1,65 @@
+//! The way in for every call over a socket. The services have no store of their own: they get
+//! one from here, which acts with the caller's rights.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use annex_store::Store;
+use axum::extract::{Request, State};
+use axum::http::header::AUTHORIZATION;
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
+use tonic::service::Routes;
+use tonic::{Code, Status};
+
+use crate::metrics::{self, Metrics};
+use crate::status::ErrorRoom;
+
+const HEALTH: &str = "/grpc.health.v1.Health/";
+
+pub(crate) struct Gate {
+    pub(crate) store: Store,
+    pub(crate) metrics: Arc<Metrics>,
+}
+
+impl Gate {
+    pub(crate) fn before(self, routes: Routes) -> Routes {
+        routes.into_axum_router().layer(from_fn_with_state(Arc::new(self), admit)).into()
+    }
+}
+
+async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) -> Response {
+    if request.uri().path().starts_with(HEALTH) {
+        return next.run(request).await;
+    }
+    let (start, method) = (Instant::now(), metrics::method(request.uri().path()));
+    let response = match gate.store.authenticate(bearer(&request)) {
+        Ok(store) => {
+            request.extensions_mut().insert(Arc::new(store));
+            next.run(request).await
+        }
+        Err(error) => ErrorRoom::default().status(&error).into_http(),
+    };
+    // A call that fails before its first message has its status among the headers.
+    let code = response
+        .headers()
+        .get(Status::GRPC_STATUS)
+        .map_or(Code::Ok, |it| Code::from_bytes(it.as_bytes()));
+    if matches!(
+        code,
+        Code::Unauthenticated
+            | Code::PermissionDenied
+            | Code::ResourceExhausted
+            | Code::Internal
+            | Code::DataLoss
+    ) {
+        tracing::warn!(method, ?code, "a call failed");
+    }
+    gate.metrics.count(method, code, start.elapsed());
+    response
+}
+
+fn bearer(request: &Request) -> Option<&str> {
+    let (scheme, secret) = request.headers().get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| secret.trim())
+}

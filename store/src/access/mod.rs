@@ -1,0 +1,115 @@
+//! Who may see and change what.
+//!
+//! Rights are enforced at two points that every call passes. A read gets its [`World`] from
+//! [`Caller::sees`], in which hidden models and extensions do not exist. A write is judged by its
+//! events, in [`World::authorize`].
+
+mod authorize;
+mod manage;
+mod tokens;
+
+use std::sync::Arc;
+
+pub use manage::{Protected, TokenInfo};
+pub(crate) use tokens::{Token, Tokens};
+
+use crate::catalog::Catalog;
+use crate::error::{error, fail};
+use crate::world::World;
+use crate::{Result, Store};
+
+/// On whose behalf a [`Store`] acts.
+#[derive(Clone)]
+pub(crate) enum Caller {
+    /// The process that opened it, which could change its files anyway.
+    Owner,
+    /// Someone without a token, while the store has none.
+    Anonymous,
+    /// A token, with the rights that it had when the call began.
+    Bearer(Arc<Token>),
+}
+
+impl Caller {
+    pub(crate) fn name(&self) -> Option<&str> {
+        if let Self::Bearer(token) = self { Some(&token.name) } else { None }
+    }
+
+    /// What limits the caller now, if anything does. Fails if it has lost a right.
+    pub(crate) fn limits(&self, catalog: &Catalog) -> Result<Option<Arc<Token>>> {
+        match self {
+            Self::Anonymous if catalog.tokens.are_required() => fail!(
+                Unauthenticated,
+                "this store needs a token; give it with --token, or as `authorization: Bearer TOKEN`"
+            ),
+            Self::Owner | Self::Anonymous => Ok(None),
+            Self::Bearer(then) => match catalog.tokens.get(&then.name).filter(|it| it.is(then)) {
+                None => fail!(Unauthenticated, "the token {} has been revoked", then.name),
+                Some(now) if !Arc::ptr_eq(now, then) && !now.covers(then) => {
+                    fail!(Denied, "{} lost a right during this call; call again", then.name)
+                }
+                Some(now) => Ok((!now.is_admin).then(|| now.clone())),
+            },
+        }
+    }
+
+    /// The part of a world that the caller may see: nothing, once it has lost a right.
+    pub(crate) fn sees(&self, world: World) -> World {
+        let limits = self.limits(&world.catalog).unwrap_or_else(|_| Some(Arc::default()));
+        world.limited_to(limits)
+    }
+}
+
+impl Store {
+    /// This store as someone from outside may use it: with the rights of their token, whose name
+    /// is then the author of their commits. A store that has never had a token lets anyone in.
+    pub fn authenticate(&self, secret: Option<&str>) -> Result<Self> {
+        if !matches!(self.caller, Caller::Owner) {
+            fail!(Invalid, "this handle acts for a caller already");
+        }
+        let catalog = self.shared.catalog();
+        let caller = match secret.filter(|_| catalog.tokens.are_required()) {
+            None => Caller::Anonymous,
+            Some(secret) => Caller::Bearer(catalog.tokens.opened_by(secret).ok_or_else(|| {
+                error!(Unauthenticated, "the token is not valid; an admin can create another")
+            })?),
+        };
+        caller.limits(&catalog)?;
+        let mut store = self.clone();
+        store.caller = caller;
+        Ok(store)
+    }
+
+    /// Fails if the caller has lost a right since [`Store::authenticate`]. Long calls ask often.
+    pub fn check_caller(&self) -> Result<()> {
+        self.caller.limits(&self.shared.catalog()).map(drop)
+    }
+
+    /// Whether a token has ever been created, so that callers need one.
+    pub fn needs_tokens(&self) -> bool {
+        self.shared.catalog().tokens.are_required()
+    }
+
+    pub(crate) fn check_admin(&self, to: &str) -> Result<()> {
+        self.caller.limits(&self.shared.catalog())?.map_or(Ok(()), |it| Err(it.is_no_admin(to)))
+    }
+
+    /// What is durable now, as far as the caller may see it.
+    pub(crate) fn world(&self, model: Option<&str>) -> World {
+        self.caller.sees(self.shared.world(model))
+    }
+}
+
+impl World {
+    pub(crate) fn limited_to(mut self, limits: Option<Arc<Token>>) -> Self {
+        if limits.is_some() || self.catalog.limits.is_some() {
+            Arc::make_mut(&mut self.catalog).limits = limits;
+        }
+        self
+    }
+
+    /// This world without the extensions that the caller may only read.
+    pub(crate) fn writable_part(&self) -> Self {
+        let limits = self.catalog.limits.as_ref().map(|it| Arc::new(it.without_read_only()));
+        self.clone().limited_to(limits)
+    }
+}
