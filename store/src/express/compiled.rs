@@ -99,7 +99,7 @@ impl World {
     pub(super) fn dialect(&self, name: &str, model: &Model) -> Result<Arc<Dialect>> {
         let (view, cache) = (&model.view, &self.shared.compilations.dialects);
         let descriptors =
-            view.schema_blob().into_iter().chain(view.attachments().map(|it| it.blob));
+            view.schema_blob().into_iter().chain(view.all_attachments().map(|it| it.blob));
         let key = (
             name.to_ascii_uppercase(),
             self.catalog.last_catalogued,
@@ -144,7 +144,7 @@ impl Definitions for Revisions<'_> {
     }
 
     fn extension(&self, name: &str) -> Option<Arc<ExtensionDescriptor>> {
-        let attached = self.view.last_attachment(name).filter(|it| it.is_attached);
+        let attached = self.view.last_attachment(name);
         attached
             .map(|it| it.descriptor.clone())
             .or_else(|| Some(Arc::new(self.world.extension(name).ok()?.1)))
