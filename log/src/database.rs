@@ -26,6 +26,10 @@ pub(crate) const STAGED: TableDefinition<[u8; 32], ()> = TableDefinition::new("s
 /// Snapshots serve the reads, so the log needs only its upper levels and recent rows in memory.
 const CACHE_BYTES: usize = 16 << 20;
 
+/// Writing on top of a damaged page can spread the damage, or abort the process. So a writer first
+/// checks every page; but one that shares the log is a short command, and cannot afford more.
+const ALWAYS_CHECKED_BYTES: u64 = 64 << 20;
+
 /// How a process shares the log with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
@@ -90,6 +94,13 @@ pub(crate) struct Database {
 }
 
 impl Database {
+    fn new(
+        open: impl Fn() -> Result<Handle, LogError> + Send + Sync + 'static,
+    ) -> Result<Self, LogError> {
+        let opening = RwLock::new(Opening { number: 0, handle: Some(guarded(&open)?) });
+        Ok(Self { open: Box::new(open), opening, writing: Mutex::new(()) })
+    }
+
     fn reopen(&self) -> Result<(), LogError> {
         let mut opening = self.opening.write();
         opening.close();
@@ -123,37 +134,45 @@ impl Log {
     /// Opens the log at `path`. A writer creates it if it is missing, and repairs it if need be.
     pub fn open(path: &Path, access: Access) -> Result<Self, LogError> {
         let path = path.to_owned();
-        Self::opened_by(move || {
+        Self::opened_by(access, move |access| {
+            let is_small = || path.metadata().is_ok_and(|it| it.len() <= ALWAYS_CHECKED_BYTES);
             let mut builder = redb::Builder::new();
             builder.set_cache_size(CACHE_BYTES).set_concurrency_mode(match access {
                 Access::Exclusive => ConcurrencyMode::ExclusiveWriter,
                 Access::Write | Access::Read => ConcurrencyMode::SingleWriter,
             });
-            Ok(match access {
-                Access::Read => Handle::ReadOnly(builder.open_read_only(&path)?),
-                Access::Write | Access::Exclusive => Handle::Writable(builder.create(&path)?),
-            })
+            if access == Access::Read {
+                return Ok(Handle::ReadOnly(builder.open_read_only(&path)?));
+            }
+            builder.set_check_integrity_on_open(access == Access::Exclusive || is_small());
+            Ok(Handle::Writable(builder.create(&path)?))
         })
     }
 
     /// An empty log that is kept nowhere.
     pub fn in_memory() -> Result<Self, LogError> {
-        Self::opened_by(|| {
+        Self::opened_by(Access::Exclusive, |_| {
             let backend = redb::backends::InMemoryBackend::new();
             Ok(Handle::Writable(redb::Builder::new().create_with_backend(backend)?))
         })
     }
 
     pub(crate) fn opened_by(
-        open: impl Fn() -> Result<Handle, LogError> + Send + Sync + 'static,
+        access: Access,
+        open: impl Fn(Access) -> Result<Handle, LogError> + Clone + Send + Sync + 'static,
     ) -> Result<Self, LogError> {
-        let handle = guarded(&open)?;
-        let is_writable = matches!(handle, Handle::Writable(_));
-        let opening = RwLock::new(Opening { number: 0, handle: Some(handle) });
-        let database = Database { open: Box::new(open), opening, writing: Mutex::new(()) };
-        let log = Self { database: Arc::new(database) };
-        log.check_outline()?;
-        if is_writable {
+        let unchecked = |access| {
+            let open = open.clone();
+            Database::new(move || open(access)).map(|it| Self { database: Arc::new(it) })
+        };
+        let log = match unchecked(access).and_then(|log| log.check_outline().map(|()| log)) {
+            Err(error @ (LogError::DamagedFile(_) | LogError::DamagedCommit(_))) => {
+                let first_bad = unchecked(Access::Read).ok().and_then(|it| it.first_bad_commit());
+                return Err(first_bad.map_or(error, LogError::DamagedCommit));
+            }
+            outcome => outcome?,
+        };
+        if access != Access::Read {
             log.drop_staged_blobs()?;
         }
         Ok(log)

@@ -15,6 +15,8 @@ pub mod event;
 mod ids;
 mod queue;
 mod read;
+#[cfg(feature = "simulation")]
+pub mod simulation;
 #[cfg(test)]
 mod tests;
 mod verify;

@@ -43,21 +43,21 @@ impl Log {
     /// sure that damage hides no commit, model or newest version, and reads no model's history.
     pub(crate) fn check_outline(&self) -> Result<(), LogError> {
         let reader = self.read()?;
-        let check = || {
-            reader.with(Tables::check_names)?;
-            let last = reader.with(Tables::check_commits)?;
-            reader.with(Tables::check_versions)?;
-            for position in reader.with(|it| it.checked_catalogue(last))? {
-                ensure(reader.commit(position)?.is_catalogued(), "models")?;
-            }
-            Ok(())
-        };
-        check().map_err(|error| {
-            let first_bad = reader
-                .with(|it| it.length(COMMITS))
-                .and_then(|length| self.verify(Position(length), |_| ()));
-            first_bad.err().filter(|it| matches!(it, LogError::DamagedCommit(_))).unwrap_or(error)
-        })
+        reader.with(Tables::check_names)?;
+        let last = reader.with(Tables::check_commits)?;
+        reader.with(Tables::check_versions)?;
+        for position in reader.with(|it| it.checked_catalogue(last))? {
+            ensure(reader.commit(position)?.is_catalogued(), "models")?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn first_bad_commit(&self) -> Option<Position> {
+        let length = self.read().and_then(|reader| reader.with(|it| it.length(COMMITS))).ok()?;
+        match self.verify(Position(length), |_| ()) {
+            Err(LogError::DamagedCommit(position)) => Some(position),
+            _ => None,
+        }
     }
 }
 

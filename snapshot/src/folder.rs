@@ -11,8 +11,8 @@ use foldhash::HashMap;
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use crate::Result;
 use crate::layer::{Layer, LayerDraft, LayerName};
+use crate::{Result, before_change};
 
 /// Layers kept mapped for the next read, besides those that views hold.
 const MAPPED_LAYERS: usize = 1024;
@@ -84,6 +84,7 @@ impl Folder {
         let folder = self.model_path(name.at.model);
         fs::create_dir_all(&folder)?;
         if draft.persist(&self.path.join(name.to_string()), name)? {
+            before_change(&folder)?;
             if cfg!(unix) {
                 File::open(folder)?.sync_all()?;
             }

@@ -11,6 +11,8 @@ mod layer;
 mod lineage;
 mod manifest;
 mod replay;
+#[cfg(feature = "simulation")]
+pub mod simulation;
 mod tail;
 mod view;
 
@@ -21,5 +23,15 @@ pub use lineage::Lineage;
 pub use manifest::Attachment;
 pub use replay::Snapshots;
 pub use view::{Blobs, Instance, Referrer, Scan, Stored, View};
+
+#[cfg(feature = "simulation")]
+use simulation::before_change;
+
+/// Where tests make a file operation fail.
+#[cfg(not(feature = "simulation"))]
+#[expect(clippy::unnecessary_wraps, reason = "it fails in tests")]
+fn before_change(_path: &std::path::Path) -> std::io::Result<()> {
+    Ok(())
+}
 
 type Result<T, E = SnapshotError> = std::result::Result<T, E>;

@@ -15,7 +15,7 @@ use tempfile::NamedTempFile;
 
 use super::{Layer, LayerName};
 use crate::manifest::{Manifest, Space};
-use crate::{Result, SnapshotError};
+use crate::{Result, SnapshotError, before_change};
 
 /// Ends in the format version. A layer of any other version is rebuilt from the log.
 const MAGIC: &[u8; 8] = b"ANNEXL\x00\x01";
@@ -103,6 +103,11 @@ impl Layer {
     }
 }
 
+fn append(file: &mut NamedTempFile, bytes: &[u8]) -> io::Result<()> {
+    before_change(file.path())?;
+    file.write_all(bytes)
+}
+
 /// Takes the sections of a new layer, in any order.
 pub(super) struct LayerWriter {
     file: Option<NamedTempFile>,
@@ -120,6 +125,7 @@ impl LayerWriter {
         let create =
             |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
         let temporary = |folder| tempfile::Builder::new().suffix(".tmp").make_in(folder, create);
+        folder.map_or(Ok(()), before_change)?;
         let file = folder.map(temporary).transpose()?;
         Ok(Self { file, buffer: MAGIC.to_vec(), length: MAGIC.len() as u64, sections: Vec::new() })
     }
@@ -132,7 +138,7 @@ impl LayerWriter {
         self.length += u64::from(length);
         self.buffer.extend_from_slice(archive);
         if let Some(file) = self.file.as_mut().filter(|_| self.buffer.len() >= Self::BUFFER_BYTES) {
-            file.write_all(&self.buffer)?;
+            append(file, &self.buffer)?;
             self.buffer.clear();
         }
         Ok(number)
@@ -144,7 +150,7 @@ impl LayerWriter {
     ) -> io::Result<LayerDraft> {
         let bytes = match &mut self.file {
             Some(file) => {
-                file.write_all(&self.buffer)?;
+                append(file, &self.buffer)?;
                 Bytes::map(file.as_file())?
             }
             None => Bytes::Owned(self.buffer),
@@ -173,8 +179,10 @@ impl LayerDraft {
         let checksum = seal(&ending, name);
         ending.extend((ending.len() as u64).to_le_bytes());
         ending.extend(checksum);
-        file.write_all(&ending)?;
+        append(&mut file, &ending)?;
+        before_change(file.path())?;
         file.as_file().sync_data()?;
+        before_change(path)?;
         file.persist(path).map_err(|it| it.error)?;
         self.layer.name.get_or_init(|| name);
         Ok(true)

@@ -1,6 +1,9 @@
 //! A workload with most kinds of commit, and what every test here compares.
 
 mod backups;
+mod damage;
+mod failed_writes;
+mod power_cuts;
 
 use std::collections::BTreeMap;
 use std::fmt::Write as _;
@@ -8,7 +11,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use annex_log::Blob;
+use annex_log::simulation::Disk;
+use annex_log::{Access, Blob};
 
 use crate::{
     Assignment, ImportOptions, InstanceId, InstanceRef, MergeOptions, OpenMode, Result, Store,
@@ -144,4 +148,25 @@ fn files(folder: &Path) -> Files {
         }
     }
     found
+}
+
+fn put_files(folder: &Path, files: Files) {
+    for (path, bytes) in files {
+        let path = folder.join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+}
+
+fn is_temporary(path: &Path) -> bool {
+    path.extension().is_some_and(|it| it == "tmp")
+}
+
+/// Opens a store whose log is on a simulated disk, and whose snapshots are in `folder`.
+fn open(folder: &Path, disk: &Disk) -> Result<Store> {
+    Store::from_parts(
+        crate::folder::Folder::new(folder),
+        disk.log(Access::Exclusive)?,
+        OpenMode::Exclusive,
+    )
 }

@@ -1,0 +1,200 @@
+//! A disk for tests. It keeps what is written apart from what is synced, and fails on request.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use fastrand::Rng;
+use parking_lot::Mutex;
+use redb::{BackendError, StorageBackend};
+
+use crate::database::Handle;
+use crate::{Access, Log, LogError};
+
+const SECTOR_BYTES: usize = 512;
+
+/// What the log is about to do to the disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operation {
+    /// Write where it has written before.
+    Overwrite,
+    /// Write where the file has had a hole, which takes free space.
+    Fill,
+    /// Change the file's length.
+    Resize,
+    /// Make all that came before durable.
+    Sync,
+}
+
+#[derive(Clone)]
+enum Change {
+    Write { offset: usize, bytes: Vec<u8> },
+    Resize(usize),
+}
+
+/// Writes as much of `bytes` as lies within the file.
+fn put(file: &mut [u8], offset: usize, bytes: &[u8]) {
+    let room = file.get_mut(offset..).unwrap_or_default();
+    let length = room.len().min(bytes.len());
+    room[..length].copy_from_slice(&bytes[..length]);
+}
+
+impl Change {
+    fn apply(&self, file: &mut Vec<u8>) {
+        match self {
+            Self::Write { offset, bytes } => put(file, *offset, bytes),
+            Self::Resize(length) => file.resize(*length, 0),
+        }
+    }
+
+    /// Applies some sectors of a write, or its beginning up to any byte.
+    fn tear(&self, file: &mut [u8], random: &mut Rng) {
+        let Self::Write { offset, bytes } = self else { return };
+        if random.bool() {
+            return put(file, *offset, &bytes[..random.usize(..=bytes.len())]);
+        }
+        for (number, sector) in bytes.chunks(SECTOR_BYTES).enumerate().filter(|_| random.bool()) {
+            put(file, offset + number * SECTOR_BYTES, sector);
+        }
+    }
+}
+
+/// The file at one moment.
+#[derive(Clone, Default)]
+pub struct Image {
+    synced: Vec<u8>,
+    unsynced: Vec<Change>,
+}
+
+impl Image {
+    /// What a power cut might leave: each change that is not synced is whole, torn or lost.
+    pub fn after_power_cut(&self, random: &mut Rng) -> Vec<u8> {
+        let mut file = self.synced.clone();
+        // The cuts that spare nearly everything are the hardest to tell from none.
+        let whole_percent = [0, 50, 90, 100][random.usize(..4)];
+        for change in &self.unsynced {
+            if random.u8(..100) < whole_percent {
+                change.apply(&mut file);
+            } else if random.bool() {
+                change.tear(&mut file, random);
+            }
+        }
+        file
+    }
+}
+
+type Interceptor = Box<dyn FnMut(Operation, &Image) -> io::Result<()> + Send>;
+
+#[derive(Default)]
+struct State {
+    /// What a read sees.
+    written: Vec<u8>,
+    image: Image,
+    filled_sectors: HashSet<usize>,
+    interceptor: Option<Interceptor>,
+}
+
+impl State {
+    fn ask(&mut self, operation: Operation) -> io::Result<()> {
+        self.interceptor.as_mut().map_or(Ok(()), |it| it(operation, &self.image))
+    }
+
+    fn change(&mut self, change: Change) {
+        change.apply(&mut self.written);
+        self.image.unsynced.push(change);
+    }
+}
+
+/// A disk with one file, the log. Its clones are the same disk.
+#[derive(Clone, Default)]
+pub struct Disk(Arc<Mutex<State>>);
+
+impl Disk {
+    /// A disk whose file has this content, all of it synced.
+    pub fn holding(file: Vec<u8>) -> Self {
+        let image = Image { synced: file.clone(), unsynced: Vec::new() };
+        Self(Arc::new(Mutex::new(State { written: file, image, ..State::default() })))
+    }
+
+    /// Opens the log on this disk, with no other process about.
+    pub fn log(&self, access: Access) -> Result<Log, LogError> {
+        let disk = self.clone();
+        Log::opened_by(access, move |access| {
+            let (mut builder, disk) = (redb::Builder::new(), disk.clone());
+            if access == Access::Read {
+                return Ok(Handle::ReadOnly(builder.open_read_only_with_backend(disk)?));
+            }
+            Ok(Handle::Writable(
+                builder.set_check_integrity_on_open(true).create_with_backend(disk)?,
+            ))
+        })
+    }
+
+    /// The file as it is now.
+    pub fn image(&self) -> Image {
+        self.0.lock().image.clone()
+    }
+
+    /// Shows `look` the file, which does not change meanwhile.
+    pub fn inspect(&self, look: impl FnOnce(&Image)) {
+        look(&self.0.lock().image);
+    }
+
+    /// From now on, calls `interceptor` before each operation, which fails if that does.
+    pub fn intercept(
+        &self,
+        interceptor: impl FnMut(Operation, &Image) -> io::Result<()> + Send + 'static,
+    ) {
+        self.0.lock().interceptor = Some(Box::new(interceptor));
+    }
+}
+
+impl fmt::Debug for Disk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a simulated disk")
+    }
+}
+
+fn index(offset: u64) -> io::Result<usize> {
+    offset.try_into().map_err(io::Error::other)
+}
+
+impl StorageBackend for Disk {
+    fn len(&self) -> Result<u64, BackendError> {
+        Ok(self.0.lock().written.len() as u64)
+    }
+
+    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+        let state = self.0.lock();
+        let mut rest = state.written.get(index(offset)?..).unwrap_or_default();
+        Ok(io::Read::read_exact(&mut rest, out)?)
+    }
+
+    fn set_len(&self, length: u64) -> Result<(), BackendError> {
+        let mut state = self.0.lock();
+        state.ask(Operation::Resize)?;
+        state.change(Change::Resize(index(length)?));
+        Ok(())
+    }
+
+    fn sync_data(&self) -> Result<(), BackendError> {
+        let mut state = self.0.lock();
+        state.ask(Operation::Sync)?;
+        let Image { synced, unsynced } = &mut state.image;
+        unsynced.drain(..).for_each(|change| change.apply(synced));
+        Ok(())
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> Result<(), BackendError> {
+        let (mut state, offset) = (self.0.lock(), index(offset)?);
+        let sectors = offset / SECTOR_BYTES..(offset + bytes.len()).div_ceil(SECTOR_BYTES);
+        let is_filled = sectors.clone().all(|it| state.filled_sectors.contains(&it));
+        let outcome = state.ask(if is_filled { Operation::Overwrite } else { Operation::Fill });
+        // A write that fails may have got part of the way.
+        let length = if outcome.is_ok() { bytes.len() } else { bytes.len() / 2 };
+        state.change(Change::Write { offset, bytes: bytes[..length].to_vec() });
+        outcome?;
+        state.filled_sectors.extend(sectors);
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! Failing each write in turn, and filling the disk.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use annex_log::simulation::Operation;
+
+use super::power_cuts::Moment;
+use super::*;
+use crate::ErrorKind;
+
+/// Fails one operation, or every one from it on.
+#[derive(Clone)]
+struct Fault {
+    at: usize,
+    lasts: bool,
+    operations: Arc<AtomicUsize>,
+}
+
+impl Fault {
+    fn new(at: usize, lasts: bool) -> Self {
+        Self { at, lasts, operations: Arc::default() }
+    }
+
+    fn next(&self) -> io::Result<()> {
+        let number = self.operations.fetch_add(1, Ordering::SeqCst);
+        let fails = number == self.at || (self.lasts && number > self.at);
+        if fails { Err(io::Error::other("the disk failed")) } else { Ok(()) }
+    }
+
+    fn has_struck(&self) -> bool {
+        self.operations.load(Ordering::SeqCst) > self.at
+    }
+}
+
+/// Makes every step, each after failing it at every one of its operations in turn.
+fn fail_each_write_of_the_log(lasts: bool) {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let store = open(folder.path(), &disk).unwrap();
+    let mut failures = 0;
+    for number in 0..STEPS {
+        for at in 0.. {
+            let fault = Fault::new(at, lasts);
+            let armed = fault.clone();
+            disk.intercept(move |_, _| armed.next());
+            let outcome = step(&store, number);
+            disk.intercept(|_, _| Ok(()));
+            assert_eq!(outcome.is_err(), fault.has_struck(), "step {number}, operation {at}");
+            let Err(error) = outcome else { break };
+            assert!(error.to_string().contains("the disk failed"), "{error}");
+            assert_eq!(content(&store).unwrap(), expected(number));
+            let last = store.shared.log.read().unwrap().last_commit().unwrap();
+            assert!(lasts || last.map_or(0, |it| it.position().0) == number as u64);
+            failures += 1;
+            let snapshots = Files::new();
+            Moment { log: disk.image(), snapshots, acknowledged: number }.cut_power(failures);
+        }
+    }
+    println!("{failures} failed writes");
+    assert!(failures > 4 * STEPS);
+    assert_eq!(store.verify(None).unwrap().commits, STEPS as u64);
+    drop(store);
+    assert_eq!(content(&open(folder.path(), &disk).unwrap()).unwrap(), expected(STEPS));
+}
+
+#[test]
+fn a_write_that_fails_once_changes_nothing() {
+    fail_each_write_of_the_log(false);
+}
+
+#[test]
+fn a_disk_that_fails_for_a_while_is_used_again_without_a_restart() {
+    fail_each_write_of_the_log(true);
+}
+
+#[test]
+fn another_commit_takes_the_place_of_one_whose_sync_failed() {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let store = open(folder.path(), &disk).unwrap();
+    (0..3).for_each(|number| step(&store, number).unwrap());
+    disk.intercept(
+        |it, _| if it == Operation::Sync { Err(io::Error::other("no")) } else { Ok(()) },
+    );
+    step(&store, 17).unwrap_err();
+    disk.intercept(|_, _| Ok(()));
+    (3..STEPS).for_each(|number| step(&store, number).unwrap());
+    assert_eq!(content(&store).unwrap(), expected(STEPS));
+    assert_eq!(store.verify(None).unwrap().commits, STEPS as u64);
+}
+
+#[test]
+fn a_snapshot_that_cannot_be_written_costs_nothing_but_time() {
+    for at in 0.. {
+        let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+        let fault = Fault::new(at / 2, at % 2 == 1);
+        let armed = fault.clone();
+        annex_snapshot::simulation::intercept(folder.path(), move || armed.next());
+        let store = open(folder.path(), &disk).unwrap();
+        (0..STEPS).for_each(|number| step(&store, number).unwrap());
+        assert_eq!(content(&store).unwrap(), expected(STEPS));
+        drop(store);
+        assert!(!files(folder.path()).keys().any(|it| is_temporary(it)));
+        let has_struck = fault.has_struck();
+
+        let store = open(folder.path(), &disk).unwrap();
+        assert_eq!(content(&store).unwrap(), expected(STEPS));
+        assert_eq!(store.verify(None).unwrap().notes, [""; 0]);
+        if !has_struck {
+            println!("{at} failed snapshot writes");
+            return assert!(at > 40);
+        }
+    }
+}
+
+#[test]
+fn on_a_full_disk_reads_go_on_and_writes_resume_once_there_is_room() {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let store = open(folder.path(), &disk).unwrap();
+    (0..6).for_each(|number| step(&store, number).unwrap());
+    let full = || Err(io::ErrorKind::StorageFull.into());
+    disk.intercept(move |it, _| if it == Operation::Fill { full() } else { Ok(()) });
+    annex_snapshot::simulation::intercept(folder.path(), full);
+
+    let held = store.shared.log.read().unwrap();
+    let stuck = (6..STEPS).find(|number| step(&store, *number).is_err()).unwrap();
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| (0..50).map(|_| step(&store, stuck)).find(Result::is_ok));
+        while !writer.is_finished() {
+            assert_eq!(content(&store).unwrap(), expected(stuck));
+            assert_eq!(store.backup(None, &mut io::sink()).unwrap().commits, stuck as u64);
+        }
+        assert!(writer.join().unwrap().is_none());
+    });
+    assert_eq!(held.last_commit().unwrap().unwrap().position().0, stuck as u64);
+    let error = step(&store, stuck).unwrap_err();
+    assert!(error.kind() == ErrorKind::Exhausted && error.to_string().contains("make room"));
+
+    disk.intercept(|_, _| Ok(()));
+    (stuck..STEPS).for_each(|number| step(&store, number).unwrap());
+    assert_eq!(content(&store).unwrap(), expected(STEPS));
+    assert_eq!(store.verify(None).unwrap().commits, STEPS as u64);
+}
