@@ -24,6 +24,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     tonic_prost_build::configure()
         .build_transport(false)
         .bytes(".annex.v1.ImportModelRequest")
+        .bytes(".annex.v1.BackupResponse")
         .bytes(".annex.v1.ExportModelResponse")
         .bytes(".annex.v1.ExportTableResponse")
         .compile_fds(descriptors)?;

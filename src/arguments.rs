@@ -76,6 +76,9 @@ pub(crate) fn parse() -> (Command, Invocation) {
     let is_typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
     let conflict = match (is_typed("data"), is_typed("server")) {
         (_, true) if command.is_server() => Some("serve takes --data and --listen, not --server"),
+        (_, true) if matches!(command, Command::Restore(_)) => {
+            Some("restore makes a new store, so it takes --data, not --server")
+        }
         (true, true) => Some("--data and --server name two different stores; give one"),
         _ => None,
     };

@@ -81,6 +81,19 @@ impl Destination {
         }
     }
 
+    /// Also waits until the file is on disk, under its name.
+    pub(crate) fn finish_durably(self) -> Result<()> {
+        let Self::Replacing(file, path) = &self else { return self.finish() };
+        let (cannot, folder) =
+            (format!("cannot write {}", path.display()), path.parent().map(Path::to_owned));
+        file.as_file().sync_all().context(cannot.clone())?;
+        self.finish()?;
+        match folder.filter(|_| cfg!(unix)) {
+            Some(folder) => File::open(folder).and_then(|it| it.sync_all()).context(cannot),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn finish(mut self) -> Result<()> {
         self.file().flush()?;
         if let Self::Replacing(file, path) = self {

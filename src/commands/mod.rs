@@ -5,6 +5,7 @@ mod apply;
 mod attach;
 mod blame;
 mod branch;
+mod custody;
 mod delete;
 mod diff;
 mod export;
@@ -75,6 +76,9 @@ pub(crate) enum Command {
     Token(access::Token),
     Grant(access::Grant),
     Revoke(access::Revoke),
+    Verify(custody::Verify),
+    Backup(custody::Backup),
+    Restore(custody::Restore),
 }
 
 impl Command {
@@ -119,6 +123,9 @@ impl Command {
             Self::Token(it) => it.run(invocation, output).await,
             Self::Grant(it) => it.run(invocation, output).await,
             Self::Revoke(it) => it.run(invocation, output).await,
+            Self::Verify(it) => it.run(invocation, output).await,
+            Self::Backup(it) => it.run(invocation, output).await,
+            Self::Restore(it) => it.run(invocation, output),
             Self::Links(it) => it.run(invocation, output).await,
         }?;
         Ok(output.flush()?)

@@ -57,6 +57,7 @@ pub use annex_log::{Position, Version};
 pub use annex_query::express::{Cancel, Finding, Outcome, Rows};
 pub use annex_query::{Effective, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
+pub use custody::{BackedUp, Verified};
 pub use error::{Error, ErrorKind, Violation};
 pub use express::Validation;
 pub use history::{

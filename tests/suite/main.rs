@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod backups;
 mod checkin;
 mod corpus;
 mod crashes;

@@ -1,10 +1,12 @@
 //! `annex.v1.AdminService`.
 
-use annex_store::{Error, ErrorKind, Level, Protected, TokenInfo};
+use std::io::Write;
+
+use annex_store::{BackedUp, Error, ErrorKind, Level, Protected, TokenInfo, Verified};
 use tonic::Request;
 
-use super::{Replies, Reply, Service};
-use crate::convert::write_options;
+use super::{Download, Replies, Reply, Service};
+use crate::convert::{non_empty, write_options};
 use crate::v1;
 use crate::v1::admin_service_server::AdminService;
 use crate::v1::right::To;
@@ -35,6 +37,26 @@ impl AdminService for Service {
         .await
     }
 
+    async fn verify(&self, request: Request<v1::VerifyRequest>) -> Reply<v1::VerifyResponse> {
+        self.answer(request, |store, request| {
+            Ok(store.verify(non_empty(request.head).as_deref())?.into())
+        })
+        .await
+    }
+
+    type BackupStream = Replies<v1::BackupResponse>;
+
+    async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
+        self.stream(request, |store, request, sink| {
+            let wrap = |content| v1::BackupResponse { content, ..Default::default() };
+            let mut out = Download { sink, wrap }.buffered();
+            let BackedUp { commits, head, .. } =
+                store.backup(non_empty(request.since).as_deref(), &mut out)?;
+            out.flush()?;
+            Ok(sink.send(v1::BackupResponse { commits, head, ..Default::default() })?)
+        })
+    }
+
     type ListTokensStream = Replies<v1::ListTokensResponse>;
 
     async fn list_tokens(
@@ -58,6 +80,12 @@ impl AdminService for Service {
             store.set_right(&request.name, &to, level, &options).map(|()| v1::SetRightResponse {})
         })
         .await
+    }
+}
+
+impl From<Verified> for v1::VerifyResponse {
+    fn from(Verified { commits, head, snapshots, notes, .. }: Verified) -> Self {
+        Self { commits, head, snapshots, notes }
     }
 }
 

@@ -28,6 +28,7 @@ impl Store {
     /// Writes every commit made so far, or those after the head of an earlier backup. Others may
     /// write meanwhile. One commit or blob is held in memory at a time.
     pub fn backup(&self, since: Option<&str>, out: &mut dyn Write) -> Result<BackedUp> {
+        self.check_admin("back it up")?;
         self.check_exists()?;
         let (log, last) = (&self.shared.log, self.shared.world(None).catalog.position);
         let after = match since.map(parse_hash).transpose()? {

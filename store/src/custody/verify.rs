@@ -13,6 +13,7 @@ impl Store {
     ///
     /// With a `head` noted earlier, this also proves that history up to it was not rewritten.
     pub fn verify(&self, head: Option<&str>) -> Result<Verified> {
+        self.check_admin("verify it")?;
         self.check_exists()?;
         let mut sought = head.map(parse_hash).transpose()?.filter(|it| *it != Hash::default());
         let catalog = self.shared.world(None).catalog;
