@@ -78,6 +78,24 @@ def attach_and_diff(annex: Annex, file: Path, rounds: int) -> tuple[float, float
     return median(rounds, attach_and_detach), diff, instances
 
 
+def past_versions(annex: Annex, file: Path, rounds: int, commits: int) -> None:
+    annex.run("import", file, "--model", "m")
+    global_ids, times, made = elements(annex, "m"), [], 0
+    for length in (commits // 10, commits):
+        for turn in range(made, length):
+            annex.run("set", "m", global_ids[turn % len(global_ids)], f"Name=Turn {turn}")
+        made, versions = length, random.Random(0).choices(range(1, length + 2), k=rounds)
+        reads = [annex.seconds("get", f"m@{version}", global_ids[0]) for version in versions]
+        times.append(statistics.median(reads))
+    row(f"A random version of {commits:,}", times[1], f"one of {commits // 10:,}", times[0])
+
+
+def import_memory(annex: Annex, file: Path) -> None:
+    peak, size = annex.peak_bytes("import", file, "--model", "m"), file.stat().st_size
+    beside = f"the file, {size / 1e6:,.0f} MB"
+    print(f"| Peak memory of an import | {peak / 1e6:,.0f} MB | {beside} | {peak / size:.2f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path, help="a release build of annex")
@@ -85,11 +103,16 @@ def main() -> None:
     parser.add_argument("large_file", type=Path)
     parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--check-ins", type=int, default=20)
+    parser.add_argument("--commits", type=int, default=3000)
     arguments = parser.parse_args()
     house = Path(__file__).parent.parent / "examples/house/house.ifc"
 
-    print("| Work | Time | Beside | Ratio |\n|---|---|---|---|")
+    print("| Work | Annex | Beside | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory(dir=arguments.binary.parent) as scratch:
+        # First, because a child's peak memory starts from that of this process.
+        import_memory(Annex(arguments.binary, Path(scratch, "memory")), arguments.large_file)
+        history = Annex(arguments.binary, Path(scratch, "history"))
+        past_versions(history, arguments.file, arguments.rounds, arguments.commits)
         check_ins(Annex(arguments.binary, Path(scratch, "a")), arguments.file, arguments.check_ins)
         small, medium, large = (
             attach_and_diff(Annex(arguments.binary, Path(scratch, name)), file, arguments.rounds)

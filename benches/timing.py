@@ -1,5 +1,6 @@
 """Running and timing the `annex` command, for the benchmarks."""
 
+import os
 import subprocess
 import time
 from dataclasses import dataclass
@@ -21,6 +22,14 @@ class Annex:
         start = time.perf_counter()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         return time.perf_counter() - start
+
+    def peak_bytes(self, *arguments: str | Path) -> int:
+        """The most memory that a process has resident, on Linux."""
+        command = [self.binary, "--data", self.store, *arguments]
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        if status != 0:
+            raise subprocess.CalledProcessError(status, command)
+        return usage.ru_maxrss * 1024
 
     def log_bytes(self) -> int:
         return (self.store / "log.redb").stat().st_size

@@ -21,6 +21,13 @@ pub(crate) enum LogFormat {
 
 /// Sends what the libraries log to standard error: in a server's format, or else plainly.
 pub(crate) fn install(format: Option<LogFormat>) {
+    // The database panics on some damaged pages. The log catches that, and reports the damage.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|it| it.file().contains("redb-")) {
+            report(panic);
+        }
+    }));
     let builder = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
     match format {
         Some(LogFormat::Text) => builder.init(),
@@ -70,6 +77,9 @@ pub(crate) fn describe(status: &Status) -> String {
     match status.code() {
         _ if !status.details().is_empty() => message.to_owned(),
         Code::Unimplemented => "the server does not offer this call; is it an older Annex?".into(),
+        _ if message.starts_with("h2 protocol error: http2 error") => format!(
+            "the connection to the server failed ({message}); if it uses TLS, its address begins with https://"
+        ),
         Code::Unavailable | Code::Unknown | Code::Cancelled => format!(
             "the connection to the server failed ({message}); `annex log` shows whether a write \
              got through"

@@ -84,7 +84,9 @@ impl Client {
             .http2_max_header_list_size(16 << 20);
         let channel = endpoint.connect().await.map_err(|error| {
             let cause = root_cause(&error);
-            let hint = if cause.contains("certificate") {
+            let hint = if cause.contains("CaUsedAsEndEntity") {
+                "the server's own certificate must be made with basicConstraints=CA:FALSE"
+            } else if cause.contains("certificate") {
                 "name the one to trust with --ca"
             } else {
                 "is `annex serve` running there?"

@@ -10,6 +10,7 @@ use axum::http::header::AUTHORIZATION;
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use tonic::service::Routes;
+use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 
 use crate::metrics::{self, Metrics};
@@ -33,12 +34,14 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
         return next.run(request).await;
     }
     let (start, method) = (Instant::now(), metrics::method(request.uri().path()));
-    let response = match gate.store.authenticate(bearer(&request)) {
+    let peer = peer(&request);
+    let store = gate.store.authenticate(bearer(&request)).map(Arc::new);
+    let response = match &store {
         Ok(store) => {
-            request.extensions_mut().insert(Arc::new(store));
+            request.extensions_mut().insert(store.clone());
             next.run(request).await
         }
-        Err(error) => ErrorRoom::default().status(&error).into_http(),
+        Err(error) => ErrorRoom::default().status(error).into_http(),
     };
     // A call that fails before its first message has its status among the headers.
     let code = response
@@ -53,7 +56,14 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
             | Code::Internal
             | Code::DataLoss
     ) {
-        tracing::warn!(method, ?code, "a call failed");
+        let caller = store.as_ref().ok().and_then(|it| it.caller_name());
+        tracing::warn!(
+            method,
+            ?code,
+            caller,
+            peer = peer.map(tracing::field::display),
+            "a call failed"
+        );
     }
     gate.metrics.count(method, code, start.elapsed());
     response
@@ -62,4 +72,10 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
 fn bearer(request: &Request) -> Option<&str> {
     let (scheme, secret) = request.headers().get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| secret.trim())
+}
+
+fn peer(request: &Request) -> Option<std::net::SocketAddr> {
+    let known = request.extensions();
+    let over_tls = || known.get::<TlsConnectInfo<TcpConnectInfo>>().map(TlsConnectInfo::get_ref);
+    known.get::<TcpConnectInfo>().or_else(over_tls)?.remote_addr()
 }

@@ -113,6 +113,11 @@ impl Restore {
     pub(crate) fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let open = |path: &PathBuf| Ok(files::open(path)?.0 as Box<dyn std::io::Read>);
         let backups = self.files.iter().map(open).collect::<Result<_>>()?;
-        report(Store::restore_backups(&invocation.data, backups)?.into(), "Restored", output)
+        // That a restored store has yet to build its snapshots is no cause for a warning.
+        let quiet = tracing::subscriber::NoSubscriber::new();
+        let restored = tracing::subscriber::with_default(quiet, || {
+            Store::restore_backups(&invocation.data, backups)
+        });
+        report(restored?.into(), "Restored", output)
     }
 }

@@ -75,7 +75,10 @@ def main() -> None:
     parser.add_argument("binary", type=Path)
     parser.add_argument("archive", type=Path, help="a file that does not exist yet")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(arguments.archive, "x", zipfile.ZIP_DEFLATED) as archive:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        zipfile.ZipFile(arguments.archive, "x", zipfile.ZIP_DEFLATED) as archive,
+    ):
         folder = Path(scratch)
         annex = [str(arguments.binary), "--data", str(folder / "store")]
         for line in HISTORY.strip().splitlines():

@@ -25,7 +25,7 @@ fn tls_works_with_the_right_certificate_alone() {
     assert_eq!(annex.json("get house 20 Name --ca own.pem"), "North wall");
     annex.fails("model list --ca other.pem", &["certificate", "--ca"]);
     let plain = annex.url().replace("https", "http");
-    annex.fails(&format!("model list --server {plain}"), &[]);
+    annex.fails(&format!("model list --server {plain}"), &["connection"]);
     annex.fails(&format!("model list --server {plain} --ca own.pem"), &["https://"]);
 }
 
@@ -54,7 +54,7 @@ fn a_server_counts_its_calls_and_logs_as_json() {
     let log = std::fs::read_to_string(annex.path("server.log")).unwrap();
     let log: Vec<Json> = log.lines().map(|it| serde_json::from_str(it).unwrap()).collect();
     assert!(
-        log.iter().any(|it| it["code"] == "Unauthenticated" && it["level"] == "WARN"),
+        log.iter().any(|it| it["code"] == "Unauthenticated" && it["peer"].is_string()),
         "{log:?}"
     );
 }

@@ -71,9 +71,16 @@ impl Store {
     /// Ends a token and its rights, also for the calls that are open.
     pub fn revoke_token(&self, name: &str, options: &WriteOptions) -> Result<()> {
         self.check_admin("revoke tokens")?;
-        let name = name.to_owned();
+        let (name, is_remote) = (name.to_owned(), self.caller_name().is_some());
         self.record(options, move |world| {
-            Ok(TokenRevoked { name: token(world, &name)?.name.clone() })
+            let token = token(world, &name)?;
+            if is_remote && !world.catalog.tokens.all().any(|it| it.is_admin && !it.is(token)) {
+                fail!(
+                    Refused,
+                    "{name} is the last admin; run `annex token create NAME --admin` first"
+                );
+            }
+            Ok(TokenRevoked { name: name.clone() })
         })
     }
 

@@ -84,6 +84,11 @@ impl Store {
         self.caller.limits(&self.shared.catalog()).map(drop)
     }
 
+    /// The name of the token that this acts for, if it acts for one.
+    pub fn caller_name(&self) -> Option<&str> {
+        self.caller.name()
+    }
+
     /// Whether a token has ever been created, so that callers need one.
     pub fn needs_tokens(&self) -> bool {
         self.shared.catalog().tokens.are_required()

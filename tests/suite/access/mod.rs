@@ -254,6 +254,8 @@ fn tokens_outlast_a_restart_and_are_kept_nowhere_in_the_clear() {
     let reader = site.token("reader", &["read --model house"]);
     site.annex.fails("model list", &["--token"]);
     site.annex.fails("model list --token annex_0", &["not valid"]);
+    site.annex.fails(&format!("token revoke root --token {}", site.admin), &["last admin"]);
+    site.as_admin("token create spare --admin");
     site.as_admin("token revoke root");
     site.annex.stop_server("TERM");
     for file in ["server.log", "store/log.redb"] {
