@@ -101,6 +101,18 @@ impl Invocation {
         self.client(OpenMode::Write).await
     }
 
+    /// A client for a command that reads, with the store to itself if it can have that: only then
+    /// is every page of the log checked.
+    pub(crate) async fn inspector(&self) -> Result<Client> {
+        if self.server.is_none() && self.data.join("log.redb").exists() {
+            match Client::local(&self.data, OpenMode::Exclusive) {
+                Err(error) if error.kind() != annex_grpc::StoreErrorKind::Damaged => {}
+                opened => return Ok(opened?),
+            }
+        }
+        self.reader().await
+    }
+
     async fn client(&self, mode: OpenMode) -> Result<Client> {
         Ok(match &self.server {
             Some(url) => {

@@ -12,7 +12,7 @@ mod server;
 mod service;
 mod status;
 
-pub use annex_store::{Error as StoreError, OpenMode, Store};
+pub use annex_store::{Error as StoreError, ErrorKind as StoreErrorKind, OpenMode, Store};
 pub use client::{Client, ConnectError};
 pub use server::{ServeError, ServeOptions, Server};
 pub use status::violations;

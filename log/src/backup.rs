@@ -41,7 +41,7 @@ pub enum BackupError {
     Damaged,
     /// The file does not start where the log ends.
     #[error(
-        "the backup does not follow the one before it; give a whole backup first, and then each \
+        "the backup is out of order; give a whole backup first, and then each \
          later one in order"
     )]
     OutOfOrder,

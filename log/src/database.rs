@@ -28,7 +28,7 @@ const CACHE_BYTES: usize = 16 << 20;
 
 /// Writing on top of a damaged page can spread the damage, or abort the process. So a writer first
 /// checks every page; but one that shares the log is a short command, and cannot afford more.
-const ALWAYS_CHECKED_BYTES: u64 = 64 << 20;
+const ALWAYS_CHECKED_BYTES: u64 = 8 << 20;
 
 /// How a process shares the log with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

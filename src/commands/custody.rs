@@ -23,7 +23,7 @@ impl Verify {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let request = v1::VerifyRequest { head: self.head.unwrap_or_default() };
         report(
-            invocation.reader().await?.admin().verify(request).await?.into_inner(),
+            invocation.inspector().await?.admin().verify(request).await?.into_inner(),
             "Verified",
             output,
         )

@@ -1,8 +1,7 @@
 use std::io::Write;
 
-use annex_grpc::{Client, Status, v1};
+use annex_grpc::v1;
 use anyhow::Result;
-use tokio::sync::mpsc;
 
 use super::get::Include;
 use crate::arguments::{Decimal, Invocation};
@@ -76,18 +75,16 @@ impl List {
         };
         let mut table = Table::new(&[&["ID"], &heading[..]].concat());
         let include = v1::Include { columns, ..self.include.into() };
-        let request = v1::ListInstancesRequest {
-            model,
+        let request = v1::StreamInstancesRequest {
+            model: model.clone(),
+            version: 0,
             selector,
             exact,
             include: Some(include.clone()),
-            ..Default::default()
+            limit: self.limit.map(|it| it as u64),
         };
-
-        let model = request.model.clone();
-        let mut pages = pages(client.clone(), request, self.limit.unwrap_or(usize::MAX));
-        while let Some(page) = pages.recv().await {
-            let mut page = page?;
+        let mut pages = client.instances().stream_instances(request).await?.into_inner();
+        while let Some(mut page) = pages.message().await? {
             if output.is_json {
                 for instance in &mut page.instances {
                     client.complete(&model, page.version, instance).await?;
@@ -107,38 +104,6 @@ impl List {
         }
         Ok(())
     }
-}
-
-/// The pages of a listing, fetched ahead of whoever prints them.
-fn pages(
-    client: Client,
-    mut request: v1::ListInstancesRequest,
-    mut left: usize,
-) -> mpsc::Receiver<Result<v1::ListInstancesResponse, Status>> {
-    let (sender, receiver) = mpsc::channel(2);
-    tokio::spawn(async move {
-        while left > 0 {
-            request.page_size = left.try_into().unwrap_or(u32::MAX);
-            let page = client
-                .instances()
-                .list_instances(request.clone())
-                .await
-                .map(annex_grpc::Response::into_inner);
-            left = page.as_ref().map_or(0, |it| {
-                if it.next_page_token.is_empty() {
-                    0
-                } else {
-                    left.saturating_sub(it.instances.len())
-                }
-            });
-            request.page_token =
-                page.as_ref().map(|it| it.next_page_token.clone()).unwrap_or_default();
-            if sender.send(page).await.is_err() {
-                break;
-            }
-        }
-    });
-    receiver
 }
 
 /// Cuts at the commas that are not within double quotes.

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use annex_log::{LogError, WriterQueue};
+use annex_log::{LogError, QueueError, WriterQueue};
 use parking_lot::Mutex;
 
 use crate::access::Caller;
@@ -145,7 +145,10 @@ impl Store {
                 name.clone_into(&mut options.author);
             }
             let job = Job { model, caller, options, decide: decide.clone(), reads_log, reply };
-            writer.submit(job).map_err(|_| stopped())?;
+            writer.submit(job).map_err(|refusal| match refusal {
+                QueueError::Full => error!(Exhausted, "too many writes are waiting; try again"),
+                QueueError::Stopped => stopped(),
+            })?;
             outcome.recv().map_err(|_| stopped())?
         })
     }

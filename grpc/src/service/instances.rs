@@ -88,6 +88,15 @@ impl InstanceService for Service {
         self.answer(request, |store, request| list_instances(store, &request)).await
     }
 
+    type StreamInstancesStream = Replies<v1::StreamInstancesResponse>;
+
+    async fn stream_instances(
+        &self,
+        request: Request<v1::StreamInstancesRequest>,
+    ) -> Reply<Self::StreamInstancesStream> {
+        self.stream(request, |store, request, sink| stream_instances(store, &request, sink))
+    }
+
     async fn count_instances(
         &self,
         request: Request<v1::CountInstancesRequest>,
@@ -208,6 +217,32 @@ fn list_instances(
             instances,
             next_page_token: token.unwrap_or_default(),
         })
+    })
+}
+
+fn stream_instances(
+    store: &Store,
+    request: &v1::StreamInstancesRequest,
+    sink: &super::Sink<v1::StreamInstancesResponse>,
+) -> Result<(), Error> {
+    let limit = request.limit.and_then(|it| it.try_into().ok()).unwrap_or(usize::MAX);
+    let (pinned, ids) = store.read(&model_at(&request.model, request.version)?, |model| {
+        let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
+        Ok((model_at(model.name(), model.version().0)?, ids))
+    })?;
+    // After the repair of a snapshot, the read goes on from where it was.
+    let mut left = &ids[..];
+    store.read(&pinned, |model| {
+        let read =
+            Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
+        loop {
+            let instances = fill_page(left, &read)?;
+            left = &left[instances.len()..];
+            sink.send(v1::StreamInstancesResponse { version: model.version().0, instances })?;
+            if left.is_empty() {
+                return Ok(());
+            }
+        }
     })
 }
 
