@@ -1,0 +1,151 @@
+"""Connecting, and what concerns a store as a whole."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import grpc
+
+from . import v1
+from ._connection import Connection, open_channel
+from ._errors import Aborted, AlreadyExists, Unavailable, translate
+from ._files import StrPath, file_name, upload
+from ._instance import describe
+from ._model import Model, names
+from ._receipt import Receipt, receipt
+from ._watch import Watch
+
+
+def connect(
+    url: str,
+    *,
+    token: str | None = None,
+    ca: StrPath | None = None,
+    author: str = "",
+    retry_seconds: float = 30.0,
+) -> "Client":
+    """Connects to a server, and raises at once if it is not there or refuses the token.
+
+    Args:
+        url: `host:port`, `http://host:port`, or `https://host:port` for TLS.
+        token: What `annex token create` printed.
+        ca: A PEM file of the certificates to trust, in place of gRPC's own. It implies TLS.
+        author: Who makes the commits. With a token, it is the token's name.
+        retry_seconds: For how long a later call is repeated while the server is unavailable.
+    """
+    authority = None if ca is None else Path(ca).read_bytes()
+    if authority is not None and b"-----BEGIN CERTIFICATE-----" not in authority:
+        raise ValueError(f"{ca} holds no certificate; `ca` must be a PEM file")
+    connection = Connection(open_channel(url, token, authority), author, retry_seconds)
+    try:
+        connection.models.ListModels(v1.ListModelsRequest(page_size=1))
+    except grpc.RpcError as failure:
+        connection.close()
+        error = translate(failure)
+        if isinstance(error, Unavailable):
+            error = Unavailable(f"cannot reach {url}: {_advice(error.message)} ({error.message})")
+        raise error from None
+    return Client(connection)
+
+
+def _advice(cause: str) -> str:
+    if "certificate" in cause.lower() or "verification" in cause.lower():
+        return "its certificate is not trusted or is for another name; name one to trust with `ca`"
+    return "is `annex serve` running there, and with TLS if and only if the address has https://?"
+
+
+class Client:
+    """A connection to one server, from `connect`. Threads may share it."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    @property
+    def channel(self) -> grpc.Channel:
+        """The channel, token included, for the stubs in `annex_client.v1`."""
+        return self._connection.channel
+
+    def model(self, name: str) -> Model:
+        """The model with this name."""
+        if "@" in name:
+            model, _, when = name.partition("@")
+            raise ValueError(f"to read a version, use client.model({model!r}).at({when!r})")
+        describe(self._connection, name)
+        return Model(self._connection, name)
+
+    def models(self) -> list[Model]:
+        """Every model that the token may read, in order of name."""
+        pages = self._connection.pages(self._connection.models.ListModels, v1.ListModelsRequest())
+        return [Model(self._connection, it.name) for page in pages for it in page.models]
+
+    def define_schemas(self, path: StrPath, *, message: str = "") -> list[v1.Schema]:
+        """Compiles a file and defines the schemas in it, of whatever kind, all or none."""
+        request = v1.DefineSchemasRequest(
+            file_name=file_name(path),
+            content=Path(path).read_bytes(),
+            options=self._connection.options(message),
+        )
+        return list(self._connection.call(self._connection.schemas.DefineSchemas, request).schemas)
+
+    def create_model(
+        self, name: str, schema: str, *, extensions: Sequence[str] = (), message: str = ""
+    ) -> Receipt:
+        """Creates an empty model."""
+        options = self._connection.options(message)
+        request = v1.CreateModelRequest(
+            model=name, schema=schema, extensions=names(extensions), options=options
+        )
+        return receipt(self._connection.call(self._connection.models.CreateModel, request).receipt)
+
+    def import_file(
+        self,
+        path: StrPath,
+        *,
+        model: str = "",
+        extensions: Sequence[str] = (),
+        schema: str = "",
+        encoding: str = "",
+        message: str = "",
+        request_id: str | None = None,
+    ) -> Receipt:
+        """Makes a new model of an IFC or STEP file, plain, zipped or gzipped, or of a package.
+
+        Args:
+            path: The file.
+            model: The model's name; by default, the file's without its ending.
+            extensions: The extensions to attach.
+            schema: The schema to read the file by; by default, the one that its header names.
+            encoding: That of text which is neither ASCII nor escaped; by default, detected.
+            message: Why the model is made.
+            request_id: As for `Model.transaction`.
+        """
+        settings = v1.ImportSettings(
+            model=model,
+            extensions=names(extensions),
+            schema=schema,
+            encoding=encoding,
+            options=self._connection.options(message, expected_version=0, request_id=request_id),
+        )
+        try:
+            return upload(self._connection, path, settings)
+        except Aborted as error:
+            raise AlreadyExists(
+                f"the model exists ({error.message}); use its check_in, or give another name"
+            ) from None
+
+    def watch(self, *, after_position: int | None = None) -> Watch:
+        """Follows the commits of all models after a position; by default, from now on."""
+        request = v1.WatchRequest()
+        if after_position is not None:
+            request.after_position = after_position
+        return Watch(self._connection, request)
+
+    def close(self) -> None:
+        """Ends the connection and its watches. Its instances can fetch no more."""
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,259 @@
+"""Writes that are gathered here and committed as one."""
+
+import numbers
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any, Self, TypeAlias
+
+from . import v1
+from ._connection import PIECE_BYTES, Connection
+from ._errors import Unavailable
+from ._instance import Instance, instance_key
+from ._receipt import Receipt, receipt
+from ._values import DERIVED, Binary, BrokenLink, Enumeration, File, Numeral, Reference, Typed
+
+# A message nests at most 100 deep, and each level of a value takes two.
+_DEEPEST_VALUE = 40
+
+
+class NewInstance:
+    """An instance that a transaction creates. Later writes may change it or refer to it."""
+
+    def __init__(self, transaction: "Transaction", index: int) -> None:
+        self._transaction = transaction
+        self._index = index
+
+    @property
+    def id(self) -> int:
+        """The id that it was given, once the transaction is committed."""
+        return self._transaction._reply().created_ids[self._index]
+
+    @property
+    def _label(self) -> str:
+        # Not random: a program that is run again with its request id must send the same request.
+        return f"new{self._index + 1}"
+
+
+Target: TypeAlias = Instance | NewInstance | Reference | int | str
+Values: TypeAlias = Mapping[str, Any] | None
+
+
+class Transaction:
+    """A `with` block whose writes become one commit at its end, or change nothing.
+
+    Nothing is sent before then, so reads in the block do not see its writes, and if it raises,
+    the server hears of none. An instance is named by an `Instance`, a `NewInstance`, its id or
+    its GlobalId. Attributes are keywords, or else a mapping, for names such as `Set.Property`.
+    """
+
+    def __init__(self, connection: Connection, request: v1.CommitRequest) -> None:
+        self._connection = connection
+        self._request = request
+        self._created = 0
+        self._was_entered = self._is_open = False
+        self._committed: v1.CommitResponse | None = None
+
+    @property
+    def request_id(self) -> str:
+        """What the server knows this transaction by, and so applies it only once."""
+        return self._request.options.request_id
+
+    @property
+    def receipt(self) -> Receipt:
+        """What the transaction did, once it is committed."""
+        return receipt(self._reply().receipt, matched=self._reply().matched)
+
+    def create(self, entity: str, values: Values = None, /, **attributes: Any) -> NewInstance:
+        """Creates an instance, with a new GlobalId if it needs one and is given none."""
+        new = NewInstance(self, self._created)
+        assignments = self._assignments(values, attributes)
+        self._write(create=v1.Create(entity=entity, assignments=assignments, label=new._label))
+        self._created += 1
+        return new
+
+    def set(self, instance: Target, values: Values = None, /, **attributes: Any) -> None:
+        """Sets attributes and IFC properties. `None` unsets one."""
+        self._update(instance, self._assignments(values, attributes))
+
+    def set_where(self, selector: str, values: Values = None, /, **attributes: Any) -> None:
+        """Sets attributes and IFC properties of every instance that a selector means."""
+        assignments = self._assignments(values, attributes)
+        self._write(update_where=v1.UpdateWhere(selector=selector, assignments=assignments))
+
+    def add(self, instance: Target, values: Values = None, /, **attributes: Any) -> None:
+        """Adds a member, or a list of them, to aggregates. A SET passes over those that it has."""
+        self._update(instance, self._assignments(values, attributes, v1.Operation.OPERATION_ADD))
+
+    def remove(self, instance: Target, values: Values = None, /, **attributes: Any) -> None:
+        """Takes a member, or a list of them, out of aggregates."""
+        self._update(instance, self._assignments(values, attributes, v1.Operation.OPERATION_REMOVE))
+
+    def delete(self, instance: Target, /, *, unlink: bool = False) -> None:
+        """Deletes an instance. With `unlink`, it is taken out of all that refers to it."""
+        self._write(delete=v1.Delete(instance=self._key(instance), unlink=unlink))
+
+    def assign_type(self, instance: Target, type: Target | None, /) -> None:
+        """Gives an instance a type, which may be named by its code. `None` takes its type away."""
+        instances = [self._key(instance)]
+        if type is None:
+            self._write(unassign_type=v1.UnassignType(instances=instances))
+            return
+        key = self._key(type)
+        name = f"#{key.id}" if key.HasField("id") else key.global_id or f"@{key.label}"
+        self._write(assign_type=v1.AssignType(instances=instances, type=name))
+
+    def require(self, instance: Target, values: Values = None, /, **attributes: Any) -> None:
+        """Makes the commit raise `Aborted` unless these values hold before its first write."""
+        self._check_open()
+        key = self._key(instance)
+        self._request.preconditions.extend(
+            v1.Precondition(instance=key, attribute=it.attribute, equals=it.value)
+            for it in self._assignments(values, attributes)
+        )
+
+    def __enter__(self) -> Self:
+        if self._was_entered:
+            raise RuntimeError("a transaction is used once; call model.transaction() for another")
+        self._was_entered = self._is_open = True
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._is_open = False
+        if kind is not None:
+            return
+        try:
+            self._committed = self._connection.retry(self._send)
+        except Unavailable as error:
+            error.add_note(
+                "The transaction may have been committed. To be sure, and to apply it only once, "
+                f"repeat it with request_id={self.request_id!r}."
+            )
+            raise
+
+    def _send(self) -> v1.CommitResponse:
+        service = self._connection.transactions
+        if self._request.ByteSize() <= 4 * PIECE_BYTES:
+            return service.Commit(self._request)
+        return service.CommitStream(_pieces(self._request)).result
+
+    def _reply(self) -> v1.CommitResponse:
+        if self._committed is None:
+            raise RuntimeError("the transaction is not committed; that happens when its block ends")
+        return self._committed
+
+    def _check_open(self) -> None:
+        if not self._is_open:
+            raise RuntimeError("write inside the block of `with model.transaction() as tx:`")
+
+    def _write(self, **kind: Any) -> None:
+        self._check_open()
+        self._request.writes.add(**kind)
+
+    def _update(self, instance: Target, assignments: list[v1.Assignment]) -> None:
+        self._write(update=v1.Update(instance=self._key(instance), assignments=assignments))
+
+    def _assignments(
+        self,
+        values: Values,
+        attributes: Mapping[str, Any],
+        operation: "v1.Operation.ValueType" = v1.Operation.OPERATION_SET,
+    ) -> list[v1.Assignment]:
+        return [
+            v1.Assignment(attribute=name, value=self._encode(value), operation=operation)
+            for name, value in (*(values or {}).items(), *attributes.items())
+        ]
+
+    def _locate(self, target: Target | BrokenLink) -> tuple[str, v1.InstanceKey]:
+        """An instance's model, which is empty if it is this one, and its key."""
+        match target:
+            case NewInstance() if target._transaction is self:
+                model, key = "", v1.InstanceKey(label=target._label)
+            case NewInstance():
+                model, key = target._transaction._request.model, instance_key(target.id)
+            case Instance() | BrokenLink():
+                model, key = target.model, instance_key(target.id)
+            case Reference():
+                model, key = target.model or "", instance_key(target.key)
+            case _:
+                model, key = "", instance_key(target)
+        return ("" if model == self._request.model else model), key
+
+    def _key(self, target: Target) -> v1.InstanceKey:
+        model, key = self._locate(target)
+        if model:
+            raise ValueError(
+                f"the instance is in {model}, and this transaction writes to {self._request.model}"
+            )
+        return key
+
+    def _encode(self, value: Any, depth: int = 0) -> v1.Value:
+        if depth > _DEEPEST_VALUE:
+            raise ValueError(f"a value may nest at most {_DEEPEST_VALUE} deep")
+        match value:
+            case Instance() | NewInstance() | Reference() | BrokenLink():
+                model, key = self._locate(value)
+                fields = {field.name: it for field, it in key.ListFields()}
+                return v1.Value(reference=v1.Reference(model=model, **fields))
+            case Typed():
+                inner = self._encode(value.value, depth + 1)
+                return v1.Value(typed=v1.Typed(type=value.type, value=inner))
+            case list() | tuple() | set() | frozenset():
+                members = [self._encode(it, depth + 1) for it in value]
+                if isinstance(value, set | frozenset):
+                    # A set's order changes from run to run, and a repeated request must not.
+                    members.sort(key=lambda it: it.SerializeToString())
+                return v1.Value(aggregate=v1.Aggregate(members=members))
+            case _ if hasattr(value, "tolist"):
+                # NumPy's arrays and numbers, which pandas hands out too.
+                return self._encode(value.tolist(), depth + 1)
+        return _encode_simple(value)
+
+
+def _encode_simple(value: Any) -> v1.Value:
+    match value:
+        case None:
+            return v1.Value()
+        case bool():
+            return v1.Value(boolean=value)
+        case int() if -(2**63) <= value < 2**63:
+            return v1.Value(integer=value)
+        case int():
+            return v1.Value(numeral=str(value))
+        case numbers.Real():
+            return v1.Value(real=float(value))
+        case Enumeration():
+            return v1.Value(enumeration=value)
+        case str():
+            return v1.Value(text=value)
+        case datetime():
+            return v1.Value(text=rfc3339(value))
+        case Binary():
+            return v1.Value(binary=value.digits)
+        case File():
+            return v1.Value(file=v1.File(name=value.name, content=value.content))
+        case Numeral():
+            return v1.Value(numeral=value.text)
+        case _ if value is DERIVED:
+            return v1.Value(derived=True)
+    hint = "; wrap it in File or Binary" if isinstance(value, bytes | bytearray) else ""
+    raise TypeError(f"a value of the type {type(value).__name__} cannot be written{hint}")
+
+
+def rfc3339(time: datetime) -> str:
+    if time.utcoffset() is None:
+        raise ValueError(f"{time} has no time zone; give it one, as with .astimezone()")
+    return time.isoformat()
+
+
+def _pieces(request: v1.CommitRequest) -> Iterator[v1.CommitStreamRequest]:
+    piece = v1.CommitRequest(model=request.model, options=request.options, dry_run=request.dry_run)
+    size = 0
+    for field in ("preconditions", "writes"):
+        for item in getattr(request, field):
+            item_size = item.ByteSize()
+            if size + item_size > PIECE_BYTES:
+                yield v1.CommitStreamRequest(piece=piece)
+                piece, size = v1.CommitRequest(), 0
+            getattr(piece, field).append(item)
+            size += item_size
+    yield v1.CommitStreamRequest(piece=piece, last=True)
