@@ -69,7 +69,7 @@ def relay(server):
 @pytest.fixture
 def relayed(house, relay):
     """The house, through the relay."""
-    with annex.connect(relay.url, retry_seconds=2) as client:
+    with annex.connect(relay.url) as client:
         yield client.model("house")
 
 

@@ -63,14 +63,14 @@ def test_an_export_that_is_cut_starts_again_at_the_same_version(house, relay, re
     assert (tmp_path / "cut.ifc").read_bytes() == (tmp_path / "whole.ifc").read_bytes()
 
 
-def test_a_failed_export_leaves_the_old_file_and_no_other(server, house, relay, relayed, tmp_path):
+def test_a_failed_export_leaves_the_old_file_and_no_other(server, house, relay, tmp_path):
     create_wall(house, "n" * 3_000_000)
     folder = tmp_path / "exports"
     folder.mkdir()
     (folder / "house.ifc").write_text("old")
     relay.cut_after_bytes, relay.on_cut = 2_000_000, server.kill
-    with pytest.raises(annex.Unavailable):
-        relayed.export_file(folder / "house.ifc")
+    with annex.connect(relay.url, retry_seconds=0.2) as client, pytest.raises(annex.Unavailable):
+        client.model("house").export_file(folder / "house.ifc")
     assert {it.name: it.read_text() for it in folder.iterdir()} == {"house.ifc": "old"}
 
 

@@ -26,6 +26,13 @@ def test_a_check_in_keeps_extension_data(house, edited):
     assert (house.get(20).Name, house.get(20).AssetTag) == ("Nordwand", "W-17")
 
 
+def test_a_check_in_never_makes_a_model(client, house):
+    request = annex.v1.DeleteModelRequest(model="house")
+    annex.v1.ModelServiceStub(client.channel).DeleteModel(request)
+    with pytest.raises(annex.NotFound):
+        house.check_in(HOUSE / "house.ifc")
+
+
 def test_a_faulty_file_gives_warnings_or_an_error(client, edited, tmp_path):
     assert "999" in client.import_file(edited("$,$,#62", "$,$,#999"), model="odd").warnings[0]
     with pytest.raises(annex.InvalidArgument):

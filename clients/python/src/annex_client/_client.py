@@ -128,9 +128,10 @@ class Client:
         )
         try:
             return upload(self._connection, path, settings)
-        except Aborted as error:
+        except Aborted:
             raise AlreadyExists(
-                f"the model exists ({error.message}); use its check_in, or give another name"
+                f"cannot import {path}: {model or 'a model of its name'} exists already; "
+                "use that model's check_in, or give another name with `model`"
             ) from None
 
     def watch(self, *, after_position: int | None = None) -> Watch:

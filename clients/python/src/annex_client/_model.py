@@ -173,6 +173,8 @@ class Model(_Readable):
 
         `force` accepts a file of another schema, or one with next to nothing in common.
         """
+        # If the model has been deleted, the server would make a new one of the file.
+        self.describe()
         options = self._connection.options(message, expected_version, request_id)
         settings = v1.ImportSettings(
             model=self._name, encoding=encoding, force=force, dry_run=dry_run, options=options
