@@ -3,10 +3,12 @@
 use std::io;
 use std::sync::Arc;
 
-use redb::{ReadableTable, WriteTransaction};
+use redb::ReadableTable;
 
-use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
-use crate::{Blob, Commit, Draft, Hash, Log, LogError, Position};
+use crate::commit::is_small;
+use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS, Writing};
+use crate::read::MAX_UNLISTED;
+use crate::{Blob, Commit, Draft, Hash, Log, LogError, ModelVersion, Position};
 
 /// redb gives a large value a page whose size is a power of two. A piece, its key and the
 /// page's own header just fill 64 KiB.
@@ -29,13 +31,18 @@ pub struct Batch {
     blobs: Vec<Arc<Blob>>,
     /// Commits whose append failed, and which may have reached the file all the same.
     failed: Vec<Arc<Commit>>,
+    /// The versions that durable commits made, and that the log does not list yet.
+    unlisted: Vec<(ModelVersion, Position)>,
 }
 
 impl Batch {
     /// An empty batch that follows the last commit of `log`.
     pub(crate) fn after(log: &Log) -> Result<Self, LogError> {
-        let tip = log.read()?.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
-        Ok(Self { durable: tip, tip, commits: Vec::new(), blobs: Vec::new(), failed: Vec::new() })
+        let reader = log.read()?;
+        let tip = reader.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
+        let unlisted = reader.with(|tables| Ok(tables.unlisted()?.to_vec()))?;
+        let (commits, blobs, failed) = Default::default();
+        Ok(Self { durable: tip, tip, commits, blobs, failed, unlisted })
     }
 
     /// The position that the next commit will have.
@@ -86,11 +93,20 @@ impl Batch {
         if self.commits.is_empty() {
             return Ok(());
         }
-        let outcome = log.write(|transaction| self.write(transaction));
+        let made = self.commits().filter_map(|it| Some((it.subject?, it.position())));
+        let mut versions: Vec<_> = self.unlisted.iter().copied().chain(made).collect();
+        let can_wait =
+            |(commit, row): &(Arc<Commit>, Vec<u8>)| commit.subject.is_some() && is_small(row);
+        let lists_later =
+            log.is_exclusive && versions.len() < MAX_UNLISTED && self.commits.iter().all(can_wait);
+        let outcome = log.write(|transaction| {
+            self.write(transaction)?;
+            list(transaction, versions.drain(..if lists_later { 0 } else { versions.len() }))
+        });
         let commits = std::mem::take(&mut self.commits).into_iter().map(|(commit, _)| commit);
         self.blobs.clear();
         if outcome.is_ok() {
-            self.durable = self.tip;
+            (self.durable, self.unlisted) = (self.tip, versions);
             self.failed.clear();
         } else {
             self.tip = self.durable;
@@ -98,6 +114,14 @@ impl Batch {
             self.settle_failure(log);
         }
         outcome
+    }
+
+    /// Lists every version, so that a log which was closed has a whole index.
+    pub(crate) fn finish(self, log: &Log) {
+        if !self.unlisted.is_empty() {
+            // If this fails, they are found as after a crash.
+            let _ = log.write(|transaction| list(transaction, self.unlisted.into_iter()));
+        }
     }
 
     /// A commit whose sync failed can be in the file, and yet not be safe there. Its caller is
@@ -111,22 +135,26 @@ impl Batch {
     }
 
     /// Leaves the log ending at the last commit that was acknowledged.
-    fn withdraw_failed(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
-        let mut commits = transaction.open_table(COMMITS)?;
+    fn withdraw_failed(&self, transaction: &mut Writing) -> Result<(), LogError> {
         for commit in &self.failed {
             let position = commit.position().0;
-            if !commits.get(position)?.is_some_and(|row| commit.is_in(row.value())) {
+            if !transaction
+                .table(COMMITS)?
+                .get(position)?
+                .is_some_and(|it| commit.is_in(it.value()))
+            {
                 continue;
             }
-            commits.remove(position)?;
-            transaction.open_table(CATALOGUE)?.remove(position)?;
+            transaction.table(COMMITS)?.remove(position)?;
+            transaction.table(CATALOGUE)?.remove(position)?;
             if let Some(at) = commit.subject {
-                transaction.open_table(VERSIONS)?.remove((at.model.0, at.version.0))?;
+                transaction.table(VERSIONS)?.remove((at.model.0, at.version.0))?;
             }
             if let Some(request) = &commit.request {
-                transaction.open_table(REQUESTS)?.remove(request.id.as_str())?;
+                transaction.table(REQUESTS)?.remove(request.id.as_str())?;
             }
         }
+        let commits = transaction.table(COMMITS)?;
         // The file is not locked during the moment in which it is opened again.
         if commits.last()?.map_or(0, |(position, _)| position.value()) != self.durable.position.0 {
             return Err(io::Error::other("another process has changed it; open it again").into());
@@ -134,42 +162,28 @@ impl Batch {
         Ok(())
     }
 
-    fn write(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
+    fn write(&self, transaction: &mut Writing) -> Result<(), LogError> {
         self.withdraw_failed(transaction)?;
         for blob in &self.blobs {
             put_blob(transaction, blob)?;
         }
         for blob in self.commits().flat_map(|commit| commit.blobs()) {
-            if transaction.open_table(BLOBS)?.get((blob.hash.0, 0))?.is_none() {
+            if transaction.table(BLOBS)?.get((blob.hash.0, 0))?.is_none() {
                 return Err(LogError::DamagedBlob(blob.hash));
             }
-            transaction.open_table(STAGED)?.remove(blob.hash.0)?;
+            transaction.table(STAGED)?.remove(blob.hash.0)?;
         }
         self.write_rows(transaction)
     }
 
-    fn write_rows(&self, transaction: &WriteTransaction) -> Result<(), LogError> {
-        let mut commits = transaction.open_table(COMMITS)?;
-        let mut versions = transaction.open_table(VERSIONS)?;
-        let mut requests = None;
-        for (commit, row) in &self.commits {
-            let position = commit.position().0;
-            commits.insert(position, &row[..])?;
-            if let Some(subject) = commit.subject {
-                versions.insert((subject.model.0, subject.version.0), position)?;
-            }
-            if let Some(request) = &commit.request {
-                let requests = match &mut requests {
-                    Some(requests) => requests,
-                    None => requests.insert(transaction.open_table(REQUESTS)?),
-                };
-                requests.insert(request.id.as_str(), position)?;
-            }
-            if commit.is_catalogued() {
-                transaction.open_table(CATALOGUE)?.insert(position, ())?;
-            }
-        }
-        Ok(())
+    fn write_rows(&self, transaction: &mut Writing) -> Result<(), LogError> {
+        let placed = || self.commits().map(|commit| (commit, commit.position().0));
+        let rows = self.commits.iter().map(|(commit, row)| (commit.position().0, &row[..]));
+        transaction.insert_all(COMMITS, rows)?;
+        let requests = placed().filter_map(|(it, at)| Some((it.request.as_ref()?.id.as_str(), at)));
+        transaction.insert_all(REQUESTS, requests)?;
+        let catalogued = placed().filter(|(it, _)| it.is_catalogued());
+        transaction.insert_all(CATALOGUE, catalogued.map(|(_, at)| (at, ())))
     }
 }
 
@@ -185,17 +199,24 @@ impl Log {
     pub fn stage(&self, blob: &Blob) -> Result<(), LogError> {
         self.write(|transaction| {
             if put_blob(transaction, blob)? {
-                transaction.open_table(STAGED)?.insert(blob.reference().hash.0, ())?;
+                transaction.table(STAGED)?.insert(blob.reference().hash.0, ())?;
             }
             Ok(())
         })
     }
 }
 
+fn list(
+    transaction: &mut Writing,
+    versions: impl Iterator<Item = (ModelVersion, Position)>,
+) -> Result<(), LogError> {
+    transaction.insert_all(VERSIONS, versions.map(|(it, at)| ((it.model.0, it.version.0), at.0)))
+}
+
 /// Stores a blob, and says whether it was new.
-fn put_blob(transaction: &WriteTransaction, blob: &Blob) -> Result<bool, LogError> {
+fn put_blob(transaction: &mut Writing, blob: &Blob) -> Result<bool, LogError> {
     let hash = blob.reference().hash.0;
-    let mut blobs = transaction.open_table(BLOBS)?;
+    let mut blobs = transaction.table(BLOBS)?;
     if blobs.get((hash, 0))?.is_some() {
         return Ok(false);
     }

@@ -27,9 +27,8 @@ pub(crate) fn compress(bytes: &[u8]) -> io::Result<Vec<u8>> {
             Some(compressor) => compressor,
             None => compressor.insert(zstd::bulk::Compressor::new(ZSTD_LEVEL)?),
         };
-        let mut compressed = compressor.compress(bytes)?;
-        compressed.shrink_to_fit();
-        Ok(compressed)
+        // A copy has none of the room that the worst case needs.
+        Ok(compressor.compress(bytes)?[..].to_vec())
     })
 }
 

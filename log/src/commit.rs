@@ -14,6 +14,11 @@ const COMPRESSED_ROW: u8 = 2;
 /// Smaller archives share a page anyway, and compressing them would only slow the writer.
 const COMPRESS_FROM_BYTES: usize = 2048;
 
+/// Whether a row is quick to read.
+pub(crate) fn is_small(row: &[u8]) -> bool {
+    row.first() == Some(&PLAIN_ROW)
+}
+
 /// What makes a retry of a write safe.
 #[derive(Clone, Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
 pub struct Request {

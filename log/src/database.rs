@@ -5,7 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
-use redb::{ConcurrencyMode, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use redb::{
+    ConcurrencyMode, Key, ReadableDatabase, ReadableTable, Table, TableDefinition, Value,
+    WriteTransaction,
+};
 
 use crate::read::Tables;
 use crate::{LogError, LogReader};
@@ -26,7 +29,7 @@ pub(crate) const STAGED: TableDefinition<[u8; 32], ()> = TableDefinition::new("s
 /// Snapshots serve the reads, so the log needs only its upper levels and recent rows in memory.
 const CACHE_BYTES: usize = 16 << 20;
 
-/// Writing on top of a damaged page can spread the damage, or abort the process. So a writer first
+/// Writing on top of a damaged page can spread the damage. So a writer first
 /// checks every page; but one that shares the log is a short command, and cannot afford more.
 const ALWAYS_CHECKED_BYTES: u64 = 8 << 20;
 
@@ -50,6 +53,33 @@ pub(crate) enum Handle {
 pub(crate) fn guarded<T>(act: impl FnOnce() -> Result<T, LogError>) -> Result<T, LogError> {
     catch_unwind(AssertUnwindSafe(act))
         .unwrap_or_else(|_| Err(LogError::DamagedFile("a page makes no sense".into())))
+}
+
+/// A write transaction that lends one table at a time. If redb panics on a damaged page while it
+/// opens a table, closing any other panics again, and that would abort the process.
+pub(crate) struct Writing(WriteTransaction);
+
+impl Writing {
+    pub(crate) fn table<K: Key + 'static, V: Value + 'static>(
+        &mut self,
+        definition: TableDefinition<K, V>,
+    ) -> Result<Table<'_, K, V>, LogError> {
+        Ok(self.0.open_table(definition)?)
+    }
+
+    /// Opens the table only if there is a row for it.
+    pub(crate) fn insert_all<'r, K: Key + 'static, V: Value + 'static>(
+        &mut self,
+        definition: TableDefinition<K, V>,
+        rows: impl Iterator<Item = (K::SelfType<'r>, V::SelfType<'r>)>,
+    ) -> Result<(), LogError> {
+        let mut rows = rows.peekable();
+        if rows.peek().is_some() {
+            let mut table = self.table(definition)?;
+            rows.try_for_each(|(key, value)| table.insert(key, value).map(drop))?;
+        }
+        Ok(())
+    }
 }
 
 /// One opening of the file.
@@ -128,6 +158,7 @@ impl Database {
 /// An open log.
 pub struct Log {
     database: Arc<Database>,
+    pub(crate) is_exclusive: bool,
 }
 
 impl Log {
@@ -161,9 +192,10 @@ impl Log {
         access: Access,
         open: impl Fn(Access) -> Result<Handle, LogError> + Clone + Send + Sync + 'static,
     ) -> Result<Self, LogError> {
-        let unchecked = |access| {
+        let unchecked = |access| -> Result<Self, LogError> {
             let open = open.clone();
-            Database::new(move || open(access)).map(|it| Self { database: Arc::new(it) })
+            let database = Arc::new(Database::new(move || open(access))?);
+            Ok(Self { database, is_exclusive: access == Access::Exclusive })
         };
         let log = match unchecked(access).and_then(|log| log.check_outline().map(|()| log)) {
             Err(error @ (LogError::DamagedFile(_) | LogError::DamagedCommit(_))) => {
@@ -193,7 +225,7 @@ impl Log {
     /// Makes a change durable. After an I/O error, it is there in full or not at all.
     pub(crate) fn write(
         &self,
-        change: impl FnOnce(&WriteTransaction) -> Result<(), LogError>,
+        change: impl FnOnce(&mut Writing) -> Result<(), LogError>,
     ) -> Result<(), LogError> {
         let database = &self.database;
         let _writing = database.writing.lock();
@@ -201,12 +233,12 @@ impl Log {
             database.reopen()?;
         }
         let outcome = guarded(|| {
-            let transaction = match database.opening.read().handle()? {
-                Handle::Writable(database) => database.begin_write()?,
+            let mut transaction = match database.opening.read().handle()? {
+                Handle::Writable(database) => Writing(database.begin_write()?),
                 Handle::ReadOnly(_) => return Err(LogError::ReadOnly),
             };
-            change(&transaction)?;
-            Ok(transaction.commit()?)
+            change(&mut transaction)?;
+            Ok(transaction.0.commit()?)
         });
         if matches!(outcome, Err(LogError::Io(_))) {
             // If this fails too, the next read or write tries again and reports why.
@@ -225,11 +257,12 @@ impl Log {
             return Ok(());
         }
         let dropped = self.write(|transaction| {
-            let mut blobs = transaction.open_table(BLOBS)?;
+            let mut blobs = transaction.table(BLOBS)?;
             for hash in hashes {
                 blobs.retain_in((hash, 0)..=(hash, u32::MAX), |_, _| false)?;
             }
-            transaction.delete_table(STAGED)?;
+            drop(blobs);
+            transaction.0.delete_table(STAGED)?;
             Ok(())
         });
         match dropped {

@@ -14,6 +14,10 @@ const QUEUE_DEPTH: usize = 1024;
 /// How long the first job of a batch may wait for later ones to be decided.
 const MAX_DECIDING_TIME: Duration = Duration::from_millis(20);
 
+/// A client that has its answer often writes again at once, and waking a thread on an idle core
+/// takes a tenth of the time of a commit.
+const STAYS_AWAKE: Duration = Duration::from_micros(250);
+
 /// Turns jobs into commits. Deciding is kept apart from appending, so that what is decided
 /// could as well be appended by another node.
 pub trait Sequencer: Send + 'static {
@@ -83,6 +87,16 @@ fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut
             }
         }
         sequencer.settle(batch.append_to(log));
+        stay_awake(queued);
+    }
+    batch.finish(log);
+}
+
+/// Waits a moment for the next job without going to sleep.
+fn stay_awake<Job>(queued: &Receiver<Job>) {
+    let started = Instant::now();
+    while queued.is_empty() && started.elapsed() < STAYS_AWAKE {
+        thread::yield_now();
     }
 }
 

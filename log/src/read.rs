@@ -8,8 +8,13 @@ use redb::{
     Key, ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, Value,
 };
 
+use crate::commit::is_small;
 use crate::database::{BLOBS, CATALOGUE, COMMITS, Database, REQUESTS, VERSIONS, guarded};
 use crate::{Blob, BlobRef, Commit, LogError, ModelId, ModelVersion, Position, Version};
+
+/// A server lists the versions of small commits this many at a time, which spares most of its
+/// transactions a table. Until then, they are found by reading the newest commits.
+pub(crate) const MAX_UNLISTED: usize = 32;
 
 /// The tables at one moment.
 pub(crate) struct Tables {
@@ -18,11 +23,13 @@ pub(crate) struct Tables {
     opening: u64,
     commits: OnceCell<Option<ReadOnlyTable<u64, &'static [u8]>>>,
     versions: OnceCell<Option<ReadOnlyTable<(u64, u64), u64>>>,
+    unlisted: OnceCell<Vec<(ModelVersion, Position)>>,
 }
 
 impl Tables {
     pub(crate) fn new(transaction: ReadTransaction, opening: u64) -> Self {
-        Self { transaction, opening, commits: OnceCell::new(), versions: OnceCell::new() }
+        let (commits, versions, unlisted) = Default::default();
+        Self { transaction, opening, commits, versions, unlisted }
     }
 
     /// A table, which does not exist before its first row is written.
@@ -47,6 +54,29 @@ impl Tables {
         }
         let table = self.table(definition)?;
         Ok(cell.get_or_init(|| table).as_ref())
+    }
+
+    fn listed(&self, at: ModelVersion) -> Result<Option<Position>, LogError> {
+        let Some(versions) = self.kept(&self.versions, VERSIONS)? else { return Ok(None) };
+        Ok(versions.get((at.model.0, at.version.0))?.map(|it| Position(it.value())))
+    }
+
+    /// The versions that the newest commits made and that are not listed yet, newest first.
+    pub(crate) fn unlisted(&self) -> Result<&[(ModelVersion, Position)], LogError> {
+        if let Some(unlisted) = self.unlisted.get() {
+            return Ok(unlisted);
+        }
+        let Some(commits) = self.kept(&self.commits, COMMITS)? else { return Ok(&[]) };
+        let mut unlisted = Vec::new();
+        for row in commits.iter()?.rev().take(MAX_UNLISTED) {
+            let (position, row) = row.map(|(at, row)| (Position(at.value()), row))?;
+            let commit = is_small(row.value()).then(|| Commit::from_row(position, row.value()));
+            match commit.transpose()?.and_then(|it| it.subject) {
+                Some(at) if self.listed(at)?.is_none() => unlisted.push((at, position)),
+                _ => break,
+            }
+        }
+        Ok(self.unlisted.get_or_init(|| unlisted))
     }
 }
 
@@ -111,11 +141,11 @@ impl LogReader {
         Ok(self.commit_of(at)?.position())
     }
 
-    /// Where the index says that a version was made.
+    /// Where the index, or else one of the newest commits, says that a version was made.
     pub(crate) fn listed_position(&self, at: ModelVersion) -> Result<Option<Position>, LogError> {
-        self.with(|tables| {
-            let Some(versions) = tables.kept(&tables.versions, VERSIONS)? else { return Ok(None) };
-            Ok(versions.get((at.model.0, at.version.0))?.map(|it| Position(it.value())))
+        self.with(|tables| match tables.listed(at)? {
+            None => Ok(tables.unlisted()?.iter().find(|it| it.0 == at).map(|it| it.1)),
+            listed => Ok(listed),
         })
     }
 
@@ -128,6 +158,9 @@ impl LogReader {
     /// The newest version that a commit of `model` made.
     pub fn last_version(&self, model: ModelId) -> Result<Option<Version>, LogError> {
         self.with(|tables| {
+            if let Some((newest, _)) = tables.unlisted()?.iter().find(|it| it.0.model == model) {
+                return Ok(Some(newest.version));
+            }
             let Some(versions) = tables.kept(&tables.versions, VERSIONS)? else { return Ok(None) };
             let last = versions.range((model.0, 0)..=(model.0, u64::MAX))?.next_back();
             Ok(last.transpose()?.map(|(key, _)| Version(key.value().1)))

@@ -186,3 +186,64 @@ fn jobs_that_queue_up_share_a_sync_and_form_one_chain() {
     }
     assert_eq!(reader.last_version(ModelId(1)).unwrap(), Some(Version(50)));
 }
+
+/// So it is for a command on a large log, and for a server whose disk fails under it.
+#[test]
+fn writing_on_damaged_pages_that_were_never_checked_fails_or_succeeds_but_never_aborts() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log");
+    let append = |versions: std::ops::Range<u64>| {
+        let path = path.clone();
+        let log = Log::opened_by(Access::Exclusive, move |_| {
+            Ok(database::Handle::Writable(redb::Database::create(&path)?))
+        })?;
+        let mut batch = Batch::after(&log)?;
+        for version in versions {
+            batch.push(draft(version, Vec::new()), &[])?;
+        }
+        batch.append_to(&log)
+    };
+    append(1..40).unwrap();
+    let sound = std::fs::read(&path).unwrap();
+    // The page that lists the tables is read with a lock held, which a panic poisons.
+    let lists_tables = |page: &[u8]| page.windows(15).any(|it| it == b"commitsrequests");
+    let pages = sound.chunks(4096).enumerate().filter(|(_, page)| lists_tables(page));
+    let mut refused = 0;
+    for at in pages.flat_map(|(number, _)| (0..320).map(move |it| number * 4096 + it)) {
+        let mut damaged = sound.clone();
+        damaged[at] ^= 1 << (at % 8);
+        std::fs::write(&path, damaged).unwrap();
+        refused += usize::from(append(40..41).is_err());
+    }
+    assert!(refused > 50, "{refused}");
+}
+
+#[test]
+fn versions_that_are_not_listed_yet_are_found_and_outlive_a_crash() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = |access| Log::open(&folder.path().join("log"), access).unwrap();
+    let unlisted = |log: &Log| log.read().unwrap().with(|it| Ok(it.unlisted()?.len())).unwrap();
+    let append = |log: &Log, version| {
+        let mut batch = Batch::after(log).unwrap();
+        let at = batch.push(draft(version, Vec::new()), &[]).unwrap().subject.unwrap();
+        batch.append_to(log).unwrap();
+        let reader = log.read().unwrap();
+        assert_eq!(reader.last_version(at.model).unwrap(), Some(at.version));
+        assert_eq!(reader.position_of(at).unwrap(), Position(version));
+        log.verify(Position(version), |_| ()).unwrap();
+        batch
+    };
+    let log = open(Access::Exclusive);
+    (1..=40).for_each(|version| drop(append(&log, version)));
+    drop(log);
+
+    let log = open(Access::Write);
+    assert_eq!(unlisted(&log), 8);
+    append(&log, 41);
+    assert_eq!(unlisted(&log), 0);
+    drop(log);
+
+    let log = open(Access::Exclusive);
+    append(&log, 42).finish(&log);
+    assert_eq!(unlisted(&log), 0);
+}

@@ -33,7 +33,12 @@ impl Log {
         }
         // Every commit is listed where it should be, so any further row is a stray one.
         let reader = self.read()?;
-        ensure(reader.with(|it| it.rows_up_to(VERSIONS, last))? == expected[0], "versions")?;
+        let unlisted = |it: &Tables| {
+            Ok::<_, LogError>(it.unlisted()?.iter().filter(|it| it.1 <= last).count())
+        };
+        let versions =
+            reader.with(|it| Ok(it.rows_up_to(VERSIONS, last)? + unlisted(it)? as u64))?;
+        ensure(versions == expected[0], "versions")?;
         ensure(reader.with(|it| it.rows_up_to(REQUESTS, last))? == expected[1], "requests")?;
         ensure(reader.catalogue(Position(0)..=last)?.len() as u64 == expected[2], "models")?;
         Ok(previous)
