@@ -41,3 +41,16 @@ pub fn nearest(name: &str) -> Option<&'static str> {
         _ => None,
     }
 }
+
+/// The library in which nothing has been defined.
+pub struct Schemas;
+
+impl crate::Library for Schemas {
+    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
+        dictionary(name)
+    }
+
+    fn is_extension(&self, _: &str) -> bool {
+        false
+    }
+}

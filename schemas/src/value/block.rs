@@ -3,7 +3,7 @@
 //! An entry is a key of two numbers and some bytes. Keys are stored as differences from the key
 //! before, and a restart point every few entries lets a reader start in the middle.
 
-use super::packed::{Malformed, put_bytes, put_varint, take_bytes, take_varint, unzigzag, zigzag};
+use super::packed::{Malformed, put_varints, take_bytes, take_varint, unzigzag, zigzag};
 use super::{InstanceId, Value};
 
 /// What entries are sorted by.
@@ -12,7 +12,10 @@ pub type Key = (u64, u64);
 /// The key before an entry and the entry's offset: three little-endian numbers.
 type Restart = [[u8; 8]; 3];
 
-const ENTRIES_PER_RESTART: usize = 32;
+/// Entries between restart points: few in a block that serves point reads, and more in the others,
+/// where restart points would take a third of the memory.
+const DENSE: usize = 16;
+const SPARSE: usize = 64;
 
 /// Entries in ascending order of their keys.
 #[derive(Clone, Debug, Default, rkyv::Archive, rkyv::Serialize)]
@@ -23,9 +26,25 @@ pub struct Block {
     last: Key,
     #[rkyv(with = rkyv::with::Skip)]
     count: usize,
+    #[rkyv(with = rkyv::with::Skip)]
+    is_dense: bool,
 }
 
 impl Block {
+    /// An empty block in which seeking will be quick.
+    pub fn dense() -> Self {
+        Self { is_dense: true, ..Self::default() }
+    }
+
+    /// An empty block with room for so many entries, which hold so many bytes in all.
+    pub fn with_capacity(entries: usize, bytes: usize) -> Self {
+        Self {
+            restarts: Vec::with_capacity(entries / SPARSE),
+            entries: Vec::with_capacity(bytes + 4 * entries + 8),
+            ..Self::default()
+        }
+    }
+
     /// Rebuilds a block from what [`Block::entries`] gave.
     pub fn from_entries(entries: Vec<u8>) -> Result<Self, Malformed> {
         let mut block = Self::default();
@@ -39,19 +58,32 @@ impl Block {
     }
 
     /// Appends an entry whose key is above all those before.
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "callers often know the length of the bytes")]
     pub fn push(&mut self, key: Key, bytes: &[u8]) {
         debug_assert!(self.count == 0 || key > self.last, "keys ascend");
         let (before, offset) = (self.last, self.entries.len());
-        put_varint(&mut self.entries, key.0.wrapping_sub(before.0));
-        put_varint(&mut self.entries, zigzag(key.1.wrapping_sub(before.1)));
-        put_bytes(&mut self.entries, bytes);
+        let header = [
+            key.0.wrapping_sub(before.0),
+            zigzag(key.1.wrapping_sub(before.1)),
+            bytes.len() as u64,
+        ];
+        put_varints(&mut self.entries, header);
+        // Index entries are this short, and a call to copy them would be most of the work.
+        match *bytes {
+            [] => {}
+            [only] => self.entries.push(only),
+            _ => self.entries.extend_from_slice(bytes),
+        }
         self.note(key, offset);
     }
 
     #[inline]
     fn note(&mut self, key: Key, offset: usize) {
-        if self.count > 0 && self.count.is_multiple_of(ENTRIES_PER_RESTART) {
+        if self.count.is_multiple_of(DENSE)
+            && self.count > 0
+            && (self.is_dense || self.count.is_multiple_of(SPARSE))
+        {
             self.restarts.push([self.last.0, self.last.1, offset as u64].map(u64::to_le_bytes));
         }
         self.last = key;
@@ -81,7 +113,7 @@ impl Block {
     /// Cuts the block into stretches, and gives each one's first major key and size in bytes.
     pub fn stretches(&self) -> impl Iterator<Item = (u64, u64)> {
         let first = self.key_range().map(|(first, _)| (first.0, 0));
-        let restarts = self.restarts.iter().skip(7).step_by(8).map(|it| it.map(u64::from_le_bytes));
+        let restarts = self.restarts.iter().skip(3).step_by(4).map(|it| it.map(u64::from_le_bytes));
         let starts = first.into_iter().chain(restarts.map(|[major, _, offset]| (major, offset)));
         let ends = starts.clone().skip(1).map(|it| it.1).chain([self.entries.len() as u64]);
         starts.zip(ends).map(|((major, start), end)| (major, end - start))
@@ -94,14 +126,11 @@ impl Block {
         (self.last, self.count) = Default::default();
     }
 
-    /// Gives back spare capacity, for a block that is kept a while.
-    pub fn shrink_to_fit(&mut self) {
-        self.restarts.shrink_to_fit();
-        self.entries.shrink_to_fit();
-    }
-
     /// The entries from `key` on.
     pub fn seek(&self, key: Key) -> Cursor<'_> {
+        if key > self.last {
+            return Cursor::default();
+        }
         Cursor::seek(&self.restarts, &self.entries, key)
     }
 }
@@ -142,7 +171,8 @@ impl<'a> Cursor<'a> {
 impl<'a> Iterator for Cursor<'a> {
     type Item = (Key, &'a [u8]);
 
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "keeps the cursor in registers while it seeks")]
     fn next(&mut self) -> Option<Self::Item> {
         let major = self.key.0.wrapping_add(take_varint(&mut self.rest).ok()?);
         let minor = self.key.1.wrapping_add(unzigzag(take_varint(&mut self.rest).ok()?));
@@ -202,7 +232,7 @@ mod tests {
             map in prop::collection::btree_map(keys(), any::<Vec<u8>>(), 0..200),
             from in keys(),
         ) {
-            let mut block = Block::default();
+            let mut block = Block::dense();
             for (key, bytes) in &map {
                 block.push(*key, bytes);
             }

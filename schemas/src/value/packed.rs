@@ -76,6 +76,26 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Appends up to four numbers as LEB128. Whether each takes one byte or two is hard to predict, so
+/// that case has no branch.
+#[inline(always)]
+#[expect(clippy::inline_always, reason = "callers often know some of the numbers")]
+pub(super) fn put_varints<const N: usize>(out: &mut Vec<u8>, values: [u64; N]) {
+    const { assert!(N <= 4) };
+    if values.iter().fold(0, |all, it| all | it) >= 1 << 14 {
+        return values.into_iter().for_each(|it| put_varint(out, it));
+    }
+    let (mut word, mut length) = (0_u64, 0);
+    for value in values {
+        let is_long = value >= 0x80;
+        word |= (value & 0x7f | u64::from(is_long) << 7 | (value >> 7) << 8) << (8 * length);
+        length += 1 + usize::from(is_long);
+    }
+    let end = out.len() + length;
+    out.extend_from_slice(&word.to_le_bytes());
+    out.truncate(end);
+}
+
 /// Takes a LEB128 number off the front of `bytes`.
 #[inline(always)]
 #[expect(
@@ -120,7 +140,7 @@ pub(super) fn unzigzag(value: u64) -> u64 {
 }
 
 #[inline]
-pub(super) fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);
 }
@@ -135,10 +155,7 @@ pub(super) fn take_bytes<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Malformed
 #[inline(always)]
 #[expect(clippy::inline_always, reason = "callers name the variant, so the match folds away")]
 pub fn put_token(out: &mut Vec<u8>, owner: InstanceId, token: Token<'_>) {
-    let number = |out: &mut Vec<u8>, tag, value| {
-        out.push(tag);
-        put_varint(out, zigzag(value));
-    };
+    let number = |out: &mut Vec<u8>, tag: u8, value| put_varints(out, [tag.into(), zigzag(value)]);
     let string = |out: &mut Vec<u8>, tag, bytes| {
         out.push(tag);
         put_bytes(out, bytes);

@@ -20,7 +20,7 @@ use crate::Result;
 use crate::manifest::{Manifest, Space};
 
 /// A point read checks one block when it is cold; the directory has an entry for each.
-const BLOCK_BYTES: usize = 32 << 10;
+pub(super) const BLOCK_BYTES: usize = 32 << 10;
 
 /// What goes into a layer.
 pub(crate) struct Contents<'a> {
@@ -82,7 +82,8 @@ impl<'a> SpaceBuilder<'a> {
         };
         let renumbering =
             runs.iter().map(|run| run.entities().iter().map(&mut number).collect()).collect();
-        let global_ids = entities.par_iter().map(|entity| global_id(entity)).collect();
+        let global_ids =
+            entities.par_iter().with_min_len(32).map(|entity| global_id(entity)).collect();
         Self { space, runs, entities, global_ids, renumbering, keeps_tombstones }
     }
 
@@ -90,6 +91,10 @@ impl<'a> SpaceBuilder<'a> {
         let ranges = split(self.runs.iter().flat_map(|run| run.stretches()));
         let parts: Vec<_> =
             ranges.par_iter().map(|range| self.records(*range, writer)).collect::<Result<_>>()?;
+        let is_small = ranges.len() == 1;
+        if !is_small {
+            writer.lock().start_sync();
+        }
         let index = |index: &Index| {
             let runs: Vec<_> = parts.iter().map(|(_, blocks)| &blocks[*index as usize]).collect();
             write_index(&runs, writer)
@@ -98,6 +103,8 @@ impl<'a> SpaceBuilder<'a> {
         indexes
             .par_iter_mut()
             .zip(&Index::ALL)
+            // Waking other threads would cost more than a small layer does.
+            .with_min_len(if is_small { Index::ALL.len() } else { 1 })
             .try_for_each(|(blocks, which)| index(which).map(|written| *blocks = written))?;
         Ok(SpaceDirectory {
             space: self.space,
@@ -148,10 +155,11 @@ struct TableWriter<'a> {
 
 impl<'a> TableWriter<'a> {
     fn new(writer: &'a Mutex<LayerWriter>) -> Self {
-        Self { writer, block: Block::default(), written: Vec::new() }
+        Self { writer, block: Block::dense(), written: Vec::new() }
     }
 
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "it runs for every entry of every table")]
     fn push(&mut self, key: Key, bytes: &[u8]) -> Result<()> {
         // A large record gets a block to itself, so that reading its neighbours stays cheap.
         if self.block.entries().len() + bytes.len() > BLOCK_BYTES {
@@ -161,6 +169,7 @@ impl<'a> TableWriter<'a> {
         Ok(())
     }
 
+    #[inline(never)]
     fn flush(&mut self) -> Result<()> {
         if let Some((first, last)) = self.block.key_range() {
             let archive = to_archive(&self.block)?;

@@ -144,6 +144,14 @@ impl LayerWriter {
         Ok(number)
     }
 
+    /// Sends what has been written so far on its way to the disk, while more is made.
+    pub(super) fn start_sync(&self) {
+        if let Some(Ok(file)) = self.file.as_ref().map(|it| File::open(it.path())) {
+            // The sync that counts comes later, and reports any failure.
+            let _ = std::thread::Builder::new().spawn(move || file.sync_data());
+        }
+    }
+
     pub(super) fn finish(
         mut self,
         directory: impl FnOnce(Vec<Section>) -> Directory,

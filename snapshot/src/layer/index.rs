@@ -53,6 +53,14 @@ impl GlobalIdSlot {
         }
     }
 
+    pub(crate) fn is(&self, slot: &Slot) -> bool {
+        match self {
+            Self::None => false,
+            Self::Declared(declared) => declared == slot,
+            Self::Guessed => *slot == Slot::Position(0),
+        }
+    }
+
     pub(crate) fn read<'a>(&self, values: &'a [Value]) -> Option<&'a str> {
         match self {
             Self::None => None,
@@ -125,7 +133,7 @@ impl Indexer {
         }
 
         // Sources and positions already ascend, and a stable sort keeps them so.
-        self.referrers.sort_by_key(|((target, _), _)| *target);
+        radsort::sort_by_key(&mut self.referrers, |((target, _), _)| *target);
         self.referrers.dedup();
         let (mut referrers, mut positions) = (Block::default(), Vec::new());
         for group in self.referrers.chunk_by(|a, b| a.0 == b.0) {
@@ -136,9 +144,8 @@ impl Indexer {
             referrers.push(group[0].0, &positions);
         }
 
-        let mut blocks = [extents, referrers, key_block(self.global_ids), key_block(self.links)];
-        blocks.iter_mut().for_each(Block::shrink_to_fit);
-        blocks
+        // These are kept until the layer is whole, and a copy has no spare capacity.
+        [extents, referrers, key_block(self.global_ids), key_block(self.links)].clone()
     }
 }
 

@@ -6,6 +6,7 @@ use annex_schemas::block::{ArchivedBlock, Cursor, Key};
 use rkyv::rancor::Failure;
 
 use super::Layer;
+use super::build::BLOCK_BYTES;
 use super::file::BlockEntry;
 use crate::Result;
 
@@ -41,6 +42,16 @@ impl<'a> Table<'a> {
     pub(super) fn first_with_major(self, major: u64) -> Result<Option<(Key, &'a [u8])>> {
         let cursor = self.cursors((major, 0), (major, u64::MAX)).next().transpose()?;
         Ok(cursor.and_then(|mut it| it.next()).filter(|(key, _)| key.0 == major))
+    }
+
+    /// Whether the block in which a major key would lie has been checked, and is no large one.
+    pub(crate) fn has_at_hand(self, major: u64) -> bool {
+        let block = self.blocks.get(self.blocks.partition_point(|it| it.last.0 < major));
+        block.filter(|it| it.first.0 <= major).is_none_or(|block| {
+            let (layer, number) = (self.layer, block.section as usize);
+            layer.checked.get(number).is_some_and(|it| it.get().is_some())
+                && layer.directory.sections[number].length as usize <= 2 * BLOCK_BYTES
+        })
     }
 
     /// Visits the entries with keys in `from..=to`, in order, until told to stop.

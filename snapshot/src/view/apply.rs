@@ -203,7 +203,7 @@ impl View {
                 self.post(space, id, position, value, true);
             }
         }
-        if values.iter().any(|it| it.as_text().is_some()) {
+        if self.global_id_slot(space, &record).is(slot) {
             self.post_global_id(space, id, &record);
         }
         let is_empty = record.entity == ADDED_VALUES && record.values.is_empty();
@@ -240,11 +240,16 @@ impl View {
         });
     }
 
-    fn post_global_id(&mut self, space: Space, id: InstanceId, record: &Record) {
+    fn global_id_slot(&self, space: Space, record: &Record) -> GlobalIdSlot {
         let attachment = self.manifest.attachments.iter().find(|it| it.space == space);
         let extension = attachment.map(|it| it.descriptor.name.as_str());
-        let slot = GlobalIdSlot::of(&self.dictionary.layout(extension, &record.entity));
-        if let Some(key) = slot.read(&record.values).map(global_id_key) {
+        GlobalIdSlot::of(&self.dictionary.layout(extension, &record.entity))
+    }
+
+    fn post_global_id(&mut self, space: Space, id: InstanceId, record: &Record) {
+        if let Some(key) =
+            self.global_id_slot(space, record).read(&record.values).map(global_id_key)
+        {
             self.tail.post(space, Index::GlobalIds, ((key, id.0), 0), true);
         }
     }

@@ -47,6 +47,11 @@ impl<'a> Stored<'a> {
         }
     }
 
+    /// Whether it lies packed in fewer bytes than this.
+    pub fn is_shorter_than(&self, bytes: usize) -> bool {
+        matches!(self.values, Values::Packed(packed) if packed.len() < bytes)
+    }
+
     /// The value in one slot.
     pub fn value(&self, slot: &Slot) -> Result<Cow<'a, Value>> {
         Ok(match (self.values, slot) {
@@ -98,6 +103,12 @@ impl View {
             }
         }
         Ok(None)
+    }
+
+    /// Whether reading an instance is little work, in blocks that have been read before.
+    pub fn has_at_hand(&self, id: InstanceId) -> bool {
+        let is_at_hand = |space| self.layers.iter().all(|it| it.records(space).has_at_hand(id.0));
+        !self.is_overdue_a_layer() && self.spaces().all(|(space, _)| is_at_hand(space))
     }
 
     /// What the base, or an attached extension, keeps under an id.

@@ -17,7 +17,7 @@ use crate::tail::Tail;
 use crate::{LayerDraft, Result};
 
 /// The weight of tail, in small events, at which a layer is due. No read replays much more.
-pub(super) const LAYER_WEIGHT: u64 = 256;
+pub(super) const LAYER_WEIGHT: u64 = 512;
 
 /// A layer is merged into a new one once those above it are this many times its size. The depth
 /// of a stack thus grows with the logarithm of the model's size, and not with its history.
@@ -54,7 +54,7 @@ impl View {
 
     /// Whether the tail is so long that it pays to load the version afresh from newer layers.
     pub fn is_overdue_a_layer(&self) -> bool {
-        self.tail.weight >= 8 * LAYER_WEIGHT
+        self.tail.weight >= 4 * LAYER_WEIGHT
     }
 
     /// The version at which the newest layer on disk ends.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use annex_schemas::InstanceId;
-use annex_schemas::block::RecordBlock;
+use annex_schemas::block::{Block, RecordBlock};
 
 use crate::ReadError;
 use crate::error::Place;
@@ -63,7 +63,8 @@ impl Batch {
         entries.sort_by_key(|it| it.id);
         let mut batch =
             Self { first_line, lines: Vec::with_capacity(entries.len()), ..Self::default() };
-        batch.block.entities = entities;
+        batch.block =
+            RecordBlock { entities, records: Block::with_capacity(entries.len(), packed.len()) };
         let mut last = None;
         for entry in entries {
             let values = &packed[entry.values.clone()];
@@ -76,7 +77,6 @@ impl Batch {
                 batch.lines.push(u32::try_from(entry.line - first_line).unwrap_or(u32::MAX));
             }
         }
-        batch.block.records.shrink_to_fit();
         batch
     }
 

@@ -32,7 +32,7 @@ use crate::syntax::{Findings, Parser, scan};
 use crate::warning::{Kind, Warnings};
 use crate::{Header, ReadError, input};
 
-const CHUNK_BYTES: usize = 1 << 20;
+const CHUNK_BYTES: usize = 512 << 10;
 
 /// How to read a file.
 #[derive(Clone, Debug, Default)]

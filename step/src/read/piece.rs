@@ -47,7 +47,8 @@ fn read_entries(
     names: &mut EntityNames,
     marks: &mut Vec<(Mark, Place)>,
 ) -> Result<Vec<Entry>, ReadError> {
-    let mut entries = Vec::new();
+    // Few statements are shorter than this.
+    let mut entries = Vec::with_capacity(parser.remainder().0.len().min(super::CHUNK_BYTES) / 40);
     while let Some(statement) = parser.statement()? {
         let place = parser.place();
         match statement {
