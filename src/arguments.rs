@@ -14,6 +14,7 @@ use crate::commands::Command;
 #[command(
     name = "annex",
     version,
+    max_term_width = 100,
     after_help = "\
 MODEL is a name, or a version of one: house@12, house@tender, house@2026-03-01T09:00:00Z.
 ID is 12, '#12' or a GlobalId.
@@ -68,14 +69,21 @@ pub(crate) fn wrong_usage(message: &str) -> ! {
     .exit()
 }
 
+/// Every command and option.
+pub(crate) fn grammar() -> clap::Command {
+    Arguments::command()
+}
+
 /// Reads the command line, and exits with status 2 if it is wrong.
 pub(crate) fn parse() -> (Command, Invocation) {
-    let matches = Arguments::command().get_matches();
+    let matches = grammar().get_matches();
     let Arguments { command, mut invocation } =
         Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit());
     let is_typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
     let conflict = match (is_typed("data"), is_typed("server")) {
-        (_, true) if command.is_server() => Some("serve takes --data and --listen, not --server"),
+        (_, true) if matches!(command, Command::Serve(_)) => {
+            Some("serve takes --data and --listen, not --server")
+        }
         (_, true) if matches!(command, Command::Restore(_)) => {
             Some("restore makes a new store, so it takes --data, not --server")
         }
@@ -91,6 +99,10 @@ pub(crate) fn parse() -> (Command, Invocation) {
 }
 
 impl Invocation {
+    pub(crate) fn has_server(&self) -> bool {
+        self.server.is_some()
+    }
+
     /// A client for a command that only reads.
     pub(crate) async fn reader(&self) -> Result<Client> {
         self.client(OpenMode::Read).await

@@ -1,15 +1,15 @@
-//! What goes to standard error: errors, warnings, notes and progress.
+//! What goes to standard error: errors, warnings and notes.
 
 use std::fmt;
 use std::io::{self, Write};
 
 use annex_grpc::{Code, Status};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::progress;
 use crate::text::printable_lines;
 
 /// How a server writes its log.
@@ -47,6 +47,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         mut writer: Writer<'_>,
         event: &Event<'_>,
     ) -> fmt::Result {
+        progress::end_wait();
         writer.write_str("warning: ")?;
         context.format_fields(writer.by_ref(), event)?;
         writeln!(writer)
@@ -54,6 +55,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
 }
 
 fn say(label: &str, message: &str) {
+    progress::end_wait();
     let message = message.strip_prefix(label).unwrap_or(message);
     // With standard error closed, there is nobody left to tell.
     let _ = writeln!(io::stderr(), "{label}{}", printable_lines(message.trim_end()));
@@ -86,17 +88,4 @@ pub(crate) fn describe(status: &Status) -> String {
         ),
         _ => message.to_owned(),
     }
-}
-
-/// Shows the bytes that have passed, on a terminal and nowhere else.
-pub(crate) fn progress(verb: &'static str, total_bytes: Option<u64>) -> ProgressBar {
-    let (bar, template) = match total_bytes {
-        Some(total) => (ProgressBar::new(total), "{msg} [{bar:40}] {bytes}/{total_bytes}"),
-        None => (ProgressBar::no_length(), "{msg} {bytes}"),
-    };
-    let style =
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style.progress_chars("=> "))
-        .with_message(verb)
-        .with_finish(ProgressFinish::AndClear)
 }

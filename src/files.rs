@@ -21,6 +21,7 @@ pub(crate) fn name_of(path: &Path) -> String {
 /// Opens a file, and gives its size if it has one.
 pub(crate) fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>)> {
     if is_standard(path) {
+        crate::progress::end_wait();
         return Ok((Box::new(io::stdin()), None));
     }
     let cannot = || format!("cannot read {}", path.display());
@@ -69,6 +70,7 @@ impl Destination {
                 .prefix(".annex-")
                 .make_in(folder, |it| File::create_new(it))?;
             existing.map(|it| file.as_file().set_permissions(it.permissions())).transpose()?;
+            crate::signals::remove_if_stopped(file.path().to_owned())?;
             Ok(Self::Replacing(file, path))
         };
         create().with_context(|| format!("cannot write {}", path.display()))

@@ -7,6 +7,8 @@ mod diagnostics;
 mod files;
 mod json;
 mod output;
+mod progress;
+mod signals;
 mod text;
 
 use std::io::ErrorKind;
@@ -21,17 +23,14 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     let (command, invocation) = arguments::parse();
     diagnostics::install(command.log_format());
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    if !command.is_server() {
-        // One thread fetches what comes next while this one prints.
-        runtime.worker_threads(1);
-    }
     // The runtime is dropped before the exit, which waits for the store to close.
-    let outcome = runtime
+    let outcome = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(command.async_threads())
         .enable_all()
         .build()
         .map_err(Into::into)
         .and_then(|it| it.block_on(command.run(&invocation)));
+    progress::end_wait();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => report(&error),

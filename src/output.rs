@@ -15,14 +15,31 @@ use crate::text::{printable, shorten};
 /// Tables fit this many columns.
 const TABLE_WIDTH: usize = 100;
 
+/// Standard output, which may share a terminal with the spinner.
+struct Screen(Stdout);
+
+impl Write for Screen {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        crate::progress::end_wait();
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
 pub(crate) struct Output {
-    out: BufWriter<Stdout>,
+    out: BufWriter<Screen>,
     pub(crate) is_json: bool,
 }
 
 impl Output {
     pub(crate) fn new(invocation: &Invocation) -> Self {
-        Self { out: BufWriter::with_capacity(256 << 10, io::stdout()), is_json: invocation.json }
+        Self {
+            out: BufWriter::with_capacity(64 << 10, Screen(io::stdout())),
+            is_json: invocation.json,
+        }
     }
 
     pub(crate) fn line(&mut self, line: impl Display) -> io::Result<()> {

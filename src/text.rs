@@ -110,15 +110,8 @@ pub(crate) fn bare(cell: Option<&v1::Value>) -> String {
     }
 }
 
-pub(crate) fn reference_id(reference: &v1::Reference) -> u64 {
-    match reference.key {
-        Some(v1::reference::Key::Id(id)) => id,
-        _ => 0,
-    }
-}
-
 pub(crate) fn reference(reference: &v1::Reference) -> String {
-    let target = format!("{}#{}", reference.model, reference_id(reference));
+    let target = format!("{}#{}", reference.model, reference.id());
     match reference.broken {
         None => target,
         Some(v1::Broken { last_version: 0 }) => {

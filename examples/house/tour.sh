@@ -1,13 +1,15 @@
 #!/usr/bin/env bash
 # Imports a small house, extends and edits it, reads its past and exports it, in a scratch store.
-# Builds Annex first, unless ANNEX names a binary.
+# Builds Annex first, unless ANNEX names a binary or this is an unpacked release.
 set -euo pipefail
 cd "$(dirname "$0")"
 
 scratch="$(mktemp -d)"
 trap 'rm -rf "$scratch"' EXIT
 cp house.ifc facility.eex "$scratch"
-if [[ -z "${ANNEX:-}" ]]; then
+if [[ -z "${ANNEX:-}" && -x ../../annex ]]; then
+    ANNEX="$PWD/../../annex"
+elif [[ -z "${ANNEX:-}" ]]; then
     cargo build --release --locked
     target="$(cargo metadata --format-version 1 --no-deps | sed 's/.*"target_directory":"\([^"]*\)".*/\1/')"
     ANNEX="$target/release/annex"

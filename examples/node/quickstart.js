@@ -86,7 +86,7 @@ async function tellStory() {
     (error) => error,
   );
   show("A wrong value is refused", grpc.status[refusal.code], "INVALID_ARGUMENT");
-  console.log(`  ${messageOf(refusal)}`);
+  console.log(`  ${refusal.details}`);
   const { commits } = await call(history, "listCommits", { model });
   show("The versions", commits.map((it) => it.commit.version), [1, 2, 3]);
 
@@ -175,11 +175,6 @@ function plain(value) {
   }
 }
 
-// grpc-js leaves two characters of a server's message percent-encoded.
-function messageOf(error) {
-  return error.details?.replace(/%23|%3F/g, decodeURIComponent) ?? error.message;
-}
-
 function show(what, found, expected) {
   console.log(`${what}: ${JSON.stringify(found)}`);
   assert.deepEqual(found, expected);
@@ -188,7 +183,7 @@ function show(what, found, expected) {
 try {
   await tellStory();
 } catch (error) {
-  console.error(`error: ${messageOf(error)}`);
+  console.error(`error: ${error.details ?? error.message}`);
   process.exitCode = 1;
 } finally {
   for (const service of [history, instances, models, schemas, transactions]) service.close();

@@ -168,6 +168,12 @@ impl Client {
         HistoryServiceClient::new(self.transport.clone())
     }
 
+    /// Asks whether a server is there: the emptiest call that it answers.
+    pub async fn check_health(&self) -> Result<(), Status> {
+        let mut health = tonic_health::pb::health_client::HealthClient::new(self.transport.clone());
+        health.check(tonic_health::pb::HealthCheckRequest::default()).await.map(drop)
+    }
+
     /// Commits a transaction of any size: in one message if it is small, and else in pieces.
     pub async fn commit(
         &self,

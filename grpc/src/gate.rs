@@ -5,10 +5,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use annex_store::Store;
+use axum::body::Body;
 use axum::extract::{Request, State};
+use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
+use http_body_util::BodyExt;
 use tonic::service::Routes;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
@@ -36,7 +39,7 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
     let (start, method) = (Instant::now(), metrics::method(request.uri().path()));
     let peer = peer(&request);
     let store = gate.store.authenticate(bearer(&request)).map(Arc::new);
-    let response = match &store {
+    let mut response = match &store {
         Ok(store) => {
             request.extensions_mut().insert(store.clone());
             next.run(request).await
@@ -66,7 +69,24 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
         );
     }
     gate.metrics.count(method, code, start.elapsed());
-    response
+    spare_punctuation(response.headers_mut());
+    response.map(|body| {
+        Body::new(body.map_frame(|mut frame| {
+            frame.trailers_mut().map(spare_punctuation);
+            frame
+        }))
+    })
+}
+
+/// tonic percent-encodes `#` and `?` in an error's message. gRPC does not ask for that, and Node's
+/// client does not undo it.
+fn spare_punctuation(headers: &mut HeaderMap) {
+    if let Some(message) = headers.get_mut(Status::GRPC_MESSAGE)
+        && let Ok(text) = message.to_str()
+        && let Ok(plain) = text.replace("%23", "#").replace("%3F", "?").parse()
+    {
+        *message = plain;
+    }
 }
 
 fn bearer(request: &Request) -> Option<&str> {

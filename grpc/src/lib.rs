@@ -6,6 +6,7 @@
 mod client;
 mod convert;
 mod gate;
+pub mod json;
 mod metrics;
 mod page_token;
 mod server;

@@ -56,6 +56,13 @@ pub struct ServeOptions {
     pub metrics_port: Option<u16>,
 }
 
+impl ServeOptions {
+    /// In the clear, with no metrics.
+    pub fn at(address: SocketAddr) -> Self {
+        Self { address, allow_unauthenticated: false, tls: None, metrics_port: None }
+    }
+}
+
 /// A server that holds its store and its sockets.
 pub struct Server {
     store: Store,
@@ -156,13 +163,13 @@ impl Server {
             tokio::time::sleep(GRACE).await;
         };
         tokio::select! {
-                   served = serving => served.map_err(transport),
-                   never = measuring => never,
-        () = grace => {
-                       tracing::warn!("ending the calls that are still open");
-                       Ok(())
-                   }
-               }
+            served = serving => served.map_err(transport),
+            never = measuring => never,
+            () = grace => {
+                tracing::warn!("ending the calls that are still open");
+                Ok(())
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The store's errors as gRPC statuses with `google.rpc` details.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use annex_store::{Error, ErrorKind};
 use tonic::metadata::MetadataMap;
@@ -41,6 +42,7 @@ impl ErrorRoom {
             ErrorKind::Refused => (Code::FailedPrecondition, "REFUSED"),
             ErrorKind::Conflict => (Code::Aborted, "CONFLICT"),
             ErrorKind::Exhausted => (Code::ResourceExhausted, "EXHAUSTED"),
+            ErrorKind::Busy => (Code::ResourceExhausted, "BUSY"),
             ErrorKind::Unauthenticated => (Code::Unauthenticated, "UNAUTHENTICATED"),
             ErrorKind::Denied => (Code::PermissionDenied, "DENIED"),
             ErrorKind::Unavailable => (Code::Unavailable, "UNAVAILABLE"),
@@ -48,6 +50,9 @@ impl ErrorRoom {
             _ => (Code::Internal, "INTERNAL"),
         };
         let mut details = ErrorDetails::with_error_info(reason, "annex", HashMap::new());
+        if error.kind() == ErrorKind::Busy {
+            details.set_retry_info(Some(Duration::from_millis(100)));
+        }
         let mut room = self.0;
         for violation in error.violations() {
             let message = cut(&violation.message, self.0 / 2);

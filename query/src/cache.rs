@@ -12,14 +12,19 @@ use crate::limits::MAX_CACHE_BYTES;
 /// What an entry costs besides its value.
 const ENTRY_BYTES: usize = 64;
 
-pub(crate) struct Cache<K, V: ?Sized>(RwLock<Contents<K, V>>);
+/// Freeing more entries than this would hold up the answer that they were for.
+const FREED_AT_ONCE: usize = 1000;
+
+pub(crate) struct Cache<K: Send + 'static, V: ?Sized + Send + Sync + 'static>(
+    RwLock<Contents<K, V>>,
+);
 
 struct Contents<K, V: ?Sized> {
     entries: HashMap<K, Arc<V>>,
     size_bytes: usize,
 }
 
-impl<K: Hash + Eq, V: ?Sized> Cache<K, V> {
+impl<K: Hash + Eq + Send, V: ?Sized + Send + Sync> Cache<K, V> {
     pub(crate) fn new() -> Self {
         Self(RwLock::new(Contents { entries: HashMap::default(), size_bytes: 0 }))
     }
@@ -39,7 +44,7 @@ impl<K: Hash + Eq, V: ?Sized> Cache<K, V> {
     }
 }
 
-impl<K: Hash + Eq, T> Cache<K, [T]> {
+impl<K: Hash + Eq + Send, T: Send + Sync> Cache<K, [T]> {
     /// No lock is held while `make` runs, so it may use this cache too.
     pub(crate) fn get_or(&self, key: K, make: impl FnOnce() -> Result<Vec<T>>) -> Result<Arc<[T]>> {
         if let Some(value) = self.get(&key) {
@@ -48,5 +53,14 @@ impl<K: Hash + Eq, T> Cache<K, [T]> {
         let value: Arc<[T]> = make()?.into();
         self.keep(key, value.clone(), size_of_val(&*value));
         Ok(value)
+    }
+}
+
+impl<K: Send, V: ?Sized + Send + Sync> Drop for Cache<K, V> {
+    fn drop(&mut self) {
+        let entries = std::mem::take(&mut self.0.get_mut().entries);
+        if entries.len() > FREED_AT_ONCE {
+            rayon::spawn(move || drop(entries));
+        }
     }
 }

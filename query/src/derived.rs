@@ -9,20 +9,22 @@ use crate::express::{Cancel, Program, RunError};
 use crate::lens::LayoutKey;
 use crate::{Lens, QueryError, Result};
 
-type Compile = Box<dyn FnOnce() -> Option<Arc<Program>> + Send>;
+/// The schema's program if it has one, or why that could not be loaded.
+type Compiled = Result<Option<Arc<Program>>, Arc<dyn std::error::Error + Send + Sync>>;
 
 /// Compiling a schema takes a while, and most questions do without it.
-pub(crate) type LazyProgram = LazyLock<Option<Arc<Program>>, Compile>;
+pub(crate) type LazyProgram = LazyLock<Compiled, Box<dyn FnOnce() -> Compiled + Send>>;
 
 impl<'a> Lens<'a> {
     /// Makes derived attributes readable. `compile` is called when the first one is asked for.
     #[must_use]
-    pub fn deriving(
-        mut self,
-        compile: impl FnOnce() -> Option<Arc<Program>> + Send + 'static,
-    ) -> Self {
+    pub fn deriving(mut self, compile: impl FnOnce() -> Compiled + Send + 'static) -> Self {
         self.program = LazyLock::new(Box::new(compile));
         self
+    }
+
+    fn program(&self) -> Result<Option<&Program>> {
+        self.program.as_ref().map(Option::as_deref).map_err(|it| QueryError::Program(it.clone()))
     }
 
     /// The declared name of the attribute `Name` or `Entity.Name`, if the schema can derive it.
@@ -33,7 +35,7 @@ impl<'a> Lens<'a> {
             None => name,
         };
         let names = self.derived.get_or(LayoutKey::of(layout), || {
-            let program = self.program.as_ref().filter(|_| layout.entity.extension.is_none());
+            let program = self.program()?.filter(|_| layout.entity.extension.is_none());
             let derived = program.map(|it| it.derived_attributes(&layout.entity.name));
             Ok(derived.into_iter().flatten().map(|it| it.0).collect())
         })?;
@@ -47,7 +49,7 @@ impl<'a> Lens<'a> {
     }
 
     fn evaluate(&self, id: InstanceId, name: &str) -> Result<Option<Value>> {
-        let Some(program) = &*self.program else { return Ok(None) };
+        let Some(program) = self.program()? else { return Ok(None) };
         program.derive(self.view, id, name, &Cancel::default()).map_err(refusal)
     }
 
@@ -60,7 +62,7 @@ impl<'a> Lens<'a> {
 
     /// An explicit or derived attribute of such a value, if it has one called `name`.
     pub(crate) fn constructed_attribute(&self, of: &Value, name: &str) -> Result<Option<Value>> {
-        let Some(program) = &*self.program else { return Ok(None) };
+        let Some(program) = self.program()? else { return Ok(None) };
         program.deriver(self.view, &Cancel::default()).attribute_of(of, name).map_err(refusal)
     }
 }

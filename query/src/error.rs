@@ -6,6 +6,9 @@ use annex_snapshot::SnapshotError;
 /// Why a question has no answer.
 #[derive(Debug, thiserror::Error)]
 pub enum QueryError {
+    /// What derives attributes could not be loaded.
+    #[error("{0}")]
+    Program(std::sync::Arc<dyn std::error::Error + Send + Sync>),
     /// The question is not well put.
     #[error("{0}")]
     Invalid(String),

@@ -59,7 +59,7 @@ impl<'a> Lens<'a> {
             fields: Cache::new(),
             sets: Cache::new(),
             properties: Cache::new(),
-            program: LazyLock::new(Box::new(|| None)),
+            program: LazyLock::new(Box::new(|| Ok(None))),
             derived: Cache::new(),
         }
     }

@@ -25,7 +25,7 @@ mod ties;
 mod types;
 
 pub use edit::Hint;
-pub use effective::{Effective, Origin, Override};
+pub use effective::{Effective, EffectiveValue, Origin, Override};
 pub use error::QueryError;
 pub use lens::Lens;
 pub use path::Column;

@@ -8,6 +8,8 @@ use annex_snapshot::{Instance, Referrer};
 use crate::lens::{LayoutKey, references};
 use crate::{Lens, Result};
 
+const SHORT_RELATIONSHIP_BYTES: usize = 128;
+
 /// What a relationship says of the instance at its near end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Relation {
@@ -111,10 +113,13 @@ impl<'a> Lens<'a> {
     }
 
     fn end(&self, relationship: &Instance<'a>, place: usize) -> Result<Arc<[InstanceId]>> {
-        self.ends.get_or((relationship.id, place), || {
-            let attribute = &relationship.layout.attributes[place];
-            Ok(references(&*self.view.value(relationship, attribute)?))
-        })
+        let attribute = &relationship.layout.attributes[place];
+        let read = || Ok(references(&*self.view.value(relationship, attribute)?));
+        // Most relationships tie one element to one set, and are never read again.
+        if relationship.record.is_shorter_than(SHORT_RELATIONSHIP_BYTES) {
+            return read().map(Into::into);
+        }
+        self.ends.get_or((relationship.id, place), read)
     }
 
     fn ways_of(&self, layout: &Layout) -> Vec<Way> {

@@ -69,7 +69,7 @@ impl Backup {
             .then(|| Destination::create(&self.file))
             .transpose()?;
         let (progress, mut last) =
-            (diagnostics::progress("Writing", None), v1::BackupResponse::default());
+            (crate::progress::bytes("Writing", None), v1::BackupResponse::default());
         while let Some(piece) = pieces.message().await? {
             match &mut destination {
                 Some(destination) => destination

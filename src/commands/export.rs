@@ -10,7 +10,6 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::arguments::{Invocation, Only, package_parts};
-use crate::diagnostics;
 use crate::files::{self, Destination};
 use crate::output::Output;
 
@@ -54,7 +53,7 @@ impl Export {
             return copy(&mut pieces, output, &ProgressBar::hidden()).await.map(drop);
         };
         let mut destination = Destination::create(&path)?;
-        let progress = diagnostics::progress("Writing", None);
+        let progress = crate::progress::bytes("Writing", None);
         let version = if let Some(member) = zip_member(&path).filter(|_| !self.package) {
             let mut zip = ZipWriter::new(destination.file()).set_auto_large_file();
             zip.start_file(member, SimpleFileOptions::default())?;

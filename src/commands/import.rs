@@ -1,7 +1,7 @@
 use std::io::{self, Read};
 use std::path::PathBuf;
 
-use annex_grpc::{CHUNK_BYTES, v1};
+use annex_grpc::v1;
 use anyhow::{Context, Result};
 use indicatif::ProgressBar;
 use serde_json::json;
@@ -13,6 +13,9 @@ use crate::arguments::{CommitOptions, Invocation, Only, package_parts};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{diagnostics, files};
+
+/// Small enough to stay in the cache, and for other calls to pass between two pieces.
+const PIECE_BYTES: usize = 128 << 10;
 
 /// Make a model of an IFC or STEP file or a package, or check in its next version
 #[derive(clap::Args)]
@@ -60,7 +63,7 @@ impl Import {
             dry_run: self.dry_run,
         };
         let mut models = invocation.writer().await?.models();
-        let progress = diagnostics::progress("Reading", size);
+        let progress = crate::progress::bytes("Reading", size);
         let (pieces, stream) = mpsc::channel(4);
         let (failure, failed) = oneshot::channel();
         let bar = progress.clone();
@@ -122,8 +125,8 @@ fn upload(
 ) -> io::Result<()> {
     let mut piece = v1::ImportModelRequest { settings: Some(settings), ..Default::default() };
     while pieces.blocking_send(piece).is_ok() {
-        let mut content = Vec::with_capacity(CHUNK_BYTES);
-        if file.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut content)? == 0 {
+        let mut content = Vec::with_capacity(PIECE_BYTES);
+        if file.by_ref().take(PIECE_BYTES as u64).read_to_end(&mut content)? == 0 {
             progress.set_message("Storing");
             break;
         }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use super::get::Include;
 use crate::arguments::{Decimal, Invocation};
 use crate::output::{Output, Table};
-use crate::{json, text};
+use crate::text;
 
 /// List the instances that a selector means
 #[derive(clap::Args)]
@@ -68,29 +68,35 @@ impl List {
             }
             return Ok(());
         }
-        let heading = if columns.is_empty() {
+        let (include, limit) =
+            (v1::Include { columns, ..self.include.into() }, self.limit.map(|it| it as u64));
+        if output.is_json {
+            let include = Some(include);
+            let request =
+                v1::ExportInstancesRequest { model, version: 0, selector, exact, include, limit };
+            let mut pieces = client.instances().export_instances(request).await?.into_inner();
+            while let Some(piece) = pieces.message().await? {
+                output.write_all(&piece.content)?;
+            }
+            return Ok(());
+        }
+        let heading = if include.columns.is_empty() {
             vec!["ENTITY", "VALUES"]
         } else {
-            columns.iter().map(String::as_str).collect()
+            include.columns.iter().map(String::as_str).collect()
         };
         let mut table = Table::new(&[&["ID"], &heading[..]].concat());
-        let include = v1::Include { columns, ..self.include.into() };
         let request = v1::StreamInstancesRequest {
-            model: model.clone(),
+            model,
             version: 0,
             selector,
             exact,
             include: Some(include.clone()),
-            limit: self.limit.map(|it| it as u64),
+            limit,
         };
         let mut pages = client.instances().stream_instances(request).await?.into_inner();
-        while let Some(mut page) = pages.message().await? {
-            if output.is_json {
-                for instance in &mut page.instances {
-                    client.complete(&model, page.version, instance).await?;
-                    output.json(&json::Instance(instance, &include))?;
-                }
-            } else if include.columns.is_empty()
+        while let Some(page) = pages.message().await? {
+            if include.columns.is_empty()
                 && (include.effective || include.derived || include.inverses || include.referrers)
             {
                 for instance in &page.instances {

@@ -3,8 +3,10 @@
 mod access;
 mod apply;
 mod attach;
+mod bench;
 mod blame;
 mod branch;
+mod completions;
 mod custody;
 mod delete;
 mod diff;
@@ -79,11 +81,22 @@ pub(crate) enum Command {
     Verify(custody::Verify),
     Backup(custody::Backup),
     Restore(custody::Restore),
+    Bench(bench::Bench),
+    Completions(completions::Completions),
 }
 
 impl Command {
-    pub(crate) fn is_server(&self) -> bool {
-        matches!(self, Self::Serve(_))
+    /// How many threads run its calls.
+    pub(crate) fn async_threads(&self) -> usize {
+        match self {
+            // The other cores are for the writer, the snapshots and the calls that block.
+            Self::Serve(_) => {
+                std::thread::available_parallelism().map_or(1, |it| it.get().div_ceil(2))
+            }
+            Self::Bench(_) => annex_load::threads(),
+            // It fetches what comes next while the main thread prints.
+            _ => 1,
+        }
     }
 
     /// How a server logs. Other commands only warn.
@@ -92,6 +105,9 @@ impl Command {
     }
 
     pub(crate) async fn run(self, invocation: &Invocation) -> Result<()> {
+        if !matches!(self, Self::Serve(_) | Self::Watch(_)) {
+            crate::progress::begin_wait();
+        }
         let output = &mut Output::new(invocation);
         match self {
             Self::Serve(it) => it.run(invocation, output).await,
@@ -126,6 +142,8 @@ impl Command {
             Self::Verify(it) => it.run(invocation, output).await,
             Self::Backup(it) => it.run(invocation, output).await,
             Self::Restore(it) => it.run(invocation, output),
+            Self::Bench(it) => it.run(invocation, output).await,
+            Self::Completions(it) => it.run(output),
             Self::Links(it) => it.run(invocation, output).await,
         }?;
         Ok(output.flush()?)

@@ -1,4 +1,4 @@
-use std::io::{self, Write};
+use std::io::Write;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
@@ -48,7 +48,8 @@ impl Serve {
         };
         let Self { listen: address, allow_unauthenticated, metrics_port, .. } = self;
         let options = ServeOptions { address, allow_unauthenticated, tls, metrics_port };
-        let stop = stop_signal()?;
+        let stop = crate::signals::stop()?;
+        yield_bulk_work_to_calls()?;
         let server = Server::bind(&invocation.data, options).await?;
         let (folder, url) = (invocation.data.display(), server.url());
         let metrics = server.metrics_url();
@@ -64,21 +65,11 @@ impl Serve {
     }
 }
 
-#[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move { _ = interrupt.recv().await })
+/// An import keeps every core busy. At a lower priority, it lets reads and commits go first.
+fn yield_bulk_work_to_calls() -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "annex-bulk".into());
+    // Elsewhere, this would lower the whole process.
+    #[cfg(target_os = "linux")]
+    let pool = pool.start_handler(|_| _ = rustix::process::nice(10));
+    Ok(pool.build_global()?)
 }

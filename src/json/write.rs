@@ -14,11 +14,11 @@ pub(crate) fn joined(mut first: Json, second: Json) -> Json {
 }
 
 pub(crate) fn value(value: Option<&v1::Value>) -> Json {
-    json!(super::instance::Value(value))
+    json!(annex_grpc::json::Value(value))
 }
 
 pub(crate) fn reference(reference: &v1::Reference) -> Json {
-    json!(super::instance::Reference(reference))
+    json!(annex_grpc::json::Reference(reference))
 }
 
 pub(crate) fn schema(schema: &v1::Schema) -> Json {

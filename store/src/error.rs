@@ -24,6 +24,8 @@ pub enum ErrorKind {
     Conflict,
     /// A stated limit was passed, or the disk is full.
     Exhausted,
+    /// The store has as much to do as it takes on at once. Try again shortly.
+    Busy,
     /// The call needs a token, and has none that is valid.
     Unauthenticated,
     /// The token lacks a right.
@@ -97,7 +99,10 @@ impl Error {
 
     /// Whether the request was at fault, rather than the store.
     pub(crate) fn is_callers(&self) -> bool {
-        !matches!(self.kind, ErrorKind::Unavailable | ErrorKind::Damaged | ErrorKind::Internal)
+        !matches!(
+            self.kind,
+            ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::Damaged | ErrorKind::Internal
+        )
     }
 
     pub(crate) fn with_violation(mut self, place: String, message: String) -> Self {
@@ -173,6 +178,9 @@ impl From<QueryError> for Error {
     fn from(error: QueryError) -> Self {
         match error {
             QueryError::Snapshot(error) => error.into(),
+            QueryError::Program(cause) => {
+                cause.downcast_ref().cloned().unwrap_or_else(|| error!(Internal, "{cause}"))
+            }
             other => error!(Invalid, "{other}"),
         }
     }

@@ -17,6 +17,9 @@ const FORMAT_PREFIX: &str = "Annex store, format ";
 /// How long to wait for another command to finish with the store.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 
+/// Where a store is put together, so that one which is cut short is never taken for whole.
+pub(crate) const UNFINISHED_RESTORE: &str = "restoring.tmp";
+
 pub(crate) struct Folder {
     path: PathBuf,
 }
@@ -71,6 +74,9 @@ impl Folder {
             OpenMode::Exclusive => Access::Exclusive,
         };
         if access != Access::Read {
+            if let Ok(Some(_turn)) = self.take_over_restore() {
+                let _ = fs::remove_dir_all(self.path.join(UNFINISHED_RESTORE));
+            }
             if !has_format {
                 self.write_format().map_err(|error| self.cannot("create", &error))?;
             }
@@ -104,6 +110,23 @@ impl Folder {
             let _ = folder.parent().map(|parent| File::open(parent)?.sync_all());
         }
         Ok(())
+    }
+
+    pub(crate) fn being_restored(&self) -> PathBuf {
+        self.path.join(UNFINISHED_RESTORE).join("store")
+    }
+
+    /// Clears what a killed restore left, and gives the lock that it held. `None` if it is alive.
+    pub(crate) fn take_over_restore(&self) -> io::Result<Option<File>> {
+        let turn = File::create(self.path.join(UNFINISHED_RESTORE).join("lock"))?;
+        match turn.try_lock() {
+            Err(TryLockError::WouldBlock) => return Ok(None),
+            locked => locked?,
+        }
+        if self.being_restored().exists() {
+            fs::remove_dir_all(self.being_restored())?;
+        }
+        Ok(Some(turn))
     }
 
     /// Moves a store that is closed into a folder that has none.

@@ -26,6 +26,7 @@
 //! ```
 
 mod access;
+mod at_once;
 mod attach;
 mod catalog;
 mod checkin;
@@ -55,7 +56,7 @@ pub use access::{Protected, TokenInfo};
 pub use annex_log::event::{Level, Operation, SchemaKind};
 pub use annex_log::{Position, Version};
 pub use annex_query::express::{Cancel, Finding, Outcome, Rows};
-pub use annex_query::{Effective, Occurrence, Origin, Override, TypeInfo};
+pub use annex_query::{EffectiveValue, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use custody::{BackedUp, Verified};
 pub use error::{Error, ErrorKind, Violation};

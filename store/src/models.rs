@@ -23,10 +23,7 @@ impl Store {
         let decide = move |world: &World| {
             let mut proposal = new_model(world, &model)?;
             world.bind(&mut proposal, &schema)?;
-            let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
-            proposal.emit(HeaderWritten::of(
-                &Header::new(&model, &now, proposal.view.schema()).records,
-            ))?;
+            write_fresh_header(&mut proposal, &model)?;
             for extension in &extensions {
                 attach_defined(world, &mut proposal, &model, extension)?;
             }
@@ -92,4 +89,10 @@ pub(crate) fn check_name_is_free(world: &World, name: &str) -> Result<()> {
         fail!(AlreadyExists, "there is a model {name} already; choose another name, or delete it");
     }
     Ok(())
+}
+
+/// Proposes the header of a model that comes from no file.
+pub(crate) fn write_fresh_header(proposal: &mut Proposal, model: &str) -> Result<()> {
+    let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
+    proposal.emit(HeaderWritten::of(&Header::new(model, &now, proposal.view.schema()).records))
 }

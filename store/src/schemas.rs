@@ -258,13 +258,19 @@ impl World {
         if defined.kind != SchemaKind::Express {
             return Ok(None);
         }
-        let key = defined.descriptor.hash;
-        if let Some(dictionary) = self.shared.dictionaries.lock().get(&key) {
-            return Ok(Some(dictionary.clone()));
+        self.load_dictionary(defined.descriptor).map(Some)
+    }
+
+    pub(crate) fn load_dictionary(
+        &self,
+        descriptor: annex_log::BlobRef,
+    ) -> Result<Arc<Dictionary>> {
+        if let Some(dictionary) = self.shared.dictionaries.lock().get(&descriptor.hash) {
+            return Ok(dictionary.clone());
         }
-        let dictionary = Arc::new(Dictionary::new(self.load(defined.descriptor)?));
-        self.shared.dictionaries.lock().put(key, dictionary.clone());
-        Ok(Some(dictionary))
+        let dictionary = Arc::new(Dictionary::new(self.load(descriptor)?));
+        self.shared.dictionaries.lock().put(descriptor.hash, dictionary.clone());
+        Ok(dictionary)
     }
 
     /// Proposes that a model be read by the EXPRESS schema of this name.

@@ -14,7 +14,7 @@ use crate::error::error;
 use crate::folder::Folder;
 use crate::proposal::{Proposal, Subject};
 use crate::world::{Shared, World};
-use crate::writer::{Job, Outcome, Writer};
+use crate::writer::{Decide, Job, Outcome, Reply, Writer};
 use crate::{Model, Result, WriteOptions};
 
 /// How often a long change is decided outside the writer before it may hold others up.
@@ -129,27 +129,38 @@ impl Store {
         reads_log: bool,
         decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
     ) -> Result<Outcome> {
-        let writer = self.check_writable(options)?;
-        let decide = Arc::new(decide);
-        let stopped = || error!(Unavailable, "the store's writer has stopped; open it again");
+        let decide: Decide = Arc::new(decide);
         self.shared.repairing(|| {
             // Loading a model may mean rebuilding it, and other models should not wait for that.
             let world = self.world(model);
             if let Some(entry) = model.and_then(|name| world.catalog.model(name)) {
                 world.head(entry)?;
             }
-            let (reply, outcome) = crossbeam_channel::bounded(1);
-            let (model, mut options, caller) =
-                (model.map(str::to_owned), options.clone(), self.caller.clone());
-            if let Some(name) = caller.name() {
-                name.clone_into(&mut options.author);
-            }
-            let job = Job { model, caller, options, decide: decide.clone(), reads_log, reply };
-            writer.submit(job).map_err(|refusal| match refusal {
-                QueueError::Full => error!(Exhausted, "too many writes are waiting; try again"),
-                QueueError::Stopped => stopped(),
-            })?;
+            let (sender, outcome) = crossbeam_channel::bounded(1);
+            let reply = Box::new(move |it| drop(sender.send(it)));
+            self.queue(model, options, reads_log, decide.clone(), reply)?;
             outcome.recv().map_err(|_| stopped())?
+        })
+    }
+
+    /// Hands a job to the writer. Never waits.
+    pub(crate) fn queue(
+        &self,
+        model: Option<&str>,
+        options: &WriteOptions,
+        reads_log: bool,
+        decide: Decide,
+        reply: Reply,
+    ) -> Result<()> {
+        let writer = self.check_writable(options)?;
+        let (model, mut options) = (model.map(str::to_owned), options.clone());
+        if let Some(name) = self.caller_name() {
+            name.clone_into(&mut options.author);
+        }
+        let job = Job { model, caller: self.caller.clone(), options, decide, reads_log, reply };
+        writer.submit(job).map_err(|refusal| match refusal {
+            QueueError::Full => error!(Busy, "too many writes are waiting; try again"),
+            QueueError::Stopped => stopped(),
         })
     }
 
@@ -197,6 +208,10 @@ impl Store {
             }
         }
     }
+}
+
+fn stopped() -> crate::Error {
+    error!(Unavailable, "the store's writer has stopped; open it again")
 }
 
 impl Drop for Running {

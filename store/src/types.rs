@@ -89,8 +89,12 @@ impl World {
             return lens;
         }
         let (world, schema, descriptor) = (self.clone(), schema.to_owned(), view.schema_blob());
-        lens.deriving(move || {
-            world.program(&schema, descriptor).inspect_err(|it| tracing::error!("{it}")).ok()?
+        lens.deriving(move || match world.program(&schema, descriptor) {
+            Err(error) if error.is_callers() => {
+                tracing::error!("{error}");
+                Ok(None)
+            }
+            program => program.map_err(|it| Arc::new(it) as _),
         })
     }
 

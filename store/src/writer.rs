@@ -9,7 +9,6 @@ use annex_log::{
     Version,
 };
 use annex_schemas::InstanceId;
-use crossbeam_channel::Sender;
 
 use crate::access::Caller;
 use crate::error::{error, excerpt, fail};
@@ -52,6 +51,7 @@ impl WriteOptions {
 
     pub(crate) fn check_expected(&self, model: &str, actual: Version) -> Result<()> {
         match self.expect.filter(|expected| *expected != actual) {
+            Some(Version(0)) => fail!(Conflict, "{model} exists already, at version {actual}"),
             Some(expected) => fail!(
                 Conflict,
                 "{model} is at version {actual}, not {expected}; read it again and retry"
@@ -118,25 +118,32 @@ impl Outcome {
         Self { receipt, commit: Some(commit), is_repeat }
     }
 
-    /// What an earlier request with the same id did, if there was one.
-    pub(crate) fn repeated(
+    /// The commit that a request with the same id made, if there was one.
+    pub(crate) fn first_answer(
         world: &World,
         options: &WriteOptions,
         batch: Option<&Batch>,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Option<Arc<Commit>>> {
         let Some(id) = &options.request_id else { return Ok(None) };
         let commit = match batch.and_then(|it| it.commit_for_request(id)) {
             Some(commit) => Some(commit.clone()),
             None => world.shared.log.read()?.commit_for_request(id)?.map(Arc::new),
         };
-        let Some(commit) = commit.filter(|it| it.position() <= world.catalog.position) else {
-            return Ok(None);
-        };
+        Ok(commit.filter(|it| it.position() <= world.catalog.position))
+    }
+
+    /// What that request did, provided that this is a retry of it.
+    pub(crate) fn repeated(
+        world: &World,
+        options: &WriteOptions,
+        batch: Option<&Batch>,
+    ) -> Result<Option<Self>> {
+        let Some(commit) = Self::first_answer(world, options, batch)? else { return Ok(None) };
         let is_anothers = world.catalog.limits.as_ref().is_some_and(|it| it.name != commit.author);
         if is_anothers
             || commit.request.as_ref().is_some_and(|it| it.digest != options.request_digest)
         {
-            let id = excerpt(id);
+            let id = excerpt(options.request_id.as_deref().unwrap_or_default());
             fail!(
                 AlreadyExists,
                 "the request id {id} was used for another write; choose a new one"
@@ -149,6 +156,9 @@ impl Outcome {
 /// Decides a change. It may be run more than once, and must have no other effect.
 pub(crate) type Decide = Arc<dyn Fn(&World) -> Result<Proposal> + Send + Sync>;
 
+/// Takes the outcome of a job, on the writer's thread.
+pub(crate) type Reply = Box<dyn FnOnce(Result<Outcome>) + Send>;
+
 pub(crate) struct Job {
     /// The model that the job is about, if it is about one.
     pub(crate) model: Option<String>,
@@ -157,14 +167,14 @@ pub(crate) struct Job {
     pub(crate) decide: Decide,
     /// See [`Sequencer::reads_log`].
     pub(crate) reads_log: bool,
-    pub(crate) reply: Sender<Result<Outcome>>,
+    pub(crate) reply: Reply,
 }
 
 pub(crate) struct Writer {
     shared: Arc<Shared>,
     /// The store with the current batch applied.
     pending: Option<World>,
-    replies: Vec<(Sender<Result<Outcome>>, Result<Outcome>)>,
+    replies: Vec<(Reply, Result<Outcome>)>,
 }
 
 impl Writer {
@@ -191,8 +201,7 @@ impl Sequencer for Writer {
             self.shared.publish(world);
         }
         for (reply, outcome) in self.replies.drain(..) {
-            // A caller that has gone away can learn the outcome through its request id.
-            let _ = reply.send(appended.clone().map_err(Into::into).and(outcome));
+            reply(appended.clone().map_err(Into::into).and(outcome));
         }
     }
 }

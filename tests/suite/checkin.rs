@@ -238,3 +238,20 @@ fn renumbering_a_real_file_changes_no_instance() {
         }
     }
 }
+
+#[test]
+fn another_file_under_the_same_request_id_is_no_retry() {
+    let annex = Annex::local();
+    let house =
+        std::fs::read_to_string(crate::harness::repository("examples/house/house.ifc")).unwrap();
+    for (request, version) in [("import", 1), ("check-in", 2)] {
+        let line = format!("import house.ifc --request-id {request}");
+        annex.write("house.ifc", house.replace("North wall", request));
+        assert_eq!(
+            [annex.json(&line), annex.json(&line)].map(|it| it["version"].as_u64()),
+            [Some(version); 2]
+        );
+        annex.write("house.ifc", house.replace("North wall", "Another"));
+        annex.fails(&line, &["was used for another write"]);
+    }
+}

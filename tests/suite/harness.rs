@@ -29,6 +29,11 @@ pub(crate) fn step_file(schema: &str, data: &str) -> String {
     )
 }
 
+pub(crate) fn signal(process: &Child, name: &str) {
+    let kill = format!("kill -{name} {}", process.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
 pub(crate) struct Annex {
     folder: TempDir,
     server: Option<(Child, String)>,
@@ -71,10 +76,9 @@ impl Annex {
     }
 
     /// Sends the server a signal, and says whether it then exited with success.
-    pub(crate) fn stop_server(&mut self, signal: &str) -> bool {
+    pub(crate) fn stop_server(&mut self, name: &str) -> bool {
         let (mut child, _) = self.server.take().unwrap();
-        let kill = format!("kill -{signal} {}", child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        signal(&child, name);
         child.wait().unwrap().success()
     }
 

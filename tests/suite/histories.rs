@@ -293,7 +293,7 @@ fn every_version_equals_the_plain_model_with_snapshots_and_without() {
         println!("seed {seed}: set ANNEX_SEED to repeat it");
         let (folder, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
         let history =
-            make_history(&Store::open(folder.path(), OpenMode::Exclusive).unwrap(), seed, 500);
+            make_history(&Store::open(folder.path(), OpenMode::Exclusive).unwrap(), seed, 1000);
         let snapshots = folder.path().join("snapshots");
         let model = std::fs::read_dir(&snapshots).unwrap().next().unwrap().unwrap().path();
         let layers: Vec<_> =

@@ -3,6 +3,7 @@
 mod access;
 mod api;
 mod backups;
+mod bench;
 mod checkin;
 mod corpus;
 mod crashes;
@@ -12,6 +13,7 @@ mod extensions;
 mod harness;
 mod histories;
 mod links;
+mod manual;
 mod merges;
 mod operation;
 mod packages;

@@ -90,3 +90,16 @@ async fn too_many_uploads_are_refused_at_once_and_abandoned_ones_leave_nothing()
     assert_eq!(annex.lines("model list").len(), 1);
     assert_eq!(std::fs::read_dir(annex.path("store/snapshots")).unwrap().count(), 1);
 }
+
+#[tokio::test]
+async fn a_watch_too_many_is_told_to_try_again() {
+    let annex = Annex::served().with_house();
+    let (client, mut open) = (connect(&annex).await, Vec::new());
+    let request = v1::WatchRequest { model: "house".into(), ..Default::default() };
+    for _ in 0..1024 {
+        open.push(client.history().watch(request.clone()).await.unwrap());
+    }
+    let refusal = client.history().watch(request).await.unwrap_err();
+    assert_eq!(refusal.code(), Code::ResourceExhausted);
+    assert!(String::from_utf8_lossy(refusal.details()).contains("google.rpc.RetryInfo"));
+}

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::json;
 
-use crate::harness::{Annex, repository, step_file};
+use crate::harness::{Annex, repository, signal, step_file};
 
 fn the_main_job(annex: Annex) {
     let annex = annex.with_house();
@@ -187,4 +187,26 @@ fn every_command_shows_an_example() {
         let names = listed.filter_map(|it| it.split_whitespace().next()).filter(|it| *it != "help");
         pending.extend(names.map(|name| format!("{command} {name}")));
     }
+}
+
+#[test]
+fn ctrl_c_leaves_no_half_written_file() {
+    let annex = Annex::served().with_house();
+    let material = |id| format!("#{id}=IFCMATERIAL('{}',$,$);", format!("{id} ").repeat(100_000));
+    annex.write("long.ifc", step_file("IFC4", &(100..200).map(material).collect::<String>()));
+    annex.ok("import long.ifc");
+    std::fs::create_dir(annex.path("out")).unwrap();
+    let written = || std::fs::read_dir(annex.path("out")).unwrap().map(Result::unwrap);
+
+    let mut export = annex.command("export long -o out/long.ifczip").spawn().unwrap();
+    while export.try_wait().unwrap().is_none() {
+        if written().any(|it| it.metadata().is_ok_and(|it| it.len() > 0)) {
+            signal(&export, "INT");
+            break;
+        }
+    }
+    // On a quick machine, the export may have finished first.
+    let status = export.wait().unwrap().code();
+    let names: Vec<_> = written().map(|it| it.file_name()).collect();
+    assert!(names == ["long.ifczip"] || names.is_empty() && status == Some(130), "{names:?}");
 }

@@ -1,8 +1,9 @@
 //! Replies, from what the store gives.
 
 use annex_store::{
-    Change, CommitInfo, Effective, Error, InstanceData, InstanceId, Link, LinkState, Logical,
-    Model, ModelInfo, NamedValue, Operation, Origin, Receipt, SchemaInfo, SchemaKind, Value,
+    Change, CommitInfo, EffectiveValue, EffectiveValues, Error, InstanceData, InstanceId, Link,
+    LinkState, Logical, Model, ModelInfo, NamedValue, Operation, Origin, Receipt, SchemaInfo,
+    SchemaKind, Value,
 };
 use prost::Message;
 
@@ -95,39 +96,58 @@ impl<'a> Writer<'a> {
         self,
         include: &v1::Include,
     ) -> Result<impl Fn(InstanceId) -> Result<v1::Instance, Error> + use<'a>, Error> {
-        let v1::Include { inverses, referrers, effective, ref columns, derived } = *include;
-        let values = (effective || !columns.is_empty())
-            .then(|| self.model.effective_values(columns))
-            .transpose()?;
-        Ok(move |id| {
-            let mut instance = self.instance(self.model.instance(id)?)?;
-            if inverses {
-                instance.inverses = self.attributes(self.model.inverses(id)?)?;
-            }
-            if derived {
-                instance.derived = self.attributes(self.model.derived(id)?)?;
-            }
-            if referrers {
-                instance.referrers = self.attributes(self.model.referrers(id)?)?;
-            }
-            if let Some(values) = &values {
-                instance.columns = self.attributes(values.columns(id)?)?;
-                let all = if effective { values.all(id)? } else { Vec::new() };
-                instance.effective =
-                    all.into_iter().map(|it| self.effective(it)).collect::<Result<_, _>>()?;
-            }
-            Ok(self.fit(instance))
-        })
+        let (values, include) = (self.effective_values(include)?, include.clone());
+        Ok(move |id| Ok(self.fit(self.whole_instance(id, &include, values.as_ref())?)))
     }
 
-    fn effective(self, effective: Effective) -> Result<v1::EffectiveValue, Error> {
+    /// The reader of effective values that `include` needs, if it needs one.
+    pub(super) fn effective_values(
+        self,
+        include: &v1::Include,
+    ) -> Result<Option<EffectiveValues<'a>>, Error> {
+        let is_needed = include.effective || !include.columns.is_empty();
+        is_needed.then(|| self.model.effective_values(&include.columns)).transpose()
+    }
+
+    /// An instance, however large.
+    pub(super) fn whole_instance(
+        self,
+        id: InstanceId,
+        include: &v1::Include,
+        values: Option<&EffectiveValues<'_>>,
+    ) -> Result<v1::Instance, Error> {
+        let mut instance = self.instance(self.model.instance(id)?)?;
+        if include.inverses {
+            instance.inverses = self.attributes(self.model.inverses(id)?)?;
+        }
+        if include.derived {
+            instance.derived = self.attributes(self.model.derived(id)?)?;
+        }
+        if include.referrers {
+            instance.referrers = self.attributes(self.model.referrers(id)?)?;
+        }
+        let Some(values) = values else { return Ok(instance) };
+        instance.columns = self.attributes(values.columns(id)?)?;
+        if include.effective {
+            values.for_each(id, |it| self.effective(it).map(|it| instance.effective.push(it)))?;
+        }
+        Ok(instance)
+    }
+
+    fn effective(self, effective: EffectiveValue<'_>) -> Result<v1::EffectiveValue, Error> {
         Ok(v1::EffectiveValue {
-            name: effective.name,
-            value: Some(self.whole_value(effective.value)?),
+            name: effective.name.to_owned(),
+            set: effective.set.unwrap_or_default().to_owned(),
+            value: Some(self.whole_value(effective.value.clone())?),
             from_type: effective.from == Origin::Type,
             source: effective.source.0,
             property: effective.property.map(|it| it.0),
         })
+    }
+
+    /// An instance that has been read, without the values that are too large.
+    pub(crate) fn fitted(self, data: InstanceData) -> Result<v1::Instance, Error> {
+        Ok(self.fit(self.instance(data)?))
     }
 
     fn instance(self, data: InstanceData) -> Result<v1::Instance, Error> {
@@ -184,7 +204,7 @@ impl<'a> Writer<'a> {
             Change::InstancesImported { instances } => {
                 Kind::InstancesImported(v1::InstancesImported { instances })
             }
-            Change::InstanceCreated(data) => Kind::InstanceCreated(self.fit(self.instance(data)?)),
+            Change::InstanceCreated(data) => Kind::InstanceCreated(self.fitted(data)?),
             Change::InstanceDeleted { id } => {
                 Kind::InstanceDeleted(v1::InstanceDeleted { id: id.0 })
             }
@@ -200,6 +220,13 @@ impl<'a> Writer<'a> {
             _ => return Ok(v1::Event::default()),
         };
         Ok(v1::Event { kind: Some(kind) })
+    }
+}
+
+impl v1::Reference {
+    /// The id of the instance, which every reference in a reply has.
+    pub fn id(&self) -> u64 {
+        if let Some(v1::reference::Key::Id(id)) = self.key { id } else { 0 }
     }
 }
 

@@ -5,20 +5,13 @@ use annex_store::{
     Store, Value,
 };
 use prost::Message;
-use rayon::prelude::*;
-use tonic::Request;
+use tonic::{Request, Response};
 
-use super::{Download, Replies, Reply, Service};
+use super::{Download, Replies, Reply, Service, listing, store_of};
 use crate::convert::{Writer, instance_ref, invalid, model_at, reference};
-use crate::page_token::{PageToken, page_size};
 use crate::v1::describe_entity_request::Subject;
 use crate::v1::instance_service_server::InstanceService;
 use crate::{CHUNK_BYTES, v1};
-
-const MAX_PAGE_SIZE: usize = 10_000;
-
-/// How many instances are read side by side before the size of the page is looked at.
-const PARALLEL_RUN: usize = 128;
 
 #[tonic::async_trait]
 impl InstanceService for Service {
@@ -26,6 +19,9 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::GetInstanceRequest>,
     ) -> Reply<v1::GetInstanceResponse> {
+        if let Some(response) = instance_at_once(&*store_of(&request)?, request.get_ref()) {
+            return Ok(Response::new(response));
+        }
         self.answer(request, |store, request| {
             let (key, include) =
                 (instance_ref(request.instance)?, request.include.unwrap_or_default());
@@ -85,7 +81,7 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::ListInstancesRequest>,
     ) -> Reply<v1::ListInstancesResponse> {
-        self.answer(request, |store, request| list_instances(store, &request)).await
+        self.answer(request, |store, request| listing::page(store, &request)).await
     }
 
     type StreamInstancesStream = Replies<v1::StreamInstancesResponse>;
@@ -94,7 +90,16 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::StreamInstancesRequest>,
     ) -> Reply<Self::StreamInstancesStream> {
-        self.stream(request, |store, request, sink| stream_instances(store, &request, sink))
+        self.stream(request, |store, request, sink| listing::stream(store, &request, sink))
+    }
+
+    type ExportInstancesStream = Replies<v1::ExportInstancesResponse>;
+
+    async fn export_instances(
+        &self,
+        request: Request<v1::ExportInstancesRequest>,
+    ) -> Reply<Self::ExportInstancesStream> {
+        self.stream(request, listing::export)
     }
 
     async fn count_instances(
@@ -177,6 +182,19 @@ impl InstanceService for Service {
     }
 }
 
+/// The answer to a plain read by id of the newest version, if it takes no waiting.
+fn instance_at_once(
+    store: &Store,
+    request: &v1::GetInstanceRequest,
+) -> Option<v1::GetInstanceResponse> {
+    let is_plain = request.include.as_ref().is_none_or(|it| *it == v1::Include::default());
+    let key = request.instance.as_ref()?.key.as_ref().filter(|_| is_plain && request.version == 0);
+    let v1::instance_key::Key::Id(id) = key? else { return None };
+    let (model, data) = store.instance_at_once(&request.model, InstanceId(*id))?;
+    let instance = Some(Writer::for_state(&model).fitted(data).ok()?);
+    Some(v1::GetInstanceResponse { version: model.version().0, instance })
+}
+
 fn named_value(
     model: &Model,
     id: InstanceId,
@@ -191,89 +209,6 @@ fn named_value(
     };
     let found = values.into_iter().find(|(it, _)| it.eq_ignore_ascii_case(name.trim()));
     Ok(found.map_or(Value::Aggregate(Vec::new()), |(_, value)| value))
-}
-
-fn list_instances(
-    store: &Store,
-    request: &v1::ListInstancesRequest,
-) -> Result<v1::ListInstancesResponse, Error> {
-    let name = request.model.split('@').next().unwrap_or_default();
-    let listing = [name, &request.selector, if request.exact { "exact" } else { "" }];
-    let (model, first) = match PageToken::decode(&request.page_token, &listing)? {
-        Some(token) => (model_at(name, token.version)?, token.next),
-        None => (model_at(&request.model, request.version)?, 0),
-    };
-    let size = page_size(request.page_size, MAX_PAGE_SIZE);
-    store.read(&model, |model| {
-        let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
-        let read =
-            Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
-        let instances = fill_page(&ids[..size.min(ids.len())], &read)?;
-        let version = model.version().0;
-        let token =
-            ids.get(instances.len()).map(|id| PageToken { version, next: id.0 }.encode(&listing));
-        Ok(v1::ListInstancesResponse {
-            version,
-            instances,
-            next_page_token: token.unwrap_or_default(),
-        })
-    })
-}
-
-fn stream_instances(
-    store: &Store,
-    request: &v1::StreamInstancesRequest,
-    sink: &super::Sink<v1::StreamInstancesResponse>,
-) -> Result<(), Error> {
-    let limit = request.limit.and_then(|it| it.try_into().ok()).unwrap_or(usize::MAX);
-    let (pinned, ids) = store.read(&model_at(&request.model, request.version)?, |model| {
-        let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
-        Ok((model_at(model.name(), model.version().0)?, ids))
-    })?;
-    // After the repair of a snapshot, the read goes on from where it was.
-    let mut left = &ids[..];
-    store.read(&pinned, |model| {
-        let read =
-            Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
-        loop {
-            let instances = fill_page(left, &read)?;
-            left = &left[instances.len()..];
-            sink.send(v1::StreamInstancesResponse { version: model.version().0, instances })?;
-            if left.is_empty() {
-                return Ok(());
-            }
-        }
-    })
-}
-
-/// The first of the instances with these ids, as many as make a page.
-fn fill_page(
-    mut ids: &[InstanceId],
-    read: &(impl Fn(InstanceId) -> Result<v1::Instance, Error> + Sync),
-) -> Result<Vec<v1::Instance>, Error> {
-    let sized = |id: &InstanceId| read(*id).map(|it| (it.encoded_len(), it));
-    let (mut instances, mut bytes) = (Vec::new(), 0);
-    while !ids.is_empty() && bytes < CHUNK_BYTES / 2 {
-        // Instances that turn out not to fit are read in vain, so large ones come a few at a time.
-        let likely_to_fit = (CHUNK_BYTES / 2 * instances.len()).checked_div(bytes).unwrap_or(1);
-        let run = ids
-            .split_off(..likely_to_fit.clamp(1, PARALLEL_RUN).min(ids.len()))
-            .unwrap_or_default();
-        let run: Vec<_> = if run.len() < PARALLEL_RUN / 4 {
-            run.iter().map(sized).collect()
-        } else {
-            run.par_iter().map(sized).collect()
-        };
-        for outcome in run {
-            let (instance_bytes, instance) = outcome?;
-            if bytes >= CHUNK_BYTES {
-                break;
-            }
-            bytes += instance_bytes;
-            instances.push(instance);
-        }
-    }
-    Ok(instances)
 }
 
 fn definition(attribute: AttributeInfo) -> v1::AttributeDefinition {

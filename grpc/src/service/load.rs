@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use annex_store::{Error, ErrorKind};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
+
+use crate::status::ErrorRoom;
 
 pub(super) struct Load {
     pub(super) calls: Limit,
@@ -39,7 +42,8 @@ impl Limit {
     pub(super) fn admit(&self) -> Result<OwnedSemaphorePermit, Status> {
         let Self { most, of, .. } = self;
         self.room.clone().try_acquire_owned().map_err(|_| {
-            Status::resource_exhausted(format!("a server has at most {most} {of} open; try again"))
+            let message = format!("a server has at most {most} {of} open; try again");
+            ErrorRoom::default().status(&Error::new(ErrorKind::Busy, message))
         })
     }
 }

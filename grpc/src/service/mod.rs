@@ -7,6 +7,7 @@ mod branches;
 mod express;
 mod history;
 mod instances;
+mod listing;
 mod load;
 mod models;
 mod schemas;

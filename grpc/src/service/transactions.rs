@@ -1,20 +1,43 @@
 //! `annex.v1.TransactionService`.
 
-use annex_store::{DateOrder, DecimalMark, Error, Store, TableOptions};
+use annex_store::{
+    DateOrder, DecimalMark, Error, Receipt, Store, TableOptions, Transaction, WriteOptions,
+};
 use prost::Message;
-use tonic::{Request, Status, Streaming};
+use tokio::sync::oneshot;
+use tonic::{Request, Response, Status, Streaming};
 
-use super::{Reply, Service};
+use super::{Reply, Service, store_of};
 use crate::convert::{non_empty, transaction, write_options};
+use crate::status::ErrorRoom;
 use crate::v1;
 use crate::v1::transaction_service_server::TransactionService;
 
 const MAX_STREAMED_BYTES: usize = 256 << 20;
 
+/// A transaction up to this size is read on the async thread.
+const MAX_SMALL_BYTES: usize = 4 << 10;
+
 #[tonic::async_trait]
 impl TransactionService for Service {
     async fn commit(&self, request: Request<v1::CommitRequest>) -> Reply<v1::CommitResponse> {
-        self.answer(request, commit).await
+        if request.get_ref().encoded_len() > MAX_SMALL_BYTES {
+            return self.answer(request, commit).await;
+        }
+        // A thread that only waits for the writer would cost more than the commit does.
+        let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
+        let (done, outcome) = oneshot::channel();
+        if let Ok((model, transaction, options)) = prepare(request.get_ref().clone()) {
+            store.commit_at_once(&model, transaction, &options, |it| drop(done.send(it)));
+        } else {
+            drop(done);
+        }
+        match outcome.await {
+            Ok(outcome) => {
+                outcome.map(|it| Response::new(it.into())).map_err(|it| room.status(&it))
+            }
+            Err(_declined) => self.answer(request, commit).await,
+        }
     }
 
     async fn apply_table(
@@ -37,12 +60,21 @@ impl TransactionService for Service {
     }
 }
 
-fn commit(store: &Store, mut request: v1::CommitRequest) -> Result<v1::CommitResponse, Error> {
+fn prepare(mut request: v1::CommitRequest) -> Result<(String, Transaction, WriteOptions), Error> {
     let options = write_options(request.options.take(), "Commit", &request);
-    let model = std::mem::take(&mut request.model);
-    let receipt = store.commit(&model, transaction(request)?, &options)?;
-    let created_ids = receipt.created.iter().map(|it| it.0).collect();
-    Ok(v1::CommitResponse { matched: receipt.matched, receipt: Some(receipt.into()), created_ids })
+    Ok((std::mem::take(&mut request.model), transaction(request)?, options))
+}
+
+fn commit(store: &Store, request: v1::CommitRequest) -> Result<v1::CommitResponse, Error> {
+    let (model, transaction, options) = prepare(request)?;
+    Ok(store.commit(&model, transaction, &options)?.into())
+}
+
+impl From<Receipt> for v1::CommitResponse {
+    fn from(receipt: Receipt) -> Self {
+        let created_ids = receipt.created.iter().map(|it| it.0).collect();
+        Self { matched: receipt.matched, receipt: Some(receipt.into()), created_ids }
+    }
 }
 
 fn apply_table(

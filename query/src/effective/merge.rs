@@ -8,7 +8,7 @@ use annex_snapshot::Instance;
 use foldhash::{HashMap, HashMapExt};
 
 use super::sets::too_large;
-use super::{Effective, Origin, Override, Property, PropertySet};
+use super::{EffectiveValue, Origin, Override, Property, PropertySet};
 use crate::lens::references;
 use crate::limits::MAX_PROPERTY_BYTES;
 use crate::ties::Relation;
@@ -43,10 +43,10 @@ pub(crate) struct Merged<'s> {
 }
 
 impl Merged<'_> {
-    pub(super) fn to_effective(&self) -> Effective {
+    pub(super) fn lend(&self) -> EffectiveValue<'_> {
         let Property { name, value, id, .. } = self.property;
         let Held { from, source, .. } = *self.held;
-        Effective { name: name.clone(), value: value.clone(), from, source, property: Some(*id) }
+        EffectiveValue { name, set: Some(self.set), value, from, source, property: Some(*id) }
     }
 
     pub(super) fn to_override(&self) -> Option<Override> {

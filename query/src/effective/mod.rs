@@ -11,7 +11,7 @@ pub(crate) use merge::{Held, Merged, Sets};
 pub(crate) use sets::{Property, PropertySet, is_predefined_value, members_of, value_of};
 
 use crate::scope::Scope;
-use crate::{Lens, Result};
+use crate::{Lens, QueryError, Result};
 
 /// Whose value an effective one is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,19 +22,41 @@ pub enum Origin {
     Type,
 }
 
-/// An attribute or a property as it holds for an instance.
+/// An [`EffectiveValue`] to keep.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the fields mirror those of EffectiveValue")]
 pub struct Effective {
-    /// The attribute's name, in full if an extension adds it, or `Set.Property`.
     pub name: String,
-    /// Its value. Only a property that has none anywhere is unset.
     pub value: Value,
+    pub from: Origin,
+    pub source: InstanceId,
+    pub property: Option<InstanceId>,
+}
+
+/// An attribute or a property as it holds for an instance, lent by whatever holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EffectiveValue<'a> {
+    /// The attribute's name, in full if an extension adds it, or `Set.Property`.
+    pub name: &'a str,
+    /// The name of a property's set, with which `name` begins.
+    pub set: Option<&'a str>,
+    /// Its value. Only a property that has none anywhere is unset.
+    pub value: &'a Value,
     /// Whose value it is.
     pub from: Origin,
     /// The instance asked about, or its type.
     pub source: InstanceId,
     /// The property, quantity or predefined set that holds the value.
     pub property: Option<InstanceId>,
+}
+
+impl From<EffectiveValue<'_>> for Effective {
+    fn from(
+        EffectiveValue { name, value, from, source, property, .. }: EffectiveValue<'_>,
+    ) -> Self {
+        Self { name: name.to_owned(), value: value.clone(), from, source, property }
+    }
 }
 
 /// A value that both an occurrence and its type have. The two may be equal: the occurrence would
@@ -52,17 +74,30 @@ pub struct Override {
 impl<'a> Lens<'a> {
     /// The explicit attributes that are set on an instance or on its type, and then its
     /// properties, set by set.
-    pub fn effective(&self, id: InstanceId) -> Result<Vec<Effective>> {
+    pub fn for_each_effective<E: From<QueryError>>(
+        &self,
+        id: InstanceId,
+        mut visit: impl FnMut(EffectiveValue<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
         let instance = self.find(id)?;
         let definition = self.definition(&instance)?;
         let sets = self.sets(&instance, definition.as_ref(), &|_| true)?;
-        let (fields, properties) =
-            (self.fields(&instance, definition.as_ref())?, sets.merge(|_| true));
-        let mut all = Vec::with_capacity(fields.len() + properties.len());
-        for field in fields.iter() {
-            all.extend(self.read_field(field, &instance, definition.as_ref())?);
+        for field in self.fields(&instance, definition.as_ref())?.iter() {
+            if let Some(it) = self.read_field(field, &instance, definition.as_ref())? {
+                let Effective { ref name, ref value, from, source, property } = it;
+                visit(EffectiveValue { name, set: None, value, from, source, property })?;
+            }
         }
-        all.extend(properties.iter().map(Merged::to_effective));
+        sets.merge(|_| true).iter().map(Merged::lend).try_for_each(visit)
+    }
+
+    /// Copies of all that [`Self::for_each_effective`] visits.
+    pub fn effective(&self, id: InstanceId) -> Result<Vec<Effective>> {
+        let mut all = Vec::new();
+        self.for_each_effective(id, |it| -> Result<()> {
+            all.push(it.into());
+            Ok(())
+        })?;
         Ok(all)
     }
 
@@ -90,7 +125,7 @@ impl<'a> Lens<'a> {
         }
         let definition = self.definition(instance)?;
         let sets = self.sets(instance, definition.as_ref(), &|set| within(set, name).is_some())?;
-        Ok(sets.merge(|it| it.name == name).first().map(Merged::to_effective))
+        Ok(sets.merge(|it| it.name == name).first().map(|it| it.lend().into()))
     }
 
     /// The values of the properties whose own names, and whose sets' names, are wanted.

@@ -7,9 +7,7 @@ use annex_log::event::{
     TypesBound,
 };
 use annex_log::{Blob, BlobRef, Event, LogError};
-use annex_schemas::{
-    Compiled, Dictionary, InstanceId, Library, Source, Value, builtin, compile, packed,
-};
+use annex_schemas::{Compiled, Dictionary, InstanceId, Source, Value, builtin, compile, packed};
 use annex_snapshot::{Blobs, View};
 use annex_step::{ReadOptions, Reader, format_value, parse_value};
 
@@ -25,18 +23,6 @@ pub(super) struct Model {
     pub(super) bindings: Vec<TypesBound>,
 }
 
-struct BuiltIn;
-
-impl Library for BuiltIn {
-    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
-        builtin::dictionary(name)
-    }
-
-    fn is_extension(&self, _: &str) -> bool {
-        false
-    }
-}
-
 struct OneBlob(Arc<Blob>);
 
 impl Blobs for OneBlob {
@@ -47,7 +33,7 @@ impl Blobs for OneBlob {
 
 fn compiled(text: &str) -> Compiled {
     let source = Source { file_name: "test".to_owned(), text: text.to_owned() };
-    compile(&source, &BuiltIn).unwrap().remove(0)
+    compile(&source, &builtin::Schemas).unwrap().remove(0)
 }
 
 pub(super) fn ids(numbers: &[u64]) -> Vec<InstanceId> {

@@ -30,10 +30,6 @@ pub(crate) enum Caller {
 }
 
 impl Caller {
-    pub(crate) fn name(&self) -> Option<&str> {
-        if let Self::Bearer(token) = self { Some(&token.name) } else { None }
-    }
-
     /// What limits the caller now, if anything does. Fails if it has lost a right.
     pub(crate) fn limits(&self, catalog: &Catalog) -> Result<Option<Arc<Token>>> {
         match self {
@@ -86,7 +82,7 @@ impl Store {
 
     /// The name of the token that this acts for, if it acts for one.
     pub fn caller_name(&self) -> Option<&str> {
-        self.caller.name()
+        if let Caller::Bearer(token) = &self.caller { Some(&token.name) } else { None }
     }
 
     /// Whether a token has ever been created, so that callers need one.

@@ -55,16 +55,18 @@ impl Importer<'_> {
         Ok(warning)
     }
 
-    /// Makes the model's next version out of what the file changes.
+    /// Makes the model's next version out of what the file changes. The options are known once
+    /// the file has been read.
     pub(crate) fn check_in(
         &self,
         reader: Reader<'_>,
         mut start: Proposal,
-        options: &WriteOptions,
+        options: impl FnOnce() -> Result<WriteOptions>,
     ) -> Result<Imported> {
         let warning = self.keep_schema(&mut start, reader.header())?;
         let dictionary = start.view.schema_blob().map(|_| start.view.dictionary().clone());
         let mut contents = reader.read(dictionary.as_deref(), |_| ())?;
+        let options = &options()?;
         contents.warnings.splice(..0, warning);
         let (instances, warnings) = (contents.instances, contents.warnings.clone());
 

@@ -1,6 +1,6 @@
 //! Backing a store up while it is in use, and making a store of backups.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
@@ -8,11 +8,8 @@ use annex_log::{BackupError, Position};
 
 use super::{BackedUp, Verified, parse_hash};
 use crate::error::{error, fail};
-use crate::folder::Folder;
+use crate::folder::{Folder, UNFINISHED_RESTORE};
 use crate::{Error, OpenMode, Result, Store};
-
-/// Where a store is put together, so that one which is cut short is never taken for whole.
-const UNFINISHED: &str = "restoring.tmp";
 
 impl From<BackupError> for Error {
     fn from(error: BackupError) -> Self {
@@ -58,8 +55,8 @@ impl Store {
         let missing: Vec<_> = folder.ancestors().take_while(|it| !it.exists()).collect();
         let claimed = fs::create_dir_all(folder).and_then(|()| claim(folder));
         let outcome = match claimed {
-            Ok(true) => restore_in(folder, backups),
-            Ok(false) => {
+            Ok(Some(_turn)) => restore_in(folder, backups),
+            Ok(None) => {
                 Err(error!(Refused, "{} is not empty; restore to a new folder", folder.display()))
             }
             Err(cause) => Err(cannot(cause).into()),
@@ -73,18 +70,22 @@ impl Store {
     }
 }
 
-/// Says whether the folder was empty. Of two restores at once, only one succeeds in this.
-fn claim(folder: &Path) -> io::Result<bool> {
-    if fs::read_dir(folder)?.next().is_some() {
-        return Ok(false);
+/// Takes a folder that holds nothing, or only what a killed restore left, for as long as the
+/// result is kept. Of two restores at once, only one succeeds in this.
+fn claim(folder: &Path) -> io::Result<Option<File>> {
+    for entry in fs::read_dir(folder)? {
+        if entry?.file_name() != UNFINISHED_RESTORE {
+            return Ok(None);
+        }
     }
-    fs::create_dir(folder.join(UNFINISHED)).map(|()| true)
+    fs::create_dir_all(folder.join(UNFINISHED_RESTORE))?;
+    Folder::new(folder).take_over_restore()
 }
 
 fn restore_in(folder: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
-    let unfinished = folder.join(UNFINISHED);
-    let outcome = assemble(&unfinished, backups).and_then(|verified| {
-        Folder::new(&unfinished).move_to(&Folder::new(folder))?;
+    let (unfinished, target) = (folder.join(UNFINISHED_RESTORE), Folder::new(folder));
+    let outcome = assemble(&target.being_restored(), backups).and_then(|verified| {
+        Folder::new(&target.being_restored()).move_to(&target)?;
         Ok(verified)
     });
     let _ = fs::remove_dir_all(unfinished);

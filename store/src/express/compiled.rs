@@ -9,8 +9,8 @@ use std::sync::Arc;
 use annex_log::event::{SchemaDefined, SchemaKind};
 use annex_log::{Blob, BlobRef, Hash, Position};
 use annex_query::express::{Definitions, Dialect, DialectKind, Program};
+use annex_schemas::Source;
 use annex_schemas::descriptor::ExtensionDescriptor;
-use annex_schemas::{Dictionary, Source};
 use annex_snapshot::View;
 use lru::LruCache;
 use parking_lot::Mutex;
@@ -66,7 +66,7 @@ impl World {
             return Ok(Some(program.clone()));
         }
         let dictionary = match own {
-            Some(own) => Some(Arc::new(Dictionary::new(self.load(own.descriptor)?))),
+            Some(own) => Some(self.load_dictionary(own.descriptor)?),
             None => self.dictionary(schema)?,
         };
         let Some(dictionary) = dictionary else { return Ok(None) };

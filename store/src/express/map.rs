@@ -1,16 +1,13 @@
 //! Making a model out of another with a map schema.
 
-use std::sync::Arc;
-
-use annex_log::event::{HeaderWritten, InstancesImported};
-use annex_log::{Blob, Frame};
+use annex_log::Frame;
 use annex_query::express::{Cancel, Dialect};
 use annex_schemas::InstanceId;
 use annex_schemas::block::RecordBlock;
-use annex_step::Header;
 
 use crate::error::fail;
-use crate::models::new_model;
+use crate::import::Bulk;
+use crate::models::{new_model, write_fresh_header};
 use crate::writer::Outcome;
 use crate::{Receipt, Result, Store, WriteOptions};
 
@@ -43,28 +40,20 @@ impl Store {
         let records = self.read(&source, |model| Ok(map.run(&model.view, cancel)?))?;
 
         world.bind(&mut proposal, map.target())?;
-        let now = jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
-        proposal
-            .emit(HeaderWritten::of(&Header::new(target, &now, proposal.view.schema()).records))?;
+        write_fresh_header(&mut proposal, target)?;
         let mut ids = (1..).map(InstanceId);
         let blocks = records.chunks(RECORDS_PER_BLOCK).map(|chunk| {
             RecordBlock::of(
                 chunk.iter().zip(ids.by_ref()).map(|(it, id)| (id, (&*it.entity, &*it.values))),
             )
         });
-        let blocks: Vec<_> = blocks.collect();
-        let (blobs, instances) = (
-            Blob::gather(blocks.iter().map(Frame::of_records).collect::<Result<Vec<_>, _>>()?),
-            records.len() as u64,
-        );
-        let imported = InstancesImported {
-            blobs: blobs.iter().map(Blob::reference).collect(),
-            instances,
-            highest_id: InstanceId(instances),
+        let framed = |block| {
+            let frame = Frame::of_records(&block);
+            (block, frame)
         };
-        proposal.blobs.extend(blobs.into_iter().map(Arc::new));
-        let draft = self.shared.snapshots.import(&mut proposal.view, &imported, &blocks)?;
-        proposal.events.push(imported.into());
+        let (blocks, instances) = (blocks.map(framed).collect(), records.len() as u64);
+        let bulk = Bulk { blocks, instances, highest_id: InstanceId(instances), is_dry_run: false };
+        let draft = self.add_bulk(&mut proposal, bulk)?;
         proposal.tally = Some(crate::Tally { added: instances, ..Default::default() });
         Ok(self.commit_bulk(target, proposal, draft, options)?.receipt)
     }

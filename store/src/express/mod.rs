@@ -138,7 +138,10 @@ impl Model {
         name: &str,
         is_declared: bool,
     ) -> Result<Option<Value>> {
-        let Ok(program) = self.world.program_for(self) else { return Ok(None) };
+        let program = match self.world.program_for(self) {
+            Err(error) if error.is_callers() => return Ok(None),
+            program => program?,
+        };
         if !program.has_rules() && is_declared {
             fail!(
                 Refused,

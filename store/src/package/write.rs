@@ -2,12 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
-use std::sync::Arc;
 
 use annex_log::BlobRef;
-use annex_schemas::{
-    Dictionary, InstanceId, Library, Record, Source, Value, builtin, compile, print_schema,
-};
+use annex_schemas::{InstanceId, Record, Source, Value, builtin, compile, print_schema};
 use annex_step::package::{PackageWriter, Root};
 
 use super::governing::{self, Table};
@@ -143,20 +140,8 @@ impl Model {
         };
         let source =
             self.source_of(name, blob)?.map(|text| Source { file_name: name.into(), text });
-        let whole = source.filter(|it| compile(it, &BuiltIn).is_ok()).map(|it| it.text);
+        let whole = source.filter(|it| compile(it, &builtin::Schemas).is_ok()).map(|it| it.text);
         Ok(Some(whole.unwrap_or_else(|| print_schema(self.view.dictionary().base().descriptor()))))
-    }
-}
-
-struct BuiltIn;
-
-impl Library for BuiltIn {
-    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
-        builtin::dictionary(name)
-    }
-
-    fn is_extension(&self, _: &str) -> bool {
-        false
     }
 }
 

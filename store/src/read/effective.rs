@@ -1,6 +1,6 @@
 //! Types, and the values that instances have through them.
 
-use annex_query::{Column, Effective, Lens, Occurrence, TypeInfo, built_in_bindings};
+use annex_query::{Column, EffectiveValue, Lens, Occurrence, TypeInfo, built_in_bindings};
 use annex_schemas::{InstanceId, Value};
 
 use super::{Model, NamedValue, find_attribute, find_entity};
@@ -15,9 +15,13 @@ pub struct EffectiveValues<'a> {
 }
 
 impl EffectiveValues<'_> {
-    /// The attributes that are set on an instance or on its type, and then its properties.
-    pub fn all(&self, id: InstanceId) -> Result<Vec<Effective>> {
-        Ok(self.lens.effective(id)?)
+    /// Visits the attributes that are set on an instance or on its type, and then its properties.
+    pub fn for_each(
+        &self,
+        id: InstanceId,
+        visit: impl FnMut(EffectiveValue<'_>) -> Result<()>,
+    ) -> Result<()> {
+        self.lens.for_each_effective(id, visit)
     }
 
     /// One attribute or `Set.Property`; unset if neither the instance nor its type has a value.

@@ -30,6 +30,18 @@ const MAX_WRITES: usize = 400_000;
 /// More writes than this are decided outside the writer, so that other commits go on.
 const MAX_QUICK_WRITES: usize = 64;
 
+impl Transaction {
+    fn size(&self) -> usize {
+        self.writes.len() + self.preconditions.len()
+    }
+
+    /// Whether the writer can decide it without holding others up.
+    pub(crate) fn is_quick(&self) -> bool {
+        self.size() <= MAX_QUICK_WRITES
+            && !self.writes.iter().any(|it| matches!(it, Write::UpdateWhere { .. }))
+    }
+}
+
 impl Store {
     /// Carries out a transaction on the newest version of a model, as one commit.
     pub fn commit(
@@ -39,13 +51,10 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         let name = writable(model)?.to_owned();
-        let size = transaction.writes.len() + transaction.preconditions.len();
-        if size > MAX_WRITES {
+        if transaction.size() > MAX_WRITES {
             fail!(Exhausted, "a transaction holds at most {MAX_WRITES} writes; split this one");
         }
-        let is_dry_run = transaction.dry_run;
-        let is_quick = size <= MAX_QUICK_WRITES
-            && !transaction.writes.iter().any(|it| matches!(it, Write::UpdateWhere { .. }));
+        let (is_dry_run, is_quick) = (transaction.dry_run, transaction.is_quick());
         let decide = move |world: &World| decide(world, &name, &transaction);
         if is_dry_run {
             self.rehearse(model, options, &decide)
@@ -78,7 +87,7 @@ impl Store {
     }
 }
 
-fn decide(world: &World, model: &str, transaction: &Transaction) -> Result<Proposal> {
+pub(crate) fn decide(world: &World, model: &str, transaction: &Transaction) -> Result<Proposal> {
     let entry = world.model(model)?;
     let mut editor = Editor::new(world, model, Proposal::on(world, entry)?);
     for (index, precondition) in transaction.preconditions.iter().enumerate() {

@@ -75,7 +75,7 @@ fn the_official_text_derives_attributes_of_a_model_with_the_built_in_dictionary(
     );
     assert_eq!(derive(5, "Dimensions"), "IFCDIMENSIONALEXPONENTS((1,1,-2,0,0,0,0))");
 
-    let lens = Lens::new(&view, &[]).deriving(|| Some(program));
+    let lens = Lens::new(&view, &[]).deriving(|| Ok(Some(program)));
     let column = |id, path| {
         format_value(&Column::parse(path, &lens).unwrap().value(&lens, InstanceId(id)).unwrap())
     };

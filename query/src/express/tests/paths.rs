@@ -16,7 +16,7 @@ fn a_path_leads_into_constructed_values() {
           beam : ray := ray([one, dot('c', [5, 6, 8])], SELF);
         END_ENTITY; END_SCHEMA;"]);
     let (model, program) = (defined.model("s", "#1=E(7);"), defined.last());
-    let lens = Lens::new(&model.0, &[]).deriving(|| Some(program));
+    let lens = Lens::new(&model.0, &[]).deriving(|| Ok(Some(program)));
     for (path, expected) in [
         ("one.label", "'a'"),
         ("one.item.label", "'a'"),

@@ -97,3 +97,26 @@ fn a_noted_head_proves_that_history_was_not_rewritten() {
     let missing = Store::open(folders[0].path().join("missing"), OpenMode::Read).unwrap();
     assert_eq!(missing.verify(None).unwrap_err().kind(), ErrorKind::NotFound);
 }
+
+#[test]
+fn what_a_killed_restore_left_is_removed_but_a_living_one_is_left_alone() {
+    let (source, mut backup) = (finished_store(), Vec::new());
+    Store::open(source.path(), OpenMode::Read).unwrap().backup(None, &mut backup).unwrap();
+    let interrupted = || {
+        let folder = tempfile::tempdir().unwrap();
+        fs::create_dir_all(folder.path().join("restoring.tmp/store")).unwrap();
+        fs::write(folder.path().join("restoring.tmp/store/log.redb"), "half a log").unwrap();
+        folder
+    };
+    let (retried, reused) = (interrupted(), interrupted());
+    let restore = || Store::restore_backups(retried.path(), vec![Box::new(&backup[..])]);
+
+    let living = fs::File::create(retried.path().join("restoring.tmp/lock")).unwrap();
+    living.lock().unwrap();
+    assert!(restore().unwrap_err().to_string().contains("not empty"));
+    assert!(retried.path().join("restoring.tmp/store/log.redb").exists());
+    drop(living);
+    restore().unwrap();
+    Store::open(reused.path(), OpenMode::Write).unwrap();
+    assert!([retried, reused].iter().all(|it| !it.path().join("restoring.tmp").exists()));
+}

@@ -49,7 +49,7 @@ fn step(store: &Store, number: usize) -> Result<()> {
         }
         7 => store.tag("north", "sealed", false, &options).map(drop),
         8 => store.branch("north", "trial", &options).map(drop),
-        9 => commit("trial", (0..300).map(|it| set(3, label(format!("trial {it}")))).collect()),
+        9 => commit("trial", (0..600).map(|it| set(3, label(format!("trial {it}")))).collect()),
         11 => store.merge("trial", "north", &MergeOptions::default(), &options).map(drop),
         13 => {
             store.shared.log.stage(&abandoned_blob())?;
@@ -66,7 +66,7 @@ fn step(store: &Store, number: usize) -> Result<()> {
         // Enough events to call for a layer, and enough bytes to fill several pages.
         6 | 14 | 22 | 27 => {
             let noise = |it: usize| annex_log::Hash::of(&(number * 1000 + it).to_le_bytes());
-            commit("north", (0..300).map(|it| set(1, label(noise(it).to_string()))).collect())
+            commit("north", (0..600).map(|it| set(1, label(noise(it).to_string()))).collect())
         }
         _ => commit(
             "north",

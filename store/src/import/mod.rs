@@ -1,15 +1,20 @@
 //! Importing a STEP file as one commit. All the work is done outside the writer.
 
+mod bulk;
+mod digest;
+
 use std::io::Read;
 use std::sync::Arc;
 
-use annex_log::event::{FileRead, HeaderWritten, InstancesImported, SchemaBound};
-use annex_log::{Blob, Commit, Event, Frame};
+use annex_log::event::{FileRead, HeaderWritten, SchemaBound};
+use annex_log::{Commit, Event, Frame};
 use annex_schemas::{InstanceId, builtin};
 use annex_snapshot::LayerDraft;
 use annex_step::package::{self, Opened, Package};
 use annex_step::{Header, ReadError, ReadOptions, Reader};
 
+pub(crate) use self::bulk::Bulk;
+use self::digest::Digested;
 use crate::attach::attach_defined;
 use crate::error::{error, excerpt, fail};
 use crate::models::new_model;
@@ -19,9 +24,6 @@ use crate::proposal::{Proposal, Subject};
 use crate::world::World;
 use crate::writer::Outcome;
 use crate::{Error, Receipt, Result, Store, WriteOptions};
-
-/// Up to this much goes into the log with its commit; more is written ahead, blob by blob.
-const MAX_UNSTAGED_BYTES: u64 = 8 << 20;
 
 const MAX_SCHEMA_NAME_CHARS: usize = 256;
 
@@ -93,8 +95,10 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Imported> {
         self.check_writable(options)?;
-        let world = self.world(None);
-        if let Some(outcome) = Outcome::repeated(&world, options, None)? {
+        let (world, input) = (self.world(None), Digested::new(input, options));
+        if Outcome::first_answer(&world, options, None)?.is_some()
+            && let Some(outcome) = Outcome::repeated(&world, &input.finish()?, None)?
+        {
             return Ok(outcome.into());
         }
         let name = match &import.model {
@@ -103,78 +107,8 @@ impl Store {
         };
         let file = if import.file_name.is_empty() { "the file" } else { &import.file_name };
         let importer = Importer { store: self, world: &world, model: &name, options: import };
-        importer.run(input, options).map_err(|it| it.context(format!("cannot import {file}")))
+        importer.run(&input).map_err(|it| it.context(format!("cannot import {file}")))
     }
-
-    /// Writes a proposal's blobs ahead of it if they would hold up the writer.
-    pub(crate) fn stage(&self, proposal: &mut Proposal) -> Result<()> {
-        if proposal.blobs.iter().map(|it| it.reference().size_bytes).sum::<u64>()
-            <= MAX_UNSTAGED_BYTES
-        {
-            return Ok(());
-        }
-        proposal.blobs.drain(..).try_for_each(|blob| Ok(self.shared.log.stage(&blob)?))
-    }
-
-    /// Commits instances that came in bulk, and keeps the layer that was made of them.
-    pub(crate) fn commit_bulk(
-        &self,
-        name: &str,
-        proposal: Proposal,
-        draft: LayerDraft,
-        options: &WriteOptions,
-    ) -> Result<Outcome> {
-        let outcome = std::thread::scope(|scope| {
-            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
-            scope.spawn(|| draft.sync());
-            self.commit_import(name, proposal, options)
-        })?;
-        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
-            self.shared.snapshots.keep(draft, commit);
-        }
-        Ok(outcome)
-    }
-
-    fn commit_import(
-        &self,
-        name: &str,
-        mut proposal: Proposal,
-        options: &WriteOptions,
-    ) -> Result<Outcome> {
-        self.stage(&mut proposal)?;
-        let model = name.to_owned();
-        self.write(Some(name), options, move |world| {
-            let head = world.catalog.model(&model).map(|it| (Subject::Model(it.id), world.catalog.head(it.id)));
-            if head.is_some_and(|it| it != (proposal.subject.clone(), proposal.view.version())) {
-                fail!(Conflict, "{model} was created or changed during the import; import again to check the file in");
-            } else if proposal.subject != Subject::NewModel {
-                world.model(&model)?;
-            }
-            check_schemas_stand(world, &proposal)?;
-            Ok(proposal.clone())
-        })
-    }
-}
-
-/// Checks that the schemas which an import defines or attaches have not changed under it.
-fn check_schemas_stand(world: &World, proposal: &Proposal) -> Result<()> {
-    let mut defined = Vec::new();
-    for event in &proposal.events {
-        let (name, stands) = match event {
-            Event::SchemaDefined(it) => {
-                defined.push(&it.name);
-                (&it.name, world.catalog.revisions(&it.name).len() + 1 == it.revision as usize)
-            }
-            Event::ExtensionAttached(it) => {
-                (&it.name, defined.contains(&&it.name) || world.catalog.schema(&it.name).is_some())
-            }
-            _ => continue,
-        };
-        if !stands {
-            fail!(Conflict, "the schema {name} was changed during the import; try again");
-        }
-    }
-    Ok(())
 }
 
 /// One import under way.
@@ -186,7 +120,7 @@ pub(crate) struct Importer<'a> {
 }
 
 impl Importer<'_> {
-    fn run(&self, input: impl Read + Send, options: &WriteOptions) -> Result<Imported> {
+    fn run(&self, input: &Digested<'_>) -> Result<Imported> {
         let existing = self.world.catalog.model(self.model);
         self.world.authorize_import(existing.map(|it| it.id))?;
         let start = || {
@@ -213,10 +147,11 @@ impl Importer<'_> {
             Opened::Model(reader)
                 if start.view.highest_id().0 > 0 || start.view.instances() > 0 =>
             {
-                return self.check_in(*reader, start, options);
+                return self.check_in(*reader, start, || input.finish());
             }
             Opened::Model(reader) => self.fill(*reader, start)?,
         };
+        let options = &input.finish()?;
         if self.options.dry_run {
             let file = proposal.view.file().cloned();
             let (instances, warnings) =
@@ -297,17 +232,13 @@ impl Importer<'_> {
             instances: contents.instances,
         })?;
 
-        let (blocks, frames): (Vec<_>, Vec<_>) = contents.blocks.into_iter().unzip();
-        let blobs = Blob::gather(frames.into_iter().collect::<Result<Vec<_>, _>>()?);
-        let imported = InstancesImported {
-            blobs: blobs.iter().map(Blob::reference).collect(),
+        let bulk = Bulk {
+            blocks: contents.blocks,
             instances: contents.instances,
             highest_id: contents.highest_id.max(reserved),
+            is_dry_run: self.options.dry_run,
         };
-        proposal.blobs.extend(blobs.into_iter().map(Arc::new));
-        let draft = self.store.shared.snapshots.import(&mut proposal.view, &imported, &blocks)?;
-        proposal.events.push(imported.into());
-        Ok(draft)
+        self.store.add_bulk(proposal, bulk)
     }
 }
 

@@ -4,21 +4,8 @@ use std::sync::Arc;
 
 use annex_schemas::descriptor::ExtensionDescriptor;
 use annex_schemas::{
-    Compiled, Dictionary, Library, ModelDictionary, Source, builtin, compile, print_extension,
-    print_schema,
+    Compiled, Dictionary, ModelDictionary, Source, builtin, compile, print_extension, print_schema,
 };
-
-struct BuiltIn;
-
-impl Library for BuiltIn {
-    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
-        builtin::dictionary(name)
-    }
-
-    fn is_extension(&self, _: &str) -> bool {
-        false
-    }
-}
 
 /// Whatever compiles can be laid out and printed.
 pub fn check(bytes: &[u8]) {
@@ -49,6 +36,7 @@ fn check_extension(extension: ExtensionDescriptor) {
 }
 
 fn compile_bytes(bytes: &[u8]) -> Result<Vec<Compiled>, String> {
-    let compiled = Source::decode("input", bytes).and_then(|source| compile(&source, &BuiltIn));
+    let compiled =
+        Source::decode("input", bytes).and_then(|source| compile(&source, &builtin::Schemas));
     compiled.map_err(|error| error.to_string())
 }

@@ -1,10 +1,11 @@
 //! Instances and values as JSON. Lists are long, so these are written with no tree in between.
 
-use annex_grpc::v1;
-use annex_grpc::v1::value::Kind;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use crate::v1;
+use crate::v1::value::Kind;
 
 /// Writes an object with these fields, each perhaps on a condition.
 macro_rules! object {
@@ -18,7 +19,7 @@ macro_rules! object {
 }
 
 /// An instance, with the parts that were asked for.
-pub(crate) struct Instance<'a>(pub(crate) &'a v1::Instance, pub(crate) &'a v1::Include);
+pub struct Instance<'a>(pub &'a v1::Instance, pub &'a v1::Include);
 
 impl Serialize for Instance<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -32,8 +33,8 @@ impl Serialize for Instance<'_> {
             "inverse" if include.inverses => Attributes(&instance.inverses),
             "derived" if include.derived => Attributes(&instance.derived),
             "referrers" if include.referrers => Attributes(&instance.referrers),
-            "effective" if include.effective => EffectiveValues(&instance.effective),
             "columns" if !include.columns.is_empty() => Attributes(&instance.columns),
+            "effective" if include.effective => EffectiveValues(&instance.effective),
         })
     }
 }
@@ -63,7 +64,8 @@ impl Serialize for Effective<'_> {
     }
 }
 
-pub(super) struct Value<'a>(pub(super) Option<&'a v1::Value>);
+/// A value, or one that is unset.
+pub struct Value<'a>(pub Option<&'a v1::Value>);
 
 impl Serialize for Value<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -94,13 +96,14 @@ impl Serialize for Value<'_> {
     }
 }
 
-pub(super) struct Reference<'a>(pub(super) &'a v1::Reference);
+/// A reference or a link.
+pub struct Reference<'a>(pub &'a v1::Reference);
 
 impl Serialize for Reference<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let v1::Reference { model, broken, .. } = self.0;
         object!(serializer, {
-            "ref" => crate::text::reference_id(self.0),
+            "ref" => self.0.id(),
             "model" if !model.is_empty() => model,
             "broken" if broken.is_some() => true,
             "last_version" if broken.is_some() => broken.map(|it| it.last_version).filter(|it| *it > 0),

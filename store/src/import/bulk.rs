@@ -1,0 +1,114 @@
+//! Instances that come in bulk, from a file or a map: their way into the log and into a layer.
+
+use std::sync::Arc;
+
+use annex_log::event::InstancesImported;
+use annex_log::{Blob, Event, Frame, LogError};
+use annex_schemas::InstanceId;
+use annex_schemas::block::RecordBlock;
+use annex_snapshot::LayerDraft;
+
+use crate::error::fail;
+use crate::proposal::{Proposal, Subject};
+use crate::world::World;
+use crate::writer::Outcome;
+use crate::{Result, Store, WriteOptions};
+
+/// Up to this much goes into the log with its commit. More is written ahead, blob by blob, while
+/// the layer is built.
+const MAX_UNSTAGED_BYTES: u64 = 1 << 20;
+
+/// The instances for a model that has none.
+pub(crate) struct Bulk {
+    /// Each block with its frame for the log.
+    pub(crate) blocks: Vec<(RecordBlock, Result<Frame, LogError>)>,
+    pub(crate) instances: u64,
+    pub(crate) highest_id: InstanceId,
+    /// Whether the log is to be left alone.
+    pub(crate) is_dry_run: bool,
+}
+
+impl Store {
+    /// Proposes the instances, and makes a layer of them.
+    pub(crate) fn add_bulk(&self, proposal: &mut Proposal, bulk: Bulk) -> Result<LayerDraft> {
+        let Bulk { blocks, instances, highest_id, is_dry_run } = bulk;
+        let (blocks, frames): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
+        let mut blobs = Blob::gather(frames.into_iter().collect::<Result<Vec<_>, _>>()?);
+        let references = blobs.iter().map(Blob::reference).collect();
+        let imported = InstancesImported { blobs: references, instances, highest_id };
+        if is_dry_run
+            || imported.blobs.iter().map(|it| it.size_bytes).sum::<u64>() <= MAX_UNSTAGED_BYTES
+        {
+            proposal.blobs.extend(blobs.drain(..).map(Arc::new));
+        }
+        let mut staged = Ok(());
+        let draft = std::thread::scope(|scope| {
+            scope
+                .spawn(|| staged = blobs.into_iter().try_for_each(|it| self.shared.log.stage(&it)));
+            self.shared.snapshots.import(&mut proposal.view, &imported, &blocks)
+        })?;
+        staged?;
+        proposal.events.push(imported.into());
+        rayon::spawn(move || drop(blocks));
+        Ok(draft)
+    }
+
+    /// Commits instances that came in bulk, and keeps the layer that was made of them.
+    pub(crate) fn commit_bulk(
+        &self,
+        name: &str,
+        proposal: Proposal,
+        draft: LayerDraft,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        let outcome = std::thread::scope(|scope| {
+            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
+            scope.spawn(|| draft.sync());
+            self.commit_import(name, proposal, options)
+        })?;
+        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
+            self.shared.snapshots.keep(draft, commit);
+        }
+        Ok(outcome)
+    }
+
+    fn commit_import(
+        &self,
+        name: &str,
+        proposal: Proposal,
+        options: &WriteOptions,
+    ) -> Result<Outcome> {
+        let model = name.to_owned();
+        self.write(Some(name), options, move |world| {
+            let head = world.catalog.model(&model).map(|it| (Subject::Model(it.id), world.catalog.head(it.id)));
+            if head.is_some_and(|it| it != (proposal.subject.clone(), proposal.view.version())) {
+                fail!(Conflict, "{model} was created or changed during the import; import again to check the file in");
+            } else if proposal.subject != Subject::NewModel {
+                world.model(&model)?;
+            }
+            check_schemas_stand(world, &proposal)?;
+            Ok(proposal.clone())
+        })
+    }
+}
+
+/// Checks that the schemas which an import defines or attaches have not changed under it.
+fn check_schemas_stand(world: &World, proposal: &Proposal) -> Result<()> {
+    let mut defined = Vec::new();
+    for event in &proposal.events {
+        let (name, stands) = match event {
+            Event::SchemaDefined(it) => {
+                defined.push(&it.name);
+                (&it.name, world.catalog.revisions(&it.name).len() + 1 == it.revision as usize)
+            }
+            Event::ExtensionAttached(it) => {
+                (&it.name, defined.contains(&&it.name) || world.catalog.schema(&it.name).is_some())
+            }
+            _ => continue,
+        };
+        if !stands {
+            fail!(Conflict, "the schema {name} was changed during the import; try again");
+        }
+    }
+    Ok(())
+}
