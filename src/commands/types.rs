@@ -86,13 +86,13 @@ pub(crate) struct Bind {
     #[arg(long, conflicts_with = "definition")]
     attribute: Option<String>,
     /// The relationship's attribute that holds the occurrences
-    #[arg(long, value_name = "ATTRIBUTE", requires = "definition")]
+    #[arg(long, value_name = "NAME", requires = "definition")]
     occurrences: Option<String>,
     /// The relationship's attribute that holds the type
-    #[arg(long = "type", value_name = "ATTRIBUTE")]
+    #[arg(long = "type", value_name = "NAME")]
     definition: Option<String>,
     /// The type's attribute that is its code, such as a product number
-    #[arg(long, value_name = "ATTRIBUTE")]
+    #[arg(long, value_name = "NAME")]
     code: Option<String>,
     #[command(flatten)]
     options: CommitOptions,
