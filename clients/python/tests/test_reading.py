@@ -107,6 +107,12 @@ def test_effective_values_and_property_sets(house):
     assert wall.psets == {"Pset_WallCommon": {"IsExternal": True, "FireRating": "EI90"}}
 
 
+def test_sets_and_properties_may_have_dots_in_their_names(house):
+    with house.transaction() as tx:
+        tx.set(30, {'"Rev 1.2".Checked': True, '"Doors"."No. of leaves"': 1})
+    assert house.get(30).psets == {"Rev 1.2": {"Checked": True}, "Doors": {"No. of leaves": 1}}
+
+
 def test_rows_hold_plain_values(house):
     columns = ["PredefinedType", "Pset_WallCommon.FireRating", "type.Name", "ObjectPlacement"]
     rows = house.rows("IfcWall", columns)

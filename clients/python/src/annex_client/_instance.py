@@ -116,7 +116,7 @@ class Instance:
         message = self._source.fetch(self.id, v1.Include(effective=True))
         return [
             (
-                it.name.partition(".")[0] if it.HasField("property") else None,
+                it.set if it.HasField("property") else None,
                 it.name,
                 self._source.read(self.id, it.name, it.value, v1.NameKind.NAME_KIND_EFFECTIVE),
             )
