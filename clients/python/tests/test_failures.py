@@ -1,5 +1,6 @@
 """What the client does when the server dies or the network fails."""
 
+import threading
 import time
 
 import pytest
@@ -128,3 +129,26 @@ def test_a_watch_ends_with_its_model(client, house, background):
     annex.v1.ModelServiceStub(client.channel).DeleteModel(request)
     [commit] = background(list, watch).result(20)
     assert [it.kind for it in commit.events] == ["model_deleted"]
+
+
+def test_a_busy_server_is_asked_again(client, server, background):
+    settings = annex.v1.ImportSettings(model="unfinished")
+    release = threading.Event()
+
+    def dawdling():
+        yield annex.v1.ImportModelRequest(settings=settings)
+        release.wait()
+
+    models = annex.v1.ModelServiceStub(client.channel)
+    uploads = [models.ImportModel.future(dawdling()) for _ in range(17)]
+    try:
+        while not any(upload.done() for upload in uploads):
+            time.sleep(0.01)
+        impatient = annex.connect(server.url, retry_seconds=0)
+        with impatient, pytest.raises(annex.ResourceExhausted, match="16 uploads"):
+            impatient.import_file(HOUSE / "house.ifc")
+        patient = background(client.import_file, HOUSE / "house.ifc")
+        time.sleep(0.3)
+    finally:
+        release.set()
+    assert patient.result(timeout=30).version == 1

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import grpc
 
 from . import v1
-from ._errors import Unavailable, translate
+from ._errors import is_passing, translate
 
 
 class _PageRequest(Protocol):
@@ -93,9 +93,8 @@ class Connection:
             try:
                 return attempt()
             except grpc.RpcError as failure:
-                error = translate(failure)
-            if not isinstance(error, Unavailable) or not backoff.has_time(self._retry_seconds):
-                raise error
+                if not is_passing(failure) or not backoff.has_time(self._retry_seconds):
+                    raise translate(failure) from None
             self.closed.wait(backoff.pause())
 
     def options(

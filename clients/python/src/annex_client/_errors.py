@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from google.protobuf.message import Message
 from google.rpc import error_details_pb2, status_pb2  # type: ignore[import-untyped]
 
 import grpc
@@ -58,7 +59,7 @@ class Aborted(AnnexError):
 
 
 class ResourceExhausted(AnnexError):
-    """A stated limit was passed, or the server's disk is full."""
+    """A stated limit was passed, the server's disk is full, or the server stayed too busy."""
 
     code = grpc.StatusCode.RESOURCE_EXHAUSTED
 
@@ -94,9 +95,18 @@ def translate(failure: grpc.RpcError) -> AnnexError:
     code, message = failure.code(), failure.details() or ""
     if _is_broken_off(code, message):
         return Unavailable(message)
-    error = _BY_CODE.get(code, AnnexError)(message, _violations(failure))
+    faults = error_details_pb2.BadRequest()
+    _read_detail(failure, faults)
+    violations = [Violation(it.field, it.description) for it in faults.field_violations]
+    error = _BY_CODE.get(code, AnnexError)(message, violations)
     error.code = code
     return error
+
+
+def is_passing(failure: grpc.RpcError) -> bool:
+    """Whether the same call may succeed later: the server is away, or says that it is busy."""
+    is_away = isinstance(translate(failure), Unavailable)
+    return is_away or _read_detail(failure, error_details_pb2.RetryInfo())
 
 
 def _is_broken_off(code: grpc.StatusCode, message: str) -> bool:
@@ -107,10 +117,11 @@ def _is_broken_off(code: grpc.StatusCode, message: str) -> bool:
     )
 
 
-def _violations(failure: grpc.RpcError) -> list[Violation]:
-    faults = error_details_pb2.BadRequest()
+def _read_detail(failure: grpc.RpcError, into: Message) -> bool:
+    """Fills in the failure's detail of that kind, and says whether it has one."""
     for trailer in failure.trailing_metadata() or ():
         if trailer.key == "grpc-status-details-bin":
-            for detail in status_pb2.Status.FromString(trailer.value).details:
-                detail.Unpack(faults)
-    return [Violation(it.field, it.description) for it in faults.field_violations]
+            return any(
+                it.Unpack(into) for it in status_pb2.Status.FromString(trailer.value).details
+            )
+    return False

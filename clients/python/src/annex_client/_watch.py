@@ -7,7 +7,7 @@ import grpc
 
 from . import v1
 from ._connection import Backoff, Connection
-from ._errors import Unavailable, translate
+from ._errors import is_passing, translate
 from ._history import Commit, commit
 
 
@@ -49,9 +49,8 @@ class Watch:
                     return whole
             except grpc.RpcError as failure:
                 self._is_broken = True
-                error = translate(failure)
-                if not isinstance(error, Unavailable) and not self._is_closed():
-                    raise error from None
+                if not is_passing(failure) and not self._is_closed():
+                    raise translate(failure) from None
                 self._closed.wait(backoff.pause())
             except BaseException:
                 # After Ctrl-C, say, half a commit may have been read.
