@@ -139,11 +139,6 @@ pub(crate) fn is_explicit(attribute: &Attribute) -> bool {
     matches!(attribute.role, Role::Explicit(_))
 }
 
-/// The name that an attribute's value goes by, whatever else is attached.
-pub(crate) fn name_of(attribute: &Attribute) -> String {
-    if attribute.is_added { attribute.full_name() } else { attribute.label.clone() }
-}
-
 pub(crate) fn references(value: &Value) -> Vec<InstanceId> {
     let mut ids = Vec::new();
     value.for_each_reference(&mut |id| ids.push(id));

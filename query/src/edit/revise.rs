@@ -9,7 +9,7 @@ use foldhash::HashSet;
 
 use super::Editor;
 use crate::effective::{Sets, members_of, within};
-use crate::lens::{is_explicit, name_of, references};
+use crate::lens::{is_explicit, references};
 use crate::{Origin, Planned, Result};
 
 /// What is done at the end of a path into a set.
@@ -171,7 +171,7 @@ impl<'a> Editor<'_, 'a> {
         for attribute in
             original.layout.attributes.iter().filter(|it| is_explicit(it) && is_kept(it))
         {
-            let name = name_of(attribute);
+            let name = attribute.key();
             if name == "GlobalId" || values.iter().any(|it| it.0 == name) {
                 continue;
             }

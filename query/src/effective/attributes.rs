@@ -7,7 +7,7 @@ use annex_schemas::{Attribute, InstanceId, Layout, Logical, NameError, Role, Val
 use annex_snapshot::{Instance, View};
 
 use super::{Effective, Origin, Override};
-use crate::lens::{LayoutKey, aggregate_of, is_explicit, name_of};
+use crate::lens::{LayoutKey, aggregate_of, is_explicit};
 use crate::types::{Binding, Definition};
 use crate::{Lens, Result};
 
@@ -57,7 +57,8 @@ fn partner(attribute: &Attribute, occurrence: &Layout, definition: &Layout) -> O
 
 fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Field> {
     let own = occurrence.attributes.iter().enumerate().filter(|(_, it)| is_explicit(it));
-    let field = |(at, it)| Field { name: name_of(it), own: Some(at), inherited: None };
+    let field =
+        |(at, it): (_, &Attribute)| Field { name: it.key(), own: Some(at), inherited: None };
     let mut fields: Vec<_> = own.map(field).collect();
     let Some((definition, binding)) = definition else { return fields };
 
@@ -69,13 +70,13 @@ fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Fie
         let attribute = &definition.attributes[*place];
         is_explicit(attribute) && !withheld.iter().flatten().any(|it| std::ptr::eq(*it, attribute))
     };
-    let link = binding.direct_link(occurrence).map(name_of);
+    let link = binding.direct_link(occurrence).map(Attribute::key);
     for field in fields.iter_mut().filter(|it| Some(&it.name) != link.as_ref()) {
         field.inherited = field.own.and_then(|at| partners[at]).filter(is_passed_on);
     }
     let rest = (0..definition.attributes.len()).filter(|it| !partners.contains(&Some(*it)));
     fields.extend(rest.filter(is_passed_on).map(|at| Field {
-        name: name_of(&definition.attributes[at]),
+        name: definition.attributes[at].key(),
         own: None,
         inherited: Some(at),
     }));
@@ -124,7 +125,7 @@ impl<'a> Lens<'a> {
         if let Some(value) = self.value_at(instance, own)?
             && let Some(attribute) = own.map(|at| &instance.layout.attributes[at])
         {
-            return Ok(Some(effective(name_of(attribute), value, Origin::Occurrence, instance.id)));
+            return Ok(Some(effective(attribute.key(), value, Origin::Occurrence, instance.id)));
         }
         if own.is_none_or(|at| matches!(instance.layout.attributes[at].role, Role::Derived(_)))
             && let Some((name, value)) = self.derive(instance, name)?

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::fit::Fit;
 use super::{Link, does_not_apply};
-use crate::lens::{LayoutKey, name_of, references};
+use crate::lens::{LayoutKey, references};
 use crate::plan::Plan;
 use crate::ties::is_through;
 use crate::{Lens, Planned, Result, Step};
@@ -47,7 +47,7 @@ impl<'a> Lens<'a> {
             links.retain(|it| Some(it.by) != holder || it.binding != fit.binding);
             self.unlink(&mut plan, &mut departures, occurrence, &links);
             if let Some(holder) = holder {
-                plan.set(holder, &name_of(&fit.layout.attributes[fit.definition]), type_id.into());
+                plan.set(holder, &fit.layout.attributes[fit.definition].key(), type_id.into());
             } else {
                 let key = (fit.binding, fit.layout.entity.to_string());
                 arrivals.entry(key).or_insert((fit, Vec::new())).1.push(occurrence);
@@ -102,7 +102,7 @@ impl<'a> Lens<'a> {
     ) {
         for link in links {
             if let Some(attribute) = self.bindings[link.binding].direct_link(&occurrence.layout) {
-                plan.set(occurrence.id, &name_of(attribute), Planned::Value(Value::Unset));
+                plan.set(occurrence.id, &attribute.key(), Planned::Value(Value::Unset));
             } else {
                 departures.entry((link.by, link.binding)).or_default().insert(occurrence.id);
             }
@@ -123,7 +123,7 @@ impl<'a> Lens<'a> {
             if self.existing(staying)?.is_empty() {
                 plan.delete(id);
             } else {
-                plan.write(id, &name_of(attribute), Operation::Remove, Planned::all(gone));
+                plan.write(id, &attribute.key(), Operation::Remove, Planned::all(gone));
             }
         }
         Ok(())
@@ -150,13 +150,13 @@ impl<'a> Lens<'a> {
                 && let Value::Aggregate(members) = &*self.view.value(by, near)?
                 && reach.capacity.is_some_and(|it| members.len() + arriving.len() <= it)
             {
-                plan.write(by.id, &name_of(near), Operation::Add, all(arriving));
+                plan.write(by.id, &near.key(), Operation::Add, all(arriving));
                 return Ok(());
             }
         }
         for together in arriving.chunks(reach.capacity.unwrap_or(1)) {
             let held = if reach.capacity.is_some() { all(together) } else { together[0].id.into() };
-            let mut values = vec![(name_of(near), held), (name_of(far), type_id.into())];
+            let mut values = vec![(near.key(), held), (far.key(), type_id.into())];
             values.extend(self.owner_history(&fit.layout, together[0])?);
             plan.create(fit.layout.entity.to_string(), values);
         }

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::domain::{Reach, is_a, layout_of};
 use crate::effective::attribute_named;
 use crate::error::{clipped, refuse};
-use crate::lens::{is_explicit, name_of};
+use crate::lens::is_explicit;
 
 /// A binding whose names have been looked up.
 pub(crate) struct Binding {
@@ -58,9 +58,9 @@ pub fn check_binding(dictionary: &ModelDictionary, binding: &TypesBound) -> Resu
         ),
         None => None,
     };
-    let definition = name_of(&definition.attribute);
+    let definition = definition.attribute.key();
     let link = match occurrences {
-        Some(end) => TypeLink::Relationship { occurrences: name_of(&end.attribute), definition },
+        Some(end) => TypeLink::Relationship { occurrences: end.attribute.key(), definition },
         None => TypeLink::Attribute(definition),
     };
     Ok(TypesBound { schema, entity: entity.name, link: Some(link), code })
@@ -76,7 +76,7 @@ fn check_code(dictionary: &ModelDictionary, definition: &End, code: &str) -> Res
         if !is_explicit(attribute) || !reach.is_empty() || reach.capacity.is_some() {
             refuse!("{} cannot be a code, which is one stored string or number", attribute.label);
         }
-        return Ok(name_of(attribute));
+        return Ok(attribute.key());
     }
     let names = layouts.iter().flat_map(|it| &it.attributes).map(|it| it.label.as_str());
     let (hint, code, domain) =

@@ -145,6 +145,12 @@ pub struct Attribute {
 }
 
 impl Attribute {
+    /// The name under which its value is reported. An added attribute goes by its full name, which
+    /// stays the same whatever else is attached.
+    pub fn key(&self) -> String {
+        if self.is_added { self.full_name() } else { self.label.clone() }
+    }
+
     /// `Entity.Name`, or `Extension.Declaration.Name` for one that an extension declares.
     pub fn full_name(&self) -> String {
         format!("{}.{}", self.owner, self.original_name)

@@ -3,7 +3,6 @@
 use annex_log::{Event, Version};
 use annex_schemas::{InstanceId, Value};
 
-use crate::read::key_of;
 use crate::{CommitInfo, Model, Result};
 
 /// The commit that gave an attribute its value.
@@ -43,7 +42,7 @@ impl Model {
             };
             let (before, after) = (view.instance(id)?, self.world.view(entry, version)?);
             let is_changed = |name: &str| -> Result<bool> {
-                let attribute = layout.attributes.iter().find(|it| key_of(it) == name);
+                let attribute = layout.attributes.iter().find(|it| it.key() == name);
                 let (Some(before), Some(now)) = (&before, after.instance(id)?) else {
                     return Ok(true);
                 };

@@ -7,7 +7,7 @@ use annex_schemas::{
 use annex_snapshot::{Instance, View};
 
 use super::lookup::name_of_slot;
-use super::{Model, find_attribute, find_entity, key_of, name_of_place};
+use super::{Model, find_attribute, find_entity, name_of_place};
 use crate::Result;
 use crate::error::error;
 
@@ -76,7 +76,7 @@ impl Model {
         for attribute in instance.layout.attributes.iter().filter(|it| it.is_added) {
             let value = self.view.value(&instance, attribute)?;
             if !value.is_unset() {
-                data.added.push((key_of(attribute), present(dictionary, attribute, &value)));
+                data.added.push((attribute.key(), present(dictionary, attribute, &value)));
             }
         }
         Ok(data)
@@ -92,7 +92,7 @@ impl Model {
                 Role::CrossModelInverse => self.cross_model_inverse(id)?,
                 Role::Explicit(_) | Role::Derived(_) => continue,
             };
-            inverses.push((key_of(attribute), members));
+            inverses.push((attribute.key(), members));
         }
         Ok(inverses)
     }
@@ -200,9 +200,9 @@ pub(super) fn name_values(
         let Some(slot) = attribute.slot() else { continue };
         let value = present(dictionary, attribute, slot.read(values));
         if !attribute.is_added {
-            data.attributes.push((key_of(attribute), value));
+            data.attributes.push((attribute.key(), value));
         } else if !value.is_unset() {
-            data.added.push((key_of(attribute), value));
+            data.added.push((attribute.key(), value));
         }
     }
     if data.extension.is_some() {

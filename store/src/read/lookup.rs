@@ -9,17 +9,12 @@ use crate::error::{error, excerpt};
 use crate::world::World;
 use crate::{Error, Result};
 
-/// The name under which an attribute's value is reported. An added attribute goes by its full
-/// name, which stays the same whatever else is attached.
-pub(crate) fn key_of(attribute: &Attribute) -> String {
-    if attribute.is_added { attribute.full_name() } else { attribute.label.clone() }
-}
-
 /// The name of the attribute through which an instance refers, or else its position from 1.
 pub(crate) fn name_of_place(referrer: &Referrer<'_>) -> String {
-    referrer
-        .attribute()
-        .map_or_else(|| name_of_slot(referrer.instance.record.entity(), &referrer.slot), key_of)
+    referrer.attribute().map_or_else(
+        || name_of_slot(referrer.instance.record.entity(), &referrer.slot),
+        Attribute::key,
+    )
 }
 
 /// The name of the attribute that the base or an extension keeps in a slot, or else the slot's.
@@ -43,7 +38,7 @@ pub(crate) fn name_of_value(
         .attributes
         .iter()
         .find(is_there)
-        .map_or_else(|| name_of_slot(instance.record.entity(), slot), key_of))
+        .map_or_else(|| name_of_slot(instance.record.entity(), slot), Attribute::key))
 }
 
 /// What a value is called when the dictionary has no attribute for it: `3`, or `PART.3`.

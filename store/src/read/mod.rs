@@ -18,7 +18,7 @@ pub use effective::EffectiveValues;
 pub use history::{Change, CommitInfo, Entry};
 pub use instance::{AttributeInfo, AttributeRole, InstanceData, NamedValue};
 pub use links::{LinkInfo, LinkState};
-pub(crate) use lookup::{find_attribute, find_entity, key_of, name_of_place, name_of_value};
+pub(crate) use lookup::{find_attribute, find_entity, name_of_place, name_of_value};
 
 use crate::catalog::ModelEntry;
 use crate::error::fail;

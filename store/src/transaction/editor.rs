@@ -249,7 +249,7 @@ impl<'a> Editor<'a> {
         self.proposal.emit(AttributeWritten {
             extension: attribute.home.clone(),
             id,
-            attribute: crate::read::key_of(attribute),
+            attribute: attribute.key(),
             slot: explicit_slot(attribute)?.clone(),
             operation,
             values: packed::pack(id, operands),
