@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, Write};
 
 use annex_grpc::{Code, Status};
+use annex_log::Panic;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
@@ -21,11 +22,14 @@ pub(crate) enum LogFormat {
 
 /// Sends what the libraries log to standard error: in a server's format, or else plainly.
 pub(crate) fn install(format: Option<LogFormat>) {
-    // The database panics on some damaged pages. The log catches that, and reports the damage.
     let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|it| it.file().contains("redb-")) {
-            report(panic);
+    std::panic::set_hook(Box::new(move |panic| match Panic::judge() {
+        Panic::Unrelated => report(panic),
+        Panic::Contained => {}
+        // The log is as after a crash, which loses nothing.
+        Panic::Fatal(damage) => {
+            error(&damage.to_string());
+            std::process::exit(1)
         }
     }));
     let builder = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);

@@ -1,8 +1,8 @@
 //! The redb file and its tables, kept usable through failed writes and damaged pages.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
 use redb::{
@@ -11,6 +11,7 @@ use redb::{
 };
 
 use crate::read::Tables;
+use crate::trust::{Seal, guarded};
 use crate::{LogError, LogReader};
 
 /// Position to row.
@@ -29,10 +30,6 @@ pub(crate) const STAGED: TableDefinition<[u8; 32], ()> = TableDefinition::new("s
 /// Snapshots serve the reads, so the log needs only its upper levels and recent rows in memory.
 const CACHE_BYTES: usize = 16 << 20;
 
-/// Writing on top of a damaged page can spread the damage. So a writer first
-/// checks every page; but one that shares the log is a short command, and cannot afford more.
-const ALWAYS_CHECKED_BYTES: u64 = 8 << 20;
-
 /// How a process shares the log with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
@@ -49,14 +46,8 @@ pub(crate) enum Handle {
     ReadOnly(redb::ReadOnlyDatabase),
 }
 
-/// Runs `act`, and reports a panic as damage: redb trusts the pages that it reads.
-pub(crate) fn guarded<T>(act: impl FnOnce() -> Result<T, LogError>) -> Result<T, LogError> {
-    catch_unwind(AssertUnwindSafe(act))
-        .unwrap_or_else(|_| Err(LogError::DamagedFile("a page makes no sense".into())))
-}
-
-/// A write transaction that lends one table at a time. If redb panics on a damaged page while it
-/// opens a table, closing any other panics again, and that would abort the process.
+/// A write transaction that lends one table at a time. A panic while redb opens a table poisons a
+/// lock that closing any other table takes, and a second panic cannot be caught.
 pub(crate) struct Writing(WriteTransaction);
 
 impl Writing {
@@ -102,16 +93,12 @@ impl Opening {
         Ok(Tables::new(transaction, self.number))
     }
 
-    fn close(&mut self) {
-        // Closing only saves the next opening a repair, so nothing is lost if it fails.
-        let handle = self.handle.take();
-        let _ = catch_unwind(AssertUnwindSafe(|| drop(handle)));
-    }
-}
-
-impl Drop for Opening {
-    fn drop(&mut self) {
-        self.close();
+    /// Closing only saves the next opening a repair, so nothing is lost if it fails.
+    fn close(&mut self) -> Result<(), LogError> {
+        guarded(|| {
+            drop(self.handle.take());
+            Ok(())
+        })
     }
 }
 
@@ -121,6 +108,17 @@ pub(crate) struct Database {
     opening: RwLock<Opening>,
     /// Held from the start of a write until the file is usable again, and taken before `opening`.
     writing: Mutex<()>,
+    /// Set once a writer has opened the file and found nothing wrong.
+    seal: OnceLock<Seal>,
+    /// Whether any read or write has come upon damage.
+    is_damaged: AtomicBool,
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        let is_sound = self.opening.get_mut().close().is_ok() && !*self.is_damaged.get_mut();
+        self.seal.get().inspect(|seal| seal.renew(is_sound));
+    }
 }
 
 impl Database {
@@ -128,12 +126,24 @@ impl Database {
         open: impl Fn() -> Result<Handle, LogError> + Send + Sync + 'static,
     ) -> Result<Self, LogError> {
         let opening = RwLock::new(Opening { number: 0, handle: Some(guarded(&open)?) });
-        Ok(Self { open: Box::new(open), opening, writing: Mutex::new(()) })
+        let (writing, seal, is_damaged) = Default::default();
+        Ok(Self { open: Box::new(open), opening, writing, seal, is_damaged })
+    }
+
+    /// As [`guarded`], and remembers any damage.
+    pub(crate) fn guarded<T>(
+        &self,
+        act: impl FnOnce() -> Result<T, LogError>,
+    ) -> Result<T, LogError> {
+        guarded(act).inspect_err(|error| {
+            let is_damage = matches!(error, LogError::DamagedFile(_) | LogError::DamagedCommit(_));
+            self.is_damaged.fetch_or(is_damage, Ordering::Relaxed);
+        })
     }
 
     fn reopen(&self) -> Result<(), LogError> {
         let mut opening = self.opening.write();
-        opening.close();
+        let _ = opening.close();
         opening.number += 1;
         opening.handle = Some(guarded(&self.open)?);
         Ok(())
@@ -164,9 +174,8 @@ pub struct Log {
 impl Log {
     /// Opens the log at `path`. A writer creates it if it is missing, and repairs it if need be.
     pub fn open(path: &Path, access: Access) -> Result<Self, LogError> {
-        let path = path.to_owned();
-        Self::opened_by(access, move |access| {
-            let is_small = || path.metadata().is_ok_and(|it| it.len() <= ALWAYS_CHECKED_BYTES);
+        let (seal, path) = (Seal::of(path), path.to_owned());
+        let log = Self::opened_by(access, move |access| {
             let mut builder = redb::Builder::new();
             builder.set_cache_size(CACHE_BYTES).set_concurrency_mode(match access {
                 Access::Exclusive => ConcurrencyMode::ExclusiveWriter,
@@ -175,9 +184,16 @@ impl Log {
             if access == Access::Read {
                 return Ok(Handle::ReadOnly(builder.open_read_only(&path)?));
             }
-            builder.set_check_integrity_on_open(access == Access::Exclusive || is_small());
+            // Writing on top of a damaged page can spread the damage.
+            builder.set_check_integrity_on_open(
+                access == Access::Exclusive || !Seal::of(&path).is_whole(),
+            );
             Ok(Handle::Writable(builder.create(&path)?))
-        })
+        })?;
+        if access != Access::Read {
+            log.database.seal.get_or_init(|| seal);
+        }
+        Ok(log)
     }
 
     /// An empty log that is kept nowhere.
@@ -232,7 +248,7 @@ impl Log {
         if database.opening.read().handle.is_none() {
             database.reopen()?;
         }
-        let outcome = guarded(|| {
+        let outcome = database.guarded(|| {
             let mut transaction = match database.opening.read().handle()? {
                 Handle::Writable(database) => Writing(database.begin_write()?),
                 Handle::ReadOnly(_) => return Err(LogError::ReadOnly),

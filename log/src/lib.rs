@@ -19,6 +19,7 @@ mod read;
 pub mod simulation;
 #[cfg(test)]
 mod tests;
+mod trust;
 mod verify;
 
 pub use append::Batch;
@@ -31,3 +32,4 @@ pub use event::Event;
 pub use ids::{Hash, ModelId, ModelVersion, Position, Version};
 pub use queue::{QueueError, Sequencer, WriterQueue};
 pub use read::LogReader;
+pub use trust::Panic;

@@ -9,7 +9,7 @@ use redb::{
 };
 
 use crate::commit::is_small;
-use crate::database::{BLOBS, CATALOGUE, COMMITS, Database, REQUESTS, VERSIONS, guarded};
+use crate::database::{BLOBS, CATALOGUE, COMMITS, Database, REQUESTS, VERSIONS};
 use crate::{Blob, BlobRef, Commit, LogError, ModelId, ModelVersion, Position, Version};
 
 /// A server lists the versions of small commits this many at a time, which spares most of its
@@ -96,7 +96,7 @@ impl LogReader {
         &self,
         read: impl Fn(&Tables) -> Result<T, LogError>,
     ) -> Result<T, LogError> {
-        let attempt = || guarded(|| read(&self.tables.borrow()));
+        let attempt = || self.database.guarded(|| read(&self.tables.borrow()));
         let outcome = attempt();
         if !matches!(outcome, Err(LogError::Io(_))) {
             return outcome;

@@ -187,9 +187,8 @@ fn jobs_that_queue_up_share_a_sync_and_form_one_chain() {
     assert_eq!(reader.last_version(ModelId(1)).unwrap(), Some(Version(50)));
 }
 
-/// So it is for a command on a large log, and for a server whose disk fails under it.
 #[test]
-fn writing_on_damaged_pages_that_were_never_checked_fails_or_succeeds_but_never_aborts() {
+fn damage_to_the_list_of_tables_is_contained_even_if_no_page_was_checked() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("log");
     let append = |versions: std::ops::Range<u64>| {

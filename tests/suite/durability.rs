@@ -135,3 +135,54 @@ fn local_commands_that_run_at_once_take_turns() {
     });
     assert_eq!(annex.ok("list house IfcWall --count"), "10\n");
 }
+
+#[test]
+fn damage_to_a_large_log_is_an_error_whether_or_not_the_file_looks_changed() {
+    let annex = Annex::local().with_house();
+    let noise: String = std::iter::repeat_with(fastrand::alphanumeric).take(12 << 20).collect();
+    annex.write(
+        "noise.ifc",
+        crate::harness::step_file("IFC4", &format!("#1=IFCMATERIAL('{noise}',$,$);")),
+    );
+    annex.ok("import noise.ifc");
+    annex.ok("set house 20 Name=Before");
+    let (log, seal) = (annex.path("store/log.redb"), annex.path("store/log.seal"));
+    let (sound, imprint) = (std::fs::read(&log).unwrap(), std::fs::read(&seal).unwrap());
+    let modified = log.metadata().unwrap().modified().unwrap();
+    let write_on = |damaged: &[u8], looks_changed: bool| {
+        std::fs::write(&log, damaged).unwrap();
+        std::fs::write(&seal, &imprint).unwrap();
+        if !looks_changed {
+            std::fs::File::options()
+                .write(true)
+                .open(&log)
+                .unwrap()
+                .set_modified(modified)
+                .unwrap();
+        }
+        let output = annex.run("set house 20 Name=After");
+        let error = String::from_utf8(output.stderr).unwrap();
+        let is_reported =
+            output.status.code() == Some(1) && error.starts_with("error: the log is damaged");
+        assert!(is_reported || output.status.success(), "{}: {error}", output.status);
+        error
+    };
+
+    let mut in_the_noise = sound.clone();
+    let at = sound.chunks(4096).rposition(|page| !page.windows(3).any(|it| it == [0; 3])).unwrap();
+    in_the_noise[at * 4096] ^= 1;
+    assert!(write_on(&in_the_noise, true).contains("at commit 3"));
+    assert_eq!(write_on(&in_the_noise, false), "", "the check is skipped");
+    annex.fails("verify", &["at commit 3"]);
+
+    // Among the leaves with a few rows are redb's own lists of free pages.
+    let is_short_leaf =
+        |page: &[u8]| matches!(page, [1, 0, 1..=8, 0, ..]) && page[4000..] == [0; 96];
+    let leaves = sound.chunks(4096).enumerate().filter(|it| is_short_leaf(it.1));
+    let reported = leaves.filter(|(number, _)| {
+        let mut damaged = sound.clone();
+        damaged[number * 4096 + 6] ^= 1;
+        !write_on(&damaged, false).is_empty()
+    });
+    assert!(reported.count() > 0);
+}
