@@ -1,4 +1,5 @@
 import pickle
+from decimal import Decimal
 
 import pytest
 from servers import HOUSE
@@ -108,3 +109,16 @@ def test_detached_data_comes_back(house):
     assert not hasattr(house.get(20), "AssetTag")
     house.attach("Facility", restore=True)
     assert house.get(20).AssetTag == "W-17"
+
+
+def test_a_price_may_be_a_decimal_and_an_id_may_have_its_hash(house):
+    with house.transaction() as tx:
+        tx.set("#20", ReplacementCost=Decimal("12.5"))
+    assert house.get("#20").ReplacementCost == 12.5
+
+
+def test_a_dry_run_gives_no_ids(house):
+    with house.transaction(dry_run=True) as tx:
+        wall = tx.create("IfcWall")
+    with pytest.raises(RuntimeError, match="dry run"):
+        _ = wall.id

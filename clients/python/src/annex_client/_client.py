@@ -128,7 +128,9 @@ class Client:
         )
         try:
             return upload(self._connection, path, settings)
-        except Aborted:
+        except Aborted as error:
+            if "the schema" in error.message:
+                raise
             raise AlreadyExists(
                 f"cannot import {path}: {model or 'a model of its name'} exists already; "
                 "use that model's check_in, or give another name with `model`"

@@ -1,5 +1,6 @@
 """Instances, and the one version of a model that they and their values are read from."""
 
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NoReturn
@@ -274,7 +275,8 @@ def describe(connection: Connection, model: str, version: int = 0) -> v1.Model:
 
 def instance_key(key: int | str) -> v1.InstanceKey:
     if isinstance(key, str):
-        return v1.InstanceKey(global_id=key)
+        is_id = re.fullmatch(r"#[0-9]{1,19}", key)
+        return v1.InstanceKey(id=int(key[1:])) if is_id else v1.InstanceKey(global_id=key)
     if isinstance(key, bool) or not hasattr(key, "__index__"):
         raise TypeError(f"an instance is named by its id or its GlobalId, not by {key!r}")
     return v1.InstanceKey(id=int(key))

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from decimal import Decimal
 from typing import Any, Self, TypeAlias
 
 from . import v1
@@ -26,7 +27,10 @@ class NewInstance:
     @property
     def id(self) -> int:
         """The id that it was given, once the transaction is committed."""
-        return self._transaction._reply().created_ids[self._index]
+        created = self._transaction._reply().created_ids
+        if not created:
+            raise RuntimeError("a dry run creates nothing, so the instance has no id")
+        return created[self._index]
 
     @property
     def _label(self) -> str:
@@ -219,7 +223,7 @@ def _encode_simple(value: Any) -> v1.Value:
             return v1.Value(integer=value)
         case int():
             return v1.Value(numeral=str(value))
-        case numbers.Real():
+        case numbers.Real() | Decimal():
             return v1.Value(real=float(value))
         case Enumeration():
             return v1.Value(enumeration=value)
