@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use annex_grpc::{Client, OpenMode, v1};
+use annex_grpc::{Client, InstanceRef, OpenMode, v1};
 use anyhow::Result;
+use clap::error::{ContextKind, ContextValue};
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
 
@@ -22,7 +23,7 @@ ID is 12, '#12' or a GlobalId.
 Example:
   annex import house.ifc
   annex list house IfcWall
-  annex set house 262 Name='North wall'
+  annex set house 20 Name='North wall'
   annex export house -o edited.ifc"
 )]
 struct Arguments {
@@ -74,9 +75,23 @@ pub(crate) fn grammar() -> clap::Command {
     Arguments::command()
 }
 
+/// Arguments in the wrong place are best mended by seeing them in the right one.
+fn with_example(mut error: clap::Error) -> clap::Error {
+    let (grammar, words) = (grammar(), std::env::args_os());
+    let command =
+        words.fold(&grammar, |command, word| command.find_subcommand(word).unwrap_or(command));
+    if let Some(ContextValue::StyledStr(usage)) = error.get(ContextKind::Usage)
+        && let Some(example) = command.get_after_help()
+    {
+        let usage = format!("{}\n\n{example}", usage.ansi());
+        error.insert(ContextKind::Usage, ContextValue::StyledStr(usage.into()));
+    }
+    error
+}
+
 /// Reads the command line, and exits with status 2 if it is wrong.
 pub(crate) fn parse() -> (Command, Invocation) {
-    let matches = grammar().get_matches();
+    let matches = grammar().try_get_matches().unwrap_or_else(|error| with_example(error).exit());
     let Arguments { command, mut invocation } =
         Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit());
     let is_typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
@@ -110,6 +125,7 @@ impl Invocation {
 
     /// A client for a command that writes.
     pub(crate) async fn writer(&self) -> Result<Client> {
+        crate::signals::note_write();
         self.client(OpenMode::Write).await
     }
 
@@ -196,14 +212,7 @@ pub(crate) fn package_parts(only: Option<Only>) -> i32 {
 
 /// Reads `12`, `#12`, `@label` or a GlobalId.
 pub(crate) fn instance_key(text: &str) -> v1::InstanceKey {
-    use v1::instance_key::Key;
-    let text = text.trim();
-    let bare = text.strip_prefix('#').unwrap_or(text);
-    // Twenty-two digits are a GlobalId, even if they begin with zeros.
-    let id = bare.parse().ok().filter(|_| bare.len() <= 20);
-    let label = || text.strip_prefix('@').map(|it| Key::Label(it.to_owned()));
-    let key = id.map(Key::Id).or_else(label).unwrap_or_else(|| Key::GlobalId(bare.to_owned()));
-    v1::InstanceKey { key: Some(key) }
+    InstanceRef::parse(text).into()
 }
 
 /// Reads `A=V`, `A+=V` or `A-=V`. The server reads `V` by the attribute's declared type.

@@ -25,6 +25,9 @@ pub(crate) fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>)> {
         return Ok((Box::new(io::stdin()), None));
     }
     let cannot = || format!("cannot read {}", path.display());
+    if path.try_exists().is_ok_and(|it| !it) {
+        bail!("{}: there is no such file; check its name and folder", cannot());
+    }
     let file = File::open(path).with_context(cannot)?;
     let metadata = file.metadata().with_context(cannot)?;
     if metadata.is_dir() {
@@ -48,6 +51,25 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
     read_up_to(path, MAX_REQUEST_BYTES - (1 << 20))
 }
 
+/// Refuses the slips that have a better answer than the system's, or that would destroy a store.
+fn check_may_be_written(path: &Path) -> Result<()> {
+    let whole = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let is_in_store = |it: &Path| {
+        let is_own = |name| ["log.redb", "format", "snapshots"].iter().any(|it| name == *it);
+        it.file_name().is_some_and(is_own) && it.with_file_name("log.redb").exists()
+    };
+    let reason = if whole.ancestors().any(is_in_store) {
+        "that is part of a store; name another file"
+    } else if whole.is_dir() {
+        "that is a folder; name a file in it"
+    } else if whole.parent().is_some_and(|it| !it.exists()) {
+        "its folder does not exist; create that first"
+    } else {
+        return Ok(());
+    };
+    bail!("cannot write {}: {reason}", path.display())
+}
+
 /// A file being written. An existing one is replaced only when the new one is whole.
 pub(crate) enum Destination {
     Replacing(NamedTempFile, PathBuf),
@@ -57,6 +79,7 @@ pub(crate) enum Destination {
 
 impl Destination {
     pub(crate) fn create(path: &Path) -> Result<Self> {
+        check_may_be_written(path)?;
         let create = || {
             let existing = fs::metadata(path).ok();
             if existing.as_ref().is_some_and(|it| !it.is_file()) {
@@ -65,12 +88,11 @@ impl Destination {
             // Through a symbolic link, it is the target that is replaced.
             let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
             let folder = path.parent().unwrap_or(&path);
-            fs::metadata(folder)?;
             let file = tempfile::Builder::new()
                 .prefix(".annex-")
                 .make_in(folder, |it| File::create_new(it))?;
             existing.map(|it| file.as_file().set_permissions(it.permissions())).transpose()?;
-            crate::signals::remove_if_stopped(file.path().to_owned())?;
+            crate::signals::tidy_when_stopped(Some(file.path()))?;
             Ok(Self::Replacing(file, path))
         };
         create().with_context(|| format!("cannot write {}", path.display()))

@@ -1,10 +1,9 @@
 //! Signs that work goes on: on standard error if that is a terminal, and nowhere else.
 
-use std::io::{self, IsTerminal};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
 
 /// A command that answers sooner shows nothing.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -12,6 +11,8 @@ const TICK: Duration = Duration::from_millis(100);
 
 /// There from the start of a command until it first has something to show.
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+static BAR: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
 
 fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
     let style =
@@ -21,9 +22,6 @@ fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
 
 /// Shows a spinner if the command stays silent for long.
 pub(crate) fn begin_wait() {
-    if !io::stderr().is_terminal() {
-        return;
-    }
     let spinner = || SPINNER.lock().unwrap_or_else(PoisonError::into_inner);
     *spinner() = Some(styled(ProgressBar::no_length(), "{spinner} Working, {elapsed}"));
     std::thread::spawn(move || {
@@ -39,6 +37,16 @@ pub(crate) fn end_wait() {
     }
 }
 
+/// Takes away whatever is shown.
+pub(crate) fn end() {
+    end_wait();
+    BAR.lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .as_ref()
+        .and_then(WeakProgressBar::upgrade)
+        .inspect(ProgressBar::finish_and_clear);
+}
+
 /// Shows the bytes that have passed.
 pub(crate) fn bytes(verb: &'static str, total: Option<u64>) -> ProgressBar {
     end_wait();
@@ -48,8 +56,10 @@ pub(crate) fn bytes(verb: &'static str, total: Option<u64>) -> ProgressBar {
         }
         None => styled(ProgressBar::no_length(), "{spinner} {msg} {bytes}"),
     };
+    bar.set_message(verb);
     if !bar.is_hidden() {
         bar.enable_steady_tick(TICK);
     }
-    bar.with_message(verb)
+    *BAR.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.downgrade());
+    bar
 }

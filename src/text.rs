@@ -39,6 +39,16 @@ pub(crate) fn shorten(text: &str, width: usize) -> String {
     fitting.chain(['…']).collect()
 }
 
+/// As [`shorten`], but it is the middle that goes.
+pub(crate) fn shorten_within(text: &str, width: usize) -> String {
+    if text.width() <= width {
+        return text.to_owned();
+    }
+    let backwards = |text: &str| text.chars().rev().collect::<String>();
+    let (start, end) = (shorten(text, width / 2), shorten(&backwards(text), width + 1 - width / 2));
+    start + &backwards(end.strip_suffix('…').unwrap_or(&end))
+}
+
 /// `text` in lines of at most `width` columns, as far as its words allow.
 pub(crate) fn wrapped(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();

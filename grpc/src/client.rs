@@ -86,6 +86,10 @@ impl Client {
             let cause = root_cause(&error);
             let hint = if cause.contains("CaUsedAsEndEntity") {
                 "the server's own certificate must be made with basicConstraints=CA:FALSE"
+            } else if cause.contains("InvalidContentType") {
+                "that server does not use TLS, so write http://"
+            } else if cause.contains("Too many open files") {
+                "open fewer connections, or raise `ulimit -n`"
             } else if cause.contains("certificate") {
                 "name the one to trust with --ca"
             } else {

@@ -13,10 +13,12 @@ mod server;
 mod service;
 mod status;
 
-pub use annex_store::{Error as StoreError, ErrorKind as StoreErrorKind, OpenMode, Store};
+pub use annex_store::{
+    Error as StoreError, ErrorKind as StoreErrorKind, InstanceRef, OpenMode, Store,
+};
 pub use client::{Client, ConnectError};
 pub use server::{ServeError, ServeOptions, Server};
-pub use status::violations;
+pub use status::{is_busy, violations};
 pub use tonic::{Code, Response, Status};
 
 /// The messages and services of the package `annex.v1`.

@@ -84,3 +84,8 @@ pub fn violations(status: &Status) -> Vec<(String, String)> {
     let faults = status.get_details_bad_request().map(|it| it.field_violations).unwrap_or_default();
     faults.into_iter().map(|it| (it.field, it.description)).collect()
 }
+
+/// Whether the server refused a call only because it has too much to do just now.
+pub fn is_busy(status: &Status) -> bool {
+    status.get_details_retry_info().is_some()
+}

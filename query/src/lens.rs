@@ -145,10 +145,6 @@ pub(crate) fn references(value: &Value) -> Vec<InstanceId> {
     ids
 }
 
-pub(crate) fn aggregate_of(ids: impl IntoIterator<Item = InstanceId>) -> Value {
-    Value::Aggregate(ids.into_iter().map(Value::Reference).collect())
-}
-
 /// `#12 (IfcWall)`, for messages.
 pub(crate) fn mention(instance: &Instance<'_>) -> String {
     format!("{} ({})", instance.id, instance.layout.entity.name)

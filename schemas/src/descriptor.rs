@@ -324,3 +324,15 @@ impl Domain {
         self.levels().last().unwrap_or(self)
     }
 }
+
+impl AggregateKind {
+    /// How many members an aggregate with these bounds may have.
+    pub fn sizes(self, lower: Option<i64>, upper: Option<i64>) -> std::ops::RangeInclusive<i128> {
+        let (lower, upper) = (lower.map(i128::from), upper.map(i128::from));
+        match (self, lower.zip(upper)) {
+            (Self::Array, Some((lower, upper))) => upper - lower + 1..=upper - lower + 1,
+            (Self::Array, None) => 0..=i128::MAX,
+            _ => lower.unwrap_or(0)..=upper.unwrap_or(i128::MAX),
+        }
+    }
+}

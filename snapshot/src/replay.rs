@@ -54,7 +54,16 @@ impl Snapshots {
     }
 
     /// A version of a model, after writing every layer that is due up to it.
+    ///
+    /// That takes rayon's global pool, so no task in that pool may ask for a version.
     pub fn catch_up(&self, lineage: &Lineage, version: Version) -> Result<View> {
+        // A thread of a pool takes on other tasks while it waits, and one may want this very lock.
+        if rayon::current_thread_index().is_some() {
+            return std::thread::scope(|scope| {
+                scope.spawn(|| self.catch_up(lineage, version)).join()
+            })
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        }
         let lock = self.building.lock().entry(lineage.owner(version).model).or_default().clone();
         let _building = lock.lock();
         self.repairing(|| {

@@ -50,7 +50,7 @@ impl Token {
                 diagnostics::note("the token is shown only this once");
                 if !admin {
                     diagnostics::note(&format!(
-                        "it has no rights yet; see `annex grant {name} read --model MODEL`"
+                        "it has no rights yet; see `annex grant {name} read --model MODEL`. If it is the first, a server now needs a token for everything, and only --data can make one with --admin"
                     ));
                 }
                 output.result(&json!({"name": name, "token": token}), &token)?;

@@ -16,10 +16,10 @@ empty cell changes nothing, and $ unsets.
 
 In JSON Lines, each line is one write. Values are as `annex get --json` prints them:
   {"op": "new", "entity": "IfcWall", "label": "wall", "attributes": {"Name": "Garden wall"}}
-  {"op": "set", "id": 262, "attributes": {"Name": "North wall", "AssetTag": null}}
-  {"op": "add", "id": 68, "attributes": {"RelatedElements": [{"ref": "@wall"}]}}
-  {"op": "remove", "id": 68, "attributes": {"RelatedElements": [{"ref": 262}]}}
-  {"op": "delete", "id": 262, "unlink": true}
+  {"op": "set", "id": 20, "attributes": {"Name": "North wall", "AssetTag": null}}
+  {"op": "add", "id": 12, "attributes": {"RelatedElements": [{"ref": "@wall"}]}}
+  {"op": "remove", "id": 68, "attributes": {"RelatedElements": [{"ref": 20}]}}
+  {"op": "delete", "id": 20, "unlink": true}
 
 Examples:
   annex apply house assets.csv --dry-run

@@ -8,7 +8,7 @@ use crate::{json, text};
 
 /// Show who last changed each attribute of an instance, when and why
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex blame house 262")]
+#[command(after_help = "Example:\n  annex blame house 20")]
 pub(crate) struct Blame {
     /// The model, at any version
     model: String,

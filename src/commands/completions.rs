@@ -8,8 +8,8 @@ use crate::output::Output;
 /// Print a script that makes a shell complete annex's commands and options
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  annex completions bash > ~/.local/share/bash-completion/completions/annex
-  annex completions fish > ~/.config/fish/completions/annex.fish")]
+  source <(annex completions bash)
+  annex completions fish | source")]
 pub(crate) struct Completions {
     /// The shell
     shell: Shell,

@@ -1,8 +1,8 @@
-use std::io::Write;
+use std::io::{IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use annex_grpc::{Store, v1};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use crate::arguments::{Invocation, wrong_usage};
@@ -12,7 +12,9 @@ use crate::{diagnostics, text};
 
 /// Check the log's hash chain, and that the snapshots equal a replay
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex verify --head \"$(cat noted-last-year.txt)\"")]
+#[command(
+    after_help = "Examples:\n  annex verify\n  annex verify --head HASH_THAT_IT_PRINTED_LAST_YEAR"
+)]
 pub(crate) struct Verify {
     /// Also prove that history up to this head hash, noted earlier, was not rewritten
     #[arg(long, value_name = "HASH")]
@@ -61,6 +63,7 @@ impl Backup {
         {
             wrong_usage("this would replace the backup that it builds on; name another file");
         }
+        check_replaces_only_a_backup(&self.file)?;
         let request = v1::BackupRequest {
             since: self.since.as_deref().map(head_of).transpose()?.unwrap_or_default(),
         };
@@ -89,6 +92,22 @@ impl Backup {
             format!("Backed up {}. The head is {head}", text::counted(commits, "commit"));
         Ok(output.result(&json!({"commits": commits, "head": head}), &sentence)?)
     }
+}
+
+fn check_replaces_only_a_backup(file: &Path) -> Result<()> {
+    const START: &[u8] = b"Annex backup";
+    let mut start = Vec::new();
+    if files::is_standard(file) {
+        ensure!(!std::io::stdout().is_terminal(), "a backup is binary; name a file, or use a pipe");
+    } else if file.is_file() {
+        files::open(file)?.0.take(START.len() as u64).read_to_end(&mut start)?;
+    }
+    ensure!(
+        START.starts_with(&start),
+        "{} exists and is no backup; name a new file to back the store up to",
+        file.display()
+    );
+    Ok(())
 }
 
 fn head_of(earlier: &Path) -> Result<String> {

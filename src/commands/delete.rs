@@ -9,7 +9,7 @@ use crate::text::counted;
 
 /// Delete instances that nothing else refers to
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex delete house 262 --unlink")]
+#[command(after_help = "Example:\n  annex delete house 20 --unlink")]
 pub(crate) struct Delete {
     /// The model
     model: String,

@@ -14,7 +14,7 @@ use crate::{json, text};
 /// Show an instance, or one of its attributes
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  annex get house@2 262 --inverse\n  annex get house 262 Pset_WallCommon.FireRating --effective"
+    after_help = "Examples:\n  annex get house@2 20 --inverse\n  annex get house 20 Pset_WallCommon.FireRating --effective"
 )]
 pub(crate) struct Get {
     /// The model, at any version

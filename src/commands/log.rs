@@ -9,7 +9,7 @@ use crate::{json, text};
 /// Show the commits of a model, oldest first
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  annex log house\n  annex log house 262\n  annex log house@9 --after 4 --events"
+    after_help = "Examples:\n  annex log house\n  annex log house 20\n  annex log house@9 --after 4 --events"
 )]
 pub(crate) struct Log {
     /// The model, up to any version

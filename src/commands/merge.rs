@@ -13,7 +13,7 @@ use crate::{json, text};
 
 Examples:
   annex merge house-option house
-  annex merge house-option house --take 262.Name=theirs --ours")]
+  annex merge house-option house --take 20.Name=theirs --ours")]
 pub(crate) struct Merge {
     /// The model to merge from, at any version: "theirs"
     from: String,

@@ -26,7 +26,7 @@ mod set;
 mod types;
 mod watch;
 
-use std::io::Write;
+use std::io::IsTerminal;
 
 use anyhow::Result;
 
@@ -89,11 +89,8 @@ impl Command {
     /// How many threads run its calls.
     pub(crate) fn async_threads(&self) -> usize {
         match self {
-            // The other cores are for the writer, the snapshots and the calls that block.
-            Self::Serve(_) => {
-                std::thread::available_parallelism().map_or(1, |it| it.get().div_ceil(2))
-            }
-            Self::Bench(_) => annex_load::threads(),
+            // Half of the cores: the others are for the writer, snapshots and calls that block.
+            Self::Serve(_) | Self::Bench(_) => annex_load::threads(),
             // It fetches what comes next while the main thread prints.
             _ => 1,
         }
@@ -105,8 +102,12 @@ impl Command {
     }
 
     pub(crate) async fn run(self, invocation: &Invocation) -> Result<()> {
-        if !matches!(self, Self::Serve(_) | Self::Watch(_)) {
+        if std::io::stderr().is_terminal() && !matches!(self, Self::Serve(_) | Self::Watch(_)) {
             crate::progress::begin_wait();
+            // That command has a scratch model to remove first.
+            if !matches!(self, Self::Bench(_)) {
+                crate::signals::tidy_when_stopped(None)?;
+            }
         }
         let output = &mut Output::new(invocation);
         match self {
@@ -146,6 +147,6 @@ impl Command {
             Self::Completions(it) => it.run(output),
             Self::Links(it) => it.run(invocation, output).await,
         }?;
-        Ok(output.flush()?)
+        Ok(output.finish()?)
     }
 }

@@ -8,7 +8,8 @@ use crate::output::{Output, Table};
 /// List orphaned extension data, or move it to the instance that took its place
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("fate").args(["to", "discard"])))]
-#[command(after_help = "Examples:\n  annex rebind house\n  annex rebind house 262 731")]
+#[command(override_usage = "annex rebind [OPTIONS] <MODEL> [<FROM> <TO|--discard>]")]
+#[command(after_help = "Examples:\n  annex rebind house\n  annex rebind house 23 731")]
 pub(crate) struct Rebind {
     /// The model
     model: String,

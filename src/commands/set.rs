@@ -12,7 +12,7 @@ use crate::output::Output;
 
 const VALUES: &str = "\
 A value is read by the attribute's type: Name='North wall', Height=2.5, IsInsulated=true,
-PredefinedType=SHEAR, Owner=#12, Serves=hvac#67 (another model), Tag=$ (unset), Manual=@pump.pdf
+PredefinedType=SHEAR, Owner=#12, Serves=hvac#30 (another model), Tag=$ (unset), Manual=@pump.pdf
 (a file). Aggregates, typed values and strings may be written as in a STEP file: (#1,#2),
 IFCLABEL('EI60'), '$'.";
 
@@ -51,8 +51,8 @@ impl New {
 #[command(after_help = format!("{VALUES}
 
 Examples:
-  annex set house 262 AssetTag=W-17 ServedBy+=hvac#67 -m 'Tag the wall'
-  annex set house --where 'IfcWall, Name=/outer/' Pset_WallCommon.FireRating=EI60"))]
+  annex set house 20 AssetTag=W-17 ServedBy+=hvac#67 -m 'Tag the wall'
+  annex set house --where 'IfcWall, Name=/North.*/' Pset_WallCommon.FireRating=EI60"))]
 pub(crate) struct Set {
     /// The model
     model: String,

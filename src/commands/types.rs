@@ -54,7 +54,7 @@ pub(crate) enum Types {
     },
     Bind(Bind),
     /// Take a binding back
-    #[command(after_help = "Example:\n  annex types unbind Catalog Window")]
+    #[command(after_help = "Example:\n  annex types unbind Catalog ElementIsOfType")]
     Unbind {
         /// The EXPRESS or extension schema
         schema: String,
@@ -75,8 +75,8 @@ pub(crate) enum Types {
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("link").required(true).args(["attribute", "occurrences"])))]
 #[command(after_help = "Examples:
-  annex types bind Plant Valve --attribute Model --code PartNumber
-  annex types bind Plant IsOfModel --occurrences Items --type Model --code PartNumber")]
+  annex types bind Catalog ElementIsOfType --occurrences Element --type Definition --code Code
+  annex types bind MySchema Valve --attribute Model --code PartNumber")]
 pub(crate) struct Bind {
     /// The EXPRESS or extension schema
     schema: String,

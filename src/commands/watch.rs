@@ -60,7 +60,7 @@ impl Watch {
 fn is_passing(status: &Status) -> bool {
     let is_transport = matches!(status.code(), Code::Unknown | Code::Cancelled | Code::Internal)
         && status.details().is_empty();
-    is_transport || status.code() == Code::Unavailable
+    is_transport || status.code() == Code::Unavailable || annex_grpc::is_busy(status)
 }
 
 struct Watcher {

@@ -1,19 +1,18 @@
 //! What goes to standard output: lines, tables and JSON.
 
+mod table;
+
 use std::fmt::Display;
-use std::io::{self, BufWriter, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 use annex_grpc::v1;
 use serde_json::{Value as Json, json};
-use unicode_width::UnicodeWidthStr;
 
+pub(crate) use self::table::Table;
 use crate::arguments::Invocation;
 use crate::diagnostics;
 use crate::json::joined;
-use crate::text::{printable, shorten};
-
-/// Tables fit this many columns.
-const TABLE_WIDTH: usize = 100;
+use crate::text::printable;
 
 /// Standard output, which may share a terminal with the spinner.
 struct Screen(Stdout);
@@ -32,14 +31,31 @@ impl Write for Screen {
 pub(crate) struct Output {
     out: BufWriter<Screen>,
     pub(crate) is_json: bool,
+    has_committed: bool,
+    /// Whether a table has had to leave something out.
+    has_cut: bool,
 }
 
 impl Output {
     pub(crate) fn new(invocation: &Invocation) -> Self {
-        Self {
-            out: BufWriter::with_capacity(64 << 10, Screen(io::stdout())),
-            is_json: invocation.json,
+        let out = BufWriter::with_capacity(64 << 10, Screen(io::stdout()));
+        Self { out, is_json: invocation.json, has_committed: false, has_cut: false }
+    }
+
+    /// Writes what is left. Failing to does not undo a commit, so it is then no failure.
+    pub(crate) fn finish(&mut self) -> io::Result<()> {
+        match self.flush() {
+            Err(error) if self.has_committed && error.kind() != io::ErrorKind::BrokenPipe => {
+                diagnostics::warning(&format!(
+                    "the change is committed, but printing so failed: {error}"
+                ));
+            }
+            flushed => flushed?,
         }
+        if self.has_cut && io::stderr().is_terminal() {
+            diagnostics::note("… marks text that was cut to fit; --json gives all of it");
+        }
+        Ok(())
     }
 
     pub(crate) fn line(&mut self, line: impl Display) -> io::Result<()> {
@@ -64,6 +80,7 @@ impl Output {
         more: Json,
     ) -> io::Result<()> {
         let v1::Receipt { model, version, position, notes, tally } = receipt.unwrap_or_default();
+        self.has_committed = position > 0;
         for note in &notes {
             diagnostics::note(note);
         }
@@ -95,76 +112,5 @@ impl Write for Output {
 
     fn flush(&mut self) -> io::Result<()> {
         self.out.flush()
-    }
-}
-
-/// A table whose rows come in batches. Its columns only ever widen.
-pub(crate) struct Table {
-    /// Until it has been printed.
-    heading: Option<Vec<String>>,
-    widths: Vec<usize>,
-}
-
-impl Table {
-    pub(crate) fn new(heading: &[&str]) -> Self {
-        let heading =
-            (!heading.is_empty()).then(|| heading.iter().map(|it| (*it).to_owned()).collect());
-        Self { heading, widths: Vec::new() }
-    }
-
-    /// Prints items as JSON or as rows, whichever is wanted.
-    pub(crate) fn items<T, Rows: IntoIterator<Item = Vec<String>>>(
-        &mut self,
-        output: &mut Output,
-        items: &[T],
-        json: impl Fn(&T) -> Json,
-        rows: impl Fn(&T) -> Rows,
-    ) -> io::Result<()> {
-        if output.is_json {
-            return items.iter().try_for_each(|item| output.json(&json(item)));
-        }
-        self.rows(output, &items.iter().flat_map(rows).collect::<Vec<_>>())
-    }
-
-    /// A row that begins with `start` and whose last cell has any number of lines.
-    pub(crate) fn hanging(
-        mut start: Vec<String>,
-        lines: impl IntoIterator<Item = String>,
-    ) -> Vec<Vec<String>> {
-        let (mut lines, blank) = (lines.into_iter(), vec![String::new(); start.len()]);
-        start.extend(lines.next());
-        std::iter::once(start)
-            .chain(lines.map(|line| [blank.clone(), vec![line]].concat()))
-            .collect()
-    }
-
-    /// Prints rows. The last column gets what room is left, and is cut to fit it.
-    pub(crate) fn rows(&mut self, output: &mut Output, rows: &[Vec<String>]) -> io::Result<()> {
-        let heading = self.heading.take_if(|_| !rows.is_empty());
-        let clean = |row: &Vec<String>| row.iter().map(|it| printable(it)).collect();
-        let rows: Vec<Vec<String>> = heading.iter().chain(rows).map(clean).collect();
-        for row in &rows {
-            self.widths.resize(self.widths.len().max(row.len()), 0);
-            for (width, cell) in self.widths.iter_mut().zip(row) {
-                *width = cell.width().max(*width);
-            }
-        }
-        self.narrow();
-        for row in &rows {
-            let cells = row.iter().zip(&self.widths).map(|(cell, width)| {
-                let cell = shorten(cell, *width);
-                format!("{cell}{}", " ".repeat(width.saturating_sub(cell.width())))
-            });
-            output.line(cells.collect::<Vec<_>>().join("  ").trim_end())?;
-        }
-        Ok(())
-    }
-
-    /// Takes from the widest columns until the table fits.
-    fn narrow(&mut self) {
-        let room = TABLE_WIDTH.saturating_sub(2 * self.widths.len().saturating_sub(1));
-        let fits = |most: &usize| self.widths.iter().map(|it| *it.min(most)).sum::<usize>() <= room;
-        let most = (8..=room).rev().find(fits).unwrap_or(8);
-        self.widths.iter_mut().for_each(|width| *width = most.min(*width));
     }
 }

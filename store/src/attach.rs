@@ -21,7 +21,12 @@ impl Store {
     }
 
     /// Attaches an extension again, with the data that it had when it was last detached.
-    pub fn restore(&self, model: &str, extension: &str, options: &WriteOptions) -> Result<Receipt> {
+    pub fn reattach(
+        &self,
+        model: &str,
+        extension: &str,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
         self.change_extension(model, extension, options, restore)
     }
 
@@ -32,6 +37,11 @@ impl Store {
             let Some(attached) = view.dictionary().extension(extension) else {
                 let hint =
                     did_you_mean(extension, view.attachments().map(|it| &*it.descriptor.name));
+                let hint = if hint.is_empty() {
+                    "; `annex model show` lists those that are".into()
+                } else {
+                    hint
+                };
                 fail!(NotFound, "{model} has no extension {} attached{hint}", excerpt(extension));
             };
             let name = attached.name.clone();

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use crate::Result;
 use crate::catalog::Catalog;
-use crate::world::Shared;
+use crate::shared::Shared;
 
 /// The work that waits for the checkpointer: at most one errand for each model.
 pub(crate) struct Errands {

@@ -92,6 +92,7 @@ impl Error {
     }
 
     /// Notes which part of the request the error is about.
+    #[doc(hidden)]
     pub fn at(self, place: String) -> Self {
         let message = self.message.clone();
         self.with_violation(place, message)
@@ -134,6 +135,7 @@ impl From<io::Error> for Error {
     }
 }
 
+#[doc(hidden)]
 impl From<LogError> for Error {
     fn from(error: LogError) -> Self {
         let kind = match &error {
@@ -147,6 +149,7 @@ impl From<LogError> for Error {
     }
 }
 
+#[doc(hidden)]
 impl From<SnapshotError> for Error {
     fn from(error: SnapshotError) -> Self {
         let message = error.to_string();
@@ -162,18 +165,21 @@ impl From<SnapshotError> for Error {
     }
 }
 
+#[doc(hidden)]
 impl From<Malformed> for Error {
     fn from(error: Malformed) -> Self {
         SnapshotError::from(error).into()
     }
 }
 
+#[doc(hidden)]
 impl From<NameError> for Error {
     fn from(error: NameError) -> Self {
         error!(Invalid, "{error}")
     }
 }
 
+#[doc(hidden)]
 impl From<QueryError> for Error {
     fn from(error: QueryError) -> Self {
         match error {

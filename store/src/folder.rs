@@ -64,6 +64,13 @@ impl Folder {
                 self.path.display()
             );
         }
+        if !self.holds_a_store() && self.path.join(UNFINISHED_RESTORE).exists() {
+            let folder = self.path.display();
+            fail!(
+                Refused,
+                "a restore into {folder} has not finished; if it was interrupted, run it again"
+            );
+        }
         if self.log().metadata().is_ok_and(|it| it.len() == 0) {
             fail!(Damaged, "{} is empty; restore the store from a backup", self.log().display());
         }
@@ -142,7 +149,11 @@ impl Folder {
     }
 
     fn cannot(&self, verb: &str, cause: &dyn std::fmt::Display) -> Error {
-        error!(Unavailable, "cannot {verb} the store at {}: {cause}", self.path.display())
+        let folder = self.path.display();
+        error!(
+            Unavailable,
+            "cannot {verb} the store at {folder}: {cause}; check who may write there, or choose another with --data"
+        )
     }
 
     /// Says whether the format is stated, and refuses a store of another before touching it.

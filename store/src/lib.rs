@@ -2,7 +2,8 @@
 //!
 //! This crate decides what becomes an event. It knows neither protobuf nor redb, and it never
 //! prints or reads the environment. Its calls block, and any number of threads may share a
-//! [`Store`].
+//! [`Store`]. Later releases keep what is documented here; hidden items, and the traits of rkyv
+//! that some types have, are not part of that.
 //!
 //! ```
 //! use annex_store::{Assignment, InstanceRef, OpenMode, Store, Transaction, Value, Write, WriteOptions};
@@ -43,6 +44,7 @@ mod package;
 mod proposal;
 mod read;
 mod schemas;
+mod shared;
 mod store;
 mod table;
 mod tally;
@@ -69,8 +71,8 @@ pub use import::{ImportOptions, Imported};
 pub use names::InstanceRef;
 pub use package::PackageParts;
 pub use read::{
-    AttributeInfo, AttributeRole, Change, CommitInfo, EffectiveValues, Entry, InstanceData,
-    LinkInfo, LinkState, Model, ModelInfo, NamedValue,
+    AttachmentInfo, AttributeInfo, AttributeRole, Change, CommitInfo, EffectiveValues, Entry,
+    InstanceData, LinkInfo, LinkState, Model, ModelInfo, NamedValue,
 };
 pub use schemas::SchemaInfo;
 pub use store::{OpenMode, Store};

@@ -64,6 +64,12 @@ impl Store {
                     .map_err(|error| error.context("detach the extension first"))?;
             }
             crate::upgrade::check_nothing_is_lost(world, &before, after, &model)?;
+            let (old, new) = (before.schema(), after.schema().to_owned());
+            if before.schema_blob().is_some() && !old.eq_ignore_ascii_case(&new) {
+                proposal.notes.push(format!(
+                    "nothing was converted: the values that were written for {old} now go by the names of {new}; `annex model schema {model} {old}` undoes this"
+                ));
+            }
             Ok(proposal)
         };
         Ok(self.write_slow(name, options, decide)?.receipt)

@@ -64,7 +64,7 @@ pub(crate) fn writable(model: &str) -> Result<&str> {
         Some((name, _)) => fail!(
             Invalid,
             "{model} is a fixed version, and history never changes; write to {name}, with \
-             --expect VERSION if it must still be at that version"
+             --expect VERSION if it must still be at that version, or go back with `annex revert`"
         ),
     }
 }
@@ -148,7 +148,11 @@ impl InstanceRef {
         };
         match ids[..] {
             [id] => Ok(id),
-            [] => fail!(NotFound, "{model} has no instance {self} at version {}", view.version()),
+            [] => fail!(
+                NotFound,
+                "{model} has no instance {self} at version {}; `annex list` finds instances, and gives their ids",
+                view.version()
+            ),
             _ => fail!(
                 Refused,
                 "{model} has several instances {self}: {}; name one by its id",

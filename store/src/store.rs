@@ -13,7 +13,8 @@ use crate::checkpointer::{Checkpointer, Errands};
 use crate::error::error;
 use crate::folder::Folder;
 use crate::proposal::{Proposal, Subject};
-use crate::world::{Shared, World};
+use crate::shared::Shared;
+use crate::world::World;
 use crate::writer::{Decide, Job, Outcome, Reply, Writer};
 use crate::{Model, Result, WriteOptions};
 
@@ -80,6 +81,7 @@ impl Store {
     }
 
     /// Tells processes that find the store locked at which address it is served.
+    #[doc(hidden)]
     pub fn announce(&self, url: &str) -> Result<()> {
         let note = self.shared.folder.announce(url)?;
         self.running.announcement.get_or_init(|| note);

@@ -28,6 +28,7 @@ pub struct TypeBinding {
     pub code_attribute: Option<String>,
 }
 
+#[doc(hidden)]
 impl From<TypesBound> for TypeBinding {
     fn from(TypesBound { schema, entity, link, code }: TypesBound) -> Self {
         let (type_attribute, occurrences_attribute) = match link {

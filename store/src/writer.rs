@@ -13,7 +13,8 @@ use annex_schemas::InstanceId;
 use crate::access::Caller;
 use crate::error::{error, excerpt, fail};
 use crate::proposal::{Proposal, Subject};
-use crate::world::{Shared, World};
+use crate::shared::Shared;
+use crate::world::World;
 use crate::{Result, Tally};
 
 const MAX_MESSAGE_BYTES: usize = 16 << 10;

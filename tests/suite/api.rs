@@ -184,3 +184,17 @@ fn the_events_of_an_import_can_be_had_instance_by_instance() {
     let created: Vec<_> = events.iter().filter_map(|it| it.get("instance").cloned()).collect();
     assert_eq!(created, annex.lines("list house"));
 }
+
+#[tokio::test]
+async fn a_listing_does_not_go_on_in_another_model_of_the_same_name() {
+    let annex = Annex::served().with_house();
+    let mut instances = connect(&annex).await.instances();
+    let mut request =
+        v1::ListInstancesRequest { model: "house".into(), page_size: 5, ..Default::default() };
+    request.page_token =
+        instances.list_instances(request.clone()).await.unwrap().into_inner().next_page_token;
+    annex.ok("model delete house");
+    let _annex = annex.with_house();
+    let refusal = instances.list_instances(request).await.unwrap_err();
+    assert!(refusal.message().contains("has been deleted"), "{refusal}");
+}

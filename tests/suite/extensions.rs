@@ -282,7 +282,7 @@ fn operate(store: &Store, (kind, id, other): (u8, u64, u64)) -> bool {
     let write = match kind {
         0 => return store.detach("house", extension, &options).is_ok(),
         1 => return store.attach("house", extension, &options).is_ok(),
-        2 => return store.restore("house", extension, &options).is_ok(),
+        2 => return store.reattach("house", extension, &options).is_ok(),
         3 => {
             let revision = adding(
                 "Cost",

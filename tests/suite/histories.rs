@@ -252,7 +252,7 @@ fn make_history(store: &Store, seed: u64, commits: usize) -> Vec<Plain> {
             0..4 if !plain.is_attached => {
                 let restore = plain.hidden.is_some() && rng.u8(..4) > 0;
                 plain.attach(restore);
-                (if restore { Store::restore } else { Store::attach })(
+                (if restore { Store::reattach } else { Store::attach })(
                     store, "graph", "Notes", &options,
                 )
             }

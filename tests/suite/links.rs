@@ -121,3 +121,32 @@ fn real_models_link_across_disciplines_and_schemas() {
     assert_eq!(annex.lines("links architecture").len(), 4);
     assert_eq!(annex.ok("export architecture"), before);
 }
+
+#[test]
+fn following_links_while_their_target_is_rebuilt_does_not_hang() {
+    let mut annex = Annex::local();
+    annex.ok(&format!("schema define {}", repository("examples/house/facility.eex")));
+    let walls = |count| {
+        let wall = |id| format!("#{id}=IFCWALL('{id:022}',$,'Wall',$,$,$,$,$,$);\n");
+        crate::harness::step_file("IFC4", &(1..=count).map(wall).collect::<Vec<_>>().concat())
+    };
+    annex.write("large.ifc", walls(60_000));
+    annex.write("small.ifc", walls(200));
+    annex.ok("import large.ifc");
+    annex.ok("import small.ifc --extension Facility");
+    annex.ok("set small --where IfcWall ServedBy=large#1");
+    for delay in [0, 5, 20] {
+        std::fs::remove_dir_all(annex.path("store/snapshots/2")).unwrap();
+        annex.start_server();
+        let (done, ended) = std::sync::mpsc::channel();
+        for line in ["get large 1", "list small IfcWall --json", "list small IfcWall"] {
+            let (mut command, done) = (annex.command(line), done.clone());
+            std::thread::spawn(move || done.send(command.output().unwrap().status));
+            std::thread::sleep(std::time::Duration::from_millis(delay));
+        }
+        for _ in 0..3 {
+            assert!(ended.recv_timeout(std::time::Duration::from_mins(2)).unwrap().success());
+        }
+        assert!(annex.stop_server("TERM"));
+    }
+}

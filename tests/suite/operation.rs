@@ -101,5 +101,5 @@ async fn a_watch_too_many_is_told_to_try_again() {
     }
     let refusal = client.history().watch(request).await.unwrap_err();
     assert_eq!(refusal.code(), Code::ResourceExhausted);
-    assert!(String::from_utf8_lossy(refusal.details()).contains("google.rpc.RetryInfo"));
+    assert!(annex_grpc::is_busy(&refusal));
 }

@@ -210,3 +210,31 @@ fn ctrl_c_leaves_no_half_written_file() {
     let names: Vec<_> = written().map(|it| it.file_name()).collect();
     assert!(names == ["long.ifczip"] || names.is_empty() && status == Some(130), "{names:?}");
 }
+
+#[test]
+fn a_wide_table_fits_and_keeps_what_tells_rows_and_columns_apart() {
+    let annex = Annex::local().with_house();
+    annex.ok(&format!("set house 20 Description={}", "long".repeat(50)));
+    let columns =
+        "Name,GlobalId,Description,Pset_WallCommon.FireRating,Pset_WallCommon.IsExternal,type.Name";
+    let table = annex.ok(&format!("list house IfcWall --columns {columns}"));
+    assert!(table.lines().all(|it| it.chars().count() <= 100), "{table}");
+    for whole in ["0House0000000000000020", "Rating", "xternal"] {
+        assert!(table.contains(whole), "{table}");
+    }
+}
+
+#[test]
+fn a_slip_in_naming_a_file_destroys_nothing() {
+    let annex = Annex::local().with_house();
+    annex.ok("export house -o house.ifc");
+    for own in ["store/log.redb", "store/../store/format", "store/snapshots/2/1.layer"] {
+        annex.fails(&format!("export house -o {own}"), &["part of a store"]);
+    }
+    annex.fails("backup house.ifc", &["is no backup"]);
+    annex.fails("export house -o nowhere/house.ifc", &["folder does not exist"]);
+    for _ in 0..2 {
+        annex.ok("backup store/daily.bak");
+    }
+    assert_eq!(std::fs::read_to_string(annex.path("house.ifc")).unwrap(), annex.ok("export house"));
+}

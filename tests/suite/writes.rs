@@ -67,7 +67,7 @@ fn a_wrong_write_says_what_was_expected_and_changes_nothing() {
         ("set house 20 GlobalId=0House0000000000000021", &["#21 has the GlobalId"]),
         ("set house 20 GlobalId=short", &["22"]),
         ("set house 20 Name=x --expect 7", &["version 1, not 7"]),
-        ("new house IfcElement", &["abstract", "IfcBuildingElement"]),
+        ("new house IfcElement", &["abstract", "IfcActuator"]),
         ("new house IfcWal", &["did you mean IfcWall?"]),
         ("new house IfcPropertySingleValue NominalValue=2.5", &["several types", "IFCREAL(2.5)"]),
     ] {

@@ -69,7 +69,7 @@ pub(crate) fn package_parts(number: i32) -> Result<PackageParts, Error> {
 pub(crate) fn transaction(request: v1::CommitRequest) -> Result<Transaction, Error> {
     let precondition = |it: v1::Precondition| {
         let (instance, equals) = (instance_ref(it.instance)?, input(it.equals)?);
-        Ok(Precondition { instance, attribute: it.attribute, equals })
+        Ok(Precondition::new(instance, it.attribute, equals))
     };
     let mut transaction = Transaction::default();
     transaction.preconditions = each("preconditions", request.preconditions, precondition)?;

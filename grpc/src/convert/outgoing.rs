@@ -272,6 +272,20 @@ pub(crate) fn reference(link: Link, state: LinkState) -> v1::Reference {
     v1::Reference { model: link.model, broken, ..local_reference(link.id) }
 }
 
+impl From<annex_store::InstanceRef> for v1::InstanceKey {
+    fn from(instance: annex_store::InstanceRef) -> Self {
+        use annex_store::InstanceRef;
+        use v1::instance_key::Key;
+        let key = match instance {
+            InstanceRef::Id(id) => Some(Key::Id(id.0)),
+            InstanceRef::GlobalId(global_id) => Some(Key::GlobalId(global_id)),
+            InstanceRef::Label(label) => Some(Key::Label(label)),
+            _ => None,
+        };
+        Self { key }
+    }
+}
+
 impl From<Receipt> for v1::Receipt {
     fn from(receipt: Receipt) -> Self {
         let Receipt { model, version, position, notes, tally, .. } = receipt;
@@ -297,7 +311,9 @@ impl From<SchemaInfo> for v1::Schema {
 
 impl From<ModelInfo> for v1::Model {
     fn from(model: ModelInfo) -> Self {
-        let attachment = |(name, revision, instances)| v1::Attachment { name, revision, instances };
+        let attachment = |annex_store::AttachmentInfo { name, revision, instances, .. }| {
+            v1::Attachment { name, revision, instances }
+        };
         let (origin_model, origin_version) = model.origin.unwrap_or_default();
         Self {
             origin_model,

@@ -97,7 +97,7 @@ fn first_after(model: &Model, after: u64) -> Result<Version, Error> {
     let (name, last) = (model.name(), model.version());
     if after > last.0 {
         return Err(invalid(format!(
-            "cannot start after version {after} of {name} and end at {last}"
+            "cannot start after version {after} of {name} and end at {last}; start earlier"
         )));
     }
     Ok(Version(after).next())
@@ -115,6 +115,7 @@ fn list_commits(
     };
     let key = request.instance.map(|it| instance_ref(Some(it))).transpose()?;
     store.read(&model, |model| {
+        token.map_or(Ok(()), |it| it.check(model))?;
         let instance = match &key {
             Some(InstanceRef::Id(id)) => Some(*id),
             other => other.as_ref().map(|it| model.resolve(it)).transpose()?,
@@ -125,7 +126,7 @@ fn list_commits(
             model.resolve(key)?;
         }
         let version = model.version().0;
-        let token = next.map(|next| PageToken { version, next: next.0 }.encode(&[name]));
+        let token = next.map(|next| PageToken::new(model, next.0).encode(&[name]));
         Ok(v1::ListCommitsResponse { version, commits, next_page_token: token.unwrap_or_default() })
     })
 }

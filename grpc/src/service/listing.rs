@@ -1,11 +1,12 @@
 //! The instances that a selector means: in pages, in a stream, or as JSON Lines.
 
 use std::collections::VecDeque;
-use std::sync::mpsc;
+use std::sync::{LazyLock, mpsc};
 
-use annex_store::{Error, InstanceId, Model, Store};
+use annex_store::{Error, ErrorKind, InstanceId, Model, Store};
 use prost::Message;
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 use super::{Download, Sink};
 use crate::convert::{JsonLines, Writer, model_at};
@@ -20,25 +21,35 @@ const PARALLEL_RUN: usize = 128;
 /// About this much JSON is one piece of work for a thread, going by the lines before it.
 const JSON_TASK_BYTES: usize = 96 << 10;
 
+/// Listings have threads of their own. They must not queue behind an import, and one that follows
+/// a link may wait for a snapshot that the global pool is rebuilding.
+fn readers() -> Result<&'static ThreadPool, Error> {
+    static POOL: LazyLock<Result<ThreadPool, ThreadPoolBuildError>> =
+        LazyLock::new(|| ThreadPoolBuilder::new().thread_name(|_| "annex-listing".into()).build());
+    POOL.as_ref()
+        .map_err(|it| Error::new(ErrorKind::Internal, format!("cannot start a thread: {it}")))
+}
+
 pub(super) fn page(
     store: &Store,
     request: &v1::ListInstancesRequest,
 ) -> Result<v1::ListInstancesResponse, Error> {
     let name = request.model.split('@').next().unwrap_or_default();
     let listing = [name, &request.selector, if request.exact { "exact" } else { "" }];
-    let (model, first) = match PageToken::decode(&request.page_token, &listing)? {
+    let token = PageToken::decode(&request.page_token, &listing)?;
+    let (model, first) = match token {
         Some(token) => (model_at(name, token.version)?, token.next),
         None => (model_at(&request.model, request.version)?, 0),
     };
     let size = page_size(request.page_size, MAX_PAGE_SIZE);
     store.read(&model, |model| {
+        token.map_or(Ok(()), |it| it.check(model))?;
         let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
         let read =
             Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
         let instances = fill_page(&ids[..size.min(ids.len())], &read)?;
         let version = model.version().0;
-        let token =
-            ids.get(instances.len()).map(|id| PageToken { version, next: id.0 }.encode(&listing));
+        let token = ids.get(instances.len()).map(|id| PageToken::new(model, id.0).encode(&listing));
         Ok(v1::ListInstancesResponse {
             version,
             instances,
@@ -55,12 +66,13 @@ fn send_selected(
     send: impl Fn(&Model, &v1::Include, &mut &[InstanceId]) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let limit = request.limit.and_then(|it| it.try_into().ok()).unwrap_or(usize::MAX);
-    let (pinned, ids) = store.read(&model_at(&request.model, request.version)?, |model| {
-        let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
-        Ok((model_at(model.name(), model.version().0)?, ids))
-    })?;
+    let (pinned, start, ids) =
+        store.read(&model_at(&request.model, request.version)?, |model| {
+            let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
+            Ok((model_at(model.name(), model.version().0)?, PageToken::new(model, 0), ids))
+        })?;
     let (include, mut left) = (request.include.clone().unwrap_or_default(), &ids[..]);
-    store.read(&pinned, |model| send(model, &include, &mut left))
+    store.read(&pinned, |model| start.check(model).and_then(|()| send(model, &include, &mut left)))
 }
 
 pub(super) fn stream(
@@ -106,9 +118,10 @@ fn write_lines(
     send: impl Fn(Vec<u8>) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let (mut unassigned, mut lines_per_task, mut under_way) = (*left, 1, VecDeque::new());
-    rayon::in_place_scope(|scope| {
+    let pool = readers()?;
+    pool.in_place_scope(|scope| {
         loop {
-            while !unassigned.is_empty() && under_way.len() < 4 * rayon::current_num_threads() {
+            while !unassigned.is_empty() && under_way.len() < 4 * pool.current_num_threads() {
                 let ids;
                 (ids, unassigned) = unassigned.split_at(unassigned.len().min(lines_per_task));
                 let (sender, written) = mpsc::sync_channel(1);
@@ -146,7 +159,7 @@ fn fill_page(
         let run: Vec<_> = if run.len() < PARALLEL_RUN / 4 {
             run.iter().map(sized).collect()
         } else {
-            run.par_iter().map(sized).collect()
+            readers()?.install(|| run.par_iter().map(sized).collect())
         };
         for outcome in run {
             let (instance_bytes, instance) = outcome?;

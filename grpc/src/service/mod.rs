@@ -1,6 +1,6 @@
 //! The services, one to a file, and how their calls reach the store.
 //!
-//! The store blocks, so every call runs on a thread meant for that and never on an async one.
+//! The store blocks, so a call runs on a thread meant for that, unless the store can take it at once.
 
 mod admin;
 mod branches;

@@ -94,7 +94,7 @@ impl ModelService for Service {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "AttachExtension", &request);
             let attach = if request.restore {
-                annex_store::Store::restore
+                annex_store::Store::reattach
             } else {
                 annex_store::Store::attach
             };

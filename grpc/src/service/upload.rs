@@ -11,7 +11,7 @@ use tonic::{Status, Streaming};
 use super::STREAM_DEPTH;
 use crate::v1;
 
-const MAX_UPLOAD_BYTES: u64 = 64 << 30;
+const MAX_UPLOAD_BYTES: u64 = 16 << 30;
 
 /// An upload that sends nothing for this long has been abandoned.
 const PATIENCE: Duration = Duration::from_mins(5);

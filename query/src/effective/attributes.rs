@@ -7,7 +7,7 @@ use annex_schemas::{Attribute, InstanceId, Layout, Logical, NameError, Role, Val
 use annex_snapshot::{Instance, View};
 
 use super::{Effective, Origin, Override};
-use crate::lens::{LayoutKey, aggregate_of, is_explicit};
+use crate::lens::{LayoutKey, is_explicit};
 use crate::types::{Binding, Definition};
 use crate::{Lens, Result};
 
@@ -172,7 +172,7 @@ impl<'a> Lens<'a> {
         };
         if let Role::Inverse(_) = attribute.role {
             let members = View::inverse(attribute, &self.view.referrers(instance.id)?);
-            return Ok((!members.is_empty()).then(|| aggregate_of(members)));
+            return Ok((!members.is_empty()).then(|| Value::references(members)));
         }
         Ok(match self.view.value(instance, attribute)?.into_owned() {
             Value::Unset | Value::Derived => None,

@@ -62,8 +62,9 @@ impl From<EffectiveValue<'_>> for Effective {
 /// A value that both an occurrence and its type have. The two may be equal: the occurrence would
 /// still not follow a change to the type.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Override {
-    /// Its name, as in [`Effective::name`].
+    /// Its name, as in [`EffectiveValue::name`].
     pub name: String,
     /// The occurrence's value.
     pub value: Value,

@@ -33,20 +33,6 @@ impl fmt::Display for Defect {
     }
 }
 
-/// How many members an aggregate with these bounds may have.
-pub(super) fn sizes(
-    kind: AggregateKind,
-    lower: Option<i64>,
-    upper: Option<i64>,
-) -> RangeInclusive<i128> {
-    let (lower, upper) = (lower.map(i128::from), upper.map(i128::from));
-    match (kind, lower.zip(upper)) {
-        (AggregateKind::Array, Some((lower, upper))) => upper - lower + 1..=upper - lower + 1,
-        (AggregateKind::Array, None) => 0..=i128::MAX,
-        _ => lower.unwrap_or(0)..=upper.unwrap_or(i128::MAX),
-    }
-}
-
 /// Says which sizes are allowed, as in "at least 1".
 pub(super) fn describe_sizes(sizes: &RangeInclusive<i128>) -> String {
     match (*sizes.start(), *sizes.end()) {
@@ -212,7 +198,7 @@ impl<'c, 'v> Check<'c, 'v> {
     }
 
     fn aggregate(&mut self, members: &'v [Value], declared: &AggregateType) -> Evaluated<()> {
-        let allowed = sizes(declared.kind, declared.lower, declared.upper);
+        let allowed = declared.kind.sizes(declared.lower, declared.upper);
         if !allowed.contains(&(members.len() as i128)) {
             let words = || {
                 format!(

@@ -4,7 +4,6 @@ use annex_schemas::{Layout, Value};
 use annex_snapshot::Instance;
 
 use crate::error::refuse;
-use crate::lens::aggregate_of;
 use crate::ties::Relation;
 use crate::{Lens, Result};
 
@@ -71,7 +70,7 @@ impl Keyword {
 
     pub(super) fn read<'a>(self, lens: &Lens<'a>, of: &Instance<'a>) -> Result<Value> {
         let one = |it: Option<Instance<'_>>| it.map_or(Value::Unset, |it| Value::Reference(it.id));
-        let many = |all: Vec<Instance<'_>>| aggregate_of(all.iter().map(|it| it.id));
+        let many = |all: Vec<Instance<'_>>| Value::references(all.iter().map(|it| it.id));
         let groups = |is_wanted: fn(&Layout) -> bool| {
             let mut groups = lens.tied(of.id, Relation::Grouped)?;
             groups.retain(|group| is_wanted(&group.layout));

@@ -22,6 +22,7 @@ const TYPES_NAMED: usize = 8;
 
 /// A type, as a list of choices shows it.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct TypeInfo {
     /// Its id.
     pub id: InstanceId,
@@ -37,6 +38,7 @@ pub struct TypeInfo {
 
 /// An instance that has a certain type.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Occurrence {
     /// Its id.
     pub id: InstanceId,

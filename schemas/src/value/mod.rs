@@ -112,6 +112,11 @@ impl Value {
         Self::Typed(Box::new((name.to_ascii_uppercase(), value)))
     }
 
+    /// An aggregate of references to these instances.
+    pub fn references(ids: impl IntoIterator<Item = InstanceId>) -> Self {
+        Self::Aggregate(ids.into_iter().map(Self::Reference).collect())
+    }
+
     /// Whether this is `$`.
     pub fn is_unset(&self) -> bool {
         matches!(self, Self::Unset)
@@ -134,6 +139,7 @@ impl Value {
     }
 
     /// Calls `visit` on every value in this one that holds no other, in order.
+    #[doc(hidden)]
     pub fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a Value)) {
         match self {
             Self::Typed(typed) => typed.1.for_each_leaf(visit),
@@ -152,6 +158,7 @@ impl Value {
     }
 
     /// Whether `leaf` is this value or lies at any depth in it.
+    #[doc(hidden)]
     pub fn holds(&self, leaf: &Value) -> bool {
         match self {
             Self::Typed(typed) => typed.1.holds(leaf),

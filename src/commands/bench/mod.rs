@@ -14,11 +14,13 @@ use crate::output::Output;
 use crate::{diagnostics, signals};
 
 /// Measure how many reads and durable writes a server answers, and how quickly
-///
-/// It works in a scratch model, which it deletes afterwards; the commits stay in the server's log.
-/// Without --server, it serves a scratch store on the disk of --data, and removes that.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex bench --server 127.0.0.1:7420 --clients 64 --writes 10")]
+#[command(after_help = "\
+It works in a scratch model, which it deletes afterwards; the commits stay in the server's log.
+Without --server, it serves a scratch store on the disk of --data, and removes that.
+
+Example:
+  annex bench --server 127.0.0.1:7420 --clients 64 --writes 10")]
 pub(crate) struct Bench {
     /// How many clients call at once, each on a connection of its own
     #[arg(long, value_name = "N", default_value = "16", value_parser = value_parser!(u16).range(1..=1000))]
@@ -43,7 +45,10 @@ pub(crate) struct Bench {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
     let duration = number.and_then(|it| Duration::try_from_secs_f64(it).ok());
-    duration.filter(|it| !it.is_zero()).ok_or("write a number of seconds above 0, such as 2.5")
+    let is_sensible = |it: &Duration| !it.is_zero() && it.as_secs() <= 1_000_000;
+    duration
+        .filter(is_sensible)
+        .ok_or("write a number of seconds above 0 and up to a million, such as 2.5")
 }
 
 impl Bench {
@@ -66,7 +71,9 @@ impl Bench {
         let data = std::path::absolute(&invocation.data)?;
         let parent = data.ancestors().find(|it| it.is_dir()).unwrap_or(&data);
         let folder = tempfile::Builder::new().prefix("annex-bench-").tempdir_in(parent);
-        let folder = folder.with_context(|| format!("cannot write in {}", parent.display()))?;
+        let folder = folder.with_context(|| {
+            format!("choose another folder with --data, as {} cannot be written", parent.display())
+        })?;
         let options = ServeOptions::at((Ipv4Addr::LOCALHOST, 0).into());
         let server = Server::bind(folder.path(), options).await?;
         let (url, mut report) = (server.url().to_owned(), None);

@@ -79,7 +79,11 @@ impl Judge<'_> {
 
     fn creation(&self) -> Result<()> {
         if self.token.models.values().all(|it| *it < Level::Write) {
-            fail!(Denied, "{} may write to no model, and so may not create one", self.token.name);
+            fail!(
+                Denied,
+                "{} may write to no model, and so may not create one; ask an admin for a write right",
+                self.token.name
+            );
         }
         Ok(())
     }

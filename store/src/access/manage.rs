@@ -152,6 +152,6 @@ impl Store {
 
 fn token<'a>(world: &'a World, name: &str) -> Result<&'a Token> {
     let unknown =
-        || error!(NotFound, "there is no token {}; `annex token create` makes one", excerpt(name));
+        || error!(NotFound, "there is no token {}; `annex token list` shows them", excerpt(name));
     world.catalog.tokens.get(name).map(|it| &**it).ok_or_else(unknown)
 }

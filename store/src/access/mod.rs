@@ -66,7 +66,7 @@ impl Store {
         let caller = match secret.filter(|_| catalog.tokens.are_required()) {
             None => Caller::Anonymous,
             Some(secret) => Caller::Bearer(catalog.tokens.opened_by(secret).ok_or_else(|| {
-                error!(Unauthenticated, "the token is not valid; an admin can create another")
+                error!(Unauthenticated, "the token is not valid; give the secret that starts with annex_, or have an admin create another")
             })?),
         };
         caller.limits(&catalog)?;
@@ -76,6 +76,7 @@ impl Store {
     }
 
     /// Fails if the caller has lost a right since [`Store::authenticate`]. Long calls ask often.
+    #[doc(hidden)]
     pub fn check_caller(&self) -> Result<()> {
         self.caller.limits(&self.shared.catalog()).map(drop)
     }

@@ -48,7 +48,11 @@ impl Token {
     }
 
     pub(super) fn is_no_admin(&self, to: &str) -> Error {
-        error!(Denied, "only an admin of the store may {to}, and {} is not one", self.name)
+        error!(
+            Denied,
+            "only an admin of the store may {to}, and {} is not one; use a token made with --admin",
+            self.name
+        )
     }
 
     fn set(&mut self, RightSet { scope, level, .. }: &RightSet) {

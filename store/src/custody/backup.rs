@@ -11,6 +11,7 @@ use crate::error::{error, fail};
 use crate::folder::{Folder, UNFINISHED_RESTORE};
 use crate::{Error, OpenMode, Result, Store};
 
+#[doc(hidden)]
 impl From<BackupError> for Error {
     fn from(error: BackupError) -> Self {
         match error {

@@ -15,7 +15,13 @@ impl Store {
     pub fn verify(&self, head: Option<&str>) -> Result<Verified> {
         self.check_admin("verify it")?;
         self.check_exists()?;
-        let mut sought = head.map(parse_hash).transpose()?.filter(|it| *it != Hash::default());
+        let mut sought = head.map(parse_hash).transpose()?;
+        if sought == Some(Hash::default()) {
+            fail!(
+                Invalid,
+                "that is the head of an empty store, which proves nothing; give a later one"
+            );
+        }
         let catalog = self.shared.world(None).catalog;
         let head = self.shared.log.verify(catalog.position, |commit| {
             sought.take_if(|it| *it == commit.hash());

@@ -115,7 +115,10 @@ impl World {
         let Some(defined) =
             defined.filter(|it| !matches!(it.kind, SchemaKind::Express | SchemaKind::Extension))
         else {
-            fail!(Invalid, "{name} is no rule, query or map schema");
+            fail!(
+                Invalid,
+                "{name} is no rule, query or map schema; `annex schema list` shows each one's kind"
+            );
         };
         let revisions = Revisions { world: self, view };
         let compiled =

@@ -22,6 +22,7 @@ pub struct Validation {
     pub notes: Vec<String>,
 }
 
+#[doc(hidden)]
 impl From<RunError> for Error {
     fn from(error: RunError) -> Self {
         match error {
@@ -153,12 +154,17 @@ impl Model {
         Ok(program.derive(&self.view, id, name, &Cancel::default())?)
     }
 
-    /// Adds to the error for an unknown attribute that it may be a derived one, where it may.
-    pub(crate) fn may_be_derived(&self, error: Error) -> Error {
+    /// Adds to the error for an unknown attribute what else the name may mean.
+    pub(crate) fn may_be_other(&self, name: &str, error: Error) -> Error {
         let schema = self.view.schema();
+        if error.kind() != crate::ErrorKind::Invalid || error.to_string().contains("did you mean") {
+            return error;
+        } else if name.contains('.') && annex_schemas::builtin::nearest(schema).is_some() {
+            return error!(Invalid, "{error}; to read a property, add --effective");
+        }
         let is_built_in = self.world.catalog.schema(schema).is_none()
             && annex_schemas::builtin::dictionary(schema).is_some();
-        if !is_built_in || error.kind() != crate::ErrorKind::Invalid {
+        if !is_built_in {
             return error;
         }
         error!(Invalid, "{error}\nIf it is a derived attribute: {}", no_rule_text(schema))

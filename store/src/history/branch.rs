@@ -50,7 +50,11 @@ impl Store {
         let outcome = self.write(Some(model), options, move |world| {
             let entry = world.model(&name)?;
             if !entry.tags.contains_key(&tag) {
-                fail!(NotFound, "{name} has no tag {}", excerpt(&tag));
+                fail!(
+                    NotFound,
+                    "{name} has no tag {}; `annex tag {name}` lists them",
+                    excerpt(&tag)
+                );
             }
             let mut proposal = Proposal::new(world, Subject::Store);
             proposal.emit(Tagged { model: entry.id, name: tag.clone(), version: None })?;

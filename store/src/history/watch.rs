@@ -18,6 +18,7 @@ const IDLE_TIME: Duration = Duration::from_millis(200);
 
 /// Where a watch begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum WatchFrom {
     /// With the next commit.
     Now,

@@ -75,6 +75,7 @@ impl From<Outcome> for Imported {
     }
 }
 
+#[doc(hidden)]
 impl From<ReadError> for Error {
     fn from(error: ReadError) -> Self {
         match () {

@@ -110,6 +110,11 @@ impl Model {
         if let Some(absent) = names.iter().find(|it| self.view.dictionary().extension(it).is_none())
         {
             let hint = annex_schemas::did_you_mean(absent, attached);
+            let hint = if hint.is_empty() {
+                "; `annex model show` lists those that are".into()
+            } else {
+                hint
+            };
             return Err(error!(
                 NotFound,
                 "{} has no extension {} attached{hint}",

@@ -88,7 +88,7 @@ impl Model {
         let mut inverses = Vec::new();
         for attribute in &instance.layout.attributes {
             let members = match attribute.role {
-                Role::Inverse(_) => references(View::inverse(attribute, &referrers)),
+                Role::Inverse(_) => Value::references(View::inverse(attribute, &referrers)),
                 Role::CrossModelInverse => self.cross_model_inverse(id)?,
                 Role::Explicit(_) | Role::Derived(_) => continue,
             };
@@ -111,7 +111,7 @@ impl Model {
             };
             by_name.entry(name).or_default().push(referrer.instance.id);
         }
-        Ok(by_name.into_iter().map(|(name, ids)| (name, references(ids))).collect())
+        Ok(by_name.into_iter().map(|(name, ids)| (name, Value::references(ids))).collect())
     }
 
     /// One explicit, added, derived or inverse attribute, by any of its names.
@@ -129,7 +129,9 @@ impl Model {
                         return Ok(value);
                     }
                     // A built-in dictionary lacks most derived attributes, which its definition has.
-                    return self.derive(id, name, false)?.ok_or_else(|| self.may_be_derived(error));
+                    return self
+                        .derive(id, name, false)?
+                        .ok_or_else(|| self.may_be_other(name, error));
                 }
             };
         match attribute.role {
@@ -144,7 +146,9 @@ impl Model {
                     "{} is derived only for the instances of base entities", attribute.label
                 )
             }),
-            Role::Inverse(_) => Ok(references(View::inverse(attribute, &self.view.referrers(id)?))),
+            Role::Inverse(_) => {
+                Ok(Value::references(View::inverse(attribute, &self.view.referrers(id)?)))
+            }
             Role::CrossModelInverse => self.cross_model_inverse(id),
         }
     }
@@ -179,10 +183,6 @@ fn describe(layout: &Layout) -> (String, Vec<AttributeInfo>) {
         },
     });
     (layout.entity.name.clone(), attributes.collect())
-}
-
-fn references(ids: Vec<InstanceId>) -> Value {
-    Value::Aggregate(ids.into_iter().map(Value::Reference).collect())
 }
 
 /// Puts names on the values of an instance's own record.

@@ -40,8 +40,8 @@ pub struct ModelInfo {
     pub schema: String,
     /// Whether that schema was defined. If not, attributes go by position.
     pub has_dictionary: bool,
-    /// The extensions attached, each with its revision and its number of new-entity instances.
-    pub extensions: Vec<(String, u32, u64)>,
+    /// The extensions attached.
+    pub extensions: Vec<AttachmentInfo>,
     /// The number of base instances: those of the plain export.
     pub instances: u64,
     /// For a branch, the model and version that it was branched from.
@@ -50,6 +50,18 @@ pub struct ModelInfo {
     pub file_name: Option<String>,
     /// The warnings of that import.
     pub warnings: Vec<String>,
+}
+
+/// An extension as a model has it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AttachmentInfo {
+    /// Its name.
+    pub name: String,
+    /// The revision attached.
+    pub revision: u32,
+    /// How many instances its new entities have.
+    pub instances: u64,
 }
 
 /// One version of a model. Nothing that is committed later changes what it shows.
@@ -109,6 +121,11 @@ impl Model {
         &self.name
     }
 
+    /// Where in the log the model was created, which tells it from any other that has had its name.
+    pub fn created(&self) -> Position {
+        Position(self.entry.as_ref().map_or(0, |it| it.id.0))
+    }
+
     /// The version that this shows.
     pub fn version(&self) -> Version {
         self.view.version()
@@ -142,7 +159,11 @@ impl Model {
             schema: view.schema().to_owned(),
             has_dictionary: view.schema_blob().is_some() || self.entry.is_none(),
             extensions: attachments
-                .map(|it| (it.descriptor.name.clone(), it.revision, it.instances))
+                .map(|it| AttachmentInfo {
+                    name: it.descriptor.name.clone(),
+                    revision: it.revision,
+                    instances: it.instances,
+                })
                 .collect(),
             instances: view.instances() - self.first_listed.0.saturating_sub(1),
             origin: self.entry.as_ref().and_then(|it| it.origin.clone()),

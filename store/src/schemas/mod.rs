@@ -1,16 +1,16 @@
-//! Defining, listing and deleting schemas, and finding the one that a name means.
+//! Defining, listing and deleting schemas.
+
+mod lookup;
 
 use std::sync::Arc;
 
-use annex_log::event::{SchemaBound, SchemaDefined, SchemaDeleted, SchemaKind};
-use annex_log::{Blob, BlobRef, Event};
-use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_log::event::{SchemaDefined, SchemaDeleted, SchemaKind};
+use annex_log::{Blob, Event};
 use annex_schemas::{
-    CompileError, Compiled, Dictionary, Library, Source, builtin, compile, did_you_mean,
-    print_extension, print_schema,
+    CompileError, Compiled, Dictionary, Source, builtin, compile, print_extension, print_schema,
 };
 
-use crate::error::{error, excerpt, fail, some_of};
+use crate::error::{error, fail, some_of};
 use crate::proposal::{Proposal, Subject};
 use crate::world::World;
 use crate::{Error, Result, Store, WriteOptions};
@@ -31,6 +31,7 @@ pub struct SchemaInfo {
     pub entities: u32,
 }
 
+#[doc(hidden)]
 impl From<&SchemaDefined> for SchemaInfo {
     fn from(defined: &SchemaDefined) -> Self {
         let SchemaDefined { name, kind, revision, base, entities, .. } = defined.clone();
@@ -236,6 +237,7 @@ impl Definition {
     }
 }
 
+#[doc(hidden)]
 impl From<CompileError> for Error {
     fn from(error: CompileError) -> Self {
         error.diagnostics().iter().fold(error!(Invalid, "{error}"), |all, it| {
@@ -244,104 +246,5 @@ impl From<CompileError> for Error {
                 it.message.clone(),
             )
         })
-    }
-}
-
-impl World {
-    pub(crate) fn load<T: annex_log::archive::Loadable>(&self, blob: BlobRef) -> Result<T> {
-        Ok(self.shared.log.read()?.blob(blob)?.value()?)
-    }
-
-    /// The EXPRESS schema of this name: as defined, or else as built in.
-    pub(crate) fn dictionary(&self, name: &str) -> Result<Option<Arc<Dictionary>>> {
-        let Some(defined) = self.catalog.schema(name) else { return Ok(builtin::dictionary(name)) };
-        if defined.kind != SchemaKind::Express {
-            return Ok(None);
-        }
-        self.load_dictionary(defined.descriptor).map(Some)
-    }
-
-    pub(crate) fn load_dictionary(
-        &self,
-        descriptor: annex_log::BlobRef,
-    ) -> Result<Arc<Dictionary>> {
-        if let Some(dictionary) = self.shared.dictionaries.lock().get(&descriptor.hash) {
-            return Ok(dictionary.clone());
-        }
-        let dictionary = Arc::new(Dictionary::new(self.load(descriptor)?));
-        self.shared.dictionaries.lock().put(descriptor.hash, dictionary.clone());
-        Ok(dictionary)
-    }
-
-    /// Proposes that a model be read by the EXPRESS schema of this name.
-    pub(crate) fn bind(&self, proposal: &mut Proposal, name: &str) -> Result<()> {
-        let (schema, blob) = match (self.catalog.schema(name), builtin::dictionary(name)) {
-            (Some(it), _) if it.kind == SchemaKind::Express => (it.name.clone(), it.descriptor),
-            (Some(it), _) => {
-                let (name, base) = (&it.name, it.base.as_deref().unwrap_or_default());
-                fail!(
-                    Invalid,
-                    "{name} is no EXPRESS schema; use --schema {base} --extension {name}"
-                );
-            }
-            // The log gets its own copy, so that replay never depends on a release's tables.
-            (None, Some(it)) => (it.name().to_owned(), proposal.add_blob(it.descriptor())?),
-            (None, None) => return Err(self.no_schema(name)),
-        };
-        proposal.emit(SchemaBound { schema, dictionary: Some(blob) })
-    }
-
-    /// The current definition of an extension schema.
-    pub(crate) fn extension(&self, name: &str) -> Result<(&SchemaDefined, ExtensionDescriptor)> {
-        match self.catalog.schema(name) {
-            Some(it) if it.kind == SchemaKind::Extension => Ok((it, self.load(it.descriptor)?)),
-            None if builtin::dictionary(name).is_none() => Err(self.no_schema(name)),
-            _ => fail!(Invalid, "{name} is not an extension schema"),
-        }
-    }
-
-    /// In capitals, the names of the extensions that a model could have or has had, and of their
-    /// declarations.
-    pub(crate) fn extension_names(
-        &self,
-        view: &annex_snapshot::View,
-    ) -> Result<foldhash::HashSet<String>> {
-        let mut extensions: Vec<_> =
-            view.all_attachments().map(|it| it.descriptor.clone()).collect();
-        for defined in self.extensions_of(view.schema()) {
-            extensions.push(Arc::new(self.load(defined.descriptor)?));
-        }
-        let declared = extensions.iter().flat_map(|it| &it.declarations).map(|it| &it.name);
-        Ok(extensions
-            .iter()
-            .map(|it| &it.name)
-            .chain(declared)
-            .map(|it| it.to_ascii_uppercase())
-            .collect())
-    }
-
-    /// The extension schemas that are defined for a schema.
-    pub(crate) fn extensions_of(&self, schema: &str) -> impl Iterator<Item = &Arc<SchemaDefined>> {
-        let is_for_it = move |base: &String| base.eq_ignore_ascii_case(schema);
-        self.catalog
-            .schemas()
-            .filter(move |it| it.kind == SchemaKind::Extension && it.base.iter().any(is_for_it))
-    }
-
-    pub(crate) fn no_schema(&self, name: &str) -> Error {
-        let names = self.catalog.schemas().map(|it| it.name.as_str()).chain(builtin::NAMES);
-        let hint = Some(did_you_mean(name, names)).filter(|it| !it.is_empty());
-        let hint = hint.unwrap_or_else(|| "; define it with `annex schema define FILE`".into());
-        error!(NotFound, "there is no schema {}{hint}", excerpt(name))
-    }
-}
-
-impl Library for World {
-    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
-        self.dictionary(name).inspect_err(|error| tracing::error!("{error}")).ok()?
-    }
-
-    fn is_extension(&self, name: &str) -> bool {
-        self.catalog.schema(name).is_some_and(|it| it.kind == SchemaKind::Extension)
     }
 }

@@ -313,15 +313,9 @@ impl<'a> Checker<'a> {
 
 /// The fewest and the most members that an aggregate may have.
 fn sizes(aggregate: &Aggregate) -> (usize, usize) {
-    let size = |bound: i64| usize::try_from(bound).unwrap_or(0);
-    match (aggregate.kind, aggregate.lower, aggregate.upper) {
-        (AggregateKind::Array, Some(lower), Some(upper)) => {
-            let size = size(upper.saturating_sub(lower).saturating_add(1));
-            (size, size)
-        }
-        (AggregateKind::Array, ..) => (0, usize::MAX),
-        (_, lower, upper) => (lower.map_or(0, size), upper.map_or(usize::MAX, size)),
-    }
+    let size = |bound: i128| usize::try_from(bound.max(0)).unwrap_or(usize::MAX);
+    let (fewest, most) = aggregate.kind.sizes(aggregate.lower, aggregate.upper).into_inner();
+    (size(fewest), size(most))
 }
 
 fn held_twice(aggregate: &Aggregate, member: &Value) -> Error {

@@ -112,8 +112,12 @@ impl Editor<'_> {
         }
         if layout.is_abstract {
             let entities = dictionary.base().descriptor().entities.iter();
-            let subtypes =
-                entities.filter(|it| it.supertypes.contains(&entity.name)).map(|it| &it.name);
+            let is_below =
+                |name| dictionary.base().lineage([name]).iter().any(|it| it.name == entity.name);
+            let subtypes = entities
+                .filter(|it| !it.is_abstract)
+                .map(|it| it.name.as_str())
+                .filter(|it| is_below(*it));
             let subtypes = crate::error::some_of(subtypes, 8);
             fail!(Invalid, "{entity} is abstract; create one of its subtypes: {subtypes}");
         }

@@ -29,6 +29,7 @@ impl Transaction {
 
 /// An attribute must have a value, or the transaction fails with a conflict.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Precondition {
     /// The instance.
     pub instance: InstanceRef,
@@ -36,6 +37,17 @@ pub struct Precondition {
     pub attribute: String,
     /// The value that it must have.
     pub equals: Input,
+}
+
+impl Precondition {
+    /// The attribute of the instance must have this value.
+    pub fn new(
+        instance: InstanceRef,
+        attribute: impl Into<String>,
+        equals: impl Into<Input>,
+    ) -> Self {
+        Self { instance, attribute: attribute.into(), equals: equals.into() }
+    }
 }
 
 /// One step of a transaction.

@@ -48,6 +48,7 @@ pub struct QueryFunction {
 
 /// The result of a query.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Rows {
     /// The names of the columns.
     pub columns: Vec<String>,

@@ -7,7 +7,6 @@ use annex_schemas::descriptor::AggregateKind;
 
 use super::Machine;
 use crate::express::catalog::{AggregateType, Type};
-use crate::express::check::sizes;
 use crate::express::code::Expr;
 use crate::express::datum::{Aggregate, Datum};
 use crate::express::error::Evaluated;
@@ -84,7 +83,7 @@ impl Machine<'_> {
         };
         let (lower, upper) = self.bounds(written)?;
         let kind = aggregate.kind.unwrap_or(AggregateKind::List);
-        if !sizes(kind, lower, upper).contains(&(aggregate.len() as i128)) {
+        if !kind.sizes(lower, upper).contains(&(aggregate.len() as i128)) {
             return Ok(false);
         }
         for member in aggregate.members() {

@@ -24,7 +24,7 @@ use annex_step::{ReadOptions, Reader, format_value, parse_value};
 
 use super::{Cancel, Definitions, Dialect, Finding, Outcome, Program, RunError};
 
-const FACILITY: &str = include_str!("../../../../examples/rules/facility.eex");
+const FACILITY: &str = include_str!("../../../../examples/house/facility.eex");
 
 fn source(text: &str) -> Source {
     Source { file_name: "test".into(), text: text.into() }

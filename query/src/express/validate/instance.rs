@@ -9,7 +9,7 @@ use annex_schemas::{InstanceId, Logical, Role, Slot, Value, complex};
 use super::{Outcome, Validator, combination};
 use crate::express::RunError;
 use crate::express::catalog::{Kind, Type};
-use crate::express::check::{Check, Checked, Defect, describe, describe_sizes, sizes};
+use crate::express::check::{Check, Checked, Defect, describe, describe_sizes};
 use crate::express::code::{Code, Rule, UniqueRule};
 use crate::express::datum::{Datum, import};
 use crate::express::error::Evaluated;
@@ -40,7 +40,7 @@ impl<'a> Plan<'a> {
         let inverses =
             shape.fields.iter().enumerate().filter(|it| matches!(it.1.origin, Origin::Inverse(_)));
         let inverses = inverses.map(|(at, field)| match &field.domain {
-            Type::Aggregate(it) => (at, sizes(it.kind, it.lower, it.upper)),
+            Type::Aggregate(it) => (at, it.kind.sizes(it.lower, it.upper)),
             _ => (at, 1..=1),
         });
         let constraints = shape.entities.iter().filter_map(|it| code.constraints.get(it));

@@ -26,6 +26,7 @@ const INSTANCES_PER_JOB: usize = 512;
 
 /// One way in which a model departs from its schema, or may.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Finding {
     /// The instance, unless the finding is of the model as a whole.
     pub id: Option<InstanceId>,

@@ -108,7 +108,11 @@ fn what_a_killed_restore_left_is_removed_but_a_living_one_is_left_alone() {
         fs::write(folder.path().join("restoring.tmp/store/log.redb"), "half a log").unwrap();
         folder
     };
-    let (retried, reused) = (interrupted(), interrupted());
+    let (retried, nearly_done) = (interrupted(), interrupted());
+    for mode in [OpenMode::Read, OpenMode::Exclusive] {
+        let error = Store::open(retried.path(), mode).map(drop).unwrap_err();
+        assert!(error.to_string().contains("has not finished"), "{error}");
+    }
     let restore = || Store::restore_backups(retried.path(), vec![Box::new(&backup[..])]);
 
     let living = fs::File::create(retried.path().join("restoring.tmp/lock")).unwrap();
@@ -117,6 +121,7 @@ fn what_a_killed_restore_left_is_removed_but_a_living_one_is_left_alone() {
     assert!(retried.path().join("restoring.tmp/store/log.redb").exists());
     drop(living);
     restore().unwrap();
-    Store::open(reused.path(), OpenMode::Write).unwrap();
-    assert!([retried, reused].iter().all(|it| !it.path().join("restoring.tmp").exists()));
+    fs::copy(source.path().join("log.redb"), nearly_done.path().join("log.redb")).unwrap();
+    Store::open(nearly_done.path(), OpenMode::Write).unwrap();
+    assert!([retried, nearly_done].iter().all(|it| !it.path().join("restoring.tmp").exists()));
 }
