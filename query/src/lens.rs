@@ -26,6 +26,7 @@ pub struct Lens<'a> {
     /// By relationship and attribute. Reading one end means skipping the other, which may be long.
     pub(crate) ends: Cache<(InstanceId, usize), [InstanceId]>,
     pub(crate) fields: Cache<Pairing, [Field]>,
+    pub(crate) type_values: Cache<InstanceId, [Option<Value>]>,
     pub(crate) sets: Cache<InstanceId, PropertySet>,
     pub(crate) properties: Cache<InstanceId, Property>,
     pub(crate) program: LazyProgram,
@@ -57,6 +58,7 @@ impl<'a> Lens<'a> {
             ties: Cache::new(),
             ends: Cache::new(),
             fields: Cache::new(),
+            type_values: Cache::new(),
             sets: Cache::new(),
             properties: Cache::new(),
             program: LazyLock::new(Box::new(|| Ok(None))),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use annex_schemas::{Attribute, InstanceId, Layout};
 use annex_snapshot::{Instance, Referrer};
 
-use crate::lens::{LayoutKey, references};
+use crate::lens::LayoutKey;
 use crate::{Lens, Result};
 
 const SHORT_RELATIONSHIP_BYTES: usize = 128;
@@ -87,8 +87,9 @@ impl<'a> Lens<'a> {
     /// In the order of the relationships' ids.
     pub(crate) fn ties(&self, id: InstanceId) -> Result<Arc<[Tie]>> {
         self.ties.get_or(id, || {
-            let mut ties = Vec::new();
-            for referrer in self.view.referrers(id)? {
+            let referrers = self.view.referrers(id)?;
+            let mut ties = Vec::with_capacity(referrers.len());
+            for referrer in referrers {
                 let Instance { id: by, ref layout, .. } = referrer.instance;
                 let ways = self.ways.get_or(LayoutKey::of(layout), || Ok(self.ways_of(layout)))?;
                 for way in
@@ -114,7 +115,7 @@ impl<'a> Lens<'a> {
 
     fn end(&self, relationship: &Instance<'a>, place: usize) -> Result<Arc<[InstanceId]>> {
         let attribute = &relationship.layout.attributes[place];
-        let read = || Ok(references(&*self.view.value(relationship, attribute)?));
+        let read = || Ok(self.view.references(relationship, attribute)?);
         // Most relationships tie one element to one set, and are never read again.
         if relationship.record.is_shorter_than(SHORT_RELATIONSHIP_BYTES) {
             return read().map(Into::into);

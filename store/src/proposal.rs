@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use annex_log::archive::Storable;
+use annex_log::event::SchemaBound;
 use annex_log::{Blob, BlobRef, Event, Log, LogError, ModelId};
+use annex_schemas::Dictionary;
 use annex_snapshot::{Blobs, View};
 
 use crate::Result;
@@ -74,6 +76,16 @@ impl Proposal {
         Ok(())
     }
 
+    /// Proposes that the model be read by a dictionary that is at hand, and not in the log yet.
+    pub(crate) fn bind_built_in(&mut self, dictionary: Arc<Dictionary>) -> Result<()> {
+        let blob = self.add_blob(dictionary.descriptor())?;
+        let schema = dictionary.name().to_owned();
+        let event = SchemaBound { schema, dictionary: Some(blob) }.into();
+        self.view.apply(&event, &AtHand(dictionary))?;
+        self.events.push(event);
+        Ok(())
+    }
+
     /// Makes a blob of `value`, to go into the log with the commit.
     pub(crate) fn add_blob(&mut self, value: &impl Storable) -> Result<BlobRef> {
         let blob = Blob::of(value)?;
@@ -94,5 +106,18 @@ impl Blobs for Available<'_> {
             Some(blob) => Ok(blob.clone()),
             None => self.log.read()?.blob(reference).map(Arc::new),
         }
+    }
+}
+
+/// Spares reading a dictionary back from the blob that was just made of it.
+struct AtHand(Arc<Dictionary>);
+
+impl Blobs for AtHand {
+    fn blob(&self, reference: BlobRef) -> Result<Arc<Blob>, LogError> {
+        Err(LogError::DamagedBlob(reference.hash))
+    }
+
+    fn dictionary(&self, _: BlobRef) -> Result<Arc<Dictionary>, LogError> {
+        Ok(self.0.clone())
     }
 }

@@ -1,15 +1,18 @@
 //! Pairing the attributes of an occurrence with those of its type.
 
+use std::borrow::Cow;
+use std::slice::from_ref;
 use std::sync::Arc;
 
 use annex_schemas::descriptor::{Domain, TypeKind};
+use annex_schemas::packed::pack;
 use annex_schemas::{Attribute, InstanceId, Layout, Logical, NameError, Role, Value};
 use annex_snapshot::{Instance, View};
 
-use super::{Effective, Origin, Override};
+use super::{Effective, EffectiveValue, Origin, Override};
 use crate::lens::{LayoutKey, is_explicit};
 use crate::types::{Binding, Definition};
-use crate::{Lens, Result};
+use crate::{Lens, QueryError, Result};
 
 /// One effective attribute, with its places among the occurrence's attributes and the type's.
 pub(crate) struct Field {
@@ -101,7 +104,55 @@ impl<'a> Lens<'a> {
         })
     }
 
-    pub(super) fn read_field(
+    /// Visits the effective attributes, in order.
+    pub(super) fn for_each_field<E: From<QueryError>>(
+        &self,
+        instance: &Instance<'a>,
+        definition: Option<&Definition<'a>>,
+        visit: &mut impl FnMut(EffectiveValue<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let values = instance.record.values().map_err(QueryError::from)?;
+        let unpacked = Instance { record: instance.record.unpacked(&values), ..instance.clone() };
+        let shared =
+            definition.map(|it| self.type_values(&it.instance).map(|all| (all, it.instance.id)));
+        let shared = shared.transpose()?;
+        for field in self.fields(instance, definition)?.iter() {
+            let own = self.lent_value_at(&unpacked, field.own)?;
+            let inherited = || {
+                let (values, id) = shared.as_ref()?;
+                Some((values[field.inherited?].as_ref()?, Origin::Type, *id))
+            };
+            let found = own.as_deref().map(|it| (it, Origin::Occurrence, instance.id));
+            if let Some((value, from, source)) = found.or_else(inherited) {
+                visit(EffectiveValue {
+                    name: &field.name,
+                    set: None,
+                    value,
+                    from,
+                    source,
+                    property: None,
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The explicit values of a type, by the places of its attributes.
+    fn type_values(&self, definition: &Instance<'a>) -> Result<Arc<[Option<Value>]>> {
+        if let Some(values) = self.type_values.get(&definition.id) {
+            return Ok(values);
+        }
+        let places = definition.layout.attributes.iter().enumerate();
+        let values =
+            places.map(|(at, it)| self.value_at(definition, is_explicit(it).then_some(at)));
+        let values: Arc<[_]> = values.collect::<Result<_>>()?;
+        let size_bytes =
+            values.iter().flatten().map(|it| pack(definition.id, from_ref(it)).len() + 64).sum();
+        self.type_values.keep(definition.id, values.clone(), size_bytes);
+        Ok(values)
+    }
+
+    fn read_field(
         &self,
         field: &Field,
         instance: &Instance<'a>,
@@ -167,21 +218,30 @@ impl<'a> Lens<'a> {
 
     /// The value of the explicit or inverse attribute at a place, if it has one.
     fn value_at(&self, instance: &Instance<'a>, place: Option<usize>) -> Result<Option<Value>> {
+        Ok(self.lent_value_at(instance, place)?.map(Cow::into_owned))
+    }
+
+    fn lent_value_at(
+        &self,
+        instance: &Instance<'a>,
+        place: Option<usize>,
+    ) -> Result<Option<Cow<'a, Value>>> {
         let Some(attribute) = place.map(|at| &instance.layout.attributes[at]) else {
             return Ok(None);
         };
         if let Role::Inverse(_) = attribute.role {
             let members = View::inverse(attribute, &self.view.referrers(instance.id)?);
-            return Ok((!members.is_empty()).then(|| Value::references(members)));
+            return Ok((!members.is_empty()).then(|| Cow::Owned(Value::references(members))));
         }
-        Ok(match self.view.value(instance, attribute)?.into_owned() {
+        let value = self.view.value(instance, attribute)?;
+        Ok(match *value {
             Value::Unset | Value::Derived => None,
             // A file spells the words T, F and U of an enumeration just as it does truth values.
             Value::Logical(it) if self.holds_words(attribute) => {
                 let at = [Logical::True, Logical::False].iter().position(|known| *known == it);
-                Some(Value::Enumeration(at.map_or("U", |at| ["T", "F"][at]).to_owned()))
+                Some(Cow::Owned(Value::Enumeration(at.map_or("U", |at| ["T", "F"][at]).to_owned())))
             }
-            value => Some(value),
+            _ => Some(value),
         })
     }
 

@@ -83,12 +83,7 @@ impl<'a> Lens<'a> {
         let instance = self.find(id)?;
         let definition = self.definition(&instance)?;
         let sets = self.sets(&instance, definition.as_ref(), &|_| true)?;
-        for field in self.fields(&instance, definition.as_ref())?.iter() {
-            if let Some(it) = self.read_field(field, &instance, definition.as_ref())? {
-                let Effective { ref name, ref value, from, source, property } = it;
-                visit(EffectiveValue { name, set: None, value, from, source, property })?;
-            }
-        }
+        self.for_each_field(&instance, definition.as_ref(), &mut visit)?;
         sets.merge(|_| true).iter().map(Merged::lend).try_for_each(visit)
     }
 

@@ -6,7 +6,7 @@ use annex_schemas::{Attribute, InstanceId, Layout, Value};
 use annex_snapshot::Instance;
 
 use crate::error::refuse;
-use crate::lens::{base_attribute, is_explicit, references};
+use crate::lens::{base_attribute, is_explicit};
 use crate::limits::{MAX_PROPERTY_BYTES, MAX_PROPERTY_DEPTH};
 use crate::{Lens, QueryError, Result};
 
@@ -142,7 +142,7 @@ impl<'a> Lens<'a> {
                 set.id
             );
         }
-        let ids = references(&*self.view.value(holder, members)?);
+        let ids = self.view.references(holder, members)?;
         set.properties.reserve(ids.len());
         // A complex property that holds itself has nothing more to say the second time.
         for id in ids.into_iter().filter(|it| !inside.contains(it)) {

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::fit::Fit;
 use super::{Link, does_not_apply};
-use crate::lens::{LayoutKey, references};
+use crate::lens::LayoutKey;
 use crate::plan::Plan;
 use crate::ties::is_through;
 use crate::{Lens, Planned, Result, Step};
@@ -117,7 +117,7 @@ impl<'a> Lens<'a> {
             // A relationship and its supertype may both be bound.
             let (Some((Some(end), _)), true) = (ends, done.insert(id)) else { continue };
             let attribute = &relationship.layout.attributes[end];
-            let members = references(&*self.view.value(&relationship, attribute)?);
+            let members = self.view.references(&relationship, attribute)?;
             let (gone, staying): (Vec<_>, _) =
                 members.into_iter().partition(|it| leaving.contains(it));
             if self.existing(staying)?.is_empty() {

@@ -169,7 +169,7 @@ impl<'a> Lens<'a> {
             let ends = self.bindings.iter().filter_map(|it| it.ends_in(&by.layout));
             for (occurrences, _) in ends.filter(|it| is_through(&referrer, &attributes[it.1])) {
                 match occurrences {
-                    Some(end) => ids.extend(references(&*self.view.value(by, &attributes[end])?)),
+                    Some(end) => ids.extend(self.view.references(by, &attributes[end])?),
                     None => ids.push(by.id),
                 }
             }

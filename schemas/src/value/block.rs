@@ -3,7 +3,7 @@
 //! An entry is a key of two numbers and some bytes. Keys are stored as differences from the key
 //! before, and a restart point every few entries lets a reader start in the middle.
 
-use super::packed::{Malformed, put_varints, take_bytes, take_varint, unzigzag, zigzag};
+use super::packed::{Malformed, put_varints, take_varints, unzigzag, zigzag};
 use super::{InstanceId, Value};
 
 /// What entries are sorted by.
@@ -155,13 +155,15 @@ impl<'a> Cursor<'a> {
             let [major, minor, offset] = restart.map(u64::from_le_bytes);
             ((major, minor), usize::try_from(offset).unwrap_or(usize::MAX))
         };
-        let passed = &restarts[..restarts.partition_point(|it| read(it).0 < key)];
+        let wide = |(major, minor): Key| u128::from(major) << 64 | u128::from(minor);
+        let is_before = |restart: &Restart| wide(read(restart).0) < wide(key);
+        let passed = &restarts[..restarts.partition_point(is_before)];
         let (before, offset) = passed.last().map(read).unwrap_or_default();
         let mut cursor = Self { key: before, rest: entries.get(offset..).unwrap_or_default() };
         loop {
             let mut ahead = cursor.clone();
             match ahead.next() {
-                Some((found, _)) if found < key => cursor = ahead,
+                Some((found, _)) if wide(found) < wide(key) => cursor = ahead,
                 _ => return cursor,
             }
         }
@@ -174,10 +176,9 @@ impl<'a> Iterator for Cursor<'a> {
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "keeps the cursor in registers while it seeks")]
     fn next(&mut self) -> Option<Self::Item> {
-        let major = self.key.0.wrapping_add(take_varint(&mut self.rest).ok()?);
-        let minor = self.key.1.wrapping_add(unzigzag(take_varint(&mut self.rest).ok()?));
-        self.key = (major, minor);
-        Some((self.key, take_bytes(&mut self.rest).ok()?))
+        let [major, minor, length] = take_varints(&mut self.rest).ok()?;
+        self.key = (self.key.0.wrapping_add(major), self.key.1.wrapping_add(unzigzag(minor)));
+        Some((self.key, self.rest.split_off(..usize::try_from(length).ok()?)?))
     }
 }
 

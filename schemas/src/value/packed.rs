@@ -76,24 +76,17 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
-/// Appends up to four numbers as LEB128. Whether each takes one byte or two is hard to predict, so
-/// that case has no branch.
+/// Appends a few numbers as LEB128. Most often they are a byte each.
 #[inline(always)]
 #[expect(clippy::inline_always, reason = "callers often know some of the numbers")]
+#[expect(clippy::cast_possible_truncation, reason = "they have been seen to fit")]
 pub(super) fn put_varints<const N: usize>(out: &mut Vec<u8>, values: [u64; N]) {
-    const { assert!(N <= 4) };
-    if values.iter().fold(0, |all, it| all | it) >= 1 << 14 {
-        return values.into_iter().for_each(|it| put_varint(out, it));
+    if values.iter().fold(0, |all, it| all | it) < 0x80 {
+        return out.extend_from_slice(&values.map(|it| it as u8));
     }
-    let (mut word, mut length) = (0_u64, 0);
     for value in values {
-        let is_long = value >= 0x80;
-        word |= (value & 0x7f | u64::from(is_long) << 7 | (value >> 7) << 8) << (8 * length);
-        length += 1 + usize::from(is_long);
+        put_varint(out, value);
     }
-    let end = out.len() + length;
-    out.extend_from_slice(&word.to_le_bytes());
-    out.truncate(end);
 }
 
 /// Takes a LEB128 number off the front of `bytes`.
@@ -107,7 +100,24 @@ pub fn take_varint(bytes: &mut &[u8]) -> Result<u64, Malformed> {
         *bytes = rest;
         return Ok(u64::from(*byte));
     }
+    if let [low, high @ ..0x80, rest @ ..] = *bytes {
+        *bytes = rest;
+        return Ok(u64::from(low & 0x7f) | u64::from(*high) << 7);
+    }
     take_long_varint(bytes)
+}
+
+/// Takes three numbers, which are most often a byte each.
+#[inline(always)]
+#[expect(clippy::inline_always, reason = "it runs for every entry of every block")]
+pub(super) fn take_varints(bytes: &mut &[u8]) -> Result<[u64; 3], Malformed> {
+    if let Some((&[a, b, c], rest)) = bytes.split_first_chunk()
+        && a | b | c < 0x80
+    {
+        *bytes = rest;
+        return Ok([a, b, c].map(u64::from));
+    }
+    Ok([take_varint(bytes)?, take_varint(bytes)?, take_varint(bytes)?])
 }
 
 #[inline]
@@ -146,7 +156,7 @@ fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 #[inline]
-pub(super) fn take_bytes<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Malformed> {
+fn take_bytes<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Malformed> {
     let length = usize::try_from(take_varint(bytes)?).map_err(|_| Malformed)?;
     bytes.split_off(..length).ok_or(Malformed)
 }
@@ -241,7 +251,7 @@ pub fn pack(owner: InstanceId, values: &[Value]) -> Vec<u8> {
 /// Unpacks the values that `owner` holds.
 pub fn unpack(owner: InstanceId, bytes: &[u8]) -> Result<Vec<Value>, Malformed> {
     let mut tokens = Tokens::new(owner, bytes);
-    let mut values = Vec::new();
+    let mut values = Vec::with_capacity((bytes.len() / 4).min(12));
     while !tokens.is_at_end() {
         values.push(tokens.value()?);
     }
@@ -311,10 +321,17 @@ impl<'a> Tokens<'a> {
 
     /// Passes over one whole value.
     pub fn skip_value(&mut self) -> Result<(), Malformed> {
+        self.walk_value(|_| ())
+    }
+
+    /// Passes over one whole value, and shows `visit` the references in it.
+    #[inline]
+    pub fn walk_value(&mut self, mut visit: impl FnMut(InstanceId)) -> Result<(), Malformed> {
         let mut depth = 0_usize;
         loop {
             match self.token()? {
                 Token::Typed(_) => continue,
+                Token::Reference(id) => visit(id),
                 Token::Open => depth += 1,
                 Token::Close => depth = depth.checked_sub(1).ok_or(Malformed)?,
                 _ => {}

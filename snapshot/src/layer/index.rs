@@ -98,6 +98,7 @@ impl Indexer {
         Self { has_positions, extents: vec![Vec::new(); entities], referrers, global_ids, links }
     }
 
+    #[inline]
     pub(super) fn add(
         &mut self,
         id: InstanceId,
@@ -106,7 +107,9 @@ impl Indexer {
         values: &[u8],
     ) -> Result<(), Malformed> {
         self.extents[entity].push(id.0);
-        self.global_ids.extend(global_id.key(id, values)?.map(|key| (key, id.0)));
+        if !matches!(global_id, GlobalIdSlot::None) {
+            self.global_ids.extend(global_id.key(id, values)?.map(|key| (key, id.0)));
+        }
         let mut tokens = Tokens::new(id, values);
         let (mut position, mut depth) = (0, 0_u32);
         while !tokens.is_at_end() {
@@ -125,7 +128,7 @@ impl Indexer {
 
     /// One sorted block for each of [`Index::ALL`].
     pub(super) fn finish(mut self) -> [Block; 4] {
-        let mut extents = Block::default();
+        let mut extents = Block::with_capacity(self.extents.iter().map(Vec::len).sum(), 0);
         for (entity, ids) in (0..).zip(&self.extents) {
             for id in ids {
                 extents.push((entity, *id), &[]);
@@ -134,18 +137,21 @@ impl Indexer {
 
         // Sources and positions already ascend, and a stable sort keeps them so.
         radsort::sort_by_key(&mut self.referrers, |((target, _), _)| *target);
-        self.referrers.dedup();
-        let (mut referrers, mut positions) = (Block::default(), Vec::new());
+        let mut referrers =
+            Block::with_capacity(self.referrers.len(), 3 * self.referrers.len() / 2);
         for group in self.referrers.chunk_by(|a, b| a.0 == b.0) {
-            positions.clear();
-            for (_, position) in group {
-                put_varint(&mut positions, u64::from(*position));
+            if let [(key, position @ ..0x80)] = *group {
+                referrers.push(key, &position.to_le_bytes()[..1]);
+                continue;
+            }
+            let mut positions = Vec::new();
+            for same in group.chunk_by(|a, b| a == b) {
+                put_varint(&mut positions, u64::from(same[0].1));
             }
             referrers.push(group[0].0, &positions);
         }
 
-        // These are kept until the layer is whole, and a copy has no spare capacity.
-        [extents, referrers, key_block(self.global_ids), key_block(self.links)].clone()
+        [extents, referrers, key_block(self.global_ids), key_block(self.links)]
     }
 }
 

@@ -24,11 +24,19 @@ impl<'a> Table<'a> {
     /// A cursor, at `from` or after it, for each block with a key in `from..=to`.
     pub(super) fn cursors(self, from: Key, to: Key) -> impl Iterator<Item = Result<Cursor<'a>>> {
         let blocks = &self.blocks[self.blocks.partition_point(|it| it.last < from)..];
-        blocks.iter().take_while(move |it| it.first <= to).map(move |entry| {
-            let section = self.layer.section(entry.section)?;
-            let block = rkyv::access::<ArchivedBlock, Failure>(section);
-            Ok(block.map_err(|_| self.layer.damaged())?.seek(from))
-        })
+        blocks.iter().take_while(move |it| it.first <= to).map(move |entry| self.seek(entry, from))
+    }
+
+    #[inline]
+    fn seek(self, entry: &BlockEntry, from: Key) -> Result<Cursor<'a>> {
+        let block = rkyv::access::<ArchivedBlock, Failure>(self.layer.section(entry.section)?);
+        Ok(block.map_err(|_| self.layer.damaged())?.seek(from))
+    }
+
+    /// The block in which a major key would lie.
+    fn block_with(self, major: u64) -> Option<&'a BlockEntry> {
+        let block = self.blocks.get(self.blocks.partition_point(|it| it.last.0 < major));
+        block.filter(|it| it.first.0 <= major)
     }
 
     /// Every entry, in order.
@@ -40,14 +48,13 @@ impl<'a> Table<'a> {
     }
 
     pub(super) fn first_with_major(self, major: u64) -> Result<Option<(Key, &'a [u8])>> {
-        let cursor = self.cursors((major, 0), (major, u64::MAX)).next().transpose()?;
-        Ok(cursor.and_then(|mut it| it.next()).filter(|(key, _)| key.0 == major))
+        let Some(block) = self.block_with(major) else { return Ok(None) };
+        Ok(self.seek(block, (major, 0))?.next().filter(|(key, _)| key.0 == major))
     }
 
     /// Whether the block in which a major key would lie has been checked, and is no large one.
     pub(crate) fn has_at_hand(self, major: u64) -> bool {
-        let block = self.blocks.get(self.blocks.partition_point(|it| it.last.0 < major));
-        block.filter(|it| it.first.0 <= major).is_none_or(|block| {
+        self.block_with(major).is_none_or(|block| {
             let (layer, number) = (self.layer, block.section as usize);
             layer.checked.get(number).is_some_and(|it| it.get().is_some())
                 && layer.directory.sections[number].length as usize <= 2 * BLOCK_BYTES

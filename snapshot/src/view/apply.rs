@@ -23,6 +23,11 @@ const BYTES_PER_WEIGHT: usize = 1024;
 pub trait Blobs {
     /// The blob with this reference.
     fn blob(&self, reference: BlobRef) -> Result<Arc<Blob>, LogError>;
+
+    /// The dictionary in the blob with this reference.
+    fn dictionary(&self, reference: BlobRef) -> Result<Arc<Dictionary>, LogError> {
+        Ok(Arc::new(Dictionary::new(self.blob(reference)?.value()?)))
+    }
 }
 
 impl Blobs for LogReader {
@@ -103,13 +108,14 @@ impl View {
     }
 
     fn bind(&mut self, bound: &SchemaBound, blobs: &dyn Blobs) -> Result<()> {
-        let descriptor = match bound.dictionary {
-            Some(blob) => blobs.blob(blob)?.value()?,
-            None => SchemaDescriptor { name: bound.schema.clone(), ..Default::default() },
+        let empty = || SchemaDescriptor { name: bound.schema.clone(), ..Default::default() };
+        let dictionary = match bound.dictionary {
+            Some(blob) => blobs.dictionary(blob)?,
+            None => Arc::new(Dictionary::new(empty())),
         };
         let manifest = self.edit();
         (manifest.schema, manifest.dictionary) = (bound.schema.clone(), bound.dictionary);
-        self.rebuild_dictionary(Arc::new(Dictionary::new(descriptor)));
+        self.rebuild_dictionary(dictionary);
         if !self.layers.is_empty() {
             // The dictionary says where GlobalIds are, so every record is indexed again.
             self.add_layer(&[], None)?;

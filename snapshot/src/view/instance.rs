@@ -57,22 +57,44 @@ impl<'a> Stored<'a> {
         Ok(match (self.values, slot) {
             (Values::Unpacked(values), _) => Cow::Borrowed(slot.read(values)),
             (Values::Packed(bytes), Slot::Position(position)) => {
-                let mut tokens = Tokens::new(self.id, bytes);
-                for _ in 0..*position {
-                    if !tokens.is_at_end() {
-                        tokens.skip_value()?;
-                    }
-                }
-                Cow::Owned(if tokens.is_at_end() { Value::Unset } else { tokens.value()? })
+                let tokens = tokens_at(Tokens::new(self.id, bytes), *position)?;
+                Cow::Owned(tokens.map(|mut it| it.value()).transpose()?.unwrap_or_default())
             }
             (Values::Packed(_), _) => Cow::Owned(slot.read(&self.values()?).clone()),
         })
+    }
+
+    /// The instances that the value in one slot refers to.
+    pub fn references(&self, slot: &Slot) -> Result<Vec<InstanceId>> {
+        let mut ids = Vec::with_capacity(16);
+        if let (Values::Packed(bytes), Slot::Position(position)) = (self.values, slot) {
+            let tokens = tokens_at(Tokens::new(self.id, bytes), *position)?;
+            tokens.map_or(Ok(()), |mut it| it.walk_value(|id| ids.push(id)))?;
+        } else {
+            self.value(slot)?.for_each_reference(&mut |id| ids.push(id));
+        }
+        Ok(ids)
+    }
+
+    /// The same record, read from what [`Self::values`] gave: quicker when most slots are wanted.
+    pub fn unpacked(self, values: &'a [Value]) -> Self {
+        Self { values: Values::Unpacked(values), ..self }
     }
 
     /// A copy that can be changed.
     pub fn to_record(&self) -> Result<Record> {
         Ok(Record { entity: self.entity.to_owned(), values: self.values()?.into_owned() })
     }
+}
+
+/// The tokens from the value at `position` on, if there is one.
+fn tokens_at(mut tokens: Tokens<'_>, position: u32) -> Result<Option<Tokens<'_>>> {
+    for _ in 0..position {
+        if !tokens.is_at_end() {
+            tokens.skip_value()?;
+        }
+    }
+    Ok(Some(tokens).filter(|it| !it.is_at_end()))
 }
 
 /// An instance of a base entity or of a new entity.
@@ -141,14 +163,30 @@ impl View {
         instance: &Instance<'a>,
         attribute: &Attribute,
     ) -> Result<Cow<'a, Value>> {
+        self.place(instance, attribute)?
+            .map_or(Ok(Cow::Owned(Value::Unset)), |(it, slot)| it.value(slot))
+    }
+
+    /// The instances that an attribute refers to.
+    pub fn references(
+        &self,
+        instance: &Instance<'_>,
+        attribute: &Attribute,
+    ) -> Result<Vec<InstanceId>> {
+        self.place(instance, attribute)?.map_or(Ok(Vec::new()), |(it, slot)| it.references(slot))
+    }
+
+    /// The record and the slot in which an attribute's value lies.
+    fn place<'a, 's>(
+        &'a self,
+        instance: &Instance<'a>,
+        attribute: &'s Attribute,
+    ) -> Result<Option<(Stored<'a>, &'s Slot)>> {
         let record = if attribute.home == instance.layout.entity.extension {
             Some(instance.record)
         } else {
             self.record(attribute.home.as_deref(), instance.id)?
         };
-        match (record, attribute.slot()) {
-            (Some(record), Some(slot)) => record.value(slot),
-            _ => Ok(Cow::Owned(Value::Unset)),
-        }
+        Ok(record.zip(attribute.slot()))
     }
 }

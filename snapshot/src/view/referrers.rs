@@ -38,7 +38,8 @@ impl View {
         let index = Index::Referrers;
         let changed = self.tail.postings(space, index, (target.0, target.0));
         let held = changed.filter(|(_, holds)| *holds);
-        let mut found: Vec<_> = held.map(|(((_, id), at), _)| (InstanceId(id), at)).collect();
+        let mut found = Vec::with_capacity(16);
+        found.extend(held.map(|(((_, id), at), _)| (InstanceId(id), at)));
         for (depth, layer) in self.layers.iter().enumerate() {
             layer.index(space, index).scan((target.0, 0), (target.0, u64::MAX), |key, bytes| {
                 let source = InstanceId(key.1);
@@ -58,7 +59,9 @@ impl View {
         let reference = Value::Reference(target);
         let mut referrers = Vec::new();
         for (space, extension) in self.spaces() {
-            for (source, position) in self.postings(space, target)? {
+            let postings = self.postings(space, target)?;
+            referrers.reserve(postings.len());
+            for (source, position) in postings {
                 // Added values outlive their instance when it goes while they are detached.
                 let Some(instance) = self.instance(source)? else { continue };
                 let slots = if extension.is_some() {

@@ -6,7 +6,8 @@ use crate::limits::MAX_WORD_BYTES;
 const SAFE_DIGITS: usize = 18;
 
 /// The value and the length of the digits that `text` starts with, up to a safe number of them.
-#[inline]
+#[inline(always)]
+#[expect(clippy::inline_always, reason = "it runs for every id and number")]
 pub(super) fn leading_digits(text: &[u8]) -> (u64, usize) {
     text.first_chunk().and_then(|it| few_digits(*it)).unwrap_or_else(|| many_digits(text))
 }

@@ -50,7 +50,7 @@ impl World {
                 );
             }
             // The log gets its own copy, so that replay never depends on a release's tables.
-            (None, Some(it)) => (it.name().to_owned(), proposal.add_blob(it.descriptor())?),
+            (None, Some(it)) => return proposal.bind_built_in(it),
             (None, None) => return Err(self.no_schema(name)),
         };
         proposal.emit(SchemaBound { schema, dictionary: Some(blob) })
