@@ -76,12 +76,14 @@ class Relay:
         is_losing = False
         with near, contextlib.suppress(OSError), socket.create_connection(address) as far:
             threading.Thread(target=self._pass_requests, args=(near, far), daemon=True).start()
-            while (data := far.recv(1 << 16)) and not self._cuts(data):
-                if is_losing or (not self.has_lost.is_set() and self.is_done()):
-                    is_losing = True
-                    self.has_lost.set()
-                else:
-                    near.sendall(data)
+            # A server that is killed with bytes unread resets the connection.
+            with contextlib.suppress(ConnectionError):
+                while (data := far.recv(1 << 16)) and not self._cuts(data):
+                    if is_losing or (not self.has_lost.is_set() and self.is_done()):
+                        is_losing = True
+                        self.has_lost.set()
+                    else:
+                        near.sendall(data)
             near.shutdown(socket.SHUT_RDWR)
 
     def _pass_requests(self, near, far):
