@@ -2,7 +2,8 @@
 //! contains what happens when one that was not checked is damaged.
 
 use std::cell::Cell;
-use std::fs;
+use std::fs::{self, File};
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
@@ -30,7 +31,7 @@ impl Seal {
     fn imprint(&self) -> Option<String> {
         let file = self.log.metadata().ok().filter(|it| it.len() > ALWAYS_CHECKED_BYTES)?;
         let modified = file.modified().ok()?.duration_since(UNIX_EPOCH).ok()?;
-        Some(format!("{} {}\n", file.len(), modified.as_nanos()))
+        Some(format!("{:20} {:20}\n", file.len(), modified.as_nanos()))
     }
 
     pub(crate) fn is_whole(&self) -> bool {
@@ -40,7 +41,15 @@ impl Seal {
     /// Call this once the log is closed. Failing to only costs the next writer a check.
     pub(crate) fn renew(&self, is_sound: bool) {
         let _ = match self.imprint().filter(|_| is_sound) {
-            Some(imprint) => fs::write(self.path(), imprint),
+            // Some file systems flush a file that was cut and written anew, so it keeps its length.
+            Some(imprint) => {
+                File::options().write(true).create(true).truncate(false).open(self.path()).and_then(
+                    |mut it| {
+                        it.write_all(imprint.as_bytes())
+                            .and_then(|()| it.set_len(imprint.len() as u64))
+                    },
+                )
+            }
             None => fs::remove_file(self.path()),
         };
     }
