@@ -35,7 +35,7 @@ def shown(figure: float, unit: Unit) -> str:
     if unit == "/s":
         return f"{figure:,.0f}/s"
     if unit == "B":
-        return f"{figure / 1e6:,.1f} MB"
+        return f"{figure / 1e6:,.1f} MB" if figure >= 1e5 else f"{figure / 1e3:.1f} kB"
     return f"{1000 * figure:,.{2 if figure < 0.005 else 1 if figure < 0.1 else 0}f} ms"
 
 
