@@ -189,11 +189,14 @@ impl Log {
                 access == Access::Exclusive || !Seal::of(&path).is_whole(),
             );
             Ok(Handle::Writable(builder.create(&path)?))
-        })?;
-        if access != Access::Read {
-            log.database.seal.get_or_init(|| seal);
+        });
+        match &log {
+            _ if access == Access::Read => {}
+            Ok(log) => _ = log.database.seal.set(seal),
+            Err(LogError::DamagedFile(_) | LogError::DamagedCommit(_)) => seal.renew(false),
+            Err(_) => {}
         }
-        Ok(log)
+        log
     }
 
     /// An empty log that is kept nowhere.

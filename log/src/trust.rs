@@ -40,18 +40,15 @@ impl Seal {
 
     /// Call this once the log is closed. Failing to only costs the next writer a check.
     pub(crate) fn renew(&self, is_sound: bool) {
-        let _ = match self.imprint().filter(|_| is_sound) {
-            // Some file systems flush a file that was cut and written anew, so it keeps its length.
-            Some(imprint) => {
-                File::options().write(true).create(true).truncate(false).open(self.path()).and_then(
-                    |mut it| {
-                        it.write_all(imprint.as_bytes())
-                            .and_then(|()| it.set_len(imprint.len() as u64))
-                    },
-                )
-            }
-            None => fs::remove_file(self.path()),
+        // Some file systems flush a file that was emptied and written anew, so it is written over.
+        let write = |imprint: String| {
+            let mut file =
+                File::options().write(true).create(true).truncate(false).open(self.path())?;
+            file.write_all(imprint.as_bytes())?;
+            file.set_len(imprint.len() as u64)
         };
+        let _ =
+            self.imprint().filter(|_| is_sound).map_or_else(|| fs::remove_file(self.path()), write);
     }
 }
 

@@ -174,6 +174,7 @@ fn damage_to_a_large_log_is_an_error_whether_or_not_the_file_looks_changed() {
     assert!(write_on(&in_the_noise, true).contains("at commit 3"));
     assert_eq!(write_on(&in_the_noise, false), "", "the check is skipped");
     annex.fails("verify", &["at commit 3"]);
+    annex.fails("set house 20 Name=Later", &["at commit 3"]);
 
     // Among the leaves with a few rows are redb's own lists of free pages.
     let is_short_leaf =
