@@ -21,6 +21,9 @@ pub(crate) struct Field {
     inherited: Option<usize>,
 }
 
+/// The values of a type, and its id.
+type Shared = (Arc<[Option<Value>]>, InstanceId);
+
 /// The place of the attribute that a name means. A miss is cheap, as it is common here, whereas
 /// [`Layout::attribute`] would look for a suggestion.
 pub(crate) fn attribute_named(layout: &Layout, name: &str) -> Result<Option<usize>, NameError> {
@@ -113,28 +116,41 @@ impl<'a> Lens<'a> {
     ) -> Result<(), E> {
         let values = instance.record.values().map_err(QueryError::from)?;
         let unpacked = Instance { record: instance.record.unpacked(&values), ..instance.clone() };
-        let shared =
-            definition.map(|it| self.type_values(&it.instance).map(|all| (all, it.instance.id)));
-        let shared = shared.transpose()?;
+        let shared = self.shared_by(definition)?;
         for field in self.fields(instance, definition)?.iter() {
-            let own = self.lent_value_at(&unpacked, field.own)?;
-            let inherited = || {
-                let (values, id) = shared.as_ref()?;
-                Some((values[field.inherited?].as_ref()?, Origin::Type, *id))
-            };
-            let found = own.as_deref().map(|it| (it, Origin::Occurrence, instance.id));
-            if let Some((value, from, source)) = found.or_else(inherited) {
-                visit(EffectiveValue {
-                    name: &field.name,
-                    set: None,
-                    value,
-                    from,
-                    source,
-                    property: None,
-                })?;
-            }
+            self.lend_field(field, &unpacked, shared.as_ref(), &mut *visit)?.transpose()?;
         }
         Ok(())
+    }
+
+    /// Shows `visit` the occurrence's value if it is set, and else the type's if that is.
+    fn lend_field<T>(
+        &self,
+        field: &Field,
+        instance: &Instance<'a>,
+        shared: Option<&Shared>,
+        visit: impl FnOnce(EffectiveValue<'_>) -> T,
+    ) -> Result<Option<T>> {
+        let own = self.lent_value_at(instance, field.own)?;
+        let inherited = || {
+            let (values, id) = shared?;
+            Some((values[field.inherited?].as_ref()?, Origin::Type, *id))
+        };
+        let found = own.as_deref().map(|it| (it, Origin::Occurrence, instance.id));
+        Ok(found.or_else(inherited).map(|(value, from, source)| {
+            visit(EffectiveValue {
+                name: &field.name,
+                set: None,
+                value,
+                from,
+                source,
+                property: None,
+            })
+        }))
+    }
+
+    fn shared_by(&self, definition: Option<&Definition<'a>>) -> Result<Option<Shared>> {
+        definition.map(|it| Ok((self.type_values(&it.instance)?, it.instance.id))).transpose()
     }
 
     /// The explicit values of a type, by the places of its attributes.
@@ -150,20 +166,6 @@ impl<'a> Lens<'a> {
             values.iter().flatten().map(|it| pack(definition.id, from_ref(it)).len() + 64).sum();
         self.type_values.keep(definition.id, values.clone(), size_bytes);
         Ok(values)
-    }
-
-    fn read_field(
-        &self,
-        field: &Field,
-        instance: &Instance<'a>,
-        definition: Option<&Definition<'a>>,
-    ) -> Result<Option<Effective>> {
-        let found = |value, from, source| effective(field.name.clone(), value, from, source);
-        if let Some(value) = self.value_at(instance, field.own)? {
-            return Ok(Some(found(value, Origin::Occurrence, instance.id)));
-        }
-        let Some(Definition { instance, .. }) = definition else { return Ok(None) };
-        Ok(self.value_at(instance, field.inherited)?.map(|it| found(it, Origin::Type, instance.id)))
     }
 
     pub(super) fn effective_attribute(
@@ -193,7 +195,10 @@ impl<'a> Lens<'a> {
             None => inherited.is_some() && it.inherited == inherited,
         };
         match self.fields(instance, Some(&definition))?.iter().find(is_meant) {
-            Some(field) => self.read_field(field, instance, Some(&definition)),
+            Some(field) => {
+                let shared = self.shared_by(Some(&definition))?;
+                self.lend_field(field, instance, shared.as_ref(), |it| it.into())
+            }
             None => Ok(None),
         }
     }
