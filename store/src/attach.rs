@@ -6,12 +6,12 @@ use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Su
 use annex_schemas::{InstanceId, did_you_mean};
 use annex_snapshot::{Referrer, View};
 
-use crate::error::{excerpt, fail};
+use crate::error::{error, excerpt, fail};
 use crate::names::writable;
 use crate::proposal::Proposal;
 use crate::upgrade::check_nothing_is_lost;
 use crate::world::World;
-use crate::{ErrorKind, Receipt, Result, Store, WriteOptions};
+use crate::{Error, ErrorKind, Receipt, Result, Store, WriteOptions};
 
 impl Store {
     /// Attaches an extension. If an earlier revision is attached, this upgrades it and keeps its
@@ -35,14 +35,7 @@ impl Store {
         self.change_extension(model, extension, options, |_, proposal, model, extension| {
             let view = &proposal.view;
             let Some(attached) = view.dictionary().extension(extension) else {
-                let hint =
-                    did_you_mean(extension, view.attachments().map(|it| &*it.descriptor.name));
-                let hint = if hint.is_empty() {
-                    "; `annex model show` lists those that are".into()
-                } else {
-                    hint
-                };
-                fail!(NotFound, "{model} has no extension {} attached{hint}", excerpt(extension));
+                return Err(not_attached(view, model, extension));
             };
             let name = attached.name.clone();
             proposal.emit(ExtensionDetached { name })
@@ -214,4 +207,11 @@ pub(crate) fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &st
         ),
         None => Ok(()),
     }
+}
+
+/// The error for an extension that a version of a model does not have.
+pub(crate) fn not_attached(view: &View, model: &str, extension: &str) -> Error {
+    let hint = did_you_mean(extension, view.attachments().map(|it| &*it.descriptor.name));
+    let hint = if hint.is_empty() { "; `annex model show` lists those that are" } else { &hint };
+    error!(NotFound, "{model} has no extension {} attached{hint}", excerpt(extension))
 }

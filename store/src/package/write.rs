@@ -9,7 +9,8 @@ use annex_step::package::{PackageWriter, Root};
 
 use super::governing::{self, Table};
 use super::{BINDING, EXTENSION, FILE, FORMAT, MANIFEST, PackageParts, TABLE, address};
-use crate::error::{error, excerpt};
+use crate::attach::not_attached;
+use crate::error::error;
 use crate::{Model, Result};
 
 const DESCRIPTION: &str = "Annex package, governed by package.exp";
@@ -109,18 +110,7 @@ impl Model {
         let attached = self.view.dictionary().extensions().iter().map(|it| it.name.as_str());
         if let Some(absent) = names.iter().find(|it| self.view.dictionary().extension(it).is_none())
         {
-            let hint = annex_schemas::did_you_mean(absent, attached);
-            let hint = if hint.is_empty() {
-                "; `annex model show` lists those that are".into()
-            } else {
-                hint
-            };
-            return Err(error!(
-                NotFound,
-                "{} has no extension {} attached{hint}",
-                self.name,
-                excerpt(absent)
-            ));
+            return Err(not_attached(&self.view, &self.name, absent));
         }
         Ok(attached
             .filter(|it| names.is_empty() || names.iter().any(|name| name.eq_ignore_ascii_case(it)))
