@@ -1,18 +1,13 @@
 //! Appending commits, and staging their bulk ahead of them.
 
-use std::io;
 use std::sync::Arc;
 
 use redb::ReadableTable;
 
 use crate::commit::is_small;
-use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS, Writing};
 use crate::read::MAX_UNLISTED;
-use crate::{Blob, Commit, Draft, Hash, Log, LogError, ModelVersion, Position};
-
-/// redb gives a large value a page whose size is a power of two. A piece, its key and the
-/// page's own header just fill 64 KiB.
-const PIECE_BYTES: usize = (64 << 10) - 128;
+use crate::tables::{BLOBS, CATALOGUE, COMMITS, PIECE_BYTES, REQUESTS, STAGED, VERSIONS, Writing};
+use crate::{Access, Blob, Commit, Draft, Hash, Log, LogError, ModelVersion, Position};
 
 /// Where the next commit goes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,8 +24,6 @@ pub struct Batch {
     tip: Tip,
     commits: Vec<(Arc<Commit>, Vec<u8>)>,
     blobs: Vec<Arc<Blob>>,
-    /// Commits whose append failed, and which may have reached the file all the same.
-    failed: Vec<Arc<Commit>>,
     /// The versions that durable commits made, and that the log does not list yet.
     unlisted: Vec<(ModelVersion, Position)>,
 }
@@ -41,8 +34,7 @@ impl Batch {
         let reader = log.read()?;
         let tip = reader.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
         let unlisted = reader.with(|tables| Ok(tables.unlisted()?.to_vec()))?;
-        let (commits, blobs, failed) = Default::default();
-        Ok(Self { durable: tip, tip, commits, blobs, failed, unlisted })
+        Ok(Self { durable: tip, tip, commits: Vec::new(), blobs: Vec::new(), unlisted })
     }
 
     /// The position that the next commit will have.
@@ -97,21 +89,19 @@ impl Batch {
         let mut versions: Vec<_> = self.unlisted.iter().copied().chain(made).collect();
         let can_wait =
             |(commit, row): &(Arc<Commit>, Vec<u8>)| commit.subject.is_some() && is_small(row);
-        let lists_later =
-            log.is_exclusive && versions.len() < MAX_UNLISTED && self.commits.iter().all(can_wait);
+        let lists_later = log.database.purpose.access == Access::Exclusive
+            && versions.len() < MAX_UNLISTED
+            && self.commits.iter().all(can_wait);
         let outcome = log.write(|transaction| {
             self.write(transaction)?;
             list(transaction, versions.drain(..if lists_later { 0 } else { versions.len() }))
         });
-        let commits = std::mem::take(&mut self.commits).into_iter().map(|(commit, _)| commit);
+        self.commits.clear();
         self.blobs.clear();
         if outcome.is_ok() {
             (self.durable, self.unlisted) = (self.tip, versions);
-            self.failed.clear();
         } else {
             self.tip = self.durable;
-            self.failed.extend(commits);
-            self.settle_failure(log);
         }
         outcome
     }
@@ -124,46 +114,12 @@ impl Batch {
         }
     }
 
-    /// A commit whose sync failed can be in the file, and yet not be safe there. Its caller is
-    /// told that it failed, so it is taken out: now if possible, or else by the next append.
-    fn settle_failure(&mut self, log: &Log) {
-        let Ok(last) = log.read().and_then(|it| it.last_commit()) else { return };
-        let last = last.map(|it| it.hash()).unwrap_or_default();
-        if last == self.durable.hash || log.write(|it| self.withdraw_failed(it)).is_ok() {
-            self.failed.clear();
-        }
-    }
-
-    /// Leaves the log ending at the last commit that was acknowledged.
-    fn withdraw_failed(&self, transaction: &mut Writing) -> Result<(), LogError> {
-        for commit in &self.failed {
-            let position = commit.position().0;
-            if !transaction
-                .table(COMMITS)?
-                .get(position)?
-                .is_some_and(|it| commit.is_in(it.value()))
-            {
-                continue;
-            }
-            transaction.table(COMMITS)?.remove(position)?;
-            transaction.table(CATALOGUE)?.remove(position)?;
-            if let Some(at) = commit.subject {
-                transaction.table(VERSIONS)?.remove((at.model.0, at.version.0))?;
-            }
-            if let Some(request) = &commit.request {
-                transaction.table(REQUESTS)?.remove(request.id.as_str())?;
-            }
-        }
-        let commits = transaction.table(COMMITS)?;
-        // The file is not locked during the moment in which it is opened again.
-        if commits.last()?.map_or(0, |(position, _)| position.value()) != self.durable.position.0 {
-            return Err(io::Error::other("another process has changed it; open it again").into());
-        }
-        Ok(())
-    }
-
     fn write(&self, transaction: &mut Writing) -> Result<(), LogError> {
-        self.withdraw_failed(transaction)?;
+        let last = transaction.table(COMMITS)?.last()?.map_or(0, |(position, _)| position.value());
+        if last != self.durable.position.0 {
+            // A repair has gone back beyond a commit that was damaged on the disk.
+            return Err(LogError::DamagedCommit(Position(last).next()));
+        }
         for blob in &self.blobs {
             put_blob(transaction, blob)?;
         }
@@ -213,15 +169,18 @@ fn list(
     transaction.insert_all(VERSIONS, versions.map(|(it, at)| ((it.model.0, it.version.0), at.0)))
 }
 
-/// Stores a blob, and says whether it was new.
+/// Stores a blob, and says whether it was new. A copy that is there already may have been damaged
+/// since, and is then mended.
 fn put_blob(transaction: &mut Writing, blob: &Blob) -> Result<bool, LogError> {
     let hash = blob.reference().hash.0;
     let mut blobs = transaction.table(BLOBS)?;
-    if blobs.get((hash, 0))?.is_some() {
-        return Ok(false);
+    let mut is_new = true;
+    for (number, piece) in (0..).zip(blob.bytes().chunks(PIECE_BYTES)) {
+        let is_stored = blobs.get((hash, number))?.map(|stored| stored.value() == piece);
+        is_new &= is_stored.is_none();
+        if is_stored != Some(true) {
+            blobs.insert((hash, number), piece)?;
+        }
     }
-    for (number, piece) in (0..).zip(blob.bytes.chunks(PIECE_BYTES)) {
-        blobs.insert((hash, number), piece)?;
-    }
-    Ok(true)
+    Ok(is_new)
 }

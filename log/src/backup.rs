@@ -6,7 +6,18 @@ use std::io::{self, BufReader, BufWriter, Read, Write};
 use crate::{Batch, Blob, Commit, Hash, Log, LogError, Position};
 
 const MAGIC: &[u8; 21] = b"Annex backup, format ";
-const FORMAT: &[u8; 2] = b"1\n";
+
+/// The oldest format that holds a backup's commits, so that older releases read what they can.
+#[derive(Clone, Copy)]
+pub(crate) struct Format(&'static [u8; 2]);
+
+impl Format {
+    const KNOWN: [&[u8; 2]; 2] = [b"1\n", b"2\n"];
+
+    pub(crate) fn for_commits(have_stored_events: bool) -> Self {
+        Self(Self::KNOWN[usize::from(have_stored_events)])
+    }
+}
 
 /// The first record: the hash of the commit that the backup follows.
 const START: u8 = b'S';
@@ -55,7 +66,7 @@ impl Log {
             return Ok(Some(Position(0)));
         }
         for position in (1..=last.0).rev().map(Position) {
-            if self.read()?.commit(position)?.hash() == hash {
+            if self.read()?.outline(position)?.hash() == hash {
                 return Ok(Some(position));
             }
         }
@@ -71,9 +82,13 @@ impl Log {
     ) -> Result<Hash, BackupError> {
         let mut head = match after {
             Position(0) => Hash::default(),
-            _ => self.read()?.commit(after)?.hash(),
+            _ => self.read()?.outline(after)?.hash(),
         };
-        let mut file = RecordWriter::start(out, head)?;
+        let mut have_stored_events = false;
+        for position in self.read()?.catalogue(after.next()..=last)? {
+            have_stored_events |= self.read()?.outline(position)?.has_stored_events();
+        }
+        let mut file = RecordWriter::start(out, Format::for_commits(have_stored_events), head)?;
         let mut written_blobs = HashSet::new();
         // Commits never change, so no reader need be held while a slow stream takes its time.
         for position in (after.0 + 1..=last.0).map(Position) {
@@ -84,9 +99,9 @@ impl Log {
             }
             for blob in commit.blobs().filter(|it| written_blobs.insert(*it)) {
                 let blob = self.read()?.blob(blob).map_err(|it| it.at(position))?;
-                file.record(BLOB, &blob.bytes)?;
+                file.blob(&blob)?;
             }
-            file.record(COMMIT, &row)?;
+            file.commit(&row)?;
             head = commit.hash();
         }
         file.finish(head)?;
@@ -133,16 +148,16 @@ pub fn backup_head(backup: impl Read) -> Result<Hash, BackupError> {
     RecordReader::start(backup)?.0.skip_to_end()
 }
 
-struct RecordWriter<'a> {
+pub(crate) struct RecordWriter<'a> {
     out: BufWriter<&'a mut dyn Write>,
     checksum: blake3::Hasher,
 }
 
 impl<'a> RecordWriter<'a> {
-    fn start(out: &'a mut dyn Write, after: Hash) -> io::Result<Self> {
+    pub(crate) fn start(out: &'a mut dyn Write, format: Format, after: Hash) -> io::Result<Self> {
         let out = BufWriter::with_capacity(256 << 10, out);
         let mut file = Self { out, checksum: blake3::Hasher::new() };
-        file.put(&[MAGIC, FORMAT])?;
+        file.put(&[MAGIC, format.0])?;
         file.record(START, &after.0)?;
         Ok(file)
     }
@@ -160,7 +175,15 @@ impl<'a> RecordWriter<'a> {
         self.put(&[&[kind], &length.to_le_bytes(), &(!length).to_le_bytes(), content])
     }
 
-    fn finish(mut self, head: Hash) -> io::Result<()> {
+    pub(crate) fn blob(&mut self, blob: &Blob) -> io::Result<()> {
+        self.record(BLOB, blob.bytes())
+    }
+
+    pub(crate) fn commit(&mut self, row: &[u8]) -> io::Result<()> {
+        self.record(COMMIT, row)
+    }
+
+    pub(crate) fn finish(mut self, head: Hash) -> io::Result<()> {
         self.record(END, &head.0)?;
         self.out.write_all(self.checksum.finalize().as_bytes())?;
         self.out.flush()
@@ -181,7 +204,7 @@ impl<R: Read> RecordReader<R> {
             Err(BackupError::Io(error)) => return Err(error.into()),
             _ => return Err(BackupError::Foreign),
         }
-        if file.array()? != *FORMAT {
+        if !Format::KNOWN.contains(&&file.array()?) {
             return Err(BackupError::Format);
         }
         let (START, after) = file.record()? else { return Err(BackupError::Damaged) };

@@ -15,7 +15,7 @@ const ZSTD_LEVEL: i32 = 1;
 
 /// Large enough that the last, part-filled page of a blob wastes little, and small enough that
 /// writing one holds up other commits only briefly.
-const BLOB_TARGET_BYTES: usize = 4 << 20;
+pub(crate) const BLOB_TARGET_BYTES: usize = 4 << 20;
 
 pub(crate) fn compress(bytes: &[u8]) -> io::Result<Vec<u8>> {
     thread_local! {
@@ -34,9 +34,11 @@ pub(crate) fn compress(bytes: &[u8]) -> io::Result<Vec<u8>> {
 
 pub(crate) fn decompress(bytes: &[u8]) -> Option<Vec<u8>> {
     let size = zstd::zstd_safe::get_frame_content_size(bytes).ok()??;
-    // No archive is larger, so a larger size is damage and must not be allocated.
-    let size = usize::try_from(i32::try_from(size).ok()?).ok()?;
-    zstd::bulk::decompress(bytes, size).ok()
+    // Format 1 has rows of a little over 2 GiB. A size of 4 GiB is damage, and is not allocated.
+    let mut archive = Vec::new();
+    archive.try_reserve_exact(u32::try_from(size).ok()?.try_into().ok()?).ok()?;
+    zstd::bulk::Decompressor::new().ok()?.decompress_to_buffer(bytes, &mut archive).ok()?;
+    Some(archive)
 }
 
 #[derive(Archive, Serialize, Deserialize)]
@@ -59,6 +61,10 @@ impl Frame {
     pub fn of_records(block: &RecordBlock) -> Result<Self, LogError> {
         let entries = block.records.entries().to_vec();
         Self::of(&StoredRecords { entities: block.entities.clone(), entries })
+    }
+
+    pub(crate) fn size_bytes(&self) -> usize {
+        self.0.len()
     }
 
     /// The value that [`Frame::of`] was given.
@@ -85,7 +91,7 @@ pub struct BlobRef {
 /// A sequence of frames, each preceded by its length.
 #[derive(Clone, Debug)]
 pub struct Blob {
-    pub(crate) bytes: Vec<u8>,
+    bytes: Vec<u8>,
     reference: BlobRef,
 }
 
@@ -110,7 +116,7 @@ impl Blob {
         blobs
     }
 
-    fn join(frames: &[Frame]) -> Self {
+    pub(crate) fn join(frames: &[Frame]) -> Self {
         let mut bytes = Vec::with_capacity(frames.iter().map(|it| it.0.len() + 10).sum());
         for Frame(frame) in frames {
             put_varint(&mut bytes, frame.len() as u64);
@@ -127,6 +133,11 @@ impl Blob {
     /// The name by which events refer to this blob.
     pub fn reference(&self) -> BlobRef {
         self.reference
+    }
+
+    /// The bytes that the hash is of.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
     }
 
     /// The frames, in order.

@@ -14,9 +14,16 @@ const COMPRESSED_ROW: u8 = 2;
 /// Smaller archives share a page anyway, and compressing them would only slow the writer.
 const COMPRESS_FROM_BYTES: usize = 2048;
 
-/// Whether a row is quick to read.
+/// Whether a row is quick to read. A damaged one counts as such, so that it is read and reported.
 pub(crate) fn is_small(row: &[u8]) -> bool {
-    row.first() == Some(&PLAIN_ROW)
+    const ZSTD_MAGIC: [u8; 4] = [0x28, 0xB5, 0x2F, 0xFD];
+    let payload = row.get(1 + size_of::<Hash>()..).unwrap_or_default();
+    !(row.first() == Some(&COMPRESSED_ROW) && payload.starts_with(&ZSTD_MAGIC))
+}
+
+/// The hash that a row claims to have.
+pub(crate) fn stated_hash(row: &[u8]) -> Option<Hash> {
+    row.get(1..)?.first_chunk().copied().map(Hash)
 }
 
 /// What makes a retry of a write safe.
@@ -53,6 +60,11 @@ impl Draft {
     /// The blobs that the events refer to.
     pub(crate) fn blobs(&self) -> impl Iterator<Item = BlobRef> {
         self.events.iter().flat_map(Event::blobs)
+    }
+
+    /// Whether some of the events lie in blobs, which format 1 does not know.
+    pub fn has_stored_events(&self) -> bool {
+        self.events.iter().any(|event| matches!(event, Event::EventsStored(_)))
     }
 
     pub(crate) fn is_catalogued(&self) -> bool {
@@ -111,9 +123,8 @@ impl Commit {
         read().ok_or(LogError::DamagedCommit(position))
     }
 
-    /// Whether `row` claims to hold this commit.
-    pub(crate) fn is_in(&self, row: &[u8]) -> bool {
-        row.get(1..).is_some_and(|rest| rest.starts_with(&self.hash.0))
+    pub(crate) fn events_mut(&mut self) -> &mut Vec<Event> {
+        &mut self.body.draft.events
     }
 
     /// The hash of this commit, and through it of all before.

@@ -1,75 +1,80 @@
-//! The redb file and its tables, kept usable through failed writes and damaged pages.
+//! redb on the log's file, kept usable through failed writes and damaged pages.
+//!
+//! After one I/O error redb refuses everything, reads too, and opening the file for writing again
+//! reads all of it. So a failed opening is at once replaced by one that only reads what was
+//! synced, which costs nothing. Writing resumes when the disk takes what it refused, and readers
+//! go on while that is prepared.
 
-use std::path::Path;
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
-use redb::{
-    ConcurrencyMode, Key, ReadableDatabase, ReadableTable, Table, TableDefinition, Value,
-    WriteTransaction,
-};
+use redb::{ConcurrencyMode, ReadableDatabase};
 
+use crate::file::{Backend, LogFile, Role};
 use crate::read::Tables;
+use crate::tables::Writing;
 use crate::trust::{Seal, guarded};
-use crate::{LogError, LogReader};
-
-/// Position to row.
-pub(crate) const COMMITS: TableDefinition<u64, &[u8]> = TableDefinition::new("commits");
-/// Model and version to position.
-pub(crate) const VERSIONS: TableDefinition<(u64, u64), u64> = TableDefinition::new("versions");
-/// Request id to position.
-pub(crate) const REQUESTS: TableDefinition<&str, u64> = TableDefinition::new("requests");
-/// The positions of commits with catalogued events.
-pub(crate) const CATALOGUE: TableDefinition<u64, ()> = TableDefinition::new("catalogue");
-/// Hash and piece number to that piece of a blob.
-pub(crate) const BLOBS: TableDefinition<([u8; 32], u32), &[u8]> = TableDefinition::new("blobs");
-/// The blobs written ahead of a commit that has not come yet.
-pub(crate) const STAGED: TableDefinition<[u8; 32], ()> = TableDefinition::new("staged");
+use crate::{Access, LogError};
 
 /// Snapshots serve the reads, so the log needs only its upper levels and recent rows in memory.
 const CACHE_BYTES: usize = 16 << 20;
 
-/// How a process shares the log with others.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    /// It writes, and no other process may open the log. Commits are fastest so.
-    Exclusive,
-    /// It writes, while others may read.
-    Write,
-    /// It reads, and leaves the file as it is.
-    Read,
+/// For this long after a failure, each commit also records which pages are free. That takes a
+/// second sync, and spares the next failure a reading of the whole file.
+const WARY_TIME: Duration = Duration::from_mins(10);
+
+/// An attempt to resume that fails after this long has read much of the file. The next waits ten
+/// times as long as it took.
+const COSTLY_ATTEMPT: Duration = Duration::from_millis(100);
+
+/// A read starts again when a failed write ends the opening that it was using.
+pub(crate) const MAX_READ_ATTEMPTS: usize = 8;
+
+/// How to open the file.
+#[derive(Clone, Copy)]
+pub(crate) struct Purpose {
+    pub(crate) role: Role,
+    pub(crate) access: Access,
+    /// Whether to check every page first.
+    pub(crate) checks_pages: bool,
 }
 
-pub(crate) enum Handle {
+impl Purpose {
+    pub(crate) fn reading(role: Role) -> Self {
+        Self { role, access: Access::Read, checks_pages: false }
+    }
+}
+
+enum Handle {
     Writable(redb::Database),
     ReadOnly(redb::ReadOnlyDatabase),
 }
 
-/// A write transaction that lends one table at a time. A panic while redb opens a table poisons a
-/// lock that closing any other table takes, and a second panic cannot be caught.
-pub(crate) struct Writing(WriteTransaction);
-
-impl Writing {
-    pub(crate) fn table<K: Key + 'static, V: Value + 'static>(
-        &mut self,
-        definition: TableDefinition<K, V>,
-    ) -> Result<Table<'_, K, V>, LogError> {
-        Ok(self.0.open_table(definition)?)
+impl Handle {
+    fn open(file: &Arc<LogFile>, purpose: Purpose) -> Result<Self, LogError> {
+        let Purpose { role, access, checks_pages } = purpose;
+        let backend = Backend { file: file.clone(), role };
+        let mut builder = redb::Builder::new();
+        builder.set_cache_size(CACHE_BYTES).set_check_integrity_on_open(checks_pages);
+        builder.set_concurrency_mode(match access {
+            Access::Exclusive => ConcurrencyMode::ExclusiveWriter,
+            Access::Write | Access::Read => ConcurrencyMode::SingleWriter,
+        });
+        guarded(|| match role {
+            Role::Writer => Ok(Self::Writable(builder.create_with_backend(backend)?)),
+            _ => Ok(Self::ReadOnly(builder.open_read_only_with_backend(backend)?)),
+        })
     }
 
-    /// Opens the table only if there is a row for it.
-    pub(crate) fn insert_all<'r, K: Key + 'static, V: Value + 'static>(
-        &mut self,
-        definition: TableDefinition<K, V>,
-        rows: impl Iterator<Item = (K::SelfType<'r>, V::SelfType<'r>)>,
-    ) -> Result<(), LogError> {
-        let mut rows = rows.peekable();
-        if rows.peek().is_some() {
-            let mut table = self.table(definition)?;
-            rows.try_for_each(|(key, value)| table.insert(key, value).map(drop))?;
-        }
-        Ok(())
+    /// Also ends the reads under way, whose pages the next opening may use again.
+    fn close(self) -> Result<(), LogError> {
+        guarded(|| match self {
+            Self::Writable(database) => Ok(database.close()?),
+            Self::ReadOnly(database) => Ok(database.close()?),
+        })
     }
 }
 
@@ -81,35 +86,32 @@ struct Opening {
 }
 
 impl Opening {
-    fn handle(&self) -> Result<&Handle, LogError> {
-        self.handle.as_ref().ok_or_else(|| redb::Error::DatabaseClosed.into())
-    }
-
-    fn tables(&self) -> Result<Tables, LogError> {
-        let transaction = guarded(|| match self.handle()? {
-            Handle::Writable(database) => Ok(database.begin_read()?),
-            Handle::ReadOnly(database) => Ok(database.begin_read()?),
-        })?;
-        Ok(Tables::new(transaction, self.number))
-    }
-
     /// Closing only saves the next opening a repair, so nothing is lost if it fails.
     fn close(&mut self) -> Result<(), LogError> {
-        guarded(|| {
-            drop(self.handle.take());
-            Ok(())
-        })
+        self.number += 1;
+        self.handle.take().map_or(Ok(()), Handle::close)
     }
 }
 
-/// After one I/O error redb refuses everything, reads too. This opens the file again.
+/// What earlier failures mean for the next write.
+#[derive(Default)]
+struct Caution {
+    wary_until: Option<Instant>,
+    resumes_from: Option<Instant>,
+}
+
 pub(crate) struct Database {
-    open: Box<dyn Fn() -> Result<Handle, LogError> + Send + Sync>,
+    pub(crate) file: Arc<LogFile>,
+    pub(crate) purpose: Purpose,
     opening: RwLock<Opening>,
-    /// Held from the start of a write until the file is usable again, and taken before `opening`.
-    writing: Mutex<()>,
+    /// Held while writing or resuming, and taken before `opening`. Readers never take it.
+    writing: Mutex<Caution>,
+    /// Why the last write failed, until there is reason to think that the next will not.
+    failure: Mutex<Option<LogError>>,
+    /// For a second look at the file: the opening whose reads keep its pages from being reused.
+    leader: Option<Arc<Self>>,
     /// Set once a writer has opened the file and found nothing wrong.
-    seal: OnceLock<Seal>,
+    pub(crate) seal: OnceLock<Seal>,
     /// Whether any read or write has come upon damage.
     is_damaged: AtomicBool,
 }
@@ -118,16 +120,43 @@ impl Drop for Database {
     fn drop(&mut self) {
         let is_sound = self.opening.get_mut().close().is_ok() && !*self.is_damaged.get_mut();
         self.seal.get().inspect(|seal| seal.renew(is_sound));
+        if self.purpose.role == Role::Writer {
+            self.file.unlock();
+        }
     }
 }
 
 impl Database {
-    fn new(
-        open: impl Fn() -> Result<Handle, LogError> + Send + Sync + 'static,
-    ) -> Result<Self, LogError> {
-        let opening = RwLock::new(Opening { number: 0, handle: Some(guarded(&open)?) });
-        let (writing, seal, is_damaged) = Default::default();
-        Ok(Self { open: Box::new(open), opening, writing, seal, is_damaged })
+    pub(crate) fn open(file: Arc<LogFile>, purpose: Purpose) -> Result<Self, LogError> {
+        let handle = Handle::open(&file, purpose).inspect_err(|_| {
+            if purpose.role == Role::Writer {
+                file.unlock();
+            }
+        })?;
+        Ok(Self {
+            file,
+            purpose,
+            opening: RwLock::new(Opening { number: 0, handle: Some(handle) }),
+            writing: Mutex::default(),
+            failure: Mutex::default(),
+            leader: None,
+            seal: OnceLock::new(),
+            is_damaged: AtomicBool::new(false),
+        })
+    }
+
+    /// A second opening for reading, which has nothing in its cache.
+    pub(crate) fn follower(self: &Arc<Self>, checks_pages: bool) -> Result<Self, LogError> {
+        let _pinned = self.tables()?;
+        let purpose = Purpose { checks_pages, ..Purpose::reading(Role::Follower) };
+        let mut follower = Self::open(self.file.clone(), purpose)?;
+        follower.leader = Some(self.clone());
+        Ok(follower)
+    }
+
+    /// Changes whenever the file is opened again.
+    pub(crate) fn opening_number(&self) -> u64 {
+        self.opening.read().number
     }
 
     /// As [`guarded`], and remembers any damage.
@@ -136,158 +165,149 @@ impl Database {
         act: impl FnOnce() -> Result<T, LogError>,
     ) -> Result<T, LogError> {
         guarded(act).inspect_err(|error| {
-            let is_damage = matches!(error, LogError::DamagedFile(_) | LogError::DamagedCommit(_));
-            self.is_damaged.fetch_or(is_damage, Ordering::Relaxed);
+            self.is_damaged.fetch_or(error.is_in_file(), Ordering::Relaxed);
         })
     }
 
-    fn reopen(&self) -> Result<(), LogError> {
+    /// The tables as they are now, with the number of the opening that was asked for them.
+    fn try_tables(&self) -> (u64, Result<Tables, LogError>) {
+        let opening = self.opening.read();
+        let tables = guarded(|| {
+            let pin = self.leader.as_ref().map(|leader| leader.tables()).transpose()?;
+            let transaction = match opening.handle.as_ref().ok_or(redb::Error::DatabaseClosed)? {
+                Handle::Writable(database) => database.begin_read()?,
+                Handle::ReadOnly(database) => database.begin_read()?,
+            };
+            Ok(Tables::new(transaction, opening.number, pin))
+        });
+        (opening.number, tables)
+    }
+
+    pub(crate) fn tables(&self) -> Result<Tables, LogError> {
+        match self.try_tables() {
+            (failed, Err(LogError::Io(_))) => self.tables_after(failed),
+            (_, tables) => tables,
+        }
+    }
+
+    /// The tables for a read that has failed on some opening.
+    pub(crate) fn tables_after(&self, mut failed: u64) -> Result<Tables, LogError> {
+        for _ in 1..MAX_READ_ATTEMPTS {
+            self.replace_failed(failed)?;
+            match self.try_tables() {
+                // Writing may have resumed meanwhile, and failed again.
+                (next, Err(LogError::Io(_))) => failed = next,
+                (_, tables) => return tables,
+            }
+        }
+        self.try_tables().1
+    }
+
+    /// Puts an opening that only reads in the place of one that has failed, if none is there yet.
+    fn replace_failed(&self, failed: u64) -> Result<(), LogError> {
         let mut opening = self.opening.write();
-        let _ = opening.close();
-        opening.number += 1;
-        opening.handle = Some(guarded(&self.open)?);
+        if opening.number == failed {
+            let _ = opening.close();
+            let role = match self.purpose.role {
+                Role::Writer => Role::Follower,
+                reader => reader,
+            };
+            opening.handle = Some(Handle::open(&self.file, Purpose::reading(role))?);
+        }
         Ok(())
     }
 
-    /// Repeats a read that failed on some opening, while no write can make it fail again.
-    pub(crate) fn read_again<T>(
-        &self,
-        failed_opening: u64,
-        read: impl FnOnce(Tables) -> Result<T, LogError>,
-    ) -> Result<T, LogError> {
-        let _writing = self.writing.lock();
-        let is_usable = |it: &Opening| it.number != failed_opening && it.handle.is_some();
-        if !is_usable(&self.opening.read()) {
-            self.reopen()?;
-        }
-        let tables = self.opening.read().tables()?;
-        read(tables)
-    }
-}
-
-/// An open log.
-pub struct Log {
-    database: Arc<Database>,
-    pub(crate) is_exclusive: bool,
-}
-
-impl Log {
-    /// Opens the log at `path`. A writer creates it if it is missing, and repairs it if need be.
-    pub fn open(path: &Path, access: Access) -> Result<Self, LogError> {
-        let (seal, path) = (Seal::of(path), path.to_owned());
-        let log = Self::opened_by(access, move |access| {
-            let mut builder = redb::Builder::new();
-            builder.set_cache_size(CACHE_BYTES).set_concurrency_mode(match access {
-                Access::Exclusive => ConcurrencyMode::ExclusiveWriter,
-                Access::Write | Access::Read => ConcurrencyMode::SingleWriter,
-            });
-            if access == Access::Read {
-                return Ok(Handle::ReadOnly(builder.open_read_only(&path)?));
-            }
-            // Writing on top of a damaged page can spread the damage.
-            builder.set_check_integrity_on_open(
-                access == Access::Exclusive || !Seal::of(&path).is_whole(),
-            );
-            Ok(Handle::Writable(builder.create(&path)?))
-        });
-        match &log {
-            _ if access == Access::Read => {}
-            Ok(log) => _ = log.database.seal.set(seal),
-            Err(LogError::DamagedFile(_) | LogError::DamagedCommit(_)) => seal.renew(false),
-            Err(_) => {}
-        }
-        log
-    }
-
-    /// An empty log that is kept nowhere.
-    pub fn in_memory() -> Result<Self, LogError> {
-        Self::opened_by(Access::Exclusive, |_| {
-            let backend = redb::backends::InMemoryBackend::new();
-            Ok(Handle::Writable(redb::Builder::new().create_with_backend(backend)?))
-        })
-    }
-
-    pub(crate) fn opened_by(
-        access: Access,
-        open: impl Fn(Access) -> Result<Handle, LogError> + Clone + Send + Sync + 'static,
-    ) -> Result<Self, LogError> {
-        let unchecked = |access| -> Result<Self, LogError> {
-            let open = open.clone();
-            let database = Arc::new(Database::new(move || open(access))?);
-            Ok(Self { database, is_exclusive: access == Access::Exclusive })
-        };
-        let log = match unchecked(access).and_then(|log| log.check_outline().map(|()| log)) {
-            Err(error @ (LogError::DamagedFile(_) | LogError::DamagedCommit(_))) => {
-                let first_bad = unchecked(Access::Read).ok().and_then(|it| it.first_bad_commit());
-                return Err(first_bad.map_or(error, LogError::DamagedCommit));
-            }
-            outcome => outcome?,
-        };
-        if access != Access::Read {
-            log.drop_staged_blobs()?;
-        }
-        Ok(log)
-    }
-
-    /// The log as it is now. Holding a reader stops redb from reusing pages, so keep it briefly.
-    pub fn read(&self) -> Result<LogReader, LogError> {
-        let opening = self.database.opening.read();
-        let (number, tables) = (opening.number, opening.tables());
-        drop(opening);
-        let tables = match tables {
-            Err(LogError::Io(_)) => self.database.read_again(number, Ok),
-            tables => tables,
-        };
-        Ok(LogReader::new(self.database.clone(), tables?))
-    }
-
-    /// Makes a change durable. After an I/O error, it is there in full or not at all.
+    /// Makes a change durable. If this fails, nothing can see the change, now or after the next
+    /// write that succeeds; only a crash before then may leave it there, whole.
     pub(crate) fn write(
         &self,
         change: impl FnOnce(&mut Writing) -> Result<(), LogError>,
     ) -> Result<(), LogError> {
-        let database = &self.database;
-        let _writing = database.writing.lock();
-        if database.opening.read().handle.is_none() {
-            database.reopen()?;
-        }
-        let outcome = database.guarded(|| {
-            let mut transaction = match database.opening.read().handle()? {
-                Handle::Writable(database) => Writing(database.begin_write()?),
-                Handle::ReadOnly(_) => return Err(LogError::ReadOnly),
+        let mut caution = self.writing.lock();
+        self.resume(&mut caution)?;
+        let is_wary = caution.wary_until.is_some_and(|end| Instant::now() < end);
+        let (number, commits_before) = (self.opening_number(), self.file.synced_commits());
+        let outcome = self.guarded(|| {
+            let mut transaction = match &self.opening.read().handle {
+                Some(Handle::Writable(database)) => Writing(database.begin_write()?),
+                _ => return Err(io::Error::other("a read of it has just failed").into()),
             };
+            transaction.0.set_quick_repair(is_wary);
             change(&mut transaction)?;
             Ok(transaction.0.commit()?)
         });
-        if matches!(outcome, Err(LogError::Io(_))) {
-            // If this fails too, the next read or write tries again and reports why.
-            let _ = database.reopen();
+        let failure = outcome.clone().err();
+        let failure =
+            failure.filter(|error| error.is_in_file() || matches!(error, LogError::Io(_)));
+        if let Some(error) = &failure {
+            // What fails here is tried again by the next read or write, which reports why.
+            let _ = self.file.take_back();
+            self.file.forget_refused_growth();
+            if matches!(error, LogError::Io(_)) {
+                let _ = self.replace_failed(number);
+            }
         }
+        *self.failure.lock() = failure;
+        // redb can fail while it tidies up after a commit that is on disk.
+        if self.file.synced_commits() > commits_before { Ok(()) } else { outcome }
+    }
+
+    pub(crate) fn failure(&self) -> Option<LogError> {
+        self.failure.lock().clone()
+    }
+
+    /// Resumes writing if that has stopped and now can, without waiting for a write to ask.
+    pub(crate) fn try_resuming(&self) {
+        if let Some(mut caution) = self.writing.try_lock() {
+            // The cause is kept as the failure.
+            let _ = self.resume(&mut caution);
+        }
+    }
+
+    fn resume(&self, caution: &mut Caution) -> Result<(), LogError> {
+        if self.purpose.role != Role::Writer {
+            return Err(LogError::ReadOnly);
+        }
+        if matches!(self.opening.read().handle, Some(Handle::Writable(_))) {
+            return Ok(());
+        }
+        if caution.resumes_from.is_some_and(|time| Instant::now() < time)
+            && let Some(failure) = self.failure()
+        {
+            return Err(failure);
+        }
+        let outcome = self.file.check_disk_is_back().and_then(|()| {
+            let started = Instant::now();
+            self.reopen_for_writing().inspect_err(|_| {
+                let cost = Some(started.elapsed()).filter(|cost| *cost > COSTLY_ATTEMPT);
+                caution.resumes_from = cost.map(|cost| Instant::now() + 10 * cost);
+            })
+        });
+        caution.wary_until = Some(Instant::now() + WARY_TIME);
+        *self.failure.lock() = outcome.clone().err();
         outcome
     }
 
-    /// Removes what imports that never committed left behind.
-    fn drop_staged_blobs(&self) -> Result<(), LogError> {
-        let hashes: Vec<[u8; 32]> = self.read()?.with(|tables| {
-            let Some(staged) = tables.table(STAGED)? else { return Ok(Vec::new()) };
-            staged.iter()?.map(|row| Ok(row?.0.value())).collect()
-        })?;
-        if hashes.is_empty() {
-            return Ok(());
+    /// Readers go on meanwhile, since nothing here changes a table.
+    fn reopen_for_writing(&self) -> Result<(), LogError> {
+        let handle = Handle::open(&self.file, Purpose { checks_pages: false, ..self.purpose })?;
+        if let Handle::Writable(database) = &handle {
+            // The free pages go on record now, as the write that comes next may be too large again.
+            self.guarded(|| {
+                let mut transaction = database.begin_write()?;
+                transaction.set_quick_repair(true);
+                Ok(transaction.commit()?)
+            })?;
         }
-        let dropped = self.write(|transaction| {
-            let mut blobs = transaction.table(BLOBS)?;
-            for hash in hashes {
-                blobs.retain_in((hash, 0)..=(hash, u32::MAX), |_, _| false)?;
-            }
-            drop(blobs);
-            transaction.0.delete_table(STAGED)?;
-            Ok(())
-        });
-        match dropped {
-            // A store on a full disk must still open. The next opening tries again.
-            Err(LogError::Io(_)) => Ok(()),
-            outcome => outcome,
-        }
+        let mut opening = self.opening.write();
+        let _ = opening.close();
+        opening.handle = Some(handle);
+        Ok(())
+    }
+
+    /// Whether the header on disk is the one that this process wrote.
+    pub(crate) fn has_its_header(&self) -> Result<bool, LogError> {
+        let _writing = self.writing.lock();
+        Ok(self.failure().is_some() || self.file.has_its_header()?)
     }
 }

@@ -49,6 +49,11 @@ fn advice(error: &io::Error) -> &'static str {
 }
 
 impl LogError {
+    /// Whether the file's own pages, or the commits in them, are damaged.
+    pub(crate) fn is_in_file(&self) -> bool {
+        matches!(self, Self::DamagedFile(_) | Self::DamagedCommit(_))
+    }
+
     /// Lays any damage at the door of the commit that was being read.
     pub(crate) fn at(self, position: Position) -> Self {
         match self {
@@ -80,6 +85,12 @@ impl From<redb::Error> for LogError {
             }
             other => Self::DamagedFile(other.to_string()),
         }
+    }
+}
+
+impl From<redb::BackendError> for LogError {
+    fn from(error: redb::BackendError) -> Self {
+        redb::StorageError::from(error).into()
     }
 }
 

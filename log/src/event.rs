@@ -56,6 +56,7 @@ events! {
     TokenIssued,
     TokenRevoked,
     RightSet,
+    EventsStored,
 }
 
 stored! {
@@ -348,6 +349,15 @@ stored! {
         /// How much it allows from now on, if anything.
         pub level: Option<Level>,
     }
+
+    /// Stands, in the row of a very large commit, for a run of events about instances. Reading the
+    /// commit puts them in its place. Since format 2.
+    pub struct EventsStored {
+        /// Blobs whose frames are lists of events.
+        pub blobs: Vec<BlobRef>,
+        /// The extensions whose data the events change, with `None` for base data.
+        pub extensions: Vec<Option<String>>,
+    }
 }
 
 impl TokenIssued {
@@ -419,6 +429,18 @@ impl Event {
         }
     }
 
+    /// What an event about an instance takes in an archive, at the least. Others count as nothing.
+    pub fn size_bytes(&self) -> u64 {
+        const OVERHEAD_BYTES: u64 = 16;
+        let (name, values) = match self {
+            Self::InstanceCreated(it) => (it.entity.len(), it.values.len()),
+            Self::AttributeWritten(it) => (it.attribute.len(), it.values.len()),
+            Self::InstanceDeleted(_) => (0, 0),
+            _ => return 0,
+        };
+        OVERHEAD_BYTES + name as u64 + values as u64
+    }
+
     /// The extension that the event is about, if it is about one.
     pub fn extension(&self) -> Option<&str> {
         match self {
@@ -438,6 +460,7 @@ impl Event {
             Self::SchemaBound(it) => it.dictionary.into_iter().collect(),
             Self::ExtensionAttached(it) => vec![it.descriptor],
             Self::InstancesImported(it) => it.blobs.clone(),
+            Self::EventsStored(it) => it.blobs.clone(),
             _ => Vec::new(),
         }
     }

@@ -1,7 +1,6 @@
 //! The log: events, commits, the hash chain and group commit. The only crate that knows redb.
 //!
-//! It does not know what an event means, and never changes or removes a commit that it
-//! has acknowledged. It is internal
+//! It does not know what an event means, and never changes or removes a commit. It is internal
 //! to Annex: its items are public for the other crates of the workspace and may change.
 
 mod append;
@@ -12,11 +11,16 @@ mod commit;
 mod database;
 mod error;
 pub mod event;
+mod file;
 mod ids;
+mod open;
 mod queue;
 mod read;
+mod rescue;
 #[cfg(feature = "simulation")]
 pub mod simulation;
+mod stored_events;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod trust;
@@ -26,10 +30,11 @@ pub use append::Batch;
 pub use backup::{BackupError, backup_head};
 pub use blob::{Blob, BlobRef, Frame};
 pub use commit::{Commit, Draft, Request};
-pub use database::{Access, Log};
 pub use error::LogError;
 pub use event::Event;
 pub use ids::{Hash, ModelId, ModelVersion, Position, Version};
+pub use open::{Access, Log};
 pub use queue::{QueueError, Sequencer, WriterQueue};
 pub use read::LogReader;
+pub use rescue::{Rescued, rescue};
 pub use trust::Panic;

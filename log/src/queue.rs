@@ -24,11 +24,6 @@ pub trait Sequencer: Send + 'static {
     /// A request for a change.
     type Job: Send + 'static;
 
-    /// Whether deciding the job reads the log, so that all before it must be on disk first.
-    fn reads_log(_job: &Self::Job) -> bool {
-        false
-    }
-
     /// Adds the job's commit, if it has one, to `batch`. Nothing may be shown to anyone yet.
     fn decide(&mut self, job: Self::Job, batch: &mut Batch);
 
@@ -63,6 +58,11 @@ impl<Job: Send + 'static> WriterQueue<Job> {
         Ok(Self { jobs: Some(jobs), thread: Some(thread) })
     }
 
+    /// Whether the writer has died of a fault, so that nothing will be committed any more.
+    pub fn has_stopped(&self) -> bool {
+        self.thread.as_ref().is_none_or(JoinHandle::is_finished)
+    }
+
     /// Queues a job. Never waits.
     pub fn submit(&self, job: Job) -> Result<(), QueueError> {
         let jobs = self.jobs.as_ref().ok_or(QueueError::Stopped)?;
@@ -78,9 +78,6 @@ fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut
         let started = Instant::now();
         let others = queued.try_iter().take(QUEUE_DEPTH);
         for job in std::iter::once(first).chain(others) {
-            if S::reads_log(&job) {
-                sequencer.settle(batch.append_to(log));
-            }
             sequencer.decide(job, &mut batch);
             if started.elapsed() > MAX_DECIDING_TIME {
                 break;

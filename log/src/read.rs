@@ -8,9 +8,10 @@ use redb::{
     Key, ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, Value,
 };
 
-use crate::commit::is_small;
-use crate::database::{BLOBS, CATALOGUE, COMMITS, Database, REQUESTS, VERSIONS};
-use crate::{Blob, BlobRef, Commit, LogError, ModelId, ModelVersion, Position, Version};
+use crate::commit::{is_small, stated_hash};
+use crate::database::{Database, MAX_READ_ATTEMPTS};
+use crate::tables::{BLOBS, CATALOGUE, COMMITS, REQUESTS, VERSIONS};
+use crate::{Blob, BlobRef, Commit, Hash, LogError, ModelId, ModelVersion, Position, Version};
 
 /// A server lists the versions of small commits this many at a time, which spares most of its
 /// transactions a table. Until then, they are found by reading the newest commits.
@@ -21,15 +22,17 @@ pub(crate) struct Tables {
     pub(crate) transaction: ReadTransaction,
     /// Which opening of the file they were read from.
     opening: u64,
+    /// A read of another opening, which keeps these pages from being used again.
+    _pin: Option<Box<Self>>,
     commits: OnceCell<Option<ReadOnlyTable<u64, &'static [u8]>>>,
     versions: OnceCell<Option<ReadOnlyTable<(u64, u64), u64>>>,
     unlisted: OnceCell<Vec<(ModelVersion, Position)>>,
 }
 
 impl Tables {
-    pub(crate) fn new(transaction: ReadTransaction, opening: u64) -> Self {
+    pub(crate) fn new(transaction: ReadTransaction, opening: u64, pin: Option<Self>) -> Self {
         let (commits, versions, unlisted) = Default::default();
-        Self { transaction, opening, commits, versions, unlisted }
+        Self { transaction, opening, _pin: pin.map(Box::new), commits, versions, unlisted }
     }
 
     /// A table, which does not exist before its first row is written.
@@ -91,34 +94,44 @@ impl LogReader {
         Self { tables: RefCell::new(tables), database }
     }
 
+    pub(crate) fn opening_number(&self) -> u64 {
+        self.tables.borrow().opening
+    }
+
     /// Every read comes through here, so that neither a failed write nor a panic stops it.
     pub(crate) fn with<T>(
         &self,
         read: impl Fn(&Tables) -> Result<T, LogError>,
     ) -> Result<T, LogError> {
         let attempt = || self.database.guarded(|| read(&self.tables.borrow()));
-        let outcome = attempt();
-        if !matches!(outcome, Err(LogError::Io(_))) {
-            return outcome;
+        for _ in 1..MAX_READ_ATTEMPTS {
+            match attempt() {
+                Err(LogError::Io(_)) => {
+                    self.tables.replace(self.database.tables_after(self.opening_number())?);
+                }
+                outcome => return outcome,
+            }
         }
-        let failed_opening = self.tables.borrow().opening;
-        self.database.read_again(failed_opening, |tables| {
-            self.tables.replace(tables);
-            attempt()
-        })
+        attempt()
     }
 
-    /// The newest commit.
+    /// The [outline](Self::outline) of the newest commit.
     pub fn last_commit(&self) -> Result<Option<Commit>, LogError> {
         let last = self.with(|tables| {
             let Some(commits) = tables.kept(&tables.commits, COMMITS)? else { return Ok(None) };
             Ok(commits.last()?.map(|(at, _)| Position(at.value())))
         })?;
-        last.map(|position| self.commit(position)).transpose()
+        last.map(|position| self.outline(position)).transpose()
     }
 
     /// The commit at `position`, which must exist.
     pub fn commit(&self, position: Position) -> Result<Commit, LogError> {
+        self.with_all_events(self.outline(position)?)
+    }
+
+    /// A commit as its row has it. If it is very large, [`EventsStored`](crate::event::EventsStored)
+    /// stands for its events about instances.
+    pub fn outline(&self, position: Position) -> Result<Commit, LogError> {
         self.with_row(position, |row| Commit::from_row(position, row))
     }
 
@@ -138,7 +151,7 @@ impl LogReader {
     /// The position of the commit that made a version, which must exist.
     pub fn position_of(&self, at: ModelVersion) -> Result<Position, LogError> {
         // Only the commit can vouch for the index.
-        Ok(self.commit_of(at)?.position())
+        Ok(self.outline_of(at)?.position())
     }
 
     /// Where the index, or else one of the newest commits, says that a version was made.
@@ -151,8 +164,20 @@ impl LogReader {
 
     /// The commit that made a version, which must exist.
     pub fn commit_of(&self, at: ModelVersion) -> Result<Commit, LogError> {
-        let commit = self.listed_position(at)?.map(|it| self.commit(it)).transpose()?;
+        self.with_all_events(self.outline_of(at)?)
+    }
+
+    /// The [outline](Self::outline) of the commit that made a version, which must exist.
+    pub fn outline_of(&self, at: ModelVersion) -> Result<Commit, LogError> {
+        let commit = self.listed_position(at)?.map(|it| self.outline(it)).transpose()?;
         commit.filter(|it| it.subject == Some(at)).ok_or(LogError::DamagedVersion(at))
+    }
+
+    /// The hash that the row of a version states, which is quick to read however large the commit
+    /// is. Nothing vouches for it.
+    pub fn stated_hash(&self, at: ModelVersion) -> Option<Hash> {
+        let position = self.listed_position(at).ok()??;
+        self.with_row(position, |row| Ok(stated_hash(row))).ok()?
     }
 
     /// The newest version that a commit of `model` made.
@@ -175,10 +200,10 @@ impl LogReader {
         })
     }
 
-    /// The commit that answered a request.
+    /// The [outline](Self::outline) of the commit that answered a request.
     pub fn commit_for_request(&self, id: &str) -> Result<Option<Commit>, LogError> {
         let Some(position) = self.request_position(id)? else { return Ok(None) };
-        let commit = self.commit(position)?;
+        let commit = self.outline(position)?;
         if commit.request.as_ref().is_none_or(|it| it.id != id) {
             return Err(LogError::DamagedFile("a request is listed with another's commit".into()));
         }

@@ -1,6 +1,10 @@
 //! A disk for tests. It keeps what is written apart from what is synced, and fails on request.
+//!
+//! It treats a failed sync as Linux does: what was to be written stays in the cache, where reads
+//! find it, and is never tried again.
 
 use std::collections::HashSet;
+use std::ops::Bound;
 use std::sync::Arc;
 use std::{fmt, io};
 
@@ -8,7 +12,7 @@ use fastrand::Rng;
 use parking_lot::Mutex;
 use redb::{BackendError, StorageBackend};
 
-use crate::database::Handle;
+use crate::file::Medium;
 use crate::{Access, Log, LogError};
 
 const SECTOR_BYTES: usize = 512;
@@ -67,6 +71,11 @@ pub struct Image {
 }
 
 impl Image {
+    /// What the disk holds for certain.
+    pub fn synced(&self) -> &[u8] {
+        &self.synced
+    }
+
     /// What a power cut might leave: each change that is not synced is whole, torn or lost.
     pub fn after_power_cut(&self, random: &mut Rng) -> Vec<u8> {
         let mut file = self.synced.clone();
@@ -92,6 +101,8 @@ struct State {
     image: Image,
     filled_sectors: HashSet<usize>,
     interceptor: Option<Interceptor>,
+    failed_syncs: u64,
+    read_bytes: u64,
 }
 
 impl State {
@@ -103,6 +114,20 @@ impl State {
         change.apply(&mut self.written);
         self.image.unsynced.push(change);
     }
+
+    /// Some of the writes reach the disk, and the others never will. A new length is not forgotten.
+    fn fail_sync(&mut self) {
+        self.failed_syncs += 1;
+        let mut reached = self.image.after_power_cut(&mut Rng::with_seed(self.failed_syncs));
+        reached.resize(self.written.len(), 0);
+        self.image = Image { synced: reached, unsynced: Vec::new() };
+    }
+
+    /// Empties the cache of all but what waits to be synced.
+    fn evict(&mut self) {
+        self.written.clone_from(&self.image.synced);
+        self.image.unsynced.iter().for_each(|change| change.apply(&mut self.written));
+    }
 }
 
 /// A disk with one file, the log. Its clones are the same disk.
@@ -113,21 +138,61 @@ impl Disk {
     /// A disk whose file has this content, all of it synced.
     pub fn holding(file: Vec<u8>) -> Self {
         let image = Image { synced: file.clone(), unsynced: Vec::new() };
-        Self(Arc::new(Mutex::new(State { written: file, image, ..State::default() })))
+        let filled_sectors = (0..file.len() / SECTOR_BYTES)
+            .filter(|sector| file[sector * SECTOR_BYTES..][..SECTOR_BYTES] != [0; SECTOR_BYTES])
+            .collect();
+        let state = State { written: file, image, filled_sectors, ..State::default() };
+        Self(Arc::new(Mutex::new(state)))
     }
 
     /// Opens the log on this disk, with no other process about.
     pub fn log(&self, access: Access) -> Result<Log, LogError> {
+        let medium = |_| Ok(self.medium());
+        match access {
+            Access::Read => Log::reader(&medium, || Log::writer(&medium, Access::Write, true)),
+            Access::Write | Access::Exclusive => Log::writer(&medium, access, true),
+        }
+    }
+
+    /// Opens the log for writing, as a command does that trusts its seal.
+    pub fn unchecked_log(&self) -> Result<Log, LogError> {
+        Log::writer(&|_| Ok(self.medium()), Access::Exclusive, false)
+    }
+
+    fn medium(&self) -> Medium {
         let disk = self.clone();
-        Log::opened_by(access, move |access| {
-            let (mut builder, disk) = (redb::Builder::new(), disk.clone());
-            if access == Access::Read {
-                return Ok(Handle::ReadOnly(builder.open_read_only_with_backend(disk)?));
-            }
-            Ok(Handle::Writable(
-                builder.set_check_integrity_on_open(true).create_with_backend(disk)?,
-            ))
-        })
+        Medium { storage: Box::new(self.clone()), forget_cache: Box::new(move || disk.evict()) }
+    }
+
+    /// What the next process finds if this one is killed now: the same disk, and the same cache.
+    pub fn after_kill(&self) -> Self {
+        let state = self.0.lock();
+        let (written, image) = (state.written.clone(), state.image.clone());
+        let filled_sectors = state.filled_sectors.clone();
+        Self(Arc::new(Mutex::new(State { written, image, filled_sectors, ..State::default() })))
+    }
+
+    /// What the next process finds if a sync of `image` fails, and this one dies at that moment.
+    pub fn after_failed_sync(image: &Image, seed: u64) -> Self {
+        let mut state = State { image: image.clone(), failed_syncs: seed, ..State::default() };
+        state.evict();
+        state.fail_sync();
+        Self(Arc::new(Mutex::new(state)))
+    }
+
+    /// Has the system drop from its cache all that it takes for written, as it may at any time.
+    pub fn evict(&self) {
+        self.0.lock().evict();
+    }
+
+    /// Changes what the disk holds, behind the back of the cache.
+    pub fn damage(&self, change: impl FnOnce(&mut [u8])) {
+        change(&mut self.0.lock().image.synced);
+    }
+
+    /// How much has been read so far.
+    pub fn read_bytes(&self) -> u64 {
+        self.0.lock().read_bytes
     }
 
     /// The file as it is now.
@@ -165,7 +230,8 @@ impl StorageBackend for Disk {
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        let state = self.0.lock();
+        let mut state = self.0.lock();
+        state.read_bytes += out.len() as u64;
         let mut rest = state.written.get(index(offset)?..).unwrap_or_default();
         Ok(io::Read::read_exact(&mut rest, out)?)
     }
@@ -179,7 +245,7 @@ impl StorageBackend for Disk {
 
     fn sync_data(&self) -> Result<(), BackendError> {
         let mut state = self.0.lock();
-        state.ask(Operation::Sync)?;
+        state.ask(Operation::Sync).inspect_err(|_| state.fail_sync())?;
         let Image { synced, unsynced } = &mut state.image;
         unsynced.drain(..).for_each(|change| change.apply(synced));
         Ok(())
@@ -196,5 +262,29 @@ impl StorageBackend for Disk {
         outcome?;
         state.filled_sectors.extend(sectors);
         Ok(())
+    }
+
+    fn try_lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(true)
+    }
+
+    fn try_lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(true)
+    }
+
+    fn lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn unlock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn query_lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(false)
     }
 }

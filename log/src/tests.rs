@@ -86,6 +86,7 @@ fn every_kind() -> Vec<Event> {
         TokenRevoked { name: name() }.into(),
         RightSet { token: name(), scope: Scope::Extension(name()), level: Some(Level::Write) }
             .into(),
+        EventsStored { blobs: vec![blob], extensions: vec![None, extension()] }.into(),
     ]
 }
 
@@ -101,7 +102,7 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
     let pinned = [
         "dc3575b9", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
         "2a5a75cc", "5cbc9764", "9f117123", "ffdd2c92", "8df518bb", "9c01f341", "8a181415",
-        "9232cae3", "fc9300a4", "f5a52c64", "20089afb", "621b66db", "5ad808ef",
+        "9232cae3", "fc9300a4", "f5a52c64", "20089afb", "621b66db", "5ad808ef", "746508e8",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }
@@ -192,10 +193,7 @@ fn damage_to_the_list_of_tables_is_contained_even_if_no_page_was_checked() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("log");
     let append = |versions: std::ops::Range<u64>| {
-        let path = path.clone();
-        let log = Log::opened_by(Access::Exclusive, move |_| {
-            Ok(database::Handle::Writable(redb::Database::create(&path)?))
-        })?;
+        let log = Log::writer(&|_| file::Medium::file(&path, true), Access::Exclusive, false)?;
         let mut batch = Batch::after(&log)?;
         for version in versions {
             batch.push(draft(version, Vec::new()), &[])?;

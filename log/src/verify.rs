@@ -1,27 +1,64 @@
 //! Checking the log: its outline whenever it is opened, and all of it on request.
 
 use std::collections::HashSet;
+use std::io;
+use std::sync::Arc;
 
 use redb::{Key, ReadableTable, ReadableTableMetadata, TableDefinition, TableHandle, Value};
 
-use crate::database::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
 use crate::read::Tables;
-use crate::{Commit, Hash, Log, LogError, LogReader, Position};
+use crate::tables::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
+use crate::{Access, Commit, Hash, Log, LogError, LogReader, Position};
+
+/// How many commits are checked with one reader, which keeps pages from being used again.
+const COMMITS_PER_READER: u64 = 256;
 
 fn ensure(holds: bool, table: &str) -> Result<(), LogError> {
     holds.then_some(()).ok_or_else(|| LogError::DamagedFile(format!("in its list of {table}")))
 }
 
 impl Log {
-    /// Checks the commits up to `last`: their chain, their blobs, and the tables that list them.
-    /// Shows `visit` each sound commit in order, and gives the hash of the last.
-    pub fn verify(&self, last: Position, mut visit: impl FnMut(&Commit)) -> Result<Hash, LogError> {
+    /// Checks the commits up to `last` as the disk has them, whatever is cached: their chain, their
+    /// blobs, the tables that list them, and the pages of those. Shows `visit` the outline of each
+    /// sound commit in order, and gives the hash of the last.
+    pub fn verify(&self, last: Position, visit: impl FnMut(&Commit)) -> Result<Hash, LogError> {
+        let database = &self.database;
+        let opening = self.read()?.opening_number();
+        database.file.forget_cache();
+        let outcome = database.guarded(|| {
+            let uncached = Self { database: Arc::new(database.follower(false)?) };
+            let head = uncached.check_history(last, visit)?;
+            database.follower(true)?;
+            if !database.has_its_header()? {
+                return Err(LogError::DamagedFile("in its header".into()));
+            }
+            Ok(head)
+        });
+        let writes = database.purpose.access != Access::Read;
+        if outcome.is_err() && writes && database.opening_number() != opening {
+            // The pages that were being read may have been used again, and only look damaged.
+            return Err(io::Error::other("the disk failed during the check; try again").into());
+        }
+        outcome
+    }
+
+    fn check_history(
+        &self,
+        last: Position,
+        mut visit: impl FnMut(&Commit),
+    ) -> Result<Hash, LogError> {
         let (mut previous, mut sound_blobs, mut expected) =
             (Hash::default(), HashSet::new(), [0; 3]);
+        let mut reader = self.read()?;
+        let mut listings = Ok(());
         for position in (1..=last.0).map(Position) {
-            let reader = self.read()?;
+            if position.0.is_multiple_of(COMMITS_PER_READER) {
+                reader = self.read()?;
+            }
             let commit = reader.commit_after(previous, position)?;
-            reader.check_listings(&commit).map_err(|it| it.at(position))?;
+            // A listing can rest on later commits, whose damage is then the cause to name.
+            listings = listings
+                .and_then(|()| reader.check_listings(&commit).map_err(|it| it.at(position)));
             for blob in commit.blobs().filter(|it| sound_blobs.insert(*it)) {
                 reader.blob(blob).map_err(|it| it.at(position))?;
             }
@@ -31,8 +68,8 @@ impl Log {
             previous = commit.hash();
             visit(&commit);
         }
+        listings?;
         // Every commit is listed where it should be, so any further row is a stray one.
-        let reader = self.read()?;
         let unlisted = |it: &Tables| {
             Ok::<_, LogError>(it.unlisted()?.iter().filter(|it| it.1 <= last).count())
         };
@@ -52,14 +89,14 @@ impl Log {
         let last = reader.with(Tables::check_commits)?;
         reader.with(Tables::check_versions)?;
         for position in reader.with(|it| it.checked_catalogue(last))? {
-            ensure(reader.commit(position)?.is_catalogued(), "models")?;
+            ensure(reader.outline(position)?.is_catalogued(), "models")?;
         }
         Ok(())
     }
 
     pub(crate) fn first_bad_commit(&self) -> Option<Position> {
         let length = self.read().and_then(|reader| reader.with(|it| it.length(COMMITS))).ok()?;
-        match self.verify(Position(length), |_| ()) {
+        match self.check_history(Position(length), |_| ()) {
             Err(LogError::DamagedCommit(position)) => Some(position),
             _ => None,
         }
@@ -69,7 +106,7 @@ impl Log {
 impl LogReader {
     /// The commit at `position`, which must follow the one whose hash is `previous`.
     fn commit_after(&self, previous: Hash, position: Position) -> Result<Commit, LogError> {
-        let commit = Some(self.commit(position)?);
+        let commit = Some(self.outline(position)?);
         commit.filter(|it| it.previous() == previous).ok_or(LogError::DamagedCommit(position))
     }
 

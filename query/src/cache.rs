@@ -2,8 +2,6 @@
 
 use std::hash::Hash;
 use std::sync::Arc;
-use std::thread;
-use std::time::Duration;
 
 use foldhash::HashMap;
 use parking_lot::RwLock;
@@ -16,9 +14,6 @@ const ENTRY_BYTES: usize = 64;
 
 /// Freeing more entries than this would hold up the answer that they were for.
 const FREED_AT_ONCE: usize = 1000;
-
-/// How long that answer has the cores to itself.
-const HEAD_START: Duration = Duration::from_millis(20);
 
 pub(crate) struct Cache<K: Send + 'static, V: ?Sized + Send + Sync + 'static>(
     RwLock<Contents<K, V>>,
@@ -65,11 +60,7 @@ impl<K: Send, V: ?Sized + Send + Sync> Drop for Cache<K, V> {
     fn drop(&mut self) {
         let entries = std::mem::take(&mut self.0.get_mut().entries);
         if entries.len() > FREED_AT_ONCE {
-            // If no thread can be had, they are freed here.
-            let _ = thread::Builder::new().spawn(move || {
-                thread::sleep(HEAD_START);
-                drop(entries);
-            });
+            rayon::spawn(move || drop(entries));
         }
     }
 }

@@ -44,7 +44,7 @@ impl Snapshots {
                 if lineage.owner(version) != at {
                     continue;
                 }
-                let name = LayerName { at, commit: self.log.read()?.commit_of(at)?.hash() };
+                let name = LayerName { at, commit: self.log.read()?.outline_of(at)?.hash() };
                 match fresh.flaw_of(name, lineage)? {
                     None => audit.sound += 1,
                     Some(flaw) => {

@@ -11,6 +11,7 @@ mod layer;
 mod lineage;
 mod manifest;
 mod replay;
+mod scrutiny;
 #[cfg(feature = "simulation")]
 pub mod simulation;
 mod tail;
@@ -22,6 +23,7 @@ pub use layer::{LayerDraft, LayerName};
 pub use lineage::Lineage;
 pub use manifest::Attachment;
 pub use replay::Snapshots;
+pub use scrutiny::Scrutiny;
 pub use view::{Blobs, Instance, Referrer, Scan, Stored, View};
 
 #[cfg(feature = "simulation")]

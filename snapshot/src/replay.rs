@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use crate::folder::Folder;
-use crate::{LayerDraft, LayerName, Lineage, Result, SnapshotError, View};
+use crate::{LayerDraft, LayerName, Lineage, Result, Scrutiny, SnapshotError, View};
 
 /// How many damaged layers one replay may come upon before it gives up.
 const MAX_REPAIRS: usize = 64;
@@ -82,6 +82,8 @@ impl Snapshots {
 
     fn replay_one_layer(&self, view: &mut View, lineage: &Lineage, last: Version) -> Result<()> {
         let reader = self.log.read()?;
+        // Events copy the records that they change, and those end up in the layer.
+        *view = std::mem::take(view).under(&Scrutiny::default());
         while view.version() < last {
             let commit = reader.commit_of(lineage.owner(view.version().next()))?;
             for event in &commit.events {
@@ -215,7 +217,12 @@ impl Snapshots {
                 if lineage.owner(version) != at {
                     break;
                 }
-                let name = LayerName { at, commit: reader.commit_of(at)?.hash() };
+                // A layer that opens under a hash vouches for it, so the commit need not be read.
+                let stated = reader.stated_hash(at).map(|commit| LayerName { at, commit });
+                if let Some(Ok(view)) = stated.map(|name| self.open(name)) {
+                    return Ok(view);
+                }
+                let name = LayerName { at, commit: reader.outline_of(at)?.hash() };
                 match self.open(name) {
                     Err(SnapshotError::Damaged(Some(damaged))) => self.discard(damaged),
                     Err(SnapshotError::Io(error)) => {

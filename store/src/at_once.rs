@@ -2,13 +2,18 @@
 //! costs more than a point read does. Each call may decline, and the usual one then does the work.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use annex_schemas::{InstanceId, Value};
+use annex_snapshot::Scrutiny;
 
 use crate::transaction::decide;
 use crate::world::World;
 use crate::writer::Outcome;
 use crate::{InstanceData, Model, Receipt, Result, Store, Transaction, WriteOptions};
+
+/// Hashing a block takes about as long as the rest of a point read.
+const TRUSTED_TIME: Duration = Duration::from_secs(1);
 
 impl Store {
     /// The store as the caller sees it, if the newest version of `model` is loaded.
@@ -20,7 +25,8 @@ impl Store {
     /// it. It has no links, since judging one may open another model.
     #[doc(hidden)]
     pub fn instance_at_once(&self, model: &str, id: InstanceId) -> Option<(Model, InstanceData)> {
-        let world = self.world_with(model)?;
+        let mut world = self.world_with(model)?;
+        world.scrutiny = Scrutiny::relying_on_the_last(TRUSTED_TIME);
         let entry = world.catalog.model(model)?;
         let version = world.catalog.head(entry.id);
         world.heads.get(&entry.id).filter(|it| it.version() == version && it.has_at_hand(id))?;
@@ -42,7 +48,8 @@ impl Store {
         options: &WriteOptions,
         done: impl FnOnce(Result<Receipt>) + Send + 'static,
     ) {
-        if transaction.dry_run || !transaction.is_quick() || self.world_with(model).is_none() {
+        let is_ready = self.world_with(model).is_some() && !self.shared.turns.is_taken(model);
+        if transaction.dry_run || !transaction.is_quick() || !is_ready {
             return;
         }
         let name = model.to_owned();
@@ -52,6 +59,6 @@ impl Store {
             outcome => done(outcome.map(|it| it.receipt)),
         });
         // The usual call meets the same refusal, and reports it.
-        let _ = self.queue(Some(model), options, false, decide, reply);
+        let _ = self.queue(Some(model), options, decide, reply);
     }
 }

@@ -12,6 +12,7 @@ use rpds::RedBlackTreeMapSync as Map;
 
 use crate::Result;
 use crate::access::{Token, Tokens};
+use crate::names::MAX_MODEL_NAME_BYTES;
 
 #[derive(Clone, Debug)]
 pub(crate) struct SchemaEntry {
@@ -55,8 +56,10 @@ impl ModelEntry {
 pub(crate) struct Catalog {
     /// The newest commit.
     pub(crate) position: Position,
-    /// The newest commit that changed more here than a model's version.
-    pub(crate) last_catalogued: Position,
+    /// The newest commit that defined or deleted a schema, or bound types.
+    pub(crate) last_schema_change: Position,
+    /// Whether any commit keeps events in blobs.
+    pub(crate) has_stored_events: bool,
     pub(crate) tokens: Tokens,
     /// The token whose rights limit what this shows.
     pub(crate) limits: Option<Arc<Token>>,
@@ -75,7 +78,7 @@ impl Catalog {
         let mut catalog = Self::default();
         let Some(last) = reader.last_commit()? else { return Ok(catalog) };
         for position in reader.catalogue(Position(1)..=last.position())? {
-            catalog.apply(&reader.commit(position)?);
+            catalog.apply(&reader.outline(position)?);
         }
         for model in catalog.models.clone().keys() {
             if let Some(version) = reader.last_version(*model)? {
@@ -89,7 +92,6 @@ impl Catalog {
     pub(crate) fn apply(&mut self, commit: &Commit) {
         self.position = commit.position();
         for event in commit.events.iter().filter(|it| it.is_catalogued()) {
-            self.last_catalogued = self.position;
             self.apply_event(event, commit.subject);
         }
         if let Some(subject) = commit.subject {
@@ -97,11 +99,16 @@ impl Catalog {
         }
     }
 
-    fn apply_event(&mut self, event: &Event, at: Option<annex_log::ModelVersion>) {
+    pub(crate) fn apply_event(&mut self, event: &Event, at: Option<annex_log::ModelVersion>) {
         let position = self.position;
         // The commit that makes a branch is no version of it, but its events are about it.
         let subject = Some(at.map_or(ModelId(position.0), |it| it.model));
+        if matches!(event, Event::SchemaDefined(_) | Event::SchemaDeleted(_) | Event::TypesBound(_))
+        {
+            self.last_schema_change = position;
+        }
         match event {
+            Event::EventsStored(_) => self.has_stored_events = true,
             Event::SchemaDefined(defined) => {
                 let mut revisions = self.revisions(&defined.name).to_vec();
                 revisions.push(Arc::new(defined.clone()));
@@ -148,6 +155,7 @@ impl Catalog {
 
     fn create(&mut self, created: &ModelCreated) {
         let id = ModelId(self.position.0);
+        self.move_aside(&created.name);
         let origin = created.origin.and_then(|at| Some((self.models.get(&at.model)?, at.version)));
         let entry = ModelEntry {
             id,
@@ -170,10 +178,35 @@ impl Catalog {
                 .collect(),
         };
         self.heads.insert_mut(id, created.origin.map(|it| it.version).unwrap_or_default());
-        let mut holders = self.names.get(&created.name).cloned().unwrap_or_default();
-        holders.push(id);
-        self.names.insert_mut(created.name.clone(), holders);
+        self.add_holder(&created.name, id);
         self.models.insert_mut(id, Arc::new(entry));
+    }
+
+    fn add_holder(&mut self, name: &str, model: ModelId) {
+        let mut holders = self.names.get(name).cloned().unwrap_or_default();
+        holders.push(model);
+        self.names.insert_mut(name.to_owned(), holders);
+    }
+
+    /// Annex 0.1.0 let an import take the name of a model that its token could not see. That model
+    /// goes on as `NAME~ID`. The newcomer keeps the name and takes over its generation, since that
+    /// is what it was given then, and what the links made since then say.
+    fn move_aside(&mut self, name: &str) {
+        let Some(displaced) = self.last_named(name).filter(|it| it.deleted.is_none()) else {
+            return;
+        };
+        let id = displaced.id;
+        let stem = &name[..name.floor_char_boundary(MAX_MODEL_NAME_BYTES - 32)];
+        let mut new_name = format!("{stem}~{id}");
+        while self.names.contains_key(&new_name) {
+            new_name.push('~');
+        }
+        self.names.get_mut(name).map(Vec::pop);
+        self.add_holder(&new_name, id);
+        self.edit(Some(id), |model| {
+            model.name = new_name;
+            model.generation = 0;
+        });
     }
 
     fn edit(&mut self, model: Option<ModelId>, change: impl FnOnce(&mut ModelEntry)) {

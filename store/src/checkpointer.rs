@@ -1,5 +1,6 @@
 //! The background thread that turns long tails of events into snapshot layers.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
@@ -55,9 +56,11 @@ fn run(shared: &Shared) {
         let goes_on = shared.errands.bell.1.recv().unwrap_or(false);
         let errands = std::mem::take(&mut *shared.errands.waiting.lock());
         for (model, (lineage, version)) in errands {
-            match shared.snapshots.catch_up(&lineage, version) {
-                Ok(view) => shared.remember(model, view),
-                Err(error) => tracing::warn!("cannot bring a snapshot up to date: {error}"),
+            // A fault in one model's layer must not end the layers of all others.
+            match catch_unwind(AssertUnwindSafe(|| shared.snapshots.catch_up(&lineage, version))) {
+                Ok(Ok(view)) => shared.remember(model, view),
+                Ok(Err(error)) => tracing::warn!("cannot bring a snapshot up to date: {error}"),
+                Err(_) => tracing::error!("Annex failed while bringing a snapshot up to date"),
             }
         }
         if !goes_on {

@@ -10,8 +10,11 @@ use annex_log::{Access, Log, LogError};
 use crate::error::{error, fail};
 use crate::{Error, OpenMode, Result};
 
-/// The version of everything that a store keeps for good. docs/storage.md describes it.
-const FORMAT: u32 = 1;
+/// The versions of everything that a store keeps for good, which docs/storage.md describes. A
+/// store stays at the first, which every release reads, until it needs more.
+const FIRST_FORMAT: u32 = 1;
+const FORMAT_WITH_STORED_EVENTS: u32 = 2;
+const NEWEST_FORMAT: u32 = FORMAT_WITH_STORED_EVENTS;
 const FORMAT_PREFIX: &str = "Annex store, format ";
 
 /// How long to wait for another command to finish with the store.
@@ -37,7 +40,7 @@ impl Folder {
         self.path.join("snapshots")
     }
 
-    fn log(&self) -> PathBuf {
+    pub(crate) fn log(&self) -> PathBuf {
         self.path.join("log.redb")
     }
 
@@ -55,7 +58,7 @@ impl Folder {
 
     /// Opens the log. A writer creates the store; to a reader, a missing one is empty.
     pub(crate) fn open_log(&self, mode: OpenMode) -> Result<Log> {
-        let has_format = self.check_format()?;
+        let has_format = self.check_format()?.is_some();
         let has_snapshots = fs::read_dir(self.snapshots()).is_ok_and(|mut it| it.next().is_some());
         if has_snapshots && !self.holds_a_store() {
             fail!(
@@ -85,7 +88,7 @@ impl Folder {
                 let _ = fs::remove_dir_all(self.path.join(UNFINISHED_RESTORE));
             }
             if !has_format {
-                self.write_format().map_err(|error| self.cannot("create", &error))?;
+                self.write_format(FIRST_FORMAT).map_err(|error| self.cannot("create", &error))?;
             }
             if !self.holds_a_store() {
                 self.create_log().map_err(|error| self.cannot("create", &error))?;
@@ -156,32 +159,44 @@ impl Folder {
         )
     }
 
-    /// Says whether the format is stated, and refuses a store of another before touching it.
-    fn check_format(&self) -> Result<bool> {
+    /// The format, if it is stated. Refuses a store of an unknown one before touching it.
+    pub(crate) fn check_format(&self) -> Result<Option<u32>> {
         let text = match fs::read(self.format()) {
             Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Err(error) => return Err(self.cannot("open", &error)),
         };
         let folder = self.path.display();
         match text.trim().strip_prefix(FORMAT_PREFIX).and_then(|it| it.parse::<u32>().ok()) {
-            Some(FORMAT) => Ok(true),
+            Some(format @ FIRST_FORMAT..=NEWEST_FORMAT) => Ok(Some(format)),
             // A crash came between creating the file and filling it.
-            None if text.is_empty() => Ok(false),
+            None if text.is_empty() => Ok(None),
             Some(format) => fail!(
                 Refused,
-                "the store at {folder} has format {format}, and Annex {} reads format {FORMAT}; \
-                 use a newer release",
+                "the store at {folder} has format {format}, and Annex {} reads formats up to \
+                 {NEWEST_FORMAT}; use a newer release",
                 env!("CARGO_PKG_VERSION")
             ),
             None => fail!(Refused, "{folder} is not an Annex store: its format file is another's"),
         }
     }
 
-    fn write_format(&self) -> io::Result<()> {
+    /// Call this before the log gets events in blobs, so that older releases refuse it by name.
+    pub(crate) fn allow_stored_events(&self) -> Result<()> {
+        if self.check_format()? < Some(FORMAT_WITH_STORED_EVENTS) {
+            self.write_format(FORMAT_WITH_STORED_EVENTS)?;
+        }
+        Ok(())
+    }
+
+    /// Raising the format changes one byte in place, which a crash cannot leave half done.
+    fn write_format(&self, format: u32) -> io::Result<()> {
         fs::create_dir_all(&self.path)?;
-        let mut file = File::create(self.format())?;
-        file.write_all(format!("{FORMAT_PREFIX}{FORMAT}\n").as_bytes())?;
+        let mut file =
+            File::options().write(true).create(true).truncate(false).open(self.format())?;
+        let text = format!("{FORMAT_PREFIX}{format}\n");
+        file.write_all(text.as_bytes())?;
+        file.set_len(text.len() as u64)?;
         file.sync_data()
     }
 
@@ -189,11 +204,7 @@ impl Folder {
         let started = Instant::now();
         let mut has_said_so = false;
         loop {
-            let opened = Log::open(&self.log(), access).or_else(|error| match error {
-                LogError::NeedsRepair => Log::open(&self.log(), Access::Write),
-                other => Err(other),
-            });
-            match opened {
+            match Log::open(&self.log(), access) {
                 Err(LogError::Locked) => {}
                 Err(LogError::Io(error)) => return Err(self.cannot("open", &error)),
                 outcome => return Ok(outcome?),

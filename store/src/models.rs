@@ -4,8 +4,7 @@ use annex_log::event::{HeaderWritten, ModelCreated, ModelDeleted};
 use annex_step::Header;
 
 use crate::attach::{attach_defined, check_fit};
-use crate::error::fail;
-use crate::names::{check_model_name, writable};
+use crate::names::writable;
 use crate::proposal::{Proposal, Subject};
 use crate::world::World;
 use crate::{Receipt, Result, Store, WriteOptions};
@@ -39,6 +38,10 @@ impl Store {
             let entry = world.model(&model)?;
             let mut proposal = Proposal::on(world, entry)?;
             proposal.emit(ModelDeleted { model: entry.id })?;
+            proposal.notes.push(format!(
+                "the data of {model} stays in the store's log and in backups, where an admin can \
+                 still read it"
+            ));
             Ok(proposal)
         })?;
         self.shared.remove_unused_snapshots();
@@ -83,18 +86,10 @@ impl Store {
 
 /// The beginning of a model's first commit.
 pub(crate) fn new_model(world: &World, name: &str) -> Result<Proposal> {
-    check_name_is_free(world, name)?;
+    world.catalog.check_name_is_free(name)?;
     let mut proposal = Proposal::new(world, Subject::NewModel);
     proposal.emit(ModelCreated { name: name.to_owned(), origin: None })?;
     Ok(proposal)
-}
-
-pub(crate) fn check_name_is_free(world: &World, name: &str) -> Result<()> {
-    check_model_name(name)?;
-    if world.catalog.last_named(name).is_some_and(|it| it.deleted.is_none()) {
-        fail!(AlreadyExists, "there is a model {name} already; choose another name, or delete it");
-    }
-    Ok(())
 }
 
 /// Proposes the header of a model that comes from no file.

@@ -12,7 +12,7 @@ use crate::error::{excerpt, fail, some_of};
 /// Names that begin so are the dictionary models of schemas.
 pub(crate) const DICTIONARY_PREFIX: &str = "dictionary:";
 
-const MAX_MODEL_NAME_BYTES: usize = 200;
+pub(crate) const MAX_MODEL_NAME_BYTES: usize = 200;
 
 /// Which version of a model is meant.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -10,7 +10,16 @@ use annex_snapshot::{Blobs, View};
 
 use crate::Result;
 use crate::catalog::ModelEntry;
+use crate::error::fail;
 use crate::world::World;
+
+/// The events of a transaction. One write can set a large value on any number of instances, so the
+/// size of the request is no limit to them.
+const MAX_TRANSACTION_BYTES: u64 = 2 << 30;
+
+/// Events of more bytes than this go into blobs, ahead of their commit. This crate's own tests take
+/// that way much sooner, so that it meets every fault that they stage.
+const MAX_ROW_EVENT_BYTES: u64 = if cfg!(test) { 16 << 10 } else { 64 << 20 };
 
 /// Whose version a commit makes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,6 +50,9 @@ pub(crate) struct Proposal {
     pub(crate) tally: Option<crate::Tally>,
     /// Whether its extension events only pass on what others wrote, and so need no right.
     pub(crate) carries_extensions: bool,
+    /// The size of the events so far.
+    event_bytes: u64,
+    max_event_bytes: u64,
     log: Arc<Log>,
 }
 
@@ -57,6 +69,8 @@ impl Proposal {
             matched,
             tally,
             carries_extensions: false,
+            event_bytes: 0,
+            max_event_bytes: MAX_TRANSACTION_BYTES,
             log: world.shared.log.clone(),
         }
     }
@@ -66,9 +80,34 @@ impl Proposal {
         Ok(Self { view: world.head(model)?, ..Self::new(world, Subject::Model(model.id)) })
     }
 
+    /// Lifts the limit on the size of the events, for a change that only copies from a file or from
+    /// other versions, and so is no larger than they are.
+    pub(crate) fn of_any_size(self) -> Self {
+        Self { max_event_bytes: u64::MAX, ..self }
+    }
+
+    pub(crate) fn event_bytes(&self) -> u64 {
+        self.event_bytes
+    }
+
+    /// Fails unless there is room for so many more bytes of events.
+    pub(crate) fn check_room_for(&self, bytes: u64) -> Result<()> {
+        if self.event_bytes.saturating_add(bytes) > self.max_event_bytes {
+            fail!(
+                Exhausted,
+                "a transaction writes at most {} GiB, counting a value once for each instance \
+                 that gets it; split this one",
+                self.max_event_bytes >> 30
+            );
+        }
+        Ok(())
+    }
+
     /// Adds an event, and applies it just as a replay will.
     pub(crate) fn emit(&mut self, event: impl Into<Event>) -> Result<()> {
         let event = event.into();
+        self.check_room_for(event.size_bytes())?;
+        self.event_bytes += event.size_bytes();
         if matches!(self.subject, Subject::NewModel | Subject::Model(_)) {
             self.view.apply(&event, &Available { fresh: &self.blobs, log: &self.log })?;
         }
@@ -92,6 +131,30 @@ impl Proposal {
         let reference = blob.reference();
         self.blobs.push(Arc::new(blob));
         Ok(reference)
+    }
+}
+
+impl World {
+    /// Decides a change, and makes sure that it rests on no damaged block and can be stored.
+    pub(crate) fn decide(&self, decide: &dyn Fn(&Self) -> Result<Proposal>) -> Result<Proposal> {
+        let decided = decide(self);
+        self.scrutiny.check()?;
+        let proposal = decided?;
+        if let Some(id) = proposal.view.oversized_instance() {
+            fail!(Exhausted, "{id} would hold more than 2 GiB; spread its values over several");
+        }
+        Ok(proposal)
+    }
+
+    /// Writes the events of a very large change into the log ahead of its commit, which is then
+    /// as quick as any other. Nothing may be added to the proposal afterwards.
+    pub(crate) fn stage_bulk(&self, proposal: &mut Proposal) -> Result<()> {
+        if proposal.event_bytes > MAX_ROW_EVENT_BYTES {
+            self.authorize(proposal)?;
+            self.shared.folder.allow_stored_events()?;
+            proposal.events = self.shared.log.stage_events(&proposal.events)?;
+        }
+        Ok(())
     }
 }
 

@@ -14,7 +14,7 @@ use crate::Result;
 use crate::catalog::Catalog;
 use crate::checkpointer::Errands;
 use crate::folder::Folder;
-
+use crate::turns::Turns;
 use crate::world::World;
 
 const CACHED_HEADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
@@ -33,6 +33,7 @@ pub(crate) struct Shared {
     pub(crate) log: Arc<Log>,
     pub(crate) snapshots: Snapshots,
     pub(crate) errands: Errands,
+    pub(crate) turns: Turns,
     pub(crate) compilations: crate::express::Compilations,
     /// Held only to copy or swap pointers, so that readers never wait for a write.
     published: Mutex<Published>,
@@ -61,6 +62,7 @@ impl Shared {
             folder,
             log,
             errands,
+            turns: Turns::default(),
             compilations: crate::express::Compilations::new(),
             published: Mutex::new(published),
             news: parking_lot::Condvar::new(),
@@ -76,7 +78,8 @@ impl Shared {
         let catalog = published.catalog.clone();
         let id = model.and_then(|name| catalog.model(name)).map(|it| it.id);
         let heads = id.and_then(|id| Some((id, published.heads.get(&id)?.clone())));
-        World { shared: self.clone(), catalog, heads: heads.into_iter().collect() }
+        drop(published);
+        World::new(self.clone(), catalog, heads.into_iter().collect())
     }
 
     pub(crate) fn catalog(&self) -> Arc<Catalog> {
@@ -117,7 +120,7 @@ impl Shared {
             reader.last_commit()?.map(|it| it.position()).unwrap_or_default(),
         );
         for position in (known.0 + 1..=newest.0).map(Position) {
-            Arc::make_mut(&mut world.catalog).apply(&reader.commit(position)?);
+            Arc::make_mut(&mut world.catalog).apply(&reader.outline(position)?);
         }
         self.publish(world);
         Ok(newest > known)

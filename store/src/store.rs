@@ -2,24 +2,19 @@
 
 use std::fs::File;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use annex_log::{LogError, QueueError, WriterQueue};
-use parking_lot::Mutex;
 
 use crate::access::Caller;
 use crate::checkpointer::{Checkpointer, Errands};
 use crate::error::error;
 use crate::folder::Folder;
-use crate::proposal::{Proposal, Subject};
+use crate::proposal::Proposal;
 use crate::shared::Shared;
 use crate::world::World;
 use crate::writer::{Decide, Job, Outcome, Reply, Writer};
 use crate::{Model, Result, WriteOptions};
-
-/// How often a long change is decided outside the writer before it may hold others up.
-const ATTEMPTS_OUTSIDE_WRITER: usize = 2;
 
 /// How a process uses a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +56,9 @@ impl Store {
         let shared = Arc::new(Shared::new(folder, log, Errands::new())?);
         let mut writer = None;
         if mode != OpenMode::Read {
+            if shared.catalog().has_stored_events {
+                shared.folder.allow_stored_events()?;
+            }
             shared.snapshots.remove_temporary_files();
             shared.remove_unused_snapshots();
             writer = Some(WriterQueue::start(shared.log.clone(), Writer::new(shared.clone()))?);
@@ -78,6 +76,23 @@ impl Store {
     /// Where the newest commit is in the log.
     pub fn position(&self) -> annex_log::Position {
         self.shared.catalog().position
+    }
+
+    /// Why writes are failing just now, if the disk has refused one. Never waits.
+    #[doc(hidden)]
+    pub fn write_failure(&self) -> Option<crate::Error> {
+        self.shared.log.failure().map(Into::into)
+    }
+
+    /// Sees whether a disk that failed is back, as each write does too. Fails if the writer has
+    /// died of a fault, so that this store will never commit again.
+    #[doc(hidden)]
+    pub fn look_after_writer(&self) -> Result<()> {
+        if self.running.writer.as_ref().is_some_and(WriterQueue::has_stopped) {
+            return Err(stopped());
+        }
+        self.shared.log.try_resuming();
+        Ok(())
     }
 
     /// Tells processes that find the store locked at which address it is served.
@@ -121,14 +136,15 @@ impl Store {
         options: &WriteOptions,
         decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
     ) -> Result<Outcome> {
-        self.submit(model, options, false, decide)
+        model.map_or(Ok(()), |model| self.shared.turns.wait(model))?;
+        self.submit(model, options, decide)
     }
 
-    fn submit(
+    /// As [`Store::write`], without waiting for a long change that has the model to itself.
+    pub(crate) fn submit(
         &self,
         model: Option<&str>,
         options: &WriteOptions,
-        reads_log: bool,
         decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
     ) -> Result<Outcome> {
         let decide: Decide = Arc::new(decide);
@@ -140,7 +156,7 @@ impl Store {
             }
             let (sender, outcome) = crossbeam_channel::bounded(1);
             let reply = Box::new(move |it| drop(sender.send(it)));
-            self.queue(model, options, reads_log, decide.clone(), reply)?;
+            self.queue(model, options, decide.clone(), reply)?;
             outcome.recv().map_err(|_| stopped())?
         })
     }
@@ -150,7 +166,6 @@ impl Store {
         &self,
         model: Option<&str>,
         options: &WriteOptions,
-        reads_log: bool,
         decide: Decide,
         reply: Reply,
     ) -> Result<()> {
@@ -159,56 +174,11 @@ impl Store {
         if let Some(name) = self.caller_name() {
             name.clone_into(&mut options.author);
         }
-        let job = Job { model, caller: self.caller.clone(), options, decide, reads_log, reply };
+        let job = Job { model, caller: self.caller.clone(), options, decide, reply };
         writer.submit(job).map_err(|refusal| match refusal {
             QueueError::Full => error!(Busy, "too many writes are waiting; try again"),
             QueueError::Stopped => stopped(),
         })
-    }
-
-    /// Like [`Store::write`], for a change to one model that takes long to decide. It is decided
-    /// on this thread, and by the writer only if what it reads keeps moving.
-    pub(crate) fn write_slow(
-        &self,
-        model: &str,
-        options: &WriteOptions,
-        decide: impl Fn(&World) -> Result<Proposal> + Send + Sync + 'static,
-    ) -> Result<Outcome> {
-        self.check_writable(options)?;
-        let name = model.to_owned();
-        let basis = move |world: &World| {
-            let head = world.catalog.model(&name).map(|it| world.catalog.head(it.id));
-            (world.catalog.last_catalogued, head)
-        };
-        let (basis, decide) = (Arc::new(basis), Arc::new(decide));
-        let mut attempt = 0;
-        loop {
-            attempt += 1;
-            let is_last = attempt >= ATTEMPTS_OUTSIDE_WRITER;
-            let ahead = self.shared.repairing(|| {
-                let world = self.world(Some(model));
-                match decide(&world) {
-                    Err(error) if error.damaged_layer.is_some() => Err(error),
-                    decided => Ok((basis(&world), decided)),
-                }
-            })?;
-            let (ahead, basis, decide) = (Mutex::new(Some(ahead)), basis.clone(), decide.clone());
-            let is_stale = Arc::new(AtomicBool::new(false));
-            let found_stale = is_stale.clone();
-            let outcome = self.submit(Some(model), options, is_last, move |world| {
-                match ahead.lock().take() {
-                    Some((seen, decided)) if seen == basis(world) => decided,
-                    _ if is_last => decide(world),
-                    _ => {
-                        found_stale.store(true, Ordering::Relaxed);
-                        Ok(Proposal::new(world, Subject::Store))
-                    }
-                }
-            });
-            if !is_stale.load(Ordering::Relaxed) {
-                return outcome;
-            }
-        }
     }
 }
 

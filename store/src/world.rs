@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use annex_log::{ModelId, ModelVersion, Position, Version};
 use annex_schemas::did_you_mean;
-use annex_snapshot::View;
-use foldhash::HashMap;
+use annex_snapshot::{Scrutiny, View};
+use foldhash::{HashMap, HashSet};
+use parking_lot::Mutex;
 
 use crate::Result;
 use crate::catalog::{Catalog, ModelEntry};
 use crate::error::{error, excerpt, fail};
 use crate::names::{At, split_version};
-
 use crate::shared::Shared;
 
 /// The store as of one commit.
@@ -21,12 +21,37 @@ pub(crate) struct World {
     pub(crate) catalog: Arc<Catalog>,
     /// The newest views that are at hand. For the writer, they may not be durable yet.
     pub(crate) heads: HashMap<ModelId, View>,
+    /// What the views taken from here require of their blocks.
+    pub(crate) scrutiny: Scrutiny,
+    /// The models that have been looked up by name, if anyone wants to know.
+    consulted: Option<Arc<Mutex<HashSet<ModelId>>>>,
 }
 
 impl World {
+    pub(crate) fn new(
+        shared: Arc<Shared>,
+        catalog: Arc<Catalog>,
+        heads: HashMap<ModelId, View>,
+    ) -> Self {
+        Self { shared, catalog, heads, scrutiny: Scrutiny::default(), consulted: None }
+    }
+
+    /// From now on, this world and its clones keep [`World::consulted_models`].
+    pub(crate) fn noting_models(self) -> Self {
+        Self { consulted: Some(Arc::default()), ..self }
+    }
+
+    pub(crate) fn consulted_models(&self) -> Vec<ModelId> {
+        self.consulted.iter().flat_map(|models| models.lock().clone()).collect()
+    }
+
     /// The model with this name, or an error that helps to find it.
     pub(crate) fn model(&self, name: &str) -> Result<&Arc<ModelEntry>> {
-        self.catalog.model(name).ok_or_else(|| {
+        let found = self.catalog.model(name);
+        if let (Some(consulted), Some(model)) = (&self.consulted, found) {
+            consulted.lock().insert(model.id);
+        }
+        found.ok_or_else(|| {
             let folder = &self.shared.folder;
             let hint = did_you_mean(name, self.catalog.models().map(|it| it.name.as_str()));
             let hint = if !folder.holds_a_store() {
@@ -66,14 +91,14 @@ impl World {
         let at_hand = self.heads.get(&model.id).filter(|it| it.version() == version).cloned();
         let at = ModelVersion { model: model.id, version };
         if let Some(view) = at_hand.or_else(|| self.shared.remembered(at)) {
-            return Ok(view);
+            return Ok(view.under(&self.scrutiny));
         }
         let view = self.shared.snapshots.view(&model.lineage, version)?;
         if view.is_due_a_layer() {
             self.shared.errands.catch_up(&self.catalog, model.id, version);
         }
         self.shared.remember(model.id, view.clone());
-        Ok(view)
+        Ok(view.under(&self.scrutiny))
     }
 
     /// The newest version of a model whose commit `is_early` accepts; 0 if there is none.
@@ -123,7 +148,7 @@ fn version_meant(world: &World, model: &ModelEntry, at: &At) -> Result<Version> 
         }),
         At::Time(time) => {
             let reader = world.shared.log.read()?;
-            let is_early = |at| Ok(reader.commit_of(at)?.time_micros() <= time.as_microsecond());
+            let is_early = |at| Ok(reader.outline_of(at)?.time_micros() <= time.as_microsecond());
             match world.last_version_that(model, is_early)? {
                 Version(0) => fail!(NotFound, "{name} did not exist yet at {time}"),
                 version => Ok(version),

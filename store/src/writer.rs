@@ -166,8 +166,6 @@ pub(crate) struct Job {
     pub(crate) caller: Caller,
     pub(crate) options: WriteOptions,
     pub(crate) decide: Decide,
-    /// See [`Sequencer::reads_log`].
-    pub(crate) reads_log: bool,
     pub(crate) reply: Reply,
 }
 
@@ -186,10 +184,6 @@ impl Writer {
 
 impl Sequencer for Writer {
     type Job = Job;
-
-    fn reads_log(job: &Job) -> bool {
-        job.reads_log
-    }
 
     fn decide(&mut self, job: Job, batch: &mut Batch) {
         let world = self.pending.get_or_insert_with(|| self.shared.world(None));
@@ -219,7 +213,7 @@ fn run(job: &Job, world: &mut World, batch: &mut Batch) -> Result<Outcome> {
         job.options.check_expected(&entry.name, head)?;
         shorten_tail(world, entry)?;
     }
-    let mut proposal = catch_unwind(AssertUnwindSafe(|| (job.decide)(seen)))
+    let mut proposal = catch_unwind(AssertUnwindSafe(|| seen.decide(&*job.decide)))
         .map_err(|_| error!(Internal, "Annex failed on this request, and changed nothing"))??;
     let notes = std::mem::take(&mut proposal.notes);
     if proposal.events.is_empty() {
@@ -288,6 +282,7 @@ fn append(
         }),
         events,
     };
+    world.catalog.check_next(&draft)?;
     let commit = batch.push(draft, &blobs)?;
     Arc::make_mut(&mut world.catalog).apply(&commit);
     world.heads.extend(model.map(|model| (model, view.showing(|_| true))));

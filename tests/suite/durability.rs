@@ -110,10 +110,10 @@ fn a_damaged_cut_or_missing_snapshot_is_rebuilt_with_a_warning() {
 #[test]
 fn a_store_from_a_newer_release_is_refused_untouched() {
     let annex = Annex::local().with_house();
-    annex.write("store/format", "Annex store, format 2\n");
+    annex.write("store/format", "Annex store, format 99\n");
     let before = files(&annex.path("store"));
-    annex.fails("get house 20", &["format 2", "newer release"]);
-    annex.fails("set house 20 Name=x", &["format 2"]);
+    annex.fails("get house 20", &["format 99", "newer release"]);
+    annex.fails("set house 20 Name=x", &["format 99"]);
     assert!(files(&annex.path("store")) == before);
 }
 

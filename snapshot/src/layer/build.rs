@@ -42,7 +42,7 @@ pub(crate) fn build(contents: &Contents<'_>, folder: Option<&Path>) -> Result<La
     let mut spaces = Vec::new();
     for (space, attachment) in manifest.spaces() {
         let extension = attachment.map(|it| it.descriptor.name.as_str());
-        let global_id = |entity: &str| GlobalIdSlot::of(&dictionary.layout(extension, entity));
+        let global_id = |entity: &str| GlobalIdSlot::of(&dictionary, extension, entity);
         let builder = SpaceBuilder::new(space, (contents.runs)(space), global_id, parent.is_some());
         spaces.push(builder.write(&writer)?);
     }

@@ -2,7 +2,7 @@
 
 use annex_schemas::block::{Block, Key};
 use annex_schemas::packed::{Malformed, Token, Tokens, put_varint, take_varint};
-use annex_schemas::{InstanceId, Layout, Slot, Value, packed};
+use annex_schemas::{InstanceId, ModelDictionary, Slot, Value, packed};
 
 /// The length of an IFC GlobalId.
 const GLOBAL_ID_LENGTH: usize = 22;
@@ -40,15 +40,18 @@ pub(crate) fn positions(mut bytes: &[u8]) -> impl Iterator<Item = u32> {
 pub(crate) enum GlobalIdSlot {
     None,
     Declared(Slot),
-    /// The entity is unknown, so a first value of the right length is taken for one.
+    /// The entity is a base one and unknown, so a first value of the right length is taken for one.
     Guessed,
 }
 
 impl GlobalIdSlot {
-    pub(crate) fn of(layout: &Layout) -> Self {
+    /// For the records of an entity in the base, or in an extension. Those that hold only added
+    /// values have no entity, and no GlobalId: their instance keeps its own.
+    pub(crate) fn of(dictionary: &ModelDictionary, extension: Option<&str>, entity: &str) -> Self {
+        let layout = dictionary.layout(extension, entity);
         match layout.global_id().and_then(|it| it.slot()) {
             Some(slot) => Self::Declared(slot.clone()),
-            None if layout.is_known => Self::None,
+            None if layout.is_known || extension.is_some() => Self::None,
             None => Self::Guessed,
         }
     }

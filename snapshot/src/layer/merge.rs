@@ -8,8 +8,8 @@ use annex_schemas::block::{Block, Cursor, Key, RecordBlock};
 use annex_schemas::packed::Malformed;
 
 use super::{Layer, Table};
-use crate::Result;
 use crate::manifest::Space;
+use crate::{Result, Scrutiny};
 
 /// The lowest and the highest major key of a range.
 pub(crate) type IdRange = (u64, u64);
@@ -20,21 +20,23 @@ const RANGE_BYTES: u64 = 256 << 10;
 /// Sorted records from anywhere.
 #[derive(Clone, Copy)]
 pub(crate) enum Run<'a> {
-    Layer(&'a Layer, Space),
+    Layer(&'a Layer, Space, &'a Scrutiny),
     Block(&'a RecordBlock),
 }
 
 impl<'a> Run<'a> {
     pub(crate) fn entities(self) -> &'a [String] {
         match self {
-            Self::Layer(layer, space) => layer.entities(space),
+            Self::Layer(layer, space, _) => layer.entities(space),
             Self::Block(block) => &block.entities,
         }
     }
 
     pub(crate) fn stretches(self) -> Vec<(u64, u64)> {
         match self {
-            Self::Layer(layer, space) => Table::stretches(layer.records(space)).collect(),
+            Self::Layer(layer, space, scrutiny) => {
+                Table::stretches(layer.records(space, scrutiny)).collect()
+            }
             Self::Block(block) => block.records.stretches().collect(),
         }
     }
@@ -66,8 +68,8 @@ pub(crate) fn merge_records<'a>(
     let mut cursors = Vec::new();
     for (number, run) in runs.iter().enumerate() {
         match *run {
-            Run::Layer(layer, space) => {
-                for cursor in layer.records(space).cursors((low, 0), (high, u64::MAX)) {
+            Run::Layer(layer, space, scrutiny) => {
+                for cursor in layer.records(space, scrutiny).cursors((low, 0), (high, u64::MAX)) {
                     cursors.push((number, cursor?));
                 }
             }

@@ -10,6 +10,7 @@ mod merge;
 mod table;
 
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use annex_log::archive::Loadable;
@@ -24,7 +25,7 @@ pub(crate) use merge::{IdRange, Run, merge_records, split};
 pub(crate) use table::Table;
 
 use crate::manifest::{Manifest, Space};
-use crate::{Result, SnapshotError};
+use crate::{Result, Scrutiny, SnapshotError, scrutiny};
 
 /// The entity name of a record that says that an instance is gone. No entity can be so named.
 pub(crate) const TOMBSTONE: &str = "-";
@@ -52,15 +53,23 @@ pub(crate) struct Layer {
     name: OnceLock<LayerName>,
     bytes: Bytes,
     directory: Directory,
-    /// Whether each section has passed its checksum.
-    checked: Box<[OnceLock<bool>]>,
+    /// When each section last passed its checksum, by [`scrutiny::now`].
+    checked_at: Box<[AtomicU64]>,
+    largest_section_bytes: u32,
     dictionary: OnceLock<Arc<Dictionary>>,
 }
 
 impl Layer {
     fn new(bytes: Bytes, directory: Directory) -> Self {
-        let checked = directory.sections.iter().map(|_| OnceLock::new()).collect();
-        Self { name: OnceLock::new(), bytes, directory, checked, dictionary: OnceLock::new() }
+        let sections = &directory.sections;
+        Self {
+            name: OnceLock::new(),
+            checked_at: sections.iter().map(|_| AtomicU64::new(0)).collect(),
+            largest_section_bytes: sections.iter().map(|it| it.length).max().unwrap_or(0),
+            bytes,
+            directory,
+            dictionary: OnceLock::new(),
+        }
     }
 
     pub(crate) fn name(&self) -> Option<LayerName> {
@@ -80,24 +89,37 @@ impl Layer {
         self.bytes.len()
     }
 
+    /// No record in it is larger than this.
+    pub(crate) fn largest_section_bytes(&self) -> u64 {
+        self.largest_section_bytes.into()
+    }
+
     fn damaged(&self) -> SnapshotError {
         SnapshotError::Damaged(self.name())
     }
 
-    /// One section of the file, checked the first time that it is asked for.
-    fn section(&self, number: u32) -> Result<&[u8]> {
+    /// One section of the file, checked unless that was done lately enough.
+    fn section(&self, number: u32, scrutiny: &Scrutiny) -> Result<&[u8]> {
         let read = || {
             let Section { offset, length, hash } = self.directory.sections.get(number as usize)?;
             let bytes =
                 self.bytes.get(usize::try_from(*offset).ok()?..)?.get(..*length as usize)?;
-            self.checked[number as usize].get_or_init(|| Hash::of(bytes) == *hash).then_some(bytes)
+            let checked_at = &self.checked_at[number as usize];
+            if !scrutiny.accepts(checked_at.load(Ordering::Relaxed)) {
+                let now = scrutiny::now();
+                let is_sound = Hash::of(bytes) == *hash;
+                checked_at.store(if is_sound { now } else { 0 }, Ordering::Relaxed);
+                is_sound.then_some(())?;
+            }
+            Some(bytes)
         };
-        read().ok_or_else(|| self.damaged())
+        read().ok_or_else(|| scrutiny.found(self.name()))
     }
 
     /// Checks every section now.
-    pub(crate) fn check(&self) -> Result<()> {
-        (0..).take(self.checked.len()).try_for_each(|number| self.section(number).map(drop))
+    pub(crate) fn check(&self, scrutiny: &Scrutiny) -> Result<()> {
+        let mut numbers = (0..).take(self.checked_at.len());
+        numbers.try_for_each(|number| self.section(number, scrutiny).map(drop))
     }
 
     /// The model's dictionary, which the bottom layer holds.
@@ -105,7 +127,8 @@ impl Layer {
         if let Some(dictionary) = self.dictionary.get() {
             return Ok(dictionary.clone());
         }
-        let section = self.section(self.directory.dictionary.ok_or_else(|| self.damaged())?)?;
+        let number = self.directory.dictionary.ok_or_else(|| self.damaged())?;
+        let section = self.section(number, &Scrutiny::default())?;
         let descriptor = SchemaDescriptor::from_archive(section).ok_or_else(|| self.damaged())?;
         Ok(self.dictionary.get_or_init(|| Arc::new(Dictionary::new(descriptor))).clone())
     }
@@ -119,17 +142,28 @@ impl Layer {
         self.space(space).map_or(&[], |it| &it.entities)
     }
 
-    pub(crate) fn records(&self, space: Space) -> Table<'_> {
-        Table::new(self, self.space(space).map_or(&[], |it| &it.records))
+    pub(crate) fn records<'a>(&'a self, space: Space, scrutiny: &'a Scrutiny) -> Table<'a> {
+        Table::new(self, self.space(space).map_or(&[], |it| &it.records), scrutiny)
     }
 
-    pub(crate) fn index(&self, space: Space, index: Index) -> Table<'_> {
-        Table::new(self, self.space(space).map_or(&[], |it| &it.indexes[index as usize]))
+    pub(crate) fn index<'a>(
+        &'a self,
+        space: Space,
+        index: Index,
+        scrutiny: &'a Scrutiny,
+    ) -> Table<'a> {
+        Table::new(self, self.space(space).map_or(&[], |it| &it.indexes[index as usize]), scrutiny)
     }
 
     /// The entity name and packed values of a record, which may be a tombstone.
-    pub(crate) fn record(&self, space: Space, id: InstanceId) -> Result<Option<(&str, &[u8])>> {
-        let Some(((_, entity), values)) = self.records(space).first_with_major(id.0)? else {
+    pub(crate) fn record<'a>(
+        &'a self,
+        space: Space,
+        id: InstanceId,
+        scrutiny: &'a Scrutiny,
+    ) -> Result<Option<(&'a str, &'a [u8])>> {
+        let Some(((_, entity), values)) = self.records(space, scrutiny).first_with_major(id.0)?
+        else {
             return Ok(None);
         };
         let entity = usize::try_from(entity).ok().and_then(|at| self.entities(space).get(at));

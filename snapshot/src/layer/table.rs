@@ -1,6 +1,7 @@
 //! A sorted table of a layer, read straight from its mapped blocks.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::Ordering;
 
 use annex_schemas::block::{ArchivedBlock, Cursor, Key};
 use rkyv::rancor::Failure;
@@ -8,17 +9,18 @@ use rkyv::rancor::Failure;
 use super::Layer;
 use super::build::BLOCK_BYTES;
 use super::file::BlockEntry;
-use crate::Result;
+use crate::{Result, Scrutiny};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Table<'a> {
     layer: &'a Layer,
     blocks: &'a [BlockEntry],
+    scrutiny: &'a Scrutiny,
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn new(layer: &'a Layer, blocks: &'a [BlockEntry]) -> Self {
-        Self { layer, blocks }
+    pub(super) fn new(layer: &'a Layer, blocks: &'a [BlockEntry], scrutiny: &'a Scrutiny) -> Self {
+        Self { layer, blocks, scrutiny }
     }
 
     /// A cursor, at `from` or after it, for each block with a key in `from..=to`.
@@ -29,7 +31,8 @@ impl<'a> Table<'a> {
 
     #[inline]
     fn seek(self, entry: &BlockEntry, from: Key) -> Result<Cursor<'a>> {
-        let block = rkyv::access::<ArchivedBlock, Failure>(self.layer.section(entry.section)?);
+        let section = self.layer.section(entry.section, self.scrutiny)?;
+        let block = rkyv::access::<ArchivedBlock, Failure>(section);
         Ok(block.map_err(|_| self.layer.damaged())?.seek(from))
     }
 
@@ -52,11 +55,11 @@ impl<'a> Table<'a> {
         Ok(self.seek(block, (major, 0))?.next().filter(|(key, _)| key.0 == major))
     }
 
-    /// Whether the block in which a major key would lie has been checked, and is no large one.
+    /// Whether the block in which a major key would lie has been read before, and is no large one.
     pub(crate) fn has_at_hand(self, major: u64) -> bool {
         self.block_with(major).is_none_or(|block| {
             let (layer, number) = (self.layer, block.section as usize);
-            layer.checked.get(number).is_some_and(|it| it.get().is_some())
+            layer.checked_at.get(number).is_some_and(|it| it.load(Ordering::Relaxed) > 0)
                 && layer.directory.sections[number].length as usize <= 2 * BLOCK_BYTES
         })
     }

@@ -17,7 +17,7 @@ use crate::manifest::{Manifest, Space};
 use crate::{Attachment, Result, SnapshotError};
 
 /// Replaying this many bytes of values takes about as long as one small event.
-const BYTES_PER_WEIGHT: usize = 1024;
+pub(super) const BYTES_PER_WEIGHT: usize = 1024;
 
 /// Where the blobs that events refer to are found.
 pub trait Blobs {
@@ -71,6 +71,9 @@ impl View {
             Event::AttributeWritten(written) => self.write(written)?,
             Event::InstancesImported(_) => {
                 return Err(SnapshotError::Inapplicable("an import without its blocks".into()));
+            }
+            Event::EventsStored(_) => {
+                return Err(SnapshotError::Inapplicable("events without their blobs".into()));
             }
             // The rest concern the store's catalogue, and no model's content.
             _ => {}
@@ -249,7 +252,7 @@ impl View {
     fn global_id_slot(&self, space: Space, record: &Record) -> GlobalIdSlot {
         let attachment = self.manifest.attachments.iter().find(|it| it.space == space);
         let extension = attachment.map(|it| it.descriptor.name.as_str());
-        GlobalIdSlot::of(&self.dictionary.layout(extension, &record.entity))
+        GlobalIdSlot::of(&self.dictionary, extension, &record.entity)
     }
 
     fn post_global_id(&mut self, space: Space, id: InstanceId, record: &Record) {

@@ -49,7 +49,7 @@ impl View {
                 let entities = (0..).zip(layer.entities(space));
                 for (entity, _) in entities.filter(|(_, name)| is_wanted(name)) {
                     let (last, before) = (lowest.settle(), lowest.ids.len());
-                    let extents = layer.index(space, Index::Extents);
+                    let extents = layer.index(space, Index::Extents, &self.scrutiny);
                     extents.scan((entity, first.0), (entity, last), |(_, id), _| {
                         let id = InstanceId(id);
                         if self.is_current(depth, space, id)? {
@@ -82,10 +82,14 @@ impl View {
         let changed = self.tail.postings(space, index, (low, high));
         let mut ids: Vec<_> = changed.map(|(((_, id), _), _)| InstanceId(id)).collect();
         for layer in self.layers.iter() {
-            layer.index(space, index).scan((low, 0), (high, u64::MAX), |(_, id), _| {
-                ids.push(InstanceId(id));
-                Ok(ControlFlow::Continue(()))
-            })?;
+            layer.index(space, index, &self.scrutiny).scan(
+                (low, 0),
+                (high, u64::MAX),
+                |(_, id), _| {
+                    ids.push(InstanceId(id));
+                    Ok(ControlFlow::Continue(()))
+                },
+            )?;
         }
         ids.sort_unstable();
         ids.dedup();
@@ -99,7 +103,7 @@ impl View {
         for (space, extension) in self.spaces() {
             for id in self.candidates(space, Index::GlobalIds, (key, key))? {
                 let Some(record) = self.stored(space, id)? else { continue };
-                let slot = GlobalIdSlot::of(&self.dictionary.layout(extension, record.entity()));
+                let slot = GlobalIdSlot::of(&self.dictionary, extension, record.entity());
                 if slot.read(&record.values()?) == Some(global_id) {
                     found.push(id);
                 }
@@ -107,5 +111,18 @@ impl View {
         }
         found.sort_unstable();
         Ok(found)
+    }
+
+    /// Whether an instance of an extension that this view does not show has this GlobalId.
+    pub fn hides_global_id(&self, global_id: &str) -> Result<bool> {
+        let key = global_id_key(global_id);
+        for space in self.hidden.as_deref().unwrap_or_default() {
+            if !self.candidates(*space, Index::GlobalIds, (key, key))?.is_empty() {
+                // Showing them means a new dictionary, so that waits for a likely match.
+                let all = self.clone().showing(|_| true).with_global_id(global_id)?;
+                return Ok(all != self.with_global_id(global_id)?);
+            }
+        }
+        Ok(false)
     }
 }

@@ -6,15 +6,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 use annex_log::Version;
+use annex_log::archive::MAX_ARCHIVE_BYTES;
 use annex_schemas::block::RecordBlock;
-use annex_schemas::{Dictionary, InstanceId};
+use annex_schemas::{Dictionary, InstanceId, packed};
 use foldhash::HashMap;
 
 use super::View;
+use super::apply::BYTES_PER_WEIGHT;
 use crate::layer::{Contents, Layer, Run, build};
 use crate::manifest::Space;
 use crate::tail::Tail;
-use crate::{LayerDraft, Result};
+use crate::{LayerDraft, Result, Scrutiny};
 
 /// The weight of tail, in small events, at which a layer is due. No read replays much more.
 pub(super) const LAYER_WEIGHT: u64 = 512;
@@ -22,6 +24,9 @@ pub(super) const LAYER_WEIGHT: u64 = 512;
 /// A layer is merged into a new one once those above it are this many times its size. The depth
 /// of a stack thus grows with the logarithm of the model's size, and not with its history.
 const MERGE_RATIO: usize = 3;
+
+/// A record has a block to itself, and a block is one archive.
+const MAX_RECORD_BYTES: u64 = MAX_ARCHIVE_BYTES as u64 - 1024;
 
 impl View {
     /// The version that ends at the last of `layers`.
@@ -57,6 +62,20 @@ impl View {
         self.tail.weight >= 4 * LAYER_WEIGHT
     }
 
+    /// An instance that events have made too large for any layer to hold.
+    pub fn oversized_instance(&self) -> Option<InstanceId> {
+        let in_layers = self.layers.iter().map(|layer| layer.largest_section_bytes()).max();
+        // An event can bring the name of its attribute along with its values.
+        let added = 2 * self.tail.weight * BYTES_PER_WEIGHT as u64;
+        if in_layers.unwrap_or(0) + added <= MAX_RECORD_BYTES {
+            return None;
+        }
+        self.tail.records.iter().find_map(|((_, id), record)| {
+            let size_bytes = packed::pack(*id, &record.as_ref()?.values).len();
+            (size_bytes as u64 > MAX_RECORD_BYTES).then_some(*id)
+        })
+    }
+
     /// The version at which the newest layer on disk ends.
     pub(crate) fn newest_layer(&self) -> Option<Version> {
         self.layers.iter().rev().find_map(|layer| layer.name()).map(|name| name.at.version)
@@ -72,10 +91,12 @@ impl View {
             self.manifest.spaces().map(|(space, _)| (space, self.tail.pack(space))).collect();
         let new_bytes = tails.values().chain(imported).map(|it| it.records.entries().len()).sum();
         let (kept, merged) = self.layers.split_at(self.layers_to_keep(new_bytes));
+        // What is copied gets a new hash, so it must pass the old one now.
+        let scrutiny = Scrutiny::default();
         let runs = |space: Space| {
             let imported = imported.iter().filter(|_| space == Space::BASE);
             let blocks = tails.get(&space).into_iter().chain(imported).map(Run::Block);
-            merged.iter().map(|layer| Run::Layer(layer, space)).chain(blocks).collect()
+            merged.iter().map(|layer| Run::Layer(layer, space, &scrutiny)).chain(blocks).collect()
         };
         let contents = Contents {
             manifest: &self.manifest,

@@ -19,7 +19,7 @@ pub use scan::Scan;
 use crate::layer::Layer;
 use crate::manifest::{Manifest, Space};
 use crate::tail::Tail;
-use crate::{Attachment, Result};
+use crate::{Attachment, Result, Scrutiny};
 
 /// One version of a model. The default is version 0, before the model's first commit.
 #[derive(Clone, Default)]
@@ -33,12 +33,18 @@ pub struct View {
     tail: Tail,
     /// The attachments that this view does not show. It keeps their data all the same.
     hidden: Option<Arc<[Space]>>,
+    scrutiny: Scrutiny,
 }
 
 impl View {
     /// The version that this shows.
     pub fn version(&self) -> Version {
         self.version
+    }
+
+    /// This version for a piece of work, which checks its blocks as that work requires.
+    pub fn under(self, scrutiny: &Scrutiny) -> Self {
+        Self { scrutiny: scrutiny.clone(), ..self }
     }
 
     /// The name of the model's schema.
@@ -123,7 +129,7 @@ impl View {
     /// Whether a layer above number `layer` has a record for `id`.
     fn is_hidden_above(&self, layer: usize, space: Space, id: InstanceId) -> Result<bool> {
         for above in &self.layers[layer + 1..] {
-            if above.record(space, id)?.is_some() {
+            if above.record(space, id, &self.scrutiny)?.is_some() {
                 return Ok(true);
             }
         }

@@ -35,13 +35,14 @@ impl View {
 
     /// Checks every block now, for a read that could not start again if one were damaged.
     pub fn check(&self) -> Result<()> {
-        self.layers.iter().try_for_each(|layer| layer.check())
+        self.layers.iter().try_for_each(|layer| layer.check(&self.scrutiny))
     }
 }
 
 impl Scan<'_> {
     fn runs(&self) -> Vec<Run<'_>> {
-        let layers = self.view.layers.iter().map(|layer| Run::Layer(layer, self.space));
+        let View { layers, scrutiny, .. } = self.view;
+        let layers = layers.iter().map(|layer| Run::Layer(layer, self.space, scrutiny));
         layers.chain([Run::Block(&self.tail)]).collect()
     }
 

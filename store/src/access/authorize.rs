@@ -67,6 +67,7 @@ impl Judge<'_> {
             Event::InstanceCreated(it) => data(&it.extension),
             Event::InstanceDeleted(it) => data(&it.extension),
             Event::AttributeWritten(it) => data(&it.extension),
+            Event::EventsStored(it) => it.extensions.iter().try_for_each(data),
             // It only ever comes with the write of a link.
             Event::LinksOpened(_) => Ok(()),
             Event::SchemaBound(_)

@@ -59,12 +59,7 @@ impl Store {
         let issued = TokenIssued { name: name.to_owned(), hash, is_admin };
         // A repeated request could not be told the secret again, so it is refused like any other.
         let options = WriteOptions { request_id: None, ..options.clone() };
-        self.record(&options, move |world| match world.catalog.tokens.get(&issued.name) {
-            Some(it) => {
-                fail!(AlreadyExists, "there is a token {} already; revoke it first", it.name)
-            }
-            None => Ok(issued.clone()),
-        })?;
+        self.record(&options, move |_| Ok(issued.clone()))?;
         Ok(secret)
     }
 

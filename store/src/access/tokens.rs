@@ -97,7 +97,7 @@ impl Tokens {
         self.are_required
     }
 
-    pub(super) fn get(&self, name: &str) -> Option<&Arc<Token>> {
+    pub(crate) fn get(&self, name: &str) -> Option<&Arc<Token>> {
         self.by_name.get(name)
     }
 

@@ -1,11 +1,9 @@
 //! A file's way into a model that exists: its schema, its header, and then its instances.
 
-use std::sync::Arc;
+use std::cell::RefCell;
 
-use annex_log::Event;
 use annex_log::event::{FileRead, HeaderWritten};
 use annex_step::{Contents, Header, Reader};
-use parking_lot::Mutex;
 
 use crate::attach::check_fit;
 use crate::error::{excerpt, fail};
@@ -70,21 +68,26 @@ impl Importer<'_> {
         contents.warnings.splice(..0, warning);
         let (instances, warnings) = (contents.instances, contents.warnings.clone());
 
-        let orphans = Arc::new(Mutex::new(Vec::new()));
-        let (model, import, found) = (self.model.to_owned(), self.options.clone(), orphans.clone());
-        let decide = move |world: &World| {
-            let mut proposal = Proposal::on(world, world.model(&model)?)?;
+        let orphans = RefCell::new(Vec::new());
+        let decide = |world: &World| {
+            let mut proposal = Proposal::on(world, world.model(self.model)?)?.of_any_size();
             let before = proposal.view.clone();
-            proposal.blobs.clone_from(&start.blobs);
-            start.events.iter().try_for_each(|event: &Event| proposal.emit(event.clone()))?;
-            attach_named(world, &mut proposal, &model, &import.extensions)?;
-            let proposal = take_in(
-                Editor::new(world, &model, proposal),
-                &contents,
-                &import.file_name,
-                import.force,
-            )?;
-            *found.lock() = orphans_between(world, &before, &proposal.view)?;
+            // Reading the file took time, in which anything may have become of the model.
+            if proposal.subject != start.subject {
+                fail!(Conflict, "{} has been made anew during the import; try again", self.model);
+            }
+            Importer { world, ..*self }.keep_schema(&mut proposal, &contents.header)?;
+            if proposal.view.schema_blob() != start.view.schema_blob() {
+                fail!(
+                    Conflict,
+                    "the schema of {} changed during the import; try again",
+                    self.model
+                );
+            }
+            attach_named(world, &mut proposal, self.model, &self.options.extensions)?;
+            let editor = Editor::new(world, self.model, proposal);
+            let proposal = take_in(editor, &contents, &self.options.file_name, self.options.force)?;
+            orphans.replace(orphans_between(world, &before, &proposal.view)?);
             Ok(proposal)
         };
         let receipt = if self.options.dry_run {
@@ -92,8 +95,7 @@ impl Importer<'_> {
         } else {
             self.store.write_slow(self.model, options, decide)?.receipt
         };
-        let orphans = std::mem::take(&mut *orphans.lock());
-        Ok(Imported { receipt, instances, warnings, orphans })
+        Ok(Imported { receipt, instances, warnings, orphans: orphans.into_inner() })
     }
 }
 

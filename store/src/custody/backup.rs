@@ -4,9 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use annex_log::{BackupError, Position};
+use annex_log::{BackupError, Hash, Position};
 
-use super::{BackedUp, Verified, parse_hash};
+use super::{BackedUp, Rescued, Verified, parse_hash};
 use crate::error::{error, fail};
 use crate::folder::{Folder, UNFINISHED_RESTORE};
 use crate::{Error, OpenMode, Result, Store};
@@ -31,12 +31,25 @@ impl Store {
         let (log, last) = (&self.shared.log, self.shared.world(None).catalog.position);
         let after = match since.map(parse_hash).transpose()? {
             None => Position(0),
-            Some(hash) => log.find(hash, last)?.ok_or_else(|| {
-                error!(NotFound, "no commit of this store has the hash {hash}; make a whole backup")
-            })?,
+            Some(hash) => log.find(hash, last)?.ok_or_else(|| no_commit_has(hash))?,
         };
         let head = log.back_up(after, last, out)?;
         Ok(BackedUp { commits: last.0 - after.0, head: head.to_string() })
+    }
+
+    /// Backs up a store that is too damaged to be opened or backed up: it searches the log's file
+    /// for commits, and writes them up to the first that is not sound. It changes nothing.
+    pub fn rescue(folder: &Path, since: Option<&str>, out: &mut dyn Write) -> Result<Rescued> {
+        let folder = Folder::new(folder);
+        folder.check_format()?;
+        if !folder.log().metadata().is_ok_and(|log| log.len() > 0) {
+            fail!(Damaged, "{} is missing or empty; restore a backup", folder.log().display());
+        }
+        let since = since.map(parse_hash).transpose()?.unwrap_or_default();
+        let rescued = annex_log::rescue(&folder.log(), since, out)?;
+        let annex_log::Rescued { commits, head, damaged } =
+            rescued.ok_or_else(|| no_commit_has(since))?;
+        Ok(Rescued { backup: BackedUp { commits, head: head.to_string() }, damaged })
     }
 
     /// The head hash of a backup. This reads all of it, so that none is built on a damaged one.
@@ -69,6 +82,10 @@ impl Store {
         }
         outcome
     }
+}
+
+fn no_commit_has(hash: Hash) -> Error {
+    error!(NotFound, "no commit of this store has the hash {hash}; make a whole backup")
 }
 
 /// Takes a folder that holds nothing, or only what a killed restore left, for as long as the

@@ -5,7 +5,7 @@ mod backup;
 mod tests;
 mod verify;
 
-use annex_log::Hash;
+use annex_log::{Hash, Position};
 
 use crate::Result;
 use crate::error::{error, excerpt};
@@ -32,6 +32,16 @@ pub struct BackedUp {
     pub commits: u64,
     /// The hash of the store's last commit, in hexadecimal. The next backup can start from it.
     pub head: String,
+}
+
+/// What [`Store::rescue`](crate::Store::rescue) has saved.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Rescued {
+    /// The backup that it wrote.
+    pub backup: BackedUp,
+    /// The damaged commit before which that ends, unless it reaches the newest.
+    pub damaged: Option<Position>,
 }
 
 fn parse_hash(text: &str) -> Result<Hash> {

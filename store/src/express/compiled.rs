@@ -16,7 +16,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use crate::error::fail;
-use crate::schemas::Definition;
+use crate::schemas::{Definition, StoreLibrary};
 use crate::world::World;
 use crate::{Model, Result};
 
@@ -71,8 +71,9 @@ impl World {
         };
         let Some(dictionary) = dictionary else { return Ok(None) };
         let program = Arc::new(match defined {
-            Some(defined) => Program::compile_with(&self.source(defined)?, &dictionary, &|name| {
-                self.source(self.catalog.schema(name)?).ok()
+            Some(defined) => self.compiling(|library| {
+                let used = |name: &str| library.found(self.source(self.catalog.schema(name)?));
+                Ok(Program::compile_with(&self.source(defined)?, &dictionary, &used)?)
             })?,
             None => Program::structure_only(&dictionary),
         });
@@ -102,7 +103,7 @@ impl World {
             view.schema_blob().into_iter().chain(view.all_attachments().map(|it| it.blob));
         let key = (
             name.to_ascii_uppercase(),
-            self.catalog.last_catalogued,
+            self.catalog.last_schema_change,
             descriptors.map(|it| it.hash).collect(),
         );
         let defined = self.catalog.schema(name);
@@ -120,9 +121,7 @@ impl World {
                 "{name} is no rule, query or map schema; `annex schema list` shows each one's kind"
             );
         };
-        let revisions = Revisions { world: self, view };
-        let compiled =
-            Dialect::compile(&self.source(defined)?, &revisions).map_err(crate::Error::from);
+        let compiled = self.compile_dialect(&self.source(defined)?, view);
         let dialect =
             Arc::new(compiled.map_err(|it| {
                 it.context(format!("{name} does not fit the revisions of the schemas that {} has; `annex attach` and `annex model schema` move it to the newest", model.name()))
@@ -130,33 +129,34 @@ impl World {
         cache.lock().put(key, dialect.clone());
         Ok(dialect)
     }
+
+    fn compile_dialect(&self, source: &Source, view: &View) -> Result<Dialect> {
+        self.compiling(|library| Ok(Dialect::compile(source, &Revisions { library, view })?))
+    }
 }
 
 /// The schemas in the revisions that a view has, and all others in their newest.
 struct Revisions<'a> {
-    world: &'a World,
+    library: &'a StoreLibrary<'a>,
     view: &'a View,
 }
 
 impl Definitions for Revisions<'_> {
     fn program(&self, schema: &str) -> Option<Arc<Program>> {
-        self.world
-            .program(schema, self.view.schema_blob())
-            .inspect_err(|error| tracing::error!("{error}"))
-            .ok()?
+        self.library.found(self.library.world.program(schema, self.view.schema_blob()))?
     }
 
     fn extension(&self, name: &str) -> Option<Arc<ExtensionDescriptor>> {
         let attached = self.view.last_attachment(name);
         attached
             .map(|it| it.descriptor.clone())
-            .or_else(|| Some(Arc::new(self.world.extension(name).ok()?.1)))
+            .or_else(|| Some(Arc::new(self.library.found(self.library.world.extension(name))?.1)))
     }
 }
 
 /// Compiles a rule, query or map schema for the log.
 pub(crate) fn dialect_definition(world: &World, source: &Source) -> Result<Definition> {
-    let dialect = Dialect::compile(source, &Revisions { world, view: &View::default() })?;
+    let dialect = world.compile_dialect(source, &View::default())?;
     let kind = match dialect.kind() {
         DialectKind::Rules => SchemaKind::Rules,
         DialectKind::Query => SchemaKind::Query,

@@ -29,15 +29,23 @@ impl Store {
         if let Some(outcome) = Outcome::repeated(&world, options, None)? {
             return Ok(outcome.receipt);
         }
-        let (dialect, source) = self.read(source, |model| {
-            Ok((world.dialect(map, model)?, format!("{}@{}", model.name(), model.version())))
+        let (dialect, source, created) = self.read(source, |model| {
+            let pinned = format!("{}@{}", model.name(), model.version());
+            Ok((world.dialect(map, model)?, pinned, model.created()))
         })?;
         let Dialect::Map(map) = &*dialect else {
             fail!(Invalid, "{} is not a map schema", dialect.name())
         };
         world.authorize_import(None)?;
         let mut proposal = new_model(&world, target)?;
-        let records = self.read(&source, |model| Ok(map.run(&model.view, cancel)?))?;
+        let records = self.read(&source, |model| {
+            if model.created() != created {
+                fail!(Conflict, "{} has been made anew; try again", model.name());
+            }
+            let records = map.run(&model.view, cancel);
+            model.world.scrutiny.check()?;
+            Ok(records?)
+        })?;
 
         world.bind(&mut proposal, map.target())?;
         write_fresh_header(&mut proposal, target)?;
@@ -55,6 +63,6 @@ impl Store {
         let bulk = Bulk { blocks, instances, highest_id: InstanceId(instances), is_dry_run: false };
         let draft = self.add_bulk(&mut proposal, bulk)?;
         proposal.tally = Some(crate::Tally { added: instances, ..Default::default() });
-        Ok(self.commit_bulk(target, proposal, draft, options)?.receipt)
+        Ok(self.commit_bulk(&world, target, proposal, draft, options)?.receipt)
     }
 }

@@ -10,7 +10,7 @@ pub(crate) use compiled::{Compilations, dialect_definition};
 
 use crate::error::{error, excerpt, fail};
 use crate::transaction::Checker;
-use crate::{Error, Input, Model, Result};
+use crate::{Error, ErrorKind, Input, Model, Result};
 
 /// What validating a model found.
 #[derive(Clone, Debug)]
@@ -140,7 +140,8 @@ impl Model {
         is_declared: bool,
     ) -> Result<Option<Value>> {
         let program = match self.world.program_for(self) {
-            Err(error) if error.is_callers() => return Ok(None),
+            // Without a schema that runs, the name is just unknown.
+            Err(error) if !is_declared && error.kind() == ErrorKind::Refused => return Ok(None),
             program => program?,
         };
         if !program.has_rules() && is_declared {
@@ -157,7 +158,7 @@ impl Model {
     /// Adds to the error for an unknown attribute what else the name may mean.
     pub(crate) fn may_be_other(&self, name: &str, error: Error) -> Error {
         let schema = self.view.schema();
-        if error.kind() != crate::ErrorKind::Invalid || error.to_string().contains("did you mean") {
+        if error.kind() != ErrorKind::Invalid || error.to_string().contains("did you mean") {
             return error;
         } else if name.contains('.') && annex_schemas::builtin::nearest(schema).is_some() {
             return error!(Invalid, "{error}; to read a property, add --effective");

@@ -4,8 +4,7 @@ use annex_log::event::{ExtensionAttached, ModelCreated, SchemaBound, Tagged};
 use annex_log::{ModelVersion, Version};
 
 use crate::error::{excerpt, fail};
-use crate::models::check_name_is_free;
-use crate::names::{check_tag_name, split_version, writable};
+use crate::names::{At, check_tag_name, split_version, writable};
 use crate::proposal::{Proposal, Subject};
 use crate::{Model, Receipt, Result, Store, WriteOptions};
 
@@ -20,9 +19,19 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         check_tag_name(tag)?;
-        let (name, tag) = (model.to_owned(), tag.to_owned());
-        let outcome = self.write_slow(split_version(model)?.0, options, move |world| {
-            let (entry, version) = world.version(&name)?;
+        let (name, at) = split_version(model)?;
+        // Finding the version of a time reads the log, which the writer should not wait for.
+        let dated = matches!(at, At::Time(_))
+            .then(|| self.world(None).version(model).map(|(entry, version)| (entry.id, version)));
+        let (meant, tag) = (model.to_owned(), tag.to_owned());
+        let outcome = self.write(Some(name), options, move |world| {
+            let (entry, version) = match dated.clone().transpose()? {
+                None => world.version(&meant)?,
+                Some((id, version)) => match world.model(split_version(&meant)?.0)? {
+                    entry if entry.id == id => (entry, version),
+                    entry => fail!(Conflict, "{} has been made anew; try again", entry.name),
+                },
+            };
             let mut proposal = Proposal::new(world, Subject::Named(entry.name.clone(), version));
             match entry.tags.get(&tag) {
                 Some(tagged) if *tagged == version => {}
@@ -68,7 +77,7 @@ impl Store {
     pub fn branch(&self, model: &str, branch: &str, options: &WriteOptions) -> Result<Receipt> {
         let (source, branch) = (model.to_owned(), branch.to_owned());
         let outcome = self.write_slow(split_version(model)?.0, options, move |world| {
-            check_name_is_free(world, &branch)?;
+            world.catalog.check_name_is_free(&branch)?;
             let (entry, version) = world.version(&source)?;
             let (view, origin) =
                 (world.whole_view(entry, version)?, ModelVersion { model: entry.id, version });

@@ -68,7 +68,7 @@ pub(super) fn propose(
         Point::new(world, source, version)?,
     );
     let base = merge_base(world, &ours, &theirs)?;
-    let mut nothing = Proposal::on(world, entry)?;
+    let mut nothing = Proposal::on(world, entry)?.of_any_size();
     if base.includes() == theirs.includes() {
         nothing.notes.push(format!("{into} has everything of {from} already"));
         return Ok((nothing, Vec::new()));

@@ -210,9 +210,10 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         let (name, moves) = (writable(model)?.to_owned(), moves.to_vec());
-        let orphans = self.read(model, Model::orphans)?;
         let outcome = self.write_slow(model, options, move |world| {
-            let mut editor = Editor::new(world, &name, Proposal::on(world, world.model(&name)?)?);
+            let entry = world.model(&name)?;
+            let orphans = Model::at(world, entry, world.catalog.head(entry.id))?.orphans()?;
+            let mut editor = Editor::new(world, &name, Proposal::on(world, entry)?);
             for (from, to) in &moves {
                 let is_it = |it: &&Orphan| match from {
                     InstanceRef::GlobalId(global_id) => it.global_id.as_ref() == Some(global_id),

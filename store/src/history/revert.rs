@@ -27,7 +27,8 @@ impl Store {
                 Point::new(world, entry, version)?,
                 Point::new(world, entry, world.catalog.head(entry.id))?,
             );
-            let mut editor = Editor::new(world, &entry.name, Proposal::on(world, entry)?);
+            let proposal = Proposal::on(world, entry)?.of_any_size();
+            let mut editor = Editor::new(world, &entry.name, proposal);
             restore_frame(&mut editor.proposal, &then.view)?;
             for (extension, id) in touched(world, [&then, &now], &now.ids)? {
                 let attached = extension

@@ -145,7 +145,7 @@ fn tell_all(
 ) -> Result<bool> {
     let shown = |id| world.catalog.by_id(id).filter(|_| world.catalog.shows_model(id));
     for position in (after.0 + 1..=world.catalog.position.0).map(Position) {
-        let commit = world.shared.log.read()?.commit(position)?;
+        let commit = world.shared.log.read()?.outline(position)?;
         let goes_on = match (commit.subject, commit.events.first()) {
             (Some(at), _) => match shown(at.model) {
                 Some(entry) => tell(world, entry, at.version..=at.version, expand_imports, visit)?,

@@ -8,6 +8,7 @@ use annex_schemas::InstanceId;
 use annex_schemas::block::RecordBlock;
 use annex_snapshot::LayerDraft;
 
+use crate::catalog::Catalog;
 use crate::error::fail;
 use crate::proposal::{Proposal, Subject};
 use crate::world::World;
@@ -53,18 +54,21 @@ impl Store {
         Ok(draft)
     }
 
-    /// Commits instances that came in bulk, and keeps the layer that was made of them.
+    /// Commits instances that came in bulk, and keeps the layer that was made of them. They were
+    /// decided in `start`, which may be long ago.
     pub(crate) fn commit_bulk(
         &self,
+        start: &World,
         name: &str,
-        proposal: Proposal,
+        mut proposal: Proposal,
         draft: LayerDraft,
         options: &WriteOptions,
     ) -> Result<Outcome> {
+        start.stage_bulk(&mut proposal)?;
         let outcome = std::thread::scope(|scope| {
             // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
             scope.spawn(|| draft.sync());
-            self.commit_import(name, proposal, options)
+            self.commit_import(start.catalog.clone(), name, proposal, options)
         })?;
         if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
             self.shared.snapshots.keep(draft, commit);
@@ -74,6 +78,7 @@ impl Store {
 
     fn commit_import(
         &self,
+        start: Arc<Catalog>,
         name: &str,
         proposal: Proposal,
         options: &WriteOptions,
@@ -86,28 +91,23 @@ impl Store {
             } else if proposal.subject != Subject::NewModel {
                 world.model(&model)?;
             }
-            check_schemas_stand(world, &proposal)?;
+            check_schemas_stand(&start, &world.catalog, &proposal)?;
             Ok(proposal.clone())
         })
     }
 }
 
-/// Checks that the schemas which an import defines or attaches have not changed under it.
-fn check_schemas_stand(world: &World, proposal: &Proposal) -> Result<()> {
-    let mut defined = Vec::new();
+/// Checks that the schemas which an import binds or attaches have not been deleted under it. A
+/// new revision is as if it had come after the import.
+fn check_schemas_stand(start: &Catalog, now: &Catalog, proposal: &Proposal) -> Result<()> {
     for event in &proposal.events {
-        let (name, stands) = match event {
-            Event::SchemaDefined(it) => {
-                defined.push(&it.name);
-                (&it.name, world.catalog.revisions(&it.name).len() + 1 == it.revision as usize)
-            }
-            Event::ExtensionAttached(it) => {
-                (&it.name, defined.contains(&&it.name) || world.catalog.schema(&it.name).is_some())
-            }
+        let name = match event {
+            Event::SchemaBound(bound) => &bound.schema,
+            Event::ExtensionAttached(attached) => &attached.name,
             _ => continue,
         };
-        if !stands {
-            fail!(Conflict, "the schema {name} was changed during the import; try again");
+        if start.kind_of(name).is_some_and(|kind| now.kind_of(name) != Some(kind)) {
+            fail!(Conflict, "the schema {name} was deleted during the import; try again");
         }
     }
     Ok(())

@@ -130,7 +130,7 @@ impl Importer<'_> {
                 |it| Proposal::on(self.world, it),
             )
         };
-        let start = self.store.shared.repairing(start)?;
+        let start = self.store.shared.repairing(start)?.of_any_size();
         let spool_folder = self.store.shared.folder.path().to_owned();
         let reading = ReadOptions { encoding: self.options.encoding.clone(), spool_folder };
         let (proposal, draft) = match package::open(input, &reading)? {
@@ -160,7 +160,7 @@ impl Importer<'_> {
             let receipt = self.store.rehearse(self.model, options, &|_| Ok(proposal.clone()))?;
             return Ok(Imported { receipt, instances, warnings, orphans: Vec::new() });
         }
-        Ok(self.store.commit_bulk(self.model, proposal, draft, options)?.into())
+        Ok(self.store.commit_bulk(self.world, self.model, proposal, draft, options)?.into())
     }
 
     /// Reads a file into a model that has never had an instance, so that the file's ids hold.

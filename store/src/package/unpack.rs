@@ -31,7 +31,7 @@ pub(crate) struct Unpacking<'a> {
 }
 
 /// The store's schemas, and the base that the package has just brought.
-struct WithBase<'a>(&'a World, Arc<Dictionary>);
+struct WithBase<'a>(&'a dyn Library, Arc<Dictionary>);
 
 impl Library for WithBase<'_> {
     fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
@@ -93,7 +93,8 @@ impl<'a> Unpacking<'a> {
         else {
             return Ok(false);
         };
-        let (Compiled::Schema(_), definition) = Self::compile(package, member, name, self.world)?
+        let (Compiled::Schema(_), definition) =
+            self.world.compiling(|library| Self::compile(package, member, name, library))?
         else {
             return Err(damaged(format!("{} is no EXPRESS schema", excerpt(name))));
         };
@@ -119,9 +120,10 @@ impl<'a> Unpacking<'a> {
                 })?;
                 continue;
             };
-            let library = WithBase(world, proposal.view.dictionary().base().clone());
-            let (Compiled::Extension(descriptor), definition) =
-                Self::compile(package, member, name, &library)?
+            let base = proposal.view.dictionary().base().clone();
+            let (Compiled::Extension(descriptor), definition) = world.compiling(|library| {
+                Self::compile(package, member, name, &WithBase(library, base))
+            })?
             else {
                 return Err(damaged(format!("{} is no extension schema", excerpt(name))));
             };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use annex_log::BlobRef;
 use annex_log::event::{SchemaBound, SchemaDefined, SchemaKind};
 use annex_schemas::descriptor::ExtensionDescriptor;
-use annex_schemas::{Dictionary, Library, builtin, did_you_mean};
+use annex_schemas::{Dictionary, builtin, did_you_mean};
 
 use crate::error::{error, excerpt, fail};
 use crate::proposal::Proposal;
@@ -101,15 +101,5 @@ impl World {
         let hint = Some(did_you_mean(name, names)).filter(|it| !it.is_empty());
         let hint = hint.unwrap_or_else(|| "; define it with `annex schema define FILE`".into());
         error!(NotFound, "there is no schema {}{hint}", excerpt(name))
-    }
-}
-
-impl Library for World {
-    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
-        self.dictionary(name).inspect_err(|error| tracing::error!("{error}")).ok()?
-    }
-
-    fn is_extension(&self, name: &str) -> bool {
-        self.catalog.schema(name).is_some_and(|it| it.kind == SchemaKind::Extension)
     }
 }

@@ -1,5 +1,6 @@
 //! Defining, listing and deleting schemas.
 
+mod library;
 mod lookup;
 
 use std::sync::Arc;
@@ -10,7 +11,8 @@ use annex_schemas::{
     CompileError, Compiled, Dictionary, Source, builtin, compile, print_extension, print_schema,
 };
 
-use crate::error::{error, fail, some_of};
+pub(crate) use self::library::StoreLibrary;
+use crate::error::{error, fail};
 use crate::proposal::{Proposal, Subject};
 use crate::world::World;
 use crate::{Error, Result, Store, WriteOptions};
@@ -63,9 +65,11 @@ impl Store {
         self.check_writable(options)?;
         let source = Source::decode(file_name, content)?;
         let world = self.world(None);
-        let definitions = Arc::new(match annex_query::express::dialect_of(&source) {
-            Some(_) => vec![crate::express::dialect_definition(&world, &source)?],
-            None => Definition::of_all(&compile(&source, &world)?, &source.text)?,
+        let definitions = Arc::new(if annex_query::express::dialect_of(&source).is_some() {
+            vec![crate::express::dialect_definition(&world, &source)?]
+        } else {
+            let compiled = world.compiling(|library| Ok(compile(&source, library)?))?;
+            Definition::of_all(&compiled, &source.text)?
         });
         let to_define = definitions.clone();
         let outcome = self.write(None, options, move |world| {
@@ -120,43 +124,18 @@ impl Store {
     pub fn delete_schema(&self, name: &str, options: &WriteOptions) -> Result<()> {
         let name = name.to_owned();
         let decide = move |world: &World| {
-            let is_built_in = builtin::dictionary(&name).is_some();
             let Some(defined) = world.catalog.schema(&name) else {
-                if is_built_in {
+                if builtin::dictionary(&name).is_some() {
                     fail!(Refused, "{name} is built in, and cannot be deleted");
                 }
                 return Err(world.no_schema(&name));
             };
-            // The built-in dictionary takes over from a deleted definition of the same name.
-            if !is_built_in {
-                check_unused(world, &defined.name)?;
-            }
             let mut proposal = Proposal::new(world, Subject::Store);
             proposal.emit(SchemaDeleted { name: defined.name.clone() })?;
             Ok(proposal)
         };
         self.write(None, options, decide).map(drop)
     }
-}
-
-fn check_unused(world: &World, schema: &str) -> Result<()> {
-    let is_it = |name: &String| name.eq_ignore_ascii_case(schema);
-    let models = || world.catalog.models();
-    let attached =
-        some_of(models().filter(|it| it.extensions.iter().any(is_it)).map(|it| &it.name), 10);
-    if !attached.is_empty() {
-        fail!(Refused, "{schema} is attached to {attached}; detach it first");
-    }
-    let governed = some_of(models().filter(|it| is_it(&it.schema)).map(|it| &it.name), 10);
-    if !governed.is_empty() {
-        fail!(Refused, "{schema} is the schema of {governed}; delete those models first");
-    }
-    let dependent = world.catalog.schemas().filter(|it| it.base.iter().any(is_it));
-    let dependent = some_of(dependent.map(|it| &it.name), 10);
-    if !dependent.is_empty() {
-        fail!(Refused, "{schema} is the base of {dependent}; delete those schemas first");
-    }
-    Ok(())
 }
 
 /// A compiled schema on its way into the log.
@@ -219,10 +198,7 @@ impl Definition {
     pub(crate) fn propose(&self, world: &World, proposal: &mut Proposal) -> Result<SchemaDefined> {
         let name = &self.event.name;
         let current = world.catalog.schema(name);
-        let built_in = builtin::dictionary(name).map(|_| SchemaKind::Express);
-        if current.map(|it| it.kind).or(built_in).is_some_and(|kind| kind != self.event.kind) {
-            fail!(AlreadyExists, "{name} is the name of a schema of another kind; choose another");
-        }
+        world.catalog.check_kind(name, self.event.kind)?;
         let is_same = |it: &&Arc<SchemaDefined>| {
             (it.source, it.descriptor) == (self.event.source, self.event.descriptor)
         };

@@ -85,11 +85,7 @@ impl<'a> Editor<'a> {
                 assignments.iter().try_for_each(|assignment| self.assign(id, assignment))
             }
             Write::UpdateWhere { selector, assignments } => {
-                for id in self.select(selector)? {
-                    self.proposal.matched += 1;
-                    assignments.iter().try_for_each(|assignment| self.assign(id, assignment))?;
-                }
-                Ok(())
+                self.assign_to_all(&self.select(selector)?, assignments)
             }
             Write::AssignType { instances, definition } => {
                 self.assign_type(instances, definition.as_deref())
@@ -98,6 +94,22 @@ impl<'a> Editor<'a> {
                 self.delete(self.checker().resolve(instance)?, *unlink)
             }
         }
+    }
+
+    /// Going by the cheapest instance so far, this fails as soon as the rest cannot fit.
+    fn assign_to_all(&mut self, ids: &[InstanceId], assignments: &[Assignment]) -> Result<()> {
+        let mut least_bytes = u64::MAX;
+        for (done, id) in (1..).zip(ids) {
+            let before = self.proposal.event_bytes();
+            self.proposal.matched += 1;
+            assignments.iter().try_for_each(|assignment| self.assign(*id, assignment))?;
+            least_bytes = least_bytes.min(self.proposal.event_bytes() - before);
+            // The first may have made a property set that the others then share.
+            if done > 1 {
+                self.proposal.check_room_for(least_bytes * (ids.len() as u64 - done))?;
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn layout_of(&self, id: InstanceId) -> Result<Arc<Layout>> {
@@ -172,7 +184,10 @@ impl<'a> Editor<'a> {
     pub(crate) fn find<'l>(&self, layout: &'l Layout, name: &str) -> Result<&'l Attribute> {
         let view = &self.proposal.view;
         crate::read::find_attribute(self.world, view, self.model, layout, name).map_err(|error| {
-            let program = self.world.program(view.schema(), view.schema_blob()).ok().flatten();
+            let program = match self.world.program(view.schema(), view.schema_blob()) {
+                Err(failure) if !failure.is_callers() => return failure,
+                program => program.ok().flatten(),
+            };
             let derived =
                 program.map(|it| it.derived_attributes(&layout.entity.name)).unwrap_or_default();
             match derived.iter().find(|it| it.0.eq_ignore_ascii_case(name)) {
@@ -232,8 +247,12 @@ impl<'a> Editor<'a> {
             let text = excerpt(text);
             fail!(Invalid, "expected 22 letters, digits, _ or $, but got {text}");
         }
-        match self.proposal.view.with_global_id(text)?.into_iter().find(|it| *it != id) {
+        let view = &self.proposal.view;
+        match view.with_global_id(text)?.into_iter().find(|it| *it != id) {
             Some(other) => fail!(AlreadyExists, "{other} has the GlobalId {text} already"),
+            None if view.hides_global_id(text)? => {
+                fail!(AlreadyExists, "another instance has the GlobalId {text} already")
+            }
             None => Ok(()),
         }
     }

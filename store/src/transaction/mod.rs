@@ -72,7 +72,7 @@ impl Store {
         options: &WriteOptions,
         decide: &dyn Fn(&World) -> Result<Proposal>,
     ) -> Result<Receipt> {
-        let proposal = self.shared.repairing(|| decide(&self.world(Some(model))))?;
+        let proposal = self.shared.repairing(|| self.world(Some(model)).decide(decide))?;
         self.world(None).authorize(&proposal)?;
         let version = proposal.view.version();
         options.check_expected(model, version)?;

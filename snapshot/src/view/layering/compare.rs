@@ -4,8 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use annex_schemas::InstanceId;
+use annex_schemas::block::Key;
 
-use crate::layer::{Contents, Index, Layer, Run, TOMBSTONE, build};
+use crate::layer::{ADDED_VALUES, Contents, Index, Layer, Run, TOMBSTONE, build};
 use crate::manifest::Space;
 use crate::{LayerDraft, Result, SnapshotError, View};
 
@@ -20,7 +21,7 @@ impl View {
         let shared = pairs.take_while(|(ours, theirs)| Arc::ptr_eq(ours, theirs)).count();
         for layer in self.layers[shared..].iter().chain(&other.layers[shared..]) {
             for (space, _) in self.manifest.spaces() {
-                for entry in layer.records(space).entries() {
+                for entry in layer.records(space, &self.scrutiny).entries() {
                     let id = InstanceId(entry?.0.0);
                     if self.layered_record(space, id)? != other.layered_record(space, id)? {
                         return Ok(false);
@@ -32,7 +33,8 @@ impl View {
     }
 
     fn layered_record(&self, space: Space, id: InstanceId) -> Result<Option<(&str, &[u8])>> {
-        let found = self.layers.iter().rev().find_map(|it| it.record(space, id).transpose());
+        let mut layers = self.layers.iter().rev();
+        let found = layers.find_map(|it| it.record(space, id, &self.scrutiny).transpose());
         Ok(found.transpose()?.filter(|(entity, _)| *entity != TOMBSTONE))
     }
 
@@ -47,7 +49,7 @@ impl View {
             manifest: &self.manifest,
             dictionary: self.dictionary.base(),
             parent: top.parent(),
-            runs: &|space| vec![Run::Layer(top, space)],
+            runs: &|space| vec![Run::Layer(top, space, &self.scrutiny)],
         };
         build(&contents, folder)
     }
@@ -57,7 +59,12 @@ impl View {
         let layers = [self.top_layer()?, &rebuilt.layer];
         for (space, _) in self.manifest.spaces() {
             for index in Index::ALL {
-                let [mut ours, mut theirs] = layers.map(|it| it.index(space, index).entries());
+                let [mut ours, mut theirs] = layers.map(|layer| {
+                    let entries = layer.index(space, index, &self.scrutiny).entries();
+                    entries.filter(move |it| {
+                        !it.as_ref().is_ok_and(|it| self.is_stray(space, index, it.0))
+                    })
+                });
                 loop {
                     match (ours.next().transpose()?, theirs.next().transpose()?) {
                         (None, None) => break,
@@ -68,5 +75,12 @@ impl View {
             }
         }
         Ok(true)
+    }
+
+    /// Annex 0.1.0 listed added values that looked like a GlobalId. Such an entry does no harm,
+    /// since a reader asks the record, and it goes when its layer is next merged.
+    fn is_stray(&self, space: Space, index: Index, (_, id): Key) -> bool {
+        index == Index::GlobalIds
+            && matches!(self.layered_record(space, InstanceId(id)), Ok(Some((ADDED_VALUES, _))))
     }
 }

@@ -1,21 +1,11 @@
-use std::io::Read;
-
 use super::*;
 use crate::ErrorKind;
-use crate::custody::Verified;
 
 fn back_up(store: &Store, since: Option<&str>) -> (Vec<u8>, String) {
     let mut file = Vec::new();
     let head = store.backup(since, &mut file).unwrap().head;
     assert_eq!(Store::backup_head(&file[..]).unwrap(), head);
     (file, head)
-}
-
-fn restore(folder: &Path, backups: &[&[u8]]) -> Result<Verified> {
-    Store::restore_backups(
-        folder,
-        backups.iter().map(|it| Box::new(*it) as Box<dyn Read>).collect(),
-    )
 }
 
 #[test]

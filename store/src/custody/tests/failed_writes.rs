@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use annex_log::simulation::Operation;
+use parking_lot::Mutex;
 
 use super::power_cuts::Moment;
 use super::*;
@@ -46,12 +47,12 @@ fn fail_each_write_of_the_log(lasts: bool) {
             disk.intercept(move |_, _| armed.next());
             let outcome = step(&store, number);
             disk.intercept(|_, _| Ok(()));
-            assert_eq!(outcome.is_err(), fault.has_struck(), "step {number}, operation {at}");
+            assert!(outcome.is_ok() || fault.has_struck(), "step {number}, operation {at}");
             let Err(error) = outcome else { break };
             assert!(error.to_string().contains("the disk failed"), "{error}");
             assert_eq!(content(&store).unwrap(), expected(number));
             let last = store.shared.log.read().unwrap().last_commit().unwrap();
-            assert!(lasts || last.map_or(0, |it| it.position().0) == number as u64);
+            assert_eq!(last.map_or(0, |it| it.position().0), number as u64);
             failures += 1;
             let snapshots = Files::new();
             Moment { log: disk.image(), snapshots, acknowledged: number }.cut_power(failures);
@@ -135,9 +136,82 @@ fn on_a_full_disk_reads_go_on_and_writes_resume_once_there_is_room() {
     assert_eq!(held.last_commit().unwrap().unwrap().position().0, stuck as u64);
     let error = step(&store, stuck).unwrap_err();
     assert!(error.kind() == ErrorKind::Exhausted && error.to_string().contains("make room"));
+    store.look_after_writer().unwrap();
+    assert!(store.write_failure().is_some());
 
     disk.intercept(|_, _| Ok(()));
+    store.look_after_writer().unwrap();
+    assert!(store.write_failure().is_none(), "it resumes with no write to ask for it");
     (stuck..STEPS).for_each(|number| step(&store, number).unwrap());
     assert_eq!(content(&store).unwrap(), expected(STEPS));
     assert_eq!(store.verify(None).unwrap().commits, STEPS as u64);
+}
+
+/// A store whose log is far larger than what one commit reads.
+fn large_store(folder: &Path, disk: &Disk) -> Store {
+    let store = open(folder, disk).unwrap();
+    (0..3).for_each(|number| step(&store, number).unwrap());
+    for number in 0..40 {
+        set_label(&store, "north", 6, &noise(50_000 + number)).unwrap();
+    }
+    store
+}
+
+#[test]
+fn writes_that_keep_failing_do_not_keep_reading_the_log() {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let store = large_store(folder.path(), &disk);
+    let log_bytes = 40 * 50_000;
+    let (large, before) = (noise(3_000_000), disk.read_bytes());
+    let is_full = |operation| operation == Operation::Fill;
+    let full = || Err(io::ErrorKind::StorageFull.into());
+    disk.intercept(move |operation, _| if is_full(operation) { full() } else { Ok(()) });
+    for _ in 0..20 {
+        set_label(&store, "north", 1, &large).unwrap_err();
+    }
+    assert!(disk.read_bytes() - before < log_bytes / 2);
+
+    // Now there is room for small commits, and one client goes on trying a large one.
+    let too_large = Arc::new(AtomicUsize::new(0));
+    let refusals = too_large.clone();
+    disk.intercept(move |operation, _| {
+        let is_refused = is_full(operation) && refusals.swap(0, Ordering::SeqCst) > 0;
+        if is_refused { full() } else { Ok(()) }
+    });
+    set_label(&store, "north", 1, "resumed").unwrap();
+    let before = disk.read_bytes();
+    for number in 0..5 {
+        too_large.store(1, Ordering::SeqCst);
+        set_label(&store, "north", 1, &noise(3_000_000 << (number % 2))).unwrap_err();
+        set_label(&store, "north", 2, &number.to_string()).unwrap();
+    }
+    assert!(disk.read_bytes() - before < log_bytes);
+    assert_eq!([1, 2].map(|id| label(&store, "north", id)), ["resumed", "4"]);
+}
+
+#[test]
+fn a_restart_builds_on_nothing_that_a_failed_sync_left_in_the_cache() {
+    for seed in 0..20 {
+        let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+        let store = open(folder.path(), &disk).unwrap();
+        (0..3).for_each(|number| step(&store, number).unwrap());
+        // The process is killed just after the sync has failed, before it can do anything about it.
+        let killed = Arc::new(Mutex::new(None));
+        let noted = killed.clone();
+        disk.intercept(move |operation, image| {
+            if operation == Operation::Sync {
+                noted.lock().get_or_insert_with(|| Disk::after_failed_sync(image, seed));
+            }
+            Ok(())
+        });
+        set_label(&store, "north", 1, &noise(9000)).unwrap();
+        let disk = killed.lock().take().unwrap();
+
+        let store = open(folder.path(), &disk).unwrap();
+        set_label(&store, "north", 2, "after").unwrap();
+        let disk = Disk::holding(disk.image().synced().to_vec());
+        let store = open(folder.path(), &disk).unwrap();
+        store.verify(None).unwrap();
+        assert_eq!(label(&store, "north", 2), "after");
+    }
 }

@@ -4,6 +4,10 @@ mod backups;
 mod damage;
 mod failed_writes;
 mod power_cuts;
+mod races;
+mod rescues;
+mod rot;
+mod simulation;
 
 use std::collections::BTreeMap;
 use std::fmt::Write as _;
@@ -15,8 +19,8 @@ use annex_log::simulation::Disk;
 use annex_log::{Access, Blob};
 
 use crate::{
-    Assignment, ImportOptions, InstanceId, InstanceRef, MergeOptions, OpenMode, Result, Store,
-    Transaction, Value, Write, WriteOptions,
+    Assignment, ImportOptions, InstanceId, InstanceRef, MergeOptions, OpenMode, Receipt, Result,
+    Store, Transaction, Value, Write, WriteOptions,
 };
 
 const SCHEMA: &str = "SCHEMA Yard;
@@ -80,15 +84,48 @@ fn abandoned_blob() -> Blob {
     Blob::of(&"never committed".to_owned()).unwrap()
 }
 
-fn import(store: &Store, model: &str, options: &WriteOptions) -> Result<()> {
+fn file_for(model: &str) -> String {
     let mut file = String::from(
         "ISO-10303-21;HEADER;FILE_DESCRIPTION((''),'2;1');FILE_NAME('','',(''),(''),'','','');\
          FILE_SCHEMA(('YARD'));ENDSEC;DATA;#1=CRATE('first',$);",
     );
     (2..=6).for_each(|id| writeln!(file, "#{id}=CRATE('{model} {id}',#{});", id - 1).unwrap());
-    file += "ENDSEC;END-ISO-10303-21;";
+    file + "ENDSEC;END-ISO-10303-21;"
+}
+
+fn import(store: &Store, model: &str, options: &WriteOptions) -> Result<()> {
     let import = ImportOptions { model: Some(model.into()), ..Default::default() };
-    store.import(file.as_bytes(), &import, options).map(drop)
+    store.import(file_for(model).as_bytes(), &import, options).map(drop)
+}
+
+fn set_label(store: &Store, model: &str, id: u64, label: &str) -> Result<Receipt> {
+    let assignments = vec![Assignment::set("Label", Value::Text(label.into()))];
+    let write = Write::Update { instance: InstanceRef::Id(InstanceId(id)), assignments };
+    store.commit(model, Transaction::of([write]), &WriteOptions::default())
+}
+
+fn label(store: &Store, model: &str, id: u64) -> String {
+    let value = store.read(model, |model| model.attribute(InstanceId(id), "Label")).unwrap();
+    value.as_text().unwrap().to_owned()
+}
+
+fn noise(bytes: usize) -> String {
+    let mut random = fastrand::Rng::with_seed(bytes as u64);
+    (0..bytes).map(|_| random.alphanumeric()).collect()
+}
+
+/// Changes the first byte of every copy of `marker`, and gives their number.
+fn spoil(bytes: &mut [u8], marker: &[u8]) -> usize {
+    let places: Vec<_> = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(marker)).collect();
+    for at in &places {
+        bytes[*at] ^= 1;
+    }
+    places.len()
+}
+
+fn restore(folder: &Path, backups: &[&[u8]]) -> Result<crate::Verified> {
+    let readers = backups.iter().map(|backup| Box::new(*backup) as Box<dyn std::io::Read>);
+    Store::restore_backups(folder, readers.collect())
 }
 
 fn commits(store: &Store) -> usize {

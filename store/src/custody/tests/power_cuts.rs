@@ -46,7 +46,7 @@ impl Moment {
     }
 
     /// Any file may have lost its name, or be torn, though a layer is synced before it is named.
-    fn snapshots_after_cut(&self, random: &mut Rng) -> Files {
+    pub(super) fn snapshots_after_cut(&self, random: &mut Rng) -> Files {
         let mut files = self.snapshots.clone();
         files.retain(|path, bytes| {
             if is_temporary(path) || random.u8(..8) == 0 {

@@ -1,0 +1,227 @@
+//! Making a backup of a log that redb cannot open, or cannot find its way through.
+//!
+//! Rows and blobs carry their own hashes, so none of redb's structure need be sound to trust them.
+//! This reads every page that looks like a leaf of their tables, in use or freed, and keeps what
+//! passes its hash. The rows of writes that failed may be among them. Each of those is older than
+//! the commit that took its place, and no later commit follows from it; so the history is what
+//! leads up to the newest row.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::io::Write;
+use std::ops::Range;
+use std::path::Path;
+
+use redb::StorageBackend;
+
+use crate::backup::{Format, RecordWriter};
+use crate::commit::stated_hash;
+use crate::file::Medium;
+use crate::tables::PIECE_BYTES;
+use crate::{BackupError, Blob, BlobRef, Commit, Hash, LogError, Position};
+
+const PAGE_BYTES: usize = 4096;
+
+/// The first byte of a leaf page.
+const LEAF: u8 = 1;
+
+/// What a rescue has saved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rescued {
+    /// The number of commits in the backup.
+    pub commits: u64,
+    /// The hash of the commit that it ends with.
+    pub head: Hash,
+    /// The commit after that, if there was one and it is damaged.
+    pub damaged: Option<Position>,
+}
+
+/// Writes the sound commits that follow the one whose hash is `since`, up to the first that is
+/// not. Gives `None`, having written nothing, if the log has no trace of that hash.
+pub fn rescue(
+    log: &Path,
+    since: Hash,
+    out: &mut dyn Write,
+) -> Result<Option<Rescued>, BackupError> {
+    let medium = Medium::file(log, false).map_err(LogError::from)?;
+    let remains = Remains::in_file(&*medium.storage)?;
+    let history = remains.history();
+    let Some(after) = position_of(since, &history) else { return Ok(None) };
+    let later = || history.range(after.next()..).map(|(_, row)| *row);
+
+    let format = Format::for_commits(later().any(|row| row.has_stored_events));
+    let mut file = RecordWriter::start(out, format, since)?;
+    // The backups that this one builds on have the blobs of their own commits.
+    let earlier = history.range(..=after).flat_map(|(_, row)| &row.blobs);
+    let mut saved_blobs: HashSet<BlobRef> = earlier.copied().collect();
+    let mut rescued = Rescued { commits: 0, head: since, damaged: None };
+    for row in later() {
+        if row.previous != rescued.head || !remains.save(row, &mut saved_blobs, &mut file)? {
+            break;
+        }
+        rescued.commits += 1;
+        rescued.head = row.hash;
+    }
+    file.finish(rescued.head)?;
+    let next = Position(after.0 + rescued.commits + 1);
+    let had_more = history.range(next..).next().is_some() || remains.unsound.contains(&next);
+    Ok(Some(Rescued { damaged: had_more.then_some(next), ..rescued }))
+}
+
+/// The commit itself may be the damaged one, and is then known by the one after it.
+fn position_of(hash: Hash, history: &BTreeMap<Position, &Row>) -> Option<Position> {
+    if hash == Hash::default() {
+        return Some(Position(0));
+    }
+    history.values().find_map(|row| {
+        let before = (row.previous == hash).then(|| Position(row.position.0 - 1));
+        before.or((row.hash == hash).then_some(row.position))
+    })
+}
+
+/// A sound row, and where it lies in the file.
+struct Row {
+    place: Range<u64>,
+    position: Position,
+    hash: Hash,
+    previous: Hash,
+    time_micros: i64,
+    blobs: Vec<BlobRef>,
+    has_stored_events: bool,
+}
+
+/// What the pages of a file hold.
+struct Remains<'a> {
+    file: &'a dyn StorageBackend,
+    length: u64,
+    rows: HashMap<Hash, Row>,
+    /// The positions at which a row fails its hash.
+    unsound: HashSet<Position>,
+    /// Every copy of each piece of a blob, by the blob's hash and the piece's number.
+    pieces: HashMap<(Hash, u32), Vec<Range<u64>>>,
+}
+
+impl<'a> Remains<'a> {
+    fn in_file(file: &'a dyn StorageBackend) -> Result<Self, LogError> {
+        let mut remains = Self {
+            file,
+            length: file.len()?,
+            rows: HashMap::new(),
+            unsound: HashSet::new(),
+            pieces: HashMap::new(),
+        };
+        for start in (0..remains.length).step_by(PAGE_BYTES) {
+            let end = remains.length.min(start + PAGE_BYTES as u64);
+            let Some(page) = remains.read(&(start..end)) else { continue };
+            for (key, place) in leaf_entries(&page, start).unwrap_or_default() {
+                remains.note_row(Position(u64::from_le_bytes(key)), place);
+            }
+            for (key, place) in leaf_entries(&page, start).unwrap_or_default() {
+                remains.note_piece(key, place);
+            }
+        }
+        Ok(remains)
+    }
+
+    /// What the disk cannot read is passed over like any other damage.
+    fn read(&self, place: &Range<u64>) -> Option<Vec<u8>> {
+        let length = (place.end <= self.length).then(|| place.end - place.start)?;
+        let mut bytes = vec![0; length.try_into().ok()?];
+        self.file.read(place.start, &mut bytes).ok().map(|()| bytes)
+    }
+
+    fn note_row(&mut self, position: Position, place: Range<u64>) {
+        // No file has more commits than bytes. This keeps other tables from being read as rows.
+        if !(1..self.length).contains(&position.0) {
+            return;
+        }
+        let bytes = self.read(&place);
+        match bytes.as_ref().and_then(|bytes| Commit::from_row(position, bytes).ok()) {
+            Some(commit) => {
+                let row = Row {
+                    place,
+                    position,
+                    hash: commit.hash(),
+                    previous: commit.previous(),
+                    time_micros: commit.time_micros(),
+                    blobs: commit.blobs().collect(),
+                    has_stored_events: commit.has_stored_events(),
+                };
+                self.rows.insert(row.hash, row);
+            }
+            // The values of the other tables are too short to be taken for a row.
+            None if bytes.is_none_or(|bytes| stated_hash(&bytes).is_some()) => {
+                self.unsound.insert(position);
+            }
+            None => {}
+        }
+    }
+
+    fn note_piece(&mut self, key: [u8; 36], place: Range<u64>) {
+        let (Some(hash), Some(number)) = (key.first_chunk(), key.last_chunk()) else { return };
+        if place.end - place.start <= PIECE_BYTES as u64 {
+            self.pieces.entry((Hash(*hash), u32::from_le_bytes(*number))).or_default().push(place);
+        }
+    }
+
+    /// The rows that lead up to the newest, with gaps where one is damaged.
+    fn history(&self) -> BTreeMap<Position, &Row> {
+        let mut newest_first: Vec<_> = self.rows.values().collect();
+        newest_first.sort_by_key(|row| std::cmp::Reverse(row.time_micros));
+        let mut newest_first = newest_first.into_iter();
+        let mut history = BTreeMap::new();
+        let mut next = newest_first.next();
+        while let Some(row) = next {
+            history.insert(row.position, row);
+            let is_beyond_the_gap = |earlier: &&Row| earlier.position.next() < row.position;
+            next = self.rows.get(&row.previous).or_else(|| newest_first.find(is_beyond_the_gap));
+        }
+        history
+    }
+
+    fn blob(&self, reference: BlobRef) -> Option<Blob> {
+        let numbers = (0..).map_while(|number| self.pieces.get(&(reference.hash, number)));
+        let pieces: Vec<_> = numbers.collect();
+        let copies = pieces.iter().map(|copies| copies.len()).max()?;
+        (0..copies).find_map(|copy| {
+            let read = pieces.iter().map(|copies| self.read(&copies[copy.min(copies.len() - 1)]));
+            let blob = Blob::from_bytes(read.collect::<Option<Vec<_>>>()?.concat());
+            (blob.reference() == reference).then_some(blob)
+        })
+    }
+
+    /// Writes a commit and its blobs, and says whether they were all sound.
+    fn save(
+        &self,
+        row: &Row,
+        saved_blobs: &mut HashSet<BlobRef>,
+        file: &mut RecordWriter<'_>,
+    ) -> Result<bool, BackupError> {
+        for reference in row.blobs.iter().filter(|reference| saved_blobs.insert(**reference)) {
+            let Some(blob) = self.blob(*reference) else { return Ok(false) };
+            file.blob(&blob)?;
+        }
+        let is_still_there = |bytes: &Vec<u8>| {
+            Commit::from_row(row.position, bytes).is_ok_and(|commit| commit.hash() == row.hash)
+        };
+        let Some(bytes) = self.read(&row.place).filter(is_still_there) else { return Ok(false) };
+        file.commit(&bytes)?;
+        Ok(true)
+    }
+}
+
+/// Reads the start of a page as a leaf whose keys have `KEY` bytes: each key, and where in the
+/// file its value lies. A leaf is its kind, a spare byte, the number of entries, the offset at
+/// which each value ends, the keys, and the values.
+fn leaf_entries<const KEY: usize>(page: &[u8], start: u64) -> Option<Vec<([u8; KEY], Range<u64>)>> {
+    let (&[LEAF, _, low, high], rest) = page.split_first_chunk()? else { return None };
+    let count = usize::from(u16::from_le_bytes([low, high]));
+    let (ends, rest) = rest.split_at_checked(4 * count)?;
+    let keys = rest.get(..KEY * count)?.as_chunks::<KEY>().0;
+    let mut value_start = (4 + (4 + KEY) * count) as u64;
+    let entries = keys.iter().zip(ends.as_chunks().0).filter_map(|(key, end)| {
+        let end = u64::from(u32::from_le_bytes(*end));
+        let place = start + std::mem::replace(&mut value_start, end)..start + end;
+        (!place.is_empty()).then_some((*key, place))
+    });
+    Some(entries.collect())
+}

@@ -1,0 +1,95 @@
+//! Saving the commits of a log that is damaged, and was never closed.
+
+use annex_log::simulation::Operation;
+use fastrand::Rng;
+
+use super::*;
+
+const PAGE_BYTES: usize = 4096;
+
+/// The commits that the earlier backup has.
+const SAVED: usize = 18;
+
+struct Killed {
+    log: Vec<u8>,
+    /// A backup of each number of commits, with its head.
+    backups: Vec<(Vec<u8>, String)>,
+}
+
+/// The workload on a disk that fails every fourth step once, so that the file has rows which are
+/// no part of history.
+fn killed() -> Killed {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let store = open(folder.path(), &disk).unwrap();
+    let back_up = || {
+        let mut file = Vec::new();
+        let head = store.backup(None, &mut file).unwrap().head;
+        (file, head)
+    };
+    let mut backups = vec![(Vec::new(), String::new())];
+    for number in 0..STEPS {
+        if number % 4 == 3 {
+            let failed = || Err(std::io::Error::other("the disk failed"));
+            disk.intercept(move |it, _| if it == Operation::Sync { failed() } else { Ok(()) });
+            set_label(&store, "north", 1, &noise(9000 + number)).unwrap_err();
+            disk.intercept(|_, _| Ok(()));
+        }
+        step(&store, number).unwrap();
+        backups.push(back_up());
+    }
+    Killed { log: disk.image().synced().to_vec(), backups }
+}
+
+fn rescue(log: &[u8], since: Option<&str>) -> Result<(Vec<u8>, crate::Rescued)> {
+    let (folder, mut file) = (tempfile::tempdir().unwrap(), Vec::new());
+    fs::write(folder.path().join("log.redb"), log).unwrap();
+    let rescued = Store::rescue(folder.path(), since, &mut file)?;
+    Ok((file, rescued))
+}
+
+#[test]
+fn whichever_page_is_damaged_a_rescue_gives_true_history_and_says_if_it_stops_short() {
+    let Killed { log, backups } = killed();
+    let (mut whole, mut short) = (0, 0);
+    let used = |page: &usize| log[page * PAGE_BYTES..][..PAGE_BYTES] != [0; PAGE_BYTES];
+    for page in (0..log.len() / PAGE_BYTES).filter(used) {
+        let (mut damaged, mut random) = (log.clone(), Rng::with_seed(page as u64));
+        let reach = [64, 320, PAGE_BYTES][random.usize(..3)];
+        damaged[page * PAGE_BYTES + random.usize(4..reach)] ^= 1 << random.u8(..8);
+        let (file, rescued) = rescue(&damaged, None).unwrap();
+        let commits = usize::try_from(rescued.backup.commits).unwrap();
+        assert_eq!(rescued.damaged.is_none(), commits == STEPS, "page {page}");
+        assert!(commits == 0 || rescued.backup.head == backups[commits].1, "page {page}");
+        assert_eq!(Store::backup_head(&file[..]).unwrap(), rescued.backup.head);
+        *(if commits == STEPS { &mut whole } else { &mut short }) += 1;
+    }
+    assert!(whole > 10 && short > 10, "{whole} whole, {short} short");
+}
+
+#[test]
+fn a_rescue_needs_nothing_but_the_leaves_that_hold_the_commits() {
+    const BRANCH: u8 = 2;
+    let Killed { mut log, backups } = killed();
+    log[..PAGE_BYTES].fill(0);
+    let is_branch = |page: &&mut [u8]| matches!(page, [BRANCH, 0, 1..100, 0, ..]);
+    let branches = log.chunks_mut(PAGE_BYTES).filter(is_branch).map(|page| page.fill(0)).count();
+    assert!(branches > 0);
+    let (file, rescued) = rescue(&log, None).unwrap();
+    assert!(rescued.damaged.is_none() && file == backups[STEPS].0);
+}
+
+#[test]
+fn damage_to_any_commit_of_an_earlier_backup_loses_nothing() {
+    let Killed { log, backups } = killed();
+    let (earlier, since) = &backups[SAVED];
+    for (position, (_, hash)) in backups.iter().enumerate().take(SAVED + 1).skip(1) {
+        let mut damaged = log.clone();
+        // The next commit names the hash too, but not after the kind of row.
+        let rows = [1, 2].map(|kind| [&[kind][..], &hex::decode(hash).unwrap()].concat());
+        assert!(rows.iter().map(|row| spoil(&mut damaged, row)).sum::<usize>() > 0);
+        let (file, rescued) = rescue(&damaged, Some(since)).unwrap();
+        assert_eq!(rescued.damaged, None, "commit {position}");
+        let folder = tempfile::tempdir().unwrap();
+        assert_eq!(restore(folder.path(), &[earlier, &file]).unwrap().head, backups[STEPS].1);
+    }
+}

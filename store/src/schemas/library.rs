@@ -1,0 +1,50 @@
+//! The store's schemas as the compilers ask for them.
+
+use std::sync::{Arc, OnceLock};
+
+use annex_log::event::SchemaKind;
+use annex_schemas::{Dictionary, Library};
+
+use crate::world::World;
+use crate::{Error, Result};
+
+/// To a compiler, a schema is there or not. This remembers when one could not be read, so that
+/// damage is never taken for a missing schema, or for a schema without rules.
+pub(crate) struct StoreLibrary<'a> {
+    pub(crate) world: &'a World,
+    failure: OnceLock<Error>,
+}
+
+impl World {
+    /// Runs a compiler. If the store failed it, that is the outcome, whatever it made of that.
+    pub(crate) fn compiling<T>(
+        &self,
+        compile: impl FnOnce(&StoreLibrary<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let library = StoreLibrary { world: self, failure: OnceLock::new() };
+        let compiled = compile(&library);
+        library.failure.into_inner().map_or(compiled, Err)
+    }
+}
+
+impl StoreLibrary<'_> {
+    /// What was looked up, if it could be had.
+    pub(crate) fn found<T>(&self, outcome: Result<T>) -> Option<T> {
+        let note = |error: Error| {
+            if !error.is_callers() {
+                self.failure.get_or_init(|| error);
+            }
+        };
+        outcome.map_err(note).ok()
+    }
+}
+
+impl Library for StoreLibrary<'_> {
+    fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
+        self.found(self.world.dictionary(name))?
+    }
+
+    fn is_extension(&self, name: &str) -> bool {
+        self.world.catalog.kind_of(name) == Some(SchemaKind::Extension)
+    }
+}
