@@ -14,6 +14,7 @@ use tonic::transport::{Certificate, ClientTlsConfig, Endpoint};
 use tower::util::BoxCloneSyncService;
 use tower::{BoxError, Service, ServiceExt};
 
+use crate::connection::GREETING_TIME;
 use crate::server::root_cause;
 use crate::status::{LONGEST_ERROR_BYTES, MAX_ERROR_BYTES_KEY};
 use crate::v1::history_service_client::HistoryServiceClient;
@@ -25,6 +26,10 @@ use crate::v1::value::Kind;
 use crate::{CHUNK_BYTES, service, v1};
 
 type Transport = BoxCloneSyncService<Request<Body>, Response<Body>, Status>;
+
+/// Calls have no deadline, since a watch never ends and an import may take an hour. Pings find a
+/// connection that is dead: one is sent after this much silence, and gets twice as long for its answer.
+const PING_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Why a server could not be reached.
 #[derive(Debug, thiserror::Error)]
@@ -58,7 +63,7 @@ impl Client {
         let endpoint = endpoint.ok_or_else(|| {
             ConnectError(format!("{url} is not a server's address, such as http://127.0.0.1:7420"))
         })?;
-        let tls = ClientTlsConfig::new();
+        let tls = ClientTlsConfig::new().timeout(GREETING_TIME);
         let endpoint = match (endpoint.uri().scheme_str(), authority) {
             (Some("https"), Some(pem)) => {
                 endpoint.tls_config(tls.ca_certificate(Certificate::from_pem(pem)))
@@ -79,7 +84,9 @@ impl Client {
             .transpose()
             .map_err(|_| ConnectError("the token holds characters that no token has".into()))?;
         let endpoint = endpoint
-            .connect_timeout(Duration::from_secs(10))
+            .connect_timeout(GREETING_TIME)
+            .http2_keep_alive_interval(PING_INTERVAL)
+            .keep_alive_timeout(2 * PING_INTERVAL)
             .max_frame_size(Some(256 << 10))
             .http2_max_header_list_size(16 << 20);
         let channel = endpoint.connect().await.map_err(|error| {

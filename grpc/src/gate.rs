@@ -16,6 +16,7 @@ use tonic::service::Routes;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 
+use crate::health::Health;
 use crate::metrics::{self, Metrics};
 use crate::status::ErrorRoom;
 
@@ -24,6 +25,7 @@ const HEALTH: &str = "/grpc.health.v1.Health/";
 pub(crate) struct Gate {
     pub(crate) store: Store,
     pub(crate) metrics: Arc<Metrics>,
+    pub(crate) health: Arc<Health>,
 }
 
 impl Gate {
@@ -34,6 +36,7 @@ impl Gate {
 
 async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) -> Response {
     if request.uri().path().starts_with(HEALTH) {
+        gate.health.refresh().await;
         return next.run(request).await;
     }
     let (start, method) = (Instant::now(), metrics::method(request.uri().path()));

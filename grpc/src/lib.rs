@@ -4,8 +4,10 @@
 //! to Annex: the contract that lasts is the .proto files.
 
 mod client;
+mod connection;
 mod convert;
 mod gate;
+mod health;
 pub mod json;
 mod metrics;
 mod page_token;

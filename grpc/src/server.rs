@@ -9,11 +9,13 @@ use std::time::Duration;
 
 use annex_store::{OpenMode, Store};
 use tokio::net::TcpListener;
+use tokio_stream::StreamExt;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, ServerTlsConfig};
-use tonic_health::ServingStatus;
 
+use crate::connection::{Connection, GREETING_TIME, PING_INTERVAL};
 use crate::gate::Gate;
+use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::{DESCRIPTORS, service};
 
@@ -39,6 +41,11 @@ pub enum ServeError {
     /// The certificate or its key could not be used.
     #[error("cannot set up TLS: {0}; --tls-cert and --tls-key are PEM files that belong together")]
     Tls(String),
+    /// A fault has ended the thread that commits.
+    #[error(
+        "the store's writer has failed, so the server ends; nothing that was acknowledged is lost, and it can be started again"
+    )]
+    WriterStopped,
     /// The transport failed.
     #[error("the server failed: {0}")]
     Transport(Box<dyn std::error::Error + Send + Sync>),
@@ -77,11 +84,12 @@ impl Server {
     pub async fn bind(folder: &Path, options: ServeOptions) -> Result<Self, ServeError> {
         let ServeOptions { address, allow_unauthenticated, tls, metrics_port } = options;
         let mut transport = tonic::transport::Server::builder()
-            .http2_keepalive_interval(Some(Duration::from_mins(1)))
+            .http2_keepalive_interval(Some(PING_INTERVAL))
             .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
             .max_frame_size(Some(256 << 10));
         if let Some([certificate, key]) = &tls {
-            let tls = ServerTlsConfig::new().identity(Identity::from_pem(certificate, key));
+            let identity = Identity::from_pem(certificate, key);
+            let tls = ServerTlsConfig::new().identity(identity).timeout(GREETING_TIME);
             transport = transport.tls_config(tls).map_err(|it| ServeError::Tls(root_cause(&it)))?;
         }
         let store = Store::open(folder, OpenMode::Exclusive)?;
@@ -121,11 +129,11 @@ impl Server {
     }
 
     /// Serves until `stop` completes, then takes no new calls and lets those under way finish.
+    /// Fails at once if the store's writer dies.
     pub async fn serve(mut self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
-        let (reporter, health) = tonic_health::server::health_reporter();
-        for name in service::NAMES {
-            reporter.set_service_status(name, ServingStatus::Serving).await;
-        }
+        let (reporter, health_service) = tonic_health::server::health_reporter();
+        let health = Arc::new(Health::new(self.store.clone(), reporter));
+        health.refresh().await;
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(DESCRIPTORS)
@@ -133,12 +141,14 @@ impl Server {
         };
         let is_stopping = Arc::new(AtomicBool::new(false));
         let routes = service::routes(is_stopping.clone())
-            .add_service(health)
+            .add_service(health_service)
             .add_service(reflection().build_v1().map_err(transport)?)
             .add_service(reflection().build_v1alpha().map_err(transport)?);
 
         let metrics = Arc::new(Metrics::new());
-        let routes = Gate { store: self.store.clone(), metrics: metrics.clone() }.before(routes);
+        let gate =
+            Gate { store: self.store.clone(), metrics: metrics.clone(), health: health.clone() };
+        let routes = gate.before(routes);
         let measuring = async {
             if let Some((listener, _)) = self.metrics {
                 metrics.serve(listener, self.store).await;
@@ -150,12 +160,11 @@ impl Server {
         let signal = async {
             stop.await;
             is_stopping.store(true, Ordering::Relaxed);
-            for name in service::NAMES.into_iter().chain([""]) {
-                reporter.set_service_status(name, ServingStatus::NotServing).await;
-            }
+            health.stop().await;
             stopping.notify_one();
         };
         let incoming = TcpIncoming::from(self.listener).with_nodelay(Some(true));
+        let incoming = incoming.map(|accepted| accepted.map(Connection::new));
         let serving =
             self.transport.add_routes(routes).serve_with_incoming_shutdown(incoming, signal);
         let grace = async {
@@ -165,6 +174,7 @@ impl Server {
         tokio::select! {
             served = serving => served.map_err(transport),
             never = measuring => never,
+            () = health.watch_writer() => Err(ServeError::WriterStopped),
             () = grace => {
                 tracing::warn!("ending the calls that are still open");
                 Ok(())
@@ -187,4 +197,26 @@ async fn listen(address: SocketAddr) -> Result<(TcpListener, SocketAddr), ServeE
 /// The transport's own errors say no more than "transport error".
 pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     std::iter::successors(Some(error), |it| it.source()).last().unwrap_or(error).to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use annex_store::{Transaction, WriteOptions};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_dead_writer_ends_the_server() {
+        let folder = tempfile::tempdir().unwrap();
+        let options = ServeOptions::at((std::net::Ipv4Addr::LOCALHOST, 0).into());
+        let server = Server::bind(folder.path(), options).await.unwrap();
+        let options = WriteOptions::default();
+        server.store.create_model("house", "IFC4", &[], &options).unwrap();
+        let fault = |_| panic!("a fault on the writer's thread");
+        server.store.commit_at_once("house", Transaction::of([]), &options, fault);
+
+        let serving = server.serve(std::future::pending());
+        let ended = tokio::time::timeout(Duration::from_mins(1), serving).await;
+        assert!(matches!(ended, Ok(Err(ServeError::WriterStopped))), "{ended:?}");
+    }
 }

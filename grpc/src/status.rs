@@ -4,9 +4,12 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use annex_store::{Error, ErrorKind};
+use axum::response::Response;
 use tonic::metadata::MetadataMap;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::MAX_REQUEST_BYTES;
 
 /// Request metadata in which a client says how long an error's message may be.
 pub(crate) const MAX_ERROR_BYTES_KEY: &str = "annex-max-error-bytes";
@@ -64,6 +67,23 @@ impl ErrorRoom {
         }
         Status::with_error_details(code, cut(&error.to_string(), self.0), details)
     }
+}
+
+/// tonic refuses a message that is too large as `OUT_OF_RANGE`, before any service sees it. This
+/// answers as for every other limit. Annex itself never gives that code.
+pub(crate) async fn reword_oversized(response: Response) -> Response {
+    let code =
+        response.headers().get(Status::GRPC_STATUS).map(|it| Code::from_bytes(it.as_bytes()));
+    if code != Some(Code::OutOfRange) {
+        return response;
+    }
+    ErrorRoom::default().status(&oversized()).into_http()
+}
+
+pub(crate) fn oversized() -> Error {
+    let limit = MAX_REQUEST_BYTES >> 20;
+    let message = format!("a message is at most {limit} MiB; send this in smaller pieces");
+    Error::new(ErrorKind::Exhausted, message)
 }
 
 /// `text`, cut to `room` bytes. Characters that are percent-encoded count double.

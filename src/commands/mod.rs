@@ -3,6 +3,7 @@
 mod access;
 mod apply;
 mod attach;
+mod backup;
 mod bench;
 mod blame;
 mod branch;
@@ -79,7 +80,7 @@ pub(crate) enum Command {
     Grant(access::Grant),
     Revoke(access::Revoke),
     Verify(custody::Verify),
-    Backup(custody::Backup),
+    Backup(backup::Backup),
     Restore(custody::Restore),
     Bench(bench::Bench),
     Completions(completions::Completions),

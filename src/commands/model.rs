@@ -3,9 +3,9 @@ use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation};
-use crate::json;
 use crate::output::{Output, Table};
 use crate::text::{counted, printable_lines};
+use crate::{diagnostics, json};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Model {
@@ -44,7 +44,7 @@ pub(crate) enum Model {
         #[command(flatten)]
         options: CommitOptions,
     },
-    /// Delete a model and free its name
+    /// Delete a model and free its name; its data stays in the log and in backups
     #[command(after_help = "Example:\n  annex model delete house")]
     Delete {
         /// The model
@@ -86,8 +86,11 @@ impl Model {
             Self::Delete { model, options } => {
                 let request = v1::DeleteModelRequest { model, options: options.into() };
                 let deleted = invocation.writer().await?.models().delete_model(request).await?;
-                let v1::Receipt { model, version, .. } =
+                let v1::Receipt { model, version, notes, .. } =
                     deleted.into_inner().receipt.unwrap_or_default();
+                for note in &notes {
+                    diagnostics::note(note);
+                }
                 output.result(
                     &json!({"model": model, "version": version}),
                     &format!("Deleted {model}."),

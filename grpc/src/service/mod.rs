@@ -28,7 +28,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
-use crate::status::ErrorRoom;
+use crate::status::{ErrorRoom, reword_oversized};
 use crate::v1::{
     admin_service_server as admin_server, branch_service_server as branch_server,
     express_service_server as express_server, history_service_server as history_server,
@@ -62,7 +62,7 @@ pub(crate) fn routes(stopping: Arc<AtomicBool>) -> Routes {
             <$server>::from_arc(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
         };
     }
-    Routes::new(serve!(history_server::HistoryServiceServer<_>))
+    let routes = Routes::new(serve!(history_server::HistoryServiceServer<_>))
         .add_service(serve!(instance_server::InstanceServiceServer<_>))
         .add_service(serve!(model_server::ModelServiceServer<_>))
         .add_service(serve!(schema_server::SchemaServiceServer<_>))
@@ -71,7 +71,8 @@ pub(crate) fn routes(stopping: Arc<AtomicBool>) -> Routes {
         .add_service(serve!(branch_server::BranchServiceServer<_>))
         .add_service(serve!(express_server::ExpressServiceServer<_>))
         .add_service(serve!(admin_server::AdminServiceServer<_>))
-        .prepare()
+        .into_axum_router();
+    Routes::from(routes.layer(axum::middleware::map_response(reword_oversized))).prepare()
 }
 
 type Reply<T> = Result<Response<T>, Status>;

@@ -125,7 +125,7 @@ impl ModelService for Service {
         let missing =
             || Status::invalid_argument("the first message of an import must hold its settings");
         let mut settings = first.settings.ok_or_else(missing)?;
-        let request = request.map(|rest| Upload::of(first.content, rest));
+        let request = request.map(|rest| Upload::of(settings.clone(), first.content, rest));
         self.answer(request, move |store, mut upload| {
             let options = write_options(settings.options.take(), "ImportModel", &settings);
             let mut import = ImportOptions::default();

@@ -1,7 +1,8 @@
 //! `annex.v1.TransactionService`.
 
 use annex_store::{
-    DateOrder, DecimalMark, Error, Receipt, Store, TableOptions, Transaction, WriteOptions,
+    DateOrder, DecimalMark, Error, ErrorKind, Receipt, Store, TableOptions, Transaction,
+    WriteOptions,
 };
 use prost::Message;
 use tokio::sync::oneshot;
@@ -114,10 +115,7 @@ async fn gather(
         }
         let piece = message.piece.unwrap_or_default();
         match &mut whole {
-            Some(whole) => {
-                whole.writes.extend(piece.writes);
-                whole.preconditions.extend(piece.preconditions);
-            }
+            Some(whole) => add_piece(whole, piece)?,
             None => whole = Some(piece),
         }
         if message.last {
@@ -127,4 +125,25 @@ async fn gather(
     Err(Status::invalid_argument(
         "the stream ended before a piece marked last, so nothing was committed",
     ))
+}
+
+/// Whatever any piece says against committing holds for the whole transaction.
+fn add_piece(whole: &mut v1::CommitRequest, piece: v1::CommitRequest) -> Result<(), Status> {
+    let disagree = |on: &str| {
+        let message = format!("the pieces name different {on}, so nothing was committed");
+        ErrorRoom::default().status(&Error::new(ErrorKind::Invalid, message))
+    };
+    if !piece.model.is_empty() && piece.model != whole.model {
+        return Err(disagree("models"));
+    }
+    if let Some(expected) = piece.options.and_then(|options| options.expected_version) {
+        let options = whole.options.get_or_insert_default();
+        if *options.expected_version.get_or_insert(expected) != expected {
+            return Err(disagree("expected versions"));
+        }
+    }
+    whole.dry_run |= piece.dry_run;
+    whole.writes.extend(piece.writes);
+    whole.preconditions.extend(piece.preconditions);
+    Ok(())
 }

@@ -6,9 +6,10 @@ use std::time::Duration;
 use annex_store::{Error, ErrorKind};
 use bytes::{Buf, Bytes};
 use tokio::sync::mpsc;
-use tonic::{Status, Streaming};
+use tonic::{Code, Status, Streaming};
 
 use super::STREAM_DEPTH;
+use crate::status::oversized;
 use crate::v1;
 
 const MAX_UPLOAD_BYTES: u64 = 16 << 30;
@@ -24,35 +25,73 @@ pub(super) async fn next_piece<T>(pieces: &mut Streaming<T>) -> Result<Option<T>
 /// The file of an import, for a thread that may block.
 pub(super) struct Upload {
     current: Bytes,
-    /// `None` marks the end. If the channel closes without it, the upload was broken off.
-    pieces: mpsc::Receiver<Option<Bytes>>,
+    /// If the channel closes before the end, the upload was broken off.
+    pieces: mpsc::Receiver<Piece>,
     has_ended: bool,
     read_bytes: u64,
+    refusal: Option<Error>,
+}
+
+enum Piece {
+    Content(Bytes),
+    End,
+    Refused(Error),
+}
+
+impl Piece {
+    async fn next(
+        rest: &mut Streaming<v1::ImportModelRequest>,
+        settings: &v1::ImportSettings,
+    ) -> Option<Self> {
+        Some(match next_piece(rest).await {
+            Ok(Some(message))
+                if message.settings.as_ref().is_some_and(|it| forbids(it, settings)) =>
+            {
+                let message = "only the first message of an import may say dry_run, the model or \
+                               the expected version; nothing was committed";
+                Self::Refused(Error::new(ErrorKind::Invalid, message.into()))
+            }
+            Ok(Some(message)) => Self::Content(message.content),
+            Ok(None) => Self::End,
+            Err(status) if status.code() == Code::OutOfRange => Self::Refused(oversized()),
+            Err(_) => return None,
+        })
+    }
+}
+
+/// Whether settings that come too late speak against the commit that the first ones ask for.
+fn forbids(later: &v1::ImportSettings, first: &v1::ImportSettings) -> bool {
+    let expected = |it: &v1::ImportSettings| it.options.as_ref()?.expected_version;
+    (later.dry_run && !first.dry_run)
+        || (!later.model.is_empty() && later.model != first.model)
+        || (expected(later).is_some() && expected(later) != expected(first))
 }
 
 impl Upload {
-    pub(super) fn of(first: Bytes, mut rest: Streaming<v1::ImportModelRequest>) -> Self {
+    pub(super) fn of(
+        settings: v1::ImportSettings,
+        first: Bytes,
+        mut rest: Streaming<v1::ImportModelRequest>,
+    ) -> Self {
         let (sender, pieces) = mpsc::channel(STREAM_DEPTH);
         tokio::spawn(async move {
-            while let Ok(message) = next_piece(&mut rest).await {
-                let is_last = message.is_none();
-                if sender.send(message.map(|it| it.content)).await.is_err() || is_last {
+            while let Some(piece) = Piece::next(&mut rest, &settings).await {
+                let is_last = !matches!(piece, Piece::Content(_));
+                if sender.send(piece).await.is_err() || is_last {
                     break;
                 }
             }
         });
-        Self { current: first, pieces, has_ended: false, read_bytes: 0 }
+        Self { current: first, pieces, has_ended: false, read_bytes: 0, refusal: None }
     }
 
-    /// Why an import failed: passing the limit shows up as a file that cannot be read.
-    pub(super) fn cause(&self, error: Error) -> Error {
-        if self.read_bytes <= MAX_UPLOAD_BYTES {
-            return error;
-        }
-        Error::new(
-            ErrorKind::Exhausted,
-            format!("a file is at most {} GiB", MAX_UPLOAD_BYTES >> 30),
-        )
+    /// Why an import failed: to the store, a refusal here is a file that cannot be read.
+    pub(super) fn cause(self, error: Error) -> Error {
+        self.refusal.unwrap_or(error)
+    }
+
+    fn refuse(&mut self, refusal: Error) -> io::Error {
+        io::Error::other(self.refusal.insert(refusal).clone())
     }
 }
 
@@ -60,15 +99,17 @@ impl Read for Upload {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.current.is_empty() && !self.has_ended {
             match self.pieces.blocking_recv() {
-                Some(Some(piece)) => self.current = piece,
-                Some(None) => self.has_ended = true,
+                Some(Piece::Content(content)) => self.current = content,
+                Some(Piece::End) => self.has_ended = true,
+                Some(Piece::Refused(refusal)) => return Err(self.refuse(refusal)),
                 None => return Err(io::Error::other("the upload was broken off")),
             }
         }
         let count = buffer.len().min(self.current.len());
         self.read_bytes += count as u64;
         if self.read_bytes > MAX_UPLOAD_BYTES {
-            return Err(io::ErrorKind::FileTooLarge.into());
+            let message = format!("a file is at most {} GiB", MAX_UPLOAD_BYTES >> 30);
+            return Err(self.refuse(Error::new(ErrorKind::Exhausted, message)));
         }
         self.current.copy_to_slice(&mut buffer[..count]);
         Ok(count)

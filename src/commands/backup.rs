@@ -1,0 +1,152 @@
+use std::io::{IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+
+use annex_grpc::{Code, Status, Store, StoreError, StoreErrorKind, v1};
+use anyhow::{Context, Result, bail, ensure};
+use serde_json::json;
+
+use crate::arguments::{Invocation, wrong_usage};
+use crate::files::{self, Destination};
+use crate::output::Output;
+use crate::{diagnostics, text};
+
+/// Write the store's history to a file, while others go on working
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  annex backup monday.bak\n  annex backup tuesday.bak --since monday.bak"
+)]
+pub(crate) struct Backup {
+    /// The file to write, or - for standard output
+    file: PathBuf,
+    /// Write only the commits after this earlier backup, or after this head hash
+    #[arg(long, value_name = "FILE|HASH")]
+    since: Option<PathBuf>,
+}
+
+impl Backup {
+    pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let place = |path: &Path| path.canonicalize().ok();
+        if place(&self.file).is_some() && place(&self.file) == self.since.as_deref().and_then(place)
+        {
+            wrong_usage("this would replace the backup that it builds on; name another file");
+        }
+        check_replaces_only_a_backup(&self.file)?;
+        let since = self.since.as_deref().map(head_of).transpose()?;
+        let mut can_start_again = true;
+        match self.download(invocation, since.clone(), output, &mut can_start_again).await {
+            Err(error) if is_damage(&error) && can_start_again && !invocation.has_server() => {
+                self.rescue(&invocation.data, since.as_deref(), output)
+            }
+            Err(error) if is_damage(&error) => {
+                diagnostics::note(
+                    "to save what is sound, stop any server and back up to a file with --data",
+                );
+                Err(error)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// `None` for standard output.
+    fn destination(&self) -> Result<Option<Destination>> {
+        (!files::is_standard(&self.file)).then(|| Destination::create(&self.file)).transpose()
+    }
+
+    async fn download(
+        &self,
+        invocation: &Invocation,
+        since: Option<String>,
+        output: &mut Output,
+        can_start_again: &mut bool,
+    ) -> Result<()> {
+        let request = v1::BackupRequest { since: since.unwrap_or_default() };
+        let mut pieces = invocation.reader().await?.admin().backup(request).await?.into_inner();
+        let mut destination = self.destination()?;
+        *can_start_again = matches!(destination, Some(Destination::Replacing(..)));
+        let progress = crate::progress::bytes("Writing", None);
+        let mut last = v1::BackupResponse::default();
+        while let Some(piece) = pieces.message().await? {
+            match &mut destination {
+                Some(destination) => destination
+                    .file()
+                    .write_all(&piece.content)
+                    .with_context(|| format!("cannot write {}", self.file.display()))?,
+                None => output.write_all(&piece.content)?,
+            }
+            progress.inc(piece.content.len() as u64);
+            last = piece;
+        }
+        drop(progress);
+        finish(destination, last.commits, &last.head, output)
+    }
+
+    /// A backup that stops short gets another name, as the file may hold an earlier, whole one.
+    fn rescue(&self, store: &Path, since: Option<&str>, output: &mut Output) -> Result<()> {
+        let mut destination = self.destination()?;
+        let rescued = match &mut destination {
+            Some(destination) => Store::rescue(store, since, destination.file()),
+            None => Store::rescue(store, since, output),
+        }?;
+        let (commits, head) = (rescued.backup.commits, &rescued.backup.head);
+        let Some(damaged) = rescued.damaged else {
+            diagnostics::warning(
+                "the log is damaged, so it was searched for its commits; restore the store from its backups",
+            );
+            return finish(destination, commits, head, output);
+        };
+        let mut saved = String::new();
+        if let Some(Destination::Replacing(file, path)) = destination.filter(|_| commits > 0) {
+            let partial = path.with_added_extension("partial");
+            check_replaces_only_a_backup(&partial)?;
+            let counted = text::counted(commits, "commit");
+            saved = format!("; {} holds the {counted} before it", partial.display());
+            Destination::Replacing(file, partial).finish_durably()?;
+        }
+        bail!(
+            "the log is damaged at commit {damaged}{saved}. If an earlier backup has that commit, \
+             give it with --since to save all later ones"
+        )
+    }
+}
+
+fn is_damage(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<Status>().is_some_and(|status| status.code() == Code::DataLoss)
+        || error.downcast_ref::<StoreError>().is_some_and(|it| it.kind() == StoreErrorKind::Damaged)
+}
+
+fn finish(
+    destination: Option<Destination>,
+    commits: u64,
+    head: &str,
+    output: &mut Output,
+) -> Result<()> {
+    let Some(destination) = destination else { return Ok(()) };
+    destination.finish_durably()?;
+    let sentence = format!("Backed up {}. The head is {head}", text::counted(commits, "commit"));
+    Ok(output.result(&json!({"commits": commits, "head": head}), &sentence)?)
+}
+
+fn check_replaces_only_a_backup(file: &Path) -> Result<()> {
+    const START: &[u8] = b"Annex backup";
+    let mut start = Vec::new();
+    if files::is_standard(file) {
+        ensure!(!std::io::stdout().is_terminal(), "a backup is binary; name a file, or use a pipe");
+    } else if file.is_file() {
+        files::open(file)?.0.take(START.len() as u64).read_to_end(&mut start)?;
+    }
+    ensure!(
+        START.starts_with(&start),
+        "{} exists and is no backup; name a new file to back the store up to",
+        file.display()
+    );
+    Ok(())
+}
+
+fn head_of(earlier: &Path) -> Result<String> {
+    let is_hash = |it: &&str| it.len() == 64 && it.bytes().all(|it| it.is_ascii_hexdigit());
+    match earlier.to_str().filter(is_hash) {
+        Some(hash) if !earlier.exists() => Ok(hash.to_owned()),
+        _ => Store::backup_head(files::open(earlier)?.0)
+            .with_context(|| format!("cannot build on {}", earlier.display())),
+    }
+}
