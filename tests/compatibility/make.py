@@ -48,7 +48,18 @@ token create visitor
 grant estimator read --model house
 grant estimator write --extension Facility
 token revoke visitor
+import {scratch}/a.ifc --model bulk
+import {scratch}/b.ifc --model bulk --force
 """
+
+
+def write_bulk(path: Path) -> None:
+    """A file so large that checking it in puts the events in blobs. Its name is its content."""
+    text = path.stem * (1 << 20)
+    data = "".join(f"#{n}=IFCMATERIAL('M{n}','{text}',$);" for n in range(1, 66))
+    header = "FILE_DESCRIPTION((''),'2;1');FILE_NAME('','',(''),(''),'','','');"
+    header += "FILE_SCHEMA(('IFC4'));"
+    path.write_text(f"ISO-10303-21;HEADER;{header}ENDSEC;DATA;{data}ENDSEC;END-ISO-10303-21;")
 
 
 def answers(annex: list[str]) -> dict[str, object]:
@@ -60,8 +71,9 @@ def answers(annex: list[str]) -> dict[str, object]:
 
     questions = ["model list", "schema list", "token list", "links plant", "types list catalog"]
     questions += ["query house@tender FacilityQueries.costly 1"]
+    questions += ["get bulk@1 65", "get bulk@2 65"]
     found: dict[str, object] = {}
-    for model in values("model list"):
+    for model in (each for each in values("model list") if each["model"] != "bulk"):
         name, newest = model["model"], int(str(model["version"]))
         questions.append(f"log {name} --events")
         for version in range(1, newest + 1):
@@ -81,9 +93,14 @@ def main() -> None:
     ):
         folder = Path(scratch)
         annex = [str(arguments.binary), "--data", str(folder / "store")]
+        bulk = [folder / "a.ifc", folder / "b.ifc"]
+        for path in bulk:
+            write_bulk(path)
         for line in HISTORY.strip().splitlines():
-            words = [word.format(examples=EXAMPLES) for word in shlex.split(line)]
+            words = [word.format(examples=EXAMPLES, scratch=folder) for word in shlex.split(line)]
             subprocess.run([*annex, *words, "--author", "planner"], check=True)
+        for path in bulk:
+            path.unlink()
         subprocess.run([*annex, "backup", folder / "store.bak"], check=True)
         (folder / "answers.json").write_text(json.dumps(answers(annex)))
         for path in sorted(folder.rglob("*")):

@@ -57,10 +57,7 @@ fn the_store_of_every_format_opens_with_every_version() {
     assert!(!archives.is_empty());
     for archive in archives {
         let annex = Annex::local();
-        zip::ZipArchive::new(std::fs::File::open(archive).unwrap())
-            .unwrap()
-            .extract(annex.path(""))
-            .unwrap();
+        annex.unpack(archive);
         let answers = std::fs::read(annex.path("answers.json")).unwrap();
         let answers: serde_json::Map<_, _> = serde_json::from_slice(&answers).unwrap();
         annex.ok("restore store.bak --data restored");
@@ -76,6 +73,10 @@ fn the_store_of_every_format_opens_with_every_version() {
             }
         }
         assert!(annex.run("verify").stderr.is_empty());
+        let format = std::fs::read(annex.path("store/format")).unwrap();
         annex.ok("set house 20 Description=later");
+        for store in ["store", "restored"] {
+            assert_eq!(std::fs::read(annex.path(store).join("format")).unwrap(), format);
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! Runs the `annex` binary on a scratch store, directly or through a server.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 
@@ -65,7 +65,10 @@ impl Annex {
 
     /// Gives what the server prints. It logs to `server.log`.
     pub(crate) fn start_server_with(&mut self, options: &str) -> Json {
-        let mut command = self.command(&format!("serve {options} --json"));
+        self.start_server_by(self.command(&format!("serve {options} --json")))
+    }
+
+    pub(crate) fn start_server_by(&mut self, mut command: Command) -> Json {
         let log = std::fs::File::create(self.path("server.log")).unwrap();
         let mut child = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
         let mut line = String::new();
@@ -80,6 +83,29 @@ impl Annex {
         let (mut child, _) = self.server.take().unwrap();
         signal(&child, name);
         child.wait().unwrap().success()
+    }
+
+    pub(crate) fn server_process(&self) -> &Child {
+        &self.server.as_ref().unwrap().0
+    }
+
+    /// Unpacks an archive of `tests/compatibility` into the scratch folder.
+    pub(crate) fn unpack(&self, archive: impl AsRef<Path>) {
+        let file = std::fs::File::open(archive).unwrap();
+        zip::ZipArchive::new(file).unwrap().extract(self.path("")).unwrap();
+    }
+
+    /// Changes the first letter of every copy of a word in a file, in place.
+    pub(crate) fn damage(&self, name: &str, word: &str) {
+        let mut bytes = std::fs::read(self.path(name)).unwrap();
+        let is_copy = |at: &usize| bytes[*at..].starts_with(word.as_bytes());
+        let places: Vec<_> = (0..bytes.len()).filter(is_copy).collect();
+        assert!(!places.is_empty(), "{name} does not hold {word}");
+        for at in places {
+            bytes[at] ^= 1;
+        }
+        let mut file = std::fs::File::options().write(true).open(self.path(name)).unwrap();
+        file.write_all(&bytes).unwrap();
     }
 
     pub(crate) fn url(&self) -> &str {

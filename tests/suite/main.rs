@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod availability;
 mod backups;
 mod bench;
 mod checkin;
@@ -10,15 +11,19 @@ mod crashes;
 mod durability;
 mod express;
 mod extensions;
+mod faults_of_0_1;
 mod harness;
 mod histories;
+mod large;
 mod links;
 mod manual;
 mod merges;
 mod operation;
 mod packages;
 mod quirks;
+mod rescue;
 mod story;
+mod streams;
 mod tables;
 mod types;
 mod versions;

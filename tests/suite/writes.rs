@@ -211,3 +211,21 @@ fn what_breaks_the_schema_may_be_written_back_as_it_is() {
     annex.ok("apply a a.jsonl");
     assert!(annex.ok("export a").contains("('short',#9,'B',*,$,$,$,$,.GARDEN.)"));
 }
+
+#[test]
+fn an_added_value_that_looks_like_a_global_id_is_none() {
+    let annex = Annex::local().with_house();
+    annex.ok("set house 21 AssetTag=0House0000000000000020");
+    annex.ok("set house 22 AssetTag=0Gone00000000000000000");
+    let write = "{\"op\":\"set\",\"id\":23,\"attributes\":{\"Tag\":\"t\"}}\n";
+    annex.write("enough-for-a-layer.jsonl", write.repeat(600));
+    annex.ok("apply house enough-for-a-layer.jsonl");
+    assert_eq!(annex.json("get house 0House0000000000000020 Name"), "North wall");
+    annex.fails("set house 0Gone00000000000000000 Name=x", &["has no instance"]);
+}
+
+#[test]
+fn deleting_a_model_says_that_its_data_stays() {
+    let note = Annex::local().with_house().run("model delete house").stderr;
+    assert!(String::from_utf8(note).unwrap().contains("stays in the store's log and in backups"));
+}

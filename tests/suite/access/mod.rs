@@ -267,3 +267,17 @@ fn tokens_outlast_a_restart_and_are_kept_nowhere_in_the_clear() {
     site.annex.fails(&format!("model list --token {}", site.admin), &["not valid"]);
     assert_eq!(site.annex.lines(&format!("model list {reader}")).len(), 1);
 }
+
+#[test]
+fn a_global_id_is_taken_even_if_its_instance_is_hidden() {
+    let site = Site::new();
+    let token = site.token("architect", &["write --model house"]);
+    let order = site.as_admin("list house WorkOrder --json");
+    let order: serde_json::Value = serde_json::from_str(&order).unwrap();
+    let global_id = order["attributes"]["GlobalId"].as_str().unwrap();
+    for write in ["new house IfcWall", "set house 20"] {
+        let error =
+            site.annex.fails(&format!("{write} GlobalId={global_id} {token}"), &["already"]);
+        assert!(!error.contains(&format!("#{}", order["id"])), "{error}");
+    }
+}
