@@ -247,6 +247,9 @@ impl Database {
                 let _ = self.replace_failed(number);
             }
         }
+        if outcome.is_ok() {
+            self.file.vouch_for_commit();
+        }
         *self.failure.lock() = failure;
         // redb can fail while it tidies up after a commit that is on disk.
         if self.file.synced_commits() > commits_before { Ok(()) } else { outcome }
@@ -305,9 +308,24 @@ impl Database {
         Ok(())
     }
 
-    /// Whether the header on disk is the one that this process wrote.
-    pub(crate) fn has_its_header(&self) -> Result<bool, LogError> {
+    /// Checks what a follower cannot, since each commit changes it in place or frees it at once:
+    /// the header, and redb's own tables. They are small, and writes wait meanwhile.
+    pub(crate) fn check_bookkeeping(&self) -> Result<(), LogError> {
         let _writing = self.writing.lock();
-        Ok(self.failure().is_some() || self.file.has_its_header()?)
+        match self.failure() {
+            Some(failure) if failure.is_in_file() => return Err(failure),
+            None if self.purpose.role == Role::Writer => {}
+            _ => return Ok(()),
+        }
+        if !self.file.has_its_header()? {
+            return Err(LogError::DamagedFile("in its header".into()));
+        }
+        let purpose =
+            Purpose { role: Role::Auditor, access: Access::Exclusive, checks_pages: true };
+        match Handle::open(&self.file, purpose) {
+            // That only means that the free pages are not on record, and comes after the check.
+            Err(LogError::NeedsRepair) => Ok(()),
+            opened => opened?.close(),
+        }
     }
 }

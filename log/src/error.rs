@@ -83,7 +83,8 @@ impl From<redb::Error> for LogError {
             Error::PreviousIo | Error::DatabaseClosed | Error::Backend(_) => {
                 io::Error::other(error.to_string()).into()
             }
-            other => Self::DamagedFile(other.to_string()),
+            // What redb advises after a semicolon does not apply to a damaged file.
+            other => Self::DamagedFile(other.to_string().split(';').take(1).collect()),
         }
     }
 }

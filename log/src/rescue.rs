@@ -4,20 +4,24 @@
 //! This reads every page that looks like a leaf of their tables, in use or freed, and keeps what
 //! passes its hash. The rows of writes that failed may be among them. Each of those is older than
 //! the commit that took its place, and no later commit follows from it; so the history is what
-//! leads up to the newest row.
+//! leads up to the newest row. If redb can still say how many commits there are, that tells a last
+//! write that failed from one that counts, and reveals any that are missing at the end.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use redb::StorageBackend;
 
 use crate::backup::{Format, RecordWriter};
 use crate::commit::stated_hash;
-use crate::file::Medium;
-use crate::tables::PIECE_BYTES;
-use crate::{BackupError, Blob, BlobRef, Commit, Hash, LogError, Position};
+use crate::database::{Database, Purpose};
+use crate::file::{LogFile, Medium, Role};
+use crate::read::Tables;
+use crate::tables::{COMMITS, PIECE_BYTES};
+use crate::{BackupError, Blob, BlobRef, Commit, Hash, Log, LogError, Position};
 
 const PAGE_BYTES: usize = 4096;
 
@@ -42,8 +46,13 @@ pub fn rescue(
     since: Hash,
     out: &mut dyn Write,
 ) -> Result<Option<Rescued>, BackupError> {
+    let count = Count::of(log)?;
     let medium = Medium::file(log, false).map_err(LogError::from)?;
-    let remains = Remains::in_file(&*medium.storage)?;
+    let mut remains = Remains::in_file(&*medium.storage)?;
+    if let Count::Exactly(last) = count {
+        remains.rows.retain(|_, row| row.position <= last);
+        remains.unsound.retain(|position| *position <= last);
+    }
     let history = remains.history();
     let Some(after) = position_of(since, &history) else { return Ok(None) };
     let later = || history.range(after.next()..).map(|(_, row)| *row);
@@ -63,8 +72,37 @@ pub fn rescue(
     }
     file.finish(rescued.head)?;
     let next = Position(after.0 + rescued.commits + 1);
-    let had_more = history.range(next..).next().is_some() || remains.unsound.contains(&next);
+    let had_more = history.range(next..).next().is_some()
+        || remains.unsound.contains(&next)
+        || matches!(count, Count::Exactly(last) | Count::AtLeast(last) if last >= next);
     Ok(Some(Rescued { damaged: had_more.then_some(next), ..rescued }))
+}
+
+/// How many commits redb says that the log has.
+#[derive(Clone, Copy)]
+enum Count {
+    /// Its count and its last row agree.
+    Exactly(Position),
+    AtLeast(Position),
+}
+
+impl Count {
+    fn of(log: &Path) -> Result<Self, LogError> {
+        let file = Arc::new(LogFile::on(Medium::file(log, false)?));
+        let count = || {
+            let database = Database::open(file.clone(), Purpose::reading(Role::ReaderOfDamaged))?;
+            let reader = Log { database: Arc::new(database) }.read()?;
+            Ok(match reader.with(Tables::check_commits) {
+                // A table that damage has hidden looks empty.
+                Ok(last) if last.0 > 0 && file.names_its_newest() => Self::Exactly(last),
+                _ => Self::AtLeast(Position(reader.with(|tables| tables.length(COMMITS))?)),
+            })
+        };
+        match count() {
+            Err(LogError::Locked) => Err(LogError::Locked),
+            count => Ok(count.unwrap_or(Self::AtLeast(Position(0)))),
+        }
+    }
 }
 
 /// The commit itself may be the damaged one, and is then known by the one after it.
@@ -112,12 +150,16 @@ impl<'a> Remains<'a> {
         for start in (0..remains.length).step_by(PAGE_BYTES) {
             let end = remains.length.min(start + PAGE_BYTES as u64);
             let Some(page) = remains.read(&(start..end)) else { continue };
-            for (key, place) in leaf_entries(&page, start).unwrap_or_default() {
-                remains.note_row(Position(u64::from_le_bytes(key)), place);
+            if let Some(&[LEAF, _, low, high]) = page.first_chunk() {
+                let count = u16::from_le_bytes([low, high]).into();
+                for (key, place) in leaf_entries(&page, start, count).unwrap_or_default() {
+                    remains.note_row(Position(u64::from_le_bytes(key)), place);
+                }
+                for (key, place) in leaf_entries(&page, start, count).unwrap_or_default() {
+                    remains.note_piece(key, place);
+                }
             }
-            for (key, place) in leaf_entries(&page, start).unwrap_or_default() {
-                remains.note_piece(key, place);
-            }
+            remains.note_rows_despite_header(&page, start);
         }
         Ok(remains)
     }
@@ -153,6 +195,30 @@ impl<'a> Remains<'a> {
                 self.unsound.insert(position);
             }
             None => {}
+        }
+    }
+
+    /// Finds the rows of a leaf whose kind or count is damaged. The offsets of its values rise,
+    /// and the first key that follows them may look like one more.
+    fn note_rows_despite_header(&mut self, page: &[u8], start: u64) {
+        let ends = page.get(4..).unwrap_or_default().as_chunks().0;
+        let rising = |pair: &&[[u8; 4]]| u32::from_le_bytes(pair[0]) < u32::from_le_bytes(pair[1]);
+        let steps = ends.windows(2).take_while(rising).count();
+        for count in [steps, steps + 1] {
+            let entries = leaf_entries(page, start, count).unwrap_or_default();
+            let positions: Vec<_> = entries.iter().map(|it| u64::from_le_bytes(it.0)).collect();
+            let are_consecutive =
+                positions.windows(2).all(|it| it[1].checked_sub(it[0]) == Some(1));
+            let is_as_stated = matches!(page, &[LEAF, _, low, high, ..] if usize::from(u16::from_le_bytes([low, high])) == count);
+            if is_as_stated || !are_consecutive {
+                continue;
+            }
+            // This may be no leaf at all, so a row that fails proves no damage.
+            let unsound = std::mem::take(&mut self.unsound);
+            for (position, (_, place)) in positions.into_iter().zip(entries) {
+                self.note_row(Position(position), place);
+            }
+            self.unsound = unsound;
         }
     }
 
@@ -209,12 +275,15 @@ impl<'a> Remains<'a> {
     }
 }
 
-/// Reads the start of a page as a leaf whose keys have `KEY` bytes: each key, and where in the
+/// Reads the start of a page as a leaf of `count` keys of `KEY` bytes: each key, and where in the
 /// file its value lies. A leaf is its kind, a spare byte, the number of entries, the offset at
 /// which each value ends, the keys, and the values.
-fn leaf_entries<const KEY: usize>(page: &[u8], start: u64) -> Option<Vec<([u8; KEY], Range<u64>)>> {
-    let (&[LEAF, _, low, high], rest) = page.split_first_chunk()? else { return None };
-    let count = usize::from(u16::from_le_bytes([low, high]));
+fn leaf_entries<const KEY: usize>(
+    page: &[u8],
+    start: u64,
+    count: usize,
+) -> Option<Vec<([u8; KEY], Range<u64>)>> {
+    let rest = page.get(4..)?;
     let (ends, rest) = rest.split_at_checked(4 * count)?;
     let keys = rest.get(..KEY * count)?.as_chunks::<KEY>().0;
     let mut value_start = (4 + (4 + KEY) * count) as u64;

@@ -195,6 +195,11 @@ impl Disk {
         self.0.lock().read_bytes
     }
 
+    /// The file as a read sees it, synced or not.
+    pub fn cached(&self) -> Vec<u8> {
+        self.0.lock().written.clone()
+    }
+
     /// The file as it is now.
     pub fn image(&self) -> Image {
         self.0.lock().image.clone()

@@ -29,9 +29,7 @@ impl Log {
             let uncached = Self { database: Arc::new(database.follower(false)?) };
             let head = uncached.check_history(last, visit)?;
             database.follower(true)?;
-            if !database.has_its_header()? {
-                return Err(LogError::DamagedFile("in its header".into()));
-            }
+            database.check_bookkeeping()?;
             Ok(head)
         });
         let writes = database.purpose.access != Access::Read;
@@ -125,7 +123,10 @@ impl LogReader {
 
 impl Tables {
     /// The number of rows that redb has noted for a table, apart from the rows themselves.
-    fn length<K: Key, V: Value>(&self, table: TableDefinition<K, V>) -> Result<u64, LogError> {
+    pub(crate) fn length<K: Key, V: Value>(
+        &self,
+        table: TableDefinition<K, V>,
+    ) -> Result<u64, LogError> {
         Ok(self.table(table)?.map_or(Ok(0), |it| it.len())?)
     }
 
@@ -146,7 +147,7 @@ impl Tables {
     }
 
     /// Gives the position of the last commit.
-    fn check_commits(&self) -> Result<Position, LogError> {
+    pub(crate) fn check_commits(&self) -> Result<Position, LogError> {
         let Some(commits) = self.table(COMMITS)? else { return Ok(Position(0)) };
         let last = commits.last()?.map_or(0, |(position, _)| position.value());
         ensure(last == commits.len()?, "commits").map(|()| Position(last))

@@ -34,8 +34,14 @@ impl Backup {
         let since = self.since.as_deref().map(head_of).transpose()?;
         let mut can_start_again = true;
         match self.download(invocation, since.clone(), output, &mut can_start_again).await {
-            Err(error) if is_damage(&error) && can_start_again && !invocation.has_server() => {
-                self.rescue(&invocation.data, since.as_deref(), output)
+            Err(error)
+                if (is_damage(&error) || cannot_open(&error))
+                    && can_start_again
+                    && !invocation.has_server() =>
+            {
+                let rescued = self.rescue(&invocation.data, since.as_deref(), output);
+                // The first error says better who holds the store, or what is wrong with its disk.
+                rescued.map_err(|second| if cannot_open(&second) { error } else { second })
             }
             Err(error) if is_damage(&error) => {
                 diagnostics::note(
@@ -90,7 +96,7 @@ impl Backup {
         let (commits, head) = (rescued.backup.commits, &rescued.backup.head);
         let Some(damaged) = rescued.damaged else {
             diagnostics::warning(
-                "the log is damaged, so it was searched for its commits; restore the store from its backups",
+                "the log is damaged or cannot be repaired, so it was searched for its commits; restore the store from its backups",
             );
             return finish(destination, commits, head, output);
         };
@@ -112,6 +118,10 @@ impl Backup {
 fn is_damage(error: &anyhow::Error) -> bool {
     error.downcast_ref::<Status>().is_some_and(|status| status.code() == Code::DataLoss)
         || error.downcast_ref::<StoreError>().is_some_and(|it| it.kind() == StoreErrorKind::Damaged)
+}
+
+fn cannot_open(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<StoreError>().is_some_and(|it| it.kind() == StoreErrorKind::Unavailable)
 }
 
 fn finish(

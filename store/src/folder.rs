@@ -23,6 +23,9 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 /// Where a store is put together, so that one which is cut short is never taken for whole.
 pub(crate) const UNFINISHED_RESTORE: &str = "restoring.tmp";
 
+/// `EIO`, which has no [`io::ErrorKind`].
+const DISK_FAILED: i32 = 5;
+
 pub(crate) struct Folder {
     path: PathBuf,
 }
@@ -206,6 +209,12 @@ impl Folder {
         loop {
             match Log::open(&self.log(), access) {
                 Err(LogError::Locked) => {}
+                Err(LogError::Io(error)) if error.raw_os_error() == Some(DISK_FAILED) => fail!(
+                    Unavailable,
+                    "cannot open the store at {}: {error}; its disk is failing, so save it to \
+                     another with `annex backup FILE`",
+                    self.path.display()
+                ),
                 Err(LogError::Io(error)) => return Err(self.cannot("open", &error)),
                 outcome => return Ok(outcome?),
             }

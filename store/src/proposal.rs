@@ -17,6 +17,9 @@ use crate::world::World;
 /// size of the request is no limit to them.
 const MAX_TRANSACTION_BYTES: u64 = 2 << 30;
 
+/// What an event takes in memory besides its values, with its effect on the view.
+const EVENT_MEMORY_BYTES: u64 = 280;
+
 /// Events of more bytes than this go into blobs, ahead of their commit. This crate's own tests take
 /// that way much sooner, so that it meets every fault that they stage.
 const MAX_ROW_EVENT_BYTES: u64 = if cfg!(test) { 16 << 10 } else { 64 << 20 };
@@ -86,17 +89,18 @@ impl Proposal {
         Self { max_event_bytes: u64::MAX, ..self }
     }
 
+    /// The memory that the events take so far.
     pub(crate) fn event_bytes(&self) -> u64 {
-        self.event_bytes
+        self.event_bytes + EVENT_MEMORY_BYTES * self.events.len() as u64
     }
 
     /// Fails unless there is room for so many more bytes of events.
     pub(crate) fn check_room_for(&self, bytes: u64) -> Result<()> {
-        if self.event_bytes.saturating_add(bytes) > self.max_event_bytes {
+        if self.event_bytes().saturating_add(bytes) > self.max_event_bytes {
             fail!(
                 Exhausted,
                 "a transaction writes at most {} GiB, counting a value once for each instance \
-                 that gets it; split this one",
+                 that gets it and {EVENT_MEMORY_BYTES} bytes more each time; split this one",
                 self.max_event_bytes >> 30
             );
         }

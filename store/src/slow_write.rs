@@ -7,7 +7,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use annex_log::{ModelId, ModelVersion, Position};
+use annex_log::event::TypesBound;
+use annex_log::{ModelId, ModelVersion};
 use parking_lot::Mutex;
 
 use crate::error::fail;
@@ -16,36 +17,49 @@ use crate::world::World;
 use crate::writer::Outcome;
 use crate::{Result, Store, WriteOptions};
 
-/// With the model to itself, a change is overtaken only by changes to schemas and by deletions.
+/// With the model to itself, a change is overtaken only by changes to its schemas and by deletions.
 const MAX_ATTEMPTS: usize = 8;
 
-/// What a decision rests on. Tags, tokens and the versions of other models are no part of that:
-/// what was read of them stays true of the moment at which it was read.
+/// What a decision rests on. Tags, tokens, other schemas and the versions of other models are no
+/// part of that: what was read of them stays true of the moment at which it was read.
 struct Basis {
     model: Option<ModelVersion>,
-    last_schema_change: Position,
+    /// The schema and the extensions that the model would have, each with its newest revision.
+    schemas: Vec<(String, Option<u32>)>,
+    bindings: Vec<TypesBound>,
     /// The models that were looked up by name, such as the source of a merge or of a link.
     consulted: Vec<ModelId>,
 }
 
 impl Basis {
-    fn of(world: &World, model: &str) -> Self {
-        let catalog = &world.catalog;
-        let newest = |model| ModelVersion { model, version: catalog.head(model) };
+    fn of(world: &World, model: &str, proposal: &Proposal) -> Self {
+        let view = &proposal.view;
+        let extensions = view.attachments().map(|it| it.descriptor.name.as_str());
+        let with_revision = |name: &str| (name.to_owned(), revision(world, name));
         Self {
-            model: catalog.model(model).map(|entry| newest(entry.id)),
-            last_schema_change: catalog.last_schema_change,
+            model: head(world, model),
+            schemas: extensions.chain([view.schema()]).map(with_revision).collect(),
+            bindings: world.catalog.bindings(),
             consulted: world.consulted_models(),
         }
     }
 
     fn holds_in(&self, world: &World, model: &str) -> bool {
-        let now = Self::of(world, model);
         let lives = |id: &ModelId| world.catalog.by_id(*id).is_some_and(|it| it.deleted.is_none());
-        self.model == now.model
-            && self.last_schema_change == now.last_schema_change
+        self.model == head(world, model)
+            && self.schemas.iter().all(|(name, then)| revision(world, name) == *then)
+            && self.bindings == world.catalog.bindings()
             && self.consulted.iter().all(lives)
     }
+}
+
+fn head(world: &World, model: &str) -> Option<ModelVersion> {
+    let model = world.catalog.model(model)?.id;
+    Some(ModelVersion { model, version: world.catalog.head(model) })
+}
+
+fn revision(world: &World, schema: &str) -> Option<u32> {
+    world.catalog.schema(schema).map(|defined| defined.revision)
 }
 
 impl Store {
@@ -59,7 +73,7 @@ impl Store {
         self.check_writable(options)?;
         let turns = &self.shared.turns;
         turns.wait(model)?;
-        let decided = self.decide_ahead(model, &decide);
+        let decided = self.decide_ahead(model, options, &decide);
         turns.wait(model)?;
         if let Some(outcome) = self.commit_if_current(model, options, decided)? {
             return Ok(outcome);
@@ -67,7 +81,7 @@ impl Store {
         let _turn = turns.take(model)?;
         for _ in 1..MAX_ATTEMPTS {
             self.wait_for_queued_writes()?;
-            let decided = self.decide_ahead(model, &decide);
+            let decided = self.decide_ahead(model, options, &decide);
             if let Some(outcome) = self.commit_if_current(model, options, decided)? {
                 return Ok(outcome);
             }
@@ -78,13 +92,22 @@ impl Store {
     fn decide_ahead(
         &self,
         model: &str,
+        options: &WriteOptions,
         decide: &dyn Fn(&World) -> Result<Proposal>,
     ) -> Result<(Basis, Proposal)> {
         self.shared.repairing(|| {
             let world = self.world(Some(model)).noting_models();
+            // What the writer will not commit is not worth deciding, and must not be staged. The
+            // writer answers a retry by itself, whatever is said here.
+            if Outcome::first_answer(&world, options, None)?.is_some() {
+                fail!(AlreadyExists, "the request id has been used");
+            }
+            if let Some(head) = head(&world, model) {
+                options.check_expected(model, head.version)?;
+            }
             let mut proposal = world.decide(decide)?;
             world.stage_bulk(&mut proposal)?;
-            Ok((Basis::of(&world, model), proposal))
+            Ok((Basis::of(&world, model, &proposal), proposal))
         })
     }
 

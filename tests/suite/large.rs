@@ -51,6 +51,7 @@ fn a_large_check_in_merge_and_revert_go_into_blobs_and_raise_the_format() {
     annex.ok("import a.ifc --model m");
     annex.ok("branch m next");
     annex.ok("import b.ifc --model next --force --dry-run");
+    annex.fails("import b.ifc --model next --force --expect 9", &["9"]);
     annex.ok("backup one.bak");
     assert!(starts("store/format", "Annex store, format 1"));
 

@@ -47,6 +47,13 @@ async fn what_a_later_piece_says_against_committing_holds() {
     assert_eq!(annex.json("verify")["commits"], 2);
 
     assert_eq!(commit(client, [current(), current()]).await.unwrap(), 3, "pieces may repeat");
+
+    let options = Some(v1::WriteOptions { request_id: "late".into(), ..Default::default() });
+    let renamed = on_house([set(20, "Name", Kind::Text("Once".into()))]);
+    let pieces = [renamed, v1::CommitRequest { options, ..later() }];
+    assert_eq!(commit(client, pieces.clone()).await.unwrap(), 4);
+    annex.ok("set house 20 Name=Since");
+    assert_eq!(commit(client, pieces).await.unwrap(), 4, "a retry");
 }
 
 #[tokio::test]

@@ -136,10 +136,15 @@ fn add_piece(whole: &mut v1::CommitRequest, piece: v1::CommitRequest) -> Result<
     if !piece.model.is_empty() && piece.model != whole.model {
         return Err(disagree("models"));
     }
-    if let Some(expected) = piece.options.and_then(|options| options.expected_version) {
+    if let Some(later) = piece.options {
         let options = whole.options.get_or_insert_default();
-        if *options.expected_version.get_or_insert(expected) != expected {
+        if let Some(expected) = later.expected_version
+            && *options.expected_version.get_or_insert(expected) != expected
+        {
             return Err(disagree("expected versions"));
+        }
+        if options.request_id.is_empty() {
+            options.request_id = later.request_id;
         }
     }
     whole.dry_run |= piece.dry_run;

@@ -22,14 +22,20 @@ pub(crate) enum Role {
     ReaderOfDamaged,
     /// It reads what has been synced, under the locks of another opening in this process.
     Follower,
+    /// As a follower, but it sees only redb's own tables, which list the free pages.
+    Auditor,
 }
 
 impl Role {
+    fn follows(self) -> bool {
+        matches!(self, Self::Follower | Self::Auditor)
+    }
+
     /// The flags that would make redb refuse the file, or pass over its newest commit.
     fn hidden_flags(self) -> u8 {
         match self {
             Self::Writer | Self::Reader => 0,
-            Self::ReaderAfterRepair | Self::Follower => IN_USE,
+            Self::ReaderAfterRepair | Self::Follower | Self::Auditor => IN_USE,
             Self::ReaderOfDamaged => IN_USE | UNSYNCED,
         }
     }
@@ -45,8 +51,9 @@ impl Backend {
         if self.role == Role::Writer {
             self.file.take_over()?;
         }
-        let synced = self.file.state.lock().synced.filter(|_| self.role == Role::Follower);
+        let synced = self.file.state.lock().synced.filter(|_| self.role.follows());
         let header = synced.map_or_else(|| self.file.read_header(), Ok)?;
+        let header = if self.role == Role::Auditor { header.without_tables() } else { header };
         Ok(header.without(self.role.hidden_flags()))
     }
 
@@ -56,7 +63,7 @@ impl Backend {
         granted: T,
         act: impl FnOnce(&dyn StorageBackend) -> Result<T, BackendError>,
     ) -> Result<T, BackendError> {
-        if self.role == Role::Follower { Ok(granted) } else { act(self.file.storage()) }
+        if self.role.follows() { Ok(granted) } else { act(self.file.storage()) }
     }
 }
 
@@ -93,7 +100,7 @@ impl StorageBackend for Backend {
 
     fn close(&self) -> Result<(), BackendError> {
         match self.role {
-            Role::Writer | Role::Follower => Ok(()),
+            Role::Writer | Role::Follower | Role::Auditor => Ok(()),
             _ => self.file.storage().close(),
         }
     }

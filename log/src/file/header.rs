@@ -4,7 +4,7 @@
 pub(super) const HEADER_BYTES: usize = 320;
 
 /// Where the flags below are.
-const FLAGS_AT: usize = 9;
+pub(super) const FLAGS_AT: usize = 9;
 
 /// Which of the header's two slots describes the newest commit. Each commit flips it.
 const PRIMARY_SLOT: u8 = 1;
@@ -12,8 +12,19 @@ const PRIMARY_SLOT: u8 = 1;
 /// A writer has the file open, or never closed it.
 pub(super) const IN_USE: u8 = 2;
 
+/// The newest commit is known to have reached the disk whole, so a repair never rolls it back.
+/// redb sets this after a commit in two phases.
+pub(super) const WHOLE: u8 = 4;
+
 /// The newest commit is still being synced, so other processes read the one before.
 pub(super) const UNSYNCED: u8 = 8;
+
+/// The two slots, and where the fields of one lie within it.
+const SLOTS_AT: usize = 64;
+const SLOT_BYTES: usize = 128;
+const HAS_TABLES_AT: usize = 1;
+const TRANSACTION_AT: usize = 104;
+const CHECKSUM_AT: usize = 112;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Header(pub(super) [u8; HEADER_BYTES]);
@@ -30,6 +41,33 @@ impl Header {
 
     pub(super) fn without(mut self, flags: u8) -> Self {
         self.0[FLAGS_AT] &= !flags;
+        self
+    }
+
+    pub(super) fn with(mut self, flags: u8) -> Self {
+        self.0[FLAGS_AT] |= flags;
+        self
+    }
+
+    fn slot_at(&self, is_primary: bool) -> usize {
+        SLOTS_AT + SLOT_BYTES * usize::from(self.has(PRIMARY_SLOT) == is_primary)
+    }
+
+    /// Whether the slot that counts describes the later of the two transactions.
+    pub(super) fn names_its_newest(&self) -> bool {
+        let [primary, secondary] = [true, false].map(|is_primary| {
+            let number = self.0[self.slot_at(is_primary) + TRANSACTION_AT..].first_chunk();
+            number.copied().map(u64::from_le_bytes)
+        });
+        primary >= secondary
+    }
+
+    /// The same commit with none of our tables, and so with only redb's own.
+    pub(super) fn without_tables(mut self) -> Self {
+        let at = self.slot_at(true);
+        let (fields, checksum) = self.0[at..at + SLOT_BYTES].split_at_mut(CHECKSUM_AT);
+        fields[HAS_TABLES_AT] = 0;
+        checksum.copy_from_slice(&twox_hash::XxHash3_128::oneshot(fields).to_le_bytes());
         self
     }
 

@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 use redb::{BackendError, StorageBackend};
 
 pub(crate) use self::backend::{Backend, Role};
-use self::header::{HEADER_BYTES, Header, IN_USE, UNSYNCED};
+use self::header::{FLAGS_AT, HEADER_BYTES, Header, IN_USE, UNSYNCED, WHOLE};
 pub(crate) use self::medium::Medium;
 use crate::LogError;
 
@@ -130,6 +130,29 @@ impl LogFile {
         }
         state.synced = state.written.map(|header| header.without(UNSYNCED));
         Ok(())
+    }
+
+    /// Notes in the header that the commit which has just been synced is whole. Damage to it can
+    /// then not pass for a torn write, which a repair would roll back without a word. The note
+    /// needs no sync: it outlives the process, and is true whenever it reaches the disk.
+    pub(crate) fn vouch_for_commit(&self) {
+        let (written, synced) = {
+            let state = self.state.lock();
+            (state.written, state.synced)
+        };
+        let Some(header) = written.filter(|it| !it.has(WHOLE) && Some(*it) == synced) else {
+            return;
+        };
+        let header = header.with(WHOLE);
+        if self.storage().write(FLAGS_AT as u64, &header.0[FLAGS_AT..=FLAGS_AT]).is_ok() {
+            let mut state = self.state.lock();
+            (state.written, state.synced) = (Some(header), Some(header));
+        }
+    }
+
+    /// Whether the header points at the newest transaction that it knows of.
+    pub(crate) fn names_its_newest(&self) -> bool {
+        self.read_header().is_ok_and(|header| header.names_its_newest())
     }
 
     /// Undoes whatever was written since the last sync that succeeded.

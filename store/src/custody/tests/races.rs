@@ -139,12 +139,13 @@ fn attempts_while(store: &Store, meanwhile: impl Fn(usize, &World)) -> usize {
 }
 
 #[test]
-fn tags_tokens_and_other_models_do_not_overtake_a_long_change() {
+fn tags_tokens_other_schemas_and_other_models_do_not_overtake_a_long_change() {
     let (_folder, store) = store_after(3);
     let options = &WriteOptions::default();
     let attempts = attempts_while(&store, |_, _| {
         store.tag("north", "sealed", false, options).unwrap();
         writer_of_north(&store, "late");
+        store.define_schemas("dock.exp", b"SCHEMA Dock; END_SCHEMA;", options).unwrap();
         store.branch("north", "trial", options).unwrap();
         set_label(&store, "trial", 1, "elsewhere").unwrap();
         store.delete_model("trial", options).unwrap();

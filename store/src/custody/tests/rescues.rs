@@ -54,8 +54,8 @@ fn whichever_page_is_damaged_a_rescue_gives_true_history_and_says_if_it_stops_sh
     let used = |page: &usize| log[page * PAGE_BYTES..][..PAGE_BYTES] != [0; PAGE_BYTES];
     for page in (0..log.len() / PAGE_BYTES).filter(used) {
         let (mut damaged, mut random) = (log.clone(), Rng::with_seed(page as u64));
-        let reach = [64, 320, PAGE_BYTES][random.usize(..3)];
-        damaged[page * PAGE_BYTES + random.usize(4..reach)] ^= 1 << random.u8(..8);
+        let reach = [4, 64, 320, PAGE_BYTES][random.usize(..4)];
+        damaged[page * PAGE_BYTES + random.usize(..reach)] ^= 1 << random.u8(..8);
         let (file, rescued) = rescue(&damaged, None).unwrap();
         let commits = usize::try_from(rescued.backup.commits).unwrap();
         assert_eq!(rescued.damaged.is_none(), commits == STEPS, "page {page}");
@@ -92,4 +92,66 @@ fn damage_to_any_commit_of_an_earlier_backup_loses_nothing() {
         let folder = tempfile::tempdir().unwrap();
         assert_eq!(restore(folder.path(), &[earlier, &file]).unwrap().head, backups[STEPS].1);
     }
+}
+
+/// Where the pages start that hold the newest row.
+fn pages_of_newest(log: &[u8], head: &str) -> Vec<usize> {
+    let hash = hex::decode(head).unwrap();
+    let places = log.windows(hash.len()).enumerate().filter(|(_, bytes)| *bytes == hash);
+    places.map(|(at, _)| at / PAGE_BYTES * PAGE_BYTES).collect()
+}
+
+/// The log as the system has it when the process is killed, and its head.
+fn killed_after(last: impl FnOnce(&Store, &Disk)) -> (Vec<u8>, String) {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let store = open(folder.path(), &disk).unwrap();
+    (0..STEPS).for_each(|number| step(&store, number).unwrap());
+    for number in 0..40 {
+        set_label(&store, "north", 1, &format!("mark {number}")).unwrap();
+    }
+    let head = store.backup(None, &mut Vec::new()).unwrap().head;
+    last(&store, &disk);
+    (disk.cached(), head)
+}
+
+#[test]
+fn the_newest_commits_are_saved_or_missed_whatever_becomes_of_their_page() {
+    let (log, head) = killed_after(|_, _| ());
+    let pages = pages_of_newest(&log, &head);
+    for (at, bit) in (0..4).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
+        let mut damaged = log.clone();
+        for page in &pages {
+            damaged[page + at] ^= 1 << bit;
+        }
+        let rescued = rescue(&damaged, None).unwrap().1;
+        assert_eq!((rescued.backup.head, rescued.damaged), (head.clone(), None), "{at} {bit}");
+    }
+    let mut damaged = log;
+    for page in pages {
+        damaged[page..][..PAGE_BYTES].fill(0);
+    }
+    assert!(rescue(&damaged, None).unwrap().1.damaged.is_some());
+}
+
+#[test]
+fn damage_to_the_last_commit_before_a_kill_is_not_taken_for_a_torn_write() {
+    let (mut log, head) = killed_after(|_, _| ());
+    assert!(spoil(&mut log, b"mark 38") > 0);
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("log.redb"), &log).unwrap();
+    let error = Store::open(folder.path(), crate::OpenMode::Write).map(drop).unwrap_err();
+    assert_eq!(error.kind(), crate::ErrorKind::Damaged, "{error}");
+    assert_ne!(pages_of_newest(&fs::read(folder.path().join("log.redb")).unwrap(), &head), [0; 0]);
+}
+
+#[test]
+fn a_last_write_that_failed_is_not_rescued() {
+    let (log, head) = killed_after(|store, disk| {
+        let failed = || Err(std::io::Error::other("the disk failed"));
+        disk.intercept(move |it, _| if it == Operation::Sync { failed() } else { Ok(()) });
+        set_label(store, "north", 1, "refused").unwrap_err();
+    });
+    assert!(log.windows(7).any(|it| it == b"refused"));
+    let rescued = rescue(&log, None).unwrap().1;
+    assert_eq!((rescued.backup.head, rescued.damaged), (head, None));
 }

@@ -95,9 +95,13 @@ fn verifying_an_open_store_reads_the_disk_and_not_what_is_cached() {
     (0..STEPS).for_each(|number| step(&store, number).unwrap());
     let commit = store.shared.log.read().unwrap().outline(Position(11)).unwrap();
     let row = [&[1][..], &commit.hash().0].concat();
-    let sound = disk.image().synced().to_vec();
-    let places: [(&[u8], &str); 3] =
-        [(&row, "at commit 11;"), (b"redb", "in its header"), (b"catalogue", "damaged")];
+    let sound = disk.cached();
+    let places: [(&[u8], &str); 4] = [
+        (&row, "at commit 11;"),
+        (b"redb", "in its header"),
+        (b"catalogue", "damaged"),
+        (b"pages_unreachable", "damaged"),
+    ];
     for (marker, mention) in places {
         store.verify(None).unwrap();
         disk.damage(|file| assert!(spoil(file, marker) > 0));
