@@ -57,8 +57,15 @@ fn read(bytes: &[u8], chunk_bytes: usize) -> Result<Model, String> {
 fn write(model: &Model) -> Vec<u8> {
     let mut out = Vec::new();
     write_header(&mut out, &model.header);
-    for (id, (entity, values)) in &model.records {
-        write_record(&mut out, *id, entity, values).unwrap();
+    let sections = model.header.data_sections();
+    for section in 0..sections.count() {
+        if section > 0 {
+            sections.write_start(&mut out, section);
+        }
+        let own = model.records.iter().filter(|(id, _)| sections.of(**id) == section);
+        for (id, (entity, values)) in own {
+            write_record(&mut out, *id, entity, values).unwrap();
+        }
     }
     out.extend_from_slice(FOOTER.as_bytes());
     assert!(out.is_ascii());

@@ -5,7 +5,7 @@
 
 #![expect(missing_docs, reason = "rkyv leaves the fields of an enum's resolver undocumented")]
 
-use annex_schemas::{InstanceId, Record, Slot, packed};
+use annex_schemas::{InstanceId, Record, Slot, Value, packed};
 use rkyv::with::AsBox;
 use rkyv::{Archive, Deserialize, Serialize};
 
@@ -91,7 +91,8 @@ stored! {
         pub source: BlobRef,
         /// What the text of an EXPRESS or extension schema compiled to; for others, the text.
         pub descriptor: BlobRef,
-        /// For a rule, query or map schema, the names of the schemas that it uses.
+        /// For a rule, query or map schema, the names of the schemas that it uses. For an
+        /// extension, its bases after the first; `descriptor` is for the first.
         pub uses: Vec<String>,
     }
 
@@ -390,6 +391,18 @@ impl HeaderWritten {
             values: packed::pack(InstanceId(0), &it.values),
         };
         Self { records: records.iter().map(pack).collect() }
+    }
+
+    /// The highest id that stands for an instance of another file, by the REFERENCE section that
+    /// the header keeps. No instance of the model may get such an id.
+    pub fn highest_external_id(&self) -> Result<InstanceId, packed::Malformed> {
+        let mut highest = InstanceId(0);
+        for record in self.records.iter().filter(|it| it.entity == "!ANNEX_REFERENCE") {
+            if let [Value::Reference(id), ..] = packed::unpack(InstanceId(0), &record.values)?[..] {
+                highest = highest.max(id);
+            }
+        }
+        Ok(highest)
     }
 
     /// The records of the header.

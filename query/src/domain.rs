@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_schemas::descriptor::{Aggregate, Domain, TypeKind};
+use annex_schemas::descriptor::{Aggregate, Declaration, Domain, TypeKind};
 use annex_schemas::limits::MAX_ANCESTORS;
 use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, Named};
 use foldhash::HashSet;
@@ -120,7 +120,8 @@ fn entities_named(
 ) -> Vec<EntityName> {
     let extension = attribute.owner.extension.as_deref();
     let declared = extension.and_then(|it| dictionary.extension(it)?.declaration(name));
-    if let Some(declared) = declared.filter(|it| it.is_new_entity()) {
+    let is_own = |it: &&Declaration| it.is_new_entity() || dictionary.base().named(name).is_none();
+    if let Some(declared) = declared.filter(is_own) {
         return vec![EntityName::new(extension, &declared.name)];
     }
     let choices = dictionary.base().choices(std::slice::from_ref(name)).into_iter();

@@ -200,7 +200,7 @@ pub enum AggregateKind {
     Set,
 }
 
-/// An extension schema.
+/// An extension schema, as it applies to one of its bases.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Archive, Serialize, Deserialize)]
 pub struct ExtensionDescriptor {
     /// The extension's name.
@@ -218,8 +218,8 @@ pub struct Declaration {
     pub name: String,
     /// What it declares.
     pub kind: DeclarationKind,
-    /// Its explicit and inverse attributes. A named domain is a new entity of this extension,
-    /// or else belongs to the base.
+    /// Its explicit and inverse attributes. A named domain belongs to the base, or else is a
+    /// declaration of this extension.
     pub attributes: Vec<AttributeDescriptor>,
 }
 
@@ -243,6 +243,27 @@ pub enum Supertype {
     Extension(String),
 }
 
+impl SchemaDescriptor {
+    /// Whether both have the same entities, with the same explicit attributes in the same order,
+    /// so that a record means the same to either.
+    pub fn has_records_of(&self, other: &Self) -> bool {
+        self.record_forms() == other.record_forms()
+    }
+
+    /// By entity, its supertypes and the attributes that it stores, all in capitals.
+    fn record_forms(&self) -> std::collections::BTreeMap<String, [Vec<String>; 2]> {
+        let form = |entity: &EntityDescriptor| {
+            let attributes = entity.attributes.iter();
+            let stored = attributes
+                .filter(|it| it.kind == AttributeKind::Explicit && it.redeclares.is_none());
+            let supertypes = entity.supertypes.iter().map(|it| it.to_ascii_uppercase()).collect();
+            let stored = stored.map(|it| it.name.to_ascii_uppercase()).collect();
+            (entity.name.to_ascii_uppercase(), [supertypes, stored])
+        };
+        self.entities.iter().map(form).collect()
+    }
+}
+
 impl ExtensionDescriptor {
     /// The declaration called `name`, in any letter case.
     pub fn declaration(&self, name: &str) -> Option<&Declaration> {
@@ -262,6 +283,14 @@ impl Declaration {
     /// Whether this declares an entity rather than attributes for a base entity.
     pub fn is_new_entity(&self) -> bool {
         matches!(self.kind, DeclarationKind::NewEntity(_))
+    }
+
+    /// The base entity that this adds attributes to, unless it declares a new entity.
+    pub fn extended_entity(&self) -> Option<&str> {
+        match &self.kind {
+            DeclarationKind::For(entity) | DeclarationKind::ForSubtypes(entity) => Some(entity),
+            DeclarationKind::NewEntity(_) => None,
+        }
     }
 }
 

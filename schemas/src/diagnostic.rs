@@ -54,6 +54,8 @@ impl fmt::Debug for CompileError {
 #[derive(Debug, Default)]
 pub struct Problems {
     found: Vec<(Span, String)>,
+    /// What is amiss and does not stop the file from being compiled.
+    pub warnings: Vec<String>,
     spelling_steps: usize,
 }
 

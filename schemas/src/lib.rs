@@ -16,13 +16,13 @@ mod spelling;
 pub mod syntax;
 mod value;
 
-pub use compile::{Compiled, Library, compile};
+pub use compile::{Compilation, Compiled, Library, compile, compile_for};
 pub use diagnostic::{CompileError, Diagnostic};
 pub use dictionary::{
     Attribute, CROSS_MODEL_INVERSE, Dictionary, EntityName, Layout, ModelDictionary, NameError,
     Named, Role, Slot,
 };
-pub use print::{print_extension, print_schema};
+pub use print::{print_extension, print_extension_for, print_schema};
 pub use sdai::dictionary_model;
 pub use source::Source;
 pub use spelling::{did_you_mean, nearest};

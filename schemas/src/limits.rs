@@ -39,3 +39,6 @@ pub const MAX_ERRORS: usize = 1_000;
 
 /// The errors that are shown for one file.
 pub const MAX_ERRORS_SHOWN: usize = 25;
+
+/// The base schemas that one extension may serve.
+pub const MAX_EXTENSION_BASES: usize = 16;

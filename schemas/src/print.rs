@@ -19,7 +19,12 @@ pub fn print_schema(schema: &SchemaDescriptor) -> String {
 
 /// The text of an extension schema, in the standard spelling.
 pub fn print_extension(extension: &ExtensionDescriptor) -> String {
-    ExtensionText(extension).to_string()
+    print_extension_for(extension, std::slice::from_ref(&extension.base))
+}
+
+/// As [`print_extension`], for an extension that says the same for all of `bases`.
+pub fn print_extension_for(extension: &ExtensionDescriptor, bases: &[String]) -> String {
+    ExtensionText(extension, bases).to_string()
 }
 
 struct SchemaText(Dictionary);
@@ -161,11 +166,11 @@ fn write_attributes(
     Ok(())
 }
 
-struct ExtensionText<'a>(&'a ExtensionDescriptor);
+struct ExtensionText<'a>(&'a ExtensionDescriptor, &'a [String]);
 
 impl fmt::Display for ExtensionText<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "EXTENSION_SCHEMA {} FOR {};", self.0.name, self.0.base)?;
+        writeln!(f, "EXTENSION_SCHEMA {} FOR {};", self.0.name, self.1.join(", "))?;
         for Declaration { name, kind, attributes } in &self.0.declarations {
             writeln!(f, "\n  ENTITY_EXTENSION {name}{};", head(kind))?;
             write_attributes(f, attributes, extension_sources)?;

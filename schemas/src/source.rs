@@ -4,6 +4,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::CompileError;
 use crate::limits::MAX_SOURCE_BYTES;
+use crate::syntax::{Problems, TokenKind, tokenize};
 
 /// A schema file's text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,6 +19,14 @@ impl Source {
     /// Reads UTF-8, UTF-16 or else Windows-1252, and makes every line end a line feed. A file
     /// that is plainly no schema is told what it is.
     pub fn decode(file_name: &str, bytes: &[u8]) -> Result<Self, CompileError> {
+        Self::decode_with_warning(file_name, bytes).map(|(source, _)| source)
+    }
+
+    /// As [`Source::decode`], with a warning if stray bytes after the last schema were left out.
+    pub fn decode_with_warning(
+        file_name: &str,
+        bytes: &[u8],
+    ) -> Result<(Self, Option<String>), CompileError> {
         let refuse = |reason: &str| CompileError::of_file(file_name, reason);
         if let Some(reason) = foreign_format(bytes) {
             return Err(refuse(reason));
@@ -26,11 +35,16 @@ impl Source {
         let text = decode_text(&bytes[..bytes.len().min(2 * MAX_SOURCE_BYTES + 4)]);
         let mut source = Self { file_name: file_name.to_owned(), text };
         source.text.truncate(source.text.trim_end_matches(['\u{1a}', '\0']).len());
+        let warning = stray_end(&source.text).map(|at| {
+            let stray = source.text.split_off(at);
+            let shown: String = stray.trim().chars().take(20).collect();
+            format!("what follows the end of the last schema is left out: {shown:?}")
+        });
         source.check()?;
         if source.text.contains('\r') {
             source.text = source.text.replace("\r\n", "\n").replace('\r', "\n");
         }
-        Ok(source)
+        Ok((source, warning))
     }
 
     /// Refuses text that cannot be a schema, before it gives an error on every line.
@@ -52,6 +66,26 @@ impl Source {
         };
         Err(CompileError::of_file(&self.file_name, &reason))
     }
+}
+
+/// Where the last schema ends, if something follows that cannot be meant as EXPRESS: it is no
+/// remark, and it has no statement and no word that could start a schema.
+fn stray_end(text: &str) -> Option<usize> {
+    let tokens = tokenize(text, &mut Problems::default());
+    let word =
+        |at: usize| text.get(tokens[at].span.range()).unwrap_or_default().to_ascii_uppercase();
+    let is_closer = |word: &str| word.starts_with("END_") && word.contains("SCHEMA");
+    let closer = (0..tokens.len()).rfind(|at| is_closer(&word(*at)))?;
+    let last = if word(closer + 1) == ";" { closer + 1 } else { closer };
+    let end = tokens[last].span.range().end;
+    let is_blank =
+        tokens[last + 1].kind == TokenKind::End && tokens[last + 1].span.range().is_empty();
+    let rest = text[end..].to_ascii_uppercase();
+    let has_statement = rest.lines().any(|line| {
+        line.trim_end().ends_with(';')
+            && line.trim_start().starts_with(|it: char| it.is_ascii_alphabetic())
+    });
+    (!is_blank && !has_statement && !rest.contains("SCHEMA")).then_some(end)
 }
 
 fn foreign_format(bytes: &[u8]) -> Option<&'static str> {

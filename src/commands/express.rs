@@ -88,8 +88,11 @@ impl Query {
             v1::QueryRequest { model: self.model, version: 0, function: self.function, arguments };
         let mut pieces = invocation.reader().await?.express().query(request).await?.into_inner();
         let mut table = None;
-        while let Some(v1::QueryResponse { columns, rows, .. }) = pieces.message().await? {
+        while let Some(v1::QueryResponse { columns, rows, notes, .. }) = pieces.message().await? {
             let table = table.get_or_insert_with(|| {
+                for note in &notes {
+                    diagnostics::note(note);
+                }
                 Table::new(&columns.iter().map(String::as_str).collect::<Vec<_>>())
             });
             let to_json = |row: &v1::Row| {

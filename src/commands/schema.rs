@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::arguments::{CommitOptions, Invocation};
 use crate::output::{Output, Table};
 use crate::text::{counted, printable_lines};
-use crate::{files, json};
+use crate::{diagnostics, files, json};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Schema {
@@ -50,6 +50,9 @@ impl Schema {
                     v1::DefineSchemasRequest { file_name, content, options: options.into() };
                 let defined = invocation.writer().await?.schemas().define_schemas(request).await?;
                 for schema in defined.into_inner().schemas {
+                    for warning in &schema.warnings {
+                        diagnostics::warning(warning);
+                    }
                     let entities = counted(
                         schema.entities.into(),
                         if schema.kind <= v1::SchemaKind::Extension.into() {
@@ -115,7 +118,11 @@ async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {
 fn kind(schema: &v1::Schema) -> String {
     match schema.kind() {
         v1::SchemaKind::Express => "EXPRESS schema".into(),
-        v1::SchemaKind::Extension => format!("extension of {}", schema.base),
+        v1::SchemaKind::Extension => {
+            // A server of release 0.1.0 gives only `base`.
+            let bases = Some(schema.bases.join(", ")).filter(|it| !it.is_empty());
+            format!("extension of {}", bases.as_ref().unwrap_or(&schema.base))
+        }
         v1::SchemaKind::Rule => format!("rules for {}", schema.base),
         v1::SchemaKind::Query => format!("queries for {}", schema.base),
         v1::SchemaKind::Map => format!("map from {}", schema.base),

@@ -29,6 +29,7 @@ pub(crate) fn schema(schema: &v1::Schema) -> Json {
         "entities": schema.entities,
         "revision": schema.revision,
         "base": Some(&schema.base).filter(|it| !it.is_empty()),
+        "bases": schema.bases,
     })
 }
 

@@ -9,7 +9,7 @@ const FILE_SCHEMA: &str = "FILE_SCHEMA";
 /// The entities of a header section.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Header {
-    /// All of them, as they came.
+    /// All of them, as they came, and then any that stand for further sections of the file.
     pub records: Vec<Record>,
 }
 

@@ -7,6 +7,7 @@ mod error;
 mod header;
 mod input;
 pub mod limits;
+mod outline;
 pub mod package;
 mod read;
 mod syntax;
@@ -17,5 +18,6 @@ mod write;
 
 pub use error::ReadError;
 pub use header::Header;
+pub use outline::DataSections;
 pub use read::{Contents, ReadOptions, Reader, parse_value};
 pub use write::{FOOTER, format_value, write_header, write_record};

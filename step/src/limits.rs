@@ -33,3 +33,9 @@ pub const MAX_CONTAINERS: usize = 3;
 
 /// The number of members of a ZIP archive.
 pub const MAX_MEMBERS: usize = 65_535;
+
+/// The entries of the ANCHOR and REFERENCE sections that are kept, together.
+pub const MAX_LINK_BYTES: usize = 32 << 20;
+
+/// The DATA sections of one file.
+pub const MAX_DATA_SECTIONS: usize = 65_536;

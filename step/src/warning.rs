@@ -11,10 +11,10 @@ const PLACES_SHOWN: usize = 5;
 pub(crate) enum Kind {
     UnsetInHeader,
     MissingKeyword,
-    SeveralSections,
-    SectionParameters,
+    UnnamedSection,
     SkippedSection,
     TrailingText,
+    LineComment,
     RawText,
     Undecodable,
     ControlCharacter,
@@ -41,9 +41,11 @@ impl Kind {
         match self {
             Self::UnsetInHeader => "header entities hold $ where a value is required; kept",
             Self::MissingKeyword => "section keywords are missing or out of place",
-            Self::SeveralSections => "further DATA sections were joined to the first",
-            Self::SectionParameters => "the names and schemas of DATA sections are not kept",
-            Self::SkippedSection => "entries of ANCHOR and REFERENCE sections are not kept",
+            Self::UnnamedSection => "there are several DATA sections, and some have no name; kept",
+            Self::SkippedSection => {
+                "entries of ANCHOR and REFERENCE sections are past the limit, and not kept"
+            }
+            Self::LineComment => "comments start with //; read up to the end of the line",
             Self::TrailingText => "text after END-ISO-10303-21 is not kept",
             Self::RawText => "strings hold unescaped characters",
             Self::Undecodable => {

@@ -7,32 +7,41 @@ use annex_schemas::{InstanceId, Logical, Value, complex};
 
 use crate::Header;
 use crate::error::is_unprintable;
+use crate::outline::is_outline;
 use crate::syntax::is_plain;
 
 /// What follows the last instance of a file.
 pub const FOOTER: &str = "ENDSEC;\nEND-ISO-10303-21;\n";
 
-/// Appends the start of a file, from `ISO-10303-21;` through `DATA;`.
+/// Appends the start of a file, from `ISO-10303-21;` through the line that opens its first
+/// DATA section.
 ///
 /// A value that no file can hold (a link, a file, or one nested too deep) is written as `$`.
 pub fn write_header(out: &mut Vec<u8>, header: &Header) {
     out.extend_from_slice(b"ISO-10303-21;\nHEADER;\n");
-    for record in &header.records {
+    for record in header.records.iter().filter(|it| !is_outline(&it.entity)) {
         out.extend_from_slice(record.entity.as_bytes());
-        out.push(b'(');
-        for (position, value) in record.values.iter().enumerate() {
-            if position > 0 {
-                out.push(b',');
-            }
-            let start = out.len();
-            if write_unpacked::<false>(out, value).is_err() {
-                out.truncate(start);
-                out.push(b'$');
-            }
-        }
-        out.extend_from_slice(b");\n");
+        write_values(out, &record.values);
+        out.extend_from_slice(b";\n");
     }
-    out.extend_from_slice(b"ENDSEC;\nDATA;\n");
+    header.write_links(out);
+    header.data_sections().write_start(out, 0);
+}
+
+/// Appends values in brackets.
+pub(crate) fn write_values(out: &mut Vec<u8>, values: &[Value]) {
+    out.push(b'(');
+    for (position, value) in values.iter().enumerate() {
+        if position > 0 {
+            out.push(b',');
+        }
+        let start = out.len();
+        if write_unpacked::<false>(out, value).is_err() {
+            out.truncate(start);
+            out.push(b'$');
+        }
+    }
+    out.push(b')');
 }
 
 /// Appends one instance as one line of ASCII, from its packed `values`.

@@ -1,15 +1,18 @@
 //! Attaching, upgrading, detaching and restoring the extensions of a model.
 
+use std::sync::Arc;
+
 use annex_log::event::{ExtensionAttached, ExtensionDetached, SchemaDefined};
-use annex_log::{Event, Version};
+use annex_log::{Blob, Event, Version};
 use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Supertype};
 use annex_schemas::{InstanceId, did_you_mean};
-use annex_snapshot::{Referrer, View};
+use annex_snapshot::{Attachment, Referrer, View};
 
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, excerpt, fail, some_of};
 use crate::names::writable;
 use crate::proposal::Proposal;
-use crate::upgrade::check_nothing_is_lost;
+use crate::schemas::{bases_of, serves};
+use crate::upgrade::{check_nothing_is_lost, drop_what_has_no_place};
 use crate::world::World;
 use crate::{Error, ErrorKind, Receipt, Result, Store, WriteOptions};
 
@@ -66,7 +69,8 @@ pub(crate) fn attach_defined(
     model: &str,
     extension: &str,
 ) -> Result<()> {
-    let (defined, descriptor) = world.extension(extension)?;
+    let defined = world.extension(extension)?.0;
+    let descriptor = world.descriptor_for(defined, proposal.view.schema())?;
     attach(world, proposal, model, defined, &descriptor)
 }
 
@@ -79,6 +83,10 @@ pub(crate) fn attach(
 ) -> Result<()> {
     let SchemaDefined { ref name, revision, .. } = *defined;
     let before = proposal.view.clone();
+    if !serves(defined, before.schema()) {
+        let (bases, schema) = (some_of(bases_of(defined), 16), before.schema());
+        fail!(Refused, "{name} extends {bases}, but {model} is a model of {schema}");
+    }
     check_fit(descriptor, &before, model)?;
     let last = before.last_attachment(name);
     let keeps_data = last.is_some_and(|it| it.is_attached);
@@ -91,18 +99,67 @@ pub(crate) fn attach(
             "{name} starts empty; the data that it had when detached stays in earlier versions"
         ));
     }
-    let blob = defined.descriptor;
-    proposal.emit(ExtensionAttached {
-        name: name.clone(),
-        revision,
-        descriptor: blob,
-        keeps_data,
-    })?;
+    emit_attachment(proposal, defined, descriptor, keeps_data)?;
     if keeps_data {
         proposal.notes.push(format!("{name} is upgraded to revision {revision}, with its data"));
         check_nothing_is_lost(world, &before, &proposal.view, model).map_err(|error| {
             error.context(format!("cannot attach revision {revision} of {name}"))
         })?;
+    }
+    Ok(())
+}
+
+fn emit_attachment(
+    proposal: &mut Proposal,
+    defined: &SchemaDefined,
+    descriptor: &ExtensionDescriptor,
+    keeps_data: bool,
+) -> Result<()> {
+    let mut blob = defined.descriptor;
+    if defined.base.as_ref() != Some(&descriptor.base) {
+        let own = Arc::new(Blob::of(descriptor)?);
+        blob = own.reference();
+        proposal.blobs.push(own);
+    }
+    let (name, revision) = (defined.name.clone(), defined.revision);
+    proposal.emit(ExtensionAttached { name, revision, descriptor: blob, keeps_data })
+}
+
+/// Attaches, with the data that an extension had, what it says for the schema that the model has
+/// now: in the same revision if that serves the schema, or else in the newest.
+fn carry(world: &World, proposal: &mut Proposal, model: &str, last: &Attachment) -> Result<()> {
+    let (name, schema) = (&last.descriptor.name, proposal.view.schema().to_owned());
+    let same = world.catalog.revisions(name).iter().filter(|it| it.revision == last.revision);
+    let Some(defined) = same.chain(world.catalog.schema(name)).find(|it| serves(it, &schema))
+    else {
+        let base = &last.descriptor.base;
+        fail!(
+            Refused,
+            "{name} extends {base}, but {model} would be a model of {schema}; to keep its data, \
+             define it again with FOR {base}, {schema}, or else detach the extension first"
+        );
+    };
+    let descriptor = world.descriptor_for(defined, &schema)?;
+    check_fit(&descriptor, &proposal.view, model)?;
+    if defined.revision != last.revision {
+        let revision = defined.revision;
+        proposal
+            .notes
+            .push(format!("{name} is upgraded to revision {revision}, which is for {schema}"));
+    }
+    emit_attachment(proposal, defined, &descriptor, true)
+}
+
+/// Has the attached extensions follow a model to the schema that it has just been bound to.
+pub(crate) fn follow_schema(world: &World, proposal: &mut Proposal, model: &str) -> Result<()> {
+    let bound = proposal.view.clone();
+    for attachment in bound.attachments() {
+        if attachment.descriptor.base.eq_ignore_ascii_case(bound.schema()) {
+            check_fit(&attachment.descriptor, &bound, model)
+                .map_err(|it| it.context("detach the extension first"))?;
+        } else {
+            carry(world, proposal, model, attachment)?;
+        }
     }
     Ok(())
 }
@@ -121,13 +178,27 @@ fn restore(world: &World, proposal: &mut Proposal, model: &str, extension: &str)
             excerpt(extension)
         ),
     };
-    check_fit(&last.descriptor, &proposal.view, model)?;
-    let (name, revision) = (last.descriptor.name.clone(), last.revision);
-    proposal.emit(ExtensionAttached { name, revision, descriptor: last.blob, keeps_data: true })?;
+    let name = last.descriptor.name.clone();
+    let as_it_was = ExtensionAttached {
+        name,
+        revision: last.revision,
+        descriptor: last.blob,
+        keeps_data: true,
+    };
+    if last.descriptor.base.eq_ignore_ascii_case(proposal.view.schema()) {
+        check_fit(&last.descriptor, &proposal.view, model)?;
+        proposal.emit(as_it_was)?;
+    } else {
+        let mut unmoved = proposal.clone();
+        unmoved.emit(as_it_was)?;
+        carry(world, proposal, model, &last)?;
+        drop_what_has_no_place(world, &unmoved.view, proposal, model)?;
+    }
+    let revision = proposal.view.last_attachment(extension).map_or(0, |it| it.revision);
 
     let orphans = deleted_while_detached(world, &proposal.view, model, extension)?;
     if !orphans.is_empty() {
-        let orphans = crate::error::some_of(orphans, 5);
+        let orphans = some_of(orphans, 5);
         proposal.notes.push(format!("some of the data is about {orphans}, deleted since; `annex rebind {model}` lists and moves it"));
     }
 
@@ -175,7 +246,7 @@ fn deleted_while_detached(
 }
 
 /// Checks that an extension is for the model's schema, in the revision that the model has.
-pub(crate) fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Result<()> {
+fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Result<()> {
     let (name, base, schema) = (&extension.name, &extension.base, view.schema());
     if !base.eq_ignore_ascii_case(schema) {
         fail!(Refused, "{name} extends {base}, but {model} is a model of {schema}");

@@ -12,6 +12,7 @@ use crate::Result;
 use crate::catalog::{Catalog, ModelEntry};
 use crate::error::{error, fail, some_of};
 use crate::names::check_model_name;
+use crate::schemas::bases_of;
 
 impl Catalog {
     /// Fails unless `draft` may be the next commit. This catalog must have no limits.
@@ -146,10 +147,8 @@ impl Catalog {
     }
 
     fn check_base(&self, defined: &SchemaDefined) -> Result<()> {
-        match &defined.base {
-            Some(base) if self.kind_of(base) != Some(SchemaKind::Express) => Err(deleted(base)),
-            _ => Ok(()),
-        }
+        let missing = bases_of(defined).find(|it| self.kind_of(it) != Some(SchemaKind::Express));
+        missing.map_or(Ok(()), |base| Err(deleted(base)))
     }
 
     fn check_may_be_deleted(&self, schema: &str) -> Result<()> {
@@ -170,7 +169,7 @@ impl Catalog {
         if !governed.is_empty() {
             fail!(Refused, "{schema} is the schema of {governed}; delete those models first");
         }
-        let dependent = self.schemas().filter(|other| other.base.iter().any(is_it));
+        let dependent = self.schemas().filter(|other| bases_of(other).any(is_it));
         let dependent = some_of(dependent.map(|other| &other.name), 10);
         if !dependent.is_empty() {
             fail!(Refused, "{schema} is the base of {dependent}; delete those schemas first");

@@ -3,7 +3,7 @@
 use annex_log::event::{HeaderWritten, ModelCreated, ModelDeleted};
 use annex_step::Header;
 
-use crate::attach::{attach_defined, check_fit};
+use crate::attach::{attach_defined, follow_schema};
 use crate::names::writable;
 use crate::proposal::{Proposal, Subject};
 use crate::world::World;
@@ -62,10 +62,8 @@ impl Store {
                 proposal.events.clear();
                 return Ok(proposal);
             }
-            for attachment in after.attachments() {
-                check_fit(&attachment.descriptor, after, &model)
-                    .map_err(|error| error.context("detach the extension first"))?;
-            }
+            follow_schema(world, &mut proposal, &model)?;
+            let after = &proposal.view;
             crate::upgrade::check_nothing_is_lost(world, &before, after, &model)?;
             let (old, new) = (before.schema(), after.schema().to_owned());
             if before.schema_blob().is_some() && !old.eq_ignore_ascii_case(&new) {

@@ -2,13 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use annex_schemas::{Attribute, InstanceId, Role};
+use annex_log::event::Operation;
+use annex_schemas::{Attribute, InstanceId, Role, Value};
 use annex_snapshot::{Instance, View};
 
 use crate::Result;
-use crate::error::{fail, some_of};
-use crate::transaction::{Checker, Input};
+use crate::error::{excerpt, fail, some_of};
+use crate::proposal::Proposal;
+use crate::transaction::{Checker, Editor, Input};
 use crate::world::World;
+
+/// How many of the values that one attribute loses are named.
+const MAX_LISTED: usize = 100;
 
 /// Refuses a change, from `before` to `after`, that hides or retypes any stored extension value.
 /// The two views hold the same records.
@@ -23,8 +28,79 @@ pub(crate) fn check_nothing_is_lost(
     {
         return Ok(());
     }
+    let losses = losses(world, before, after, model)?;
+    if losses.is_empty() {
+        return Ok(());
+    }
+    let lines = losses.iter().map(|(loss, places)| {
+        format!("\n  {loss}, on {}", some_of(places.iter().map(|it| it.id), 5))
+    });
+    let lines: String = lines.take(50).collect();
+    fail!(
+        Refused,
+        "{model} holds values that it has no place for; unset or delete them first:{lines}"
+    )
+}
+
+/// For a change of schema that goes ahead whatever it costs: lists in the notes each value of
+/// `before` that has no place in the proposal's version.
+///
+/// A value whose attribute is gone stays stored, and shows again if the attribute returns. One
+/// that no longer suits its attribute is unset, so that it cannot be taken for a valid one.
+pub(crate) fn drop_what_has_no_place(
+    world: &World,
+    before: &View,
+    proposal: &mut Proposal,
+    model: &str,
+) -> Result<()> {
+    let after = proposal.view.clone();
+    let mut editor = Editor::new(world, model, proposal.clone());
+    for (loss, places) in losses(world, before, &after, model)? {
+        let mut listed = Vec::new();
+        let subject = places[0].attribute.as_ref().map(Attribute::full_name);
+        for Place { id, attribute } in places {
+            let (Some(old), Some(new)) = (before.instance(id)?, after.instance(id)?) else {
+                continue;
+            };
+            let global_id = after.text(&new, "GlobalId")?;
+            let mut words = global_id.map_or(id.to_string(), |it| format!("{id} ({it})"));
+            if let Some(attribute) = &attribute {
+                let value = annex_step::format_value(&*before.value(&old, attribute)?);
+                words = format!("{words} = {}", excerpt(&value));
+                if let Some(successor) = successor(&new, attribute) {
+                    editor.emit_write(id, successor, Operation::Set, &[Value::Unset])?;
+                }
+            }
+            listed.push(words);
+        }
+        let (schema, listed) = (after.schema(), some_of(listed, MAX_LISTED));
+        let what = subject.map_or(format!("in {schema}, {loss}:"), |it| {
+            format!("{schema} leaves no place for {it} on")
+        });
+        editor
+            .proposal
+            .notes
+            .push(format!("{what} {listed}; version {} keeps the values", before.version()));
+    }
+    *proposal = editor.proposal;
+    Ok(())
+}
+
+/// Where something would be lost: a value, or with no attribute a whole instance.
+struct Place {
+    id: InstanceId,
+    attribute: Option<Attribute>,
+}
+
+/// What would be lost, by the words that say how. Instances that `after` lacks are not counted.
+fn losses(
+    world: &World,
+    before: &View,
+    after: &View,
+    model: &str,
+) -> Result<BTreeMap<String, Vec<Place>>> {
     let checker = Checker::for_stored_values(world, after, model);
-    let mut losses: BTreeMap<String, Vec<InstanceId>> = BTreeMap::new();
+    let mut losses: BTreeMap<String, Vec<Place>> = BTreeMap::new();
     for attachment in before.attachments() {
         let extension = Some(attachment.descriptor.name.as_str());
         for id in before.scan(extension).ids()? {
@@ -33,27 +109,30 @@ pub(crate) fn check_nothing_is_lost(
             };
             if old.layout.is_known && (!new.layout.is_known || new.layout.is_abstract) {
                 let loss = format!("the entity {} would be lost", old.layout.entity);
-                losses.entry(loss).or_default().push(id);
+                losses.entry(loss).or_default().push(Place { id, attribute: None });
                 continue;
             }
             for attribute in
                 old.layout.attributes.iter().filter(|it| it.home.as_deref() == extension)
             {
                 if let Some(loss) = loss(&checker, before, &old, &new, attribute)? {
-                    losses.entry(loss).or_default().push(id);
+                    let attribute = Some(attribute.clone());
+                    losses.entry(loss).or_default().push(Place { id, attribute });
                 }
             }
         }
     }
-    if losses.is_empty() {
-        return Ok(());
-    }
-    let lines = losses.iter().map(|(loss, ids)| format!("\n  {loss}, on {}", some_of(ids, 5)));
-    let lines: String = lines.take(50).collect();
-    fail!(
-        Refused,
-        "{model} holds values that it has no place for; unset or delete them first:{lines}"
-    )
+    Ok(losses)
+}
+
+/// The attribute of `new` that reads what was stored for `attribute`.
+fn successor<'a>(new: &'a Instance<'_>, attribute: &Attribute) -> Option<&'a Attribute> {
+    new.layout.attributes.iter().find(|it| {
+        let home = it.home.as_deref().zip(attribute.home.as_deref());
+        matches!(it.role, Role::Explicit(_))
+            && it.slot() == attribute.slot()
+            && home.is_some_and(|(new, old)| new.eq_ignore_ascii_case(old))
+    })
 }
 
 /// What would become of one stored value, unless it stays as it is.
@@ -68,14 +147,8 @@ fn loss(
     if value.is_unset() {
         return Ok(None);
     }
-    let is_successor = |it: &&Attribute| {
-        let home = it.home.as_deref().zip(attribute.home.as_deref());
-        matches!(it.role, Role::Explicit(_))
-            && it.slot() == attribute.slot()
-            && home.is_some_and(|(new, old)| new.eq_ignore_ascii_case(old))
-    };
     let name = attribute.full_name();
-    let Some(successor) = new.layout.attributes.iter().find(is_successor) else {
+    let Some(successor) = successor(new, attribute) else {
         return Ok(Some(format!("{name} would be lost")));
     };
     match checker.attribute(successor, &Input::from((*value).clone()), &value) {

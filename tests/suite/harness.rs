@@ -159,6 +159,15 @@ impl Annex {
         String::from_utf8(output.stdout).unwrap()
     }
 
+    /// The warnings and notes of a command that must succeed.
+    #[track_caller]
+    pub(crate) fn says(&self, line: &str) -> String {
+        let output = self.run(line);
+        let said = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success(), "annex {line}: {said}");
+        said
+    }
+
     #[track_caller]
     pub(crate) fn lines(&self, line: &str) -> Vec<Json> {
         let printed = self.ok(&format!("{line} --json"));

@@ -297,7 +297,7 @@ impl From<Receipt> for v1::Receipt {
 
 impl From<SchemaInfo> for v1::Schema {
     fn from(schema: SchemaInfo) -> Self {
-        let SchemaInfo { name, kind, revision, base, entities, .. } = schema;
+        let SchemaInfo { name, kind, revision, base, bases, warnings, entities, .. } = schema;
         let kind = match kind {
             SchemaKind::Express => v1::SchemaKind::Express,
             SchemaKind::Extension => v1::SchemaKind::Extension,
@@ -305,7 +305,15 @@ impl From<SchemaInfo> for v1::Schema {
             SchemaKind::Query => v1::SchemaKind::Query,
             SchemaKind::Map => v1::SchemaKind::Map,
         };
-        Self { name, kind: kind.into(), revision, base: base.unwrap_or_default(), entities }
+        Self {
+            name,
+            kind: kind.into(),
+            revision,
+            base: base.unwrap_or_default(),
+            entities,
+            bases,
+            warnings,
+        }
     }
 }
 

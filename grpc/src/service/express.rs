@@ -88,6 +88,7 @@ impl ExpressService for Service {
                 sink.send_all(rows, |rows| v1::QueryResponse {
                     version: model.version().0,
                     columns: result.columns.clone(),
+                    notes: result.notes.clone(),
                     rows,
                 })
             })

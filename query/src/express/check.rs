@@ -124,6 +124,7 @@ impl<'c, 'v> Check<'c, 'v> {
             }
             (Type::Real | Type::Number, Value::Numeral(it)) => !it.contains(['N', 'n']),
             (Type::Any, _)
+            | (Type::DateTime, Value::Text(_))
             | (Type::AnyEntity, Value::Link(_))
             | (Type::Integer, Value::Integer(_))
             | (Type::Real | Type::Number, Value::Integer(_) | Value::Real(_))

@@ -22,9 +22,10 @@ mod tests;
 mod validate;
 
 pub use dialect::{
-    Definitions, Dialect, DialectKind, MapSchema, QueryFunction, QuerySchema, Rows, RuleSchema,
-    dialect_of,
+    Definitions, Dialect, DialectKind, MapSchema, Mapped, QueryFunction, QuerySchema, Rows,
+    RuleSchema, dialect_of,
 };
 pub use error::{Cancel, RunError};
+pub use machine::OtherModels;
 pub use program::{Deriver, Program};
 pub use validate::{Finding, Outcome};

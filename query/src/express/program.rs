@@ -69,6 +69,27 @@ impl Program {
         Ok(Self::of(dictionary, &places.iter().filter_map(text).collect::<Vec<_>>()))
     }
 
+    /// The text of the schema `name` in `source`, and of all that it interfaces, as one file that
+    /// holds nothing else.
+    pub fn whole_text(
+        source: &Source,
+        name: &str,
+        library: &dyn Fn(&str) -> Option<Source>,
+    ) -> Result<String, CompileError> {
+        let mut files = vec![File::read(source)?];
+        let places = gather(&mut files, name, library);
+        if let [only] = &files[..]
+            && only.units.len() == places.len()
+        {
+            return Ok(only.text.clone());
+        }
+        let text = |(file, unit): (usize, usize)| match &files[file].units[unit] {
+            Unit::Schema(schema) => files[file].text.get(schema.span.range()),
+            Unit::Extension(_) => None,
+        };
+        Ok(places.into_iter().filter_map(text).collect::<Vec<_>>().join("\n\n") + "\n")
+    }
+
     /// What a dictionary tells by itself, for a schema that has no text.
     pub fn structure_only(dictionary: &Arc<Dictionary>) -> Self {
         Self::of(dictionary, &[])

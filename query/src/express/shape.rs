@@ -58,13 +58,21 @@ impl Shape {
         let entities = kinds.filter_map(|it| catalog.declared(it.extension.as_deref(), &it.name));
         let entities: Vec<_> = entities.filter(|it| catalog[*it].is_entity()).collect();
         let (mut fields, mut places) = (Vec::new(), HashMap::default());
+        let mut shared = HashMap::default();
         for (at, attribute) in layout.attributes.iter().enumerate() {
             let extension = attribute.owner.extension.as_deref();
             let Some(key) = catalog.key(extension, &attribute.owner.name, &attribute.original_name)
             else {
                 continue;
             };
-            places.insert((Some(key.0), key.1), fields.len());
+            // Stand-ins that are joined share what they inherit from the same supertype.
+            let stands_for = catalog.stand_ins.attributes.get(&key);
+            let place = stands_for
+                .map_or(fields.len(), |it| *shared.entry(it.target).or_insert(fields.len()));
+            places.insert((Some(key.0), key.1), place);
+            if place < fields.len() {
+                continue;
+            }
             // The base's attributes come first. Of those that extensions add, only one that is
             // alone with its name answers to it.
             if extension.is_none() || attribute.label == attribute.name {
@@ -204,11 +212,27 @@ impl<'a> Shapes<'a> {
         let shape =
             if let Some(leaf) = all.iter().find(|it| catalog.lineage(**it).len() == all.len()) {
                 self.of_record(catalog[*leaf].name.extension.as_deref(), &name(leaf))
+            } else if all.iter().all(|it| catalog.stand_ins.entities.contains_key(it)) {
+                self.of_stand_ins(&all)
             } else {
                 let parts: Vec<_> = all.iter().map(name).collect();
                 self.of_record(None, &complex::name(parts.iter().map(String::as_str)))
             };
         self.by_entities.insert(entities.to_vec(), shape.clone());
         shape
+    }
+
+    /// The shape of several stand-ins joined by `||`. No dictionary has such a layout.
+    fn of_stand_ins(&mut self, kinds: &[Kind]) -> Rc<Shape> {
+        let parts: Vec<_> = kinds.iter().map(|kind| self.of_entities(&[*kind])).collect();
+        let mut layout = Layout::clone(&parts[0].layout);
+        for part in &parts[1..] {
+            layout.entity.name = format!("{}||{}", layout.entity.name, part.layout.entity.name);
+            layout.kinds.extend(part.layout.kinds.iter().cloned());
+            layout.attributes.extend(part.layout.attributes.iter().cloned());
+        }
+        let (name, number) = (layout.entity.to_string(), self.by_name.len());
+        let make = || Rc::new(Shape::new(self.code, number, &name, Arc::new(layout)));
+        self.by_name.entry(name.clone()).or_insert_with(make).clone()
     }
 }

@@ -24,6 +24,16 @@ pub fn dictionary(name: &str) -> Option<Arc<Dictionary>> {
     LOADED[at].get_or_init(load).clone()
 }
 
+/// Where buildingSMART publishes the EXPRESS text of a built-in schema.
+pub fn official_text(name: &str) -> Option<&'static str> {
+    const ADDRESSES: [&str; 3] = [
+        "https://standards.buildingsmart.org/IFC/RELEASE/IFC2x3/TC1/EXPRESS/IFC2X3_TC1.exp",
+        "https://standards.buildingsmart.org/IFC/RELEASE/IFC4/ADD2_TC1/EXPRESS/IFC4.exp",
+        "https://standards.buildingsmart.org/IFC/RELEASE/IFC4_3/HTML/IFC4X3_ADD2.exp",
+    ];
+    NAMES.iter().position(|it| it.eq_ignore_ascii_case(name)).map(|at| ADDRESSES[at])
+}
+
 /// The built-in schema that best fits models of the IFC release `name`, if it names one.
 pub fn nearest(name: &str) -> Option<&'static str> {
     let [ifc2x3, ifc4, ifc4x3] = NAMES;

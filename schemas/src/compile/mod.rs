@@ -28,12 +28,40 @@ pub trait Library {
 pub enum Compiled {
     /// An EXPRESS schema.
     Schema(SchemaDescriptor),
-    /// An extension schema.
+    /// An extension schema, for one of its bases.
     Extension(ExtensionDescriptor),
+}
+
+impl Compiled {
+    /// The schema's name, as declared.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Schema(it) => &it.name,
+            Self::Extension(it) => &it.name,
+        }
+    }
+}
+
+/// What a file compiles to.
+#[derive(Clone, Debug)]
+pub struct Compilation {
+    /// In the order of the file. An extension comes once for each of its bases.
+    pub schemas: Vec<Compiled>,
+    /// What was amiss and did no harm.
+    pub warnings: Vec<String>,
 }
 
 /// Compiles every schema of a file, in order. They may refer to each other, and to `library`.
 pub fn compile(source: &Source, library: &dyn Library) -> Result<Vec<Compiled>, CompileError> {
+    compile_for(source, library, &|_| true).map(|it| it.schemas)
+}
+
+/// As [`compile`], with extensions compiled only for the bases whose names are wanted.
+pub fn compile_for(
+    source: &Source,
+    library: &dyn Library,
+    is_wanted: &dyn Fn(&str) -> bool,
+) -> Result<Compilation, CompileError> {
     source.check()?;
     let mut problems = Problems::default();
     let mut units = parse(&source.text, &mut problems);
@@ -44,19 +72,22 @@ pub fn compile(source: &Source, library: &dyn Library) -> Result<Vec<Compiled>, 
     let mut known = Known { units: &units, library, compiled: Vec::new() };
     let schemas = express::compile(&known, &mut problems);
     known.compiled = schemas.into_iter().map(|it| Arc::new(Dictionary::new(it))).collect();
-    let compiled = units.iter().filter_map(|unit| {
+    let mut schemas = Vec::new();
+    for unit in &units {
         known.check_name(unit, &mut problems);
         match unit {
             Unit::Schema(schema) => {
-                Some(Compiled::Schema(known.of_file(&schema.name)?.descriptor().clone()))
+                let dictionary = known.of_file(&schema.name);
+                schemas.extend(dictionary.map(|it| Compiled::Schema(it.descriptor().clone())));
             }
             Unit::Extension(it) => {
-                extension::compile(it, &known, &mut problems).map(Compiled::Extension)
+                let descriptors = extension::compile(it, &known, is_wanted, &mut problems);
+                schemas.extend(descriptors.into_iter().map(Compiled::Extension));
             }
         }
-    });
-    let compiled = compiled.collect();
-    problems.finish(source).map(|()| compiled)
+    }
+    let warnings = std::mem::take(&mut problems.warnings);
+    problems.finish(source).map(|()| Compilation { schemas, warnings })
 }
 
 fn drop_repeated(units: &mut Vec<Unit>, problems: &mut Problems) {

@@ -47,6 +47,12 @@ impl Population {
     pub(super) fn add_extension(&mut self, extension: &ExtensionDescriptor) {
         let new_entities = extension.declarations.iter().filter(|it| it.is_new_entity());
         let ids = self.reserve_named(new_entities.clone().map(|it| &it.name));
+        // As a domain, an entity extension is shown as the entity that it extends.
+        for declaration in &extension.declarations {
+            if let Some(&id) = declaration.extended_entity().and_then(|it| self.named.get(it)) {
+                self.named.entry(declaration.name.clone()).or_insert(id);
+            }
+        }
         for (declaration, id) in new_entities.zip(ids) {
             self.fill_new_entity(id, declaration, extension);
         }

@@ -117,7 +117,7 @@ fn model(cursor: &mut Cursor) -> Parsed<ModelDeclaration> {
 fn map(cursor: &mut Cursor) -> Parsed<Map> {
     let name = cursor.word("the map's name")?;
     cursor.expect(":")?;
-    let entity = entity_name(cursor)?;
+    let entities = cursor.separated("||", entity_name)?;
     cursor.semicolon()?;
     let selection = selection(cursor)?;
     let mut variables = locals(cursor)?;
@@ -127,7 +127,7 @@ fn map(cursor: &mut Cursor) -> Parsed<Map> {
     let statements = statements(cursor)?;
     cursor.close("END_MAP")?;
     let body = Algorithm { declarations: Vec::new(), locals: variables, statements };
-    Ok(Map { name, entity, selection, body })
+    Ok(Map { name, entities, selection, body })
 }
 
 /// Reads from `FROM` to the end of its last clause. The `;` after each clause may be left out.

@@ -9,9 +9,10 @@ use super::{Cursor, Parsed, entity_body};
 type Head = fn(&mut Cursor, &Name) -> Parsed<ExtensionHead>;
 
 /// Each word that opens a declaration, with its head and the word that closes it.
-const FORMS: [(&str, (Head, &str)); 5] = [
+const FORMS: [(&str, (Head, &str)); 6] = [
     ("ENTITY_EXTENSION", (any_head, "END_ENTITY_EXTENSION")),
-    ("ENTITY", (new_entity_head, "END_ENTITY")),
+    ("ENTITY", (any_head, "END_ENTITY")),
+    ("EXTENSION_ENTITY", (any_head, "END_EXTENSION_ENTITY")),
     ("NEW_EXTENSION_ENTITY", (new_entity_head, "END_NEW_EXTENSION_ENTITY")),
     ("EXTEND_ENTITY", (|_, name| Ok(named_after(name, false)), "END_EXTEND_ENTITY")),
     ("EXTEND_ENTITY_AND_SUBTYPES", (|_, name| Ok(named_after(name, true)), "END_EXTEND_ENTITY")),
@@ -23,9 +24,9 @@ pub(super) fn extension(cursor: &mut Cursor) -> Parsed<Extension> {
     if !cursor.eat("FOR") {
         return Err(cursor.expected("FOR and the name of the schema to extend"));
     }
-    let base = cursor.name("the name of the schema to extend")?;
+    let bases = cursor.separated(",", |cursor| cursor.name("the name of the schema to extend"))?;
     cursor.semicolon()?;
-    let mut extension = Extension { name, base, declarations: Vec::new(), unreadable: Vec::new() };
+    let mut extension = Extension { name, bases, declarations: Vec::new(), unreadable: Vec::new() };
     while !cursor.at_schema_end() {
         if let Some((head, closer)) = cursor.eat_one(&FORMS) {
             if declaration(cursor, &mut extension, head, closer).is_err() {

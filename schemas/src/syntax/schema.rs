@@ -7,7 +7,7 @@ use super::entity::{entity, subtype_constraint};
 use super::expression::literal;
 use super::extension::extension;
 use super::tree::{Declaration, DeclarationKind, ExpressionKind, Interface, Schema, Unit};
-use super::{Cursor, Parsed, Problems, TokenKind, data_type, expression, where_clause};
+use super::{Cursor, Parsed, Problems, Span, TokenKind, data_type, expression, where_clause};
 use crate::limits::MAX_SCHEMAS;
 
 /// Reads a declaration from after its name up to its last word.
@@ -50,7 +50,7 @@ pub fn parse(text: &str, problems: &mut Problems) -> Vec<Unit> {
 fn unit(cursor: &mut Cursor) -> Parsed<Unit> {
     let start = cursor.span();
     if cursor.eat("SCHEMA") {
-        schema(cursor).map(Unit::Schema)
+        schema(cursor, start).map(Unit::Schema)
     } else if cursor.eat("EXTENSION_SCHEMA") || cursor.eat("EXPRESS_EXTENSION_SCHEMA") {
         extension(cursor).map(Unit::Extension)
     } else if let Some(kind) = cursor.eat_one(&DIALECTS) {
@@ -65,7 +65,7 @@ fn unit(cursor: &mut Cursor) -> Parsed<Unit> {
     }
 }
 
-fn schema(cursor: &mut Cursor) -> Parsed<Schema> {
+fn schema(cursor: &mut Cursor, start: Span) -> Parsed<Schema> {
     let name = cursor.name("the schema's name")?;
     let version = match cursor.token(0).kind {
         TokenKind::String | TokenKind::EncodedString => match literal(cursor)? {
@@ -75,11 +75,13 @@ fn schema(cursor: &mut Cursor) -> Parsed<Schema> {
         _ => None,
     };
     cursor.semicolon()?;
-    let mut schema = Schema { name, version, interfaces: Vec::new(), declarations: Vec::new() };
+    let mut schema =
+        Schema { span: start, name, version, interfaces: Vec::new(), declarations: Vec::new() };
     loop {
         schema.declarations.extend(declarations(cursor));
         if cursor.at_schema_end() {
             end_schema(cursor, &["END_SCHEMA"]);
+            schema.span = cursor.span_from(start);
             return Ok(schema);
         }
         let Some(is_use) = cursor.eat_one(&[("USE", true), ("REFERENCE", false)]) else {

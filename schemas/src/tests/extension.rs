@@ -190,7 +190,7 @@ fn each_rule_for_an_attribute_has_its_message() {
           code : REAL;                       --! Asset already has an attribute code
           Tag : STRING;                      --! IfcElement itself declares Tag
           HasOpenings : STRING;              --! IfcElement itself declares HasOpenings
-          a : Asset;                         --! Asset is an entity extension, which is no domain; use IfcElement
+          a : Asset;
           b : DATETIME;                      --! neither X nor IFC4 has a type or entity DATETIME; did you mean _DATETIME?
           c : LIST OF GENERIC;               --! GENERIC and AGGREGATE are no domains
           d : ARRAY OF REAL;                 --! an ARRAY needs both bounds
@@ -200,10 +200,10 @@ fn each_rule_for_an_attribute_has_its_message() {
         END_ENTITY_EXTENSION;
         ENTITY_EXTENSION Wall FOR IfcWall;
           GlobalId, Height, Colour : STRING;
-          Code : STRING;                     --! Asset already adds Code to IfcWall
+          Code : STRING;
         END_ENTITY_EXTENSION;
         ENTITY_EXTENSION Plain FOR IfcWallStandardCase; Height : REAL; END_ENTITY_EXTENSION;
-        ENTITY_EXTENSION Any FOR SUBTYPES IfcProduct;
+        ENTITY_EXTENSION Any FOR SUBTYPES IfcWall;
           Colour : STRING;                   --! Wall already adds Colour to IfcWall
         END_ENTITY_EXTENSION;",
     ));

@@ -47,7 +47,10 @@ impl View {
     pub fn apply(&mut self, event: &Event, blobs: &dyn Blobs) -> Result<()> {
         match event {
             Event::SchemaBound(bound) => self.bind(bound, blobs)?,
-            Event::HeaderWritten(header) => self.edit().header = Arc::new(header.clone()),
+            Event::HeaderWritten(header) => {
+                self.edit().header = Arc::new(header.clone());
+                self.reserve_id(header.highest_external_id()?);
+            }
             Event::FileRead(file) => self.edit().file = Some(Arc::new(file.clone())),
             Event::ExtensionAttached(attached) => self.attach(attached, blobs)?,
             Event::ExtensionDetached(detached) => {
@@ -110,6 +113,19 @@ impl View {
         Ok(place.map_or(Space::BASE, |at| self.manifest.attachments[at].space))
     }
 
+    /// This version as another dictionary reads it. The result is for reading only.
+    pub fn read_by(mut self, blob: BlobRef, dictionary: Arc<Dictionary>) -> Result<Self> {
+        let mut attributes = dictionary.descriptor().entities.iter().flat_map(|it| &it.attributes);
+        let has_global_ids = attributes.any(|it| it.name.eq_ignore_ascii_case("GlobalId"));
+        let manifest = self.edit();
+        (manifest.schema, manifest.dictionary) = (dictionary.name().to_owned(), Some(blob));
+        self.rebuild_dictionary(dictionary);
+        if has_global_ids {
+            self.index_global_ids()?;
+        }
+        Ok(self)
+    }
+
     fn bind(&mut self, bound: &SchemaBound, blobs: &dyn Blobs) -> Result<()> {
         let empty = || SchemaDescriptor { name: bound.schema.clone(), ..Default::default() };
         let dictionary = match bound.dictionary {
@@ -119,8 +135,12 @@ impl View {
         let manifest = self.edit();
         (manifest.schema, manifest.dictionary) = (bound.schema.clone(), bound.dictionary);
         self.rebuild_dictionary(dictionary);
+        self.index_global_ids()
+    }
+
+    /// Indexes every record again, since the dictionary says where GlobalIds are.
+    fn index_global_ids(&mut self) -> Result<()> {
         if !self.layers.is_empty() {
-            // The dictionary says where GlobalIds are, so every record is indexed again.
             self.add_layer(&[], None)?;
             self.tail.weight = LAYER_WEIGHT;
         } else if !self.tail.records.is_empty() {

@@ -78,6 +78,10 @@ pub(super) fn format(start: &[u8]) -> Format {
 fn first_words(mut text: &[u8]) -> Option<Vec<u8>> {
     loop {
         text = &text[text.iter().position(|&it| !is_blank(it))?..];
+        if text.starts_with(b"//") {
+            text = &text[scan::line_length(text)?..];
+            continue;
+        }
         if text[0] != b'/' || !scan::starts_comment(text)? {
             let words = text.iter().filter(|&&it| !is_line_end(it)).take(12);
             let words: Vec<u8> = words.map(u8::to_ascii_uppercase).collect();

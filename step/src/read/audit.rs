@@ -5,22 +5,24 @@
 use std::collections::hash_map::Entry;
 
 use annex_schemas::packed::{Token, Tokens};
-use annex_schemas::{InstanceId, ModelDictionary};
+use annex_schemas::{InstanceId, ModelDictionary, Record};
 use foldhash::{HashMap, HashSet};
 
 use super::batch::Batch;
 use super::ids::IdSet;
 use super::inspect::{Census, hash_global_id};
 use super::rules::Rules;
-use crate::ReadError;
 use crate::error::{Place, excerpt};
 use crate::warning::{Kind, Warnings};
+use crate::{Header, ReadError};
 
 /// The census of a whole file.
 #[derive(Default)]
 pub(super) struct Audit {
     census: Census,
     repeated: IdSet,
+    /// What the REFERENCE section defines.
+    external: IdSet,
 }
 
 impl Audit {
@@ -29,6 +31,16 @@ impl Audit {
         self.census.referred.unite(&census.referred, None);
         self.census.global_id_hashes.extend_from_slice(&census.global_id_hashes);
         batch.repeated_ids().for_each(|id| self.repeated.insert(id));
+    }
+
+    /// Takes in the ids that anchors and references name.
+    pub(super) fn add_links(&mut self, header: &Header, links: &[Record]) {
+        for (id, _) in header.external_instances() {
+            self.external.insert(id);
+        }
+        for value in links.iter().flat_map(|it| &it.values) {
+            value.for_each_reference(&mut |id| self.census.referred.insert(id));
+        }
     }
 
     pub(super) fn instances(&self) -> u64 {
@@ -51,6 +63,7 @@ impl Audit {
             compare_repeats(batches, &self.repeated, warnings)?;
         }
         missing.remove_all(&defined);
+        missing.remove_all(&self.external);
         if !missing.is_empty() {
             find_dangling(batches, &missing, warnings);
         }

@@ -3,6 +3,7 @@
 mod audit;
 mod batch;
 mod chunks;
+mod division;
 mod ids;
 mod inspect;
 mod piece;
@@ -23,6 +24,7 @@ use rayon::prelude::*;
 use self::audit::Audit;
 use self::batch::Batch;
 use self::chunks::{Chunk, Chunks};
+use self::division::Division;
 use self::piece::Piece;
 use self::preamble::Preamble;
 use self::sections::{Section, Sections};
@@ -109,9 +111,10 @@ impl<'a> Reader<'a> {
         dictionary: Option<&ModelDictionary>,
         each: impl Fn(&RecordBlock) -> T + Sync,
     ) -> Result<Contents<T>, ReadError> {
-        let Preamble { header, sections, findings, first_chunk, .. } = self.preamble;
+        let Preamble { header, sections, findings, first_chunk, links, division, .. } =
+            self.preamble;
         let mut harvest =
-            Harvest { sections, findings, audit: Audit::default(), batches: Vec::new() };
+            Harvest { sections, division, findings, audit: Audit::default(), batches: Vec::new() };
         let work = |chunk: &Chunk| {
             let piece = Piece::parse(chunk, dictionary);
             let finished =
@@ -123,15 +126,24 @@ impl<'a> Reader<'a> {
         pipeline::run(first_chunk, &mut self.chunks, work, |chunk, (made, piece)| {
             harvest.take(chunk, piece, made)
         })?;
-        let Harvest { sections, findings: Findings { mut warnings, evidence }, audit, batches } =
-            harvest;
+        let Harvest {
+            sections,
+            division,
+            findings: Findings { mut warnings, evidence },
+            mut audit,
+            batches,
+        } = harvest;
         warnings.merge(sections.finish(self.chunks.line())?);
         drop(self.chunks);
 
         let decoding = evidence.choose(self.encoding);
-        let header = header.decode(decoding, &mut warnings)?;
+        let mut header = header.decode(decoding, &mut warnings)?;
         let batches = finish_batches(batches, decoding, &each, &mut warnings)?;
         warnings.conclude(Kind::RawText, decoding.advice(header.allows_utf8()));
+        let first_link = header.records.len();
+        header.records.extend(links.records);
+        audit.add_links(&header, &header.records[first_link..]);
+        division.finish(batches.iter().map(|it| &it.0), &mut header, decoding, &mut warnings)?;
 
         let (instances, highest_id) = (audit.instances(), audit.highest_id());
         audit.run(
@@ -147,6 +159,7 @@ impl<'a> Reader<'a> {
 /// The pieces of a file so far.
 struct Harvest<T> {
     sections: Sections,
+    division: Division,
     findings: Findings,
     audit: Audit,
     /// Each with what the caller made of it, unless its strings wait for an encoding.
@@ -162,6 +175,7 @@ impl<T> Harvest<T> {
             self.sections.pass(mark, place)?;
         }
         let body = piece.body?;
+        self.division.add(&body.batch, body.starts)?;
         self.findings.append(body.findings);
         self.audit.add(&body.census, &body.batch);
         if !body.batch.block.records.is_empty() {

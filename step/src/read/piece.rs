@@ -4,6 +4,7 @@ use annex_schemas::ModelDictionary;
 
 use super::batch::{Batch, Entry};
 use super::chunks::Chunk;
+use super::division::Start;
 use super::inspect::{Census, inspect};
 use super::sections::Mark;
 use crate::ReadError;
@@ -19,6 +20,7 @@ pub(super) struct Piece {
 
 pub(super) struct Body {
     pub(super) batch: Batch,
+    pub(super) starts: Vec<Start>,
     pub(super) census: Census,
     pub(super) findings: Findings,
     /// The offset and line of what follows the end of the file, or else of the chunk's end.
@@ -30,13 +32,13 @@ impl Piece {
         let mut parser = Parser::new(&chunk.text, chunk.line);
         parser.packed.reserve(chunk.text.len() / 2);
         let (mut marks, mut names) = (Vec::new(), EntityNames::default());
-        let body = read_entries(&mut parser, &mut names, &mut marks).map(|entries| {
+        let body = read_entries(&mut parser, &mut names, &mut marks).map(|(entries, starts)| {
             let (rest, line) = parser.remainder();
             let Parser { packed, mut findings, .. } = parser;
             let occurrences = entries.iter().map(|it| it.within(&packed));
             let census = inspect(occurrences, &names.names, dictionary, &mut findings.warnings);
             let batch = Batch::new(entries, &packed, names.names, chunk.line);
-            Body { batch, census, findings, trailer: (chunk.text.len() - rest.len(), line) }
+            Body { batch, starts, census, findings, trailer: (chunk.text.len() - rest.len(), line) }
         });
         Self { marks, body }
     }
@@ -46,7 +48,8 @@ fn read_entries(
     parser: &mut Parser<'_>,
     names: &mut EntityNames,
     marks: &mut Vec<(Mark, Place)>,
-) -> Result<Vec<Entry>, ReadError> {
+) -> Result<(Vec<Entry>, Vec<Start>), ReadError> {
+    let mut starts: Vec<Start> = Vec::new();
     // Few statements are shorter than this.
     let mut entries = Vec::with_capacity(parser.remainder().0.len().min(super::CHUNK_BYTES) / 40);
     while let Some(statement) = parser.statement()? {
@@ -60,10 +63,16 @@ fn read_entries(
                 let entity = parser.instance(names)?;
                 let values = start..parser.packed.len();
                 entries.push(Entry { id, line: place.line, entity, values });
+                if let Some(section) = starts.last_mut() {
+                    section.ids.push(id);
+                }
             }
             Statement::Keyword(keyword) => {
                 marks.push((Mark::Keyword(keyword), place));
-                if keyword == Keyword::End {
+                if keyword == Keyword::Data {
+                    let parameters = std::mem::take(&mut parser.section_parameters);
+                    starts.push(Start { parameters, place, ids: Vec::new() });
+                } else if keyword == Keyword::End {
                     break;
                 }
             }
@@ -74,5 +83,5 @@ fn read_entries(
             }
         }
     }
-    Ok(entries)
+    Ok((entries, starts))
 }

@@ -5,13 +5,14 @@ use std::mem;
 use annex_schemas::{InstanceId, Record, Value, packed};
 
 use super::chunks::{Chunk, Chunks};
+use super::division::Division;
 use super::sections::{Mark, Section, Sections};
 use crate::error::{Place, excerpt};
-use crate::limits::MAX_HEADER_BYTES;
+use crate::limits::{MAX_HEADER_BYTES, MAX_LINK_BYTES};
 use crate::syntax::encoding::Decoding;
 use crate::syntax::{Findings, Keyword, Parser, Statement};
 use crate::warning::{Kind, Warnings};
-use crate::{Header, ReadError, header};
+use crate::{Header, ReadError, header, outline};
 
 #[derive(Default)]
 pub(super) struct Preamble {
@@ -20,6 +21,8 @@ pub(super) struct Preamble {
     pub(super) findings: Findings,
     /// The instances that the REFERENCE section names, with their addresses.
     pub(super) references: Vec<(InstanceId, String)>,
+    pub(super) links: Links,
+    pub(super) division: Division,
     /// What is left of the chunk in which the data starts.
     pub(super) first_chunk: Option<Chunk>,
 }
@@ -51,22 +54,35 @@ impl Preamble {
         while let Some(first) = parser.start_statement()? {
             let (start, place) = (parser.remainder(), parser.place());
             if self.sections.current == Section::Links && !first.is_ascii_alphabetic() {
-                parser.skip_statement();
+                let pieces = parser.link_entry()?;
                 let entry = &start.0[..start.0.len() - parser.remainder().0.len()];
                 self.references.extend(crate::package::reference_entry(entry));
-                self.findings.warnings.add(Kind::SkippedSection, place, || excerpt(entry));
+                if !self.links.push(pieces, entry.len()) {
+                    self.findings.warnings.add(Kind::SkippedSection, place, || excerpt(entry));
+                }
                 continue;
             }
             match parser.statement()? {
                 None | Some(Statement::Empty) => {}
-                Some(Statement::Instance(_)) => return Ok(Some(start)),
+                Some(Statement::Instance(_)) => {
+                    self.division.start(Vec::new(), place)?;
+                    return Ok(Some(start));
+                }
                 Some(Statement::Entity(name)) => {
                     self.sections.pass_header_entity(place);
                     parser.header_entity()?;
-                    self.header.push(name, place, mem::take(&mut parser.packed))?;
+                    let values = mem::take(&mut parser.packed);
+                    // They would describe sections that this file does not have.
+                    if !outline::is_outline(&name) {
+                        self.header.push(name, place, values)?;
+                    }
                 }
                 Some(Statement::Keyword(keyword)) => {
                     self.sections.pass(Mark::Keyword(keyword), place)?;
+                    self.links.are_anchors = keyword == Keyword::Anchor;
+                    if keyword == Keyword::Data {
+                        self.division.start(mem::take(&mut parser.section_parameters), place)?;
+                    }
                     if matches!(keyword, Keyword::Data | Keyword::End) {
                         return Ok(Some(parser.remainder()));
                     }
@@ -74,6 +90,28 @@ impl Preamble {
             }
         }
         Ok(None)
+    }
+}
+
+/// The entries of the ANCHOR and REFERENCE sections.
+#[derive(Default)]
+pub(super) struct Links {
+    pub(super) records: Vec<Record>,
+    /// Which of the two sections is being read.
+    are_anchors: bool,
+    size_bytes: usize,
+}
+
+impl Links {
+    /// Says whether there was room.
+    fn push(&mut self, values: Vec<Value>, size_bytes: usize) -> bool {
+        self.size_bytes += size_bytes;
+        let entity = if self.are_anchors { outline::ANCHOR } else { outline::REFERENCE };
+        let has_room = self.size_bytes <= MAX_LINK_BYTES;
+        if has_room && !values.is_empty() {
+            self.records.push(Record { entity: entity.to_owned(), values });
+        }
+        has_room
     }
 }
 
@@ -103,10 +141,7 @@ impl PackedHeader {
     ) -> Result<Header, ReadError> {
         let mut header = Header::default();
         for (entity, place, values) in &self.entities {
-            let mut decoded = Vec::new();
-            decoding.repack(values, *place, &mut decoded, warnings)?;
-            let values = packed::unpack(InstanceId::default(), &decoded)
-                .map_err(|error| ReadError::invalid(error.to_string()).at(*place))?;
+            let values = decode(values, *place, decoding, warnings)?;
             let is_unset = values.iter().any(|it| it.holds(&Value::Unset));
             if is_unset && header::is_required(entity) {
                 warnings.add(Kind::UnsetInHeader, *place, || entity.clone());
@@ -118,4 +153,17 @@ impl PackedHeader {
         }
         Ok(header)
     }
+}
+
+/// Values that belong to no instance, with their strings decoded.
+pub(super) fn decode(
+    values: &[u8],
+    place: Place,
+    decoding: Decoding,
+    warnings: &mut Warnings,
+) -> Result<Vec<Value>, ReadError> {
+    let mut decoded = Vec::new();
+    decoding.repack(values, place, &mut decoded, warnings)?;
+    packed::unpack(InstanceId::default(), &decoded)
+        .map_err(|error| ReadError::invalid(error.to_string()).at(place))
 }

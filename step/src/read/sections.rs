@@ -51,6 +51,13 @@ impl Sections {
             | (Keyword::Header, BeforeHeader)
             | (Keyword::EndSection, Header | Links | Data) => {}
             (Keyword::Header, BeforeStart) => self.warn("no ISO-10303-21 before HEADER", place),
+            (Keyword::Start, BeforeHeader) | (Keyword::Header, Header) => {
+                self.warn(&format!("{} is repeated", keyword.spelling()), place);
+            }
+            (Keyword::Header, Between | Links) if !self.has_data => {
+                let cause = "there is a second HEADER section; remove one, or join the two";
+                return Err(ReadError::invalid(cause).at(place));
+            }
             (Keyword::Start | Keyword::Header, _) => return Err(second_file(place)),
             (Keyword::Anchor | Keyword::Reference, _) if self.has_data => {
                 let cause = format!("the {} section must come before DATA", keyword.spelling());
@@ -62,9 +69,7 @@ impl Sections {
             }
             _ => {}
         }
-        if keyword == Keyword::Data && std::mem::replace(&mut self.has_data, true) {
-            self.warnings.add(Kind::SeveralSections, place, String::new);
-        }
+        self.has_data |= keyword == Keyword::Data;
         self.current = match keyword {
             Keyword::Start => BeforeHeader,
             Keyword::Header => Header,

@@ -20,7 +20,8 @@ pub(crate) fn is_plain(text: &[u8]) -> bool {
 /// The UTF-8 text that a literal in UTF-8 stands for. What is no valid escape stays as it is.
 pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) -> Vec<u8> {
     let mut decoded = Decoder::run(literal, false);
-    let is_doubtful = decoded.flaws.contains(&Kind::LooseEscape) && starts_with_drive(literal);
+    let is_doubtful = (decoded.has_print_directive || decoded.flaws.contains(&Kind::LooseEscape))
+        && starts_with_drive(literal);
     if is_doubtful || decoded.flaws.contains(&Kind::LoneBackslash) {
         decoded = Decoder::run(literal, true);
     }
@@ -36,6 +37,7 @@ struct Decoder {
     is_path: bool,
     /// The part of ISO 8859 for `\S\`.
     page: &'static Encoding,
+    has_print_directive: bool,
     text: Vec<u8>,
     flaws: Vec<Kind>,
 }
@@ -43,7 +45,8 @@ struct Decoder {
 impl Decoder {
     fn run(literal: &[u8], is_path: bool) -> Self {
         let text = Vec::with_capacity(literal.len());
-        let mut decoder = Self { is_path, page: PAGES[0], text, flaws: Vec::new() };
+        let mut decoder =
+            Self { is_path, page: PAGES[0], has_print_directive: false, text, flaws: Vec::new() };
         let mut rest = literal;
         if is_path && let Some(share) = literal.strip_prefix(br"\\") {
             decoder.text.extend_from_slice(br"\\");
@@ -91,6 +94,10 @@ impl Decoder {
                 rest
             }
             (b'X', [b'2' | b'4', b'\\', ..]) => self.hex_runs(text)?,
+            (b'N' | b'F', [b'\\', rest @ ..]) if !self.is_path && letter.is_ascii_uppercase() => {
+                self.has_print_directive = true;
+                rest
+            }
             (b'S', [b'\\', base @ b' '..=b'~', rest @ ..]) => self.upper_half(*base, rest)?,
             (b'P', [part, b'\\', rest @ ..]) if !self.is_path || rest.starts_with(br"\S\") => {
                 let part = part.to_ascii_uppercase().checked_sub(b'A')?;

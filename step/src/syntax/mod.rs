@@ -5,6 +5,7 @@
 
 pub(crate) mod encoding;
 mod escape;
+mod link;
 mod number;
 mod parser;
 pub(crate) mod scan;

@@ -37,6 +37,8 @@ pub(crate) struct Parser<'t> {
     pub(super) keeps_line_ends: bool,
     /// The values of all statements so far, end to end.
     pub(crate) packed: Vec<u8>,
+    /// The packed parameters of the last DATA keyword.
+    pub(crate) section_parameters: Vec<u8>,
     pub(crate) findings: Findings,
 }
 
@@ -49,6 +51,7 @@ impl<'t> Parser<'t> {
             word: Vec::new(),
             keeps_line_ends: false,
             packed: Vec::new(),
+            section_parameters: Vec::new(),
             findings: Findings::default(),
         }
     }
@@ -97,7 +100,7 @@ impl<'t> Parser<'t> {
     #[inline]
     pub(super) fn peek(&mut self) -> Result<Option<u8>, ReadError> {
         match self.rest.first() {
-            Some(&byte) if byte > b' ' && byte != b'/' => Ok(Some(byte)),
+            Some(&byte) if byte > b' ' && byte != b'/' && byte != b'\\' => Ok(Some(byte)),
             _ => self.skip_blanks().map(|()| self.rest.first().copied()),
         }
     }
@@ -112,6 +115,14 @@ impl<'t> Parser<'t> {
                     self.advance(1);
                 }
                 [b'/', ..] if scan::starts_comment(self.rest) == Some(true) => self.comment()?,
+                [b'/', b'/', ..] => {
+                    let place = Place::line(self.line);
+                    self.findings.warnings.add(Kind::LineComment, place, String::new);
+                    self.advance(scan::line_length(self.rest).unwrap_or(self.rest.len()));
+                }
+                [b'\\', ..] if let Some(length @ 1..) = scan::print_directive_length(self.rest) => {
+                    self.advance_over_lines(length);
+                }
                 _ => return Ok(()),
             }
         }
@@ -168,6 +179,7 @@ impl<'t> Parser<'t> {
             match byte {
                 b'\n' | b'\r' => continue,
                 ..=b' ' | b'(' | b')' | b',' | b';' | b'=' | b'\'' | b'"' | b'/' | b'<' => break,
+                b'\\' if scan::print_directive_length(&self.rest[at..]) > Some(0) => break,
                 _ if self.word.len() == MAX_WORD_BYTES => return Err(self.word_too_long()),
                 _ => self.word.push(byte),
             }

@@ -3,7 +3,7 @@
 //! The parser and the cutting of chunks both ask here, so they cannot disagree. No answer looks
 //! past the end of a statement, and a line end may fall between any two bytes.
 
-use memchr::{memchr, memchr_iter, memchr3, memrchr};
+use memchr::{memchr, memchr_iter, memchr2, memchr3, memrchr};
 
 pub(crate) fn is_line_end(byte: u8) -> bool {
     matches!(byte, b'\n' | b'\r')
@@ -66,9 +66,48 @@ fn token_length(text: &[u8]) -> Option<usize> {
     match text.split_first()? {
         (b'\'', body) => Some(string_length(body)? + 2),
         (b'<', body) => Some(memchr(b'>', body)? + 2),
+        (b'/', [b'/', ..]) => line_length(text),
         (b'/', _) if starts_comment(text)? => comment_length(text),
         _ => Some(1),
     }
+}
+
+/// The length of the line that `text` starts with, if it ends.
+pub(crate) fn line_length(text: &[u8]) -> Option<usize> {
+    memchr2(b'\n', b'\r', text)
+}
+
+/// The length of the `\N\` or `\F\` that `text` starts with, or else 0. These only tell a printer
+/// to start a new line or page. `None` means that the text ends too soon to tell.
+pub(crate) fn print_directive_length(text: &[u8]) -> Option<usize> {
+    let mut bytes = text.iter().enumerate().filter(|(_, it)| !is_line_end(**it));
+    let mut end = 0;
+    for expected in [&b"\\"[..], b"NF", b"\\"] {
+        let (at, byte) = bytes.next()?;
+        if !expected.contains(byte) {
+            return Some(0);
+        }
+        end = at + 1;
+    }
+    Some(end)
+}
+
+/// The text from its next token or comment on, if it has one.
+fn past_blanks(mut text: &[u8]) -> Option<&[u8]> {
+    loop {
+        text = &text[text.iter().position(|&it| !is_blank(it))?..];
+        match print_directive_length(text)? {
+            0 => return Some(text),
+            length => text = &text[length..],
+        }
+    }
+}
+
+/// Whether the `{` that `text` starts with opens the tag of an anchor, as in `{name:`.
+fn starts_tag(text: &[u8]) -> Option<bool> {
+    let is_part = |it: &u8| it.is_ascii_alphanumeric() || *it == b'_' || is_blank(*it);
+    let length = text[1..].iter().position(|it| !is_part(it))?;
+    Some(length > 0 && text[1 + length] == b':')
 }
 
 /// Whether the `/` that `text` starts with opens a comment.
@@ -106,10 +145,12 @@ pub(crate) fn string_length(body: &[u8]) -> Option<usize> {
 
 /// Whether the last of a run of apostrophes closes a string, given the text on both sides.
 fn closes(before: &[u8], apostrophes: usize, after: &[u8]) -> Option<bool> {
-    let after = &after[after.iter().position(|&it| !is_blank(it))?..];
+    let after = past_blanks(after)?;
     let ends_value = match after[0] {
         b',' | b')' | b';' => true,
         b'/' => starts_comment(after)?,
+        b'{' => starts_tag(after)?,
+        b'}' => matches!(past_blanks(&after[1..])?[0], b';' | b'{'),
         _ => false,
     };
     if ends_with(before, br"\S\") {

@@ -8,9 +8,8 @@ use super::number::leading_digits;
 use super::parser::{Parser, is_name, standard_name_length};
 use super::scan;
 use crate::ReadError;
-use crate::error::{Place, excerpt};
+use crate::error::Place;
 use crate::limits::{MAX_INSTANCE_BYTES, MAX_PARTS};
-use crate::warning::Kind;
 
 /// How a statement starts.
 #[derive(Debug, PartialEq, Eq)]
@@ -173,11 +172,9 @@ impl Parser<'_> {
     fn keyword(&mut self, keyword: Keyword) -> Result<Statement, ReadError> {
         self.capitalise_word();
         if keyword == Keyword::Data && self.peek()? == Some(b'(') {
-            let (text, packed) = (self.rest, self.packed.len());
+            let start = self.packed.len();
             self.attributes()?;
-            self.packed.truncate(packed);
-            let parameters = &text[..text.len() - self.rest.len()];
-            self.findings.warnings.add(Kind::SectionParameters, self.place, || excerpt(parameters));
+            self.section_parameters = self.packed.split_off(start);
         }
         // Anything at all may follow the end, even a comment that is never closed.
         if !self.eat(b';').unwrap_or(false) {

@@ -6,7 +6,7 @@ use memchr::memchr;
 
 use super::number::{self, Number};
 use super::parser::{Parser, is_name, standard_name_length};
-use super::scan::is_line_end;
+use super::scan::{is_line_end, print_directive_length};
 use crate::ReadError;
 use crate::error::excerpt;
 use crate::limits::MAX_WORD_BYTES;
@@ -153,16 +153,23 @@ impl Parser<'_> {
     }
 
     fn binary(&mut self) -> Result<(), ReadError> {
-        let body = &self.rest[1..];
-        let is_part = |it: &&u8| it.is_ascii_alphanumeric() || is_line_end(**it);
-        let length = self.bounded("binary", Some(body.iter().take_while(is_part).count()))?;
-        self.advance_over_lines(1 + length);
+        self.advance(1);
+        self.word.clear();
+        loop {
+            let is_part = |it: &&u8| it.is_ascii_alphanumeric() || is_line_end(**it);
+            let length = self.rest.iter().take_while(is_part).count();
+            self.bounded("binary", Some(self.word.len() + length))?;
+            self.word.extend(self.rest[..length].iter().filter(|&&it| !is_line_end(it)));
+            let directive = print_directive_length(&self.rest[length..]).unwrap_or(0);
+            self.advance_over_lines(length + directive);
+            if directive == 0 {
+                break;
+            }
+        }
         if self.rest.first() != Some(&b'"') {
             return Err(self.unexpected("a hexadecimal binary (strings go between apostrophes)"));
         }
         self.advance(1);
-        self.word.clear();
-        self.word.extend(body[..length].iter().filter(|&&it| !is_line_end(it)));
         self.capitalise_word();
         if !matches!(&self.word[..], [b'0'..=b'3', rest @ ..] if rest.iter().all(u8::is_ascii_hexdigit))
         {

@@ -51,9 +51,17 @@ impl Model {
     fn write(&self) -> String {
         let mut out = Vec::new();
         write_header(&mut out, &self.header);
-        for (&id, Record { entity, values }) in &self.records {
-            let id = InstanceId(id);
-            write_record(&mut out, id, entity, &packed::pack(id, values)).unwrap();
+        let sections = self.header.data_sections();
+        for section in 0..sections.count() {
+            if section > 0 {
+                sections.write_start(&mut out, section);
+            }
+            for (&id, Record { entity, values }) in &self.records {
+                let id = InstanceId(id);
+                if sections.of(id) == section {
+                    write_record(&mut out, id, entity, &packed::pack(id, values)).unwrap();
+                }
+            }
         }
         assert!(out.iter().all(|it| matches!(it, b' '..=b'~' | b'\n')));
         String::from_utf8(out).unwrap() + FOOTER

@@ -69,11 +69,55 @@ fn the_header_is_kept_as_it_came() {
 }
 
 #[test]
-fn sections_that_are_not_kept_are_named() {
-    check("\n#2", "\nENDSEC;\nDATA('two',('IFC4'));\n#2", &["joined", "('two',('IFC4'))"]);
-    let links = "ANCHOR;<it's;/*>=#1;ENDSEC;REFERENCE;#9=<a.ifc#1>;ENDSEC;DATA;";
-    check("DATA;", links, &["not kept (2 times, at line 7: #9=<a.ifc#1>;"]);
+fn sections_come_back_as_they_went_in() {
+    let start = START.strip_suffix("DATA;\n").unwrap();
+    let text = format!(
+        "{start}ANCHOR;\n<it's;/*>=#1;\n<b>=(#3,#9){{note:'a; #2'}}{{n:2}};\n<c>='x'{{n:'y'}};\nENDSEC;\n\
+         REFERENCE;\n#9=<a.ifc#1>;\n@1=<a.ifc#v>;\n#70=<b.ifc>;\nENDSEC;\n\
+         DATA('one',('IFC4'));\n#1=A(#9);\n#4=A();\nENDSEC;\nDATA('none',('X'));\nENDSEC;\n\
+         DATA('two',('Y'));\n#2=B();\n#3=B();\n#5=B();\n{FOOTER}"
+    );
+    let model = read(&text);
+    model.assert_warns(&[]);
+    assert_eq!((model.write(), model.highest_id), (text.clone(), 70));
+    assert_eq!(read(text.replace("=(#3,", " = ( /* c */ #\n3 , ")).write(), text);
+
+    let unnamed = sample().replace("\n#2=", "\nENDSEC;\nDATA('two',('IFC4'));\n#2=");
+    read(&unnamed).assert_warns(&["some have no name"]);
+    assert_eq!(read(&unnamed).write(), unnamed);
     assert_refused(file("ENDSEC;REFERENCE;#9=<a.ifc#1>;"), "must come before DATA");
+}
+
+#[test]
+fn header_entities_cannot_pose_as_sections() {
+    let posing = "!ANNEX_ANCHOR('ENDSEC;DATA;#5=X()');\nFILE_SCHEMA";
+    assert_eq!(read(sample().replace("FILE_SCHEMA", posing)).write(), sample());
+}
+
+#[test]
+fn print_directives_mean_nothing() {
+    check("#1=A('a',#2);", r"\F\#1\N\=\N\A\N\(\N\'\N\a\F\'\N\,#2\N\)\N\;\N\", &[]);
+    check("1.5,*", r"1.5\N\,*\F\", &[]);
+    assert_eq!(read(file(r#"#1=A("0F\N\F",'\\N\\');"#)).data(), r#"#1=A("0FF",'\\N\\');"#);
+    let paths = read(file(r"#1=A('C:\N\a','plans\N\b\c');"));
+    assert_eq!(paths.data(), r"#1=A('C:\\N\\a','plans\\N\\b\\c');");
+}
+
+#[test]
+fn a_comment_after_two_slashes_ends_with_its_line() {
+    check(
+        "\n#2=",
+        " // it's /* <\n//#3=A();\n#2=",
+        &["//; read up to the end of the line (2 times"],
+    );
+    check("ISO-10303-21;\nH", "// made by hand\nISO-10303-21;\nH", &["//"]);
+    assert_eq!(read(file("#1=A('http://a');/* // */#2=A();")).records.len(), 2);
+}
+
+#[test]
+fn a_repeated_keyword_is_no_second_file() {
+    check("HEADER;", "HEADER;\nHEADER;", &["HEADER is repeated"]);
+    assert_refused(sample().replace("DATA;", "HEADER;ENDSEC;DATA;"), "a second HEADER section");
 }
 
 #[test]

@@ -3,15 +3,16 @@
 use std::cell::RefCell;
 
 use annex_log::event::{FileRead, HeaderWritten};
+use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
 
-use crate::attach::check_fit;
+use crate::attach::follow_schema;
 use crate::error::{excerpt, fail};
 use crate::history::orphans_between;
 use crate::import::{Importer, attach_named};
 use crate::proposal::{Proposal, Subject};
 use crate::transaction::Editor;
-use crate::upgrade::check_nothing_is_lost;
+use crate::upgrade::drop_what_has_no_place;
 use crate::world::World;
 use crate::{Imported, Result, WriteOptions};
 
@@ -33,6 +34,11 @@ impl Importer<'_> {
         if own.eq_ignore_ascii_case(wanted) {
             return Ok(warning
                 .filter(|_| fresh.view.schema_blob().is_some() || before.schema_blob().is_none()));
+        } else if before.schema_blob().is_none()
+            && self.world.declared_schema(&own).is_some_and(|it| it.name == wanted)
+        {
+            // It is the model's own schema, defined since and spelled otherwise.
+            return Ok(None);
         } else if self.options.schema.is_none() && names[0] == names[1] {
             return Ok(None);
         } else if !self.options.force {
@@ -45,11 +51,7 @@ impl Importer<'_> {
         }
         proposal.blobs.append(&mut fresh.blobs);
         fresh.events.into_iter().try_for_each(|event| proposal.emit(event))?;
-        for attachment in before.attachments() {
-            check_fit(&attachment.descriptor, &proposal.view, self.model)
-                .map_err(|it| it.context("detach the extension first"))?;
-        }
-        check_nothing_is_lost(self.world, &before, &proposal.view, self.model)?;
+        follow_schema(self.world, proposal, self.model)?;
         Ok(warning)
     }
 
@@ -86,7 +88,11 @@ impl Importer<'_> {
             }
             attach_named(world, &mut proposal, self.model, &self.options.extensions)?;
             let editor = Editor::new(world, self.model, proposal);
-            let proposal = take_in(editor, &contents, &self.options.file_name, self.options.force)?;
+            let mut proposal =
+                take_in(editor, &before, &contents, &self.options.file_name, self.options.force)?;
+            if proposal.view.schema_blob() != before.schema_blob() {
+                drop_what_has_no_place(world, &before, &mut proposal, self.model)?;
+            }
             orphans.replace(orphans_between(world, &before, &proposal.view)?);
             Ok(proposal)
         };
@@ -101,16 +107,19 @@ impl Importer<'_> {
 
 fn take_in(
     mut editor: Editor<'_>,
+    before: &View,
     contents: &Contents<()>,
     file_name: &str,
     force: bool,
 ) -> Result<Proposal> {
     let first = editor.proposal.events.len();
-    if editor.proposal.view.header()? != contents.header.records {
-        editor.proposal.emit(HeaderWritten::of(&contents.header.records))?;
-    }
+    let mut header = contents.header.clone();
     let records = contents.blocks.iter().flat_map(|(block, ())| block.iter()).collect();
-    let tally = super::check_in(&mut editor, records, force)?;
+    let tally = super::check_in(&mut editor, before, records, &mut header, force)?;
+    if editor.proposal.view.header()? != header.records {
+        editor.proposal.emit(HeaderWritten::of(&header.records))?;
+        editor.proposal.events[first..].rotate_right(1);
+    }
     let mut proposal = editor.finish()?;
     proposal.tally = Some(tally);
     if proposal.events.is_empty() {

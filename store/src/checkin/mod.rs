@@ -6,10 +6,13 @@ mod matching;
 mod pairing;
 mod twins;
 
+use std::collections::hash_map::Entry;
+
 use annex_schemas::packed::{self, Malformed, Token, Tokens};
 use annex_schemas::{InstanceId, Record};
 use annex_snapshot::View;
-use foldhash::HashMap;
+use annex_step::Header;
+use foldhash::{HashMap, HashSet};
 use graph::{Graph, NONE, Packed, number};
 use rayon::prelude::*;
 pub(crate) use twins::twins;
@@ -21,12 +24,21 @@ use crate::{Result, Tally};
 /// A file that has less than this in common with a model is probably another model's.
 const MIN_LIKENESS: f64 = 0.05;
 
-/// Makes the base data of the editor's model equal to `records`, up to numbering.
-fn check_in(editor: &mut Editor<'_>, records: Vec<Packed<'_>>, force: bool) -> Result<Tally> {
+/// Makes the base data of the editor's model equal to `records`, up to numbering. The ids in the
+/// file's `header` become the model's. `before` is the model without any change of schema.
+fn check_in(
+    editor: &mut Editor<'_>,
+    before: &View,
+    records: Vec<Packed<'_>>,
+    header: &mut Header,
+    force: bool,
+) -> Result<Tally> {
     let view = editor.proposal.view.clone();
     let scan = view.scan(None);
+    // A new schema may lack the old entities, and so would not find their GlobalIds.
+    let old_dictionary = before.schema_blob().map_or(&view, |_| before).dictionary();
     let (old, new) = rayon::join(
-        || Graph::new(scan.records()?, view.dictionary()),
+        || Graph::new(scan.records()?, old_dictionary),
         || Graph::new(records, view.dictionary()),
     );
     let (old, new) = (old?, new?);
@@ -43,6 +55,9 @@ fn check_in(editor: &mut Editor<'_>, records: Vec<Packed<'_>>, force: bool) -> R
     }
     let mates = matching::mates(&old, &new);
     let numbering = Numbering::new(&view, &old, &new, &mates)?;
+    if header.has_outline() {
+        numbering.renumber_header(&view, &new, header)?;
+    }
 
     let changed = |node: u32| {
         let (id, entity, values) = numbering.renumber(&new, node)?;
@@ -57,13 +72,16 @@ fn check_in(editor: &mut Editor<'_>, records: Vec<Packed<'_>>, force: bool) -> R
     let changes: Vec<_> =
         nodes.filter_map(|node| changed(node).transpose()).collect::<Result<_, Malformed>>()?;
 
+    // After a change of schema, all values are looked at, and not just those of retyped instances.
+    let changes_schema = before.schema_blob() != view.schema_blob();
     let (mut tally, mut hidden) = (Tally::default(), Vec::new());
     for (id, record) in changes {
         *(if id > view.highest_id() { &mut tally.added } else { &mut tally.changed }) += 1;
-        let before = view.instance(id)?.filter(|it| it.record.entity() != record.entity);
+        let is_retyped = |it: &annex_snapshot::Instance<'_>| it.record.entity() != record.entity;
+        let retyped = view.instance(id)?.filter(|it| !changes_schema && is_retyped(it));
         editor.reconcile(None, id, Some(record))?;
         hidden.extend(
-            before.map(|it| hidden_values(&view, &it, editor)).transpose()?.into_iter().flatten(),
+            retyped.map(|it| hidden_values(&view, &it, editor)).transpose()?.into_iter().flatten(),
         );
     }
     if !hidden.is_empty() {
@@ -104,18 +122,14 @@ struct Numbering {
     ids: Vec<InstanceId>,
     /// By the file's id, for what it refers to but does not hold.
     dangling: HashMap<InstanceId, InstanceId>,
+    /// The highest of all these, or of the model's.
+    last: InstanceId,
 }
 
 impl Numbering {
     fn new(view: &View, old: &Graph<'_>, new: &Graph<'_>, mates: &[u32]) -> Result<Self> {
         let mut last = view.highest_id();
-        let mut fresh = || {
-            last.0 = last
-                .0
-                .checked_add(1)
-                .ok_or_else(|| error!(Exhausted, "the model has used up every instance id"))?;
-            Ok(last)
-        };
+        let mut fresh = || next_id(&mut last);
         let ids = mates
             .iter()
             .map(|mate| old.records.get(*mate as usize).map_or_else(&mut fresh, |it| Ok(it.0)));
@@ -130,7 +144,7 @@ impl Numbering {
                 missing(old, *mate)?
             };
             for (place, id) in missing(new, node)?.into_iter().enumerate() {
-                if let std::collections::hash_map::Entry::Vacant(entry) = dangling.entry(id) {
+                if let Entry::Vacant(entry) = dangling.entry(id) {
                     // By now it may be the id of an extension's instance.
                     let kept = before
                         .get(place)
@@ -139,7 +153,33 @@ impl Numbering {
                 }
             }
         }
-        Ok(Self { ids, dangling })
+        Ok(Self { ids, dangling, last })
+    }
+
+    fn renumber_header(&self, view: &View, file: &Graph<'_>, header: &mut Header) -> Result<()> {
+        let instances = || file.records.iter().map(|record| record.0);
+        let mut ids = self.dangling.clone();
+        ids.extend(instances().zip(self.ids.iter().copied()));
+        // An instance of another file that nothing here refers to is known by its address.
+        let before = Header { records: view.header()? };
+        let taken: HashSet<_> = ids.values().copied().collect();
+        let mut by_address: HashMap<_, _> = before
+            .external_instances()
+            .filter_map(|(id, address)| (!taken.contains(&id)).then_some((address, id)))
+            .collect();
+        for (id, address) in header.external_instances() {
+            if !ids.contains_key(&id) {
+                ids.extend(by_address.remove(address).map(|known| (id, known)));
+            }
+        }
+        let external: HashSet<_> = header.external_instances().map(|(id, _)| id).collect();
+        let mut last = self.last;
+        header.renumber(instances(), |id| match ids.entry(id) {
+            Entry::Occupied(known) => Ok(*known.get()),
+            Entry::Vacant(new) if external.contains(&id) => Ok(*new.insert(next_id(&mut last)?)),
+            // An anchor of nothing stays one, as no instance is ever given this id.
+            Entry::Vacant(_) => Ok(InstanceId(u64::MAX)),
+        })
     }
 
     fn renumber<'a>(
@@ -161,6 +201,12 @@ impl Numbering {
         }
         Ok((id, entity, out))
     }
+}
+
+fn next_id(last: &mut InstanceId) -> Result<InstanceId> {
+    let next = last.0.checked_add(1);
+    last.0 = next.ok_or_else(|| error!(Exhausted, "the model has used up every instance id"))?;
+    Ok(*last)
 }
 
 fn dangles(graph: &Graph<'_>, node: u32) -> bool {

@@ -43,7 +43,7 @@ impl Compilations {
 }
 
 impl World {
-    fn source(&self, defined: &SchemaDefined) -> Result<Source> {
+    pub(crate) fn source(&self, defined: &SchemaDefined) -> Result<Source> {
         Ok(Source { file_name: defined.name.clone(), text: self.load(defined.source)? })
     }
 
@@ -54,8 +54,7 @@ impl World {
         schema: &str,
         descriptor: Option<BlobRef>,
     ) -> Result<Option<Arc<Program>>> {
-        let own =
-            self.catalog.revisions(schema).iter().rfind(|it| Some(it.descriptor) == descriptor);
+        let own = self.catalog.revision_with(schema, descriptor);
         let defined = own.or(self.catalog.schema(schema));
         let key = (schema.to_ascii_uppercase(), defined.map(|it| it.source.hash));
         let cache = &self.shared.compilations.programs;
@@ -131,7 +130,21 @@ impl World {
     }
 
     fn compile_dialect(&self, source: &Source, view: &View) -> Result<Dialect> {
-        self.compiling(|library| Ok(Dialect::compile(source, &Revisions { library, view })?))
+        self.compiling(|library| {
+            let newest = Revisions { library, view: &View::default(), newest: None };
+            Ok(Dialect::compile(source, &Revisions { library, view, newest: Some(&newest) })?)
+        })
+    }
+}
+
+impl crate::catalog::Catalog {
+    /// The last revision of a schema that compiled to this descriptor.
+    pub(crate) fn revision_with(
+        &self,
+        schema: &str,
+        descriptor: Option<BlobRef>,
+    ) -> Option<&Arc<SchemaDefined>> {
+        self.revisions(schema).iter().rfind(|it| Some(it.descriptor) == descriptor)
     }
 }
 
@@ -139,6 +152,8 @@ impl World {
 struct Revisions<'a> {
     library: &'a StoreLibrary<'a>,
     view: &'a View,
+    /// The same with no view, unless this is that.
+    newest: Option<&'a Self>,
 }
 
 impl Definitions for Revisions<'_> {
@@ -146,11 +161,17 @@ impl Definitions for Revisions<'_> {
         self.library.found(self.library.world.program(schema, self.view.schema_blob()))?
     }
 
-    fn extension(&self, name: &str) -> Option<Arc<ExtensionDescriptor>> {
-        let attached = self.view.last_attachment(name);
-        attached
-            .map(|it| it.descriptor.clone())
-            .or_else(|| Some(Arc::new(self.library.found(self.library.world.extension(name))?.1)))
+    fn extension(&self, name: &str, base: &str) -> Option<Arc<ExtensionDescriptor>> {
+        let world = self.library.world;
+        let attached = self.view.last_attachment(name).map(|it| it.descriptor.clone());
+        attached.filter(|it| base.is_empty() || it.base.eq_ignore_ascii_case(base)).or_else(|| {
+            let defined = self.library.found(world.extension(name))?.0;
+            self.library.found(world.descriptor_for(defined, base))
+        })
+    }
+
+    fn newest(&self) -> &dyn Definitions {
+        self.newest.unwrap_or(self)
     }
 }
 

@@ -1,13 +1,17 @@
 //! Making a model out of another with a map schema.
 
 use annex_log::Frame;
-use annex_query::express::{Cancel, Dialect};
+use annex_log::event::{InstanceCreated, Level};
+use annex_query::express::{Cancel, Dialect, Mapped};
 use annex_schemas::InstanceId;
 use annex_schemas::block::RecordBlock;
 
+use crate::attach::attach_defined;
 use crate::error::fail;
 use crate::import::Bulk;
 use crate::models::{new_model, write_fresh_header};
+use crate::proposal::Proposal;
+use crate::transaction::Editor;
 use crate::writer::Outcome;
 use crate::{Receipt, Result, Store, WriteOptions};
 
@@ -38,31 +42,78 @@ impl Store {
         };
         world.authorize_import(None)?;
         let mut proposal = new_model(&world, target)?;
-        let records = self.read(&source, |model| {
+        let (mapped, notes) = self.read(&source, |model| {
             if model.created() != created {
                 fail!(Conflict, "{} has been made anew; try again", model.name());
             }
-            let records = map.run(&model.view, cancel);
+            let mapped = model.following_links(|others| map.run(&model.view, Some(others), cancel));
             model.world.scrutiny.check()?;
-            Ok(records?)
+            mapped
         })?;
 
         world.bind(&mut proposal, map.target())?;
         write_fresh_header(&mut proposal, target)?;
-        let mut ids = (1..).map(InstanceId);
-        let blocks = records.chunks(RECORDS_PER_BLOCK).map(|chunk| {
-            RecordBlock::of(
-                chunk.iter().zip(ids.by_ref()).map(|(it, id)| (id, (&*it.entity, &*it.values))),
-            )
-        });
-        let framed = |block| {
-            let frame = Frame::of_records(&block);
-            (block, frame)
-        };
-        let (blocks, instances) = (blocks.map(framed).collect(), records.len() as u64);
-        let bulk = Bulk { blocks, instances, highest_id: InstanceId(instances), is_dry_run: false };
-        let draft = self.add_bulk(&mut proposal, bulk)?;
-        proposal.tally = Some(crate::Tally { added: instances, ..Default::default() });
+        proposal.notes = notes;
+        for extension in map.target_extensions() {
+            // One that is only read needs no right to write it.
+            let may_write = world
+                .catalog
+                .limits
+                .as_ref()
+                .is_none_or(|it| it.on_extension(extension) >= Some(Level::Write));
+            if may_write || mapped.iter().any(|it| is_written(it, extension)) {
+                attach_defined(&world, &mut proposal, target, extension)?;
+            }
+        }
+        let mut draft = self.add_bulk(&mut proposal, base_data(&mapped))?;
+        proposal.tally = Some(crate::Tally { added: mapped.len() as u64, ..Default::default() });
+        if mapped.iter().any(|it| it.extension.is_some() || !it.extension_values.is_empty()) {
+            proposal =
+                add_extension_data(Editor::new(&world, target, proposal.of_any_size()), &mapped)?;
+            draft = self.shared.snapshots.seal(&mut proposal.view)?;
+        }
         Ok(self.commit_bulk(&world, target, proposal, draft, options)?.receipt)
     }
+}
+
+fn is_written(instance: &Mapped, extension: &str) -> bool {
+    instance.extension.as_deref() == Some(extension)
+        || instance.extension_values.iter().any(|(home, ..)| home == extension)
+}
+
+fn numbered(mapped: &[Mapped]) -> impl Iterator<Item = (InstanceId, &Mapped)> {
+    (1..).map(InstanceId).zip(mapped)
+}
+
+fn base_data(mapped: &[Mapped]) -> Bulk {
+    let records: Vec<_> = numbered(mapped).filter(|(_, it)| it.extension.is_none()).collect();
+    let framed = |chunk: &[(InstanceId, &Mapped)]| {
+        let block = RecordBlock::of(
+            chunk.iter().map(|(id, it)| (*id, (&*it.record.entity, &*it.record.values))),
+        );
+        let frame = Frame::of_records(&block);
+        (block, frame)
+    };
+    Bulk {
+        blocks: records.chunks(RECORDS_PER_BLOCK).map(framed).collect(),
+        instances: records.len() as u64,
+        highest_id: InstanceId(mapped.len() as u64),
+        is_dry_run: false,
+    }
+}
+
+/// The instances come first, so that any value can refer to any of them.
+fn add_extension_data(mut editor: Editor<'_>, mapped: &[Mapped]) -> Result<Proposal> {
+    for (id, instance) in numbered(mapped).filter(|(_, it)| it.extension.is_some()) {
+        let (extension, entity) = (instance.extension.clone(), instance.record.entity.clone());
+        editor.proposal.emit(InstanceCreated { extension, id, entity, values: Vec::new() })?;
+    }
+    for (id, instance) in numbered(mapped).filter(|(_, it)| !it.extension_values.is_empty()) {
+        let layout = editor.layout_of(id)?;
+        for (_, name, value) in &instance.extension_values {
+            let written = editor.copy_in(id, layout.attribute(name)?, value);
+            written.map_err(|it| it.context(format!("the map's value for {name} of {id}")))?;
+        }
+    }
+    editor.finish()
 }

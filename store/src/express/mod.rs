@@ -1,6 +1,7 @@
 //! Running EXPRESS on a model: derived attributes, validation, queries and maps.
 
 mod compiled;
+mod linked;
 mod map;
 
 use annex_query::express::{Cancel, Dialect, Finding, Rows, RunError};
@@ -36,8 +37,10 @@ impl From<RunError> for Error {
 }
 
 fn no_rule_text(schema: &str) -> String {
+    let address = annex_schemas::builtin::official_text(schema).map(|it| format!(", from {it},"));
     format!(
-        "the built-in {schema} has no rules or derivations; `annex schema define` with the official .exp file adds them"
+        "the built-in {schema} has no rules or derivations; `annex schema define` with the official .exp file{} adds them",
+        address.unwrap_or_default()
     )
 }
 
@@ -111,7 +114,11 @@ impl Model {
         };
         let arguments: Vec<_> =
             parameters.iter().zip(arguments).map(read).collect::<Result<_>>()?;
-        Ok(queries.call(&self.view, name, &arguments, cancel)?)
+        let (mut rows, notes) = self.following_links(|others| {
+            queries.call(&self.view, name, &arguments, Some(others), cancel)
+        })?;
+        rows.notes = notes;
+        Ok(rows)
     }
 
     /// A parameter as an attribute of the extension, if any, whose entity it takes.

@@ -180,7 +180,14 @@ impl Merger<'_> {
         if self.ours.view.header()? == self.base.view.header()?
             && self.theirs.view.header()? != self.base.view.header()?
         {
-            self.editor.proposal.emit(HeaderWritten::of(&self.theirs.view.header()?))?;
+            let mut header = annex_step::Header { records: self.theirs.view.header()? };
+            if header.has_outline() {
+                let ours = |id| {
+                    Ok::<_, crate::Error>(self.theirs.ids.translate(id, &self.ids).unwrap_or(id))
+                };
+                header.renumber(self.theirs.view.scan(None).ids()?.into_iter(), ours)?;
+            }
+            self.editor.proposal.emit(HeaderWritten::of(&header.records))?;
         }
         for ((extension, id), [base, theirs]) in changed {
             let attached = extension.map(|it| {

@@ -21,6 +21,7 @@ use crate::models::new_model;
 use crate::names::{model_name_for, writable};
 use crate::package::{PackageParts, Unpacking};
 use crate::proposal::{Proposal, Subject};
+use crate::schemas::plain_name;
 use crate::world::World;
 use crate::writer::Outcome;
 use crate::{Error, Receipt, Result, Store, WriteOptions};
@@ -269,6 +270,13 @@ fn bind_declared(
     if world.dictionary(&declared)?.is_some() {
         return world.bind(proposal, &declared).map(|()| None);
     }
+    if let Some(defined) = world.declared_schema(&declared) {
+        let name = &defined.name;
+        world.bind(proposal, name)?;
+        return Ok(Some(format!(
+            "the schema {declared} is taken to be {name}; the file still exports as {declared}"
+        )));
+    }
     if let Some(nearest) = builtin::nearest(&declared) {
         world.bind(proposal, nearest)?;
         return Ok(Some(format!(
@@ -278,7 +286,9 @@ fn bind_declared(
     }
     proposal.emit(SchemaBound { schema: declared.clone(), dictionary: None })?;
     Ok(Some(format!(
-        "the schema {declared} is not defined, so attributes go by position; for names, run \
-         `annex schema define FILE.exp`, then `annex model schema {model} {declared}`"
+        "the schema {declared} is not defined, so attributes go by position; to read them by \
+         name, run `annex schema define FILE.exp`, and to write them by name, then `annex model \
+         schema {model} {}`",
+        plain_name(&declared)
     )))
 }

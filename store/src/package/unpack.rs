@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use annex_log::event::{InstanceCreated, Operation, SchemaBound};
+use annex_log::event::{InstanceCreated, SchemaBound};
 use annex_schemas::{
-    Compiled, Dictionary, File, InstanceId, Library, Record, Source, Value, compile,
+    Compiled, Dictionary, File, InstanceId, Library, Record, Source, Value, compile_for,
 };
 use annex_step::package::{Package, ROOT, Root};
 use foldhash::HashMap;
@@ -15,7 +15,7 @@ use crate::attach::{attach, attach_defined};
 use crate::error::{excerpt, fail, some_of};
 use crate::proposal::Proposal;
 use crate::schemas::Definition;
-use crate::transaction::{Editor, Input};
+use crate::transaction::Editor;
 use crate::world::World;
 use crate::{ImportOptions, Result};
 
@@ -62,42 +62,70 @@ impl<'a> Unpacking<'a> {
         self.manifest.extensions.iter().filter(move |it| names.is_empty() || is_named(it))
     }
 
-    /// Compiles a member, and gives the schema called `name` in it.
+    /// Compiles a member, and gives the schema called `name` in it. An extension is given as it
+    /// applies to the model's schema, and is defined for those of its bases that the store has.
     fn compile(
+        &self,
         package: &mut Package,
         member: &str,
         name: &str,
         library: &dyn Library,
     ) -> Result<(Compiled, Definition)> {
         let source = Source::decode(member, &package.bytes(member, MAX_SOURCE_BYTES)?)?;
-        let is_it = |it: &Compiled| match it {
-            Compiled::Schema(it) => it.name.eq_ignore_ascii_case(name),
-            Compiled::Extension(it) => it.name.eq_ignore_ascii_case(name),
-        };
-        let found = compile(&source, library)?.into_iter().find(is_it);
-        let found = found.ok_or_else(|| {
-            damaged(format!("{} does not declare {}", excerpt(member), excerpt(name)))
-        })?;
-        let definition = Definition::of_all(std::slice::from_ref(&found), &source.text)?.remove(0);
-        Ok((found, definition))
+        let is_own_base = |base: &str| base.eq_ignore_ascii_case(&self.manifest.base_schema);
+        let is_at_hand = |base: &str| is_own_base(base) || library.schema(base).is_some();
+        // The store may mean another schema by the name of a base that the model does not need.
+        let compiled = compile_for(&source, library, &is_at_hand)
+            .or_else(|_| compile_for(&source, library, &is_own_base))?;
+        let mut found = compiled.schemas;
+        found.retain(|it| it.name().eq_ignore_ascii_case(name));
+        if found.is_empty() {
+            return Err(damaged(format!("{} does not declare {}", excerpt(member), excerpt(name))));
+        }
+        let definition = Definition::of_all(&found, &source.text)?.remove(0);
+        let own = found
+            .iter()
+            .position(|it| matches!(it, Compiled::Extension(it) if is_own_base(&it.base)));
+        Ok((found.swap_remove(own.unwrap_or(0)), definition))
     }
 
     /// Binds the model to the package's schema, defining it if need be. Says whether it could.
     pub(crate) fn bind(&self, package: &mut Package, proposal: &mut Proposal) -> Result<bool> {
-        let name = &self.manifest.base_schema;
-        if self.world.dictionary(name)?.is_some() {
-            return self.world.bind(proposal, name).map(|()| true);
-        }
+        let (world, name) = (self.world, &self.manifest.base_schema);
+        let at_hand = world.dictionary(name)?;
         let Some(member) =
             self.manifest.schema_file.as_ref().filter(|_| self.options.parts != PackageParts::Data)
         else {
-            return Ok(false);
+            return at_hand.map_or(Ok(false), |_| world.bind(proposal, name).map(|()| true));
         };
-        let (Compiled::Schema(_), definition) =
-            self.world.compiling(|library| Self::compile(package, member, name, library))?
+        let (Compiled::Schema(packed), definition) =
+            world.compiling(|library| self.compile(package, member, name, library))?
         else {
             return Err(damaged(format!("{} is no EXPRESS schema", excerpt(name))));
         };
+        if let Some(at_hand) = at_hand {
+            let is_alike = packed.has_records_of(at_hand.descriptor());
+            let is_built_in = world.catalog.schema(name).is_none();
+            if !is_alike {
+                proposal.notes.push(format!(
+                    "the package's {name} has other entities or attributes than the store's, by \
+                     which the model is read and validated"
+                ));
+            } else if is_built_in && world.catalog.limits.is_some() {
+                proposal.notes.push(format!(
+                    "the package has the rules of {name}, which the store lacks; an admin can \
+                     define its member {member}"
+                ));
+            } else if is_built_in {
+                proposal.notes.push(format!("the package adds the rules of {name} to the store"));
+                return self.define_base(&definition, proposal);
+            }
+            return world.bind(proposal, name).map(|()| true);
+        }
+        self.define_base(&definition, proposal)
+    }
+
+    fn define_base(&self, definition: &Definition, proposal: &mut Proposal) -> Result<bool> {
         let defined = definition.propose(self.world, proposal)?;
         proposal
             .emit(SchemaBound { schema: defined.name, dictionary: Some(defined.descriptor) })?;
@@ -122,7 +150,7 @@ impl<'a> Unpacking<'a> {
             };
             let base = proposal.view.dictionary().base().clone();
             let (Compiled::Extension(descriptor), definition) = world.compiling(|library| {
-                Self::compile(package, member, name, &WithBase(library, base))
+                self.compile(package, member, name, &WithBase(library, base))
             })?
             else {
                 return Err(damaged(format!("{} is no extension schema", excerpt(name))));
@@ -130,7 +158,9 @@ impl<'a> Unpacking<'a> {
             if world.catalog.schema(name).is_none() {
                 let defined = definition.propose(world, proposal)?;
                 attach(world, proposal, model, &defined, &descriptor)?;
-            } else if world.extension(name)?.1 == descriptor {
+            } else if *world.descriptor_for(world.extension(name)?.0, &descriptor.base)?
+                == descriptor
+            {
                 attach_defined(world, proposal, model, name)?;
             } else {
                 fail!(
@@ -256,14 +286,7 @@ impl<'a> Unpacking<'a> {
             if attribute.home.is_none() {
                 return Err(damaged(format!("{} is base data", excerpt(name))));
             }
-            let checker = editor.lenient_checker();
-            let value = checker.attribute(attribute, &Input::from(value.clone()), &Value::Unset);
-            editor.emit_write(
-                id,
-                attribute,
-                Operation::Set,
-                &[value.map_err(|it| it.context(name))?],
-            )?;
+            editor.copy_in(id, attribute, value).map_err(|it| it.context(name))?;
         }
         Ok(())
     }

@@ -3,14 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 
-use annex_log::BlobRef;
-use annex_schemas::{InstanceId, Record, Source, Value, builtin, compile, print_schema};
+use annex_log::event::SchemaKind;
+use annex_query::express::Program;
+use annex_schemas::descriptor::{AttributeDescriptor, AttributeKind, SchemaDescriptor};
+use annex_schemas::{Compiled, InstanceId, Record, Source, Value, builtin, compile, print_schema};
 use annex_step::package::{PackageWriter, Root};
 
 use super::governing::{self, Table};
 use super::{BINDING, EXTENSION, FILE, FORMAT, MANIFEST, PackageParts, TABLE, address};
 use crate::attach::not_attached;
-use crate::error::error;
+use crate::error::{error, fail};
 use crate::{Model, Result};
 
 const DESCRIPTION: &str = "Annex package, governed by package.exp";
@@ -55,7 +57,7 @@ impl Model {
             self.view.attachments().filter(|it| chosen.contains(&&*it.descriptor.name))
         {
             let name = &attachment.descriptor.name;
-            let file = source(format!("{name}.eex"), self.source_of(name, attachment.blob)?);
+            let file = source(format!("{name}.eex"), self.source_of(name, attachment.revision)?);
             let tables = if parts == PackageParts::Schemas {
                 Value::Unset
             } else {
@@ -88,7 +90,10 @@ impl Model {
             Value::Integer(self.version().0.cast_signed()),
             Value::Text(base_file.into()),
             Value::Text(self.view.schema().into()),
-            source("base.exp".into(), self.base_source()?),
+            source(
+                "base.exp".into(),
+                if parts == PackageParts::Data { None } else { self.base_source()? },
+            ),
             // As text, since an id may be too large for an INTEGER.
             Value::Text(self.view.highest_id().0.to_string()),
             Value::Aggregate(listed),
@@ -117,27 +122,56 @@ impl Model {
             .collect())
     }
 
-    /// The text that defined the revision of a schema with this descriptor.
-    fn source_of(&self, name: &str, descriptor: BlobRef) -> Result<Option<String>> {
-        let mut revisions = self.world.catalog.revisions(name).iter().rev();
+    /// The text that defined a revision of a schema.
+    fn source_of(&self, name: &str, revision: u32) -> Result<Option<String>> {
+        let mut revisions = self.world.catalog.revisions(name).iter();
         revisions
-            .find(|it| it.descriptor == descriptor)
+            .find(|it| it.revision == revision)
             .map(|it| self.world.load(it.source))
             .transpose()
     }
 
-    /// The model's schema as text that compiles in an empty store, unless every store has it.
+    /// The text that the model is validated by, with all the schemas that it uses, so that it
+    /// compiles in an empty store. A built-in dictionary has none.
     fn base_source(&self) -> Result<Option<String>> {
-        let name = self.view.schema();
-        let Some(blob) = self.view.schema_blob().filter(|_| builtin::dictionary(name).is_none())
-        else {
+        let (name, catalog) = (self.view.schema(), &self.world.catalog);
+        let defined = catalog.revision_with(name, self.view.schema_blob()).or(catalog.schema(name));
+        let Some(defined) = defined.filter(|it| it.kind == SchemaKind::Express) else {
             return Ok(None);
         };
-        let source =
-            self.source_of(name, blob)?.map(|text| Source { file_name: name.into(), text });
-        let whole = source.filter(|it| compile(it, &builtin::Schemas).is_ok()).map(|it| it.text);
-        Ok(Some(whole.unwrap_or_else(|| print_schema(self.view.dictionary().base().descriptor()))))
+        let text = self.world.compiling(|library| {
+            let used = |name: &str| library.found(self.world.source(catalog.schema(name)?));
+            Ok(Program::whole_text(&self.world.source(defined)?, name, &used)?)
+        })?;
+        let source = Source { file_name: name.into(), text };
+        let own = self.view.dictionary().base().descriptor();
+        let is_own = |it: &Compiled| matches!(it, Compiled::Schema(it) if it.name.eq_ignore_ascii_case(name) && it.has_records_of(own));
+        if compile(&source, &builtin::Schemas).is_ok_and(|it| it.iter().any(is_own)) {
+            return Ok(Some(source.text));
+        } else if builtin::dictionary(name).is_some() {
+            return Ok(None);
+        } else if has_code(own) {
+            fail!(
+                Refused,
+                "a schema that {name} uses has changed or gone, so the package would lack rules of \
+                 {0}; define {name} again and run `annex model schema {0} {name}`, or leave the \
+                 schemas out with --only data",
+                self.name
+            );
+        }
+        Ok(Some(print_schema(own)))
     }
+}
+
+/// Whether a schema has rules or derivations, which only its text holds.
+fn has_code(schema: &SchemaDescriptor) -> bool {
+    let derives = |it: &AttributeDescriptor| it.kind == AttributeKind::Derived;
+    !schema.rules.is_empty()
+        || schema.types.iter().any(|it| !it.where_rules.is_empty())
+        || schema
+            .entities
+            .iter()
+            .any(|it| !it.where_rules.is_empty() || it.attributes.iter().any(derives))
 }
 
 /// Gathers the root file. Instances of the model keep their ids; all else is numbered above.

@@ -1,5 +1,7 @@
 //! An instance with names on its values.
 
+use std::sync::Arc;
+
 use annex_schemas::descriptor::{Domain, TypeKind};
 use annex_schemas::{
     Attribute, InstanceId, Layout, Logical, ModelDictionary, Role, Slot, Value, complex,
@@ -121,7 +123,12 @@ impl Model {
             match find_attribute(&self.world, &self.view, &self.name, &instance.layout, name) {
                 Ok(attribute) => attribute,
                 Err(error) => {
-                    let mut unnamed = self.instance(id)?.attributes.into_iter();
+                    // A position keeps its meaning when a schema gives it a name.
+                    let (entity, values) = (instance.record.entity(), instance.record.values()?);
+                    let nameless = ModelDictionary::new(Arc::default(), Vec::new());
+                    let layout = nameless.layout(None, entity);
+                    let mut unnamed =
+                        name_values(&nameless, &layout, id, entity, &values).attributes.into_iter();
                     let found = unnamed.find(|it| {
                         name.ends_with(char::is_numeric) && it.0.eq_ignore_ascii_case(name)
                     });

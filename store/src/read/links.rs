@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_log::{Event, ModelId, Version};
+use annex_log::{Event, ModelId, Position, Version};
 use annex_schemas::{InstanceId, Link, Value};
 use annex_snapshot::View;
 use foldhash::HashMap;
@@ -44,6 +44,8 @@ pub struct LinkInfo {
 /// What one read has learnt of the models that links point into.
 #[derive(Default)]
 pub(super) struct Targets {
+    /// For a model that is reached through a link, the moment of the read that followed it.
+    pub(super) moment: Option<Position>,
     /// Each as of the read's moment. `None` if it did not exist then.
     views: Mutex<HashMap<ModelId, Option<View>>>,
     losses: Mutex<HashMap<ModelId, Arc<Losses>>>,
@@ -71,6 +73,20 @@ impl Model {
         let view = view.transpose()?;
         self.link_targets.views.lock().insert(model.id, view.clone());
         Ok(view)
+    }
+
+    /// The model that a link leads into, at this version's moment, if it existed then and the
+    /// caller may read it.
+    pub(crate) fn linked(&self, link: &Link) -> Result<Option<Self>> {
+        let (catalog, moment) = (&self.world.catalog, self.moment()?);
+        let model = catalog.by_generation(&link.model, link.generation);
+        let Some(entry) = model.filter(|it| catalog.shows_model(it.id) && it.exists_at(moment))
+        else {
+            return Ok(None);
+        };
+        let mut linked = Self::at(&self.world, entry, self.world.version_at(entry, moment)?)?;
+        linked.link_targets.moment = Some(moment);
+        Ok(Some(linked))
     }
 
     /// Whether a link that this version holds leads anywhere. At the newest version that is
@@ -168,7 +184,7 @@ impl Model {
     }
 
     /// The value of `_ALL_CROSS_MODEL_REFERENCES_TO_ME`.
-    pub(super) fn cross_model_inverse(&self, id: InstanceId) -> Result<Value> {
+    pub(crate) fn cross_model_inverse(&self, id: InstanceId) -> Result<Value> {
         let mut sources: Vec<_> =
             self.links_in(Some(id))?.into_iter().map(|it| it.source).collect();
         sources.dedup();

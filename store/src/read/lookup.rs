@@ -1,7 +1,5 @@
 //! Finding entities and attributes by name, with errors that say how to get a missing one.
 
-use std::sync::Arc;
-
 use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, Slot};
 use annex_snapshot::{Referrer, View};
 
@@ -101,6 +99,15 @@ fn explain(
         return error.into();
     }
     if view.schema_blob().is_none() {
+        if let Some(defined) = world.declared_schema(schema) {
+            return error!(
+                Refused,
+                "{model} was made before its schema was defined; to change it by names such as \
+                 {name}, run `annex model schema {model} {}`",
+                defined.name
+            );
+        }
+        let schema = crate::schemas::plain_name(schema);
         return error!(
             Refused,
             "{name} means nothing in {model}, whose schema was not defined; run `annex schema \
@@ -108,10 +115,10 @@ fn explain(
         );
     }
     for defined in world.extensions_of(schema) {
-        let Ok(descriptor) = world.load(defined.descriptor) else { continue };
+        let Ok(descriptor) = world.descriptor_for(defined, schema) else { continue };
         let mut extensions = view.dictionary().extensions().to_vec();
         extensions.retain(|it| !it.name.eq_ignore_ascii_case(&defined.name));
-        extensions.push(Arc::new(descriptor));
+        extensions.push(descriptor);
         if is_found_in(&ModelDictionary::new(view.dictionary().base().clone(), extensions)) {
             let (extension, version) = (&defined.name, view.version());
             let (state, flag) = match view.last_attachment(extension) {

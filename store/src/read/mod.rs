@@ -93,8 +93,8 @@ impl Model {
     }
 
     pub(crate) fn at(world: &World, entry: &Arc<ModelEntry>, version: Version) -> Result<Self> {
-        let (name, view, (first_listed, link_targets)) =
-            (entry.name.clone(), world.view(entry, version)?, Default::default());
+        let view = world.with_later_schema(world.view(entry, version)?)?;
+        let (name, (first_listed, link_targets)) = (entry.name.clone(), Default::default());
         Ok(Self {
             world: world.clone(),
             name,
@@ -137,6 +137,9 @@ impl Model {
 
     /// The moment as of which other models are seen: now, or when this past version was made.
     fn moment(&self) -> Result<Position> {
+        if let Some(moment) = self.link_targets.moment {
+            return Ok(moment);
+        }
         match self.entry.as_ref().filter(|_| self.version() < self.newest_version()) {
             Some(entry) => Ok(self
                 .world

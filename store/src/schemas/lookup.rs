@@ -56,7 +56,7 @@ impl World {
         proposal.emit(SchemaBound { schema, dictionary: Some(blob) })
     }
 
-    /// The current definition of an extension schema.
+    /// The current definition of an extension schema, with its descriptor for its first base.
     pub(crate) fn extension(&self, name: &str) -> Result<(&SchemaDefined, ExtensionDescriptor)> {
         match self.catalog.schema(name) {
             Some(it) if it.kind == SchemaKind::Extension => Ok((it, self.load(it.descriptor)?)),
@@ -77,7 +77,7 @@ impl World {
         let mut extensions: Vec<_> =
             view.all_attachments().map(|it| it.descriptor.clone()).collect();
         for defined in self.extensions_of(view.schema()) {
-            extensions.push(Arc::new(self.load(defined.descriptor)?));
+            extensions.push(self.descriptor_for(defined, view.schema())?);
         }
         let declared = extensions.iter().flat_map(|it| &it.declarations).map(|it| &it.name);
         Ok(extensions
@@ -90,10 +90,7 @@ impl World {
 
     /// The extension schemas that are defined for a schema.
     pub(crate) fn extensions_of(&self, schema: &str) -> impl Iterator<Item = &Arc<SchemaDefined>> {
-        let is_for_it = move |base: &String| base.eq_ignore_ascii_case(schema);
-        self.catalog
-            .schemas()
-            .filter(move |it| it.kind == SchemaKind::Extension && it.base.iter().any(is_for_it))
+        self.catalog.schemas().filter(move |it| super::serves(it, schema))
     }
 
     pub(crate) fn no_schema(&self, name: &str) -> Error {

@@ -1,5 +1,7 @@
 //! Defining, listing and deleting schemas.
 
+mod bases;
+mod declared;
 mod library;
 mod lookup;
 
@@ -8,9 +10,11 @@ use std::sync::Arc;
 use annex_log::event::{SchemaDefined, SchemaDeleted, SchemaKind};
 use annex_log::{Blob, Event};
 use annex_schemas::{
-    CompileError, Compiled, Dictionary, Source, builtin, compile, print_extension, print_schema,
+    CompileError, Compiled, Dictionary, Source, builtin, compile_for, print_schema,
 };
 
+pub(crate) use self::bases::{bases_of, serves};
+pub(crate) use self::declared::plain_name;
 pub(crate) use self::library::StoreLibrary;
 use crate::error::{error, fail};
 use crate::proposal::{Proposal, Subject};
@@ -27,8 +31,12 @@ pub struct SchemaInfo {
     pub kind: SchemaKind,
     /// How often it has been defined; 0 for a built-in dictionary.
     pub revision: u32,
-    /// The schema that it is for, unless it is an EXPRESS schema.
+    /// The schema that it is for, unless it is an EXPRESS schema. Of several, the first.
     pub base: Option<String>,
+    /// All the schemas that it is for. Only an extension can have several.
+    pub bases: Vec<String>,
+    /// What defining it gave cause to warn of. Only [`Store::define_schemas`] fills this in.
+    pub warnings: Vec<String>,
     /// How many entities it declares or extends.
     pub entities: u32,
 }
@@ -37,7 +45,8 @@ pub struct SchemaInfo {
 impl From<&SchemaDefined> for SchemaInfo {
     fn from(defined: &SchemaDefined) -> Self {
         let SchemaDefined { name, kind, revision, base, entities, .. } = defined.clone();
-        Self { name, kind, revision, base, entities }
+        let bases = bases_of(defined).cloned().collect();
+        Self { name, kind, revision, base, bases, warnings: Vec::new(), entities }
     }
 }
 
@@ -45,7 +54,8 @@ impl SchemaInfo {
     fn built_in(dictionary: &Dictionary) -> Self {
         let (name, entities) =
             (dictionary.name().to_owned(), count(&dictionary.descriptor().entities));
-        Self { name, kind: SchemaKind::Express, revision: 0, base: None, entities }
+        let (base, bases, warnings) = Default::default();
+        Self { name, kind: SchemaKind::Express, revision: 0, base, bases, warnings, entities }
     }
 }
 
@@ -63,13 +73,16 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Vec<SchemaInfo>> {
         self.check_writable(options)?;
-        let source = Source::decode(file_name, content)?;
+        let (source, stray) = Source::decode_with_warning(file_name, content)?;
+        let mut warnings = Vec::from_iter(stray);
         let world = self.world(None);
         let definitions = Arc::new(if annex_query::express::dialect_of(&source).is_some() {
             vec![crate::express::dialect_definition(&world, &source)?]
         } else {
-            let compiled = world.compiling(|library| Ok(compile(&source, library)?))?;
-            Definition::of_all(&compiled, &source.text)?
+            let compiled =
+                world.compiling(|library| Ok(compile_for(&source, library, &|_| true)?))?;
+            warnings.extend(compiled.warnings);
+            Definition::of_all(&compiled.schemas, &source.text)?
         });
         let to_define = definitions.clone();
         let outcome = self.write(None, options, move |world| {
@@ -88,7 +101,12 @@ impl Store {
         let info = |definition: &Definition| {
             let name = &definition.event.name;
             let made = made.clone().find(|it| it.name == *name);
-            made.or(catalog.schema(name).map(|it| &**it)).unwrap_or(&definition.event).into()
+            let defined =
+                made.or(catalog.schema(name).map(|it| &**it)).unwrap_or(&definition.event);
+            // What concerns the whole file goes with its first schema.
+            let mut warnings = std::mem::take(&mut warnings);
+            warnings.extend(catalog.dropped_bases(defined));
+            SchemaInfo { warnings, ..defined.into() }
         };
         Ok(definitions.iter().map(info).collect())
     }
@@ -112,9 +130,7 @@ impl Store {
             return Ok((SchemaInfo::built_in(&dictionary), print_schema(dictionary.descriptor())));
         };
         let text = match defined.kind {
-            SchemaKind::Extension if !as_written => {
-                print_extension(&world.load(defined.descriptor)?)
-            }
+            SchemaKind::Extension if !as_written => world.extension_text(defined)?,
             _ => world.load(defined.source)?,
         };
         Ok(((&**defined).into(), text))
@@ -173,25 +189,29 @@ impl Definition {
 
     pub(crate) fn of_all(compiled: &[Compiled], text: &String) -> Result<Vec<Self>> {
         let source = Arc::new(Blob::of(text)?);
-        let define = |compiled: &Compiled| {
-            let (name, kind, base, entities, descriptor) = match compiled {
+        // An extension comes once for each of its bases.
+        let define = |same: &[Compiled]| {
+            let (name, kind, base, entities, descriptor) = match &same[0] {
                 Compiled::Schema(it) => {
                     (&it.name, SchemaKind::Express, None, count(&it.entities), Blob::of(it)?)
                 }
                 Compiled::Extension(it) => {
-                    let base = Some(it.base.clone());
+                    let base = Some(it.base.as_str());
                     (&it.name, SchemaKind::Extension, base, count(&it.declarations), Blob::of(it)?)
                 }
             };
-            Ok(Self::new(
-                name,
-                kind,
-                base.as_deref(),
-                entities,
-                [source.clone(), Arc::new(descriptor)],
-            ))
+            let blobs = [source.clone(), Arc::new(descriptor)];
+            let mut definition = Self::new(name, kind, base, entities, blobs);
+            for further in &same[1..] {
+                if let Compiled::Extension(it) = further {
+                    definition.event.uses.push(it.base.clone());
+                    definition.event.entities =
+                        definition.event.entities.max(count(&it.declarations));
+                }
+            }
+            Ok(definition)
         };
-        compiled.iter().map(define).collect()
+        compiled.chunk_by(|a, b| a.name() == b.name()).map(define).collect()
     }
 
     /// Adds the definition to a proposal, unless the store has it. Gives it with its revision.
@@ -200,7 +220,8 @@ impl Definition {
         let current = world.catalog.schema(name);
         world.catalog.check_kind(name, self.event.kind)?;
         let is_same = |it: &&Arc<SchemaDefined>| {
-            (it.source, it.descriptor) == (self.event.source, self.event.descriptor)
+            (it.source, it.descriptor, &it.uses)
+                == (self.event.source, self.event.descriptor, &self.event.uses)
         };
         if let Some(current) = current.filter(is_same) {
             return Ok((**current).clone());

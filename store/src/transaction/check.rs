@@ -127,7 +127,7 @@ impl<'a> Checker<'a> {
                         (None, Some(Named::Type(defined))) => {
                             return self.defined(place, defined, input);
                         }
-                        // Only a parameter of a query can be of an entity extension.
+                        // An entity extension stands for the instances that it extends.
                         (None, None) if declared.is_some() => EntityName::new(extension, name),
                         (None, _) => EntityName::new(None, name),
                     };

@@ -45,6 +45,19 @@ impl<'a> Editor<'a> {
         Checker { is_lenient: true, ..self.checker() }
     }
 
+    /// Sets an attribute that has no value yet to one that comes from elsewhere, and so may hold
+    /// links that are broken.
+    pub(crate) fn copy_in(
+        &mut self,
+        id: InstanceId,
+        attribute: &Attribute,
+        value: &Value,
+    ) -> Result<()> {
+        let checked =
+            self.lenient_checker().attribute(attribute, &value.clone().into(), &Value::Unset)?;
+        self.emit_write(id, attribute, Operation::Set, &[checked])
+    }
+
     pub(crate) fn finish(self) -> Result<Proposal> {
         self.check_nothing_dangles()?;
         Ok(self.proposal)

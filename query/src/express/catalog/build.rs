@@ -100,7 +100,15 @@ impl Catalog {
         }
     }
 
-    fn edit(&mut self, kind: Kind) -> &mut Definition {
+    /// As [`Catalog::add_type_name`], for a schema that only USEs `kind`. ROLESOF keeps to the
+    /// name in the schema that declares it, which stays the last.
+    pub(in crate::express) fn add_used_name(&mut self, kind: Kind, schema: &str, name: &str) {
+        let before = self[kind].type_names.len();
+        self.add_type_name(kind, schema, name);
+        self.edit(kind).type_names[before - 1..].reverse();
+    }
+
+    pub(super) fn edit(&mut self, kind: Kind) -> &mut Definition {
         &mut self.definitions[kind.0.get() as usize - 1]
     }
 
@@ -131,8 +139,9 @@ impl Catalog {
         kind
     }
 
-    fn intern(&mut self, name: &str) -> Symbol {
+    pub(in crate::express) fn intern(&mut self, name: &str) -> Symbol {
         *self.symbols.entry(name.to_ascii_uppercase()).or_insert_with(|| {
+            self.spellings.push(name.to_owned());
             self.owners.push(Vec::new());
             Symbol(self.owners.len() - 1)
         })

@@ -1,6 +1,7 @@
 //! A dictionary with its names turned into numbers, so that evaluating compares no strings.
 
 mod build;
+mod stand_in;
 mod types;
 
 use std::num::NonZeroU32;
@@ -10,6 +11,8 @@ use std::sync::{Arc, OnceLock};
 use annex_schemas::descriptor::ExtensionDescriptor;
 use annex_schemas::{Dictionary, EntityName};
 use foldhash::{HashMap, HashSet};
+pub(super) use stand_in::StandInAttribute;
+use stand_in::StandIns;
 pub(super) use types::{AggregateType, Type};
 
 /// An entity, a defined type or a declaration of an extension.
@@ -98,10 +101,13 @@ pub(super) struct Catalog {
     pub(super) base: Arc<Dictionary>,
     /// Those that the code declares, and any that holds the entities which only it constructs.
     pub(super) extensions: Vec<Arc<ExtensionDescriptor>>,
+    pub(super) stand_ins: StandIns,
     definitions: Vec<Definition>,
     /// By name in capitals: `SCHEMA.NAME`, and for those of the base also `NAME`.
     by_name: HashMap<String, Kind>,
     symbols: HashMap<String, Symbol>,
+    /// For each symbol, how it was first spelled.
+    spellings: Vec<String>,
     /// For each symbol, the entities that declare an attribute of that name.
     owners: Vec<Vec<Kind>>,
     /// The items of all enumerations, each with its type if only one has it.
@@ -141,6 +147,10 @@ impl Catalog {
 
     pub(super) fn symbol(&self, name: &str) -> Option<Symbol> {
         self.symbols.get(&name.to_ascii_uppercase()).copied()
+    }
+
+    pub(super) fn spelling(&self, symbol: Symbol) -> &str {
+        &self.spellings[symbol.0]
     }
 
     pub(super) fn key(

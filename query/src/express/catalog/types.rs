@@ -18,6 +18,7 @@ pub(in crate::express) enum Type {
     Logical,
     String(Option<Width>),
     Binary(Option<Width>),
+    DateTime,
     AnyEntity,
     Named(Kind),
     Aggregate(Arc<AggregateType>),
@@ -35,6 +36,14 @@ pub(in crate::express) struct AggregateType {
 }
 
 impl Type {
+    /// Whether its values may be, or hold, instances of other models.
+    pub(in crate::express) fn may_link(&self) -> bool {
+        match self {
+            Self::Aggregate(aggregate) => aggregate.member.may_link(),
+            other => matches!(other, Self::AnyEntity),
+        }
+    }
+
     /// The type of an entity's extent.
     pub(in crate::express) fn set_of(entity: Kind) -> Self {
         let (kind, member) = (AggregateKind::Set, Self::Named(entity));
@@ -54,7 +63,7 @@ impl Catalog {
             Domain::Logical => Type::Logical,
             Domain::String(width) => Type::String(*width),
             Domain::Binary(width) => Type::Binary(*width),
-            Domain::DateTime => Type::String(None),
+            Domain::DateTime => Type::DateTime,
             Domain::GenericEntity => Type::AnyEntity,
             Domain::File | Domain::Generic => Type::Any,
             Domain::Named(name) => {
@@ -87,6 +96,8 @@ impl Catalog {
             Type::Logical => Domain::Logical,
             Type::String(width) => Domain::String(*width),
             Type::Binary(width) => Domain::Binary(*width),
+            // A parameter or a column may also hold a date alone, or any other string.
+            Type::DateTime => Domain::String(None),
             Type::AnyEntity => Domain::GenericEntity,
             Type::Named(kind) => Domain::Named(self[*kind].name.to_string()),
             Type::Aggregate(aggregate) => {
@@ -108,6 +119,8 @@ impl Catalog {
     pub(in crate::express) fn member_type<'a>(&'a self, domain: &'a Type) -> &'a Type {
         match self.unfold(domain).0 {
             Type::Aggregate(aggregate) => &aggregate.member,
+            // Nothing is known of an attribute of another model, but that it may lead there too.
+            Type::AnyEntity => &Type::AnyEntity,
             _ => &Type::Any,
         }
     }

@@ -24,6 +24,7 @@ pub(in crate::express) fn import(
         Value::Logical(it) => Datum::Logical(*it, tag),
         Value::Integer(it) => Datum::Integer(*it, tag),
         Value::Real(it) => Datum::Real(*it, tag),
+        Value::Text(it) if matches!(plain, Type::DateTime) => Datum::Text(Text::time(it), tag),
         Value::Text(it) => Datum::Text(Text::new(it), tag),
         Value::Binary(it) => Datum::Binary(Text::new(bits(it)), tag),
         Value::Enumeration(it) => Datum::Item(Text::new(it), tag),

@@ -3,13 +3,14 @@
 mod aggregate;
 mod import;
 mod memory;
+mod time;
 
 use std::fmt;
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
 pub(super) use aggregate::{Aggregate, MemberIndex};
-use annex_schemas::{InstanceId, Logical, Value};
+use annex_schemas::{InstanceId, Link, Logical, Value};
 use foldhash::fast::FixedState;
 pub(super) use import::{bits, hexadecimal, import, letter};
 pub(super) use memory::{Charge, live_bytes};
@@ -44,20 +45,31 @@ pub(super) enum Datum {
     Constructed(Rc<Constructed>),
     /// An instance of a map's target.
     Made(InstanceId),
-    /// A link, a file or a numeral: it can be compared and passed on.
+    /// A link, a file or a numeral. Only a link has attributes.
     Opaque(Rc<Value>, Tag),
 }
 
 #[derive(Debug)]
+#[expect(clippy::struct_field_names, reason = "the text of a text has no better name")]
 pub(super) struct Text {
     pub(super) text: String,
+    /// Whether it is a `_DATETIME`.
+    pub(super) is_time: bool,
     _charge: Charge,
 }
 
 impl Text {
     pub(super) fn new(text: impl Into<String>) -> Rc<Self> {
-        let text = text.into();
-        Rc::new(Self { _charge: Charge::new(2 * size_of::<Self>() + text.capacity()), text })
+        Self::of(text.into(), false)
+    }
+
+    pub(super) fn time(text: impl Into<String>) -> Rc<Self> {
+        Self::of(text.into(), true)
+    }
+
+    fn of(text: String, is_time: bool) -> Rc<Self> {
+        let charge = Charge::new(2 * size_of::<Self>() + text.capacity());
+        Rc::new(Self { text, is_time, _charge: charge })
     }
 }
 
@@ -110,6 +122,13 @@ impl Datum {
 
     pub(super) fn exists(&self) -> bool {
         !matches!(self, Self::Indeterminate)
+    }
+
+    pub(super) fn link(&self) -> Option<&Link> {
+        match self {
+            Self::Opaque(value, _) if let Value::Link(link) = &**value => Some(link),
+            _ => None,
+        }
     }
 
     pub(super) fn tag(&self) -> Tag {
@@ -232,6 +251,8 @@ impl Datum {
         match (self, self.number()) {
             // Adding zero makes -0 and 0 alike.
             (_, Some(number)) => state.hash_one((number + 0.0).to_bits()),
+            // Any string that spells a moment can equal a `_DATETIME`.
+            (Self::Text(it, _), _) if let Some(moment) = it.moment() => state.hash_one(moment),
             (Self::Text(it, _) | Self::Binary(it, _) | Self::Item(it, _), _) => {
                 state.hash_one(&it.text)
             }

@@ -5,6 +5,7 @@ mod mapping;
 mod models;
 mod query;
 mod rules;
+mod stand_in;
 
 use std::sync::Arc;
 
@@ -14,7 +15,7 @@ use annex_schemas::syntax::tree::{self, Declaration, DeclarationKind, Name};
 use annex_schemas::syntax::{self, Problems, parse_dialect};
 use annex_schemas::{CompileError, Source};
 use annex_snapshot::View;
-pub use map::MapSchema;
+pub use map::{MapSchema, Mapped};
 use models::Models;
 pub use query::{QueryFunction, QuerySchema, Rows};
 pub use rules::RuleSchema;
@@ -28,8 +29,11 @@ pub trait Definitions {
     /// The EXPRESS schema called `schema`, built in or not.
     fn program(&self, schema: &str) -> Option<Arc<Program>>;
 
-    /// The extension called `name`.
-    fn extension(&self, name: &str) -> Option<Arc<ExtensionDescriptor>>;
+    /// The extension called `name`, as it applies to `base`, or to another if it does not serve that.
+    fn extension(&self, name: &str, base: &str) -> Option<Arc<ExtensionDescriptor>>;
+
+    /// What the target of a map is defined by. It is a new model, so it has the newest revisions.
+    fn newest(&self) -> &dyn Definitions;
 }
 
 /// The dialect that a file's first word names, if it names one.
@@ -54,7 +58,8 @@ struct Compiled {
     name: String,
     /// The base schema, then the extensions, then any target.
     uses: Vec<String>,
-    extensions: usize,
+    /// The extensions that a model must have for it to start.
+    required: Vec<String>,
     declarations: u32,
     code: Code,
 }
@@ -134,10 +139,7 @@ impl Compiled {
         {
             return Err(self.other_schema(view.schema()));
         }
-        match self.uses[1..=self.extensions]
-            .iter()
-            .find(|it| view.dictionary().extension(it).is_none())
-        {
+        match self.required.iter().find(|it| view.dictionary().extension(it).is_none()) {
             Some(missing) => Err(RunError::Invalid(format!(
                 "{name} needs the extension {missing}, which is not attached to this model; `annex attach MODEL {missing}` adds it"
             ))),
@@ -219,7 +221,7 @@ impl Compiler<'_> {
         Compiled {
             name: self.tree.name.text.clone(),
             uses: self.models.names(),
-            extensions: self.models.extensions.len(),
+            required: self.models.required(),
             declarations: declarations.try_into().unwrap_or(u32::MAX),
             code: self.lowering.code,
         }

@@ -15,8 +15,16 @@ use crate::express::lower::{Advice, Global, Lowering, Scope};
 /// Each schema comes with the names, in capitals, that stand for it before `::`.
 pub(super) struct Models {
     base: (Arc<Program>, Vec<String>),
-    pub(super) extensions: Vec<(Arc<ExtensionDescriptor>, Vec<String>)>,
+    pub(super) extensions: Vec<Declared>,
     pub(super) target: Option<(Arc<Program>, Vec<String>)>,
+}
+
+/// An extension that serves the source, a map's target, or both.
+pub(super) struct Declared {
+    pub(super) name: String,
+    pub(super) names: Vec<String>,
+    pub(super) of_source: Option<Arc<ExtensionDescriptor>>,
+    pub(super) of_target: Option<Arc<ExtensionDescriptor>>,
 }
 
 struct Resolver<'a> {
@@ -42,7 +50,10 @@ impl Models {
         let base = resolver.schema(ModelRole::Source);
         let target = resolver.schema(ModelRole::Target);
         let base = base?;
-        let extensions = resolver.extensions(base.0.dictionary().name())?;
+        let extensions = resolver.extensions(
+            base.0.dictionary().name(),
+            target.as_ref().map(|it| it.0.dictionary().name()),
+        )?;
         (target.is_some() || tree.kind != DialectKind::Map).then_some(Self {
             base,
             extensions,
@@ -53,8 +64,17 @@ impl Models {
     pub(super) fn names(&self) -> Vec<String> {
         let base = self.base.0.dictionary().name();
         let target = self.target.iter().map(|it| it.0.dictionary().name()).filter(|it| *it != base);
-        let extensions = self.extensions.iter().map(|it| &*it.0.name);
+        let extensions = self.extensions.iter().map(|it| &*it.name);
         std::iter::once(base).chain(extensions).chain(target).map(str::to_owned).collect()
+    }
+
+    /// The extensions that can only be meant for the source.
+    pub(super) fn required(&self) -> Vec<String> {
+        self.extensions
+            .iter()
+            .filter(|it| it.of_target.is_none())
+            .map(|it| it.name.clone())
+            .collect()
     }
 
     /// Starts to lower in a new scope, which sees the names of the base and of the extensions.
@@ -64,6 +84,7 @@ impl Models {
         lowering.is_strict = true;
         lowering.advice = Advice {
             may_extend: kind != DialectKind::Rules,
+            has_extensions: !self.extensions.is_empty(),
             lacks_text: !base.has_rules(),
             target: self.target.as_ref().and_then(|(target, names)| {
                 Some((target.dictionary().clone(), names.first()?.to_ascii_lowercase()))
@@ -76,7 +97,8 @@ impl Models {
             Scope { included: vec![0, added], models, ..Scope::default() },
             Scope::default(),
         ]);
-        for (extension, names) in &self.extensions {
+        for Declared { names, of_source, .. } in &self.extensions {
+            let Some(extension) = of_source else { continue };
             let kinds = lowering.code.catalog.extend(extension);
             let keys = extension.declarations.iter().map(|it| it.name.to_ascii_uppercase());
             let own: HashMap<_, _> = keys.zip(kinds.into_iter().map(Global::Kind)).collect();
@@ -131,12 +153,13 @@ impl<'a> Resolver<'a> {
                 .report(schema.span, format!("a {kind} has no target; only a SCHEMA_MAP has"));
             return None;
         }
-        let Some(program) = self.definitions.program(&schema.text) else {
+        let definitions = if is_source { self.definitions } else { self.definitions.newest() };
+        let Some(program) = definitions.program(&schema.text) else {
             self.report_missing(schema, role);
             return None;
         };
         for other in schemas.filter(|it| !it.is(&schema.text)) {
-            let message = match self.definitions.extension(&other.text) {
+            let message = match self.definitions.extension(&other.text, "") {
                 Some(it) => format!(
                     "{other} is an extension; write {}",
                     declaration(ModelRole::Extension, &it.name)
@@ -149,7 +172,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn report_missing(&mut self, schema: &Name, role: ModelRole) {
-        let Some(extension) = self.definitions.extension(&schema.text) else {
+        let Some(extension) = self.definitions.extension(&schema.text, "") else {
             let mut hint = self.problems.hint(&schema.text, builtin::NAMES);
             if hint.is_empty() {
                 "; define it first".clone_into(&mut hint);
@@ -165,12 +188,6 @@ impl<'a> Resolver<'a> {
             (DialectKind::Query, _) => {
                 format!("write `QUERY_SCHEMA {name} FOR {base};`, and {declare} under GLOBAL")
             }
-            (DialectKind::Map, ModelRole::Target) => {
-                format!(
-                    "write {}. A map writes no extension data, and reads it with {declare}",
-                    declaration(role, base)
-                )
-            }
             (DialectKind::Map, _) => format!("write {} and {declare}", declaration(role, base)),
         };
         self.problems.report(
@@ -179,20 +196,32 @@ impl<'a> Resolver<'a> {
         );
     }
 
-    fn extensions(&mut self, base: &str) -> Option<Vec<(Arc<ExtensionDescriptor>, Vec<String>)>> {
-        let mut extensions: Vec<(Arc<ExtensionDescriptor>, Vec<String>)> = Vec::new();
+    fn extensions(&mut self, base: &str, target: Option<&str>) -> Option<Vec<Declared>> {
+        let mut extensions: Vec<Declared> = Vec::new();
         let mut is_whole = true;
         for ModelDeclaration { name, schema, .. } in self.declared(ModelRole::Extension) {
-            let message = match self.definitions.extension(&schema.text) {
+            let serving = |definitions: &dyn Definitions, base: &str| {
+                definitions
+                    .extension(&schema.text, base)
+                    .filter(|it| it.base.eq_ignore_ascii_case(base))
+            };
+            let of_source = serving(self.definitions, base);
+            let of_target = target.and_then(|it| serving(self.definitions.newest(), it));
+            let message = match self.definitions.extension(&schema.text, "") {
                 _ if self.tree.kind == DialectKind::Rules => {
                     "a rule schema cannot declare an extension, as extensions change no finding; use a query schema".into()
                 }
                 None => format!("there is no extension {schema}; define it first"),
-                Some(it) if !it.base.eq_ignore_ascii_case(base) => format!("{schema} extends {}, not {base}", it.base),
+                Some(it) if of_source.is_none() && of_target.is_none() => {
+                    let target = target.filter(|it| *it != base).map(|it| format!(" or {it}"));
+                    format!("{schema} extends {}, not {base}{}", it.base, target.unwrap_or_default())
+                }
                 Some(extension) => {
-                    match extensions.iter_mut().find(|it| it.0.name == extension.name) {
-                        Some((_, names)) => names.push(name.key()),
-                        None => extensions.push((extension, vec![name.key()])),
+                    if let Some(known) = extensions.iter_mut().find(|it| it.name == extension.name) {
+                        known.names.push(name.key());
+                    } else {
+                        let (names, name) = (vec![name.key()], extension.name.clone());
+                        extensions.push(Declared { name, names, of_source, of_target });
                     }
                     continue;
                 }

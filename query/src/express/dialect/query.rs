@@ -19,7 +19,7 @@ use crate::express::datum::{Datum, import};
 use crate::express::error::{Evaluated, fail};
 use crate::express::lower::Global;
 use crate::express::machine::{Machine, SameModel};
-use crate::express::{Cancel, RunError};
+use crate::express::{Cancel, OtherModels, RunError};
 
 /// Functions that can be called on the models of a schema.
 #[derive(Debug)]
@@ -54,6 +54,8 @@ pub struct Rows {
     pub columns: Vec<String>,
     /// A value for each column in each row.
     pub rows: Vec<Vec<Value>>,
+    /// Why links that were followed gave `?`.
+    pub notes: Vec<String>,
 }
 
 impl QuerySchema {
@@ -89,11 +91,12 @@ impl QuerySchema {
         view: &View,
         function: &str,
         arguments: &[Value],
+        others: Option<&dyn OtherModels>,
         cancel: &Cancel,
     ) -> Result<Rows, RunError> {
         let function = self.function(function)?;
         self.compiled.admit(view)?;
-        let mut machine = Machine::new(&self.compiled.code, view, cancel);
+        let mut machine = Machine::new(&self.compiled.code, view, cancel).reaching(others);
         let arguments = function.arguments(&mut machine, arguments)?;
         let result = machine.run(function.routine, arguments, |_, result| Ok(result));
         let rows = result.and_then(|it| function.rows(&mut machine, &it));
@@ -103,6 +106,7 @@ impl QuerySchema {
         Ok(Rows {
             columns: function.columns.iter().map(|it| it.0.clone()).collect(),
             rows: rows.map_err(during)?,
+            notes: Vec::new(),
         })
     }
 }

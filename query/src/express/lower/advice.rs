@@ -10,6 +10,8 @@ use annex_schemas::syntax::tree::Name;
 pub(in crate::express) struct Advice {
     /// Whether it may declare extensions.
     pub(in crate::express) may_extend: bool,
+    /// Whether it declares any, without which it meets no links.
+    pub(in crate::express) has_extensions: bool,
     /// Whether its base is built in, and so has no derived attributes, functions or constants.
     pub(in crate::express) lacks_text: bool,
     /// A map's target, with a name that stands for it before `::`.

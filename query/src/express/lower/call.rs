@@ -100,6 +100,14 @@ impl Lowering<'_> {
             let kinds = lineage.iter().filter_map(|it| catalog.named(&it.name));
             parameters = kinds.flat_map(|it| keys(&catalog[it].members)).collect();
         }
+        // A stand-in has them all as its own.
+        let is_own = |key: &AttributeKey| {
+            catalog.stand_ins.attributes.get(key).is_some_and(|it| !it.is_inherited)
+        };
+        let is_stand_in = catalog.stand_ins.entities.contains_key(&entity);
+        if is_stand_in && parameters.iter().filter(|key| is_own(key)).count() == arguments.len() {
+            parameters.retain(is_own);
+        }
         let arguments = self.arguments(name, parameters.len(), arguments)?;
         Ok(Expr::Construct(entity, parameters.into_iter().zip(arguments).collect()))
     }

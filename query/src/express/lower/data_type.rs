@@ -52,7 +52,7 @@ impl Lowering<'_> {
             DataTypeKind::Binary(_) => Type::Binary(None),
             DataTypeKind::GenericEntity(_) => Type::AnyEntity,
             DataTypeKind::Generic(_) | DataTypeKind::GenericAggregate(..) => Type::Any,
-            DataTypeKind::Named(name) if name.is("_DATETIME") => Type::String(None),
+            DataTypeKind::Named(name) if name.is("_DATETIME") => Type::DateTime,
             DataTypeKind::Named(name) if name.is("_FILE") => Type::Any,
             // Pruning a long form can take away a type that only a variable has.
             DataTypeKind::Named(name)

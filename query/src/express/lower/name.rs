@@ -202,8 +202,21 @@ impl Lowering<'_> {
     fn steps(&mut self, domain: &mut Type, qualifiers: &[Qualifier]) -> Result<Vec<Step>, Expr> {
         let mut steps = Vec::new();
         let mut within = None;
-        for qualifier in qualifiers {
-            within = self.code.catalog.entity_of(domain).or(within);
+        let mut qualifiers = qualifiers.iter();
+        while let Some(qualifier) = qualifiers.next() {
+            let entity = self.code.catalog.entity_of(domain);
+            within = entity.or(within);
+            // A stand-in has no supertypes to group by, but knows who declares each attribute.
+            if let (Some(entity), Qualifier::Group(owner), [Qualifier::Attribute(name), ..]) =
+                (entity, qualifier, qualifiers.as_slice())
+                && let Some(owner) = owner.text.rsplit("::").next()
+                && let Some(member) = self.code.catalog.declared_by(entity, owner, &name.text)
+            {
+                steps.push(Step::Attribute(member.reference()));
+                *domain = member.domain.clone();
+                qualifiers.next();
+                continue;
+            }
             let step;
             (step, *domain) = match qualifier {
                 Qualifier::Attribute(name) => self.attribute(domain, name, within)?,
@@ -236,13 +249,22 @@ impl Lowering<'_> {
         if let Some(member) = entity.and_then(|it| catalog.member(it, &name.text)) {
             return Ok((Step::Attribute(member.reference()), member.domain.clone()));
         }
+        // An instance of another model may be of any schema.
+        if matches!(of, Type::AnyEntity) && self.advice.has_extensions {
+            let name = self.code.catalog.intern(&name.text);
+            return Ok((Step::Attribute(AttributeRef { key: None, name }), Type::AnyEntity));
+        }
         // A subtype may have it, or an extension may add it.
         let entity = entity.filter(|_| self.is_strict);
         let may_have = |owner: &Kind| entity.is_none_or(|it| self.may_have(it, *owner));
         if let Some(name) =
             catalog.symbol(&name.text).filter(|it| catalog.owners(*it).iter().any(may_have))
         {
-            return Ok((Step::Attribute(AttributeRef { key: None, name }), Type::Any));
+            let owners = catalog.owners(name).iter().filter(|it| may_have(it));
+            let mut members = owners.flat_map(|it| &catalog[*it].members);
+            let may_link = members.any(|it| it.symbol == name && it.domain.may_link());
+            let domain = if may_link { Type::AnyEntity } else { Type::Any };
+            return Ok((Step::Attribute(AttributeRef { key: None, name }), domain));
         }
         // Neither an extension nor the base's text adds to a view entity or to a map's target.
         let is_local = within.is_some_and(|it| catalog[it].is_local());

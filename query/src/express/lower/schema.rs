@@ -14,6 +14,7 @@ use crate::express::catalog::{Catalog, Kind};
 use crate::express::code::{
     AttributeRef, Clause, Code, Expr, Formula, GlobalRule, Routine, Rule, UniqueRule,
 };
+use crate::express::limits::MAX_INTERFACE_STEPS;
 
 /// A schema's tree, and the text of the file that it is in.
 #[derive(Clone, Copy)]
@@ -134,7 +135,48 @@ impl Lowering<'_> {
                 written.insert(kind);
             }
         }
+        self.add_used_names(texts);
         written
+    }
+
+    /// Gives each entity and type its name in every schema that USEs it, directly or through a
+    /// chain of others (ISO 10303-11, 15.25).
+    fn add_used_names(&mut self, texts: &[Text<'_>]) {
+        let numbers: HashMap<_, _> =
+            texts.iter().enumerate().map(|(at, it)| (it.schema.name.key(), at)).collect();
+        // For each schema, those that USE it, and how.
+        let mut users = vec![Vec::new(); texts.len()];
+        for (user, text) in texts.iter().enumerate() {
+            for interface in text.schema.interfaces.iter().filter(|it| it.is_use) {
+                if let Some(&used) = numbers.get(&interface.schema.key()) {
+                    users[used].push((user, interface));
+                }
+            }
+        }
+        let mut pending = Vec::new();
+        for (scope, text) in texts.iter().enumerate().skip(1) {
+            for declaration in text.schema.declarations.iter().filter(|it| is_named_type(it)) {
+                let key = declaration.name.key();
+                if let Some(&Global::Kind(kind)) = self.scopes.all[scope].own.get(&key) {
+                    pending.push((scope, key, kind));
+                }
+            }
+        }
+        let (mut seen, mut steps) = (HashSet::default(), 0);
+        while let Some((scope, name, kind)) = pending.pop().filter(|_| steps < MAX_INTERFACE_STEPS)
+        {
+            for &(user, interface) in &users[scope] {
+                steps += 1 + interface.items.len() as u64;
+                let listed = interface.items.iter().filter(|(item, _)| item.is(&name));
+                let listed = listed.map(|(item, alias)| alias.as_ref().unwrap_or(item).key());
+                for name in listed.chain(interface.items.is_empty().then(|| name.clone())) {
+                    if seen.insert((user, name.clone())) {
+                        self.code.catalog.add_used_name(kind, &texts[user].schema.name.text, &name);
+                        pending.push((user, name, kind));
+                    }
+                }
+            }
+        }
     }
 
     /// Lowers an entity or type, or else takes it out of `written` if its text is not the one

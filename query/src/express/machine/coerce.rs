@@ -8,7 +8,7 @@ use annex_schemas::descriptor::AggregateKind;
 use super::Machine;
 use crate::express::catalog::{AggregateType, Type};
 use crate::express::code::Expr;
-use crate::express::datum::{Aggregate, Datum};
+use crate::express::datum::{Aggregate, Datum, Text};
 use crate::express::error::Evaluated;
 
 impl Machine<'_> {
@@ -32,6 +32,9 @@ impl Machine<'_> {
             }
             (value @ Datum::Integer(..), Type::Real) => {
                 Datum::Real(value.number().unwrap_or_default(), tag)
+            }
+            (Datum::Text(it, _), Type::DateTime) if !it.is_time => {
+                Datum::Text(Text::time(&it.text), tag)
             }
             (value, _) => value.tagged(tag),
         })

@@ -38,6 +38,7 @@ impl Machine<'_> {
         self.spend(left.weight() - 1)?;
         let is_equal = match (left, right) {
             (Datum::Indeterminate, _) | (_, Datum::Indeterminate) => return Ok(Logical::Unknown),
+            (Datum::Text(a, _), Datum::Text(b, _)) if a.is_time || b.is_time => a.order(b).is_eq(),
             (Datum::Text(a, _), Datum::Text(b, _))
             | (Datum::Binary(a, _), Datum::Binary(b, _))
             | (Datum::Item(a, _), Datum::Item(b, _)) => a.text == b.text,
@@ -154,7 +155,7 @@ impl Machine<'_> {
     fn order(&self, left: &Datum, right: &Datum) -> Option<Ordering> {
         match (left, right) {
             (Datum::Text(a, _), Datum::Text(b, _)) | (Datum::Binary(a, _), Datum::Binary(b, _)) => {
-                Some(a.text.cmp(&b.text))
+                Some(a.order(b))
             }
             (Datum::Logical(a, _), Datum::Logical(b, _)) => Some(a.cmp(b)),
             (Datum::Item(a, own), Datum::Item(b, other)) => {

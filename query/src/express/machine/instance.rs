@@ -8,6 +8,7 @@ use annex_schemas::{InstanceId, Layout, Value, complex, packed};
 use annex_snapshot::Stored;
 
 use super::Machine;
+use crate::express::RunError;
 use crate::express::catalog::{Form, Kind};
 use crate::express::census::Entry;
 use crate::express::code::AttributeRef;
@@ -119,6 +120,9 @@ impl<'a> Machine<'a> {
             Datum::Made(_) => {
                 fail!("the attributes of an instance that a map makes cannot be read elsewhere")
             }
+            Datum::Opaque(..) if let Some(link) = value.link() => {
+                self.linked_attribute(link, attribute)
+            }
             _ => Ok(Datum::Indeterminate),
         }
     }
@@ -144,6 +148,7 @@ impl<'a> Machine<'a> {
         }
         let (shape, catalog) = (&loaded.shape, &self.code.catalog);
         let (field, attribute) = (&shape.fields[at], shape.attribute(&shape.fields[at]));
+        self.require(attribute.owner.extension.as_deref())?;
         let value = match (&field.origin, attribute.slot()) {
             (Origin::Stored, Some(slot)) if attribute.home == shape.layout.entity.extension => {
                 import(catalog, slot.read(&loaded.stored), &field.domain)?
@@ -171,9 +176,20 @@ impl<'a> Machine<'a> {
                 name()
             ),
             Origin::Inverse(usages) => self.inverse(this, usages, &field.domain),
-            Origin::Stored | Origin::OtherModels => {
-                fail!("{} holds instances of other models, which EXPRESS code cannot read", name())
-            }
+            Origin::OtherModels => self.linked_referrers(this, &field.domain),
+            Origin::Stored => Ok(Datum::Indeterminate),
+        }
+    }
+
+    /// A map may declare an extension that only its target has, as long as it does not read it.
+    fn require(&self, extension: Option<&str>) -> Evaluated<()> {
+        let is_missing =
+            |it: &&str| !it.starts_with('(') && self.view.dictionary().extension(it).is_none();
+        match extension.filter(is_missing) {
+            Some(missing) => Err(RunError::Invalid(format!(
+                "this reads the extension {missing}, which is not attached to this model; `annex attach MODEL {missing}` adds it"
+            )).into()),
+            None => Ok(()),
         }
     }
 
@@ -183,6 +199,7 @@ impl<'a> Machine<'a> {
             return Ok(extent.clone());
         }
         let catalog = &self.code.catalog;
+        self.require(catalog[entity].name.extension.as_deref())?;
         let subtypes_too = subtypes || matches!(catalog[entity].form, Form::Addition);
         let shapes = RefCell::new(&mut self.shapes);
         // The model's own dictionary may be another, so only the entity's name is taken from it.
@@ -212,7 +229,7 @@ fn missing(shape: &Shape, attribute: AttributeRef) -> Evaluated<Datum> {
     };
     let attribute = shape.attribute(field);
     Err(Fault::failed(format!(
-        "several extensions add {0} to {1}; choose one, as in x\\{2}.{0}",
+        "several entity extensions add {0} to {1}; choose one, as in x\\{2}.{0}",
         attribute.name, shape.layout.entity.name, attribute.owner.name
     )))
 }

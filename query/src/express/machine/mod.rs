@@ -13,6 +13,7 @@ mod expression;
 mod format;
 mod instance;
 mod like;
+mod link;
 mod selection;
 mod statement;
 mod types;
@@ -27,6 +28,7 @@ pub(super) use builtin::Builtin;
 pub(super) use export::{Destination, SameModel};
 use foldhash::HashMap;
 pub(super) use instance::Loaded;
+pub use link::OtherModels;
 
 use super::catalog::{Kind, Usage};
 use super::census::Census;
@@ -87,6 +89,7 @@ pub(super) struct Machine<'a> {
     /// For each map whose FROM clause has been evaluated.
     pub(super) made: Vec<Made>,
     view: &'a View,
+    others: Option<&'a dyn OtherModels>,
     census: Option<&'a Census<'a>>,
     /// The shapes for the census's entities.
     census_shapes: Vec<Option<Rc<Shape>>>,
@@ -118,6 +121,7 @@ impl<'a> Machine<'a> {
             shapes: Shapes::new(code),
             made: Vec::new(),
             view,
+            others: None,
             census: None,
             census_shapes: Vec::new(),
             cancel,

@@ -174,11 +174,20 @@ impl Machine<'_> {
 /// An order of all simple values, with `?` last in either direction.
 fn sort_order(left: &Datum, right: &Datum, descends: bool) -> Ordering {
     /// The sort of value, then what orders those of that sort.
-    fn key(value: &Datum) -> (u8, &str, u64) {
+    fn key(value: &Datum) -> (u8, &str, i128) {
         match value {
+            Datum::Text(it, _)
+                if it.is_time
+                    && let Some(moment) = it.moment() =>
+            {
+                (4, "", moment.as_nanosecond())
+            }
+            Datum::Opaque(..) if let Some(link) = value.link() => {
+                (5, &link.model, link.id.0.into())
+            }
             Datum::Text(it, _) | Datum::Binary(it, _) | Datum::Item(it, _) => (1, &it.text, 0),
-            Datum::Logical(it, _) => (2, "", *it as u64),
-            Datum::Instance(id) | Datum::Made(id) => (3, "", id.0),
+            Datum::Logical(it, _) => (2, "", *it as i128),
+            Datum::Instance(id) | Datum::Made(id) => (3, "", id.0.into()),
             _ => (0, "", 0),
         }
     }

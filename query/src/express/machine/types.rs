@@ -11,6 +11,9 @@ use crate::express::error::Evaluated;
 impl Machine<'_> {
     /// Whether TYPEOF has the name of `kind`.
     pub(super) fn is_a(&mut self, value: &Datum, kind: Kind) -> Evaluated<bool> {
+        if let Some(link) = value.link() {
+            return self.links_to_a(link, kind);
+        }
         Ok(match value.tag() {
             Some(tag) => self.code.catalog.kinds(tag).contains(kind),
             None => self.shape_of(value)?.is_some_and(|it| it.is_a(kind)),
@@ -20,6 +23,10 @@ impl Machine<'_> {
     pub(super) fn type_of(&mut self, value: &Datum) -> Evaluated<Datum> {
         if let Some(shape) = self.shape_of(value)? {
             return Ok(shape.type_names.get_or_init(|| self.type_names(&shape.kinds, &[])).clone());
+        }
+        if let Some(link) = value.link() {
+            let names = self.linked_type_names(link)?.into_iter().map(Datum::text).collect();
+            return Ok(Aggregate::of_flat(Some(AggregateKind::Set), names).into());
         }
         let key = (value.tag(), simple_types(value));
         if let Some(names) = self.cache.type_names.get(&key) {

@@ -8,7 +8,7 @@ use annex_schemas::descriptor::AggregateKind;
 use super::Machine;
 use crate::express::catalog::{AttributeKey, Type, Usage};
 use crate::express::datum::{Aggregate, Datum};
-use crate::express::error::Evaluated;
+use crate::express::error::{Evaluated, fail};
 use crate::express::shape::Shape;
 
 /// One instance that refers to another through one attribute.
@@ -24,9 +24,19 @@ impl Use {
     }
 }
 
+fn refuse_link(value: &Datum) -> Evaluated<()> {
+    if value.link().is_some() {
+        fail!(
+            "USEDIN and ROLESOF do not reach {value}, in another model; read an inverse attribute"
+        );
+    }
+    Ok(())
+}
+
 impl Machine<'_> {
     /// In order of id. Data of extensions that the code does not declare is left out.
     pub(in crate::express) fn uses(&mut self, value: &Datum) -> Evaluated<Vec<Use>> {
+        refuse_link(value)?;
         let &Datum::Instance(id) = value else { return Ok(Vec::new()) };
         let mut uses = Vec::new();
         if let Some(census) = self.census {
@@ -56,6 +66,7 @@ impl Machine<'_> {
 
     /// USEDIN, in one role or in all.
     pub(super) fn used_in(&mut self, value: &Datum, usage: Option<Usage>) -> Evaluated<Datum> {
+        refuse_link(value)?;
         let key = match value {
             Datum::Indeterminate => return Ok(Datum::Indeterminate),
             Datum::Instance(id) => (*id, usage),

@@ -17,11 +17,11 @@ const TARGET: &str = "SCHEMA plan;
 fn run(text: &str) -> String {
     let defined = Defined::of(&[FACILITY, REGISTER, TARGET]);
     let Dialect::Map(map) = defined.dialect(text) else { panic!() };
-    match map.run(&building(&defined).0, &Cancel::default()) {
+    match map.run(&building(&defined).0, None, &Cancel::default()) {
         Ok(records) => {
             let records = records
                 .into_iter()
-                .map(|it| it.entity + &format_value(&Value::Aggregate(it.values)));
+                .map(|it| it.record.entity + &format_value(&Value::Aggregate(it.record.values)));
             records.collect::<Vec<_>>().join(" ")
         }
         Err(error) => error.to_string(),

@@ -90,7 +90,7 @@ impl Library for Defined {
     }
 
     fn is_extension(&self, name: &str) -> bool {
-        self.extension(name).is_some()
+        self.extension(name, "").is_some()
     }
 }
 
@@ -105,8 +105,12 @@ impl Definitions for Defined {
         }))
     }
 
-    fn extension(&self, name: &str) -> Option<Arc<ExtensionDescriptor>> {
+    fn extension(&self, name: &str, _: &str) -> Option<Arc<ExtensionDescriptor>> {
         self.extensions.iter().find(|it| it.name.eq_ignore_ascii_case(name)).cloned()
+    }
+
+    fn newest(&self) -> &dyn Definitions {
+        self
     }
 }
 

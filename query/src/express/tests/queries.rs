@@ -43,7 +43,7 @@ fn call(
     arguments: &[&str],
 ) -> Result<String, RunError> {
     let arguments: Vec<_> = arguments.iter().map(|it| value(it)).collect();
-    let rows = queries.call(&model.0, function, &arguments, &Cancel::default())?.rows;
+    let rows = queries.call(&model.0, function, &arguments, None, &Cancel::default())?.rows;
     Ok(rows
         .iter()
         .map(|row| row.iter().map(format_value).collect::<Vec<_>>().join(" "))

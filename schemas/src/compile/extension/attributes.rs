@@ -5,13 +5,13 @@ use foldhash::HashMap;
 use super::Scope;
 use crate::compile::domain::{Context, SIMPLE_TYPES, domain, fold};
 use crate::descriptor::{
-    AggregateKind, AttributeDescriptor, AttributeKind, Declaration, DeclarationKind, Domain,
-    EntityDescriptor, ExtensionDescriptor,
+    AggregateKind, AttributeDescriptor, AttributeKind, Declaration, Domain, EntityDescriptor,
+    ExtensionDescriptor,
 };
 use crate::syntax::Problems;
 use crate::syntax::tree::{
     self, DataType, DataTypeKind, EntityBody, Expression, ExpressionKind, ExtensionDeclaration,
-    ExtensionHead, Name,
+    Name,
 };
 use crate::{CROSS_MODEL_INVERSE, Named};
 
@@ -54,13 +54,7 @@ impl Context for Scope<'_> {
         match (self.base.named(&name.text), self.declaration(name)) {
             (Some(Named::Entity(entity)), _) => return Domain::Named(entity.name.clone()),
             (Some(Named::Type(defined)), _) => return Domain::Named(defined.name.clone()),
-            (None, Some(own)) => match &own.head {
-                ExtensionHead::New(_) => return Domain::Named(own.name.text.clone()),
-                ExtensionHead::For { entity, .. } => problems.report(
-                    name.span,
-                    format!("{name} is an entity extension, which is no domain; use {entity}"),
-                ),
-            },
+            (None, Some(own)) => return Domain::Named(own.name.text.clone()),
             (None, None) => {
                 let types = self.base.descriptor().types.iter().map(|it| &*it.name);
                 let others = types.chain(SIMPLE_TYPES).chain(OWN_DOMAINS.map(|it| it.0));
@@ -184,30 +178,18 @@ impl Scope<'_> {
     }
 
     fn extended<'d>(&'d self, declaration: &'d Declaration) -> Option<Extended<'d>> {
-        let (entity, has_subtypes) = match &declaration.kind {
-            DeclarationKind::For(entity) => (entity, false),
-            DeclarationKind::ForSubtypes(entity) => (entity, true),
-            DeclarationKind::NewEntity(_) => return None,
-        };
-        let (entity, lineage) = (self.base.entity(entity)?, self.base.lineage([&**entity]));
-        Some(Extended { by: &declaration.name, entity, has_subtypes, lineage })
+        let entity = self.base.entity(declaration.extended_entity()?)?;
+        Some(Extended { by: &declaration.name, entity })
     }
 }
 
-/// The base entities to which one entity extension adds its attributes.
+/// The base entity that one entity extension is FOR.
 struct Extended<'d> {
     by: &'d str,
     entity: &'d EntityDescriptor,
-    has_subtypes: bool,
-    lineage: Vec<&'d EntityDescriptor>,
 }
 
 impl Extended<'_> {
-    fn covers(&self, other: &Self) -> bool {
-        let is_own = |it| std::ptr::eq(it, self.entity);
-        is_own(other.entity) || self.has_subtypes && other.lineage.iter().any(|it| is_own(*it))
-    }
-
     /// Why this cannot add `name`, given the `rivals` that add it too.
     fn clash<'r>(&self, name: &Name, mut rivals: impl Iterator<Item = &'r Self>) -> Option<String>
     where
@@ -216,8 +198,7 @@ impl Extended<'_> {
         if self.entity.attributes.iter().any(|it| name.is(&it.name)) {
             return Some(format!("{} itself declares {name}", self.entity.name));
         }
-        let rival = rivals.find(|it| it.covers(self) || self.covers(it))?;
-        let both = if rival.covers(self) { self.entity } else { rival.entity };
-        Some(format!("{} already adds {name} to {}", rival.by, both.name))
+        let rival = rivals.find(|it| std::ptr::eq(it.entity, self.entity))?;
+        Some(format!("{} already adds {name} to {}", rival.by, self.entity.name))
     }
 }

@@ -1,4 +1,4 @@
-//! Compiles an extension schema against its base.
+//! Compiles an extension schema against each of its bases.
 
 mod attributes;
 mod heads;
@@ -11,7 +11,10 @@ use foldhash::{HashMap, HashSet};
 use super::Known;
 use crate::Dictionary;
 use crate::descriptor::{Declaration, ExtensionDescriptor};
-use crate::limits::{MAX_EXTENSION_ATTRIBUTES, MAX_EXTENSION_DECLARATIONS, MAX_EXTENSION_INVERTED};
+use crate::limits::{
+    MAX_EXTENSION_ATTRIBUTES, MAX_EXTENSION_BASES, MAX_EXTENSION_DECLARATIONS,
+    MAX_EXTENSION_INVERTED,
+};
 use crate::syntax::Problems;
 use crate::syntax::tree::{
     AttributeKind, Extension, ExtensionDeclaration, ExtensionHead, Name, Unit,
@@ -29,36 +32,61 @@ struct Scope<'a> {
     unreadable: HashSet<String>,
 }
 
-/// The extension's descriptor. It is sound only if nothing was added to `problems`.
+/// The extension's descriptor for each base that is wanted. They are sound only if no error was
+/// added to `problems`.
 pub(super) fn compile(
     extension: &Extension,
     known: &Known,
+    is_wanted: &dyn Fn(&str) -> bool,
     problems: &mut Problems,
-) -> Option<ExtensionDescriptor> {
+) -> Vec<ExtensionDescriptor> {
     for declaration in &extension.declarations {
         attributes::refuse_clauses(&declaration.body, problems);
     }
-    let base = base(extension, known, problems)?;
+    let mut bases: Vec<Arc<Dictionary>> = Vec::new();
+    for name in extension.bases.iter().filter(|it| is_wanted(&it.text)) {
+        if bases.iter().any(|it| name.is(it.name())) {
+            problems.report(name.span, format!("{name} is listed twice"));
+        } else if bases.len() == MAX_EXTENSION_BASES {
+            let message = format!("an extension may have at most {MAX_EXTENSION_BASES} bases");
+            problems.report(name.span, message);
+        } else {
+            bases.extend(base(extension, name, known, problems));
+        }
+    }
+    // A base that is not looked at may have any entity.
+    let is_partial = bases.len() < extension.bases.len();
+    let is_in_some =
+        |entity: &Name| is_partial || bases.iter().any(|it| it.entity(&entity.text).is_some());
+    let for_base = |base: &Arc<Dictionary>| {
+        describe(&Scope::new(extension, base.clone(), &is_in_some, problems), problems)
+    };
+    bases.iter().map(for_base).collect()
+}
 
-    let scope = Scope::new(extension, base, problems);
+fn describe(scope: &Scope<'_>, problems: &mut Problems) -> ExtensionDescriptor {
     let declarations = scope.written.iter().map(|written| Declaration {
         name: scope.spelling(written),
         kind: scope.kind(written, problems),
         attributes: scope.attributes(written, problems),
     });
     let mut descriptor = ExtensionDescriptor {
-        name: extension.name.text.clone(),
+        name: scope.name.text.clone(),
         base: scope.base.name().to_owned(),
         declarations: declarations.collect(),
     };
     scope.check_hierarchy(&mut descriptor, problems);
     scope.check_attribute_names(&descriptor, problems);
     scope.resolve_inverses(&mut descriptor, problems);
-    Some(descriptor)
+    descriptor
 }
 
-fn base(extension: &Extension, known: &Known, problems: &mut Problems) -> Option<Arc<Dictionary>> {
-    let name = &extension.base;
+fn base(
+    extension: &Extension,
+    name: &Name,
+    known: &Known,
+    problems: &mut Problems,
+) -> Option<Arc<Dictionary>> {
     if name.is(&extension.name.text) {
         problems
             .report(extension.name.span, format!("{name} is the name of the base; choose another"));
@@ -107,11 +135,28 @@ pub(super) fn check_sizes(units: &[Unit], problems: &mut Problems) -> bool {
 }
 
 impl<'a> Scope<'a> {
-    fn new(extension: &'a Extension, base: Arc<Dictionary>, problems: &mut Problems) -> Self {
+    /// Leaves out the entity extensions of entities that only other bases have.
+    fn new(
+        extension: &'a Extension,
+        base: Arc<Dictionary>,
+        is_in_some_base: &dyn Fn(&Name) -> bool,
+        problems: &mut Problems,
+    ) -> Self {
         let unreadable = extension.unreadable.iter().map(Name::key).collect();
         let (mut written, mut places) = (Vec::new(), HashMap::default());
         for declaration in &extension.declarations {
             let name = &declaration.name;
+            if let ExtensionHead::For { entity, .. } = &declaration.head
+                && base.named(&entity.text).is_none()
+                && is_in_some_base(entity)
+            {
+                problems.warnings.push(format!(
+                    "{0} has no entity {entity}, so {1}.{name} adds nothing to models of {0}",
+                    base.name(),
+                    extension.name
+                ));
+                continue;
+            }
             if *places.entry(name.key()).or_insert(written.len()) == written.len() {
                 written.push(declaration);
                 continue;

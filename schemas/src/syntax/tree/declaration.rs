@@ -7,6 +7,8 @@ use crate::syntax::Span;
 /// An EXPRESS schema.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schema {
+    /// From its first word to its last.
+    pub span: Span,
     /// Its name.
     pub name: Name,
     /// The string after the name.

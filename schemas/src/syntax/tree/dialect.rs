@@ -71,8 +71,8 @@ pub enum ModelRole {
 pub struct Map {
     /// Its name, and that of the instance which it makes.
     pub name: Name,
-    /// The entity of that instance.
-    pub entity: Name,
+    /// The entity of that instance, or several if it is complex.
+    pub entities: Vec<Name>,
     /// What it makes instances from.
     pub selection: Selection,
     /// Its variables and statements.

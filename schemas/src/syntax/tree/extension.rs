@@ -7,8 +7,8 @@ use super::{EntityBody, Name};
 pub struct Extension {
     /// Its name.
     pub name: Name,
-    /// The schema that it extends.
-    pub base: Name,
+    /// The schemas that it extends, of which there is at least one.
+    pub bases: Vec<Name>,
     /// Its declarations.
     pub declarations: Vec<ExtensionDeclaration>,
     /// Names whose declarations were refused, so that their uses need no further errors.
