@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::StorageBackend;
+use redb::{ReadableTable, StorageBackend};
 
 use crate::backup::{Format, RecordWriter};
 use crate::commit::stated_hash;
@@ -37,6 +37,8 @@ pub struct Rescued {
     pub head: Hash,
     /// The commit after that, if there was one and it is damaged.
     pub damaged: Option<Position>,
+    /// Whether redb could say how many commits there are. If not, the newest may be missing.
+    pub is_counted: bool,
 }
 
 /// Writes the sound commits that follow the one whose hash is `since`, up to the first that is
@@ -49,9 +51,8 @@ pub fn rescue(
     let count = Count::of(log)?;
     let medium = Medium::file(log, false).map_err(LogError::from)?;
     let mut remains = Remains::in_file(&*medium.storage)?;
-    if let Count::Exactly(last) = count {
-        remains.rows.retain(|_, row| row.position <= last);
-        remains.unsound.retain(|position| *position <= last);
+    if let Count::Exactly(last, stored) = &count {
+        remains.end_with(*last, stored);
     }
     let history = remains.history();
     let Some(after) = position_of(since, &history) else { return Ok(None) };
@@ -62,7 +63,7 @@ pub fn rescue(
     // The backups that this one builds on have the blobs of their own commits.
     let earlier = history.range(..=after).flat_map(|(_, row)| &row.blobs);
     let mut saved_blobs: HashSet<BlobRef> = earlier.copied().collect();
-    let mut rescued = Rescued { commits: 0, head: since, damaged: None };
+    let mut rescued = Rescued { commits: 0, head: since, damaged: None, is_counted: false };
     for row in later() {
         if row.previous != rescued.head || !remains.save(row, &mut saved_blobs, &mut file)? {
             break;
@@ -74,16 +75,23 @@ pub fn rescue(
     let next = Position(after.0 + rescued.commits + 1);
     let had_more = history.range(next..).next().is_some()
         || remains.unsound.contains(&next)
-        || matches!(count, Count::Exactly(last) | Count::AtLeast(last) if last >= next);
-    Ok(Some(Rescued { damaged: had_more.then_some(next), ..rescued }))
+        || match count {
+            Count::Exactly(last, _) | Count::AtLeast(last) => last >= next,
+            Count::Unknown { is_cut } => is_cut || history.is_empty(),
+        };
+    let is_counted = !matches!(count, Count::Unknown { .. });
+    Ok(Some(Rescued { damaged: had_more.then_some(next), is_counted, ..rescued }))
 }
 
 /// How many commits redb says that the log has.
-#[derive(Clone, Copy)]
 enum Count {
-    /// Its count and its last row agree.
-    Exactly(Position),
+    /// Its count and its last row agree. This has that row, sound or not.
+    Exactly(Position, Vec<u8>),
     AtLeast(Position),
+    Unknown {
+        /// Whether the file has lost its end.
+        is_cut: bool,
+    },
 }
 
 impl Count {
@@ -92,15 +100,24 @@ impl Count {
         let count = || {
             let database = Database::open(file.clone(), Purpose::reading(Role::ReaderOfDamaged))?;
             let reader = Log { database: Arc::new(database) }.read()?;
-            Ok(match reader.with(Tables::check_commits) {
-                // A table that damage has hidden looks empty.
-                Ok(last) if last.0 > 0 && file.names_its_newest() => Self::Exactly(last),
-                _ => Self::AtLeast(Position(reader.with(|tables| tables.length(COMMITS))?)),
-            })
+            let last_row = |tables: &Tables| {
+                let last = tables.check_commits()?;
+                let Some(rows) = tables.table(COMMITS)? else { return Ok(None) };
+                let row = rows.get(last.0)?;
+                Ok(row.map(|row| Self::Exactly(last, row.value().to_vec())))
+            };
+            if let Ok(Some(exact)) = reader.with(last_row)
+                && file.names_its_newest()
+            {
+                return Ok(Some(exact));
+            }
+            // A table that damage has hidden looks empty.
+            let length = reader.with(|tables| tables.length(COMMITS))?;
+            Ok((length > 0).then_some(Self::AtLeast(Position(length))))
         };
         match count() {
             Err(LogError::Locked) => Err(LogError::Locked),
-            count => Ok(count.unwrap_or(Self::AtLeast(Position(0)))),
+            count => Ok(count.ok().flatten().unwrap_or(Self::Unknown { is_cut: file.is_cut() })),
         }
     }
 }
@@ -227,6 +244,20 @@ impl<'a> Remains<'a> {
         if place.end - place.start <= PIECE_BYTES as u64 {
             self.pieces.entry((Hash(*hash), u32::from_le_bytes(*number))).or_default().push(place);
         }
+    }
+
+    /// Forgets the rows that cannot be history, given redb's last row. A write that failed may have
+    /// left a sound row in its very position. A true copy shares its hash, or else all that follows.
+    fn end_with(&mut self, last: Position, stored: &[u8]) {
+        let body = |row: &[u8]| row.get(1 + size_of::<Hash>()..).map(<[u8]>::to_vec);
+        let mut rows = std::mem::take(&mut self.rows);
+        let is_copy = |row: &Row| {
+            stated_hash(stored) == Some(row.hash)
+                || self.read(&row.place).is_some_and(|bytes| body(&bytes) == body(stored))
+        };
+        rows.retain(|_, row| row.position < last || row.position == last && is_copy(row));
+        self.rows = rows;
+        self.unsound.retain(|position| *position <= last);
     }
 
     /// The rows that lead up to the newest, with gaps where one is damaged.

@@ -98,6 +98,11 @@ impl Backup {
             diagnostics::warning(
                 "the log is damaged or cannot be repaired, so it was searched for its commits; restore the store from its backups",
             );
+            if !rescued.is_counted {
+                diagnostics::warning(
+                    "the log no longer says how many commits it has; after restoring, check that the newest is there",
+                );
+            }
             return finish(destination, commits, head, output);
         };
         let mut saved = String::new();

@@ -14,10 +14,17 @@ pub(super) const IN_USE: u8 = 2;
 
 /// The newest commit is known to have reached the disk whole, so a repair never rolls it back.
 /// redb sets this after a commit in two phases.
-pub(super) const WHOLE: u8 = 4;
+const WHOLE: u8 = 4;
 
 /// The newest commit is still being synced, so other processes read the one before.
 pub(super) const UNSYNCED: u8 = 8;
+
+/// A spare byte, which redb writes as zero and never reads.
+const FLAGS_COPY_AT: usize = 10;
+
+/// Five numbers of four bytes that give the file's length: the size of a page, a region's pages of
+/// header and of data, the full regions, and the pages of data in a last one.
+const LAYOUT_AT: usize = 12;
 
 /// The two slots, and where the fields of one lie within it.
 const SLOTS_AT: usize = 64;
@@ -44,9 +51,33 @@ impl Header {
         self
     }
 
-    pub(super) fn with(mut self, flags: u8) -> Self {
-        self.0[FLAGS_AT] |= flags;
+    /// Says that the newest commit is whole. redb then believes which slot that is, though no
+    /// checksum covers the flags, so a copy of them goes alongside.
+    pub(super) fn vouched_for(mut self) -> Self {
+        self.0[FLAGS_AT] |= WHOLE;
+        self.0[FLAGS_COPY_AT] = self.0[FLAGS_AT];
         self
+    }
+
+    pub(super) fn flags_and_copy(&self) -> &[u8] {
+        &self.0[FLAGS_AT..=FLAGS_COPY_AT]
+    }
+
+    /// Points at the newer slot again if the copy of the flags does, and damage has the flags not.
+    pub(super) fn mended(mut self) -> Self {
+        let (flags, copy) = (self.0[FLAGS_AT], self.0[FLAGS_COPY_AT]);
+        if copy & WHOLE != 0 && (flags ^ copy) & PRIMARY_SLOT != 0 && !self.names_its_newest() {
+            self.0[FLAGS_AT] ^= PRIMARY_SLOT;
+        }
+        self
+    }
+
+    /// How long the file should be.
+    pub(super) fn file_bytes(&self) -> u128 {
+        let numbers = self.0[LAYOUT_AT..].as_chunks().0;
+        let [page, overhead, data, regions, last] =
+            std::array::from_fn(|at| u128::from(u32::from_le_bytes(numbers[at])));
+        page * (1 + regions * (overhead + data) + if last > 0 { overhead + last } else { 0 })
     }
 
     fn slot_at(&self, is_primary: bool) -> usize {

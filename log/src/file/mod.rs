@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 use redb::{BackendError, StorageBackend};
 
 pub(crate) use self::backend::{Backend, Role};
-use self::header::{FLAGS_AT, HEADER_BYTES, Header, IN_USE, UNSYNCED, WHOLE};
+use self::header::{FLAGS_AT, HEADER_BYTES, Header, IN_USE, UNSYNCED};
 pub(crate) use self::medium::Medium;
 use crate::LogError;
 
@@ -67,6 +67,10 @@ impl LogFile {
     }
 
     fn read_header(&self) -> Result<Header, BackendError> {
+        self.header_as_stored().map(Header::mended)
+    }
+
+    fn header_as_stored(&self) -> Result<Header, BackendError> {
         let mut bytes = [0; HEADER_BYTES];
         self.storage().read(0, &mut bytes)?;
         Ok(Header(bytes))
@@ -140,11 +144,10 @@ impl LogFile {
             let state = self.state.lock();
             (state.written, state.synced)
         };
-        let Some(header) = written.filter(|it| !it.has(WHOLE) && Some(*it) == synced) else {
+        let Some(header) = written.filter(|it| Some(*it) == synced).map(Header::vouched_for) else {
             return;
         };
-        let header = header.with(WHOLE);
-        if self.storage().write(FLAGS_AT as u64, &header.0[FLAGS_AT..=FLAGS_AT]).is_ok() {
+        if self.storage().write(FLAGS_AT as u64, header.flags_and_copy()).is_ok() {
             let mut state = self.state.lock();
             (state.written, state.synced) = (Some(header), Some(header));
         }
@@ -153,6 +156,12 @@ impl LogFile {
     /// Whether the header points at the newest transaction that it knows of.
     pub(crate) fn names_its_newest(&self) -> bool {
         self.read_header().is_ok_and(|header| header.names_its_newest())
+    }
+
+    /// Whether the file is shorter than its header says.
+    pub(crate) fn is_cut(&self) -> bool {
+        let lengths = self.read_header().ok().zip(self.storage().len().ok());
+        lengths.is_none_or(|(header, length)| u128::from(length) < header.file_bytes())
     }
 
     /// Undoes whatever was written since the last sync that succeeded.
@@ -190,7 +199,7 @@ impl LogFile {
     /// Whether the file's header is what this writer made it. No write may be under way.
     pub(crate) fn has_its_header(&self) -> Result<bool, LogError> {
         let written = self.state.lock().written;
-        written.map_or(Ok(true), |header| Ok(self.read_header()? == header))
+        written.map_or(Ok(true), |header| Ok(self.header_as_stored()? == header))
     }
 
     /// Lets other processes have the file.

@@ -47,9 +47,9 @@ impl Store {
         }
         let since = since.map(parse_hash).transpose()?.unwrap_or_default();
         let rescued = annex_log::rescue(&folder.log(), since, out)?;
-        let annex_log::Rescued { commits, head, damaged } =
+        let annex_log::Rescued { commits, head, damaged, is_counted } =
             rescued.ok_or_else(|| no_commit_has(since))?;
-        Ok(Rescued { backup: BackedUp { commits, head: head.to_string() }, damaged })
+        Ok(Rescued { backup: BackedUp { commits, head: head.to_string() }, damaged, is_counted })
     }
 
     /// The head hash of a backup. This reads all of it, so that none is built on a damaged one.

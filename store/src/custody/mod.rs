@@ -42,6 +42,8 @@ pub struct Rescued {
     pub backup: BackedUp,
     /// The damaged commit before which that ends, unless it reaches the newest.
     pub damaged: Option<Position>,
+    /// Whether the log could still say how many commits it has. If not, the newest may be missing.
+    pub is_counted: bool,
 }
 
 fn parse_hash(text: &str) -> Result<Hash> {

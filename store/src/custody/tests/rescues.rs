@@ -155,3 +155,39 @@ fn a_last_write_that_failed_is_not_rescued() {
     let rescued = rescue(&log, None).unwrap().1;
     assert_eq!((rescued.backup.head, rescued.damaged), (head, None));
 }
+
+#[test]
+fn no_changed_bit_of_the_header_takes_the_last_commit_before_a_kill() {
+    let (log, head) = killed_after(|_, _| ());
+    for (at, bit) in (9..12).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
+        let (folder, mut damaged) = (tempfile::tempdir().unwrap(), log.clone());
+        damaged[at] ^= 1 << bit;
+        fs::write(folder.path().join("log.redb"), damaged).unwrap();
+        let store = Store::open(folder.path(), crate::OpenMode::Write).unwrap();
+        assert_eq!(store.backup(None, &mut Vec::new()).unwrap().head, head, "{at} {bit}");
+    }
+}
+
+#[test]
+fn a_write_that_failed_does_not_stand_in_for_a_damaged_one() {
+    let (mut log, head) = killed_after(|store, disk| {
+        let failed = || Err(std::io::Error::other("the disk failed"));
+        disk.intercept(move |it, _| if it == Operation::Sync { failed() } else { Ok(()) });
+        set_label(store, "north", 1, &noise(12_000)).unwrap_err();
+        disk.intercept(|_, _| Ok(()));
+        set_label(store, "north", 1, "acknowledged").unwrap();
+    });
+    assert!(spoil(&mut log, b"acknowledged") > 0);
+    let rescued = rescue(&log, None).unwrap().1;
+    assert!(rescued.backup.head == head && rescued.damaged.is_some());
+}
+
+#[test]
+fn a_log_that_is_cut_or_blank_is_never_said_to_be_saved_whole() {
+    let (log, head) = killed_after(|_, _| ());
+    for length in (PAGE_BYTES..log.len()).step_by(5 * PAGE_BYTES) {
+        let rescued = rescue(&log[..length], None).unwrap().1;
+        assert!(rescued.damaged.is_some() || rescued.backup.head == head, "{length}");
+    }
+    assert!(rescue(&vec![0; log.len()], None).unwrap().1.damaged.is_some());
+}
