@@ -36,7 +36,7 @@ impl<'a> Lens<'a> {
         };
         let names = self.derived.get_or(LayoutKey::of(layout), || {
             let program = self.program()?.filter(|_| layout.entity.extension.is_none());
-            let derived = program.map(|it| it.derived_attributes(&layout.entity.name));
+            let derived = program.map(|it| it.derived_attributes(&layout.record_name()));
             Ok(derived.into_iter().flatten().map(|it| it.0).collect())
         })?;
         Ok(names.iter().find(|it| it.eq_ignore_ascii_case(name)).cloned())

@@ -13,6 +13,7 @@ pub(crate) enum Kind {
     MissingKeyword,
     UnnamedSection,
     SkippedSection,
+    OddLink,
     TrailingText,
     LineComment,
     RawText,
@@ -44,6 +45,9 @@ impl Kind {
             Self::UnnamedSection => "there are several DATA sections, and some have no name; kept",
             Self::SkippedSection => {
                 "entries of ANCHOR and REFERENCE sections are past the limit, and not kept"
+            }
+            Self::OddLink => {
+                "entries of ANCHOR and REFERENCE sections are malformed, repeated or name no instance"
             }
             Self::LineComment => "comments start with //; read up to the end of the line",
             Self::TrailingText => "text after END-ISO-10303-21 is not kept",

@@ -85,7 +85,11 @@ pub(crate) fn attach(
     let before = proposal.view.clone();
     if !serves(defined, before.schema()) {
         let (bases, schema) = (some_of(bases_of(defined), 16), before.schema());
-        fail!(Refused, "{name} extends {bases}, but {model} is a model of {schema}");
+        let meant = world.declared_schema(schema).filter(|it| serves(defined, &it.name));
+        let advice =
+            meant.map(|it| format!("; run `annex model schema {model} {}` first", it.name));
+        let advice = advice.unwrap_or_default();
+        fail!(Refused, "{name} extends {bases}, but {model} is a model of {schema}{advice}");
     }
     check_fit(descriptor, &before, model)?;
     let last = before.last_attachment(name);

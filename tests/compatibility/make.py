@@ -50,7 +50,19 @@ grant estimator write --extension Facility
 token revoke visitor
 import {scratch}/a.ifc --model bulk
 import {scratch}/b.ifc --model bulk --force
+schema define {scratch}/marks.eex
+import {scratch}/sections.ifc --extension Marks
+set sections 2 Mark=second
 """
+INPUTS = {
+    "marks.eex": """EXTENSION_SCHEMA Marks FOR IFC2X3, IFC4;
+        ENTITY Marked FOR IfcMaterial; Mark : STRING; Like : Marked; END_ENTITY;
+        END_EXTENSION_SCHEMA;""",
+    "sections.ifc": """ISO-10303-21;HEADER;FILE_SCHEMA(('IFC4'));ENDSEC;
+        ANCHOR;<brick>=#1;ENDSEC;REFERENCE;#9=<other.ifc#stone>;ENDSEC;
+        DATA('one',('IFC4'));#2=IFCMATERIAL('Oak',$,$);ENDSEC;
+        DATA('two',('IFC4'));#1=IFCMATERIAL('Brick',$,$);ENDSEC;END-ISO-10303-21;""",
+}
 
 
 def write_bulk(path: Path) -> None:
@@ -96,10 +108,12 @@ def main() -> None:
         bulk = [folder / "a.ifc", folder / "b.ifc"]
         for path in bulk:
             write_bulk(path)
+        for name, text in INPUTS.items():
+            (folder / name).write_text(text)
         for line in HISTORY.strip().splitlines():
             words = [word.format(examples=EXAMPLES, scratch=folder) for word in shlex.split(line)]
             subprocess.run([*annex, *words, "--author", "planner"], check=True)
-        for path in bulk:
+        for path in [*bulk, *(folder / name for name in INPUTS)]:
             path.unlink()
         subprocess.run([*annex, "backup", folder / "store.bak"], check=True)
         (folder / "answers.json").write_text(json.dumps(answers(annex)))

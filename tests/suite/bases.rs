@@ -110,6 +110,36 @@ fn data_follows_a_change_of_schema_through_detaching_reverting_and_by_hand() {
     annex.ok("verify");
 }
 
+#[test]
+fn packages_of_each_base_come_together_in_a_store_that_had_none() {
+    let annex = Annex::local();
+    annex.define(
+        "SCHEMA a; ENTITY e; END_ENTITY; END_SCHEMA; SCHEMA b; ENTITY e; END_ENTITY; END_SCHEMA;",
+    );
+    annex.define("EXTENSION_SCHEMA X FOR a, b; ENTITY y FOR e; z : STRING; END_ENTITY; END_EXTENSION_SCHEMA;");
+    for base in ["a", "b"] {
+        annex.ok(&format!("model create {base} --schema {base} --extension X"));
+        annex.ok(&format!("new {base} e z={base}"));
+        annex.ok(&format!("export {base} --package -o {base}.zip"));
+        annex.ok(&format!("import {base}.zip --data other"));
+        assert_eq!(annex.ok(&format!("get {base} 1 z --data other")).trim(), base);
+    }
+    assert_eq!(annex.json("schema show X --data other")["bases"], json!(["a", "b"]));
+}
+
+#[test]
+fn a_merge_keeps_the_attributes_that_a_new_schema_has_added() {
+    let annex = with_wall("IFC2X3");
+    annex.write("next.ifc", elements("IFC4", &[(1, "IFCWALL")]).replace("$);\n\n", "$,$);\n\n"));
+    annex.ok("branch m b");
+    annex.ok("import next.ifc --model b --force");
+    annex.ok("set m 1 Name=ours");
+    annex.fails("merge b m", &["check the same file in"]);
+    annex.ok("model schema m IFC4");
+    annex.ok("merge b m");
+    assert!(annex.ok("export m").contains("',$,'ours',$,$,$,$,$,$);"));
+}
+
 /// Invariant: after a check-in of another schema, each value of an element that is still there
 /// reads as before if the element's new entity has the attribute, and is listed otherwise.
 #[test]

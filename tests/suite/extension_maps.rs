@@ -148,6 +148,7 @@ fn complex_instances_are_made_by_a_head_or_by_joining_values() {
         "#1=(MASS()NAMED('c1')UNIT(3));#2=(MASS()NAMED('n')UNIT(5));#3=GAUGE(#4);#4=(MASS()SI('kilo')UNIT(*));"
     );
     annex.ok("validate twin");
+    assert_eq!(annex.ids("list twin \"unit, size=1\""), [4], "a derived attribute");
 }
 
 #[test]

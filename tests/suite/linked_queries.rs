@@ -126,4 +126,6 @@ fn times_compare_and_sort_as_times() {
         FROM (c : crate) ORDER_BY c.since DESC, c.label; BEGIN r := r + c.label; END; RETURN (r);",
     );
     assert_eq!(values(&annex, "yard"), r#""b" "a" "c""#);
+    define(&annex, "RETURN (crate[1].since > '01.01.2030');");
+    annex.fails("query yard q.f", &["have no order"]);
 }

@@ -98,6 +98,40 @@ fn sections_survive_check_ins_that_renumber_and_merges() {
     }
 }
 
+/// Invariant: where each side adds parts of its own, the merge says what a file of them all does.
+#[test]
+fn a_merge_has_the_anchors_references_and_sections_of_both_sides() {
+    for seed in 0..4 {
+        let (annex, mut random) = (Annex::local(), Rng::with_seed(seed));
+        // Each part is in the base, or added by us, or added by them.
+        let owners: Vec<_> =
+            (0..30).map(|part| if part < 9 { 0 } else { random.usize(..3) }).collect();
+        let mut file_of = |sides: &[usize]| {
+            file(
+                &(0..30).filter(|part| sides.contains(&owners[*part])).collect::<Vec<_>>(),
+                &mut random,
+            )
+        };
+        annex.write("base.stp", file_of(&[0]));
+        annex.write("ours.stp", file_of(&[0, 1]));
+        annex.write("theirs.stp", file_of(&[0, 2]));
+        for line in [
+            "import base.stp --model m",
+            "branch m b",
+            "import ours.stp --model m",
+            "import theirs.stp --model b",
+            "merge b m",
+            "merge m b",
+        ] {
+            annex.ok(line);
+        }
+        let expected = meaning(&file_of(&[0, 1, 2]));
+        for model in ["m", "b"] {
+            assert_eq!(meaning(&annex.ok(&format!("export {model}"))), expected, "seed {seed}");
+        }
+    }
+}
+
 #[test]
 fn the_anchor_of_a_deleted_instance_stands_for_nothing() {
     let annex = Annex::local();

@@ -94,6 +94,11 @@ impl Shape {
             let domain = catalog.resolve(extension, &attribute.domain);
             fields.push(Field { key, domain, origin, attribute: at });
         }
+        // A variable of one stand-in may hold a value of others, which have their own keys.
+        for (key, attribute) in catalog.stand_ins.attributes.iter().filter(|_| !shared.is_empty()) {
+            places
+                .extend(shared.get(&attribute.target).map(|place| ((Some(key.0), key.1), *place)));
+        }
         Self {
             number,
             name: name.to_owned(),

@@ -187,6 +187,12 @@ impl Layout {
         self.kinds.iter().any(|kind| kind.is(extension, name))
     }
 
+    /// The entity's name as a record has it.
+    pub fn record_name(&self) -> String {
+        let name = self.entity.name.to_ascii_uppercase();
+        if name.contains('+') { crate::complex::name(name.split('+')) } else { name }
+    }
+
     /// The attribute first declared as `name` in `owner` of `extension`.
     pub fn declared(&self, extension: Option<&str>, owner: &str, name: &str) -> Option<&Attribute> {
         let mut all = self.attributes.iter();

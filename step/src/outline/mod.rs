@@ -5,12 +5,14 @@
 //! users. So they take no new form in a store, and a file is still valid if they are written out as
 //! header entities, as release 0.1.0 does.
 
+mod merge;
+
 use std::io::Write as _;
 
 use annex_schemas::{InstanceId, Record, Value};
 
 use crate::Header;
-use crate::write::write_values;
+use crate::write::{format_value, write_values};
 
 /// One entry of the ANCHOR or the REFERENCE section: pieces of its text, with the ids between them.
 pub(crate) const ANCHOR: &str = "!ANNEX_ANCHOR";
@@ -22,6 +24,18 @@ pub(crate) const DATA: &str = "!ANNEX_DATA";
 
 pub(crate) fn is_outline(entity: &str) -> bool {
     [ANCHOR, REFERENCE, DATA].contains(&entity)
+}
+
+/// What a record is about: the name of an anchor, the id of a reference, the parameters of a section,
+/// or else its entity.
+pub(crate) fn subject(record: &Record) -> String {
+    match (&*record.entity, record.values.first()) {
+        (DATA, _) => format_value(&Value::Aggregate(record.values.clone())),
+        (ANCHOR, Some(Value::Text(text))) => text.split_inclusive('>').take(1).collect(),
+        (REFERENCE, Some(Value::Text(text))) => text.split('=').take(1).collect(),
+        (REFERENCE, Some(id)) => format_value(id),
+        (entity, _) => entity.to_owned(),
+    }
 }
 
 /// The DATA sections of a file, of which there is at least one.
@@ -68,8 +82,8 @@ impl Header {
     pub fn data_sections(&self) -> DataSections {
         let mut sections = DataSections { parameters: Vec::new(), runs: Vec::new() };
         for (section, record) in self.all(DATA).enumerate() {
+            let (runs, parameters) = record.values.split_first().unwrap_or((&Value::Unset, &[]));
             let mut ends = Vec::new();
-            let Some((runs, parameters)) = record.values.split_first() else { continue };
             runs.for_each_reference(&mut |id| ends.push(id));
             sections
                 .runs
@@ -90,7 +104,7 @@ impl Header {
             ends[run[0].1].extend([run[0].0, run[run.len() - 1].0]);
         }
         for (record, ends) in self.records.iter_mut().filter(|it| it.entity == DATA).zip(ends) {
-            record.values[0] = Value::references(ends);
+            record.values.splice(..record.values.len().min(1), [Value::references(ends)]);
         }
     }
 

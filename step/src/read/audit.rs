@@ -5,16 +5,17 @@
 use std::collections::hash_map::Entry;
 
 use annex_schemas::packed::{Token, Tokens};
-use annex_schemas::{InstanceId, ModelDictionary, Record};
+use annex_schemas::{InstanceId, ModelDictionary, Record, Value};
 use foldhash::{HashMap, HashSet};
 
 use super::batch::Batch;
 use super::ids::IdSet;
 use super::inspect::{Census, hash_global_id};
 use super::rules::Rules;
+use crate::ReadError;
 use crate::error::{Place, excerpt};
+use crate::outline::{self, ANCHOR};
 use crate::warning::{Kind, Warnings};
-use crate::{Header, ReadError};
 
 /// The census of a whole file.
 #[derive(Default)]
@@ -33,13 +34,31 @@ impl Audit {
         batch.repeated_ids().for_each(|id| self.repeated.insert(id));
     }
 
-    /// Takes in the ids that anchors and references name.
-    pub(super) fn add_links(&mut self, header: &Header, links: &[Record]) {
-        for (id, _) in header.external_instances() {
-            self.external.insert(id);
-        }
-        for value in links.iter().flat_map(|it| &it.values) {
-            value.for_each_reference(&mut |id| self.census.referred.insert(id));
+    /// Takes in the anchors and references, once all instances are known.
+    pub(super) fn add_links(&mut self, links: &[(Record, Place)], warnings: &mut Warnings) {
+        let mut names = HashSet::default();
+        // References first, since an anchor may name one.
+        for (entry, place) in links.iter().rev() {
+            let defined = &self.census.defined;
+            let is_sound = match (entry.entity == ANCHOR, &entry.values[..]) {
+                (false, [Value::Reference(id), Value::Text(address)]) => {
+                    self.external.insert(*id);
+                    address.starts_with("=<") && !defined.contains(*id)
+                }
+                (false, [Value::Text(text)]) => text.starts_with('@') && text.contains("=<"),
+                (true, [Value::Text(text), items @ ..]) => {
+                    let is_missing = |it: &Value| matches!(it, Value::Reference(id) if !defined.contains(*id) && !self.external.contains(*id));
+                    text.starts_with('<') && text.contains(">=") && !items.iter().any(is_missing)
+                }
+                _ => false,
+            };
+            let name = outline::subject(entry);
+            if !(names.insert(name.clone()) && is_sound) {
+                warnings.add(Kind::OddLink, *place, || excerpt(name));
+            }
+            for value in &entry.values {
+                value.for_each_reference(&mut |id| self.census.referred.insert(id));
+            }
         }
     }
 

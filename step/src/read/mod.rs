@@ -140,9 +140,8 @@ impl<'a> Reader<'a> {
         let mut header = header.decode(decoding, &mut warnings)?;
         let batches = finish_batches(batches, decoding, &each, &mut warnings)?;
         warnings.conclude(Kind::RawText, decoding.advice(header.allows_utf8()));
-        let first_link = header.records.len();
-        header.records.extend(links.records);
-        audit.add_links(&header, &header.records[first_link..]);
+        audit.add_links(&links.entries, &mut warnings);
+        header.records.extend(links.entries.into_iter().map(|(entry, _)| entry));
         division.finish(batches.iter().map(|it| &it.0), &mut header, decoding, &mut warnings)?;
 
         let (instances, highest_id) = (audit.instances(), audit.highest_id());

@@ -57,7 +57,7 @@ impl Preamble {
                 let pieces = parser.link_entry()?;
                 let entry = &start.0[..start.0.len() - parser.remainder().0.len()];
                 self.references.extend(crate::package::reference_entry(entry));
-                if !self.links.push(pieces, entry.len()) {
+                if !self.links.push(pieces, place, entry.len()) {
                     self.findings.warnings.add(Kind::SkippedSection, place, || excerpt(entry));
                 }
                 continue;
@@ -96,7 +96,7 @@ impl Preamble {
 /// The entries of the ANCHOR and REFERENCE sections.
 #[derive(Default)]
 pub(super) struct Links {
-    pub(super) records: Vec<Record>,
+    pub(super) entries: Vec<(Record, Place)>,
     /// Which of the two sections is being read.
     are_anchors: bool,
     size_bytes: usize,
@@ -104,12 +104,12 @@ pub(super) struct Links {
 
 impl Links {
     /// Says whether there was room.
-    fn push(&mut self, values: Vec<Value>, size_bytes: usize) -> bool {
+    fn push(&mut self, values: Vec<Value>, place: Place, size_bytes: usize) -> bool {
         self.size_bytes += size_bytes;
         let entity = if self.are_anchors { outline::ANCHOR } else { outline::REFERENCE };
         let has_room = self.size_bytes <= MAX_LINK_BYTES;
         if has_room && !values.is_empty() {
-            self.records.push(Record { entity: entity.to_owned(), values });
+            self.entries.push((Record { entity: entity.to_owned(), values }, place));
         }
         has_room
     }

@@ -20,8 +20,8 @@ pub(crate) fn is_plain(text: &[u8]) -> bool {
 /// The UTF-8 text that a literal in UTF-8 stands for. What is no valid escape stays as it is.
 pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) -> Vec<u8> {
     let mut decoded = Decoder::run(literal, false);
-    let is_doubtful = (decoded.has_print_directive || decoded.flaws.contains(&Kind::LooseEscape))
-        && starts_with_drive(literal);
+    let is_doubtful = decoded.flaws.contains(&Kind::LooseEscape) && starts_with_drive(literal)
+        || decoded.has_print_directive && resembles_path(literal);
     if is_doubtful || decoded.flaws.contains(&Kind::LoneBackslash) {
         decoded = Decoder::run(literal, true);
     }
@@ -29,6 +29,23 @@ pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) ->
         warnings.add(kind, place, || format!("'{}'", excerpt(literal)));
     }
     decoded.text
+}
+
+/// Whether a `\N\` or `\F\` in this is more likely a folder: it starts as a Windows path does, or
+/// ends in the name of a file.
+fn resembles_path(literal: &[u8]) -> bool {
+    let last = literal.rsplit(|it| *it == b'\\').next().unwrap_or_default();
+    let ending = last.iter().rposition(|it| *it == b'.').map(|dot| &last[dot + 1..]);
+    let is_ending = |it: &[u8]| {
+        (2..=6).contains(&it.len())
+            && it[0].is_ascii_alphabetic()
+            && it.iter().all(u8::is_ascii_alphanumeric)
+    };
+    starts_with_drive(literal)
+        || matches!(literal, [b'\\', b'\\', first, ..] if first.is_ascii_alphanumeric())
+        || literal.starts_with(br".\")
+        || literal.starts_with(br"..\")
+        || ending.is_some_and(is_ending)
 }
 
 struct Decoder {

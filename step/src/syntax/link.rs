@@ -3,17 +3,31 @@
 use std::fmt::Write as _;
 
 use annex_schemas::Value;
+use encoding_rs::WINDOWS_1252;
 
 use super::parser::Parser;
 use super::scan::{self, is_line_end};
 use crate::ReadError;
+use crate::warning::Kind;
 
 impl Parser<'_> {
     /// Reads an entry through its `;`. Gives its ids, and the text around them in ASCII, with no
     /// blanks or comments.
     pub(crate) fn link_entry(&mut self) -> Result<Vec<Value>, ReadError> {
         let (mut pieces, mut text) = (Vec::new(), String::new());
+        let (start, mut left) = (self.rest, self.rest.len());
         while !self.eat(b';')? {
+            // Only blanks can part two words, and no sound entry has two in a row.
+            let ends_in_word =
+                text.ends_with(char::is_alphanumeric) || text.is_empty() && !pieces.is_empty();
+            let skipped = &start[start.len() - left..start.len() - self.rest.len()];
+            if ends_in_word
+                && skipped.contains(&b' ')
+                && self.rest.first().is_some_and(u8::is_ascii_alphanumeric)
+            {
+                self.findings.warnings.add(Kind::OddLink, self.place, String::new);
+                text.push(' ');
+            }
             let length = match self.rest.first() {
                 None => return Err(self.unexpected("a semicolon")),
                 Some(b'#') => {
@@ -31,7 +45,8 @@ impl Parser<'_> {
                 Some(b'\'') => {
                     let length =
                         2 + self.bounded("string", scan::string_length(&self.rest[1..]))?;
-                    push_string(&mut text, &without_line_ends(&self.rest[..length]));
+                    let literal = self.decoded(without_line_ends(&self.rest[..length]));
+                    push_string(&mut text, &literal);
                     length
                 }
                 Some(&first) => {
@@ -42,9 +57,18 @@ impl Parser<'_> {
                 }
             };
             self.advance_over_lines(length);
+            left = self.rest.len();
         }
         pieces.extend((!text.is_empty()).then_some(Value::Text(text)));
         Ok(pieces)
+    }
+
+    /// Only the third edition has these sections, and its text is UTF-8.
+    fn decoded(&mut self, literal: Vec<u8>) -> String {
+        String::from_utf8(literal).unwrap_or_else(|error| {
+            self.findings.warnings.add(Kind::Undecodable, self.place, String::new);
+            WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
+        })
     }
 }
 
@@ -52,9 +76,8 @@ fn without_line_ends(text: &[u8]) -> Vec<u8> {
     text.iter().copied().filter(|byte| !is_line_end(*byte)).collect()
 }
 
-/// Only the third edition has these sections, and its text is UTF-8.
-fn push_string(out: &mut String, literal: &[u8]) {
-    for character in String::from_utf8_lossy(literal).chars() {
+fn push_string(out: &mut String, literal: &str) {
+    for character in literal.chars() {
         let _ = match character {
             ' '..='~' => out.write_char(character),
             _ => write!(out, r"\X4\{:08X}\X0\", u32::from(character)),

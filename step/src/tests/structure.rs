@@ -89,6 +89,35 @@ fn sections_come_back_as_they_went_in() {
 }
 
 #[test]
+fn anchors_and_references_that_break_the_standard_are_warned_of() {
+    for links in [
+        "ANCHOR;<a>=#1 more;",
+        "ANCHOR;<a>=#99;",
+        "ANCHOR;<a>=#1;<a>=#2;",
+        "REFERENCE;#9=<a>;#9=<b>;",
+        "REFERENCE;#1=<a>;",
+        "REFERENCE;#9='a';",
+    ] {
+        check(
+            "DATA;",
+            &format!("{links}ENDSEC;DATA;"),
+            &["malformed, repeated or name no instance"],
+        );
+    }
+}
+
+#[test]
+fn the_text_of_an_anchor_is_written_in_ascii() {
+    let start = START.strip_suffix("DATA;\n").unwrap().as_bytes();
+    for (umlaut, warnings) in [("ü".as_bytes(), &[][..]), (b"\xfc", &["windows-1252"])] {
+        let model =
+            read([start, b"ANCHOR;<a>='", umlaut, b"';ENDSEC;DATA;", FOOTER.as_bytes()].concat());
+        assert!(model.write().contains(r"<a>='\X4\000000FC\X0\';"));
+        model.assert_warns(warnings);
+    }
+}
+
+#[test]
 fn header_entities_cannot_pose_as_sections() {
     let posing = "!ANNEX_ANCHOR('ENDSEC;DATA;#5=X()');\nFILE_SCHEMA";
     assert_eq!(read(sample().replace("FILE_SCHEMA", posing)).write(), sample());
@@ -99,8 +128,11 @@ fn print_directives_mean_nothing() {
     check("#1=A('a',#2);", r"\F\#1\N\=\N\A\N\(\N\'\N\a\F\'\N\,#2\N\)\N\;\N\", &[]);
     check("1.5,*", r"1.5\N\,*\F\", &[]);
     assert_eq!(read(file(r#"#1=A("0F\N\F",'\\N\\');"#)).data(), r#"#1=A("0FF",'\\N\\');"#);
-    let paths = read(file(r"#1=A('C:\N\a','plans\N\b\c');"));
-    assert_eq!(paths.data(), r"#1=A('C:\\N\\a','plans\\N\\b\\c');");
+    for path in [r"C:\N\a", r"plans\N\b\c", r"\\server\F\x", r"..\F\x", r"plans\N\a.dwg"] {
+        let model = read(file(format!("#1=A('{path}');")));
+        assert_eq!(model.records[&1].values[0].as_text(), Some(path));
+        model.assert_warns(&["backslash"]);
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use annex_log::event::{ExtensionDetached, HeaderWritten, VersionMerged};
+use annex_log::event::{ExtensionDetached, VersionMerged};
 use annex_log::{ModelVersion, Version};
 use annex_schemas::descriptor::{AggregateKind, Domain};
 use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
@@ -76,7 +76,8 @@ pub(super) fn propose(
     if ours.view.dictionary().base().descriptor() != theirs.view.dictionary().base().descriptor() {
         fail!(
             Refused,
-            "{from} and {into} are read by different schemas; `annex model schema` gives both the same"
+            "{from} and {into} are read by different schemas. If one has moved to another, check the same file \
+             in to the other with --force; for another revision, use `annex model schema`"
         );
     }
 
@@ -177,18 +178,6 @@ impl Merger<'_> {
             Comparison::of(self.world, [self.base.clone(), self.theirs.clone()], self.ids.clone())?
                 .records;
         self.merge_attachments(&mut changed)?;
-        if self.ours.view.header()? == self.base.view.header()?
-            && self.theirs.view.header()? != self.base.view.header()?
-        {
-            let mut header = annex_step::Header { records: self.theirs.view.header()? };
-            if header.has_outline() {
-                let ours = |id| {
-                    Ok::<_, crate::Error>(self.theirs.ids.translate(id, &self.ids).unwrap_or(id))
-                };
-                header.renumber(self.theirs.view.scan(None).ids()?.into_iter(), ours)?;
-            }
-            self.editor.proposal.emit(HeaderWritten::of(&header.records))?;
-        }
         for ((extension, id), [base, theirs]) in changed {
             let attached = extension.map(|it| {
                 self.editor.proposal.view.dictionary().extension(&it).map(|it| it.name.clone())
@@ -199,6 +188,7 @@ impl Merger<'_> {
         }
         self.settle_deletions()?;
         self.keep_meaning()?;
+        self.merge_header()?;
         self.check_revisions()
     }
 
@@ -364,6 +354,12 @@ impl Merger<'_> {
                 .map(|it| if it.entity.is_empty() { Value::Unset } else { whole(it) });
             let side = self.referee.decide(conflict(id.0.to_string(), None, entities));
             return Ok(Some(if side == Side::Ours { ours } else { theirs }));
+        }
+        // A change of schema can give an instance more attributes, or fewer.
+        if extension.is_none() && ours.values.len() == base.values.len() {
+            let changed = (0..ours.values.len()).rfind(|at| ours.values[*at] != base.values[*at]);
+            let length = theirs.values.len().max(changed.map_or(0, |at| at + 1));
+            ours.values.resize(length, Value::Unset);
         }
         for slot in base.slots_with(&theirs, extension.is_some()) {
             let values = [&base, &ours, &theirs].map(|it| slot.read(&it.values).clone());

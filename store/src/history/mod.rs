@@ -7,6 +7,7 @@ mod conflict;
 mod diff;
 mod elements;
 mod guarded_merge;
+mod headers;
 mod meaning;
 mod merge;
 mod orphans;

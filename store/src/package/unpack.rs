@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_log::event::{InstanceCreated, SchemaBound};
+use annex_log::event::{InstanceCreated, SchemaBound, SchemaDefined};
 use annex_schemas::{
     Compiled, Dictionary, File, InstanceId, Library, Record, Source, Value, compile_for,
 };
@@ -14,7 +14,7 @@ use super::{BINDING, EXTENSION, FILE, MANIFEST, PackageParts, TABLE, address};
 use crate::attach::{attach, attach_defined};
 use crate::error::{excerpt, fail, some_of};
 use crate::proposal::Proposal;
-use crate::schemas::Definition;
+use crate::schemas::{Definition, serves};
 use crate::transaction::Editor;
 use crate::world::World;
 use crate::{ImportOptions, Result};
@@ -155,7 +155,11 @@ impl<'a> Unpacking<'a> {
             else {
                 return Err(damaged(format!("{} is no extension schema", excerpt(name))));
             };
-            if world.catalog.schema(name).is_none() {
+            // An earlier package may have defined it while the store lacked this base.
+            let is_narrower = |it: &Arc<SchemaDefined>| {
+                it.source == definition.event.source && !serves(it, &descriptor.base)
+            };
+            if world.catalog.schema(name).is_none_or(is_narrower) {
                 let defined = definition.propose(world, proposal)?;
                 attach(world, proposal, model, &defined, &descriptor)?;
             } else if *world.descriptor_for(world.extension(name)?.0, &descriptor.base)?

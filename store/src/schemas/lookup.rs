@@ -77,7 +77,11 @@ impl World {
         let mut extensions: Vec<_> =
             view.all_attachments().map(|it| it.descriptor.clone()).collect();
         for defined in self.extensions_of(view.schema()) {
-            extensions.push(self.descriptor_for(defined, view.schema())?);
+            match self.descriptor_for(defined, view.schema()) {
+                // One that no longer fits this base cannot be attached.
+                Err(error) if error.is_callers() => {}
+                descriptor => extensions.push(descriptor?),
+            }
         }
         let declared = extensions.iter().flat_map(|it| &it.declarations).map(|it| &it.name);
         Ok(extensions

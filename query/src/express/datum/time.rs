@@ -16,6 +16,11 @@ impl Text {
         }
     }
 
+    /// Whether this can be put in order with a `_DATETIME`: it is one, or starts like one.
+    pub(in crate::express) fn is_like_a_time(&self) -> bool {
+        self.text.bytes().take(4).all(|byte| byte.is_ascii_digit())
+    }
+
     /// By time if either is a `_DATETIME` and both spell a moment, and else by characters.
     #[inline]
     pub(in crate::express) fn order(&self, other: &Self) -> Ordering {

@@ -154,6 +154,11 @@ impl Machine<'_> {
 
     fn order(&self, left: &Datum, right: &Datum) -> Option<Ordering> {
         match (left, right) {
+            (Datum::Text(a, _), Datum::Text(b, _))
+                if (a.is_time || b.is_time) && !(a.is_like_a_time() && b.is_like_a_time()) =>
+            {
+                None
+            }
             (Datum::Text(a, _), Datum::Text(b, _)) | (Datum::Binary(a, _), Datum::Binary(b, _)) => {
                 Some(a.order(b))
             }

@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
 use annex_schemas::descriptor::AggregateKind;
-use annex_schemas::{InstanceId, Layout, Value, complex, packed};
+use annex_schemas::{InstanceId, Layout, Value, packed};
 use annex_snapshot::Stored;
 
 use super::Machine;
@@ -208,9 +208,7 @@ impl<'a> Machine<'a> {
             if extension.is_some_and(|it| catalog.extension(it).is_none()) {
                 return false;
             }
-            let name = layout.entity.name.to_ascii_uppercase();
-            let name = if name.contains('+') { complex::name(name.split('+')) } else { name };
-            let shape = shapes.borrow_mut().of_record(extension, &name);
+            let shape = shapes.borrow_mut().of_record(extension, &layout.record_name());
             if subtypes_too { shape.is_a(entity) } else { shape.is_exactly(catalog, entity) }
         };
         let ids = self.view.extent(&is_wanted, InstanceId(0), usize::MAX)?;
