@@ -10,6 +10,9 @@ use crate::files::{self, Destination};
 use crate::output::Output;
 use crate::{diagnostics, text};
 
+const UNCOUNTED: &str = "the log no longer says which commit is its last, so the newest may be \
+    missing, or be a write that failed; check it after restoring";
+
 /// Write the store's history to a file, while others go on working
 #[derive(clap::Args)]
 #[command(
@@ -86,7 +89,7 @@ impl Backup {
         finish(destination, last.commits, &last.head, output)
     }
 
-    /// A backup that stops short gets another name, as the file may hold an earlier, whole one.
+    /// A backup that may stop short gets another name, as the file may hold an earlier, whole one.
     fn rescue(&self, store: &Path, since: Option<&str>, output: &mut Output) -> Result<()> {
         let mut destination = self.destination()?;
         let rescued = match &mut destination {
@@ -94,25 +97,29 @@ impl Backup {
             None => Store::rescue(store, since, output),
         }?;
         let (commits, head) = (rescued.backup.commits, &rescued.backup.head);
-        let Some(damaged) = rescued.damaged else {
+        let replaces =
+            matches!(&destination, Some(Destination::Replacing(_, path)) if path.exists());
+        if rescued.damaged.is_none() && (rescued.is_counted || !replaces) {
             diagnostics::warning(
                 "the log is damaged or cannot be repaired, so it was searched for its commits; restore the store from its backups",
             );
             if !rescued.is_counted {
-                diagnostics::warning(
-                    "the log no longer says how many commits it has; after restoring, check that the newest is there",
-                );
+                diagnostics::warning(UNCOUNTED);
             }
             return finish(destination, commits, head, output);
-        };
+        }
         let mut saved = String::new();
         if let Some(Destination::Replacing(file, path)) = destination.filter(|_| commits > 0) {
             let partial = path.with_added_extension("partial");
             check_replaces_only_a_backup(&partial)?;
             let counted = text::counted(commits, "commit");
-            saved = format!("; {} holds the {counted} before it", partial.display());
+            let which = if rescued.damaged.is_some() { "before it" } else { "found" };
+            saved = format!("; {} holds the {counted} {which}", partial.display());
             Destination::Replacing(file, partial).finish_durably()?;
         }
+        let Some(damaged) = rescued.damaged else {
+            bail!("{UNCOUNTED}. So {} was not replaced{saved}", self.file.display())
+        };
         bail!(
             "the log is damaged at commit {damaged}{saved}. If an earlier backup has that commit, \
              give it with --since to save all later ones"

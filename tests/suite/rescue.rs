@@ -51,3 +51,13 @@ fn verifying_on_a_server_finds_damage_that_its_cache_hides() {
     annex.damage("store/log.redb", "MARKERMARKER");
     annex.fails("verify", &["damaged at commit 3"]);
 }
+
+#[test]
+fn a_rescue_that_cannot_count_the_commits_says_so_and_replaces_no_backup() {
+    let annex = killed();
+    let mut log = std::fs::read(annex.path("store/log.redb")).unwrap();
+    log[..4096].fill(0);
+    annex.write("store/log.redb", log);
+    annex.fails("backup monday.bak", &["was not replaced", "partial holds the 46 commits found"]);
+    assert!(annex.says("backup new.bak").contains("the newest may be missing"));
+}

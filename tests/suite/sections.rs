@@ -133,6 +133,27 @@ fn a_merge_has_the_anchors_references_and_sections_of_both_sides() {
 }
 
 #[test]
+fn a_merge_keeps_a_reference_that_one_side_removed_and_the_other_came_to_use() {
+    let annex = Annex::local();
+    let linked =
+        |data| step_file("A", data).replace("DATA;", "REFERENCE;\n#5=<o.stp>;\nENDSEC;\nDATA;");
+    annex.write("m.stp", linked("#1=P('a');#2=Q(#5);"));
+    annex.write("more.stp", linked("#1=P('a');#2=Q(#5);#3=R(#5);"));
+    annex.write("less.stp", step_file("A", "#1=P('a');"));
+    for line in [
+        "import m.stp",
+        "branch m b",
+        "import more.stp --model b",
+        "import less.stp --model m",
+        "merge b m",
+    ] {
+        annex.ok(line);
+    }
+    let export = annex.ok("export m");
+    assert!(export.contains("#5=<o.stp>;") && export.contains("=R(#5);"), "{export}");
+}
+
+#[test]
 fn the_anchor_of_a_deleted_instance_stands_for_nothing() {
     let annex = Annex::local();
     let links = "ANCHOR;\n<wall>=#1;\nENDSEC;\nREFERENCE;\n#9=<b.ifc#x>;\nENDSEC;\nDATA;";

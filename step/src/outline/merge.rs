@@ -15,11 +15,13 @@ type Key = (String, usize);
 
 impl Header {
     /// Joins the changes that two sides made to `base`. All three must use the merged model's ids.
-    /// `instances` are that model's, each with whether the base, ours and theirs hold it. Where both
-    /// changed one anchor or reference, ours stays, and its name is among those that are returned.
+    /// `instances` are that model's, each with whether the base, ours and theirs hold it. The
+    /// references that are `in_use` stay, whoever removed them. Where both changed one anchor or
+    /// reference, ours stays, and its name is among those that are returned.
     pub fn merged(
         [base, ours, theirs]: [&Self; 3],
         instances: impl Iterator<Item = (InstanceId, [bool; 3])>,
+        in_use: &foldhash::HashSet<InstanceId>,
     ) -> (Self, Vec<String>) {
         let listed = [base, ours, theirs].map(Self::keyed);
         let [was, mine, yours] = listed
@@ -48,8 +50,11 @@ impl Header {
                 disputed
                     .extend([ANCHOR, REFERENCE].contains(&&*record.entity).then(|| key.0.clone()));
             }
+            let is_used =
+                matches!(record.values.first(), Some(Value::Reference(id)) if in_use.contains(id));
+            let is_needed = occupied.contains(key) || record.entity == REFERENCE && is_used;
             let kept = if mine == was { yours } else { mine };
-            let Some(kept) = kept.or(occupied.contains(key).then_some(record)) else { continue };
+            let Some(kept) = kept.or(is_needed.then_some(record)) else { continue };
             if kept.entity == DATA {
                 numbers.insert(key, numbers.len());
             }

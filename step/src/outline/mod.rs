@@ -2,8 +2,7 @@
 //! division of its data into sections.
 //!
 //! These are kept among the header's records, under names of the kind that the standard leaves to
-//! users. So they take no new form in a store, and a file is still valid if they are written out as
-//! header entities, as release 0.1.0 does.
+//! users. So they take no new form in a store, and release 0.1.0 can still open one that has them.
 
 mod merge;
 

@@ -36,10 +36,13 @@ pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) ->
 fn resembles_path(literal: &[u8]) -> bool {
     let last = literal.rsplit(|it| *it == b'\\').next().unwrap_or_default();
     let ending = last.iter().rposition(|it| *it == b'.').map(|dot| &last[dot + 1..]);
+    let is_part = |it: &u8| it.is_ascii_alphanumeric() || *it == b'_';
+    // A sentence may end in a number with a point.
     let is_ending = |it: &[u8]| {
-        (2..=6).contains(&it.len())
-            && it[0].is_ascii_alphabetic()
-            && it.iter().all(u8::is_ascii_alphanumeric)
+        let name = if last.contains(&b' ') { it } else { last };
+        (1..=12).contains(&it.len())
+            && it.iter().all(is_part)
+            && name.iter().any(u8::is_ascii_alphabetic)
     };
     starts_with_drive(literal)
         || matches!(literal, [b'\\', b'\\', first, ..] if first.is_ascii_alphanumeric())

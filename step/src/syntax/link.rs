@@ -15,17 +15,12 @@ impl Parser<'_> {
     /// blanks or comments.
     pub(crate) fn link_entry(&mut self) -> Result<Vec<Value>, ReadError> {
         let (mut pieces, mut text) = (Vec::new(), String::new());
+        let mut form = Form::default();
         let (start, mut left) = (self.rest, self.rest.len());
         while !self.eat(b';')? {
-            // Only blanks can part two words, and no sound entry has two in a row.
-            let ends_in_word =
-                text.ends_with(char::is_alphanumeric) || text.is_empty() && !pieces.is_empty();
             let skipped = &start[start.len() - left..start.len() - self.rest.len()];
-            if ends_in_word
-                && skipped.contains(&b' ')
-                && self.rest.first().is_some_and(u8::is_ascii_alphanumeric)
+            if !form.admits(self.rest.first().copied().unwrap_or_default(), skipped.contains(&b' '))
             {
-                self.findings.warnings.add(Kind::OddLink, self.place, String::new);
                 text.push(' ');
             }
             let length = match self.rest.first() {
@@ -59,6 +54,9 @@ impl Parser<'_> {
             self.advance_over_lines(length);
             left = self.rest.len();
         }
+        if !form.is_whole() {
+            self.findings.warnings.add(Kind::OddLink, self.place, String::new);
+        }
         pieces.extend((!text.is_empty()).then_some(Value::Text(text)));
         Ok(pieces)
     }
@@ -69,6 +67,35 @@ impl Parser<'_> {
             self.findings.warnings.add(Kind::Undecodable, self.place, String::new);
             WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
         })
+    }
+}
+
+/// Follows whether an entry is items with punctuation between them, in brackets that close.
+#[derive(Default)]
+struct Form {
+    /// The first byte of the last token, or the last byte of a word.
+    last: Option<u8>,
+    depth: i64,
+    is_broken: bool,
+}
+
+impl Form {
+    fn is_after_item(&self) -> bool {
+        self.last.is_some_and(|byte| !b"=,:({}".contains(&byte))
+    }
+
+    /// Takes in the first byte of a token, or any byte of a word, and says whether it may come here.
+    fn admits(&mut self, byte: u8, follows_blank: bool) -> bool {
+        let starts_item = b"#'<(".contains(&byte) || follows_blank && !b"=,:){}".contains(&byte);
+        let fits = !(starts_item && self.is_after_item());
+        self.depth += i64::from(b"({".contains(&byte)) - i64::from(b")}".contains(&byte));
+        self.is_broken |= !fits || self.depth < 0;
+        self.last = Some(byte);
+        fits
+    }
+
+    fn is_whole(&self) -> bool {
+        !self.is_broken && self.depth == 0 && (self.is_after_item() || self.last == Some(b'}'))
     }
 }
 

@@ -93,6 +93,9 @@ fn anchors_and_references_that_break_the_standard_are_warned_of() {
     for links in [
         "ANCHOR;<a>=#1 more;",
         "ANCHOR;<a>=#99;",
+        "ANCHOR;<a>=;",
+        "ANCHOR;<a>=(#1;",
+        "ANCHOR;<a>=#1 <b>=#2;",
         "ANCHOR;<a>=#1;<a>=#2;",
         "REFERENCE;#9=<a>;#9=<b>;",
         "REFERENCE;#1=<a>;",
@@ -128,7 +131,9 @@ fn print_directives_mean_nothing() {
     check("#1=A('a',#2);", r"\F\#1\N\=\N\A\N\(\N\'\N\a\F\'\N\,#2\N\)\N\;\N\", &[]);
     check("1.5,*", r"1.5\N\,*\F\", &[]);
     assert_eq!(read(file(r#"#1=A("0F\N\F",'\\N\\');"#)).data(), r#"#1=A("0FF",'\\N\\');"#);
-    for path in [r"C:\N\a", r"plans\N\b\c", r"\\server\F\x", r"..\F\x", r"plans\N\a.dwg"] {
+    for path in
+        [r"C:\N\a", r"plans\N\b\c", r"\\server\F\x", r"..\F\x", r"plans\N\a b.dwg", r"a\N\b.x_t.1"]
+    {
         let model = read(file(format!("#1=A('{path}');")));
         assert_eq!(model.records[&1].values[0].as_text(), Some(path));
         model.assert_warns(&["backslash"]);

@@ -27,7 +27,14 @@ impl Merger<'_> {
                 let [base, ours, theirs] = sides.map(|side| self.holds(side, id));
                 instances.push((id, [base?, ours?, theirs?]));
             }
-            let (merged, disputed) = Header::merged(headers.each_ref(), instances.into_iter());
+            let mut in_use = foldhash::HashSet::default();
+            for (id, _) in headers.iter().flat_map(Header::external_instances) {
+                if !self.editor.proposal.view.referrers(id)?.is_empty() {
+                    in_use.insert(id);
+                }
+            }
+            let (merged, disputed) =
+                Header::merged(headers.each_ref(), instances.into_iter(), &in_use);
             if !disputed.is_empty() {
                 let (names, model) = (some_of(disputed, 10), self.editor.model);
                 let note = format!(

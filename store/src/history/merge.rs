@@ -77,7 +77,8 @@ pub(super) fn propose(
         fail!(
             Refused,
             "{from} and {into} are read by different schemas. If one has moved to another, check the same file \
-             in to the other with --force; for another revision, use `annex model schema`"
+             in to the other with --force, which replaces its base data; \
+             for another revision, use `annex model schema`"
         );
     }
 
