@@ -1,9 +1,7 @@
 //! Attaching, upgrading, detaching and restoring the extensions of a model.
 
-use std::sync::Arc;
-
 use annex_log::event::{ExtensionAttached, ExtensionDetached, SchemaDefined};
-use annex_log::{Blob, Event, Version};
+use annex_log::{Event, Version};
 use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Supertype};
 use annex_schemas::{InstanceId, did_you_mean};
 use annex_snapshot::{Attachment, Referrer, View};
@@ -119,12 +117,9 @@ fn emit_attachment(
     descriptor: &ExtensionDescriptor,
     keeps_data: bool,
 ) -> Result<()> {
-    let mut blob = defined.descriptor;
-    if defined.base.as_ref() != Some(&descriptor.base) {
-        let own = Arc::new(Blob::of(descriptor)?);
-        blob = own.reference();
-        proposal.blobs.push(own);
-    }
+    let is_for_first_base = defined.base.as_ref() == Some(&descriptor.base);
+    let blob =
+        if is_for_first_base { defined.descriptor } else { proposal.add_blob(descriptor)? };
     let (name, revision) = (defined.name.clone(), defined.revision);
     proposal.emit(ExtensionAttached { name, revision, descriptor: blob, keeps_data })
 }

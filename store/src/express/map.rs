@@ -1,7 +1,7 @@
 //! Making a model out of another with a map schema.
 
 use annex_log::Frame;
-use annex_log::event::{InstanceCreated, Level};
+use annex_log::event::InstanceCreated;
 use annex_query::express::{Cancel, Dialect, Mapped};
 use annex_schemas::InstanceId;
 use annex_schemas::block::RecordBlock;
@@ -56,11 +56,7 @@ impl Store {
         proposal.notes = notes;
         for extension in map.target_extensions() {
             // One that is only read needs no right to write it.
-            let may_write = world
-                .catalog
-                .limits
-                .as_ref()
-                .is_none_or(|it| it.on_extension(extension) >= Some(Level::Write));
+            let may_write = world.writable_part().catalog.shows_extension(extension);
             if may_write || mapped.iter().any(|it| is_written(it, extension)) {
                 attach_defined(&world, &mut proposal, target, extension)?;
             }

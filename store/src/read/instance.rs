@@ -123,16 +123,7 @@ impl Model {
             match find_attribute(&self.world, &self.view, &self.name, &instance.layout, name) {
                 Ok(attribute) => attribute,
                 Err(error) => {
-                    // A position keeps its meaning when a schema gives it a name.
-                    let (entity, values) = (instance.record.entity(), instance.record.values()?);
-                    let nameless = ModelDictionary::new(Arc::default(), Vec::new());
-                    let layout = nameless.layout(None, entity);
-                    let mut unnamed =
-                        name_values(&nameless, &layout, id, entity, &values).attributes.into_iter();
-                    let found = unnamed.find(|it| {
-                        name.ends_with(char::is_numeric) && it.0.eq_ignore_ascii_case(name)
-                    });
-                    if let Some((_, value)) = found {
+                    if let Some(value) = by_position(&instance, name)? {
                         return Ok(value);
                     }
                     // A built-in dictionary lacks most derived attributes, which its definition has.
@@ -175,6 +166,18 @@ impl Model {
     pub fn type_name<'a>(&'a self, stored: &'a str) -> &'a str {
         self.view.dictionary().base().defined_type(stored).map_or(stored, |it| &it.name)
     }
+}
+
+/// The value that a position names. It keeps its meaning when a schema gives it a name.
+fn by_position(instance: &Instance<'_>, name: &str) -> Result<Option<Value>> {
+    if !name.ends_with(char::is_numeric) {
+        return Ok(None);
+    }
+    let (entity, values) = (instance.record.entity(), instance.record.values()?);
+    let nameless = ModelDictionary::new(Arc::default(), Vec::new());
+    let data = name_values(&nameless, &nameless.layout(None, entity), instance.id, entity, &values);
+    let found = data.attributes.into_iter().find(|(place, _)| place.eq_ignore_ascii_case(name));
+    Ok(found.map(|(_, value)| value))
 }
 
 fn describe(layout: &Layout) -> (String, Vec<AttributeInfo>) {

@@ -71,10 +71,14 @@ pub(super) fn local_home(name: &str) -> String {
     format!("({name})")
 }
 
+pub(super) fn is_local_home(extension: &str) -> bool {
+    extension.starts_with('(')
+}
+
 impl Definition {
     /// Whether it belongs to a [`local_home`].
     pub(super) fn is_local(&self) -> bool {
-        self.name.extension.as_ref().is_some_and(|it| it.starts_with('('))
+        self.name.extension.as_deref().is_some_and(is_local_home)
     }
 
     pub(super) fn is_entity(&self) -> bool {

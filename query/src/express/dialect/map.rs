@@ -167,10 +167,8 @@ impl Compiler<'_> {
         entities.sort_unstable();
         entities.dedup();
         let shape = target_shape(&mut Shapes::new(target), &entities);
-        if let Some(objection) = objection(&target.catalog, &entities, &shape) {
-            let advice =
-                if objection.ends_with("abstract") { "; map to one of its subtypes" } else { "" };
-            self.problems.report(map.entities[0].span, objection + advice);
+        if let Some(objection) = objection(&target.catalog, &entities, &shape, "map to") {
+            self.problems.report(map.entities[0].span, objection);
             return None;
         }
         Some(entities)

@@ -143,10 +143,7 @@ impl<'a> Mapping<'a> {
             );
         }
         let shape = target_shape(&mut self.shapes, &entities);
-        match objection(target, &entities, &shape) {
-            Some(objection) if objection.ends_with("abstract") => {
-                fail!("{objection}; construct one of its subtypes")
-            }
+        match objection(target, &entities, &shape, "construct") {
             Some(objection) => fail!("{objection}"),
             None => Ok(shape),
         }

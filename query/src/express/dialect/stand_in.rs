@@ -31,8 +31,14 @@ pub(super) fn target_shape(shapes: &mut Shapes<'_>, entities: &[Kind]) -> Rc<Sha
     shapes.of_record(None, &complex::name(parts))
 }
 
-/// Why there can be no instance of just these entities, if there cannot.
-pub(super) fn objection(target: &Catalog, entities: &[Kind], shape: &Shape) -> Option<String> {
+/// Why there can be no instance of just these entities, if there cannot. `verb` is what the
+/// author could do with a subtype instead.
+pub(super) fn objection(
+    target: &Catalog,
+    entities: &[Kind],
+    shape: &Shape,
+    verb: &str,
+) -> Option<String> {
     let name = |kind: &Kind| &target[*kind].name;
     let is_complex = complex::parts(&shape.name).is_some();
     if let Some(new) = entities.iter().map(name).find(|it| is_complex && it.extension.is_some()) {
@@ -45,7 +51,7 @@ pub(super) fn objection(target: &Catalog, entities: &[Kind], shape: &Shape) -> O
         it.extension.is_none() && target.base.entity(&it.name).is_some_and(|it| it.is_abstract)
     };
     let leaf = entities.iter().filter(is_leaf).map(name).find(is_abstract)?;
-    Some(format!("{leaf} is abstract"))
+    Some(format!("{leaf} is abstract; {verb} one of its subtypes"))
 }
 
 pub(super) fn writable(shape: &Shape) -> impl Iterator<Item = &Field> {

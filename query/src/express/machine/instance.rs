@@ -9,7 +9,7 @@ use annex_snapshot::Stored;
 
 use super::Machine;
 use crate::express::RunError;
-use crate::express::catalog::{Form, Kind};
+use crate::express::catalog::{Form, Kind, is_local_home};
 use crate::express::census::Entry;
 use crate::express::code::AttributeRef;
 use crate::express::datum::{Aggregate, Charge, Datum, import};
@@ -184,7 +184,7 @@ impl<'a> Machine<'a> {
     /// A map may declare an extension that only its target has, as long as it does not read it.
     fn require(&self, extension: Option<&str>) -> Evaluated<()> {
         let is_missing =
-            |it: &&str| !it.starts_with('(') && self.view.dictionary().extension(it).is_none();
+            |it: &&str| !is_local_home(it) && self.view.dictionary().extension(it).is_none();
         match extension.filter(is_missing) {
             Some(missing) => Err(RunError::Invalid(format!(
                 "this reads the extension {missing}, which is not attached to this model; `annex attach MODEL {missing}` adds it"
