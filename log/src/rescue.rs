@@ -51,8 +51,11 @@ pub fn rescue(
     let count = Count::of(log)?;
     let medium = Medium::file(log, false).map_err(LogError::from)?;
     let mut remains = Remains::in_file(&*medium.storage)?;
-    if let Count::Exactly(last, stored) = &count {
-        remains.end_with(*last, stored);
+    match &count {
+        Count::Exactly(last, stored) => remains.end_with(*last, stored),
+        // A leaf of another table can pass for a damaged row beyond the last.
+        Count::Stated(last) => remains.unsound.retain(|position| position <= last),
+        Count::AtLeast(_) | Count::Unknown { .. } => {}
     }
     let history = remains.history();
     let Some(after) = position_of(since, &history) else { return Ok(None) };
@@ -76,7 +79,7 @@ pub fn rescue(
     let had_more = history.range(next..).next().is_some()
         || remains.unsound.contains(&next)
         || match count {
-            Count::Exactly(last, _) | Count::AtLeast(last) => last >= next,
+            Count::Exactly(last, _) | Count::Stated(last) | Count::AtLeast(last) => last >= next,
             Count::Unknown { is_cut } => is_cut || history.is_empty(),
         };
     let is_counted = !matches!(count, Count::Unknown { .. });
@@ -87,6 +90,9 @@ pub fn rescue(
 enum Count {
     /// Its count and its last row agree. This has that row, sound or not.
     Exactly(Position, Vec<u8>),
+    /// Its last row is damaged, and the count is that of the newest transaction.
+    Stated(Position),
+    /// The count may be that of an earlier transaction.
     AtLeast(Position),
     Unknown {
         /// Whether the file has lost its end.
@@ -113,7 +119,8 @@ impl Count {
             }
             // A table that damage has hidden looks empty.
             let length = reader.with(|tables| tables.length(COMMITS))?;
-            Ok((length > 0).then_some(Self::AtLeast(Position(length))))
+            let count = if file.names_its_newest() { Self::Stated } else { Self::AtLeast };
+            Ok((length > 0).then_some(count(Position(length))))
         };
         match count() {
             Err(LogError::Locked) => Err(LogError::Locked),
