@@ -2,16 +2,14 @@
 
 use annex_grpc::v1;
 use annex_grpc::v1::value::Kind;
+use annex_schemas::text::is_unprintable;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 /// `text` with its control characters spelled out, so that it cannot steer a terminal.
 pub(crate) fn printable(text: &str) -> String {
-    let is_unsafe = |it: char| {
-        it.is_control() || matches!(it, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-    };
     let mut clean = String::with_capacity(text.len());
     for character in text.chars() {
-        if is_unsafe(character) {
+        if is_unprintable(character) {
             clean.extend(character.escape_default());
         } else {
             clean.push(character);

@@ -5,9 +5,9 @@ use std::sync::{Arc, LazyLock};
 use annex_schemas::{InstanceId, Layout, Value};
 use annex_snapshot::Instance;
 
-use crate::express::{Cancel, Program, RunError};
 use crate::lens::LayoutKey;
 use crate::{Lens, QueryError, Result};
+use annex_express::{Cancel, Program, RunError};
 
 /// The schema's program if it has one, or why that could not be loaded.
 type Compiled = Result<Option<Arc<Program>>, Arc<dyn std::error::Error + Send + Sync>>;

@@ -27,8 +27,3 @@ macro_rules! refuse {
     };
 }
 pub(crate) use refuse;
-
-/// The start of a text that someone else wrote, short enough for a message.
-pub(crate) fn clipped(text: &str) -> String {
-    format!("{text:.80}{}", if text.chars().nth(80).is_some() { "…" } else { "" })
-}

@@ -10,7 +10,7 @@ mod domain;
 mod edit;
 mod effective;
 mod error;
-pub mod express;
+
 mod ifc;
 mod lens;
 pub mod limits;

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use annex_schemas::text::excerpt;
 use annex_schemas::{EntityName, Layout, NameError, Role, did_you_mean};
 
 use crate::domain::{all_layouts, family, is_a, layout_of};
 use crate::effective::attribute_named;
-use crate::error::{clipped, refuse};
+use crate::error::refuse;
 use crate::{Lens, Result};
 
 /// How many entities an error names as lacking an attribute.
@@ -135,7 +136,7 @@ impl Lens<'_> {
         if hint.is_empty() && self.is_ifc && !name.contains('.') {
             "; a property is written as Set.Property".clone_into(&mut hint);
         }
-        let (lacks, name) = (scope.lacks(self.view.schema()), clipped(name));
+        let (lacks, name) = (scope.lacks(self.view.schema()), excerpt(name));
         Err(NameError::Unknown(format!("{lacks} attribute {name}{hint}")).into())
     }
 

@@ -14,6 +14,7 @@ mod sdai;
 mod source;
 mod spelling;
 pub mod syntax;
+pub mod text;
 mod value;
 
 pub use compile::{Compilation, Compiled, Library, compile, compile_for};

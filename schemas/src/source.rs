@@ -1,10 +1,9 @@
 //! The text of a schema file, however it was saved.
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
 use crate::CompileError;
 use crate::limits::MAX_SOURCE_BYTES;
 use crate::syntax::{Problems, TokenKind, tokenize};
+use crate::text::decode;
 
 /// A schema file's text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,7 +31,7 @@ impl Source {
             return Err(refuse(reason));
         }
         // UTF-16 takes two bytes for each one of the text, and only the start need be judged.
-        let text = decode_text(&bytes[..bytes.len().min(2 * MAX_SOURCE_BYTES + 4)]);
+        let text = decode(&bytes[..bytes.len().min(2 * MAX_SOURCE_BYTES + 4)], None).text;
         let mut source = Self { file_name: file_name.to_owned(), text };
         source.text.truncate(source.text.trim_end_matches(['\u{1a}', '\0']).len());
         let warning = stray_end(&source.text).map(|at| {
@@ -105,17 +104,4 @@ fn foreign_format(bytes: &[u8]) -> Option<&'static str> {
     } else {
         None
     }
-}
-
-fn decode_text(bytes: &[u8]) -> String {
-    let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| {
-        let encoding = match bytes {
-            [1..=127, 0, _, 0, ..] => UTF_16LE,
-            [0, 1..=127, 0, _, ..] => UTF_16BE,
-            _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-            _ => WINDOWS_1252,
-        };
-        (encoding, 0)
-    });
-    encoding.decode_without_bom_handling(&bytes[mark_length..]).0.into_owned()
 }

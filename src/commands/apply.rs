@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use annex_grpc::{Status, v1, violations};
+use annex_schemas::text::{Decoded, decode_unicode};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
@@ -166,14 +167,8 @@ impl Apply {
 
 /// JSON is UTF-8, but Windows shells write UTF-16 and editors add a byte-order mark.
 fn decode(content: &[u8]) -> Result<String> {
-    let encoding = match content {
-        [0, _, ..] => encoding_rs::UTF_16BE,
-        [_, 0, ..] => encoding_rs::UTF_16LE,
-        _ => encoding_rs::UTF_8,
-    };
-    let (text, encoding, has_errors) = encoding.decode(content);
-    if has_errors {
-        let line = 1 + text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count();
+    let Decoded { text, encoding, first_bad_line } = decode_unicode(content);
+    if let Some(line) = first_bad_line {
         bail!("line {line} is not {}; save the file as UTF-8", encoding.name());
     }
     let text = text.replace("\r\n", "\n").replace('\r', "\n").replace("\n\u{feff}", "\n");

@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use annex_schemas::InstanceId;
+use annex_schemas::text::{cut, is_unprintable};
 
 /// Why a file or a value could not be read.
 #[derive(Debug)]
@@ -122,17 +123,10 @@ impl fmt::Display for Place {
     }
 }
 
-/// Text from a file, made short and safe to print.
-pub(crate) fn excerpt(text: impl AsRef<[u8]>) -> String {
+/// Bytes from a file, made short and safe to print.
+pub(crate) fn quotation(text: impl AsRef<[u8]>) -> String {
     const MAX_CHARACTERS: usize = 60;
     let text = text.as_ref();
     let start = String::from_utf8_lossy(&text[..text.len().min(4 * MAX_CHARACTERS + 1)]);
-    let mut characters = start.chars().map(|it| if is_unprintable(it) { '?' } else { it });
-    let shown: String = characters.by_ref().take(MAX_CHARACTERS).collect();
-    if characters.next().is_some() { shown + "..." } else { shown }
-}
-
-/// Whether a character would steer a terminal, break a line or reorder the text around it.
-pub(crate) fn is_unprintable(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    cut(&start, MAX_CHARACTERS, "...").replace(is_unprintable, "?")
 }

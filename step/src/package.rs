@@ -8,7 +8,7 @@ use annex_schemas::{InstanceId, Record, packed};
 use zip::ZipWriter;
 use zip::write::{SimpleFileOptions, StreamWriter};
 
-use crate::error::excerpt;
+use crate::error::quotation;
 use crate::input::Archive;
 use crate::{FOOTER, Header, ReadError, ReadOptions, Reader, write_header, write_record};
 
@@ -92,7 +92,7 @@ impl Package {
         let mut bytes = Vec::new();
         let read = self.archive.member(member)?.take(limit_bytes + 1).read_to_end(&mut bytes);
         if read.map_err(ReadError::from_io)? as u64 > limit_bytes {
-            let (member, limit) = (excerpt(member), limit_bytes >> 20);
+            let (member, limit) = (quotation(member), limit_bytes >> 20);
             return Err(ReadError::limit(format!(
                 "{member} is larger than the limit of {limit} MiB"
             )));

@@ -6,9 +6,9 @@ use annex_schemas::packed::{self, MAX_DEPTH, Malformed, Token, Tokens};
 use annex_schemas::{InstanceId, Logical, Value, complex};
 
 use crate::Header;
-use crate::error::is_unprintable;
 use crate::outline::is_outline;
 use crate::syntax::is_plain;
+use annex_schemas::text::is_unprintable;
 
 /// What follows the last instance of a file.
 pub const FOOTER: &str = "ENDSEC;\nEND-ISO-10303-21;\n";

@@ -3,10 +3,11 @@
 use annex_log::event::{ExtensionAttached, ExtensionDetached, SchemaDefined};
 use annex_log::{Event, Version};
 use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Supertype};
+use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{InstanceId, did_you_mean};
 use annex_snapshot::{Attachment, Referrer, View};
 
-use crate::error::{error, excerpt, fail, some_of};
+use crate::error::{error, fail};
 use crate::names::writable;
 use crate::proposal::Proposal;
 use crate::schemas::{bases_of, serves};

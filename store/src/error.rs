@@ -191,21 +191,3 @@ impl From<QueryError> for Error {
         }
     }
 }
-
-/// The first few of `items`, joined for a message that must stay short.
-pub(crate) fn some_of(items: impl IntoIterator<Item = impl ToString>, shown: usize) -> String {
-    let mut items = items.into_iter();
-    let first: Vec<_> = items.by_ref().take(shown).map(|it| it.to_string()).collect();
-    match items.count() {
-        0 => first.join(", "),
-        more => format!("{} and {more} more", first.join(", ")),
-    }
-}
-
-/// A user's text, cut short for a message.
-pub(crate) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(80) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
-}

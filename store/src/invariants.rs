@@ -7,10 +7,11 @@
 use annex_log::event::{ModelCreated, SchemaDefined, SchemaKind, Scope};
 use annex_log::{Draft, Event, ModelId, ModelVersion, Version};
 use annex_schemas::builtin;
+use annex_schemas::text::some_of;
 
 use crate::Result;
 use crate::catalog::{Catalog, ModelEntry};
-use crate::error::{error, fail, some_of};
+use crate::error::{error, fail};
 use crate::names::check_model_name;
 use crate::schemas::bases_of;
 

@@ -58,9 +58,9 @@ mod world;
 mod writer;
 
 pub use access::{Protected, TokenInfo};
+pub use annex_express::{Cancel, Finding, Outcome, Rows};
 pub use annex_log::event::{Level, Operation, SchemaKind};
 pub use annex_log::{Position, Version};
-pub use annex_query::express::{Cancel, Finding, Outcome, Rows};
 pub use annex_query::{EffectiveValue, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use custody::{BackedUp, Rescued, Verified};

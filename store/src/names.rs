@@ -4,10 +4,11 @@ use std::fmt;
 
 use annex_log::Version;
 use annex_schemas::InstanceId;
+use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
 
 use crate::Result;
-use crate::error::{excerpt, fail, some_of};
+use crate::error::fail;
 
 /// Names that begin so are the dictionary models of schemas.
 pub(crate) const DICTIONARY_PREFIX: &str = "dictionary:";

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use annex_log::event::Operation;
+use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{Attribute, InstanceId, Role, Value};
 use annex_snapshot::{Instance, View};
 
 use crate::Result;
-use crate::error::{excerpt, fail, some_of};
+use crate::error::fail;
 use crate::proposal::Proposal;
 use crate::transaction::{Checker, Editor, Input};
 use crate::world::World;

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use annex_log::{ModelId, ModelVersion, Position, Version};
 use annex_schemas::did_you_mean;
+use annex_schemas::text::excerpt;
 use annex_snapshot::{Scrutiny, View};
 use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
 use crate::Result;
 use crate::catalog::{Catalog, ModelEntry};
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::names::{At, split_version};
 use crate::shared::Shared;
 

@@ -9,9 +9,10 @@ use annex_log::{
     Version,
 };
 use annex_schemas::InstanceId;
+use annex_schemas::text::excerpt;
 
 use crate::access::Caller;
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::proposal::{Proposal, Subject};
 use crate::shared::Shared;
 use crate::world::World;

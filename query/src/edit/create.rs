@@ -1,5 +1,6 @@
 //! Making a property that the holder lacks, after the pattern of its type's where there is one.
 
+use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Layout, NameError, did_you_mean};
 use annex_snapshot::Instance;
 
@@ -8,7 +9,7 @@ use super::revise::Change;
 use super::{Editor, Found, Hint, all_in, given};
 use crate::domain::Reach;
 use crate::effective::{Held, Property, is_predefined_value, members_of, value_of, within};
-use crate::error::{clipped, refuse};
+use crate::error::refuse;
 use crate::lens::{base_attribute, mention};
 use crate::{Origin, Planned, QueryError, Result};
 
@@ -94,7 +95,7 @@ impl<'e, 'a> Editor<'e, 'a> {
     }
 
     fn cannot_hold(&self) -> QueryError {
-        let (holder, name) = (mention(&self.holder), clipped(self.name));
+        let (holder, name) = (mention(&self.holder), excerpt(self.name));
         QueryError::Invalid(format!(
             "{holder} has no attribute {name}, and cannot have property sets"
         ))
@@ -135,7 +136,7 @@ impl<'e, 'a> Editor<'e, 'a> {
         let Some(model) = model else {
             let name = within(container, self.name).unwrap_or_default();
             if container.is_empty() || name.is_empty() {
-                refuse!("{} lacks a name; write Set.Property", clipped(self.name));
+                refuse!("{} lacks a name; write Set.Property", excerpt(self.name));
             }
             return self.fresh_property(name, is_quantity);
         };
@@ -192,7 +193,7 @@ impl<'e, 'a> Editor<'e, 'a> {
             None => refuse!(
                 "the name {} does not say what kind of quantity it is; give a typed value, such \
                  as IFCLENGTHMEASURE(2.5) or IFCAREAMEASURE(2.5)",
-                clipped(name)
+                excerpt(name)
             ),
         }
     }
@@ -256,7 +257,7 @@ impl<'e, 'a> Editor<'e, 'a> {
             return Ok(name.to_owned());
         }
         let (entity, hint, name) =
-            (&layout.entity.name, did_you_mean(name, names()), clipped(name));
+            (&layout.entity.name, did_you_mean(name, names()), excerpt(name));
         Err(NameError::Unknown(format!("{entity} has no property {name}{hint}")).into())
     }
 

@@ -4,12 +4,13 @@ mod create;
 mod relink;
 mod revise;
 
+use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
 use revise::Change;
 
 use crate::effective::{Held, Property, Sets, split_quoted, value_of, within};
-use crate::error::{clipped, refuse};
+use crate::error::refuse;
 use crate::lens::mention;
 use crate::plan::Plan;
 use crate::scope::Scope;
@@ -58,7 +59,7 @@ impl Lens<'_> {
             self.check_attribute(&Scope::Layout(holder.layout.clone()), name)?;
             refuse!(
                 "{} is not an attribute of {} but of a type; set it there",
-                clipped(name),
+                excerpt(name),
                 mention(&holder)
             );
         };
@@ -137,7 +138,7 @@ impl<'e, 'a> Editor<'e, 'a> {
         }
         let property = self.lens.find(found.property.id)?;
         let Some(attribute) = value_of(&property.layout) else {
-            let (name, what) = (clipped(self.name), mention(&property));
+            let (name, what) = (excerpt(self.name), mention(&property));
             if found.property.is_complex {
                 refuse!("{name} is a complex property; set one of its members, {name}.MEMBER");
             }

@@ -1,6 +1,7 @@
 //! Tests that go through a lens, on models written as STEP text.
 
 mod columns;
+mod derived;
 mod edit;
 mod effective;
 mod model;

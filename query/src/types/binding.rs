@@ -1,13 +1,14 @@
 //! How occurrences reach their types: declared bindings, checked against a dictionary.
 
 use annex_log::event::{TypeLink, TypesBound};
+use annex_schemas::text::excerpt;
 use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, did_you_mean};
 use annex_snapshot::View;
 
 use crate::Result;
 use crate::domain::{Reach, is_a, layout_of};
 use crate::effective::attribute_named;
-use crate::error::{clipped, refuse};
+use crate::error::refuse;
 use crate::lens::is_explicit;
 
 /// A binding whose names have been looked up.
@@ -80,7 +81,7 @@ fn check_code(dictionary: &ModelDictionary, definition: &End, code: &str) -> Res
     }
     let names = layouts.iter().flat_map(|it| &it.attributes).map(|it| it.label.as_str());
     let (hint, code, domain) =
-        (did_you_mean(code, names), clipped(code), &definition.attribute.domain);
+        (did_you_mean(code, names), excerpt(code), &definition.attribute.domain);
     Err(NameError::Unknown(format!("the type, {domain}, has no attribute {code}{hint}")).into())
 }
 

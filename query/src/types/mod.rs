@@ -6,13 +6,14 @@ mod fit;
 
 use std::sync::Arc;
 
+use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Layout, NameError, Value, did_you_mean};
 use annex_snapshot::Instance;
 pub(crate) use binding::Binding;
 pub use binding::{built_in_bindings, check_binding};
 
 use crate::domain::{family, layout_of};
-use crate::error::{clipped, refuse};
+use crate::error::refuse;
 use crate::lens::{mention, references};
 use crate::ties::{Relation, is_through};
 use crate::{Lens, Override, QueryError, Result};
@@ -118,7 +119,7 @@ impl<'a> Lens<'a> {
         }
         let hint = did_you_mean(text, applicable.iter().map(|it| it.1.as_str()));
         let hint = if hint.is_empty() { "; see `annex types list`" } else { &hint };
-        Err(NameError::Unknown(format!("no type has the code {}{hint}", clipped(text))).into())
+        Err(NameError::Unknown(format!("no type has the code {}{hint}", excerpt(text))).into())
     }
 
     /// The instances that have a type, in order of id, with what each of them overrides.
@@ -257,7 +258,7 @@ fn only_one(types: &[&Instance<'_>], key: &str, text: &str) -> Result<InstanceId
         return Ok(only.id);
     }
     let named: Vec<_> = types.iter().take(TYPES_NAMED).map(|it| mention(it)).collect();
-    let (count, text, named) = (types.len(), clipped(text), named.join(", "));
+    let (count, text, named) = (types.len(), excerpt(text), named.join(", "));
     let more = if count > TYPES_NAMED { ", …" } else { "" };
     let message = format!("{count} types have the {key} {text}: {named}{more}; give an id instead");
     Err(NameError::Ambiguous(message).into())

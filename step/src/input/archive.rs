@@ -13,7 +13,7 @@ use super::Stream;
 use super::meter::Meter;
 use super::sniff::{self, Format};
 use crate::ReadError;
-use crate::error::excerpt;
+use crate::error::quotation;
 use crate::limits::MAX_MEMBERS;
 use crate::warning::Warnings;
 
@@ -91,7 +91,7 @@ impl Archive {
 
     /// The content of a member, held to the limits on unpacked size.
     pub(crate) fn member(&mut self, name: &str) -> Result<Stream<'_>, ReadError> {
-        let missing = || ReadError::damaged(&format!("it has no member {}", excerpt(name)));
+        let missing = || ReadError::damaged(&format!("it has no member {}", quotation(name)));
         let index = self.zip.index_for_name(name).ok_or_else(missing)?;
         self.format(index, name)?;
         let content = self.zip.by_index(index).map_err(|it| ReadError::damaged(&it))?;
@@ -124,7 +124,7 @@ impl Archive {
         let Some(model) = models.pop() else { return Err(no_model(others)) };
         model.format?;
         if !others.is_empty() {
-            let (name, others) = (excerpt(&model.name), names(&others));
+            let (name, others) = (quotation(&model.name), names(&others));
             warnings.add_about_file(format!("of the archive only {name} is kept, not {others}"));
         }
         self.into_content(model.index)
@@ -152,7 +152,7 @@ impl Archive {
                 ReadError::invalid(format!(
                     "{} in the archive is encrypted, or compressed by another method than \
                      Deflate; unpack it first",
-                    excerpt(name)
+                    quotation(name)
                 ))
             }
             other => ReadError::damaged(&other),
@@ -179,7 +179,7 @@ impl Archive {
 }
 
 fn names(members: &[Member]) -> String {
-    let shown: Vec<_> = members.iter().take(NAMES_SHOWN).map(|it| excerpt(&it.name)).collect();
+    let shown: Vec<_> = members.iter().take(NAMES_SHOWN).map(|it| quotation(&it.name)).collect();
     match members.len() - shown.len() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -193,7 +193,7 @@ fn no_model(mut members: Vec<Member>) -> ReadError {
     match likeliest.map(|at| members.swap_remove(at)) {
         Some(Member { format: Err(error), .. }) => error,
         Some(Member { format: Ok(Format::Other(what)), name, .. }) => {
-            ReadError::invalid(format!("{} in the archive is {what}", excerpt(name)))
+            ReadError::invalid(format!("{} in the archive is {what}", quotation(name)))
         }
         _ if all.is_empty() => ReadError::invalid("the archive is empty"),
         _ => ReadError::invalid(format!("the archive holds no STEP text, only {all}")),

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::error::excerpt;
+use crate::error::quotation;
 use crate::syntax::scan::{self, is_blank, is_line_end};
 
 const START_BYTES: usize = 4096;
@@ -110,7 +110,7 @@ fn describe(start: &[u8], text: &str) -> String {
         }
         None if start.contains(&0) => "binary data",
         None => {
-            let line = excerpt(text.lines().next().unwrap_or_default());
+            let line = quotation(text.lines().next().unwrap_or_default());
             return format!("not STEP text: it starts with \"{line}\" in place of ISO-10303-21;");
         }
     };

@@ -13,7 +13,7 @@ use super::ids::IdSet;
 use super::inspect::{Census, hash_global_id};
 use super::rules::Rules;
 use crate::ReadError;
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::outline::{self, ANCHOR};
 use crate::warning::{Kind, Warnings};
 
@@ -54,7 +54,7 @@ impl Audit {
             };
             let name = outline::subject(entry);
             if !(names.insert(name.clone()) && is_sound) {
-                warnings.add(Kind::OddLink, *place, || excerpt(name));
+                warnings.add(Kind::OddLink, *place, || quotation(name));
             }
             for value in &entry.values {
                 value.for_each_reference(&mut |id| self.census.referred.insert(id));
@@ -168,7 +168,7 @@ fn find_shared_global_ids(
         for &(_, id, line) in &sharers[1..] {
             let place = Place { line, instance: Some(id) };
             warnings.add(Kind::RepeatedGlobalId, place, || {
-                format!("'{}', as {first}", excerpt(global_id))
+                format!("'{}', as {first}", quotation(global_id))
             });
         }
     }

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use super::batch::Occurrence;
 use super::ids::{IdCollector, IdSet};
 use super::rules::{Expected, Rules};
-use crate::error::excerpt;
+use crate::error::quotation;
 use crate::warning::{Kind, Warnings};
 
 /// What the checks across instances need to know of some of them.
@@ -43,7 +43,7 @@ pub(super) fn inspect<'a>(
                 inspector.known(&occurrence, rules);
             }
             Some(Err(name)) => {
-                inspector.warnings.add(Kind::UnknownEntity, occurrence.place(), || excerpt(name));
+                inspector.warnings.add(Kind::UnknownEntity, occurrence.place(), || quotation(name));
                 inspector.unknown(&occurrence);
             }
             None => inspector.unknown(&occurrence),
@@ -113,7 +113,7 @@ impl<'a, 'd> Inspector<'a, 'd> {
                     self.warnings.add(Kind::IntegerForReal, occurrence.place(), String::new);
                 }
                 Token::Enumeration(word) if !admits(expected(), word) => {
-                    self.warnings.add(Kind::UnknownWord, occurrence.place(), || excerpt(word));
+                    self.warnings.add(Kind::UnknownWord, occurrence.place(), || quotation(word));
                 }
                 _ => {}
             }
@@ -130,7 +130,7 @@ impl<'a, 'd> Inspector<'a, 'd> {
             Some(Expected::of_type(base, base.defined_type(str::from_utf8(name).ok()?)?))
         });
         expected.unwrap_or_else(|| {
-            self.warnings.add(Kind::UnknownType, occurrence.place(), || excerpt(name));
+            self.warnings.add(Kind::UnknownType, occurrence.place(), || quotation(name));
             Expected::Anything
         })
     }

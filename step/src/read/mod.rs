@@ -28,7 +28,7 @@ use self::division::Division;
 use self::piece::Piece;
 use self::preamble::Preamble;
 use self::sections::{Section, Sections};
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::syntax::encoding::{self, Decoding};
 use crate::syntax::{Findings, Parser, scan};
 use crate::warning::{Kind, Warnings};
@@ -212,7 +212,7 @@ fn finish_batches<T: Send>(
 /// Unlike in a file, a missing value or an undoubled apostrophe is an error: it can be retyped.
 pub fn parse_value(text: &str) -> Result<Value, ReadError> {
     let refuse =
-        |why: &str| ReadError::invalid(format!("{} is no STEP value: {why}", excerpt(text)));
+        |why: &str| ReadError::invalid(format!("{} is no STEP value: {why}", quotation(text)));
     if text.trim().is_empty() {
         return Err(ReadError::invalid("the value is empty; write $ to leave it unset"));
     }

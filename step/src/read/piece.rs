@@ -8,7 +8,7 @@ use super::division::Start;
 use super::inspect::{Census, inspect};
 use super::sections::Mark;
 use crate::ReadError;
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::syntax::{EntityNames, Findings, Keyword, Parser, Statement};
 
 /// What a chunk holds, up to its first fault or the end of the file.
@@ -78,7 +78,7 @@ fn read_entries(
             }
             Statement::Empty => {}
             Statement::Entity(name) => {
-                let cause = format!("this {} has no id; start it with #number=", excerpt(name));
+                let cause = format!("this {} has no id; start it with #number=", quotation(name));
                 return Err(ReadError::invalid(cause).at(place));
             }
         }

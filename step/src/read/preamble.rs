@@ -7,7 +7,7 @@ use annex_schemas::{InstanceId, Record, Value, packed};
 use super::chunks::{Chunk, Chunks};
 use super::division::Division;
 use super::sections::{Mark, Section, Sections};
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::limits::{MAX_HEADER_BYTES, MAX_LINK_BYTES};
 use crate::syntax::encoding::Decoding;
 use crate::syntax::{Findings, Keyword, Parser, Statement};
@@ -58,7 +58,7 @@ impl Preamble {
                 let entry = &start.0[..start.0.len() - parser.remainder().0.len()];
                 self.references.extend(crate::package::reference_entry(entry));
                 if !self.links.push(pieces, place, entry.len()) {
-                    self.findings.warnings.add(Kind::SkippedSection, place, || excerpt(entry));
+                    self.findings.warnings.add(Kind::SkippedSection, place, || quotation(entry));
                 }
                 continue;
             }

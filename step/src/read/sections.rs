@@ -1,7 +1,7 @@
 //! The order of a file's sections, and what may follow its end.
 
 use crate::ReadError;
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::syntax::{Keyword, Parser, Statement};
 use crate::warning::{Kind, Warnings};
 
@@ -110,7 +110,7 @@ impl Sections {
                 }
                 _ => {
                     self.warnings
-                        .add(Kind::TrailingText, place, || excerpt(statement.trim_ascii()));
+                        .add(Kind::TrailingText, place, || quotation(statement.trim_ascii()));
                 }
             }
         }

@@ -11,7 +11,7 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::escape::unescape;
 use crate::ReadError;
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::warning::{Kind, Warnings};
 
 /// The first byte of a packed string that is not decoded yet. UTF-8 never holds it.
@@ -41,7 +41,7 @@ pub(crate) fn by_label(label: &str) -> Result<&'static Encoding, ReadError> {
         ReadError::invalid(format!(
             "{} is no known encoding; try utf-8, windows-1252, windows-1251, shift_jis, gbk, \
              big5, euc-kr or iso-8859-2",
-            excerpt(label)
+            quotation(label)
         ))
     })
 }
@@ -201,7 +201,7 @@ impl Decoding {
             (Some(text), _) => Ok(text),
             (None, Self::Given(encoding)) => Err(ReadError::invalid(format!(
                 "the string '{}' is not valid {}; name another --encoding, or none",
-                excerpt(literal),
+                quotation(literal),
                 encoding.name()
             ))
             .at(place)),

@@ -3,7 +3,7 @@
 use encoding_rs::Encoding;
 
 use super::scan::starts_with_drive;
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::warning::{Kind, Warnings};
 
 /// Whether a string is the same with and without escapes.
@@ -26,7 +26,7 @@ pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) ->
         decoded = Decoder::run(literal, true);
     }
     for kind in decoded.flaws {
-        warnings.add(kind, place, || format!("'{}'", excerpt(literal)));
+        warnings.add(kind, place, || format!("'{}'", quotation(literal)));
     }
     decoded.text
 }

@@ -6,7 +6,7 @@ use annex_schemas::packed::{Token, put_token};
 use super::encoding::Evidence;
 use super::scan::{self, is_blank, is_line_end};
 use crate::ReadError;
-use crate::error::{Place, excerpt};
+use crate::error::{Place, quotation};
 use crate::limits::{MAX_STRING_BYTES, MAX_WORD_BYTES};
 use crate::warning::{Kind, Warnings};
 
@@ -190,7 +190,7 @@ impl<'t> Parser<'t> {
     }
 
     pub(super) fn word_too_long(&self) -> ReadError {
-        let start = excerpt(&self.word);
+        let start = quotation(&self.word);
         self.over_limit(format!("{start} is longer than the limit of {MAX_WORD_BYTES} characters"))
     }
 
@@ -203,7 +203,7 @@ impl<'t> Parser<'t> {
     }
 
     pub(super) fn warn_of_word(&mut self, kind: Kind) {
-        self.findings.warnings.add(kind, self.place, || excerpt(&self.word));
+        self.findings.warnings.add(kind, self.place, || quotation(&self.word));
     }
 
     pub(super) fn warn_of_punctuation(&mut self, detail: &str) {
@@ -232,7 +232,7 @@ impl<'t> Parser<'t> {
         // Chunks end with a statement, so what is shown must not reach beyond one.
         let mut lines =
             found.trim_ascii_start().split_inclusive(|&it| it == b';' || is_line_end(it));
-        let found = excerpt(lines.next().unwrap_or_default().trim_ascii());
+        let found = quotation(lines.next().unwrap_or_default().trim_ascii());
         self.invalid(format!("expected {expected}, found {found}"))
     }
 

@@ -7,7 +7,7 @@ use super::escape::{is_plain, unescape};
 use super::parser::Parser;
 use super::scan::{self, is_line_end};
 use crate::ReadError;
-use crate::error::excerpt;
+use crate::error::quotation;
 use crate::warning::Kind;
 
 impl Parser<'_> {
@@ -29,7 +29,7 @@ impl Parser<'_> {
         Err(self.invalid(format!(
             "cannot tell where the string '{} ends; close it with an apostrophe and a comma, \
              and double any apostrophe within it",
-            excerpt(literal)
+            quotation(literal)
         )))
     }
 

@@ -8,7 +8,7 @@ use super::number::{self, Number};
 use super::parser::{Parser, is_name, standard_name_length};
 use super::scan::{is_line_end, print_directive_length};
 use crate::ReadError;
-use crate::error::excerpt;
+use crate::error::quotation;
 use crate::limits::MAX_WORD_BYTES;
 use crate::warning::Kind;
 
@@ -210,7 +210,7 @@ impl Parser<'_> {
             return Err(self.unexpected_word("# and the number of an instance"));
         }
         String::from_utf8_lossy(digits).parse().map(InstanceId).map_err(|_| {
-            let id = excerpt(&self.word);
+            let id = quotation(&self.word);
             self.over_limit(format!("the id {id} is above the limit of {}", u64::MAX))
         })
     }

@@ -1,9 +1,10 @@
 //! Creating and revoking tokens, and granting rights.
 
 use annex_log::event::{Level, RightSet, Scope, TokenIssued, TokenRevoked};
+use annex_schemas::text::excerpt;
 
 use super::Token;
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::proposal::{Proposal, Subject};
 use crate::world::World;
 use crate::{Result, Store, WriteOptions};

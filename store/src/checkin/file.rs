@@ -3,11 +3,12 @@
 use std::cell::RefCell;
 
 use annex_log::event::{FileRead, HeaderWritten};
+use annex_schemas::text::excerpt;
 use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
 
 use crate::attach::follow_schema;
-use crate::error::{excerpt, fail};
+use crate::error::fail;
 use crate::history::orphans_between;
 use crate::import::{Importer, attach_named};
 use crate::proposal::{Proposal, Subject};

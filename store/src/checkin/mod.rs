@@ -9,6 +9,7 @@ mod twins;
 use std::collections::hash_map::Entry;
 
 use annex_schemas::packed::{self, Malformed, Token, Tokens};
+use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Record};
 use annex_snapshot::View;
 use annex_step::Header;
@@ -85,7 +86,7 @@ fn check_in(
         );
     }
     if !hidden.is_empty() {
-        let hidden = crate::error::some_of(hidden, 10);
+        let hidden = some_of(hidden, 10);
         editor.proposal.notes.push(format!(
             "a change of entity leaves no place for {hidden}; earlier versions keep the values"
         ));

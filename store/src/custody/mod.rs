@@ -6,9 +6,10 @@ mod tests;
 mod verify;
 
 use annex_log::{Hash, Position};
+use annex_schemas::text::excerpt;
 
 use crate::Result;
-use crate::error::{error, excerpt};
+use crate::error::error;
 
 /// What [`Store::verify`](crate::Store::verify) found in a store whose log is sound.
 #[derive(Clone, Debug, Default)]

@@ -1,11 +1,12 @@
 //! Checking everything that a store holds.
 
 use annex_log::{Commit, Hash, ModelVersion};
+use annex_schemas::text::some_of;
 use annex_snapshot::{LayerName, SnapshotError};
 
 use super::{Verified, parse_hash};
 use crate::catalog::Catalog;
-use crate::error::{fail, some_of};
+use crate::error::fail;
 use crate::{Result, Store};
 
 impl Store {

@@ -6,9 +6,9 @@
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
+use annex_express::{Definitions, Dialect, DialectKind, Program};
 use annex_log::event::{SchemaDefined, SchemaKind};
 use annex_log::{Blob, BlobRef, Hash, Position};
-use annex_query::express::{Definitions, Dialect, DialectKind, Program};
 use annex_schemas::Source;
 use annex_schemas::descriptor::ExtensionDescriptor;
 use annex_snapshot::View;

@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use annex_query::express::{OtherModels, RunError};
+use annex_express::{OtherModels, RunError};
 use annex_schemas::descriptor::Domain;
 use annex_schemas::{InstanceId, Link, NameError, Value};
 use foldhash::HashMap;

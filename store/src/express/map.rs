@@ -1,8 +1,8 @@
 //! Making a model out of another with a map schema.
 
+use annex_express::{Cancel, Dialect, Mapped};
 use annex_log::Frame;
 use annex_log::event::InstanceCreated;
-use annex_query::express::{Cancel, Dialect, Mapped};
 use annex_schemas::InstanceId;
 use annex_schemas::block::RecordBlock;
 

@@ -4,12 +4,13 @@ mod compiled;
 mod linked;
 mod map;
 
-use annex_query::express::{Cancel, Dialect, Finding, Rows, RunError};
+use annex_express::{Cancel, Dialect, Finding, Rows, RunError};
 use annex_schemas::descriptor::Domain;
+use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{Attribute, EntityName, InstanceId, Role, Value};
 pub(crate) use compiled::{Compilations, dialect_definition};
 
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::transaction::Checker;
 use crate::{Error, ErrorKind, Input, Model, Result};
 
@@ -93,7 +94,7 @@ impl Model {
         if name.is_empty() {
             let names =
                 queries.functions().iter().map(|it| format!("{}.{}", dialect.name(), it.name));
-            fail!(Invalid, "name a function: {}", crate::error::some_of(names, 20));
+            fail!(Invalid, "name a function: {}", some_of(names, 20));
         }
         let parameters = queries.parameters(name)?;
         if parameters.len() != arguments.len() {

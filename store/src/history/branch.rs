@@ -2,8 +2,9 @@
 
 use annex_log::event::{ExtensionAttached, ModelCreated, SchemaBound, Tagged};
 use annex_log::{ModelVersion, Version};
+use annex_schemas::text::excerpt;
 
-use crate::error::{excerpt, fail};
+use crate::error::fail;
 use crate::names::{At, check_tag_name, split_version, writable};
 use crate::proposal::{Proposal, Subject};
 use crate::{Model, Receipt, Result, Store, WriteOptions};

@@ -1,8 +1,9 @@
 //! What a merge is asked, and what it answers.
 
+use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Value};
 
-use crate::error::{excerpt, fail};
+use crate::error::fail;
 use crate::{Receipt, Result};
 
 /// One of the two models of a merge.

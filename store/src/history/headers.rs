@@ -1,10 +1,10 @@
 //! What becomes of the header in a merge.
 
 use annex_log::event::HeaderWritten;
+use annex_schemas::text::some_of;
 use annex_step::Header;
 
 use super::merge::Merger;
-use crate::error::some_of;
 use crate::{Error, Result};
 
 impl Merger<'_> {

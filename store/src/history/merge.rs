@@ -6,6 +6,7 @@ use std::sync::Arc;
 use annex_log::event::{ExtensionDetached, VersionMerged};
 use annex_log::{ModelVersion, Version};
 use annex_schemas::descriptor::{AggregateKind, Domain};
+use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
 use foldhash::HashSet;
 use parking_lot::Mutex;
@@ -123,7 +124,7 @@ pub(super) fn propose(
     let mut proposal = merger.editor.finish()?;
     let orphans = orphans_between(world, &merger.ours.view, &proposal.view)?;
     if !orphans.is_empty() {
-        let ids = crate::error::some_of(orphans.iter().map(|it| it.id), 5);
+        let ids = some_of(orphans.iter().map(|it| it.id), 5);
         proposal.notes.push(format!(
             "the extension data of {ids} is orphaned; `annex rebind {into}` lists and moves it"
         ));

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use annex_log::event::{FileRead, HeaderWritten, SchemaBound};
 use annex_log::{Commit, Event, Frame};
+use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, builtin};
 use annex_snapshot::LayerDraft;
 use annex_step::package::{self, Opened, Package};
@@ -16,7 +17,7 @@ use annex_step::{Header, ReadError, ReadOptions, Reader};
 pub(crate) use self::bulk::Bulk;
 use self::digest::Digested;
 use crate::attach::attach_defined;
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::models::new_model;
 use crate::names::{model_name_for, writable};
 use crate::package::{PackageParts, Unpacking};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use annex_log::event::{InstanceCreated, SchemaBound, SchemaDefined};
+use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{
     Compiled, Dictionary, File, InstanceId, Library, Record, Source, Value, compile_for,
 };
@@ -12,7 +13,7 @@ use foldhash::HashMap;
 use super::read::{Manifest, PackedExtension, PackedTable, damaged, values_of};
 use super::{BINDING, EXTENSION, FILE, MANIFEST, PackageParts, TABLE, address};
 use crate::attach::{attach, attach_defined};
-use crate::error::{excerpt, fail, some_of};
+use crate::error::fail;
 use crate::proposal::Proposal;
 use crate::schemas::{Definition, serves};
 use crate::transaction::Editor;

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 
+use annex_express::Program;
 use annex_log::event::SchemaKind;
-use annex_query::express::Program;
 use annex_schemas::descriptor::{AttributeDescriptor, AttributeKind, SchemaDescriptor};
 use annex_schemas::{Compiled, InstanceId, Record, Source, Value, builtin, compile, print_schema};
 use annex_step::package::{PackageWriter, Root};

@@ -1,9 +1,10 @@
 //! Finding entities and attributes by name, with errors that say how to get a missing one.
 
+use annex_schemas::text::excerpt;
 use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, Slot};
 use annex_snapshot::{Referrer, View};
 
-use crate::error::{error, excerpt};
+use crate::error::error;
 use crate::world::World;
 use crate::{Error, Result};
 

@@ -7,11 +7,12 @@ use std::sync::Arc;
 
 use annex_log::event::{SchemaDefined, SchemaKind};
 use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_schemas::text::some_of;
 use annex_schemas::{Compiled, compile_for, print_extension_for};
 
 use crate::Result;
 use crate::catalog::Catalog;
-use crate::error::{error, some_of};
+use crate::error::error;
 use crate::world::World;
 
 /// The schemas that a schema is for, in the order of its text.

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use annex_log::BlobRef;
 use annex_log::event::{SchemaBound, SchemaDefined, SchemaKind};
 use annex_schemas::descriptor::ExtensionDescriptor;
+use annex_schemas::text::excerpt;
 use annex_schemas::{Dictionary, builtin, did_you_mean};
 
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::proposal::Proposal;
 use crate::world::World;
 use crate::{Error, Result};

@@ -76,7 +76,7 @@ impl Store {
         let (source, stray) = Source::decode_with_warning(file_name, content)?;
         let mut warnings = Vec::from_iter(stray);
         let world = self.world(None);
-        let definitions = Arc::new(if annex_query::express::dialect_of(&source).is_some() {
+        let definitions = Arc::new(if annex_express::dialect_of(&source).is_some() {
             vec![crate::express::dialect_definition(&world, &source)?]
         } else {
             let compiled =

@@ -1,6 +1,7 @@
 //! Reading a table into a model: every row is checked, and every bad one is reported.
 
 use annex_query::Lens;
+use annex_schemas::text::{excerpt, some_of};
 use foldhash::HashMap;
 
 use super::TableOptions;
@@ -10,7 +11,7 @@ use super::date::Dates;
 use super::number::Numbers;
 use super::reader::{Cell, CellReader, settle_kinds};
 use super::sheet::Sheet;
-use crate::error::{error, excerpt, fail, some_of};
+use crate::error::{error, fail};
 use crate::names::writable;
 use crate::proposal::Proposal;
 use crate::transaction::Editor;

@@ -1,6 +1,7 @@
 //! Which instance each row of a table is about, and which attribute each cell.
 
 use annex_query::{Column, Lens};
+use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::View;
 
@@ -9,7 +10,7 @@ use super::apply::Faults;
 use super::cell::{self, Kind};
 use super::reader::Cell;
 use super::sheet::{Key, Row, Sheet, key_of};
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::transaction::Editor;
 use crate::{ErrorKind, InstanceRef, Result};
 

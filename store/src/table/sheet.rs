@@ -1,9 +1,10 @@
 //! From the bytes that a spreadsheet saves to a header and numbered rows.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use annex_schemas::text::{self, Decoded, excerpt};
+use encoding_rs::{Encoding, WINDOWS_1252};
 
 use crate::Result;
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
@@ -100,16 +101,8 @@ fn decode(content: &[u8], label: Option<&str>) -> Result<(String, Option<String>
     let given = label
         .map(|it| Encoding::for_label(it.as_bytes()).ok_or_else(|| unknown(it)))
         .transpose()?;
-    let encoding = given.unwrap_or(match content {
-        [0, _, ..] => UTF_16BE,
-        [_, 0, ..] => UTF_16LE,
-        _ if str::from_utf8(content).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    });
-    // A byte-order mark overrules the choice.
-    let (text, used, has_errors) = encoding.decode(content);
-    if has_errors {
-        let line = 1 + text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count();
+    let Decoded { text, encoding: used, first_bad_line } = text::decode(content, given);
+    if let Some(line) = first_bad_line {
         fail!(
             Invalid,
             "line {line} is not {}; name the file's encoding with --encoding",
@@ -117,5 +110,5 @@ fn decode(content: &[u8], label: Option<&str>) -> Result<(String, Option<String>
         );
     }
     let note = "the file is not UTF-8, so it is read as Windows-1252; --encoding names another";
-    Ok((text.into_owned(), (given.is_none() && used == WINDOWS_1252).then(|| note.to_owned())))
+    Ok((text, (given.is_none() && used == WINDOWS_1252).then(|| note.to_owned())))
 }

@@ -2,12 +2,13 @@
 
 use annex_log::event::Operation;
 use annex_schemas::descriptor::{Aggregate, AggregateKind, Domain, TypeDescriptor, TypeKind};
+use annex_schemas::text::some_of;
 use annex_schemas::{Attribute, EntityName, InstanceId, Named, Value, did_you_mean, packed};
 use annex_snapshot::View;
 use foldhash::{HashMap, HashSet};
 
 use super::{Input, literal, scalar};
-use crate::error::{error, fail, some_of};
+use crate::error::{error, fail};
 use crate::world::World;
 use crate::{Error, Result};
 

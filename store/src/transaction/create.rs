@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use annex_log::event::{InstanceCreated, Operation};
+use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Layout, Role, Value, complex, packed};
 
 use super::editor::{explicit_slot, is_ifc_global_id};
@@ -118,7 +119,7 @@ impl Editor<'_> {
                 .filter(|it| !it.is_abstract)
                 .map(|it| it.name.as_str())
                 .filter(|it| is_below(*it));
-            let subtypes = crate::error::some_of(subtypes, 8);
+            let subtypes = some_of(subtypes, 8);
             fail!(Invalid, "{entity} is abstract; create one of its subtypes: {subtypes}");
         }
         Ok((stored, layout))

@@ -1,12 +1,13 @@
 //! Deleting instances without leaving references to them behind.
 
 use annex_log::event::{AttributeWritten, InstanceDeleted, Operation};
+use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Value, packed};
 use annex_snapshot::Referrer;
 
 use super::Editor;
 use crate::Result;
-use crate::error::{fail, some_of};
+use crate::error::fail;
 use crate::read::name_of_place;
 
 impl Editor<'_> {

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use annex_log::event::{AttributeWritten, LinksOpened, Operation};
 use annex_query::Selector;
 use annex_schemas::descriptor::Domain;
+use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{Attribute, InstanceId, Layout, NameError, Role, Slot, Value, packed};
 use foldhash::{HashMap, HashSet};
 
 use super::{Assignment, Checker, Input, Precondition, Write, global_id};
-use crate::error::{error, excerpt, fail};
+use crate::error::{error, fail};
 use crate::proposal::Proposal;
 use crate::world::World;
 use crate::{InstanceRef, Result};
@@ -325,7 +326,7 @@ pub(crate) fn explicit_slot(attribute: &Attribute) -> Result<&Slot> {
         Role::Inverse(ways) => {
             let through =
                 ways.iter().map(|it| format!("{}.{}", it.attribute.entity, it.attribute.attribute));
-            let through = crate::error::some_of(through, 5);
+            let through = some_of(through, 5);
             fail!(Invalid, "{name} is an inverse attribute; write the other end, {through}")
         }
         Role::CrossModelInverse => {

@@ -4,9 +4,9 @@ use std::fmt;
 
 use annex_log::event::Operation;
 use annex_schemas::Value;
+use annex_schemas::text::{excerpt, some_of};
 
 use crate::InstanceRef;
-use crate::error::{excerpt, some_of};
 
 /// Writes that commit together or not at all.
 #[derive(Clone, Debug, Default)]

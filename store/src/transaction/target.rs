@@ -1,10 +1,11 @@
 //! Checking a reference: that its target exists, is of the right entity, and may be referred to.
 
+use annex_schemas::text::some_of;
 use annex_schemas::{EntityName, InstanceId, Link, Value};
 
 use super::check::{Checker, Place, mismatch};
 use super::{Input, literal};
-use crate::error::{fail, some_of};
+use crate::error::fail;
 use crate::{InstanceRef, Result};
 
 /// The name of a domain, and the entities that it admits.
