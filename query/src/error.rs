@@ -1,14 +1,16 @@
 //! Why a question has no answer.
 
+use annex_express::RunError;
+use annex_ifc::IfcError;
 use annex_schemas::NameError;
 use annex_snapshot::SnapshotError;
 
 /// Why a question has no answer.
 #[derive(Debug, thiserror::Error)]
 pub enum QueryError {
-    /// What derives attributes could not be loaded.
-    #[error("{0}")]
-    Program(std::sync::Arc<dyn std::error::Error + Send + Sync>),
+    /// A derived attribute cannot be evaluated.
+    #[error(transparent)]
+    Run(#[from] RunError),
     /// The question is not well put.
     #[error("{0}")]
     Invalid(String),
@@ -20,10 +22,20 @@ pub enum QueryError {
     Snapshot(#[from] SnapshotError),
 }
 
+impl From<IfcError> for QueryError {
+    fn from(error: IfcError) -> Self {
+        match error {
+            IfcError::Invalid(message) => Self::Invalid(message),
+            IfcError::Name(error) => Self::Name(error),
+            IfcError::Snapshot(error) => Self::Snapshot(error),
+        }
+    }
+}
+
 /// Returns [`QueryError::Invalid`] with a formatted message.
 macro_rules! refuse {
     ($($message:tt)*) => {
-        return Err($crate::QueryError::Invalid(format!($($message)*)))
+        return Err($crate::QueryError::Invalid(format!($($message)*)).into())
     };
 }
 pub(crate) use refuse;

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use annex_schemas::text::excerpt;
 use annex_schemas::{EntityName, Layout, NameError, Role, did_you_mean};
 
-use crate::domain::{all_layouts, family, is_a, layout_of};
 use crate::effective::attribute_named;
 use crate::error::refuse;
-use crate::{Lens, Result};
+use crate::{QueryContext, Result};
 
 /// How many entities an error names as lacking an attribute.
 const ENTITIES_NAMED: usize = 3;
@@ -27,7 +26,7 @@ impl Scope {
     fn holds(&self, layout: &Layout) -> bool {
         match self {
             Self::Everything => true,
-            Self::Entities(entities) => entities.iter().any(|it| is_a(layout, it)),
+            Self::Entities(entities) => entities.iter().any(|it| layout.is_of(it)),
             Self::Layout(own) => own.entity == layout.entity,
         }
     }
@@ -55,16 +54,18 @@ fn has_readable(layout: &Layout, name: &str) -> Result<bool, NameError> {
     Ok(matches!(role, Some(Role::Explicit(_) | Role::Inverse(_))))
 }
 
-impl Lens<'_> {
+impl QueryContext<'_> {
     /// Checks that a name is that of an attribute which the instances or their types may have, or
     /// could be that of a property.
     pub(crate) fn check_name(&self, scope: &Scope, name: &str) -> Result<()> {
-        let qualifier = name.split_once('.').map(|it| it.0).filter(|_| self.is_ifc);
-        if qualifier.is_some_and(|it| !self.is_declared(it)) {
+        let (Some(ifc), Some((qualifier, _))) = (&self.ifc, name.split_once('.')) else {
+            return self.check_attribute(scope, name);
+        };
+        if !self.is_declared(qualifier) {
             return Ok(());
         }
         match self.check_attribute(scope, name) {
-            Err(_) if qualifier.map_or(Ok(false), |it| self.is_set_name(it))? => Ok(()),
+            Err(_) if ifc.is_set_name(qualifier)? => Ok(()),
             outcome => outcome,
         }
     }
@@ -78,26 +79,12 @@ impl Lens<'_> {
                 .any(|it| it.name.eq_ignore_ascii_case(word) || it.declaration(word).is_some())
     }
 
-    /// Whether some set in the model, or a predefined set with no name, goes by this name.
-    pub(crate) fn is_set_name(&self, name: &str) -> Result<bool> {
-        const SET: &str = "IfcPropertySetDefinition";
-        if self.dictionary().base().lineage([name]).iter().any(|it| it.name == SET) {
-            return Ok(true);
-        }
-        for id in self.extent(&|it| it.is_a(None, SET))? {
-            if self.set_name(&self.find(id)?)? == name {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
     /// Looks in the likeliest places first, since laying out a whole schema takes a while.
     pub(crate) fn check_attribute(&self, scope: &Scope, name: &str) -> Result<()> {
         let dictionary = self.dictionary();
         let named = match scope {
             Scope::Everything => Vec::new(),
-            Scope::Entities(all) => all.iter().map(|it| layout_of(dictionary, it)).collect(),
+            Scope::Entities(all) => all.iter().map(|it| dictionary.layout_of(it)).collect(),
             Scope::Layout(layout) => vec![layout.clone()],
         };
         for layout in &named {
@@ -107,7 +94,7 @@ impl Lens<'_> {
         }
         // An ambiguous name is reported when it is read.
         let has = |layout: &Layout| has_readable(layout, name).unwrap_or(true);
-        if self.first_of(&|it| scope.holds(it) && has(it))?.is_some() {
+        if self.view.first_of(&|it| scope.holds(it) && has(it))?.is_some() {
             return Ok(());
         }
         let layouts = self.layouts_in(scope, named);
@@ -133,7 +120,7 @@ impl Lens<'_> {
         names.sort_unstable();
         names.dedup();
         let mut hint = did_you_mean(name, names.iter().map(String::as_str));
-        if hint.is_empty() && self.is_ifc && !name.contains('.') {
+        if hint.is_empty() && self.is_ifc() && !name.contains('.') {
             "; a property is written as Set.Property".clone_into(&mut hint);
         }
         let (lacks, name) = (scope.lacks(self.view.schema()), excerpt(name));
@@ -144,8 +131,8 @@ impl Lens<'_> {
     fn layouts_in(&self, scope: &Scope, named: Vec<Arc<Layout>>) -> Vec<Arc<Layout>> {
         let dictionary = self.dictionary();
         let mut layouts = match scope {
-            Scope::Everything => return all_layouts(dictionary),
-            Scope::Entities(all) => all.iter().flat_map(|it| family(dictionary, it)).collect(),
+            Scope::Everything => return dictionary.all_layouts(),
+            Scope::Entities(all) => all.iter().flat_map(|it| dictionary.family(it)).collect(),
             Scope::Layout(_) => named,
         };
         for binding in &self.bindings {

@@ -21,7 +21,7 @@ pub use compile::{Compilation, Compiled, Library, compile, compile_for};
 pub use diagnostic::{CompileError, Diagnostic};
 pub use dictionary::{
     Attribute, CROSS_MODEL_INVERSE, Dictionary, EntityName, Layout, ModelDictionary, NameError,
-    Named, Role, Slot,
+    Named, Reach, Role, Slot,
 };
 pub use print::{print_extension, print_extension_for, print_schema};
 pub use sdai::dictionary_model;

@@ -3,6 +3,7 @@
 use std::io;
 
 use annex_log::LogError;
+use annex_schemas::InstanceId;
 use annex_schemas::packed::Malformed;
 
 use crate::LayerName;
@@ -19,6 +20,9 @@ pub enum SnapshotError {
     /// An event does not fit the state before it, though its hash is right.
     #[error("the log holds an event that cannot be applied: {0}")]
     Inapplicable(String),
+    /// An instance that was asked for by its id is not in this version.
+    #[error("there is no instance {0}")]
+    NoInstance(InstanceId),
     /// A layer could not be written.
     #[error("cannot write a snapshot: {0}")]
     Io(#[from] io::Error),

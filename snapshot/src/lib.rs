@@ -5,8 +5,10 @@
 //! crates of the workspace and may change in any release.
 
 mod audit;
+mod cache;
 mod error;
 mod folder;
+mod instance_writer;
 mod layer;
 mod lineage;
 mod manifest;
@@ -18,7 +20,9 @@ mod tail;
 mod view;
 
 pub use audit::{Audit, Flaw};
+pub use cache::{Cache, LayoutKey};
 pub use error::SnapshotError;
+pub use instance_writer::InstanceWriter;
 pub use layer::{LayerDraft, LayerName};
 pub use lineage::Lineage;
 pub use manifest::Attachment;

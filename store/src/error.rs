@@ -55,6 +55,7 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     violations: Vec<Violation>,
+    log_cause: Option<Box<LogError>>,
     /// The snapshot to discard before trying again.
     pub(crate) damaged_layer: Option<Box<LayerName>>,
 }
@@ -78,7 +79,7 @@ pub(crate) use {error, fail};
 impl Error {
     /// An error with a message for people.
     pub fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, message, violations: Vec::new(), damaged_layer: None }
+        Self { kind, message, violations: Vec::new(), log_cause: None, damaged_layer: None }
     }
 
     /// What kind of error this is.
@@ -96,6 +97,10 @@ impl Error {
     pub fn at(self, place: String) -> Self {
         let message = self.message.clone();
         self.with_violation(place, message)
+    }
+
+    pub(crate) fn log_cause(&self) -> Option<&LogError> {
+        self.log_cause.as_deref()
     }
 
     /// Whether the request was at fault, rather than the store.
@@ -145,7 +150,7 @@ impl From<LogError> for Error {
             LogError::Io(error) => io_kind(error),
             _ => ErrorKind::Damaged,
         };
-        Self::new(kind, error.to_string())
+        Self { log_cause: Some(Box::new(error.clone())), ..Self::new(kind, error.to_string()) }
     }
 }
 
@@ -156,6 +161,7 @@ impl From<SnapshotError> for Error {
         match error {
             SnapshotError::Log(error) => error.into(),
             SnapshotError::Io(error) => Self::new(io_kind(&error), message),
+            SnapshotError::NoInstance(_) => Self::new(ErrorKind::Invalid, message),
             SnapshotError::Inapplicable(_) => Self::new(ErrorKind::Damaged, message),
             SnapshotError::Damaged(layer) => Self {
                 damaged_layer: layer.map(Box::new),
@@ -180,13 +186,18 @@ impl From<NameError> for Error {
 }
 
 #[doc(hidden)]
+impl From<annex_ifc::IfcError> for Error {
+    fn from(error: annex_ifc::IfcError) -> Self {
+        QueryError::from(error).into()
+    }
+}
+
+#[doc(hidden)]
 impl From<QueryError> for Error {
     fn from(error: QueryError) -> Self {
         match error {
             QueryError::Snapshot(error) => error.into(),
-            QueryError::Program(cause) => {
-                cause.downcast_ref().cloned().unwrap_or_else(|| error!(Internal, "{cause}"))
-            }
+            QueryError::Run(error) => error.into(),
             other => error!(Invalid, "{other}"),
         }
     }

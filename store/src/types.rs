@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use annex_log::event::{SchemaKind, TypeLink, TypesBound};
-use annex_query::{Lens, check_binding};
+use annex_query::{ProgramError, QueryContext, check_binding};
 use annex_schemas::ModelDictionary;
 use annex_snapshot::View;
 
@@ -83,19 +83,23 @@ impl Store {
 }
 
 impl World {
-    pub(crate) fn lens<'a>(&self, view: &'a View) -> Lens<'a> {
-        let (lens, schema) = (Lens::new(view, &self.catalog.bindings()), view.schema());
+    pub(crate) fn query_context<'a>(&self, view: &'a View) -> QueryContext<'a> {
+        let (context, schema) = (QueryContext::new(view, &self.catalog.bindings()), view.schema());
         // Only a schema that was defined from text can derive anything.
-        if self.catalog.schema(schema).is_none() {
-            return lens;
+        if self
+            .catalog
+            .schema(schema)
+            .or_else(|| self.catalog.revision_with(schema, view.schema_blob()))
+            .is_none()
+        {
+            return context;
         }
         let (world, schema, descriptor) = (self.clone(), schema.to_owned(), view.schema_blob());
-        lens.deriving(move || match world.program(&schema, descriptor) {
-            Err(error) if error.is_callers() => {
-                tracing::error!("{error}");
-                Ok(None)
-            }
-            program => program.map_err(|it| Arc::new(it) as _),
+        context.deriving(move || {
+            world.program(&schema, descriptor).map_err(|error| match error.log_cause() {
+                Some(cause) => ProgramError::Log(cause.clone()),
+                None => ProgramError::Outdated(error.to_string()),
+            })
         })
     }
 

@@ -10,7 +10,7 @@ use annex_snapshot::{Instance, View};
 use crate::Result;
 use crate::error::fail;
 use crate::proposal::Proposal;
-use crate::transaction::{Checker, Editor, Input};
+use crate::transaction::{Checker, Editor, Input, Provenance};
 use crate::world::World;
 
 /// How many of the values that one attribute loses are named.
@@ -97,7 +97,7 @@ fn losses(
     after: &View,
     model: &str,
 ) -> Result<BTreeMap<String, Vec<Place>>> {
-    let checker = Checker::for_stored_values(world, after, model);
+    let checker = Checker::new(world, after, model, Provenance::Model);
     let mut losses: BTreeMap<String, Vec<Place>> = BTreeMap::new();
     for attachment in before.attachments() {
         let extension = Some(attachment.descriptor.name.as_str());

@@ -4,15 +4,15 @@ use std::borrow::Cow;
 use std::slice::from_ref;
 use std::sync::Arc;
 
+use annex_ifc::identity::is_bookkeeping;
 use annex_schemas::descriptor::{Domain, TypeKind};
 use annex_schemas::packed::pack;
 use annex_schemas::{Attribute, InstanceId, Layout, Logical, NameError, Role, Value};
-use annex_snapshot::{Instance, View};
+use annex_snapshot::{Instance, LayoutKey, View};
 
 use super::{Effective, EffectiveValue, Origin, Override};
-use crate::lens::{LayoutKey, is_explicit};
-use crate::types::{Binding, Definition};
-use crate::{Lens, QueryError, Result};
+use crate::types::{Binding, BoundType};
+use crate::{QueryContext, QueryError, Result};
 
 /// One effective attribute, with its places among the occurrence's attributes and the type's.
 pub(crate) struct Field {
@@ -21,8 +21,15 @@ pub(crate) struct Field {
     inherited: Option<usize>,
 }
 
-/// The values of a type, and its id.
-type Shared = (Arc<[Option<Value>]>, InstanceId);
+/// An occurrence's layout, and its type's with the number of the binding that leads to it.
+pub(crate) type FieldsKey = (LayoutKey, Option<(LayoutKey, usize)>);
+
+/// What a type passes on to its occurrences.
+struct TypeValues {
+    id: InstanceId,
+    /// By the places of its attributes.
+    values: Arc<[Option<Value>]>,
+}
 
 /// The place of the attribute that a name means. A miss is cheap, as it is common here, whereas
 /// [`Layout::attribute`] would look for a suggestion.
@@ -62,7 +69,7 @@ fn partner(attribute: &Attribute, occurrence: &Layout, definition: &Layout) -> O
 }
 
 fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Field> {
-    let own = occurrence.attributes.iter().enumerate().filter(|(_, it)| is_explicit(it));
+    let own = occurrence.attributes.iter().enumerate().filter(|(_, it)| it.is_explicit());
     let field =
         |(at, it): (_, &Attribute)| Field { name: it.key(), own: Some(at), inherited: None };
     let mut fields: Vec<_> = own.map(field).collect();
@@ -74,7 +81,7 @@ fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Fie
         [definition.global_id(), binding.code_in(definition), binding.direct_link(definition)];
     let is_passed_on = |place: &usize| {
         let attribute = &definition.attributes[*place];
-        is_explicit(attribute) && !withheld.iter().flatten().any(|it| std::ptr::eq(*it, attribute))
+        attribute.is_explicit() && !withheld.iter().flatten().any(|it| std::ptr::eq(*it, attribute))
     };
     let link = binding.direct_link(occurrence).map(Attribute::key);
     for field in fields.iter_mut().filter(|it| Some(&it.name) != link.as_ref()) {
@@ -93,11 +100,11 @@ fn effective(name: String, value: Value, from: Origin, source: InstanceId) -> Ef
     Effective { name, value, from, source, property: None }
 }
 
-impl<'a> Lens<'a> {
+impl<'a> QueryContext<'a> {
     pub(super) fn fields(
         &self,
         instance: &Instance<'a>,
-        definition: Option<&Definition<'a>>,
+        definition: Option<&BoundType<'a>>,
     ) -> Result<Arc<[Field]>> {
         let key = definition.map(|it| (LayoutKey::of(&it.instance.layout), it.binding));
         self.fields.get_or((LayoutKey::of(&instance.layout), key), || {
@@ -111,7 +118,7 @@ impl<'a> Lens<'a> {
     pub(super) fn for_each_field<E: From<QueryError>>(
         &self,
         instance: &Instance<'a>,
-        definition: Option<&Definition<'a>>,
+        definition: Option<&BoundType<'a>>,
         visit: &mut impl FnMut(EffectiveValue<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
         let values = instance.record.values().map_err(QueryError::from)?;
@@ -128,12 +135,12 @@ impl<'a> Lens<'a> {
         &self,
         field: &Field,
         instance: &Instance<'a>,
-        shared: Option<&Shared>,
+        shared: Option<&TypeValues>,
         visit: impl FnOnce(EffectiveValue<'_>) -> T,
     ) -> Result<Option<T>> {
         let own = self.lent_value_at(instance, field.own)?;
         let inherited = || {
-            let (values, id) = shared?;
+            let TypeValues { id, values } = shared?;
             Some((values[field.inherited?].as_ref()?, Origin::Type, *id))
         };
         let found = own.as_deref().map(|it| (it, Origin::Occurrence, instance.id));
@@ -149,8 +156,12 @@ impl<'a> Lens<'a> {
         }))
     }
 
-    fn shared_by(&self, definition: Option<&Definition<'a>>) -> Result<Option<Shared>> {
-        definition.map(|it| Ok((self.type_values(&it.instance)?, it.instance.id))).transpose()
+    fn shared_by(&self, definition: Option<&BoundType<'a>>) -> Result<Option<TypeValues>> {
+        definition
+            .map(|it| {
+                Ok(TypeValues { id: it.instance.id, values: self.type_values(&it.instance)? })
+            })
+            .transpose()
     }
 
     /// The explicit values of a type, by the places of its attributes.
@@ -160,7 +171,7 @@ impl<'a> Lens<'a> {
         }
         let places = definition.layout.attributes.iter().enumerate();
         let values =
-            places.map(|(at, it)| self.value_at(definition, is_explicit(it).then_some(at)));
+            places.map(|(at, it)| self.value_at(definition, it.is_explicit().then_some(at)));
         let values: Arc<[_]> = values.collect::<Result<_>>()?;
         let size_bytes =
             values.iter().flatten().map(|it| pack(definition.id, from_ref(it)).len() + 64).sum();
@@ -206,12 +217,13 @@ impl<'a> Lens<'a> {
     pub(super) fn overridden_attributes(
         &self,
         instance: &Instance<'a>,
-        definition: &Definition<'a>,
+        definition: &BoundType<'a>,
     ) -> Result<Vec<Override>> {
         let mut overrides = Vec::new();
         for field in self.fields(instance, Some(definition))?.iter() {
-            // IFC2X3 requires one of every instance, so having one says nothing.
-            if !(self.is_ifc && field.name == "OwnerHistory")
+            // IFC2X3 requires an owner history of every instance, so having one says nothing.
+            let own = field.own.map(|at| &instance.layout.attributes[at]).filter(|it| !it.is_added);
+            if !(self.is_ifc() && own.is_some_and(|own| is_bookkeeping(&instance.layout, own)))
                 && let Some(type_value) = self.value_at(&definition.instance, field.inherited)?
                 && let Some(value) = self.value_at(instance, field.own)?
             {

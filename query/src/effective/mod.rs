@@ -1,17 +1,16 @@
 //! What is true of an instance: its own values together with its type's.
 
 mod attributes;
-mod merge;
-mod sets;
+mod properties;
 
+use annex_ifc::properties::{split_quoted, within};
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
-pub(crate) use attributes::{Field, attribute_named};
-pub(crate) use merge::{Held, Merged, Sets};
-pub(crate) use sets::{Property, PropertySet, is_predefined_value, members_of, value_of};
+pub(crate) use attributes::{Field, FieldsKey, attribute_named};
+use properties::{effective_value, overriding};
 
 use crate::scope::Scope;
-use crate::{Lens, QueryError, Result};
+use crate::{QueryContext, QueryError, Result};
 
 /// Whose value an effective one is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,7 +71,7 @@ pub struct Override {
     pub type_value: Value,
 }
 
-impl<'a> Lens<'a> {
+impl<'a> QueryContext<'a> {
     /// The explicit attributes that are set on an instance or on its type, and then its
     /// properties, set by set.
     pub fn for_each_effective<E: From<QueryError>>(
@@ -80,11 +79,11 @@ impl<'a> Lens<'a> {
         id: InstanceId,
         mut visit: impl FnMut(EffectiveValue<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let instance = self.find(id)?;
+        let instance = self.view.find(id).map_err(QueryError::from)?;
         let definition = self.definition(&instance)?;
         let sets = self.sets(&instance, definition.as_ref(), &|_| true)?;
         self.for_each_field(&instance, definition.as_ref(), &mut visit)?;
-        sets.merge(|_| true).iter().map(Merged::lend).try_for_each(visit)
+        sets.in_effect(|_| true).iter().map(effective_value).try_for_each(visit)
     }
 
     /// Copies of all that [`Self::for_each_effective`] visits.
@@ -100,7 +99,7 @@ impl<'a> Lens<'a> {
     /// One attribute by any of its names, or one `Set.Property`. `None` if neither the instance
     /// nor its type has a value for it, and an error if they could not have.
     pub fn effective_value(&self, id: InstanceId, name: &str) -> Result<Option<Effective>> {
-        let instance = self.find(id)?;
+        let instance = self.view.find(id)?;
         let mut found = self.look_up(&instance, name)?;
         if found.is_none()
             && let Some((set, property)) = split_quoted(name)
@@ -121,7 +120,7 @@ impl<'a> Lens<'a> {
         }
         let definition = self.definition(instance)?;
         let sets = self.sets(instance, definition.as_ref(), &|set| within(set, name).is_some())?;
-        Ok(sets.merge(|it| it.name == name).first().map(|it| it.lend().into()))
+        Ok(sets.in_effect(|it| it.name == name).first().map(|it| effective_value(it).into()))
     }
 
     /// The values of the properties whose own names, and whose sets' names, are wanted.
@@ -132,8 +131,9 @@ impl<'a> Lens<'a> {
         is_property: &dyn Fn(&str) -> bool,
     ) -> Result<Vec<Value>> {
         let sets = self.sets(instance, self.definition(instance)?.as_ref(), is_set)?;
-        let merged = sets.merge(|it| it.inside.is_empty()).into_iter();
-        let wanted = merged.filter(|it| within(it.set, &it.property.name).is_some_and(is_property));
+        let merged = sets.in_effect(|it| it.inside.is_empty()).into_iter();
+        let wanted = merged
+            .filter(|it| within(&it.held.set.name, &it.property.name).is_some_and(is_property));
         Ok(wanted.map(|it| it.property.value.clone()).collect())
     }
 
@@ -141,23 +141,7 @@ impl<'a> Lens<'a> {
         let Some(definition) = self.definition(instance)? else { return Ok(Vec::new()) };
         let mut overrides = self.overridden_attributes(instance, &definition)?;
         let sets = self.sets(instance, Some(&definition), &|_| true)?;
-        overrides.extend(sets.merge(|it| !it.is_complex).iter().filter_map(Merged::to_override));
+        overrides.extend(sets.in_effect(|it| !it.is_complex).iter().filter_map(overriding));
         Ok(overrides)
-    }
-}
-
-/// What follows `outer` and a dot in `name`.
-pub(crate) fn within<'n>(outer: &str, name: &'n str) -> Option<&'n str> {
-    name.strip_prefix(outer)?.strip_prefix('.')
-}
-
-/// The halves of `Set.Property` where either is in double quotes, as in a selector.
-pub(crate) fn split_quoted(name: &str) -> Option<(&str, &str)> {
-    fn unquoted(text: &str) -> Option<&str> {
-        text.strip_prefix('"')?.strip_suffix('"')
-    }
-    match name.strip_prefix('"') {
-        Some(rest) => rest.split_once("\".").map(|(set, it)| (set, unquoted(it).unwrap_or(it))),
-        None => name.strip_suffix('"')?.split_once(".\""),
     }
 }

@@ -1,11 +1,11 @@
 //! The keys of a path that are not the names of attributes or properties.
 
-use annex_schemas::{Layout, Value};
+use annex_ifc::{Grouping, Spatial};
+use annex_schemas::Value;
 use annex_snapshot::Instance;
 
 use crate::error::refuse;
-use crate::ties::Relation;
-use crate::{Lens, Result};
+use crate::{QueryContext, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Keyword {
@@ -21,25 +21,27 @@ pub(super) enum Keyword {
     Container,
     Location,
     Parent,
-    Enclosing(&'static str),
+    Enclosing(Spatial),
     Classification,
-    Groups,
-    Systems,
-    Zones,
+    Groups(Grouping),
     Coordinate(usize),
 }
 
 impl Keyword {
     /// What a word means. Where it could mean nothing as a keyword, it may name an attribute.
-    pub(super) fn of(word: &str, is_first: bool, lens: &Lens<'_>) -> Result<Option<Self>> {
-        let has_types = !lens.bindings.is_empty();
+    pub(super) fn of(
+        word: &str,
+        is_first: bool,
+        context: &QueryContext<'_>,
+    ) -> Result<Option<Self>> {
+        let has_types = !context.bindings.is_empty();
         Ok(Some(match word {
             "id" => Self::Id,
             "class" | "entity" => Self::Entity,
             "count" if !is_first => Self::Count,
             "type" if has_types => Self::Type,
             "types" | "occurrences" if has_types => Self::Occurrences,
-            _ if !lens.is_ifc => return Ok(None),
+            _ if !context.is_ifc() => return Ok(None),
             "predefined_type" => Self::PredefinedType,
             "material" | "mat" => Self::Material,
             "materials" | "mats" => Self::Materials,
@@ -47,14 +49,14 @@ impl Keyword {
             "container" => Self::Container,
             "location" => Self::Location,
             "parent" => Self::Parent,
-            "space" => Self::Enclosing("IfcSpace"),
-            "storey" => Self::Enclosing("IfcBuildingStorey"),
-            "building" => Self::Enclosing("IfcBuilding"),
-            "site" => Self::Enclosing("IfcSite"),
+            "space" => Self::Enclosing(Spatial::Space),
+            "storey" => Self::Enclosing(Spatial::Storey),
+            "building" => Self::Enclosing(Spatial::Building),
+            "site" => Self::Enclosing(Spatial::Site),
             "classification" => Self::Classification,
-            "group" => Self::Groups,
-            "system" => Self::Systems,
-            "zone" => Self::Zones,
+            "group" => Self::Groups(Grouping::Any),
+            "system" => Self::Groups(Grouping::Systems),
+            "zone" => Self::Groups(Grouping::Zones),
             "x" => Self::Coordinate(0),
             "y" => Self::Coordinate(1),
             "z" => Self::Coordinate(2),
@@ -68,62 +70,56 @@ impl Keyword {
         }))
     }
 
-    pub(super) fn read<'a>(self, lens: &Lens<'a>, of: &Instance<'a>) -> Result<Value> {
+    pub(super) fn read<'a>(self, context: &QueryContext<'a>, of: &Instance<'a>) -> Result<Value> {
         let one = |it: Option<Instance<'_>>| it.map_or(Value::Unset, |it| Value::Reference(it.id));
         let many = |all: Vec<Instance<'_>>| Value::references(all.iter().map(|it| it.id));
-        let groups = |is_wanted: fn(&Layout) -> bool| {
-            let mut groups = lens.tied(of.id, Relation::Grouped)?;
-            groups.retain(|group| is_wanted(&group.layout));
-            Ok::<_, crate::QueryError>(many(groups))
-        };
-        Ok(match self {
-            Self::Id => of
-                .id
-                .0
-                .try_into()
-                .map_or_else(|_| Value::Numeral(of.id.0.to_string()), Value::Integer),
-            Self::Entity => Value::Text(of.layout.entity.name.clone()),
-            Self::Count => Value::Integer(1),
-            Self::Type => one(lens.type_or_self(of)?),
-            Self::Occurrences => many(lens.instances_of_type(of.id)?),
-            Self::PredefinedType => lens.predefined_type(of)?,
-            Self::Material => one(lens.material(of)?),
-            Self::Materials => many(lens.materials(of)?),
-            Self::Items => lens.material_items(of)?.map_or(Value::Reference(of.id), many),
-            Self::Container => one(lens.container(of)?),
-            Self::Location => one(lens.locations(of)?.into_iter().next()),
-            Self::Parent => one(lens.parent(of)?),
-            Self::Enclosing(entity) => one(lens.enclosing(of, entity)?),
-            Self::Classification => many(lens.classifications(of)?),
-            Self::Groups => groups(|_| true)?,
-            Self::Systems => groups(|it| {
-                let is = |entity| it.is_a(None, entity);
-                is("IfcSystem") && !is("IfcZone") && !is("IfcStructuralAnalysisModel")
-            })?,
-            Self::Zones => groups(|it| it.is_a(None, "IfcZone"))?,
-            Self::Coordinate(axis) => {
-                lens.origin(of)?.map_or(Value::Unset, |it| Value::Real(it[axis]))
+        let its_type = || context.type_of_instance(of);
+        Ok(match (self, context.ifc()) {
+            (Self::Id, _) => {
+                let id = of.id.0;
+                id.try_into().map_or_else(|_| Value::Numeral(id.to_string()), Value::Integer)
+            }
+            (Self::Entity, _) => Value::Text(of.layout.entity.name.clone()),
+            (Self::Count, _) => Value::Integer(1),
+            (Self::Type, _) => one(context.type_or_self(of)?),
+            (Self::Occurrences, _) => many(context.instances_of_type(of.id)?),
+            (_, None) => Value::Unset,
+            (Self::PredefinedType, Some(ifc)) => {
+                ifc.predefined_type(of, context.type_or_self(of)?.as_ref())?
+            }
+            (Self::Material, Some(ifc)) => one(ifc.material(of.id, its_type()?)?),
+            (Self::Materials, Some(ifc)) => many(ifc.materials(of.id, its_type()?)?),
+            (Self::Items, Some(ifc)) => {
+                ifc.material_items(of)?.map_or(Value::Reference(of.id), many)
+            }
+            (Self::Container, Some(ifc)) => one(ifc.container(of)?),
+            (Self::Location, Some(ifc)) => one(ifc.locations(of)?.into_iter().next()),
+            (Self::Parent, Some(ifc)) => one(ifc.parent(of)?),
+            (Self::Enclosing(level), Some(ifc)) => one(ifc.enclosing(of, level)?),
+            (Self::Classification, Some(ifc)) => many(ifc.classifications(of.id, its_type()?)?),
+            (Self::Groups(grouping), Some(ifc)) => many(ifc.groups(of.id, grouping)?),
+            (Self::Coordinate(axis), Some(ifc)) => {
+                ifc.origin(of)?.map_or(Value::Unset, |origin| Value::Real(origin[axis]))
             }
         })
     }
 
     /// What a path that ends here gives: the names of the instances, for people to read.
-    pub(super) fn names<'a>(self, lens: &Lens<'a>, of: &Instance<'a>) -> Result<Value> {
-        let value = if self == Self::Material { Self::Materials } else { self }.read(lens, of)?;
-        let ids = crate::lens::references(&value);
+    pub(super) fn names<'a>(self, context: &QueryContext<'a>, of: &Instance<'a>) -> Result<Value> {
+        let value =
+            if self == Self::Material { Self::Materials } else { self }.read(context, of)?;
+        let ids = value.referenced_ids();
         if ids.is_empty() && !matches!(value, Value::Aggregate(_)) {
             return Ok(value);
         }
         let mut names = Vec::new();
-        for instance in lens.existing(ids)? {
-            let code = match self {
-                Self::Type => lens.code(&instance)?,
-                Self::Classification => lens
-                    .text(&instance, "Identification")?
-                    .or(lens.text(&instance, "ItemReference")?),
+        for instance in context.view.existing(ids)? {
+            let code = match (self, context.ifc()) {
+                (Self::Type, _) => context.code(&instance)?,
+                (Self::Classification, Some(ifc)) => ifc.classification_code(&instance)?,
                 _ => None,
             };
-            let name = code.or(lens.own_name(&instance)?);
+            let name = code.or(context.own_name(&instance)?);
             names.push(name.map_or(Value::Reference(instance.id), Value::Text));
         }
         Ok(super::gather(names))

@@ -10,7 +10,7 @@ use crate::error::refuse;
 use crate::limits::MAX_PATH_BYTES;
 use crate::scanner::{Scanner, Word};
 use crate::scope::Scope;
-use crate::{Lens, Result};
+use crate::{QueryContext, Result};
 
 /// What a value costs in memory besides any text.
 const VALUE_BYTES: usize = 64;
@@ -25,19 +25,21 @@ pub struct Column {
 
 impl Column {
     /// Reads `id`, `class`, an attribute, `Set.Property`, or a path such as `type.Name`.
-    pub fn parse(text: &str, lens: &Lens<'_>) -> Result<Self> {
+    pub fn parse(text: &str, context: &QueryContext<'_>) -> Result<Self> {
         let text = text.trim();
         let keys = match Path::keys(text, &mut 0) {
             Ok(keys) => keys,
             // Properties have names such as `Door No.`, which are no paths.
-            Err(_) if lens.is_ifc && text.contains('.') && !text.starts_with(['/', '"', '.']) => {
+            Err(_)
+                if context.is_ifc() && text.contains('.') && !text.starts_with(['/', '"', '.']) =>
+            {
                 return Ok(Self { name: Some(text.to_owned()), path: None });
             }
             Err(error) => return Err(error),
         };
         let is_bare = keys.iter().all(|it| matches!(it, Word::Bare(_)));
         let name = if is_bare { Some(text.to_owned()) } else { Word::join(&keys) };
-        let path = Path::new(keys, lens, &Scope::Everything)?;
+        let path = Path::new(keys, context, &Scope::Everything)?;
         Ok(Self { name: name.filter(|_| path.keywords[0].is_none()), path: Some(path) })
     }
 
@@ -48,14 +50,14 @@ impl Column {
     }
 
     /// The effective value for an instance; unset if it has none.
-    pub fn value(&self, lens: &Lens<'_>, id: InstanceId) -> Result<Value> {
-        let instance = lens.find(id)?;
+    pub fn value(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Value> {
+        let instance = context.view.find(id)?;
         if let Some(name) = &self.name
-            && let Some(found) = lens.look_up(&instance, name)?
+            && let Some(found) = context.look_up(&instance, name)?
         {
             return Ok(found.value);
         }
-        self.path.as_ref().map_or(Ok(Value::Unset), |path| path.follow(lens, id))
+        self.path.as_ref().map_or(Ok(Value::Unset), |path| path.follow(context, id))
     }
 }
 
@@ -77,45 +79,48 @@ impl Path {
         if scanner.rest()?.is_empty() { Ok(keys) } else { Err(scanner.error("expected a dot")) }
     }
 
-    pub(crate) fn new(keys: Vec<Word>, lens: &Lens<'_>, scope: &Scope) -> Result<Self> {
+    pub(crate) fn new(keys: Vec<Word>, context: &QueryContext<'_>, scope: &Scope) -> Result<Self> {
         let mut keywords: Vec<Option<Keyword>> = Vec::new();
         for key in &keys {
             let (is_first, is_after_name) = (keywords.is_empty(), keywords.last() == Some(&None));
             keywords.push(match key {
                 // After a set's name, even an unsupported keyword is a property's.
-                Word::Bare(word) if is_after_name => Keyword::of(word, false, lens).ok().flatten(),
-                Word::Bare(word) => Keyword::of(word, is_first, lens)?,
+                Word::Bare(word) if is_after_name => {
+                    Keyword::of(word, false, context).ok().flatten()
+                }
+                Word::Bare(word) => Keyword::of(word, is_first, context)?,
                 _ => None,
             });
         }
         let path = Self { keys, keywords };
-        path.check(lens, scope)?;
+        path.check(context, scope)?;
         Ok(path)
     }
 
     /// Checks the first name. What the later ones mean depends on the data.
-    fn check(&self, lens: &Lens<'_>, scope: &Scope) -> Result<()> {
+    fn check(&self, context: &QueryContext<'_>, scope: &Scope) -> Result<()> {
         let is_name = |at: &usize| self.keywords[*at].is_none() && index(&self.keys[*at]).is_none();
         let Some(start) = (0..self.keys.len()).find(is_name) else { return Ok(()) };
         let (names, scope) =
             (&self.keys[start..], if start == 0 { scope } else { &Scope::Everything });
         let Some(whole) = Word::join(names) else {
-            if !lens.is_ifc || names.len() < 2 {
+            if !context.is_ifc() || names.len() < 2 {
                 refuse!("a pattern may stand only for a half of IFC's Set.Property");
             }
             return Ok(());
         };
         let is_attribute = |length: usize| {
-            Word::join(&names[..length]).is_some_and(|it| lens.check_attribute(scope, &it).is_ok())
+            Word::join(&names[..length])
+                .is_some_and(|it| context.check_attribute(scope, &it).is_ok())
         };
-        match lens.check_name(scope, &whole) {
+        match context.check_name(scope, &whole) {
             Err(_) if (1..names.len().min(4)).any(is_attribute) => Ok(()),
             outcome => outcome,
         }
     }
 
-    pub(crate) fn follow(&self, lens: &Lens<'_>, id: InstanceId) -> Result<Value> {
-        Walk { path: self, lens, spent_bytes: 0 }.on_from(Value::Reference(id), 0)
+    pub(crate) fn follow(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Value> {
+        Walk { path: self, context, spent_bytes: 0 }.on_from(Value::Reference(id), 0)
     }
 }
 
@@ -134,7 +139,7 @@ fn gather(mut values: Vec<Value>) -> Value {
 /// A path being followed from one instance.
 struct Walk<'w, 'a> {
     path: &'w Path,
-    lens: &'w Lens<'a>,
+    context: &'w QueryContext<'a>,
     spent_bytes: usize,
 }
 
@@ -174,7 +179,7 @@ impl<'a> Walk<'_, 'a> {
         self.spend(&value)?;
         match value {
             _ if at == stop => Ok(value),
-            _ if self.lens.is_constructed(&value) => {
+            _ if self.context.is_constructed(&value) => {
                 let (value, next) = self.step_into(&value, at, stop)?;
                 self.until(value, next, stop)
             }
@@ -189,7 +194,7 @@ impl<'a> Walk<'_, 'a> {
                 }
                 Ok(Value::Aggregate(results))
             }
-            Value::Reference(id) if let Some(instance) = self.lens.view.instance(id)? => {
+            Value::Reference(id) if let Some(instance) = self.context.view.instance(id)? => {
                 let (value, next) = self.step(&instance, at, stop)?;
                 self.until(value, next, stop)
             }
@@ -199,21 +204,22 @@ impl<'a> Walk<'_, 'a> {
 
     /// What the keys from `at` mean for an instance, and the first key that this leaves.
     fn step(&self, instance: &Instance<'a>, at: usize, stop: usize) -> Result<(Value, usize)> {
-        let (lens, keys) = (self.lens, &self.path.keys);
+        let (context, keys) = (self.context, &self.path.keys);
         match (self.path.keywords[at], &keys[at..stop]) {
             (Some(keyword), _) if at + 1 == keys.len() => {
-                Ok((keyword.names(lens, instance)?, stop))
+                Ok((keyword.names(context, instance)?, stop))
             }
-            (Some(keyword), _) => Ok((keyword.read(lens, instance)?, at + 1)),
+            (Some(keyword), _) => Ok((keyword.read(context, instance)?, at + 1)),
             (None, [set, property, ..]) if Word::join(&keys[at..at + 2]).is_none() => {
-                let values = lens
+                let values = context
                     .properties_like(instance, &|it| set.matches(it), &|it| property.matches(it))?;
                 Ok((gather(values), at + 2))
             }
             (None, [Word::Bare(name), ..])
-                if name == "Name" && instance.layout.is_a(None, "IfcMaterialLayerSet") =>
+                if name == "Name"
+                    && let Some(attribute) = annex_ifc::name_attribute(&instance.layout) =>
             {
-                Ok((lens.read(instance, "LayerSetName")?.into_owned(), at + 1))
+                Ok((context.view.base_value(instance, attribute)?.into_owned(), at + 1))
             }
             (None, _) => self.longest_name(instance, at, stop),
         }
@@ -223,7 +229,7 @@ impl<'a> Walk<'_, 'a> {
     fn step_into(&self, of: &Value, at: usize, stop: usize) -> Result<(Value, usize)> {
         for end in (at + 1..=stop.min(at + 2)).rev() {
             if let Some(name) = Word::join(&self.path.keys[at..end])
-                && let Some(value) = self.lens.constructed_attribute(of, &name)?
+                && let Some(value) = self.context.constructed_attribute(of, &name)?
             {
                 return Ok((value, end));
             }
@@ -235,7 +241,7 @@ impl<'a> Walk<'_, 'a> {
     fn longest_name(&self, of: &Instance<'a>, at: usize, stop: usize) -> Result<(Value, usize)> {
         for end in (at + 1..=stop).rev() {
             let Some(name) = Word::join(&self.path.keys[at..end]) else { continue };
-            let Some(found) = self.lens.look_up(of, &name)? else { continue };
+            let Some(found) = self.context.look_up(of, &name)? else { continue };
             // Further keys, such as UpperBoundValue, are attributes of the property itself.
             let is_further = end < stop && !matches!(found.value, Value::Reference(_));
             let property = found.property.filter(|_| is_further);

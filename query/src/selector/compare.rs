@@ -94,9 +94,10 @@ impl Comparison {
             Value::Integer(whole) if let Ok(other) = operand.trim().parse() => {
                 Some(whole.cmp(&other))
             }
-            Value::Integer(_) | Value::Real(_) | Value::Numeral(_) => {
-                number(leaf).zip(operand.trim().parse().ok()).and_then(|(a, b)| a.partial_cmp(&b))
-            }
+            Value::Integer(_) | Value::Real(_) | Value::Numeral(_) => leaf
+                .as_number()
+                .zip(operand.trim().parse().ok())
+                .and_then(|(a, b)| a.partial_cmp(&b)),
             Value::Logical(truth) => truth_of(operand).map(|other| truth.cmp(&other)),
             Value::Enumeration(word) => self.order_texts(word, &operand.to_ascii_uppercase()),
             Value::Text(text) => self.order_texts(text, operand),
@@ -123,16 +124,6 @@ fn truth_of(text: &str) -> Option<Logical> {
         (["UNKNOWN"; 2], Logical::Unknown),
     ];
     truths.into_iter().find(|it| is(it.0)).map(|it| it.1)
-}
-
-pub(crate) fn number(value: &Value) -> Option<f64> {
-    match value {
-        Value::Real(it) => Some(*it),
-        #[expect(clippy::cast_precision_loss, reason = "it is wanted as a real")]
-        Value::Integer(it) => Some(*it as f64),
-        Value::Numeral(it) => it.parse().ok(),
-        _ => None,
-    }
 }
 
 /// A value as someone would write it in a selector.

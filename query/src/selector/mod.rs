@@ -7,11 +7,10 @@ mod subject;
 use annex_schemas::{EntityName, InstanceId, Layout};
 use annex_snapshot::Instance;
 use compare::Comparison;
-pub(crate) use compare::number;
+
 use subject::Subject;
 
-use crate::domain::is_a;
-use crate::{Lens, Result};
+use crate::{QueryContext, Result};
 
 /// How many candidates are fetched at a time: few enough that a short page stays cheap, and
 /// enough that a rare match does not mean many searches of the extents.
@@ -49,7 +48,7 @@ impl Members {
     fn cover(&self, layout: &Layout) -> bool {
         match self {
             Self::Everything => true,
-            Self::Family(entity) => is_a(layout, entity),
+            Self::Family(entity) => layout.is_of(entity),
             Self::Exactly(it) => layout.entity.is(it.extension.as_deref(), &it.name),
             Self::Instances(_) => false,
         }
@@ -66,8 +65,8 @@ impl Members {
 impl Selector {
     /// Reads a selector. An empty text or `*` means every instance, and an entity's name includes
     /// its subtypes if `with_subtypes`.
-    pub fn parse(text: &str, lens: &Lens<'_>, with_subtypes: bool) -> Result<Self> {
-        let groups = parse::groups(text, lens, with_subtypes)?;
+    pub fn parse(text: &str, context: &QueryContext<'_>, with_subtypes: bool) -> Result<Self> {
+        let groups = parse::groups(text, context, with_subtypes)?;
         let mut named = Vec::new();
         for facet in groups.iter().flatten() {
             if let Facet::Add(Members::Instances(ids)) = facet {
@@ -81,18 +80,18 @@ impl Selector {
     /// In order, up to `limit` of the ids selected, from `first` on.
     pub fn select(
         &self,
-        lens: &Lens<'_>,
+        context: &QueryContext<'_>,
         first: InstanceId,
         limit: usize,
     ) -> Result<Vec<InstanceId>> {
         let is_candidate = |layout: &Layout| self.may_select(layout);
         if self.goes_by_entity_alone() {
-            return Ok(lens.view.extent(&is_candidate, first, limit)?);
+            return Ok(context.view.extent(&is_candidate, first, limit)?);
         }
         let batch = limit.clamp(*BATCH.start(), *BATCH.end());
         let (mut selected, mut next) = (Vec::new(), Some(first));
         while let Some(first) = next {
-            let mut ids = lens.view.extent(&is_candidate, first, batch)?;
+            let mut ids = context.view.extent(&is_candidate, first, batch)?;
             let last = ids.get(batch - 1).map_or(InstanceId(u64::MAX), |it| *it);
             ids.extend(self.named.iter().filter(|it| (first..=last).contains(it)));
             ids.sort_unstable();
@@ -101,7 +100,7 @@ impl Selector {
                 if selected.len() == limit {
                     return Ok(selected);
                 }
-                if lens.view.instance(id)?.map_or(Ok(false), |it| self.selects(lens, &it))? {
+                if context.view.instance(id)?.map_or(Ok(false), |it| self.selects(context, &it))? {
                     selected.push(id);
                 }
             }
@@ -127,14 +126,14 @@ impl Selector {
         self.groups.iter().any(|group| group.iter().fold(false, step))
     }
 
-    fn selects<'a>(&self, lens: &Lens<'a>, instance: &Instance<'a>) -> Result<bool> {
+    fn selects<'a>(&self, context: &QueryContext<'a>, instance: &Instance<'a>) -> Result<bool> {
         for group in &self.groups {
             let mut is_in = false;
             for facet in group {
                 is_in = match facet {
                     Facet::Add(members) => is_in || members.hold(instance),
                     Facet::Remove(members) => is_in && !members.hold(instance),
-                    Facet::Keep(it) => is_in && it.1.is_met_by(&it.0.read(lens, instance)?),
+                    Facet::Keep(it) => is_in && it.1.is_met_by(&it.0.read(context, instance)?),
                 };
             }
             if is_in {

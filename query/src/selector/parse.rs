@@ -1,16 +1,16 @@
 //! Reading a selector, and checking its names against the model.
 
+use annex_ifc::{entity, global_id};
 use annex_schemas::{EntityName, InstanceId, Layout};
 
 use super::compare::{Comparison, Operator};
 use super::{Facet, Members, Subject};
-use crate::domain::new_entities;
 use crate::error::refuse;
 use crate::limits::{MAX_CONDITIONS, MAX_FACETS};
 use crate::path::Path;
 use crate::scanner::{Scanner, Word};
 use crate::scope::Scope;
-use crate::{Lens, Result};
+use crate::{QueryContext, Result};
 
 /// The most that a name can have: an extension's and one of its entities', with a dot.
 const MAX_ENTITY_BYTES: usize = 2 * annex_schemas::limits::MAX_NAME_BYTES + 1;
@@ -19,19 +19,17 @@ fn ends_word(character: char) -> bool {
     character.is_whitespace() || ",=<>*!".contains(character)
 }
 
-fn is_global_id(text: &str) -> bool {
-    text.len() == 22
-        && text.starts_with(['0', '1', '2', '3'])
-        && text.bytes().all(|it| it.is_ascii_alphanumeric() || b"_$".contains(&it))
-}
-
 fn instance_id(text: &str) -> Option<InstanceId> {
     text.strip_prefix('#').unwrap_or(text).parse().ok().map(InstanceId)
 }
 
-pub(super) fn groups(text: &str, lens: &Lens<'_>, with_subtypes: bool) -> Result<Vec<Vec<Facet>>> {
+pub(super) fn groups(
+    text: &str,
+    context: &QueryContext<'_>,
+    with_subtypes: bool,
+) -> Result<Vec<Vec<Facet>>> {
     let scanner = Scanner::new(text)?;
-    let mut parser = Parser { scanner, lens, with_subtypes, facets: 0, conditions: 0 };
+    let mut parser = Parser { scanner, context, with_subtypes, facets: 0, conditions: 0 };
     if text.trim().is_empty() {
         return Ok(vec![vec![Facet::Add(Members::Everything)]]);
     }
@@ -44,7 +42,7 @@ pub(super) fn groups(text: &str, lens: &Lens<'_>, with_subtypes: bool) -> Result
 
 struct Parser<'p, 'a> {
     scanner: Scanner<'p>,
-    lens: &'p Lens<'a>,
+    context: &'p QueryContext<'a>,
     with_subtypes: bool,
     facets: usize,
     conditions: usize,
@@ -74,7 +72,7 @@ impl Parser<'_, '_> {
         if group.iter().any(|it| matches!(it, Facet::Add(_))) {
             return Ok(group);
         }
-        let all = if self.lens.is_ifc { "IfcElement" } else { "*" };
+        let all = if self.context.is_ifc() { entity::ELEMENT } else { "*" };
         let message = format!("there is nothing to take this from; put `{all},` or the like first");
         Err(self.scanner.error_at(start, &message))
     }
@@ -138,16 +136,16 @@ impl Parser<'_, '_> {
 
     /// In IFC, anything else before a dot is a property set that lacks its comparison.
     fn may_qualify(&self, word: &str) -> bool {
-        let dictionary = self.lens.dictionary();
-        !self.lens.is_ifc
+        let dictionary = self.context.dictionary();
+        !self.context.is_ifc()
             || dictionary.extension(word).is_some()
             || dictionary.base().name().eq_ignore_ascii_case(word)
     }
 
     fn members(&self, keys: &[Word]) -> Result<Members> {
         let name = Word::join(keys).unwrap_or_default();
-        if is_global_id(&name) {
-            return Ok(Members::Instances(self.lens.view.with_global_id(&name)?));
+        if global_id::is_in_range(&name) {
+            return Ok(Members::Instances(self.context.view.with_global_id(&name)?));
         }
         if let Some(id) = instance_id(&name) {
             // `Height>2,20` must not select the instance #20.
@@ -158,21 +156,21 @@ impl Parser<'_, '_> {
             }
             return Ok(Members::Instances(vec![id]));
         }
-        let error = match self.lens.dictionary().entity(&name) {
+        let error = match self.context.dictionary().entity(&name) {
             Ok(entity) => return Ok(self.of_entity(entity)),
             Err(error) => error,
         };
         if let Some(entity) = self.file_entity(&name)? {
             return Ok(self.of_entity(entity));
         }
-        let ids = self.lens.view.with_global_id(&name)?;
+        let ids = self.context.view.with_global_id(&name)?;
         if ids.is_empty() { Err(error.into()) } else { Ok(Members::Instances(ids)) }
     }
 
     /// An entity that only the imported file knows.
     fn file_entity(&self, name: &str) -> Result<Option<EntityName>> {
         let has_name = |layout: &Layout| !layout.is_known && layout.is_a(None, name);
-        Ok(self.lens.first_of(&has_name)?.map(|_| EntityName::new(None, name)))
+        Ok(self.context.view.first_of(&has_name)?.map(|_| EntityName::new(None, name)))
     }
 
     fn of_entity(&self, entity: EntityName) -> Members {
@@ -181,11 +179,11 @@ impl Parser<'_, '_> {
 
     /// What a group starts from when it begins with a condition.
     fn default_members(&self) -> Vec<Members> {
-        if !self.lens.is_ifc {
+        if !self.context.is_ifc() {
             return vec![Members::Everything];
         }
-        let products = ["IfcProduct", "IfcTypeProduct"].map(|it| EntityName::new(None, it));
-        let entities = products.into_iter().chain(new_entities(self.lens.dictionary()));
+        let products = entity::PRODUCTS_AND_TYPES.map(|it| EntityName::new(None, it));
+        let entities = products.into_iter().chain(self.context.dictionary().new_entities());
         entities.map(Members::Family).collect()
     }
 
@@ -223,17 +221,17 @@ impl Parser<'_, '_> {
         match (&keys[..], Word::join(&keys)) {
             ([Word::Quoted(text)], _) if is_query => {
                 let keys = Path::keys(text, &mut self.scanner.patterns)?;
-                Ok(Subject::Path(Path::new(keys, self.lens, scope)?))
+                Ok(Subject::Path(Path::new(keys, self.context, scope)?))
             }
-            _ if is_query => Ok(Subject::Path(Path::new(keys, self.lens, scope)?)),
-            ([Word::Bare(word)], _) if let Some(it) = Subject::of_keyword(word, self.lens) => {
+            _ if is_query => Ok(Subject::Path(Path::new(keys, self.context, scope)?)),
+            ([Word::Bare(word)], _) if let Some(it) = Subject::of_keyword(word, self.context) => {
                 Ok(it)
             }
             (_, Some(name)) => {
-                self.lens.check_name(scope, &name)?;
+                self.context.check_name(scope, &name)?;
                 Ok(Subject::Named(name))
             }
-            ([set, property], None) if self.lens.is_ifc => {
+            ([set, property], None) if self.context.is_ifc() => {
                 Ok(Subject::Matching(set.clone(), property.clone()))
             }
             _ => {

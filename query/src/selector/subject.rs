@@ -1,12 +1,12 @@
 //! The left-hand side of a condition: what is read from an instance to be compared.
 
+use annex_ifc::{CLASSIFICATION_NAMES, Grouping, MATERIAL_NAMES};
 use annex_schemas::Value;
 use annex_snapshot::Instance;
 
 use crate::path::Path;
 use crate::scanner::Word;
-use crate::ties::Relation;
-use crate::{Lens, Result};
+use crate::{QueryContext, Result};
 
 #[derive(Clone, Debug)]
 pub(super) enum Subject {
@@ -26,10 +26,10 @@ pub(super) enum Subject {
 
 impl Subject {
     /// What a keyword means. In a schema that has no such notion, it may name an attribute.
-    pub(super) fn of_keyword(word: &str, lens: &Lens<'_>) -> Option<Self> {
+    pub(super) fn of_keyword(word: &str, context: &QueryContext<'_>) -> Option<Self> {
         Some(match word {
-            "type" if !lens.bindings.is_empty() => Self::Type,
-            _ if !lens.is_ifc => return None,
+            "type" if !context.bindings.is_empty() => Self::Type,
+            _ if !context.is_ifc() => return None,
             "material" => Self::Material,
             "classification" => Self::Classification,
             "location" => Self::Location,
@@ -40,37 +40,47 @@ impl Subject {
         })
     }
 
-    pub(super) fn read<'a>(&self, lens: &Lens<'a>, instance: &Instance<'a>) -> Result<Value> {
+    pub(super) fn read<'a>(
+        &self,
+        context: &QueryContext<'a>,
+        instance: &Instance<'a>,
+    ) -> Result<Value> {
         const IDENTITY: &[&str] = &["Name", "GlobalId"];
-        let (related, attributes) = match self {
-            Self::Named(name) => {
-                return Ok(lens.look_up(instance, name)?.map(|it| it.value).unwrap_or_default());
+        let its_type = || context.type_of_instance(instance);
+        let (related, attributes) = match (self, context.ifc()) {
+            (Self::Named(name), _) => {
+                return Ok(context.look_up(instance, name)?.map(|it| it.value).unwrap_or_default());
             }
-            Self::Matching(set, property) => {
-                let values = lens
+            (Self::Matching(set, property), _) => {
+                let values = context
                     .properties_like(instance, &|it| set.matches(it), &|it| property.matches(it))?;
                 return Ok(values.into_iter().find(|it| !it.is_unset()).unwrap_or_default());
             }
-            Self::Path(path) => return path.follow(lens, instance.id),
-            Self::PredefinedType => return lens.predefined_type(instance),
-            Self::Type => (lens.type_or_self(instance)?.into_iter().collect(), IDENTITY),
-            Self::Material => (lens.materials(instance)?, &["Name", "Category"][..]),
-            Self::Classification => {
-                (lens.classifications(instance)?, &["Name", "Identification", "ItemReference"][..])
+            (Self::Path(path), _) => return path.follow(context, instance.id),
+            (Self::Type, _) => (context.type_or_self(instance)?.into_iter().collect(), IDENTITY),
+            (_, None) => return Ok(Value::Unset),
+            (Self::PredefinedType, Some(ifc)) => {
+                return Ok(ifc.predefined_type(instance, context.type_or_self(instance)?.as_ref())?);
             }
-            Self::Location => (lens.locations(instance)?, IDENTITY),
-            Self::Group => (lens.tied(instance.id, Relation::Grouped)?, IDENTITY),
-            Self::Parent => (lens.forebears(instance)?, IDENTITY),
+            (Self::Material, Some(ifc)) => {
+                (ifc.materials(instance.id, its_type()?)?, &MATERIAL_NAMES[..])
+            }
+            (Self::Classification, Some(ifc)) => {
+                (ifc.classifications(instance.id, its_type()?)?, &CLASSIFICATION_NAMES[..])
+            }
+            (Self::Location, Some(ifc)) => (ifc.locations(instance)?, IDENTITY),
+            (Self::Group, Some(ifc)) => (ifc.groups(instance.id, Grouping::Any)?, IDENTITY),
+            (Self::Parent, Some(ifc)) => (ifc.ancestors(instance)?, IDENTITY),
         };
         // All that the related instances may be called, of which one must match.
         let mut names = Vec::new();
         for other in &related {
             names.push(Value::Reference(other.id));
             for attribute in attributes {
-                names.push(lens.read(other, attribute)?.into_owned());
+                names.push(context.view.base_value(other, attribute)?.into_owned());
             }
             if matches!(self, Self::Type) {
-                let own = [lens.code(other)?, lens.own_name(other)?];
+                let own = [context.code(other)?, context.own_name(other)?];
                 names.extend(own.into_iter().flatten().map(Value::Text));
             }
         }

@@ -50,7 +50,8 @@ fn names_with_dots_and_spaces_need_no_quotes() {
         assert_eq!(model.column(2, name).unwrap(), "IFCINTEGER(7)");
         assert_eq!(model.column(1, name).unwrap(), "$");
     }
-    let name = |text| Column::parse(text, &model.lens()).unwrap().name().map(str::to_owned);
+    let name =
+        |text| Column::parse(text, &model.query_context()).unwrap().name().map(str::to_owned);
     assert_eq!(name("S.\"Door No.\"").as_deref(), Some("S.Door No."));
     assert_eq!(["id", "type.Name", "/S/.A"].map(name), [None, None, None]);
 }

@@ -8,16 +8,16 @@ use annex_schemas::{Compiled, Dictionary, InstanceId, Source, builtin, compile};
 use annex_step::format_value;
 
 use super::Model;
-use crate::{Column, Lens, Selector};
+use crate::{Column, QueryContext, Selector};
 
 /// A model as one sees it that has the text of its schema.
-fn deriving<'a>(model: &'a Model, source: &Source) -> Lens<'a> {
+fn deriving<'a>(model: &'a Model, source: &Source) -> QueryContext<'a> {
     let Compiled::Schema(schema) = compile(source, &builtin::Schemas).unwrap().remove(0) else {
         panic!("this is an extension")
     };
     let dictionary = Arc::new(Dictionary::new(schema));
     let program = Program::compile_with(source, &dictionary, &|_| None).unwrap();
-    model.lens().deriving(|| Ok(Some(Arc::new(program))))
+    model.query_context().deriving(|| Ok(Some(Arc::new(program))))
 }
 
 #[test]
@@ -33,7 +33,7 @@ fn a_path_leads_into_constructed_values() {
           beam : ray := ray([one, dot('c', [5, 6, 8])], SELF);
         END_ENTITY; END_SCHEMA;";
     let model = Model::of("s", text, "#1=E(7);");
-    let lens = deriving(&model, &Source::decode("s", text.as_bytes()).unwrap());
+    let context = deriving(&model, &Source::decode("s", text.as_bytes()).unwrap());
     for (path, expected) in [
         ("one.label", "'a'"),
         ("one.item.label", "'a'"),
@@ -48,7 +48,7 @@ fn a_path_leads_into_constructed_values() {
         ("beam.first", "7"),
         ("beam.maker.n", "7"),
     ] {
-        let value = Column::parse(path, &lens).unwrap().value(&lens, InstanceId(1)).unwrap();
+        let value = Column::parse(path, &context).unwrap().value(&context, InstanceId(1)).unwrap();
         assert_eq!(format_value(&value), expected, "{path}");
     }
 }
@@ -61,14 +61,16 @@ fn the_official_text_makes_derived_attributes_readable() {
     let model = Model::ifc4(
 "#1=IFCCARTESIANPOINT((0.,0.,0.)); #2=IFCDIRECTION((0.,0.,2.)); #3=IFCDIRECTION((0.,3.,4.));
          #4=IFCAXIS2PLACEMENT3D(#1,#2,#3); #5=IFCSIUNIT(*,.FORCEUNIT.,$,.NEWTON.);");
-    let lens = deriving(&model, &Source::decode("IFC4", &text).unwrap());
+    let context = deriving(&model, &Source::decode("IFC4", &text).unwrap());
     let column = |id, path| {
-        format_value(&Column::parse(path, &lens).unwrap().value(&lens, InstanceId(id)).unwrap())
+        format_value(
+            &Column::parse(path, &context).unwrap().value(&context, InstanceId(id)).unwrap(),
+        )
     };
     assert_eq!(column(5, "Dimensions.TimeExponent"), "-2");
     assert_eq!(column(4, "P.1.DirectionRatios"), "(-1.,0.,0.)");
     assert_eq!(column(4, "P.DirectionRatios"), "(0.,1.,0.,-1.,0.,0.,0.,0.,1.)");
     assert_eq!(column(4, "P.Dim"), "(3,3,3)");
-    let selector = Selector::parse("IfcSIUnit, query:Dimensions.LengthExponent=1", &lens, true);
-    assert_eq!(selector.unwrap().select(&lens, InstanceId(0), 9).unwrap(), [InstanceId(5)]);
+    let selector = Selector::parse("IfcSIUnit, query:Dimensions.LengthExponent=1", &context, true);
+    assert_eq!(selector.unwrap().select(&context, InstanceId(0), 9).unwrap(), [InstanceId(5)]);
 }

@@ -108,14 +108,17 @@ fn an_added_attribute_is_served_by_the_types_of_that_name() {
 #[test]
 fn a_name_that_can_mean_nothing_is_an_error() {
     let model = walls().with(FACILITY);
-    let value = |name| model.lens().effective_value(InstanceId(6), name);
+    let value = |name| model.query_context().effective_value(InstanceId(6), name);
     for lacking in ["Pset_WallCommon.Colour", "Nothing.AtAll", "ElementType", "Tag"] {
         assert_eq!(value(lacking).unwrap(), None);
     }
     assert_refused(value("Nmae"), "IfcWall has no attribute Nmae; did you mean Name?");
     assert_refused(value("Asset.AsetTag"), "did you mean Asset.AssetTag?");
     assert_refused(value("FireRating"), "Set.Property");
-    assert_refused(catalog().lens().effective_value(InstanceId(10), "A.B"), "no attribute A.B");
+    assert_refused(
+        catalog().query_context().effective_value(InstanceId(10), "A.B"),
+        "no attribute A.B",
+    );
 }
 
 #[test]
@@ -126,7 +129,7 @@ fn complex_properties_cannot_loop_or_explode() {
         for id in 10..10 + levels {
             write!(data, "#{id}=IFCCOMPLEXPROPERTY('{name}',$,'u',({}));", members(id)).unwrap();
         }
-        Model::ifc4(&data).lens().effective(InstanceId(1)).map(|it| it.len())
+        Model::ifc4(&data).query_context().effective(InstanceId(1)).map(|it| it.len())
     };
     assert_eq!(tower(2, "C", &|id| format!("#{}", 21 - id)).unwrap(), 4);
     assert_refused(tower(40, "C", &|id| format!("#{}", id + 1)), "nest more than 16 deep");

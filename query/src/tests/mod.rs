@@ -1,4 +1,4 @@
-//! Tests that go through a lens, on models written as STEP text.
+//! Tests that go through a context, on models written as STEP text.
 
 mod columns;
 mod derived;

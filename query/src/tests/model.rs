@@ -1,18 +1,21 @@
-//! A model in memory that carries out plans, as the store would.
+//! A model in memory that takes edits, as the store would.
 
 use std::sync::Arc;
 
+use annex_ifc::properties::{Form, PropertyWriter, ValueKind};
 use annex_log::event::{
     AttributeWritten, ExtensionAttached, InstanceCreated, InstanceDeleted, Operation, TypeLink,
     TypesBound,
 };
 use annex_log::{Blob, BlobRef, Event, LogError};
-use annex_schemas::{Compiled, Dictionary, InstanceId, Source, Value, builtin, compile, packed};
-use annex_snapshot::{Blobs, View};
+use annex_schemas::{
+    Attribute, Compiled, Dictionary, InstanceId, Source, Value, builtin, compile, packed,
+};
+use annex_snapshot::{Blobs, InstanceWriter, View};
 use annex_step::{ReadOptions, Reader, format_value, parse_value};
 
 use crate::selector::Selector;
-use crate::{Column, Hint, Lens, Origin, Planned, Result, Step, check_binding};
+use crate::{Column, Origin, QueryContext, QueryError, Result, check_binding};
 
 /// New instances are numbered from here, above every id that a test refers to.
 const FIRST_NEW_ID: u64 = 1000;
@@ -96,14 +99,15 @@ impl Model {
         Ok(())
     }
 
-    pub(super) fn lens(&self) -> Lens<'_> {
-        Lens::new(&self.view, &self.bindings)
+    pub(super) fn query_context(&self) -> QueryContext<'_> {
+        QueryContext::new(&self.view, &self.bindings)
     }
 
     /// An effective value as a file would spell it, marked if it is the type's; `-` for none.
     #[track_caller]
     pub(super) fn get(&self, id: u64, name: &str) -> String {
-        let Some(found) = self.lens().effective_value(InstanceId(id), name).unwrap() else {
+        let Some(found) = self.query_context().effective_value(InstanceId(id), name).unwrap()
+        else {
             return "-".to_owned();
         };
         let value = format_value(&found.value);
@@ -113,18 +117,24 @@ impl Model {
     /// Every effective value, each checked against what asking for it alone gives.
     #[track_caller]
     pub(super) fn all(&self, id: u64) -> Vec<String> {
-        let lens = self.lens();
-        let all = lens.effective(InstanceId(id)).unwrap().into_iter().map(|it| {
-            assert_eq!(lens.effective_value(InstanceId(id), &it.name).unwrap().as_ref(), Some(&it));
+        let context = self.query_context();
+        let all = context.effective(InstanceId(id)).unwrap().into_iter().map(|it| {
+            assert_eq!(
+                context.effective_value(InstanceId(id), &it.name).unwrap().as_ref(),
+                Some(&it)
+            );
             format!("{}={}", it.name, self.get(id, &it.name))
         });
         all.collect()
     }
 
     pub(super) fn try_select(&self, selector: &str) -> Result<Vec<u64>> {
-        let lens = self.lens();
-        let ids =
-            Selector::parse(selector, &lens, true)?.select(&lens, InstanceId(0), usize::MAX)?;
+        let context = self.query_context();
+        let ids = Selector::parse(selector, &context, true)?.select(
+            &context,
+            InstanceId(0),
+            usize::MAX,
+        )?;
         Ok(ids.iter().map(|it| it.0).collect())
     }
 
@@ -134,60 +144,38 @@ impl Model {
     }
 
     pub(super) fn column(&self, id: u64, column: &str) -> Result<String> {
-        let lens = self.lens();
-        Ok(format_value(&Column::parse(column, &lens)?.value(&lens, InstanceId(id))?))
+        let context = self.query_context();
+        Ok(format_value(&Column::parse(column, &context)?.value(&context, InstanceId(id))?))
     }
 
     /// Sets a property to a value spelled as in a file, and gives the number of steps.
     pub(super) fn set(&mut self, id: u64, name: &str, value: &str) -> Result<usize> {
-        let value = parse_value(value).unwrap();
-        let hint = match &value {
-            Value::Unset => Hint::Unset,
-            Value::Logical(_) => Hint::Boolean,
-            Value::Integer(_) => Hint::Integer,
-            Value::Real(_) => Hint::Real,
-            Value::Typed(typed) => Hint::Typed(typed.0.clone()),
-            _ => Hint::Text,
-        };
-        let steps = self.lens().plan_set_property(InstanceId(id), name, &hint)?;
-        Ok(self.run(&steps, &value))
+        self.edit(parse_value(value).unwrap(), |before, writer| {
+            before.set_property(InstanceId(id), name, writer)
+        })
     }
 
     pub(super) fn assign(&mut self, occurrences: &[u64], type_id: u64) -> Result<usize> {
-        let steps = self.lens().plan_assign(&ids(occurrences), InstanceId(type_id))?;
-        Ok(self.run(&steps, &Value::Unset))
+        self.edit(Value::Unset, |before, writer| {
+            before.assign_type(&ids(occurrences), InstanceId(type_id), writer)
+        })
     }
 
     pub(super) fn unassign(&mut self, occurrences: &[u64]) -> usize {
-        let steps = self.lens().plan_unassign(&ids(occurrences)).unwrap();
-        self.run(&steps, &Value::Unset)
+        self.edit(Value::Unset, |before, writer| before.unassign_type(&ids(occurrences), writer))
+            .unwrap()
     }
 
-    /// Carries out a plan, and checks that it leaves nothing dangling or empty.
-    fn run(&mut self, steps: &[Step], given: &Value) -> usize {
-        let mut made = Vec::new();
-        for step in steps {
-            let id = match step {
-                Step::Create { entity, values } => {
-                    let id = self.create(entity);
-                    for (name, value) in values {
-                        self.change(id, name, Operation::Set, resolve(value, &made, given));
-                    }
-                    id
-                }
-                Step::Write { id, attribute, operation, value } => {
-                    self.change(*id, attribute, *operation, resolve(value, &made, given));
-                    *id
-                }
-                Step::Delete { id } => {
-                    let extension = self.lens().find(*id).unwrap().layout.entity.extension.clone();
-                    self.apply(InstanceDeleted { extension, id: *id });
-                    *id
-                }
-            };
-            made.push(id);
-        }
-        for id in made {
+    /// Makes an edit, checks that it leaves nothing dangling or empty, and counts its steps.
+    fn edit(
+        &mut self,
+        given: Value,
+        edit: impl FnOnce(&QueryContext<'_>, &mut TestWriter) -> Result<()>,
+    ) -> Result<usize> {
+        let mut writer = TestWriter { model: self.clone(), given, touched: Vec::new() };
+        edit(&self.query_context(), &mut writer)?;
+        *self = writer.model;
+        for &id in &writer.touched {
             if let Some(instance) = self.view.instance(id).unwrap() {
                 let values = instance.record.values().unwrap();
                 assert!(!values.contains(&Value::Aggregate(Vec::new())), "{id} is left empty");
@@ -195,7 +183,7 @@ impl Model {
                 assert!(self.view.referrers(id).unwrap().is_empty(), "{id} is still referred to");
             }
         }
-        steps.len()
+        Ok(writer.touched.len())
     }
 
     pub(super) fn create(&mut self, entity: &str) -> InstanceId {
@@ -212,7 +200,7 @@ impl Model {
     }
 
     fn change(&mut self, id: InstanceId, name: &str, operation: Operation, value: Value) {
-        let layout = self.lens().find(id).unwrap().layout;
+        let layout = self.view.find(id).unwrap().layout;
         let attribute = layout.attribute(name).unwrap();
         let values = match value {
             Value::Aggregate(members) if operation != Operation::Set => members,
@@ -233,25 +221,71 @@ impl Model {
     }
 }
 
-fn resolve(planned: &Planned, made: &[InstanceId], given: &Value) -> Value {
-    match planned {
-        Planned::Value(value) => value.clone(),
-        Planned::Created(step) => Value::Reference(made[*step]),
-        Planned::Aggregate(all) => {
-            Value::Aggregate(all.iter().map(|it| resolve(it, made, given)).collect())
+struct TestWriter {
+    model: Model,
+    given: Value,
+    /// The instance of each step.
+    touched: Vec<InstanceId>,
+}
+
+impl InstanceWriter for TestWriter {
+    type Error = QueryError;
+
+    fn view(&self) -> &View {
+        &self.model.view
+    }
+
+    fn create(&mut self, entity: &str, values: Vec<(String, Value)>) -> Result<InstanceId> {
+        let id = self.model.create(entity);
+        for (name, value) in values {
+            self.model.change(id, &name, Operation::Set, value);
         }
-        Planned::Typed(name, inner) => Value::typed(name, resolve(inner, made, given)),
-        Planned::Given { wrap_in, is_list } => {
-            let wrap = |value: &Value| match (wrap_in, value) {
-                (None, _) => value.untyped().clone(),
-                (_, Value::Typed(_)) => value.clone(),
-                (Some(name), _) => Value::typed(name, value.clone()),
-            };
-            match given {
-                Value::Aggregate(members) => Value::Aggregate(members.iter().map(wrap).collect()),
-                _ if *is_list => Value::Aggregate(vec![wrap(given)]),
-                _ => wrap(given),
-            }
+        self.touched.push(id);
+        Ok(id)
+    }
+
+    fn write(
+        &mut self,
+        id: InstanceId,
+        name: &str,
+        operation: Operation,
+        value: Value,
+    ) -> Result<()> {
+        self.model.change(id, name, operation, value);
+        self.touched.push(id);
+        Ok(())
+    }
+
+    fn delete(&mut self, id: InstanceId) -> Result<()> {
+        let extension = self.model.view.find(id)?.layout.entity.extension.clone();
+        self.model.apply(InstanceDeleted { extension, id });
+        self.touched.push(id);
+        Ok(())
+    }
+}
+
+impl PropertyWriter for TestWriter {
+    fn given_kind(&self) -> ValueKind {
+        match &self.given {
+            Value::Unset => ValueKind::Unset,
+            Value::Logical(_) => ValueKind::Boolean,
+            Value::Integer(_) => ValueKind::Integer,
+            Value::Real(_) => ValueKind::Real,
+            Value::Typed(typed) => ValueKind::Typed(typed.0.clone()),
+            _ => ValueKind::Text,
         }
+    }
+
+    fn given(&self, _: &Attribute, _: &Value, form: Form<'_>) -> Result<Value> {
+        let wrap = |value: &Value| match (form.wrap_in, value) {
+            (None, _) => value.untyped().clone(),
+            (_, Value::Typed(_)) => value.clone(),
+            (Some(name), _) => Value::typed(name, value.clone()),
+        };
+        Ok(match &self.given {
+            Value::Aggregate(members) => Value::Aggregate(members.iter().map(wrap).collect()),
+            given if form.is_list => Value::Aggregate(vec![wrap(given)]),
+            given => wrap(given),
+        })
     }
 }

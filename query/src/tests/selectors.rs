@@ -62,8 +62,8 @@ fn entities_and_instances_add_and_remove_in_turn() {
     check(&house(), cases);
     assert_eq!(house().select(" "), house().select("*"));
     let model = house();
-    let exact = Selector::parse("IfcWall", &model.lens(), false).unwrap();
-    assert_eq!(exact.select(&model.lens(), InstanceId(0), 9).unwrap(), [InstanceId(1)]);
+    let exact = Selector::parse("IfcWall", &model.query_context(), false).unwrap();
+    assert_eq!(exact.select(&model.query_context(), InstanceId(0), 9).unwrap(), [InstanceId(1)]);
 }
 
 #[test]
@@ -184,12 +184,13 @@ fn pages_join_up_and_read_no_further_than_they_need() {
         write!(data, "#{id}=IFCWALL('w',$,'{}');", id % 3).unwrap();
     }
     let model = Model::ifc4(&data);
-    let (lens, text) = (model.lens(), "IfcWall, #9000, type=NULL, Name=0");
-    let selector = Selector::parse(text, &lens, true).unwrap();
-    let mut paged = selector.select(&lens, InstanceId(0), 5).unwrap();
-    let was_read = |id| lens.ties.get(&InstanceId(id)).is_some();
+    let (context, text) = (model.query_context(), "IfcWall, #9000, type=NULL, Name=0");
+    let selector = Selector::parse(text, &context, true).unwrap();
+    let mut paged = selector.select(&context, InstanceId(0), 5).unwrap();
+    let was_read = |id| context.ifc().unwrap().has_looked_up(InstanceId(id));
     assert_eq!([15, 16].map(was_read), [true, false]);
-    while let page = selector.select(&lens, InstanceId(paged[paged.len() - 1].0 + 1), 100).unwrap()
+    while let page =
+        selector.select(&context, InstanceId(paged[paged.len() - 1].0 + 1), 100).unwrap()
         && !page.is_empty()
     {
         paged.extend(page);
@@ -201,10 +202,11 @@ fn pages_join_up_and_read_no_further_than_they_need() {
 #[test]
 fn only_the_extents_that_are_named_are_read() {
     let model = house();
-    let lens = model.lens();
-    let selector = Selector::parse("IfcDoor, type=NULL", &lens, true).unwrap();
-    assert_eq!(selector.select(&lens, InstanceId(0), 99).unwrap(), [InstanceId(3)]);
-    let read: Vec<_> = (0..99).filter(|id| lens.ties.get(&InstanceId(*id)).is_some()).collect();
+    let context = model.query_context();
+    let selector = Selector::parse("IfcDoor, type=NULL", &context, true).unwrap();
+    assert_eq!(selector.select(&context, InstanceId(0), 99).unwrap(), [InstanceId(3)]);
+    let read: Vec<_> =
+        (0..99).filter(|id| context.ifc().unwrap().has_looked_up(InstanceId(*id))).collect();
     assert_eq!(read, [3]);
 }
 

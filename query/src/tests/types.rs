@@ -22,12 +22,12 @@ fn lamps() -> Model {
 
 /// Each type's code and use count.
 fn listed(model: &Model, entity: Option<&str>) -> Vec<String> {
-    let types = model.lens().types(entity).unwrap().into_iter();
+    let types = model.query_context().types(entity).unwrap().into_iter();
     types.map(|it| format!("{} {}", it.code.unwrap_or_default(), it.occurrences)).collect()
 }
 
 fn type_of(model: &Model, id: u64) -> Option<u64> {
-    model.lens().type_of(InstanceId(id)).unwrap().map(|it| it.0)
+    model.query_context().type_of(InstanceId(id)).unwrap().map(|it| it.0)
 }
 
 #[test]
@@ -36,8 +36,14 @@ fn a_specialised_relationship_narrows_the_list() {
     assert_eq!(listed(&catalog(), Some("doublehungwindow")), windows);
     assert_eq!(listed(&catalog(), Some("CentrifugalPump")), ["CP-40 1"]);
     assert_eq!(listed(&catalog(), None).len(), 6);
-    assert_refused(catalog().lens().types(Some("PhysicalType")), "PhysicalType takes no type");
-    assert_refused(catalog().lens().types(Some("CentrifugalPmp")), "did you mean CentrifugalPump?");
+    assert_refused(
+        catalog().query_context().types(Some("PhysicalType")),
+        "PhysicalType takes no type",
+    );
+    assert_refused(
+        catalog().query_context().types(Some("CentrifugalPmp")),
+        "did you mean CentrifugalPump?",
+    );
 }
 
 #[test]
@@ -47,17 +53,20 @@ fn an_abstract_entity_is_offered_what_its_subtypes_are() {
 
 #[test]
 fn occurrences_say_what_they_override() {
-    let found = catalog().lens().occurrences(InstanceId(1)).unwrap();
+    let found = catalog().query_context().occurrences(InstanceId(1)).unwrap();
     let names: Vec<_> =
         found.iter().map(|it| (it.name.as_deref().unwrap(), it.overrides.len())).collect();
     assert_eq!(names, [("Kitchen", 0), ("Bedroom", 0), ("Porch", 1)]);
     let (value, type_value) = (Value::Logical(Logical::False), Value::Logical(Logical::True));
     assert_eq!(found[2].overrides, [Override { name: "IsInsulated".into(), value, type_value }]);
 
-    let found = old_wall().lens().occurrences(InstanceId(9)).unwrap();
+    let found = old_wall().query_context().occurrences(InstanceId(9)).unwrap();
     let names: Vec<_> = found[0].overrides.iter().map(|it| &it.name).collect();
     assert_eq!(names, ["Pset_WallCommon.FireRating"]);
-    assert_refused(walls().lens().occurrences(InstanceId(6)), "#6 (IfcWall) is not a type");
+    assert_refused(
+        walls().query_context().occurrences(InstanceId(6)),
+        "#6 (IfcWall) is not a type",
+    );
 }
 
 #[test]
@@ -80,7 +89,7 @@ fn assigning_keeps_one_relationship_for_each_occurrence() {
     assert_refused(model.assign(&[10], 11), "is not a type");
     assert_refused(model.assign(&[99], 1), "no instance #99");
     model.assign(&[16], 6).unwrap();
-    assert_eq!(model.select("CentrifugalPumpIsOfType, Element=#16, Definition=#6").len(), 1);
+    assert_eq!(model.select("CentrifugalPumpIsOfType, Element=#16, BoundType=#6").len(), 1);
 }
 
 #[test]
@@ -144,8 +153,9 @@ fn a_type_is_found_by_code_id_or_global_id() {
         "#1=IFCWALL('w'); #2=IFCWALLTYPE('a',$,'Plain'); #3=IFCSLABTYPE('b',$,'Plain');
         #4=IFCWALLTYPE('c',$,'2'); #5=IFCSLABTYPE('d',$,'Deck');",
     );
-    let find =
-        |text, of: Option<u64>| model.lens().find_type(text, of.map(InstanceId)).map(|it| it.0);
+    let find = |text, of: Option<u64>| {
+        model.query_context().find_type(text, of.map(InstanceId)).map(|it| it.0)
+    };
     let found = ["Plain", "2", "#2", "4", "c"].map(|it| find(it, Some(1)).unwrap());
     assert_eq!(found, [2, 4, 2, 4, 4]);
     assert_refused(find("Plain", None), "2 types have the code Plain: #2 (IfcWallType), #3 (Ifc");
@@ -157,7 +167,7 @@ fn a_type_is_found_by_code_id_or_global_id() {
 #[test]
 fn a_direct_attribute_links_and_neither_it_nor_the_code_is_inherited() {
     let mut model = lamps();
-    assert_refused(model.lens().types(None), "annex types bind");
+    assert_refused(model.query_context().types(None), "annex types bind");
     model.bind("Lamps", "Lamp", &["like"], Some("number")).unwrap();
     assert_eq!(model.all(3), ["Watts=40. from #1", "Like=#1"]);
     assert_eq!(listed(&model, Some("Lamp")), ["2 1", "70 0"]);

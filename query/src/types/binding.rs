@@ -1,41 +1,53 @@
 //! How occurrences reach their types: declared bindings, checked against a dictionary.
 
+use annex_ifc::{Relationship, is_ifc};
 use annex_log::event::{TypeLink, TypesBound};
 use annex_schemas::text::excerpt;
-use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, did_you_mean};
+use annex_schemas::{
+    Attribute, EntityName, Layout, ModelDictionary, NameError, Reach, did_you_mean,
+};
 use annex_snapshot::View;
 
 use crate::Result;
-use crate::domain::{Reach, is_a, layout_of};
 use crate::effective::attribute_named;
 use crate::error::refuse;
-use crate::lens::is_explicit;
 
 /// A binding whose names have been looked up.
 pub(crate) struct Binding {
     pub(super) entity: EntityName,
     /// The relationship's end that holds the occurrences; `None` for a direct attribute.
-    pub(super) occurrences: Option<End>,
-    pub(super) definition: End,
+    pub(super) occurrences: Option<BoundAttribute>,
+    pub(super) definition: BoundAttribute,
     pub(super) code: Option<String>,
+    /// Whether it is IFC's own.
+    pub(super) is_built_in: bool,
 }
 
-pub(super) struct End {
+/// Where a binding's attributes lie among those of one layout.
+#[derive(Clone, Copy)]
+pub(crate) struct Ends {
+    /// That of the occurrences, if the layout is a relationship's.
+    pub(super) occurrences: Option<usize>,
+    pub(super) definition: usize,
+}
+
+pub(super) struct BoundAttribute {
     attribute: Attribute,
     pub(super) reach: Reach,
 }
 
 /// The bindings that a model with this dictionary has without any being declared.
 pub fn built_in_bindings(dictionary: &ModelDictionary) -> Vec<TypesBound> {
-    if !crate::ifc::is_ifc(dictionary) {
+    if !is_ifc(dictionary) {
         return Vec::new();
     }
+    let spelling = Relationship::Type.spelling();
     vec![TypesBound {
         schema: dictionary.base().name().to_owned(),
-        entity: crate::ifc::TYPING.to_owned(),
+        entity: spelling.entity.to_owned(),
         link: Some(TypeLink::Relationship {
-            occurrences: "RelatedObjects".to_owned(),
-            definition: "RelatingType".to_owned(),
+            occurrences: spelling.subjects.to_owned(),
+            definition: spelling.object.unwrap_or_default().to_owned(),
         }),
         code: Some("Name".to_owned()),
     }]
@@ -68,13 +80,17 @@ pub fn check_binding(dictionary: &ModelDictionary, binding: &TypesBound) -> Resu
 }
 
 /// The code may be declared by only some of the entities that can be types.
-fn check_code(dictionary: &ModelDictionary, definition: &End, code: &str) -> Result<String> {
+fn check_code(
+    dictionary: &ModelDictionary,
+    definition: &BoundAttribute,
+    code: &str,
+) -> Result<String> {
     let layouts = definition.reach.layouts(dictionary);
     for layout in &layouts {
         let Some(place) = attribute_named(layout, code)? else { continue };
         let attribute = &layout.attributes[place];
         let reach = Reach::of(dictionary, attribute);
-        if !is_explicit(attribute) || !reach.is_empty() || reach.capacity.is_some() {
+        if !attribute.is_explicit() || !reach.is_empty() || reach.capacity.is_some() {
             refuse!("{} cannot be a code, which is one stored string or number", attribute.label);
         }
         return Ok(attribute.key());
@@ -93,11 +109,11 @@ fn entity_of(dictionary: &ModelDictionary, binding: &TypesBound) -> Result<Entit
     Ok(own.map_or_else(|| dictionary.entity(&binding.entity), Ok)?)
 }
 
-impl End {
+impl BoundAttribute {
     fn of(dictionary: &ModelDictionary, layout: &Layout, name: &str) -> Result<Self> {
         let attribute = layout.attribute(name)?.clone();
         let (label, reach) = (&attribute.label, Reach::of(dictionary, &attribute));
-        if !is_explicit(&attribute) {
+        if !attribute.is_explicit() {
             refuse!("{label} is not stored; bind the explicit attribute that holds the reference");
         }
         if reach.is_empty() {
@@ -117,8 +133,8 @@ impl End {
 impl Binding {
     fn of(dictionary: &ModelDictionary, bound: &TypesBound, link: &TypeLink) -> Result<Self> {
         let entity = entity_of(dictionary, bound)?;
-        let layout = layout_of(dictionary, &entity);
-        let end = |name| End::of(dictionary, &layout, name);
+        let layout = dictionary.layout_of(&entity);
+        let end = |name| BoundAttribute::of(dictionary, &layout, name);
         let (occurrences, definition) = match link {
             TypeLink::Attribute(name) => (None, end(name)?),
             TypeLink::Relationship { occurrences, definition } => {
@@ -132,7 +148,7 @@ impl Binding {
         if occurrences.as_ref().is_some_and(|it| it.attribute.label == *label) {
             refuse!("{label} cannot hold both the occurrences and the type; name two attributes");
         }
-        Ok(Self { entity, occurrences, definition, code: bound.code.clone() })
+        Ok(Self { entity, occurrences, definition, code: bound.code.clone(), is_built_in: false })
     }
 
     /// The bindings that hold for a view. One that names what the view's revision of a schema
@@ -157,7 +173,7 @@ impl Binding {
         let mut bindings: Vec<_> = standing.into_iter().filter_map(resolve).collect();
         for built_in in built_in_bindings(dictionary).iter().filter_map(resolve) {
             if bindings.iter().all(|it| it.entity != built_in.entity) {
-                bindings.push(built_in);
+                bindings.push(Self { is_built_in: true, ..built_in });
             }
         }
         bindings
@@ -165,21 +181,21 @@ impl Binding {
 
     /// The places of the occurrences' end, if there is one, and of the type's, among the
     /// attributes of an entity that states this link.
-    pub(crate) fn ends_in(&self, layout: &Layout) -> Option<(Option<usize>, usize)> {
-        if !is_a(layout, &self.entity) {
+    pub(crate) fn ends_in(&self, layout: &Layout) -> Option<Ends> {
+        if !layout.is_of(&self.entity) {
             return None;
         }
         let occurrences = match &self.occurrences {
             Some(end) => Some(end.place_in(layout)?),
             None => None,
         };
-        Some((occurrences, self.definition.place_in(layout)?))
+        Some(Ends { occurrences, definition: self.definition.place_in(layout)? })
     }
 
     /// The attribute by which instances of this layout name their type themselves.
     pub(crate) fn direct_link<'l>(&self, layout: &'l Layout) -> Option<&'l Attribute> {
-        let (_, place) = self.occurrences.is_none().then(|| self.ends_in(layout))??;
-        Some(&layout.attributes[place])
+        let ends = self.occurrences.is_none().then(|| self.ends_in(layout))??;
+        Some(&layout.attributes[ends.definition])
     }
 
     pub(crate) fn code_in<'l>(&self, layout: &'l Layout) -> Option<&'l Attribute> {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use annex_schemas::Layout;
+use annex_ifc::{Relationship, type_applies};
+use annex_schemas::{Layout, Reach};
 
-use crate::Lens;
-use crate::domain::{Reach, family, is_a};
-use crate::ifc;
+use super::Ends;
+use crate::QueryContext;
 
 /// One way in which the instances of an entity may be given a type.
 pub(super) struct Fit {
@@ -24,21 +24,21 @@ impl Fit {
     /// Whether this is a subtype of `general` that is meant for fewer occurrences.
     fn specialises(&self, general: &Self) -> bool {
         let reach = |it: &Self| it.occurrences.as_ref().map(|(_, reach)| reach.entities.clone());
-        is_a(&self.layout, &general.layout.entity) && reach(self) != reach(general)
+        self.layout.is_of(&general.layout.entity) && reach(self) != reach(general)
     }
 }
 
-impl Lens<'_> {
+impl QueryContext<'_> {
     pub(super) fn fits(&self, occurrence: &Arc<Layout>) -> Vec<Fit> {
         let dictionary = self.dictionary();
         let mut fits = Vec::new();
         for (number, binding) in self.bindings.iter().enumerate() {
             let layouts = match binding.occurrences {
-                Some(_) => family(dictionary, &binding.entity),
+                Some(_) => dictionary.family(&binding.entity),
                 None => vec![occurrence.clone()],
             };
             let fit = |layout: Arc<Layout>| {
-                let (occurrences, definition) = binding.ends_in(&layout)?;
+                let Ends { occurrences, definition } = binding.ends_in(&layout)?;
                 let reach = |place: usize| Reach::of(dictionary, &layout.attributes[place]);
                 let (occurrences, types) =
                     (occurrences.map(|it| (it, reach(it))), reach(definition));
@@ -73,13 +73,14 @@ impl Lens<'_> {
         let applies = |fit: &&Fit| {
             let binding = &self.bindings[fit.binding];
             // IFC pairs occurrences with types in its rules, not by narrowing the relationship.
-            let is_ifc = self.is_ifc && binding.entity.is(None, ifc::TYPING);
+            let is_ifc =
+                self.is_ifc() && binding.entity.is(None, Relationship::Type.spelling().entity);
             binding.is_type(definition)
                 && fit.types.admits(definition)
-                && (!is_ifc || ifc::type_applies(self.dictionary().base(), occurrence, definition))
+                && (!is_ifc || type_applies(self.dictionary().base(), occurrence, definition))
         };
         fits.iter().filter(applies).reduce(|best, next| {
-            let is_narrower = is_a(&next.layout, &best.layout.entity) && next.types != best.types;
+            let is_narrower = next.layout.is_of(&best.layout.entity) && next.types != best.types;
             if is_narrower && next.binding == best.binding { next } else { best }
         })
     }

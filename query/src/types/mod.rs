@@ -6,17 +6,16 @@ mod fit;
 
 use std::sync::Arc;
 
+use annex_ifc::Relationship;
 use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Layout, NameError, Value, did_you_mean};
 use annex_snapshot::Instance;
 pub(crate) use binding::Binding;
+use binding::Ends;
 pub use binding::{built_in_bindings, check_binding};
 
-use crate::domain::{family, layout_of};
 use crate::error::refuse;
-use crate::lens::{mention, references};
-use crate::ties::{Relation, is_through};
-use crate::{Lens, Override, QueryError, Result};
+use crate::{Override, QueryContext, QueryError, Result};
 
 /// How many of the types that share a code an error names.
 const TYPES_NAMED: usize = 8;
@@ -52,30 +51,43 @@ pub struct Occurrence {
 }
 
 /// An occurrence's type, with the number of the binding that leads to it.
-pub(crate) struct Definition<'a> {
+pub(crate) struct BoundType<'a> {
     pub(crate) instance: Instance<'a>,
     pub(crate) binding: usize,
 }
 
 /// What is stored to give an occurrence a type.
-struct Link {
+#[derive(Clone, Copy)]
+pub(crate) struct TypeReference {
     binding: usize,
     /// The relationship, or the occurrence itself.
     by: InstanceId,
     to: Option<InstanceId>,
 }
 
-impl<'a> Lens<'a> {
+impl<'a> QueryContext<'a> {
     /// The type of an instance. Where a file gives it several, the first counts.
     pub fn type_of(&self, id: InstanceId) -> Result<Option<InstanceId>> {
-        Ok(self.definition(&self.find(id)?)?.map(|it| it.instance.id))
+        self.type_of_instance(&self.view.find(id)?)
+    }
+
+    pub(crate) fn type_of_instance(&self, instance: &Instance<'a>) -> Result<Option<InstanceId>> {
+        Ok(self.definition(instance)?.map(|it| it.instance.id))
+    }
+
+    /// The type as selectors see it: an IFC type counts as its own.
+    pub(crate) fn type_or_self(&self, instance: &Instance<'a>) -> Result<Option<Instance<'a>>> {
+        if self.is_ifc() && annex_ifc::entity::is_type(&instance.layout) {
+            return Ok(Some(instance.clone()));
+        }
+        Ok(self.definition(instance)?.map(|it| it.instance))
     }
 
     /// The types in the model in order of id: all, or those that apply to an entity.
     pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
         let dictionary = self.dictionary();
         let entity = for_entity.map(|it| dictionary.entity(it)).transpose()?;
-        let layout = entity.map(|it| layout_of(dictionary, &it));
+        let layout = entity.map(|it| dictionary.layout_of(&it));
         let describe = |definition: &Instance<'a>| {
             Ok(TypeInfo {
                 id: definition.id,
@@ -95,13 +107,13 @@ impl<'a> Lens<'a> {
         if let Some(id) = id.filter(|_| text.starts_with('#')) {
             return Ok(self.find_definition(id)?.id);
         }
-        let occurrence = occurrence.map(|it| self.find(it)).transpose()?;
+        let occurrence = occurrence.map(|it| self.view.find(it)).transpose()?;
         let applicable = self.codes(occurrence.as_ref().map(|it| &it.layout))?;
         let coded: Vec<_> = applicable.iter().filter(|it| it.1 == text).map(|it| &it.0).collect();
         if !coded.is_empty() {
             return only_one(&coded, "code", text);
         }
-        let identified = self.existing(self.view.with_global_id(text)?)?;
+        let identified = self.view.existing(self.view.with_global_id(text)?)?;
         if !identified.is_empty() {
             let types: Vec<_> = identified.iter().filter(|it| self.is_type(&it.layout)).collect();
             return match types[..] {
@@ -114,7 +126,7 @@ impl<'a> Lens<'a> {
         {
             return Err(does_not_apply(other, occurrence));
         }
-        if let Some(instance) = self.existing(id)?.pop() {
+        if let Some(instance) = self.view.existing(id)?.pop() {
             return Ok(self.find_definition(instance.id)?.id);
         }
         let hint = did_you_mean(text, applicable.iter().map(|it| it.1.as_str()));
@@ -135,30 +147,59 @@ impl<'a> Lens<'a> {
         self.instances_of_type(self.find_definition(type_id)?.id)?.iter().map(describe).collect()
     }
 
-    pub(crate) fn definition(&self, instance: &Instance<'a>) -> Result<Option<Definition<'a>>> {
-        for Link { binding, to, .. } in self.links(instance)? {
-            if let Some(instance) = self.existing(to.filter(|it| *it != instance.id))?.pop() {
-                return Ok(Some(Definition { instance, binding }));
+    pub(crate) fn definition(&self, instance: &Instance<'a>) -> Result<Option<BoundType<'a>>> {
+        for TypeReference { binding, to, .. } in self.links(instance)? {
+            if let Some(instance) = self.view.existing(to.filter(|it| *it != instance.id))?.pop() {
+                return Ok(Some(BoundType { instance, binding }));
             }
         }
         Ok(None)
     }
 
     /// Direct attributes first, and then relationships in order of id.
-    fn links(&self, instance: &Instance<'a>) -> Result<Vec<Link>> {
+    fn links(&self, instance: &Instance<'a>) -> Result<Vec<TypeReference>> {
         let mut links = Vec::new();
         for (number, binding) in self.bindings.iter().enumerate() {
             let Some(attribute) = binding.direct_link(&instance.layout) else { continue };
             let value = self.view.value(instance, attribute)?;
             if !value.is_unset() {
-                links.push(Link { binding: number, by: instance.id, to: references(&value).pop() });
+                links.push(TypeReference {
+                    binding: number,
+                    by: instance.id,
+                    to: value.referenced_ids().pop(),
+                });
             }
         }
-        if self.bindings.iter().any(|it| it.may_relate(&instance.layout)) {
-            links.extend(self.ties(instance.id)?.iter().filter_map(|tie| match tie.relation {
-                Relation::Typed(binding) => Some(Link { binding, by: tie.by, to: tie.to }),
-                _ => None,
-            }));
+        let direct = links.len();
+        for (number, binding) in self.bindings.iter().enumerate() {
+            if binding.may_relate(&instance.layout) {
+                links.extend(self.links_by_relationship(instance.id, number)?);
+            }
+        }
+        links[direct..].sort_by_key(|link| link.by);
+        Ok(links)
+    }
+
+    fn links_by_relationship(&self, id: InstanceId, binding: usize) -> Result<Vec<TypeReference>> {
+        // An IFC element's type is found in the same pass as its property sets.
+        if let Some(ifc) = self.ifc().filter(|_| self.bindings[binding].is_built_in) {
+            let stated = ifc.stated(id, Relationship::Type)?.into_iter();
+            return Ok(stated.map(|it| TypeReference { binding, by: it.by, to: it.to }).collect());
+        }
+        let mut links = Vec::new();
+        for referrer in self.view.referrers(id)? {
+            let by = &referrer.instance;
+            let attributes = &by.layout.attributes;
+            if let Some(Ends { occurrences: Some(occurrences), definition }) =
+                self.bindings[binding].ends_in(&by.layout)
+                && referrer.is_through(&attributes[occurrences])
+            {
+                let read = || -> Result<_> {
+                    let to = self.view.references(by, &attributes[definition])?.first().copied();
+                    Ok(vec![TypeReference { binding, by: by.id, to }])
+                };
+                links.extend(self.named_types.get_or((by.id, binding), read)?.iter());
+            }
         }
         Ok(links)
     }
@@ -168,8 +209,8 @@ impl<'a> Lens<'a> {
         for referrer in self.view.referrers(id)? {
             let (by, attributes) = (&referrer.instance, &referrer.instance.layout.attributes);
             let ends = self.bindings.iter().filter_map(|it| it.ends_in(&by.layout));
-            for (occurrences, _) in ends.filter(|it| is_through(&referrer, &attributes[it.1])) {
-                match occurrences {
+            for ends in ends.filter(|ends| referrer.is_through(&attributes[ends.definition])) {
+                match ends.occurrences {
                     Some(end) => ids.extend(self.view.references(by, &attributes[end])?),
                     None => ids.push(by.id),
                 }
@@ -178,7 +219,7 @@ impl<'a> Lens<'a> {
         ids.sort_unstable();
         ids.dedup();
         let mut occurrences = Vec::new();
-        for instance in self.existing(ids)? {
+        for instance in self.view.existing(ids)? {
             if self.definition(&instance)?.is_some_and(|it| it.instance.id == id) {
                 occurrences.push(instance);
             }
@@ -214,11 +255,11 @@ impl<'a> Lens<'a> {
     fn definitions(&self, occurrence: Option<&Arc<Layout>>) -> Result<Vec<Instance<'a>>> {
         self.require_bindings()?;
         let Some(occurrence) = occurrence else {
-            return self.existing(self.extent(&|it| self.is_type(it))?);
+            return Ok(self.view.existing(self.view.all_of(&|it| self.is_type(it))?)?);
         };
         let mut takers = vec![(occurrence.clone(), self.fits(occurrence))];
         if takers[0].1.is_empty() && occurrence.is_abstract {
-            let subtypes = family(self.dictionary(), &occurrence.entity).into_iter();
+            let subtypes = self.dictionary().family(&occurrence.entity).into_iter();
             takers = subtypes.map(|it| (it.clone(), self.fits(&it))).collect();
         }
         if takers.iter().all(|(_, fits)| fits.is_empty()) {
@@ -227,7 +268,7 @@ impl<'a> Lens<'a> {
         let applies = |definition: &Layout| {
             takers.iter().any(|(taker, fits)| self.best_fit(fits, taker, definition).is_some())
         };
-        self.existing(self.extent(&|it| self.is_type(it) && applies(it))?)
+        Ok(self.view.existing(self.view.all_of(&|it| self.is_type(it) && applies(it))?)?)
     }
 
     fn codes(&self, occurrence: Option<&Arc<Layout>>) -> Result<Vec<(Instance<'a>, String)>> {
@@ -240,7 +281,7 @@ impl<'a> Lens<'a> {
 
     fn find_definition(&self, id: InstanceId) -> Result<Instance<'a>> {
         self.require_bindings()?;
-        let instance = self.find(id)?;
+        let instance = self.view.find(id)?;
         if self.is_type(&instance.layout) { Ok(instance) } else { Err(no_type(&instance)) }
     }
 
@@ -257,7 +298,7 @@ fn only_one(types: &[&Instance<'_>], key: &str, text: &str) -> Result<InstanceId
     if let [only] = types {
         return Ok(only.id);
     }
-    let named: Vec<_> = types.iter().take(TYPES_NAMED).map(|it| mention(it)).collect();
+    let named: Vec<_> = types.iter().take(TYPES_NAMED).map(|it| it.mention()).collect();
     let (count, text, named) = (types.len(), excerpt(text), named.join(", "));
     let more = if count > TYPES_NAMED { ", …" } else { "" };
     let message = format!("{count} types have the {key} {text}: {named}{more}; give an id instead");
@@ -265,14 +306,14 @@ fn only_one(types: &[&Instance<'_>], key: &str, text: &str) -> Result<InstanceId
 }
 
 fn no_type(instance: &Instance<'_>) -> QueryError {
-    QueryError::Invalid(format!("{} is not a type; see `annex types list`", mention(instance)))
+    QueryError::Invalid(format!("{} is not a type; see `annex types list`", instance.mention()))
 }
 
 fn does_not_apply(definition: &Instance<'_>, occurrence: &Instance<'_>) -> QueryError {
     QueryError::Invalid(format!(
         "the type {} does not apply to {}; see `annex types list MODEL --for {}`",
-        mention(definition),
-        mention(occurrence),
+        definition.mention(),
+        occurrence.mention(),
         occurrence.layout.entity.name
     ))
 }

@@ -156,6 +156,11 @@ impl Attribute {
         format!("{}.{}", self.owner, self.original_name)
     }
 
+    /// Whether its value is stored, and neither derived nor an inverse.
+    pub fn is_explicit(&self) -> bool {
+        matches!(self.role, Role::Explicit(_))
+    }
+
     /// Its place in the record, if it has one.
     pub fn slot(&self) -> Option<&Slot> {
         match &self.role {
@@ -187,6 +192,24 @@ impl Layout {
         self.kinds.iter().any(|kind| kind.is(extension, name))
     }
 
+    /// As [`Layout::is_a`], for a name that has been looked up.
+    pub fn is_of(&self, entity: &EntityName) -> bool {
+        self.is_a(entity.extension.as_deref(), &entity.name)
+    }
+
+    /// Whether the instances are those of an extension's entity, which base data may not refer to.
+    pub fn is_new_entity(&self) -> bool {
+        self.entity.extension.is_some() && !self.is_abstract
+    }
+
+    /// An explicit attribute that the base schema declares. Unlike [`Layout::attribute`], this
+    /// allocates nothing, found or not.
+    pub fn base_attribute(&self, name: &str) -> Option<&Attribute> {
+        self.attributes.iter().find(|it| {
+            it.name.eq_ignore_ascii_case(name) && it.owner.extension.is_none() && it.is_explicit()
+        })
+    }
+
     /// The entity's name as a record has it.
     pub fn record_name(&self) -> String {
         let name = self.entity.name.to_ascii_uppercase();
@@ -201,11 +224,7 @@ impl Layout {
 
     /// The base attribute called `GlobalId`, by which instances can be looked up.
     pub fn global_id(&self) -> Option<&Attribute> {
-        self.attributes.iter().find(|it| {
-            it.name.eq_ignore_ascii_case("GlobalId")
-                && it.owner.extension.is_none()
-                && matches!(it.role, Role::Explicit(_))
-        })
+        self.base_attribute("GlobalId")
     }
 
     /// The attribute that `Name`, `Entity.Name` or `Extension.Declaration.Name` means.

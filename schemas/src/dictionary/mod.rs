@@ -2,10 +2,12 @@
 
 mod layout;
 mod model;
+mod reach;
 mod schema;
 
 pub use layout::{Attribute, CROSS_MODEL_INVERSE, EntityName, Layout, Role, Slot};
 pub use model::ModelDictionary;
+pub use reach::Reach;
 pub use schema::{Dictionary, Named};
 
 /// A name that stands for nothing, or for more than one thing.

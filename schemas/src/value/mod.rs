@@ -117,6 +117,24 @@ impl Value {
         Self::Aggregate(ids.into_iter().map(Self::Reference).collect())
     }
 
+    /// The instances that this refers to, at any depth and in order.
+    pub fn referenced_ids(&self) -> Vec<InstanceId> {
+        let mut ids = Vec::new();
+        self.for_each_reference(&mut |id| ids.push(id));
+        ids
+    }
+
+    /// The number that this is, as a real.
+    pub fn as_number(&self) -> Option<f64> {
+        match self {
+            Self::Real(real) => Some(*real),
+            #[expect(clippy::cast_precision_loss, reason = "it is wanted as a real")]
+            Self::Integer(whole) => Some(*whole as f64),
+            Self::Numeral(spelling) => spelling.parse().ok(),
+            _ => None,
+        }
+    }
+
     /// Whether this is `$`.
     pub fn is_unset(&self) -> bool {
         matches!(self, Self::Unset)

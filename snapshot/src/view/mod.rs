@@ -4,6 +4,7 @@ mod apply;
 mod extent;
 mod instance;
 mod layering;
+mod named;
 mod referrers;
 mod scan;
 

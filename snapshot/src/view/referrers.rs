@@ -27,7 +27,8 @@ impl Referrer<'_> {
         self.instance.layout.attributes.iter().find(|it| self.is_through(it))
     }
 
-    fn is_through(&self, attribute: &Attribute) -> bool {
+    /// Whether this is the attribute that holds the value.
+    pub fn is_through(&self, attribute: &Attribute) -> bool {
         attribute.slot() == Some(&self.slot) && attribute.home.as_deref() == self.extension
     }
 }

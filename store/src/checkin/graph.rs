@@ -2,8 +2,9 @@
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
+use annex_ifc::identity::Identity;
 use annex_schemas::packed::{Malformed, Token, Tokens};
-use annex_schemas::{InstanceId, Layout, ModelDictionary, Slot};
+use annex_schemas::{InstanceId, ModelDictionary, Slot};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 use rayon::prelude::*;
@@ -23,33 +24,6 @@ pub(super) type Packed<'a> = (InstanceId, &'a str, &'a [u8]);
 /// A collision only makes a poorer match: what changed is decided by comparing the values.
 pub(super) fn hash(value: impl Hash) -> u64 {
     FixedState::default().hash_one(value)
-}
-
-/// What a GlobalId says about an instance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Identity {
-    /// It has none.
-    Anonymous,
-    /// Another GlobalId means another instance.
-    Lasting,
-    /// Exporters make a new one each time, as for relationships, property sets and types.
-    Regenerated,
-    /// It is an owner history: it has none, and says nothing about what refers to it.
-    Stamp,
-}
-
-impl Identity {
-    pub(super) fn of(layout: &Layout) -> Self {
-        let is_any = |names: &[&str]| names.iter().any(|it| layout.is_a(None, it));
-        match layout.global_id() {
-            Some(_) if is_any(&["IfcRelationship", "IfcPropertyDefinition", "IfcTypeObject"]) => {
-                Self::Regenerated
-            }
-            Some(_) => Self::Lasting,
-            None if is_any(&["IfcOwnerHistory"]) => Self::Stamp,
-            None => Self::Anonymous,
-        }
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -283,7 +257,7 @@ impl Kind {
             loose_shape,
             label: hash((self.entity, name)),
             global_id,
-            identity: if global_id == 0 && identity != Identity::Stamp {
+            identity: if global_id == 0 && identity != Identity::OwnerHistory {
                 Identity::Anonymous
             } else {
                 identity

@@ -3,9 +3,10 @@
 //! GlobalIds give the first pairs, and each pair leads to those below it. What is left is tried
 //! by ever weaker evidence, going back to the strongest whenever a pair has been found.
 
+use annex_ifc::identity::Identity;
 use foldhash::HashMap;
 
-use super::graph::{Graph, Identity, NONE, hash, number};
+use super::graph::{Graph, NONE, hash, number};
 use super::pairing::{NEW, OLD, Pair, Pairing};
 
 /// Each round costs as much as there are unmatched instances. Real files take under twenty.
@@ -87,7 +88,7 @@ impl Matcher<'_, '_> {
             for &node in free {
                 let targets = graph
                     .targets(node)
-                    .filter(|it| !is_loose || graph.node(*it).identity != Identity::Stamp);
+                    .filter(|it| !is_loose || graph.node(*it).identity != Identity::OwnerHistory);
                 let start = if is_loose { keys[node as usize] } else { graph.node(node).shape };
                 let own =
                     targets.fold(start, |sum, target| match pairing.pair_number(side, target) {
@@ -197,7 +198,9 @@ impl Matcher<'_, '_> {
             }
             let [olds, news] = [OLD, NEW].map(|side| {
                 let graph = self.pairing.graphs[side];
-                graph.targets(pair[side]).filter(|it| graph.node(*it).identity != Identity::Stamp)
+                graph
+                    .targets(pair[side])
+                    .filter(|it| graph.node(*it).identity != Identity::OwnerHistory)
             });
             pending.extend(olds.zip(news).filter(|_| old.is_none()).map(Pair::from));
         }
@@ -232,7 +235,7 @@ impl Matcher<'_, '_> {
     fn anchors(&self, side: usize, node: u32) -> Vec<u64> {
         let graph = self.pairing.graphs[side];
         let is_telling =
-            |target: u32| target != NONE && graph.node(target).identity != Identity::Stamp;
+            |target: u32| target != NONE && graph.node(target).identity != Identity::OwnerHistory;
         let values = graph.edges(node).chunk_by(|a, b| a.position == b.position);
         let single = values.filter_map(|it| it.first().filter(|_| it.len() == 1));
         let named = single.filter(|it| {

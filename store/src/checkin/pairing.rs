@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
+use annex_ifc::identity::Identity;
 use foldhash::HashMap;
 
-use super::graph::{Edge, Graph, Identity, NONE};
+use super::graph::{Edge, Graph, NONE};
 
 /// Indexes into arrays of two.
 pub(super) const OLD: usize = 0;

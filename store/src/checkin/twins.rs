@@ -3,10 +3,11 @@
 
 use std::collections::BTreeMap;
 
+use annex_ifc::identity::Identity;
 use annex_schemas::{InstanceId, ModelDictionary, Record, packed};
 use foldhash::HashSet;
 
-use super::graph::{Graph, Identity, NONE};
+use super::graph::{Graph, NONE};
 use super::matching::mates;
 use crate::Result;
 

@@ -7,11 +7,11 @@ mod map;
 use annex_express::{Cancel, Dialect, Finding, Rows, RunError};
 use annex_schemas::descriptor::Domain;
 use annex_schemas::text::{excerpt, some_of};
-use annex_schemas::{Attribute, EntityName, InstanceId, Role, Value};
+use annex_schemas::{InstanceId, Value};
 pub(crate) use compiled::{Compilations, dialect_definition};
 
 use crate::error::{error, fail};
-use crate::transaction::Checker;
+use crate::transaction::{Checker, Destination, Provenance};
 use crate::{Error, ErrorKind, Input, Model, Result};
 
 /// What validating a model found.
@@ -107,10 +107,17 @@ impl Model {
                 arguments.len()
             );
         }
-        let checker = Checker::new(&self.world, &self.view, &self.name);
+        let checker = Checker::new(&self.world, &self.view, &self.name, Provenance::Caller);
         let read = |((name, domain), input): (&(String, Domain), &Input)| {
+            let mut domain = domain.clone();
+            let extension = unqualify(&mut domain);
+            let parameter = Destination {
+                domain: &domain,
+                declared_by: extension.as_deref(),
+                is_base_data: false,
+            };
             checker
-                .attribute(&Self::parameter(name, domain), input, &Value::Unset)
+                .whole_value(parameter, input, &Value::Unset)
                 .map_err(|it| it.context(format!("the argument {name}")))
         };
         let arguments: Vec<_> =
@@ -122,24 +129,6 @@ impl Model {
         Ok(rows)
     }
 
-    /// A parameter as an attribute of the extension, if any, whose entity it takes.
-    fn parameter(name: &str, domain: &Domain) -> Attribute {
-        let mut domain = domain.clone();
-        let extension = unqualify(&mut domain);
-        Attribute {
-            name: name.to_owned(),
-            label: name.to_owned(),
-            owner: EntityName { extension, name: String::new() },
-            original_name: name.to_owned(),
-            is_added: false,
-            // An argument may be an instance of a new entity, as extension data may.
-            home: Some(String::new()),
-            domain,
-            optional: true,
-            role: Role::Derived(None),
-        }
-    }
-
     /// The value of a derived attribute, if the instance has one of this name.
     pub(crate) fn derive(
         &self,
@@ -147,12 +136,8 @@ impl Model {
         name: &str,
         is_declared: bool,
     ) -> Result<Option<Value>> {
-        let program = match self.world.program_for(self) {
-            // Without a schema that runs, the name is just unknown.
-            Err(error) if !is_declared && error.kind() == ErrorKind::Refused => return Ok(None),
-            program => program?,
-        };
-        if !program.has_rules() && is_declared {
+        let context = self.world.query_context(&self.view);
+        if !context.can_derive()? && is_declared {
             fail!(
                 Refused,
                 "{} is derived, but {}",
@@ -160,7 +145,7 @@ impl Model {
                 no_rule_text(self.view.schema())
             );
         }
-        Ok(program.derive(&self.view, id, name, &Cancel::default())?)
+        Ok(context.derived_value(id, name)?)
     }
 
     /// Adds to the error for an unknown attribute what else the name may mean.
@@ -168,7 +153,7 @@ impl Model {
         let schema = self.view.schema();
         if error.kind() != ErrorKind::Invalid || error.to_string().contains("did you mean") {
             return error;
-        } else if name.contains('.') && annex_schemas::builtin::nearest(schema).is_some() {
+        } else if name.contains('.') && annex_ifc::is_ifc(self.view.dictionary()) {
             return error!(Invalid, "{error}; to read a property, add --effective");
         }
         let is_built_in = self.world.catalog.schema(schema).is_none()
@@ -182,19 +167,13 @@ impl Model {
     /// An instance's derived attributes. One that cannot be evaluated is left out; reading it
     /// alone says why.
     pub fn derived(&self, id: InstanceId) -> Result<Vec<crate::NamedValue>> {
-        let (program, instance, cancel) =
-            (self.world.program_for(self)?, self.find(id)?, Cancel::default());
-        if !program.has_rules() {
+        let context = self.world.query_context(&self.view);
+        let instance = self.find(id)?;
+        if !context.can_derive()? {
+            // A schema that is not defined at all has an error of its own.
+            self.world.program_for(self)?;
             fail!(Refused, "{}", no_rule_text(self.view.schema()));
         }
-        let (mut deriver, mut values) = (program.deriver(&self.view, &cancel), Vec::new());
-        for (name, _) in program.derived_attributes(instance.record.entity()) {
-            match deriver.derive(id, &name) {
-                Ok(value) => values.extend(value.map(|value| (name, value))),
-                Err(RunError::Snapshot(error)) => return Err(error.into()),
-                Err(_) => {}
-            }
-        }
-        Ok(values)
+        Ok(context.derived_values(&instance)?)
     }
 }

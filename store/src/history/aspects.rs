@@ -5,7 +5,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash};
 
-use annex_query::{Column, Lens};
+use annex_ifc::identity::Describes;
+use annex_ifc::{Relationship, entity};
+use annex_query::QueryContext;
 use annex_schemas::descriptor::{AggregateKind, Domain};
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
@@ -13,7 +15,7 @@ use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
 use super::diff::{Aspect, ValueChange};
-use super::elements::{is_backdrop, is_element};
+use super::elements::is_element;
 use super::provenance::{Ids, Point};
 use crate::Result;
 use crate::world::World;
@@ -21,25 +23,14 @@ use crate::world::World;
 /// How far references are followed. Only a long chain of Boolean operations comes near.
 const MAX_DEPTH: usize = 200;
 
-/// The relationships that make an aspect: each with the attribute that holds the element, and
-/// the one that holds what it is related to.
-pub(super) const RELATIONSHIPS: [(Aspect, &str, &str, &str); 6] = [
-    (Aspect::Material, "IfcRelAssociatesMaterial", "RelatedObjects", "RelatingMaterial"),
-    (Aspect::Type, "IfcRelDefinesByType", "RelatedObjects", "RelatingType"),
-    (
-        Aspect::Container,
-        "IfcRelContainedInSpatialStructure",
-        "RelatedElements",
-        "RelatingStructure",
-    ),
-    (Aspect::Container, "IfcRelAggregates", "RelatedObjects", "RelatingObject"),
-    (Aspect::Container, "IfcRelNests", "RelatedObjects", "RelatingObject"),
-    (
-        Aspect::Classification,
-        "IfcRelAssociatesClassification",
-        "RelatedObjects",
-        "RelatingClassification",
-    ),
+/// The relationships that make an aspect.
+pub(super) const RELATIONSHIPS: [(Aspect, Relationship); 6] = [
+    (Aspect::Material, Relationship::Material),
+    (Aspect::Type, Relationship::Type),
+    (Aspect::Container, Relationship::Container),
+    (Aspect::Container, Relationship::Whole),
+    (Aspect::Container, Relationship::Nest),
+    (Aspect::Classification, Relationship::Classification),
 ];
 
 fn hash(value: impl Hash) -> u64 {
@@ -53,13 +44,13 @@ pub(super) struct Describer<'a> {
     point: &'a Point,
     /// The numbering that both versions share.
     ids: &'a Ids,
-    lens: Lens<'a>,
+    context: QueryContext<'a>,
     hashes: RefCell<HashMap<InstanceId, u64>>,
 }
 
 impl<'a> Describer<'a> {
     pub(super) fn new(world: &World, point: &'a Point, ids: &'a Ids) -> Self {
-        Self { point, ids, lens: world.lens(&point.view), hashes: RefCell::default() }
+        Self { point, ids, context: world.query_context(&point.view), hashes: RefCell::default() }
     }
 
     /// How an element of this version differs from one of another.
@@ -106,17 +97,16 @@ impl<'a> Describer<'a> {
         let entity = Value::Text(instance.layout.entity.name.clone());
         note(Aspect::Attributes, "entity", &entity, entity.clone())?;
         for attribute in instance.layout.attributes.iter().filter(|it| it.home.is_none()) {
-            let aspect = match &*attribute.name {
-                "OwnerHistory" | "HasPropertySets" | "RepresentationContexts" => continue,
-                "GlobalId" if instance.layout.is_a(None, "IfcTypeObject") => continue,
-                "ObjectPlacement" => Aspect::Placement,
-                "Representation" | "RepresentationMaps" => Aspect::Geometry,
-                _ => Aspect::Attributes,
+            let aspect = match Describes::of(&instance.layout, attribute) {
+                Describes::Nothing => continue,
+                Describes::Placement => Aspect::Placement,
+                Describes::Shape => Aspect::Geometry,
+                Describes::Itself => Aspect::Attributes,
             };
             let value = view.value(&instance, attribute)?;
             note(aspect, &attribute.label, &value, (*value).clone())?;
         }
-        for property in self.lens.effective(id)?.into_iter().filter(|it| it.property.is_some()) {
+        for property in self.context.effective(id)?.into_iter().filter(|it| it.property.is_some()) {
             note(Aspect::Properties, &property.name, &property.value, property.value.clone())?;
         }
         for (aspect, targets) in self.related(id)? {
@@ -129,18 +119,14 @@ impl<'a> Describer<'a> {
 
     fn related(&self, id: InstanceId) -> Result<BTreeMap<Aspect, Vec<Value>>> {
         let mut related: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for referrer in
-            self.point.view.referrers(id)?.into_iter().filter(|it| it.extension.is_none())
-        {
-            let layout = &referrer.instance.layout;
-            for (aspect, entity, near, far) in RELATIONSHIPS {
-                if layout.is_a(None, entity)
-                    && referrer.attribute().is_some_and(|it| it.name == near)
-                {
-                    let target =
-                        self.point.view.value(&referrer.instance, layout.attribute(far)?)?;
-                    related.entry(aspect).or_default().push(target.into_owned());
-                }
+        let Some(ifc) = self.context.ifc() else { return Ok(related) };
+        for stated in ifc.relationships(id)?.iter() {
+            let kind = stated.spelling.relationship;
+            if let Some((aspect, _)) = RELATIONSHIPS.iter().find(|(_, known)| *known == kind) {
+                related
+                    .entry(*aspect)
+                    .or_default()
+                    .push(stated.to.map_or(Value::Unset, Value::Reference));
             }
         }
         Ok(related)
@@ -148,12 +134,15 @@ impl<'a> Describer<'a> {
 
     /// What to show for the things that an element is related to: their names, if they have any.
     fn names(&self, id: InstanceId, aspect: Aspect, targets: &[Value]) -> Result<Value> {
-        if aspect == Aspect::Material
-            && let Ok(column) = Column::parse("materials.Name", &self.lens)
-            && let Value::Aggregate(mut names) = column.value(&self.lens, id)?
-            && !names.is_empty()
-        {
-            return Ok(if names.len() == 1 { names.remove(0) } else { Value::Aggregate(names) });
+        let one_or_all = |mut names: Vec<Value>| {
+            if names.len() == 1 { names.remove(0) } else { Value::Aggregate(names) }
+        };
+        if let (Aspect::Material, Some(ifc)) = (aspect, self.context.ifc()) {
+            let name = |material| Ok(self.point.view.base_value(material, "Name")?.into_owned());
+            let materials = ifc.materials(id, self.context.type_of(id)?)?;
+            if !materials.is_empty() {
+                return materials.iter().map(name).collect::<Result<_>>().map(one_or_all);
+            }
         }
         let mut names = Vec::new();
         for target in targets {
@@ -165,12 +154,13 @@ impl<'a> Describer<'a> {
             let name = instance.map(|it| self.point.view.text(&it, "Name")).transpose()?.flatten();
             names.push(name.map_or_else(|| target.clone(), Value::Text));
         }
-        Ok(if names.len() == 1 { names.remove(0) } else { Value::Aggregate(names) })
+        Ok(one_or_all(names))
     }
 
     fn position(&self, id: InstanceId, placement: Value) -> Result<Value> {
-        Ok(position(&self.lens, id)?
-            .map_or(placement, |it| Value::Aggregate(it.map(Value::Real).to_vec())))
+        let instance = self.point.view.find(id)?;
+        let origin = self.context.ifc().map(|ifc| ifc.origin(&instance)).transpose()?.flatten();
+        Ok(origin.map_or(placement, |origin| Value::Aggregate(origin.map(Value::Real).to_vec())))
     }
 
     fn hash_value(&self, value: &Value, is_unordered: bool, depth: usize) -> Result<u64> {
@@ -203,7 +193,7 @@ impl<'a> Describer<'a> {
         self.hashes.borrow_mut().insert(id, identity());
         let meaning = match &instance.layout {
             _ if depth > MAX_DEPTH => identity(),
-            layout if is_backdrop(layout) => 0,
+            layout if entity::is_shared_context(layout) => 0,
             layout if is_element(layout) => identity(),
             _ => self.hash_content(&instance, depth + 1)?,
         };
@@ -226,15 +216,4 @@ impl<'a> Describer<'a> {
         }
         Ok(sum)
     }
-}
-
-/// Where an IFC product's origin lies in the project.
-pub(super) fn position(lens: &Lens<'_>, id: InstanceId) -> Result<Option<[f64; 3]>> {
-    let mut position = [0.0; 3];
-    for (coordinate, axis) in position.iter_mut().zip(["x", "y", "z"]) {
-        let Ok(column) = Column::parse(axis, lens) else { return Ok(None) };
-        let Value::Real(value) = column.value(lens, id)? else { return Ok(None) };
-        *coordinate = value;
-    }
-    Ok(Some(position))
 }

@@ -97,9 +97,7 @@ impl Model {
     /// schema other than IFC, every instance is an element.
     pub fn diff_elements(&self, other: &Model) -> Result<Vec<Difference>> {
         let comparison = self.compare(other)?;
-        let is_ifc =
-            |it: &Point| it.view.dictionary().base().entity("IfcObjectDefinition").is_some();
-        if comparison.points.iter().all(is_ifc) {
+        if comparison.points.iter().all(|it| annex_ifc::is_ifc(it.view.dictionary())) {
             comparison.elements(&other.world)
         } else {
             comparison.instances()

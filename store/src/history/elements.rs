@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use annex_ifc::{Relationship, entity};
 use annex_schemas::{InstanceId, Layout, Record};
 use annex_snapshot::{Instance, View};
 use foldhash::HashSet;
@@ -13,12 +14,7 @@ use crate::world::World;
 
 /// Whether an instance is a thing in its own right, rather than part of one's description.
 pub(super) fn is_element(layout: &Layout) -> bool {
-    layout.entity.extension.is_some() || layout.is_a(None, "IfcObjectDefinition")
-}
-
-/// Whether an instance is shared by nearly all elements while saying nothing about any.
-pub(super) fn is_backdrop(layout: &Layout) -> bool {
-    layout.is_a(None, "IfcOwnerHistory") || layout.is_a(None, "IfcRepresentationContext")
+    layout.entity.extension.is_some() || entity::is_element(layout)
 }
 
 impl Comparison {
@@ -59,7 +55,7 @@ impl Comparison {
                 let own = |id| self.ids.translate(id, &point.ids);
                 match own(*id).map(|it| point.view.instance(it)).transpose()?.flatten() {
                     Some(_) if extension.is_some() => _ = found.insert(*id),
-                    Some(it) if it.layout.is_a(None, "IfcRelationship") => {
+                    Some(it) if entity::is_relationship(&it.layout) => {
                         walk.reach(concerned(records, side).into_iter().filter_map(own))?;
                     }
                     other => walk.pending.extend(other),
@@ -139,10 +135,10 @@ impl Walk<'_> {
 
     fn up(&mut self) -> Result<()> {
         while let Some(Instance { id, layout, record }) = self.pending.pop() {
-            if !self.seen.insert(id) || is_backdrop(&layout) {
+            if !self.seen.insert(id) || entity::is_shared_context(&layout) {
                 continue;
             }
-            if layout.is_a(None, "IfcRelationship") {
+            if entity::is_relationship(&layout) {
                 let mut targets = Vec::new();
                 record
                     .values()?
@@ -151,7 +147,7 @@ impl Walk<'_> {
                 self.reach(targets)?;
                 continue;
             }
-            let is_type = layout.is_a(None, "IfcTypeObject");
+            let is_type = entity::is_type(&layout);
             if is_element(&layout) {
                 self.elements.push(id);
             }
@@ -159,7 +155,7 @@ impl Walk<'_> {
                 let referrers =
                     self.view.referrers(id)?.into_iter().filter(|it| it.extension.is_none());
                 let leads_on =
-                    |it: &Instance<'_>| !is_type || it.layout.is_a(None, "IfcRelDefinesByType");
+                    |it: &Instance<'_>| !is_type || Relationship::Type.is_stated_by(&it.layout);
                 self.pending.extend(referrers.map(|it| it.instance).filter(leads_on));
             }
         }

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use annex_ifc::{Ifc, Related, Relationship, entity, is_ifc};
 use annex_log::event::Operation;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::View;
@@ -14,40 +15,31 @@ use super::merge::Merger;
 use super::provenance::Point;
 use crate::{Assignment, Result};
 
-/// An element's own properties by name: each with its value and the instance that holds it.
-type Properties = BTreeMap<String, (Value, Option<InstanceId>)>;
-
-/// The instances of `entity` that have `id` in `near`, each with what it has in `far`.
-fn ties(
-    view: &View,
-    id: InstanceId,
-    (entity, near, far): (&str, &str, &str),
-) -> Result<Vec<(InstanceId, Value)>> {
-    let mut ties = Vec::new();
-    for referrer in view.referrers(id)? {
-        let (instance, layout) = (&referrer.instance, &referrer.instance.layout);
-        if layout.entity.extension.is_none()
-            && layout.is_a(None, entity)
-            && referrer.attribute().is_some_and(|it| it.name == near)
-        {
-            ties.push((instance.id, view.value(instance, layout.attribute(far)?)?.into_owned()));
-        }
-    }
-    Ok(ties)
+/// An element's own property. The default is one that it lacks.
+#[derive(Clone, Default, PartialEq)]
+struct OwnProperty {
+    value: Value,
+    /// The instance that holds the value.
+    holder: Option<InstanceId>,
 }
 
-fn name_of(view: &View, value: &Value) -> Result<Value> {
-    let instance = if let Value::Reference(id) = value { view.instance(*id)? } else { None };
-    Ok(instance
-        .map(|it| view.text(&it, "Name"))
-        .transpose()?
-        .flatten()
-        .map_or_else(|| value.clone(), Value::Text))
+type Properties = BTreeMap<String, OwnProperty>;
+
+/// What the relationships of one kind say of an element in one version.
+fn stated(view: &View, id: InstanceId, relationship: Relationship) -> Result<Vec<Related>> {
+    Ok(Ifc::of(view).map(|ifc| ifc.stated(id, relationship)).transpose()?.unwrap_or_default())
+}
+
+/// What to call an instance in a conflict: its name, if it has one.
+fn name_of(view: &View, id: Option<InstanceId>) -> Result<Value> {
+    let Some(id) = id else { return Ok(Value::Unset) };
+    let name = view.instance(id)?.map(|it| view.text(&it, "Name")).transpose()?.flatten();
+    Ok(name.map_or(Value::Reference(id), Value::Text))
 }
 
 impl Merger<'_> {
     pub(super) fn keep_meaning(&mut self) -> Result<()> {
-        if self.ours.view.dictionary().base().entity("IfcObjectDefinition").is_none() {
+        if !is_ifc(self.ours.view.dictionary()) {
             return Ok(());
         }
         let changed = |side: &Point| -> Result<BTreeSet<_>> {
@@ -62,10 +54,10 @@ impl Merger<'_> {
                 && self.holds(&self.ours, id)?
                 && self.holds(&self.theirs, id)?
             {
-                for (aspect, entity, near, far) in
-                    RELATIONSHIPS.into_iter().filter(|it| it.0 != Aspect::Classification)
-                {
-                    self.keep_single(id, aspect, (entity, near, far))?;
+                for (aspect, relationship) in RELATIONSHIPS {
+                    if aspect != Aspect::Classification {
+                        self.keep_single(id, aspect, relationship)?;
+                    }
                 }
                 self.keep_properties(id)?;
             }
@@ -90,14 +82,11 @@ impl Merger<'_> {
         })
     }
 
-    fn leave(&mut self, relationship: InstanceId, attribute: &str, id: InstanceId) -> Result<()> {
-        let layout = self.editor.layout_of(relationship)?;
-        self.editor.emit_write(
-            relationship,
-            layout.attribute(attribute)?,
-            Operation::Remove,
-            &[Value::Reference(id)],
-        )
+    /// Takes an element out of a relationship.
+    fn leave(&mut self, stated: &Related, id: InstanceId) -> Result<()> {
+        let layout = self.editor.layout_of(stated.by)?;
+        let subjects = layout.attribute(stated.spelling.subjects)?;
+        self.editor.emit_write(stated.by, subjects, Operation::Remove, &[Value::Reference(id)])
     }
 
     /// An element that had one type, container or material on each side has one afterwards.
@@ -105,48 +94,49 @@ impl Merger<'_> {
         &mut self,
         id: InstanceId,
         aspect: Aspect,
-        way: (&str, &str, &str),
+        relationship: Relationship,
     ) -> Result<()> {
         let view = self.editor.proposal.view.clone();
-        let (ours, theirs) = (
-            ties(&self.ours.view, id, way)?,
-            ties(&self.theirs.view, self.own_id(&self.theirs, id), way)?,
-        );
-        let (Ok(mut both), [(our_tie, _)], [_]) =
-            (<[_; 2]>::try_from(ties(&view, id, way)?), &ours[..], &theirs[..])
-        else {
+        let on_our_side = stated(&self.ours.view, id, relationship)?;
+        let on_their_side = stated(&self.theirs.view, self.own_id(&self.theirs, id), relationship)?;
+        let (Ok(mut both), [our_own], [_]) = (
+            <[_; 2]>::try_from(stated(&view, id, relationship)?),
+            &on_our_side[..],
+            &on_their_side[..],
+        ) else {
             return Ok(());
         };
-        both.sort_by_key(|it| it.0 != *our_tie);
-        let [(our_tie, mine), (their_tie, yours)] = both;
+        both.sort_by_key(|stated| stated.by != our_own.by);
+        let [ours, theirs] = both;
         let mut winner = Side::Ours;
-        if mine != yours {
-            let was = if self.holds(&self.base, id)? {
-                ties(&self.base.view, self.own_id(&self.base, id), way)?.pop()
+        if ours.to != theirs.to {
+            let base = if self.holds(&self.base, id)? {
+                stated(&self.base.view, self.own_id(&self.base, id), relationship)?.pop()
             } else {
                 None
             };
             let values = [
-                name_of(&self.base.view, &was.map(|it| it.1).unwrap_or_default())?,
-                name_of(&view, &mine)?,
-                name_of(&view, &yours)?,
+                name_of(&self.base.view, base.and_then(|base| base.to))?,
+                name_of(&view, ours.to)?,
+                name_of(&view, theirs.to)?,
             ];
             winner = self.referee.decide(self.conflict(id, aspect.name(), values)?);
         }
-        self.leave(if winner == Side::Ours { their_tie } else { our_tie }, way.1, id)
+        self.leave(if winner == Side::Ours { &theirs } else { &ours }, id)
     }
 
     fn properties(&self, point: &Point, id: InstanceId) -> Result<Properties> {
         if !self.holds(point, id)? {
             return Ok(Properties::new());
         }
-        let all = self.world.lens(&point.view).effective(self.own_id(point, id))?;
+        let all = self.world.query_context(&point.view).effective(self.own_id(point, id))?;
         let own = all
             .into_iter()
             .filter(|it| it.property.is_some() && it.from == crate::Origin::Occurrence);
         let entries = own.map(|mut it| {
             point.ids.translate_value(&mut it.value, &self.ids);
-            (it.name, (it.value, it.property.and_then(|it| point.ids.translate(it, &self.ids))))
+            let holder = it.property.and_then(|holder| point.ids.translate(holder, &self.ids));
+            (it.name, OwnProperty { value: it.value, holder })
         });
         Ok(entries.collect())
     }
@@ -163,28 +153,25 @@ impl Merger<'_> {
         }
         self.drop_second_sets(id)?;
         for name in base.keys().chain(ours.keys()).chain(theirs.keys()).collect::<BTreeSet<_>>() {
-            let [was, mine, yours] =
-                [&base, &ours, &theirs].map(|it| it.get(name).cloned().unwrap_or_default());
-            if mine.1 == yours.1 && mine.1.is_some() {
+            let [base, ours, theirs] =
+                [&base, &ours, &theirs].map(|side| side.get(name).cloned().unwrap_or_default());
+            if ours.holder == theirs.holder && ours.holder.is_some() {
                 continue;
             }
-            if let (None, Some(_), Some(second)) = (was.1, mine.1, yours.1) {
-                self.drop_second_property(second, mine.1)?;
+            if let (None, Some(_), Some(second)) = (base.holder, ours.holder, theirs.holder) {
+                self.drop_second_property(second, ours.holder)?;
             }
-            let wanted = if yours.0 == was.0 || yours.0 == mine.0 {
-                mine.0
-            } else if mine.0 == was.0
-                || self.referee.decide(self.conflict(
-                    id,
-                    name,
-                    [was.0, mine.0.clone(), yours.0.clone()],
-                )?) == Side::Theirs
-            {
-                yours.0
+            let winner = if theirs.value == base.value || theirs.value == ours.value {
+                Side::Ours
+            } else if ours.value == base.value {
+                Side::Theirs
             } else {
-                mine.0
+                let values = [base.value, ours.value.clone(), theirs.value.clone()];
+                self.referee.decide(self.conflict(id, name, values)?)
             };
-            let now = self.world.lens(&self.editor.proposal.view).effective_value(id, name)?;
+            let wanted = if winner == Side::Ours { ours.value } else { theirs.value };
+            let now =
+                self.world.query_context(&self.editor.proposal.view).effective_value(id, name)?;
             if now.filter(|it| it.source == id).map(|it| it.value).unwrap_or_default() != wanted {
                 let notes = self.editor.proposal.notes.len();
                 self.editor.assign(id, &Assignment::set(name, wanted))?;
@@ -196,23 +183,26 @@ impl Merger<'_> {
 
     /// Where each side gave the element a set of one name, it keeps ours.
     fn drop_second_sets(&mut self, id: InstanceId) -> Result<()> {
-        const WAY: (&str, &str, &str) =
-            ("IfcRelDefinesByProperties", "RelatedObjects", "RelatingPropertyDefinition");
         let view = self.editor.proposal.view.clone();
-        let ours: BTreeSet<_> =
-            ties(&self.ours.view, id, WAY)?.into_iter().map(|it| it.0).collect();
-        let theirs = ties(&self.theirs.view, self.own_id(&self.theirs, id), WAY)?;
-        let theirs: BTreeSet<_> =
-            theirs.iter().filter_map(|it| self.theirs.ids.translate(it.0, &self.ids)).collect();
-        let named = ties(&view, id, WAY)?
-            .into_iter()
-            .map(|(tie, set)| Ok((tie, name_of(&view, &set)?)))
-            .collect::<Result<Vec<_>>>()?;
-        for (tie, name) in named.iter().filter(|it| !ours.contains(&it.0)) {
-            if named.iter().any(|(other, same)| {
-                same == name && ours.contains(other) && !theirs.contains(other)
-            }) {
-                self.leave(*tie, WAY.1, id)?;
+        let sets = |view, id| stated(view, id, Relationship::PropertySet);
+        let ours: BTreeSet<_> = sets(&self.ours.view, id)?.iter().map(|stated| stated.by).collect();
+        let theirs = sets(&self.theirs.view, self.own_id(&self.theirs, id))?;
+        let theirs: BTreeSet<_> = theirs
+            .iter()
+            .filter_map(|stated| self.theirs.ids.translate(stated.by, &self.ids))
+            .collect();
+        let merged = sets(&view, id)?;
+        // A relationship that brings several sets at once cannot give up just one.
+        let single = merged.chunk_by(|a, b| a.by == b.by).filter(|together| together.len() == 1);
+        let named: Vec<_> = single
+            .flatten()
+            .map(|stated| Ok((stated, name_of(&view, stated.to)?)))
+            .collect::<Result<_>>()?;
+        let is_only_ours =
+            |stated: &Related| ours.contains(&stated.by) && !theirs.contains(&stated.by);
+        for (stated, name) in named.iter().filter(|(stated, _)| !ours.contains(&stated.by)) {
+            if named.iter().any(|(other, same)| same == name && is_only_ours(other)) {
+                self.leave(stated, id)?;
             }
         }
         Ok(())
@@ -246,16 +236,8 @@ impl Merger<'_> {
         let written: BTreeSet<_> =
             self.editor.proposal.events.iter().filter_map(annex_log::Event::instance).collect();
         for id in written {
-            let Some(instance) =
-                view.instance(id)?.filter(|it| it.layout.is_a(None, "IfcRelationship"))
-            else {
-                continue;
-            };
-            let mut members = instance.layout.attributes.iter().filter(|it| {
-                it.home.is_none() && ["RelatedObjects", "RelatedElements"].contains(&&*it.name)
-            });
-            let is_empty = members
-                .next()
+            let Some(instance) = view.instance(id)? else { continue };
+            let is_empty = Relationship::members(&instance.layout)
                 .map(|it| view.value(&instance, it))
                 .transpose()?
                 .is_some_and(|it| *it == Value::Aggregate(Vec::new()));
@@ -278,11 +260,10 @@ impl Merger<'_> {
             let mut targets = Vec::new();
             Value::Aggregate(record.values).for_each_reference(&mut |it| targets.push(it));
             for target in targets {
-                let is_property = self.editor.layout_of(target).is_ok_and(|it| {
-                    ["IfcPropertySetDefinition", "IfcProperty", "IfcPhysicalQuantity"]
-                        .iter()
-                        .any(|entity| it.is_a(None, entity))
-                });
+                let is_property = self
+                    .editor
+                    .layout_of(target)
+                    .is_ok_and(|layout| entity::is_property_data(&layout));
                 if is_property
                     && !self.holds(&self.base, target)?
                     && self.editor.proposal.view.referrers(target)?.is_empty()

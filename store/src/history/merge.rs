@@ -426,17 +426,7 @@ impl Merger<'_> {
 /// Whether a value only says who saved a file and when, or is made anew with each export.
 /// There, ours simply stands.
 fn is_bookkeeping(layout: &Layout, slot: &Slot) -> bool {
-    let name = layout
-        .attributes
-        .iter()
-        .find(|it| it.home.is_none() && it.slot() == Some(slot))
-        .map(|it| it.name.as_str());
-    let is_regenerated = || {
-        ["IfcRelationship", "IfcPropertyDefinition", "IfcTypeObject"]
-            .iter()
-            .any(|it| layout.is_a(None, it))
-    };
-    name.is_some() && layout.is_a(None, "IfcOwnerHistory")
-        || name == Some("OwnerHistory")
-        || name == Some("GlobalId") && is_regenerated()
+    let attribute =
+        layout.attributes.iter().find(|it| it.home.is_none() && it.slot() == Some(slot));
+    attribute.is_some_and(|attribute| annex_ifc::identity::is_bookkeeping(layout, attribute))
 }

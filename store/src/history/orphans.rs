@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use annex_ifc::entity;
 use annex_log::Version;
 use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
 use annex_snapshot::View;
 
-use super::aspects::position;
 use crate::error::{error, fail};
 use crate::names::writable;
 use crate::proposal::Proposal;
 use crate::read::name_of_value;
-use crate::transaction::Editor;
+use crate::transaction::{Editor, Provenance};
 use crate::world::World;
 use crate::{Input, InstanceRef, Model, Receipt, Result, Store, WriteOptions};
 
@@ -113,7 +113,7 @@ fn describe(
             name: before.text(&instance, "Name")?,
             attributes,
             referrers,
-            suggestions: newcomers.like(&traits(&world.lens(before), before, id)?),
+            suggestions: newcomers.like(&traits(&world.query_context(before), before, id)?),
         });
     }
     Ok(orphans)
@@ -122,9 +122,17 @@ fn describe(
 /// What can be the same, weightiest first, each with a text that is equal when it is.
 type Traits = Vec<(&'static str, String)>;
 
-fn traits(lens: &annex_query::Lens<'_>, view: &View, id: InstanceId) -> Result<Traits> {
+fn traits<'a>(
+    context: &annex_query::QueryContext<'a>,
+    view: &'a View,
+    id: InstanceId,
+) -> Result<Traits> {
     let Some(instance) = view.instance(id)? else { return Ok(Vec::new()) };
-    let place = position(lens, id)?
+    let place = context
+        .ifc()
+        .map(|ifc| ifc.origin(&instance))
+        .transpose()?
+        .flatten()
         .map(|it| format!("{:?}", it.map(|it| (it / POSITION_STEP).round() + 0.0)));
     let [global_id, tag, name] = ["GlobalId", "Tag", "Name"].map(|it| view.text(&instance, it));
     let all = [
@@ -146,16 +154,18 @@ struct Newcomers(Vec<(InstanceId, Traits)>);
 impl Newcomers {
     fn of(world: &World, view: &View, after: InstanceId) -> Result<Self> {
         let is_wanted = |it: &Layout| {
-            let is_bookkeeping =
-                it.is_a(None, "IfcRelationship") || it.is_a(None, "IfcPropertyAbstraction");
-            it.entity.extension.is_none() && !is_bookkeeping && it.attribute("Name").is_ok()
+            it.entity.extension.is_none()
+                && !entity::is_mere_description(it)
+                && it.attribute("Name").is_ok()
         };
-        let (lens, ids) = (
-            world.lens(view),
+        let (context, ids) = (
+            world.query_context(view),
             view.extent(&is_wanted, InstanceId(after.0.saturating_add(1)), usize::MAX)?,
         );
         Ok(Self(
-            ids.into_iter().map(|id| Ok((id, traits(&lens, view, id)?))).collect::<Result<_>>()?,
+            ids.into_iter()
+                .map(|id| Ok((id, traits(&context, view, id)?)))
+                .collect::<Result<_>>()?,
         ))
     }
 
@@ -286,8 +296,11 @@ fn put(
     if !replaces && !current.is_unset() && current != *value {
         fail!(Refused, "{id} has a {} of its own; unset it first", attribute.label);
     }
-    let checked =
-        editor.lenient_checker().attribute(attribute, &Input::from(value.clone()), value)?;
+    let checked = editor.checker_for(Provenance::Model).attribute(
+        attribute,
+        &Input::from(value.clone()),
+        value,
+    )?;
     editor.emit_write(id, attribute, annex_log::event::Operation::Set, &[checked])
 }
 

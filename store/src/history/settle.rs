@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use annex_ifc::entity::{is_owner_history, is_relationship};
 use annex_schemas::{InstanceId, Record, Value};
 use annex_snapshot::Referrer;
 
@@ -33,7 +34,7 @@ impl Merger<'_> {
                 continue;
             };
             let (key, entity) = (id.0.to_string(), instance.layout.entity.name.clone());
-            let is_stamp = instance.layout.is_a(None, "IfcOwnerHistory");
+            let is_bookkeeping = is_owner_history(&instance.layout);
             let conflict = Conflict {
                 key,
                 kind,
@@ -43,7 +44,7 @@ impl Merger<'_> {
                 values: Default::default(),
             };
             // Exporters replace owner histories at will, and keeping one that is in use harms nobody.
-            if is_stamp || self.referee.decide(conflict) != deleter {
+            if is_bookkeeping || self.referee.decide(conflict) != deleter {
                 kept.push((id, deleter));
             } else {
                 dropped.push(id);
@@ -137,8 +138,8 @@ impl Merger<'_> {
                 .flatten()
                 .flat_map(|it| &it.values)
             {
-                let is_membership = matches!(value, Value::Aggregate(_))
-                    && instance.layout.is_a(None, "IfcRelationship");
+                let is_membership =
+                    matches!(value, Value::Aggregate(_)) && is_relationship(&instance.layout);
                 let mut targets = Vec::new();
                 value.for_each_reference(&mut |target| targets.push(target));
                 // The other members of a relationship stay deleted unless they win their own case.
@@ -150,7 +151,7 @@ impl Merger<'_> {
             }
             if is_followed_up
                 && (is_new || restored.contains(&id))
-                && !instance.layout.is_a(None, "IfcOwnerHistory")
+                && !is_owner_history(&instance.layout)
             {
                 let is_top = is_element(&instance.layout);
                 for referrer in point.view.referrers(own)? {

@@ -37,8 +37,8 @@ impl Model {
         } else {
             governing::tables(dictionary, &chosen)
         };
-        let is_ifc = self.view.schema().to_ascii_uppercase().starts_with("IFC");
-        let base_file = if is_ifc { "base.ifc" } else { "base.stp" };
+
+        let base_file = if annex_ifc::is_ifc(dictionary) { "base.ifc" } else { "base.stp" };
 
         let mut root = RootBuilder::new(self, base_file);
         for extension in &chosen {

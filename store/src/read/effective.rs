@@ -1,6 +1,6 @@
 //! Types, and the values that instances have through them.
 
-use annex_query::{Column, EffectiveValue, Lens, Occurrence, TypeInfo, built_in_bindings};
+use annex_query::{Column, EffectiveValue, Occurrence, QueryContext, TypeInfo, built_in_bindings};
 use annex_schemas::{InstanceId, Value};
 
 use super::{Model, NamedValue, find_attribute, find_entity};
@@ -10,7 +10,7 @@ use crate::{ErrorKind, Result, TypeBinding};
 /// for many instances.
 pub struct EffectiveValues<'a> {
     model: &'a Model,
-    lens: Lens<'a>,
+    context: QueryContext<'a>,
     columns: Vec<(String, Column)>,
 }
 
@@ -21,7 +21,7 @@ impl EffectiveValues<'_> {
         id: InstanceId,
         visit: impl FnMut(EffectiveValue<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.lens.for_each_effective(id, visit)
+        self.context.for_each_effective(id, visit)
     }
 
     /// One attribute or `Set.Property`; unset if neither the instance nor its type has a value.
@@ -29,7 +29,7 @@ impl EffectiveValues<'_> {
         let Model { world, view, name: model, .. } = self.model;
         let layout = self.model.find(id)?.layout;
         let attribute = find_attribute(world, view, model, &layout, name);
-        match (attribute, self.lens.effective_value(id, name)) {
+        match (attribute, self.context.effective_value(id, name)) {
             (Ok(attribute), _) if !matches!(attribute.role, annex_schemas::Role::Explicit(_)) => {
                 self.model.attribute(id, name)
             }
@@ -44,7 +44,7 @@ impl EffectiveValues<'_> {
     pub fn columns(&self, id: InstanceId) -> Result<Vec<NamedValue>> {
         self.columns
             .iter()
-            .map(|(name, column)| Ok((name.clone(), column.value(&self.lens, id)?)))
+            .map(|(name, column)| Ok((name.clone(), column.value(&self.context, id)?)))
             .collect()
     }
 }
@@ -53,23 +53,23 @@ impl Model {
     /// A reader of effective values. A column is an attribute, a `Set.Property`, `id`, `class`,
     /// or a path such as `type.Name`.
     pub fn effective_values(&self, columns: &[String]) -> Result<EffectiveValues<'_>> {
-        let lens = self.world.lens(&self.view);
-        let column = |text: &String| Ok((text.trim().to_owned(), Column::parse(text, &lens)?));
+        let context = self.world.query_context(&self.view);
+        let column = |text: &String| Ok((text.trim().to_owned(), Column::parse(text, &context)?));
         let columns = columns.iter().map(column).collect::<Result<_>>()?;
-        Ok(EffectiveValues { model: self, lens, columns })
+        Ok(EffectiveValues { model: self, context, columns })
     }
 
     /// The types in the model: all, or those that apply to an entity.
     pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
         for_entity.map(|it| find_entity(&self.world, &self.view, &self.name, it)).transpose()?;
-        Ok(self.world.lens(&self.view).types(for_entity)?)
+        Ok(self.world.query_context(&self.view).types(for_entity)?)
     }
 
     /// The id of the type with a code, id or GlobalId, and its occurrences.
     pub fn occurrences(&self, definition: &str) -> Result<(InstanceId, Vec<Occurrence>)> {
-        let lens = self.world.lens(&self.view);
-        let id = lens.find_type(definition, None)?;
-        Ok((id, lens.occurrences(id)?))
+        let context = self.world.query_context(&self.view);
+        let id = context.find_type(definition, None)?;
+        Ok((id, context.occurrences(id)?))
     }
 
     /// The bindings that hold for this model: those recorded, and then the built-in ones.

@@ -189,11 +189,11 @@ impl Model {
         first: InstanceId,
         limit: usize,
     ) -> Result<Vec<InstanceId>> {
-        let lens = self.world.lens(&self.view);
-        let selector = Selector::parse(selector, &lens, !exact).map_err(|error| {
+        let context = self.world.query_context(&self.view);
+        let selector = Selector::parse(selector, &context, !exact).map_err(|error| {
             let missing = find_entity(&self.world, &self.view, &self.name, selector.trim()).err();
             missing.filter(|it| it.kind() == crate::ErrorKind::Refused).unwrap_or(error.into())
         })?;
-        Ok(selector.select(&lens, first.max(self.first_listed), limit)?)
+        Ok(selector.select(&context, first.max(self.first_listed), limit)?)
     }
 }

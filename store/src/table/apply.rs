@@ -1,6 +1,6 @@
 //! Reading a table into a model: every row is checked, and every bad one is reported.
 
-use annex_query::Lens;
+use annex_query::QueryContext;
 use annex_schemas::text::{excerpt, some_of};
 use foldhash::HashMap;
 
@@ -78,7 +78,7 @@ fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> 
     let mut editor = Editor::new(world, model, Proposal::on(world, world.model(model)?)?);
     let (view, mut faults) = (editor.proposal.view.clone(), Faults::default());
     let mut cells =
-        Columns::of(sheet, &options.ignored_columns, &view, &world.lens(&view), &editor)
+        Columns::of(sheet, &options.ignored_columns, &view, &world.query_context(&view), &editor)
             .cells(&mut faults)?;
     settle_kinds(&mut cells);
 
@@ -121,7 +121,7 @@ fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> 
         return Err(error);
     }
     if editor.proposal.matched > 0 {
-        let note = overtaken(&world.lens(&editor.proposal.view), &unchanged);
+        let note = overtaken(&world.query_context(&editor.proposal.view), &unchanged);
         editor.proposal.notes.extend(note);
     }
     editor.proposal.notes.extend(sheet.note.clone());
@@ -135,10 +135,10 @@ fn decide(world: &World, model: &str, sheet: &Sheet, options: &TableOptions) -> 
 }
 
 /// Tells of cells that showed a type's value, which another row has since changed.
-fn overtaken(lens: &Lens<'_>, unchanged: &[&Cell<'_>]) -> Option<String> {
+fn overtaken(context: &QueryContext<'_>, unchanged: &[&Cell<'_>]) -> Option<String> {
     let mut rows = Vec::new();
     for cell in unchanged.iter().filter(|it| !it.before.is_unset()) {
-        let now = lens.effective_value(cell.id, &cell.name).ok().flatten();
+        let now = context.effective_value(cell.id, &cell.name).ok().flatten();
         rows.extend(
             now.filter(|it| it.source != cell.id && it.value != cell.before).map(|_| cell.row),
         );

@@ -1,5 +1,6 @@
 //! One value as the text of a cell, and back.
 
+use annex_ifc::properties::ValueKind;
 use annex_schemas::descriptor::Domain;
 use annex_schemas::{Logical, Value};
 
@@ -57,7 +58,7 @@ impl Kind {
         match value.untyped() {
             Value::Unset => Self::Unknown,
             Value::Text(_) => Self::Text,
-            Value::Integer(_) if matches!(value, Value::Typed(it) if it.0 == "IFCINTEGER") => {
+            Value::Integer(_) if matches!(value, Value::Typed(it) if it.0.eq_ignore_ascii_case(ValueKind::Integer.type_name())) => {
                 Self::Integer
             }
             Value::Integer(_) | Value::Real(_) => Self::Real,

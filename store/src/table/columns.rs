@@ -1,6 +1,6 @@
 //! Which instance each row of a table is about, and which attribute each cell.
 
-use annex_query::{Column, Lens};
+use annex_query::{Column, QueryContext};
 use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::View;
@@ -18,7 +18,7 @@ use crate::{ErrorKind, InstanceRef, Result};
 pub(super) struct Columns<'a, 'm> {
     sheet: &'a Sheet,
     view: &'m View,
-    lens: &'m Lens<'m>,
+    context: &'m QueryContext<'m>,
     editor: &'m Editor<'m>,
     /// `None` for a column that identifies the rows, or is ignored.
     parsed: Vec<Option<Result<Column>>>,
@@ -31,15 +31,15 @@ impl<'a, 'm> Columns<'a, 'm> {
         sheet: &'a Sheet,
         ignored: &[String],
         view: &'m View,
-        lens: &'m Lens<'m>,
+        context: &'m QueryContext<'m>,
         editor: &'m Editor<'m>,
     ) -> Self {
         let column = |heading: &String| match cell::unguard(heading.trim()) {
             "" => Err(error!(Invalid, "it has no heading")),
             name if ["entity", "class", "ifcclass"].contains(&&*name.to_lowercase()) => {
-                Ok(Column::parse("class", lens)?)
+                Ok(Column::parse("class", context)?)
             }
-            name => Ok(Column::parse(name, lens)?),
+            name => Ok(Column::parse(name, context)?),
         };
         let is_ignored = |heading: &str| {
             ignored.iter().any(|it| it.trim().to_lowercase() == heading.trim().to_lowercase())
@@ -51,7 +51,7 @@ impl<'a, 'm> Columns<'a, 'm> {
             .map(|it| (key_of(it).is_none() && !is_ignored(it)).then(|| column(it)))
             .collect();
         let has_short_rows = sheet.rows.iter().any(|it| it.cells.len() <= sheet.header.cells.len());
-        Self { sheet, view, lens, editor, parsed, has_short_rows }
+        Self { sheet, view, context, editor, parsed, has_short_rows }
     }
 
     pub(super) fn cells(&self, faults: &mut Faults) -> Result<Vec<Cell<'a>>> {
@@ -72,7 +72,7 @@ impl<'a, 'm> Columns<'a, 'm> {
                         );
                     }
                     Some(Err(error)) if !std::mem::replace(&mut is_reported[at], true) => {
-                        let missing = self.editor.find(&*self.editor.layout_of(id)?, heading).err();
+                        let missing = self.editor.find(&self.editor.layout_of(id)?, heading).err();
                         let error = missing
                             .filter(|it| it.kind() == ErrorKind::Refused)
                             .unwrap_or_else(|| error.clone());
@@ -138,7 +138,7 @@ impl<'a, 'm> Columns<'a, 'm> {
         column: &Column,
         text: &'a str,
     ) -> Result<Option<Cell<'a>>> {
-        let before = column.value(self.lens, id)?;
+        let before = column.value(self.context, id)?;
         let name = column.name().unwrap_or_default().to_owned();
         let mut cell = Cell { row, id, name, text, kind: Kind::of_value(&before), before };
         let layout = self.editor.layout_of(id)?;
@@ -162,7 +162,7 @@ impl<'a, 'm> Columns<'a, 'm> {
             cell.name.clone_from(&attribute.label);
         } else if cell.before.is_unset() {
             // A heading in other letter case means the property that the instance has.
-            let mut all = self.lens.effective(id)?.into_iter();
+            let mut all = self.context.effective(id)?.into_iter();
             if let Some(found) = all.find(|it| it.name.eq_ignore_ascii_case(&cell.name)) {
                 (cell.name, cell.kind, cell.before) =
                     (found.name, Kind::of_value(&found.value), found.value);

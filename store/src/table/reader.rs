@@ -1,5 +1,6 @@
 //! What a cell asks for, given how its table writes numbers and dates.
 
+use annex_ifc::properties::names_its_type;
 use annex_schemas::{InstanceId, Value};
 use foldhash::HashMap;
 
@@ -39,7 +40,7 @@ impl Cell<'_> {
 /// like the ones that do, or else as numbers or truths only if every cell is one.
 pub(super) fn settle_kinds(cells: &mut [Cell<'_>]) {
     let mut kinds: HashMap<String, (bool, Kind)> = HashMap::default();
-    for cell in cells.iter().filter(|it| it.text != "$" && !is_typed(it.text)) {
+    for cell in cells.iter().filter(|it| it.text != "$" && !names_its_type(it.text)) {
         let looks = match cell.text {
             _ if cell.kind != Kind::Unknown => cell.kind,
             text if ["true", "false"].contains(&&*text.to_lowercase()) => Kind::Truth,
@@ -56,14 +57,9 @@ pub(super) fn settle_kinds(cells: &mut [Cell<'_>]) {
             _ => (false, Kind::Text),
         };
     }
-    for cell in cells.iter_mut().filter(|it| it.kind == Kind::Unknown && !is_typed(it.text)) {
+    for cell in cells.iter_mut().filter(|it| it.kind == Kind::Unknown && !names_its_type(it.text)) {
         cell.kind = kinds.get(&cell.name).map_or(Kind::Text, |it| it.1);
     }
-}
-
-/// Whether a cell names its type, as `IFCAREAMEASURE(3)` does.
-fn is_typed(text: &str) -> bool {
-    text.to_uppercase().starts_with("IFC") && text.ends_with(')')
 }
 
 pub(super) struct CellReader {

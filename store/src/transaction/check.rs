@@ -20,16 +20,44 @@ pub(crate) struct Checker<'a> {
     pub(super) model: &'a str,
     /// The instances that the transaction has created under labels.
     pub(super) labels: Option<&'a HashMap<String, InstanceId>>,
-    /// Whether values are compared with stored ones, which may refer to what is gone or have
-    /// lost members since they were written.
-    pub(super) is_lenient: bool,
+    pub(super) provenance: Provenance,
 }
 
-/// Where a value is to go.
+/// Where the values to be checked come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Provenance {
+    /// They are new.
+    Caller,
+    /// The model holds them or once did, or they are to be compared with such. So they may refer to
+    /// what is gone, or have lost members since they were written.
+    Model,
+}
+
+/// What a value is checked for: an attribute, or a parameter of a query.
+#[derive(Clone, Copy)]
+pub(crate) struct Destination<'a> {
+    pub(crate) domain: &'a Domain,
+    /// The extension among whose declarations the domain's names are looked up first.
+    pub(crate) declared_by: Option<&'a str>,
+    /// Base data may refer to neither an extension's instances nor another model's.
+    pub(crate) is_base_data: bool,
+}
+
+impl<'a> From<&'a Attribute> for Destination<'a> {
+    fn from(attribute: &'a Attribute) -> Self {
+        Self {
+            domain: &attribute.domain,
+            declared_by: attribute.owner.extension.as_deref(),
+            is_base_data: attribute.home.is_none(),
+        }
+    }
+}
+
+/// How far into its destination a value has got.
 #[derive(Clone, Copy)]
 pub(super) struct Place<'a> {
-    pub(super) attribute: &'a Attribute,
-    /// What the attribute holds now.
+    pub(super) destination: Destination<'a>,
+    /// What the destination holds now.
     pub(super) held: &'a Value,
     depth: usize,
 }
@@ -52,14 +80,21 @@ fn is_unset(input: &Input) -> bool {
 }
 
 impl<'a> Checker<'a> {
-    /// A checker for new values.
-    pub(crate) fn new(world: &'a World, view: &'a View, model: &'a str) -> Self {
-        Self { world, view, model, labels: None, is_lenient: false }
+    pub(crate) fn new(
+        world: &'a World,
+        view: &'a View,
+        model: &'a str,
+        provenance: Provenance,
+    ) -> Self {
+        Self { world, view, model, labels: None, provenance }
     }
 
-    /// A checker for values that the model holds or once held.
-    pub(crate) fn for_stored_values(world: &'a World, view: &'a View, model: &'a str) -> Self {
-        Self { world, view, model, labels: None, is_lenient: true }
+    pub(crate) fn with_labels(self, labels: &'a HashMap<String, InstanceId>) -> Self {
+        Self { labels: Some(labels), ..self }
+    }
+
+    pub(super) fn is_lenient(&self) -> bool {
+        self.provenance == Provenance::Model
     }
 
     /// The whole value of an attribute. Any attribute may be unset until validation.
@@ -69,10 +104,19 @@ impl<'a> Checker<'a> {
         input: &Input,
         current: &Value,
     ) -> Result<Value> {
+        self.whole_value(attribute.into(), input, current)
+    }
+
+    pub(crate) fn whole_value(
+        &self,
+        destination: Destination<'_>,
+        input: &Input,
+        held: &Value,
+    ) -> Result<Value> {
         if is_unset(input) {
             return Ok(Value::Unset);
         }
-        self.value(Place { attribute, held: current, depth: 0 }, &attribute.domain, input)
+        self.value(Place { destination, held, depth: 0 }, destination.domain, input)
     }
 
     /// The members to add to an aggregate attribute or to remove from it.
@@ -91,14 +135,11 @@ impl<'a> Checker<'a> {
             Domain::Aggregate(it) if it.kind != AggregateKind::Array => it,
             _ => fail!(Invalid, "+= and -= need a BAG, LIST or SET, not {declared}; use ="),
         };
-        let is_lenient = operation == Operation::Remove;
-        let place = Place { attribute, held: current, depth: 1 }.inside()?;
-        let check = |input| Self { is_lenient, ..*self }.member(place, aggregate, input);
-        let several = match input {
-            Input::Aggregate(members) => Some(members.clone()),
-            Input::Literal(text) => literal::aggregate(text),
-            _ => None,
-        };
+        let is_removal = operation == Operation::Remove;
+        let provenance = if is_removal { Provenance::Model } else { Provenance::Caller };
+        let place = Place { destination: attribute.into(), held: current, depth: 1 }.inside()?;
+        let check = |input| Self { provenance, ..*self }.member(place, aggregate, input);
+        let several = input.members();
         let holds_aggregates = matches!(self.underlying(&aggregate.member), Domain::Aggregate(_));
         let operands = match &several {
             Some(_) if holds_aggregates && let Ok(one) = check(input) => vec![one],
@@ -109,7 +150,7 @@ impl<'a> Checker<'a> {
             Value::Aggregate(members) => &members[..],
             _ => &[],
         };
-        if is_lenient { removable(held, operands) } else { addable(aggregate, held, operands) }
+        if is_removal { removable(held, operands) } else { addable(aggregate, held, operands) }
     }
 
     fn value(&self, place: Place<'_>, domain: &Domain, input: &Input) -> Result<Value> {
@@ -119,7 +160,7 @@ impl<'a> Checker<'a> {
             Domain::Generic => fail!(Invalid, "a GENERIC attribute is written through a subtype"),
             Domain::Named(name) => {
                 let dictionary = self.view.dictionary();
-                let extension = place.attribute.owner.extension.as_deref();
+                let extension = place.destination.declared_by;
                 let declared = extension.and_then(|it| dictionary.extension(it)?.declaration(name));
                 let entity =
                     match (declared.filter(|it| it.is_new_entity()), dictionary.base().named(name))
@@ -290,7 +331,7 @@ impl<'a> Checker<'a> {
         let members: Vec<_> =
             inputs.iter().map(|it| self.member(place, aggregate, it)).collect::<Result<_>>()?;
         let (fewest, most) = sizes(aggregate);
-        if members.len() > most || members.len() < fewest && !self.is_lenient {
+        if members.len() > most || members.len() < fewest && !self.is_lenient() {
             let count = members.len();
             fail!(Invalid, "expected a {aggregate}, but got {count} members");
         }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use annex_ifc::global_id;
 use annex_log::event::{InstanceCreated, Operation};
 use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Layout, Role, Value, complex, packed};
 
-use super::editor::{explicit_slot, is_ifc_global_id};
-use super::{Assignment, Editor, Input, global_id};
+use super::editor::explicit_slot;
+use super::{Assignment, Editor, Input, Provenance};
 use crate::Result;
 use crate::error::{error, fail};
 
@@ -21,6 +22,7 @@ impl Editor<'_> {
         &mut self,
         entity: &str,
         assignments: &[Assignment],
+        provenance: Provenance,
     ) -> Result<InstanceId> {
         let (entity, layout) = self.instantiable(entity)?;
         let (id, extension) = (self.next_id()?, layout.entity.extension.clone());
@@ -50,8 +52,9 @@ impl Editor<'_> {
                 later.push(assignment);
                 continue;
             }
-            let operands =
-                self.operands(id, attribute, assignment, &Value::Unset).map_err(|it| {
+            let operands = self
+                .operands(id, attribute, assignment, &Value::Unset, provenance)
+                .map_err(|it| {
                     it.context(format!(
                         "cannot write {} of the new {}",
                         attribute.label, layout.entity.name
@@ -62,10 +65,12 @@ impl Editor<'_> {
             }
         }
         if let Some(attribute) =
-            layout.global_id().filter(|it| is_ifc_global_id(it) || !it.optional)
+            layout.global_id().filter(|it| global_id::is_held_by(it) || !it.optional)
             && explicit_slot(attribute)?.read(&values).is_unset()
         {
-            let made = Input::Value(Value::Text(global_id::generate()?));
+            let made = global_id::generate()
+                .map_err(|cause| error!(Internal, "cannot make a GlobalId: {cause}"))?;
+            let made = Input::Value(Value::Text(made));
             // Another schema's GlobalId may be no string, and is then for the caller to give.
             let made =
                 self.checker().attribute(attribute, &made, &Value::Unset).unwrap_or_default();
@@ -79,7 +84,12 @@ impl Editor<'_> {
             entity,
             values: packed::pack(id, &values),
         })?;
-        later.into_iter().try_for_each(|assignment| self.assign(id, assignment))?;
+        for assignment in later {
+            match provenance {
+                Provenance::Caller => self.assign(id, assignment)?,
+                Provenance::Model => self.assign_attribute(id, assignment, provenance)?,
+            }
+        }
         Ok(id)
     }
 

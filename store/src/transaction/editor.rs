@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use annex_ifc::global_id;
 use annex_log::event::{AttributeWritten, LinksOpened, Operation};
 use annex_query::Selector;
-use annex_schemas::descriptor::Domain;
+
 use annex_schemas::text::{excerpt, some_of};
-use annex_schemas::{Attribute, InstanceId, Layout, NameError, Role, Slot, Value, packed};
+use annex_schemas::{Attribute, InstanceId, Layout, Role, Slot, Value, packed};
 use foldhash::{HashMap, HashSet};
 
-use super::{Assignment, Checker, Input, Precondition, Write, global_id};
+use super::steps::Steps;
+use super::{Assignment, Checker, Input, Precondition, Provenance, Write};
 use crate::error::{error, fail};
 use crate::proposal::Proposal;
 use crate::world::World;
@@ -26,24 +28,32 @@ pub(crate) struct Editor<'a> {
     /// The models that this transaction has begun to link to.
     linked: HashSet<(String, u32)>,
     /// See [`World::extension_names`]. Loaded when first needed.
-    extension_names: Option<HashSet<String>>,
-    /// See [`Checker::is_lenient`].
-    pub(super) is_lenient: bool,
+    pub(super) extension_names: Option<HashSet<String>>,
+    /// The new properties that the caller has been told of.
+    pub(super) new_properties: HashSet<String>,
 }
 
 impl<'a> Editor<'a> {
     pub(crate) fn new(world: &'a World, model: &'a str, proposal: Proposal) -> Self {
-        let (labels, deleted, linked, extension_names) = Default::default();
-        Self { world, model, proposal, labels, deleted, linked, extension_names, is_lenient: false }
+        Self {
+            world,
+            model,
+            proposal,
+            labels: HashMap::default(),
+            deleted: Vec::new(),
+            linked: HashSet::default(),
+            extension_names: None,
+            new_properties: HashSet::default(),
+        }
     }
 
     pub(crate) fn checker(&self) -> Checker<'_> {
-        let (world, model, view) = (self.world, self.model, &self.proposal.view);
-        Checker { world, view, model, labels: Some(&self.labels), is_lenient: self.is_lenient }
+        self.checker_for(Provenance::Caller)
     }
 
-    pub(crate) fn lenient_checker(&self) -> Checker<'_> {
-        Checker { is_lenient: true, ..self.checker() }
+    pub(crate) fn checker_for(&self, provenance: Provenance) -> Checker<'_> {
+        Checker::new(self.world, &self.proposal.view, self.model, provenance)
+            .with_labels(&self.labels)
     }
 
     /// Sets an attribute that has no value yet to one that comes from elsewhere, and so may hold
@@ -54,8 +64,11 @@ impl<'a> Editor<'a> {
         attribute: &Attribute,
         value: &Value,
     ) -> Result<()> {
-        let checked =
-            self.lenient_checker().attribute(attribute, &value.clone().into(), &Value::Unset)?;
+        let checked = self.checker_for(Provenance::Model).attribute(
+            attribute,
+            &value.clone().into(),
+            &Value::Unset,
+        )?;
         self.emit_write(id, attribute, Operation::Set, &[checked])
     }
 
@@ -74,7 +87,7 @@ impl<'a> Editor<'a> {
         let attribute = layout.attribute(&precondition.attribute)?;
         explicit_slot(attribute)?;
         let actual = self.current(id, attribute)?;
-        let checker = self.lenient_checker();
+        let checker = self.checker_for(Provenance::Model);
         if checker.attribute(attribute, &precondition.equals, &actual)? != *actual {
             let (actual, expected) = (Input::Value(actual.into_owned()), &precondition.equals);
             fail!(Conflict, "{} of {id} is {actual}, not {expected}", attribute.label);
@@ -85,7 +98,7 @@ impl<'a> Editor<'a> {
     pub(crate) fn write(&mut self, write: &Write) -> Result<()> {
         match write {
             Write::Create { entity, label, assignments } => {
-                let id = self.create(entity, assignments)?;
+                let id = self.create(entity, assignments, Provenance::Caller)?;
                 self.proposal.created.push(id);
                 if let Some(label) = label
                     && self.labels.insert(label.clone(), id).is_some()
@@ -107,6 +120,25 @@ impl<'a> Editor<'a> {
             Write::Delete { instance, unlink } => {
                 self.delete(self.checker().resolve(instance)?, *unlink)
             }
+        }
+    }
+
+    /// Gives occurrences the type with a code, id or GlobalId, or takes their types away.
+    fn assign_type(&mut self, instances: &[InstanceRef], definition: Option<&str>) -> Result<()> {
+        let ids: Vec<_> =
+            instances.iter().map(|it| self.checker().resolve(it)).collect::<Result<_>>()?;
+        let before = self.proposal.view.clone();
+        let context = self.world.query_context(&before);
+        let find_type = |text| match InstanceRef::parse(text) {
+            label @ InstanceRef::Label(_) if let Ok(id) = self.checker().resolve(&label) => Ok(id),
+            _ => context.find_type(text, ids.first().copied()),
+        };
+        let type_id = definition.map(find_type).transpose()?;
+        let nothing = Input::Value(Value::Unset);
+        let steps = &mut Steps::new(self, &nothing);
+        match type_id {
+            Some(type_id) => context.assign_type(&ids, type_id, steps),
+            None => context.unassign_type(&ids, steps),
         }
     }
 
@@ -145,36 +177,12 @@ impl<'a> Editor<'a> {
         if selector.trim().is_empty() {
             fail!(Invalid, "the selector is empty; write * if every instance is meant");
         }
-        let lens = self.world.lens(&self.proposal.view);
-        Ok(Selector::parse(selector, &lens, true)?.select(&lens, InstanceId(0), usize::MAX)?)
-    }
-
-    /// Whether a name is IFC's `Set.Property`. One that begins like an extension's attribute is
-    /// not, unless the instance has such a set: a slip must never change the plain export.
-    pub(super) fn is_property(
-        &mut self,
-        id: Option<InstanceId>,
-        layout: &Layout,
-        name: &str,
-    ) -> Result<bool> {
-        let view = &self.proposal.view;
-        let is_ifc = view.dictionary().base().entity("IfcPropertySet").is_some();
-        let Some((set, _)) = name.split_once('.').filter(|_| is_ifc) else { return Ok(false) };
-        if !matches!(layout.attribute(name), Err(NameError::Unknown(_))) {
-            return Ok(false);
-        }
-        let reserved = match &mut self.extension_names {
-            Some(names) => names,
-            None => self.extension_names.insert(self.world.extension_names(view)?),
-        };
-        if !reserved.contains(&set.to_ascii_uppercase()) {
-            return Ok(true);
-        }
-        let effective =
-            id.map(|id| self.world.lens(view).effective(id)).transpose()?.unwrap_or_default();
-        Ok(effective
-            .iter()
-            .any(|it| it.property.is_some() && it.name.split('.').next() == Some(set)))
+        let context = self.world.query_context(&self.proposal.view);
+        Ok(Selector::parse(selector, &context, true)?.select(
+            &context,
+            InstanceId(0),
+            usize::MAX,
+        )?)
     }
 
     pub(crate) fn assign(&mut self, id: InstanceId, assignment: &Assignment) -> Result<()> {
@@ -184,9 +192,19 @@ impl<'a> Editor<'a> {
                 .set_property(id, assignment)
                 .map_err(|it| it.context(format!("cannot write {} of {id}", excerpt(name))));
         }
-        let attribute = self.find(&layout, name).map_err(|it| it.context(id))?;
+        self.assign_attribute(id, assignment, Provenance::Caller)
+    }
+
+    pub(super) fn assign_attribute(
+        &mut self,
+        id: InstanceId,
+        assignment: &Assignment,
+        provenance: Provenance,
+    ) -> Result<()> {
+        let layout = self.layout_of(id)?;
+        let attribute = self.find(&layout, &assignment.attribute).map_err(|it| it.context(id))?;
         let operands = self
-            .operands(id, attribute, assignment, &*self.current(id, attribute)?)
+            .operands(id, attribute, assignment, &*self.current(id, attribute)?, provenance)
             .map_err(|it| it.context(format!("cannot write {} of {id}", attribute.label)))?;
         match operands {
             Some(operands) => self.emit_write(id, attribute, assignment.operation, &operands),
@@ -195,22 +213,15 @@ impl<'a> Editor<'a> {
     }
 
     /// The attribute that a name means, or an error that also says what would bring it.
-    pub(crate) fn find<'l>(&self, layout: &'l Layout, name: &str) -> Result<&'l Attribute> {
+    pub(crate) fn find<'l>(&self, layout: &'l Arc<Layout>, name: &str) -> Result<&'l Attribute> {
         let view = &self.proposal.view;
         crate::read::find_attribute(self.world, view, self.model, layout, name).map_err(|error| {
-            let program = match self.world.program(view.schema(), view.schema_blob()) {
-                Err(failure) if !failure.is_callers() => return failure,
-                program => program.ok().flatten(),
-            };
-            let derived =
-                program.map(|it| it.derived_attributes(&layout.entity.name)).unwrap_or_default();
-            match derived.iter().find(|it| it.0.eq_ignore_ascii_case(name)) {
-                Some((name, _)) => crate::error::error!(
-                    Invalid,
-                    "{}.{name} is derived, so it cannot be written",
-                    layout.entity
-                ),
-                None => error,
+            match self.world.query_context(view).derived_name(layout, name) {
+                Ok(Some(name)) => {
+                    error!(Invalid, "{}.{name} is derived, so it cannot be written", layout.entity)
+                }
+                Ok(None) => error,
+                Err(failure) => failure.into(),
             }
         })
     }
@@ -222,6 +233,7 @@ impl<'a> Editor<'a> {
         attribute: &Attribute,
         assignment: &Assignment,
         current: &Value,
+        provenance: Provenance,
     ) -> Result<Option<Vec<Value>>> {
         // What a read gave may be written back, even where the file broke its schema.
         let is_as_stored =
@@ -232,7 +244,7 @@ impl<'a> Editor<'a> {
             return Ok(None);
         }
         explicit_slot(attribute)?;
-        let checker = self.checker();
+        let checker = self.checker_for(provenance);
         if assignment.operation != Operation::Set {
             let members =
                 checker.members(attribute, assignment.operation, &assignment.value, current)?;
@@ -254,7 +266,7 @@ impl<'a> Editor<'a> {
         attribute: &Attribute,
         value: &Value,
     ) -> Result<()> {
-        let Some(text) = value.as_text().filter(|_| is_ifc_global_id(attribute)) else {
+        let Some(text) = value.as_text().filter(|_| global_id::is_held_by(attribute)) else {
             return Ok(());
         };
         if !global_id::is_well_formed(text) {
@@ -308,12 +320,6 @@ impl<'a> Editor<'a> {
         }
         opened.into_iter().try_for_each(|event| self.proposal.emit(event))
     }
-}
-
-pub(super) fn is_ifc_global_id(attribute: &Attribute) -> bool {
-    attribute.name == "GlobalId"
-        && attribute.owner.extension.is_none()
-        && matches!(&attribute.domain, Domain::Named(it) if it == "IfcGloballyUniqueId")
 }
 
 pub(crate) fn explicit_slot(attribute: &Attribute) -> Result<&Slot> {

@@ -4,15 +4,16 @@ mod check;
 mod create;
 mod delete;
 mod editor;
-mod global_id;
+
 mod literal;
-mod plan;
+mod properties;
 mod reconcile;
 mod request;
 mod scalar;
+mod steps;
 mod target;
 
-pub(crate) use check::Checker;
+pub(crate) use check::{Checker, Destination, Provenance};
 pub(crate) use editor::Editor;
 pub(crate) use literal::is_code;
 pub use request::{Assignment, Input, Precondition, Transaction, Write};

@@ -147,6 +147,15 @@ impl From<Value> for Input {
 }
 
 impl Input {
+    /// The members, if this is an aggregate or is written as one.
+    pub(super) fn members(&self) -> Option<Vec<Self>> {
+        match self {
+            Self::Aggregate(members) => Some(members.clone()),
+            Self::Literal(text) => super::literal::aggregate(text),
+            _ => None,
+        }
+    }
+
     /// Whether this is just what reading `stored` gives.
     pub(super) fn is(&self, stored: &Value) -> bool {
         match (self, stored) {

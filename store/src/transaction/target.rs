@@ -16,7 +16,7 @@ impl Checker<'_> {
     pub(crate) fn resolve(&self, instance: &InstanceRef) -> Result<InstanceId> {
         let labelled = match instance {
             InstanceRef::Label(label) => self.labels.and_then(|labels| labels.get(label)),
-            InstanceRef::Id(id) if self.is_lenient => return Ok(*id),
+            InstanceRef::Id(id) if self.is_lenient() => return Ok(*id),
             _ => None,
         };
         match labelled {
@@ -41,7 +41,7 @@ impl Checker<'_> {
         let (model, instance) = match input {
             Input::Reference { model, instance } => (model.as_deref(), instance.clone()),
             Input::Value(Value::Reference(id)) => (None, InstanceRef::Id(*id)),
-            Input::Value(link @ Value::Link(_)) if self.is_lenient && admitted.is_none() => {
+            Input::Value(link @ Value::Link(_)) if self.is_lenient() && admitted.is_none() => {
                 return Ok(link.clone());
             }
             Input::Value(Value::Link(link)) => (Some(&*link.model), InstanceRef::Id(link.id)),
@@ -49,7 +49,7 @@ impl Checker<'_> {
             _ => return Err(mismatch(&expected(), input)),
         };
         if let Some(model) = model.filter(|it| *it != self.model) {
-            if admitted.is_some() || place.attribute.home.is_none() {
+            if admitted.is_some() || place.destination.is_base_data {
                 let rule =
                     "only a GENERIC_ENTITY attribute of an extension can link to another model";
                 fail!(Invalid, "expected {} of this model, but got {input}; {rule}", expected());
@@ -66,7 +66,7 @@ impl Checker<'_> {
             if admitted.is_some_and(|(_, entities)| !entities.iter().any(is_admitted)) {
                 fail!(Invalid, "expected {}, but {id} is an instance of {entity}", expected());
             }
-            if place.attribute.home.is_none() && entity.extension.is_some() {
+            if place.destination.is_base_data && entity.extension.is_some() {
                 fail!(
                     Invalid,
                     "base data cannot refer to {id}, an instance of the extension entity {entity}, \
@@ -80,7 +80,7 @@ impl Checker<'_> {
     fn link(&self, place: Place<'_>, model: &str, instance: &InstanceRef) -> Result<Value> {
         let link =
             |generation, id| Value::Link(Box::new(Link { model: model.into(), generation, id }));
-        if let (true, InstanceRef::Id(id)) = (self.is_lenient, instance) {
+        if let (true, InstanceRef::Id(id)) = (self.is_lenient(), instance) {
             // A stored link is meant, and it may point into a model that has been deleted.
             let mut generation = self.world.catalog.generation(model);
             place.held.for_each_leaf(&mut |leaf| match leaf {

@@ -7,17 +7,23 @@ use annex_schemas::{Attribute, InstanceId, Value};
 use annex_snapshot::Instance;
 use foldhash::HashSet;
 
-use super::Editor;
-use crate::effective::{Sets, members_of, within};
-use crate::lens::{is_explicit, references};
-use crate::{Origin, Planned, Result};
+use super::{PropertyEdit, PropertyWriter};
+use crate::Result;
+use crate::properties::read::{SET_DEFINITION, members_of};
+use crate::properties::{PropertySets, within};
+
+/// A set, and the complex properties and the property that lead into it.
+pub(super) struct Place {
+    pub(super) set: InstanceId,
+    pub(super) path: Vec<InstanceId>,
+}
 
 /// What is done at the end of a path into a set.
 pub(super) enum Change {
     /// This attribute gets a value.
-    Assign(String, Planned),
+    Assign(String, Value),
     /// A set or a complex property gets a member.
-    Add(Planned),
+    Add(Value),
     /// The property goes.
     Remove,
 }
@@ -25,21 +31,17 @@ pub(super) enum Change {
 /// What becomes of an instance, as seen by what holds it.
 pub(super) enum Fate {
     Stays,
-    Replaced(Planned),
+    Replaced(Value),
     Goes,
 }
 
-impl<'a> Editor<'_, 'a> {
-    /// Makes a change at some places, each a set and a path into it.
-    pub(super) fn change(
-        &mut self,
-        places: &[(InstanceId, Vec<InstanceId>)],
-        change: &Change,
-    ) -> Result<()> {
+impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
+    /// Makes a change at some places.
+    pub(super) fn change(&mut self, places: &[Place], change: &Change) -> Result<(), W::Error> {
         let mut fates = BTreeMap::new();
-        for (id, paths) in by_first(places.iter().map(|(set, path)| (*set, &path[..]))) {
+        for (id, paths) in by_first(places.iter().map(|place| (place.set, &place.path[..]))) {
             let is_own = self.is_set_own(id)?;
-            fates.insert(id, self.revise(&self.find(id)?, is_own, &paths, change)?);
+            fates.insert(id, self.revise(&self.view.find(id)?, is_own, &paths, change)?);
         }
         fates.retain(|_, fate| !matches!(fate, Fate::Stays));
         self.spare_neighbours(&mut fates)?;
@@ -52,13 +54,13 @@ impl<'a> Editor<'_, 'a> {
         is_own: bool,
         paths: &[&[InstanceId]],
         change: &Change,
-    ) -> Result<Fate> {
+    ) -> Result<Fate, W::Error> {
         let (mut gone, mut added) = (Vec::new(), Vec::new());
         match (paths.iter().any(|it| it.is_empty()), change) {
             (true, Change::Assign(name, value)) => {
                 return self.assign(node, is_own, name, value.clone());
             }
-            (true, Change::Remove) if node.layout.is_a(None, "IfcPropertySetDefinition") => {
+            (true, Change::Remove) if node.layout.is_a(None, SET_DEFINITION) => {
                 return self.clear_predefined(node, is_own);
             }
             (true, Change::Remove) => return Ok(Fate::Goes),
@@ -67,7 +69,7 @@ impl<'a> Editor<'_, 'a> {
         }
         for (id, paths) in by_first(paths.iter().filter_map(|it| Some((*it.first()?, &it[1..])))) {
             let is_own = is_own && self.is_member_own(id, node.id)?;
-            match self.revise(&self.find(id)?, is_own, &paths, change)? {
+            match self.revise(&self.view.find(id)?, is_own, &paths, change)? {
                 Fate::Stays => continue,
                 Fate::Replaced(new) => added.push(new),
                 Fate::Goes => {}
@@ -82,23 +84,23 @@ impl<'a> Editor<'_, 'a> {
         node: &Instance<'a>,
         is_own: bool,
         name: &str,
-        value: Planned,
-    ) -> Result<Fate> {
+        value: Value,
+    ) -> Result<Fate, W::Error> {
         if is_own {
-            self.plan.set(node.id, name, value);
+            self.writer.set(node.id, name, value)?;
             return Ok(Fate::Stays);
         }
         Ok(Fate::Replaced(self.copy(node, &|_| true, vec![(name.to_owned(), value)])?))
     }
 
     /// Unsets an attribute of a predefined set, which goes with its last value.
-    fn clear_predefined(&mut self, node: &Instance<'a>, is_own: bool) -> Result<Fate> {
+    fn clear_predefined(&mut self, node: &Instance<'a>, is_own: bool) -> Result<Fate, W::Error> {
         let held = self.sets.own.iter().find(|it| it.set.id == node.id);
         match held
             .filter(|it| it.set.properties.len() > 1)
             .and_then(|it| within(&it.set.name, self.name))
         {
-            Some(attribute) => self.assign(node, is_own, attribute, Planned::Value(Value::Unset)),
+            Some(attribute) => self.assign(node, is_own, attribute, Value::Unset),
             None => Ok(Fate::Goes),
         }
     }
@@ -109,33 +111,38 @@ impl<'a> Editor<'_, 'a> {
         node: &Instance<'a>,
         is_own: bool,
         gone: &[InstanceId],
-        added: Vec<Planned>,
-    ) -> Result<Fate> {
+        added: Vec<Value>,
+    ) -> Result<Fate, W::Error> {
         let Some(members) = members_of(&node.layout).filter(|_| gone.len() + added.len() > 0)
         else {
             return Ok(Fate::Stays);
         };
-        let all = references(&*self.lens.view.value(node, members)?);
+        let all = self.view.value(node, members)?.referenced_ids();
         let (removed, mut kept): (Vec<_>, Vec<_>) =
             all.into_iter().partition(|it| gone.contains(it));
-        kept = self.lens.existing(kept)?.iter().map(|it| it.id).collect();
+        kept = self.view.existing(kept)?.iter().map(|it| it.id).collect();
         if kept.is_empty() && added.is_empty() {
             return Ok(Fate::Goes);
         }
         if !is_own {
             let mut unwanted = hidden_members(self.sets, node.id);
             kept.retain(|it| unwanted.insert(*it));
-            let all: Vec<_> = kept.into_iter().map(Planned::from).chain(added).collect();
+            let all: Vec<_> = kept.into_iter().map(Value::Reference).chain(added).collect();
             if all.is_empty() {
                 return Ok(Fate::Goes);
             }
-            return self.assign(node, false, &members.name, Planned::Aggregate(all));
+            return self.assign(node, false, &members.name, Value::Aggregate(all));
         }
         if !added.is_empty() {
-            self.plan.write(node.id, &members.name, Operation::Add, Planned::Aggregate(added));
+            self.writer.write(node.id, &members.name, Operation::Add, Value::Aggregate(added))?;
         }
         if !removed.is_empty() {
-            self.plan.write(node.id, &members.name, Operation::Remove, Planned::all(removed));
+            self.writer.write(
+                node.id,
+                &members.name,
+                Operation::Remove,
+                Value::references(removed),
+            )?;
         }
         gone.iter().try_for_each(|id| self.discard(*id, &[node.id]))?;
         Ok(Fate::Stays)
@@ -143,18 +150,21 @@ impl<'a> Editor<'_, 'a> {
 
     /// Sets that share a relationship with a changed one move to a new relationship with it, and
     /// so come to take precedence. Those with hidden members are therefore copied as well.
-    fn spare_neighbours(&mut self, fates: &mut BTreeMap<InstanceId, Fate>) -> Result<()> {
+    fn spare_neighbours(&mut self, fates: &mut BTreeMap<InstanceId, Fate>) -> Result<(), W::Error> {
         let changed = self.sets.own.iter().filter(|it| fates.contains_key(&it.set.id));
         for by in changed.map(|it| it.by).collect::<Vec<_>>() {
-            let relationship = self.find(by)?;
+            let relationship = self.view.find(by)?;
             if !self.holds_several(&relationship)? || !self.relates_others(&relationship)? {
                 continue;
             }
-            let all = self.lens.sets(&self.holder, None, &|_| true)?;
+            let all = self.ifc.property_sets(self.holder, None, &|_| true)?;
             for id in all.own.iter().filter(|it| it.by == by).map(|it| it.set.id) {
                 let hidden: Vec<_> = hidden_members(&all, id).into_iter().collect();
                 if !hidden.is_empty() && !fates.contains_key(&id) {
-                    fates.insert(id, self.exchange(&self.find(id)?, false, &hidden, Vec::new())?);
+                    fates.insert(
+                        id,
+                        self.exchange(&self.view.find(id)?, false, &hidden, Vec::new())?,
+                    );
                 }
             }
         }
@@ -166,65 +176,67 @@ impl<'a> Editor<'_, 'a> {
         &mut self,
         original: &Instance<'a>,
         is_kept: &dyn Fn(&Attribute) -> bool,
-        mut values: Vec<(String, Planned)>,
-    ) -> Result<Planned> {
+        mut values: Vec<(String, Value)>,
+    ) -> Result<Value, W::Error> {
         for attribute in
-            original.layout.attributes.iter().filter(|it| is_explicit(it) && is_kept(it))
+            original.layout.attributes.iter().filter(|it| it.is_explicit() && is_kept(it))
         {
             let name = attribute.key();
             if name == "GlobalId" || values.iter().any(|it| it.0 == name) {
                 continue;
             }
-            let value = self.lens.view.value(original, attribute)?.into_owned();
-            let targets = references(&value);
-            if self.lens.existing(targets.iter().copied())?.len() == targets.len() {
-                values.push((name, Planned::Value(value)));
+            let value = self.view.value(original, attribute)?.into_owned();
+            let targets = value.referenced_ids();
+            if self.view.existing(targets.iter().copied())?.len() == targets.len() {
+                values.push((name, value));
             }
         }
-        values.retain(|it| it.1 != Planned::Value(Value::Unset));
+        values.retain(|it| it.1 != Value::Unset);
         if values.iter().all(|it| it.0 != "OwnerHistory") {
-            values.extend(self.lens.owner_history(&original.layout, &self.holder)?);
+            values.extend(self.ifc.owner_history(&original.layout, self.holder)?);
         }
-        Ok(self.plan.create(original.layout.entity.to_string(), values))
+        Ok(Value::Reference(self.writer.create(&original.layout.entity.to_string(), values)?))
     }
 
     /// Deletes an instance that `holders` let go of, and then its members, unless anything else
     /// refers to them.
-    pub(super) fn discard(&mut self, id: InstanceId, holders: &[InstanceId]) -> Result<()> {
+    pub(super) fn discard(
+        &mut self,
+        id: InstanceId,
+        holders: &[InstanceId],
+    ) -> Result<(), W::Error> {
         let mut pending = vec![(id, holders.to_vec())];
         let mut deleted = HashSet::default();
         while let Some((id, holders)) = pending.pop() {
-            let referrers = self.lens.view.referrers(id)?;
+            let referrers = self.view.referrers(id)?;
             let is_unused = referrers.iter().all(|it| holders.contains(&it.instance.id));
-            let Some(node) =
-                self.lens.view.instance(id)?.filter(|_| is_unused && deleted.insert(id))
+            let Some(node) = self.view.instance(id)?.filter(|_| is_unused && deleted.insert(id))
             else {
                 continue;
             };
-            self.plan.delete(id);
+            self.writer.delete(id)?;
             if let Some(members) = members_of(&node.layout) {
-                let members = references(&*self.lens.view.value(&node, members)?);
+                let members = self.view.value(&node, members)?.referenced_ids();
                 pending.extend(members.into_iter().map(|member| (member, vec![id])));
             }
         }
         Ok(())
     }
 
-    fn is_member_own(&self, id: InstanceId, parent: InstanceId) -> Result<bool> {
+    fn is_member_own(&self, id: InstanceId, parent: InstanceId) -> Result<bool, W::Error> {
         let shares = |it: &Instance<'_>| {
             members_of(&it.layout).is_some() || it.layout.is_a(None, "IfcRelOverridesProperties")
         };
-        let referrers = self.lens.view.referrers(id)?;
+        let referrers = self.view.referrers(id)?;
         Ok(!referrers.iter().any(|it| it.instance.id != parent && shares(&it.instance)))
     }
 }
 
 /// The members of a set that give way to those of another with the same name. A copy takes
 /// precedence over every older set, so in one they would come to count.
-fn hidden_members(sets: &Sets, id: InstanceId) -> HashSet<InstanceId> {
-    let merged = sets.merge(|it| it.inside.is_empty() && !it.is_complex);
-    let elsewhere =
-        merged.iter().filter(|it| it.held.set.id != id && it.held.from == Origin::Occurrence);
+fn hidden_members(sets: &PropertySets, id: InstanceId) -> HashSet<InstanceId> {
+    let merged = sets.in_effect(|it| it.inside.is_empty() && !it.is_complex);
+    let elsewhere = merged.iter().filter(|it| it.held.set.id != id && !it.held.is_inherited);
     let names: HashSet<_> = elsewhere.map(|it| &it.property.name).collect();
     let members = sets.own.iter().filter(|it| it.set.id == id).flat_map(|it| &it.set.properties);
     members.filter(|it| !it.is_complex && names.contains(&it.name)).map(|it| it.id).collect()

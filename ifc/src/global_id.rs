@@ -1,14 +1,14 @@
 //! IFC's GlobalId: 128 bits in 22 digits of its own base 64.
 
-use crate::Result;
-use crate::error::error;
+use annex_schemas::Attribute;
+use annex_schemas::descriptor::Domain;
 
 const DIGITS: &[u8; 64] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz_$";
 
 /// A random (version 4) UUID as a GlobalId.
-pub(super) fn generate() -> Result<String> {
+pub fn generate() -> Result<String, getrandom::Error> {
     let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes).map_err(|it| error!(Internal, "cannot make a GlobalId: {it}"))?;
+    getrandom::fill(&mut bytes)?;
     bytes[6] = bytes[6] & 0x0f | 0x40;
     bytes[8] = bytes[8] & 0x3f | 0x80;
     Ok(encode(u128::from_be_bytes(bytes)))
@@ -18,7 +18,20 @@ fn encode(uuid: u128) -> String {
     (0..22).rev().map(|digit| char::from(DIGITS[(uuid >> (6 * digit)) as usize & 63])).collect()
 }
 
-pub(super) fn is_well_formed(text: &str) -> bool {
+/// Whether an attribute is IFC's GlobalId, and not another schema's of that name.
+pub fn is_held_by(attribute: &Attribute) -> bool {
+    attribute.name == "GlobalId"
+        && attribute.owner.extension.is_none()
+        && matches!(&attribute.domain, Domain::Named(name) if name == "IfcGloballyUniqueId")
+}
+
+/// Whether a text is [well formed](is_well_formed) and stands for no more than 128 bits.
+pub fn is_in_range(text: &str) -> bool {
+    is_well_formed(text) && text.starts_with(['0', '1', '2', '3'])
+}
+
+/// Whether a text has the length and the digits of a GlobalId.
+pub fn is_well_formed(text: &str) -> bool {
     text.len() == 22 && text.bytes().all(|it| DIGITS.contains(&it))
 }
 

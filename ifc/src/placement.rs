@@ -3,8 +3,8 @@
 use annex_schemas::Value;
 use annex_snapshot::Instance;
 
-use super::structure::chain;
-use crate::{Lens, Result};
+use crate::model::chain;
+use crate::{Ifc, Result};
 
 type Vector = [f64; 3];
 
@@ -21,13 +21,16 @@ fn unit(vector: Vector) -> Option<Vector> {
     length.is_normal().then(|| vector.map(|it| it / length))
 }
 
-impl<'a> Lens<'a> {
-    /// In the project's unit of length. `None` unless local placements alone lead to it.
-    pub(crate) fn origin(&self, instance: &Instance<'a>) -> Result<Option<Vector>> {
-        let own = self.target(instance, "ObjectPlacement")?;
+impl<'a> Ifc<'a> {
+    /// Where an element's origin lies, in the project's unit of length. `None` unless local
+    /// placements alone lead to it.
+    pub fn origin(&self, instance: &Instance<'a>) -> Result<Option<Vector>> {
+        let own = self.view.target(instance, "ObjectPlacement")?;
         let mut point = None;
-        for placement in chain(own, |it| self.target(it, "PlacementRelTo"))? {
-            let Some(axes) = self.target(&placement, "RelativePlacement")? else { return Ok(None) };
+        for placement in chain(own, |inner| Ok(self.view.target(inner, "PlacementRelTo")?))? {
+            let Some(axes) = self.view.target(&placement, "RelativePlacement")? else {
+                return Ok(None);
+            };
             let Some(at) = self.vector(&axes, "Location", "Coordinates")? else { return Ok(None) };
             let direction = |name| self.vector(&axes, name, "DirectionRatios");
             let z = direction("Axis")?.and_then(unit).unwrap_or(Z);
@@ -41,10 +44,11 @@ impl<'a> Lens<'a> {
 
     /// The numbers of the point or direction that an attribute refers to.
     fn vector(&self, of: &Instance<'a>, attribute: &str, numbers: &str) -> Result<Option<Vector>> {
-        let Some(target) = self.target(of, attribute)? else { return Ok(None) };
-        let Value::Aggregate(members) = &*self.read(&target, numbers)? else { return Ok(None) };
-        let number =
-            |n: usize| members.get(n).and_then(crate::selector::number).unwrap_or_default();
+        let Some(target) = self.view.target(of, attribute)? else { return Ok(None) };
+        let Value::Aggregate(members) = &*self.view.base_value(&target, numbers)? else {
+            return Ok(None);
+        };
+        let number = |n: usize| members.get(n).and_then(Value::as_number).unwrap_or_default();
         Ok(Some([0, 1, 2].map(number)))
     }
 }

@@ -6,31 +6,38 @@ use annex_schemas::{Attribute, InstanceId, Layout, Value};
 use annex_snapshot::Instance;
 
 use crate::error::refuse;
-use crate::lens::{base_attribute, is_explicit};
 use crate::limits::{MAX_PROPERTY_BYTES, MAX_PROPERTY_DEPTH};
-use crate::{Lens, QueryError, Result};
+use crate::{Ifc, IfcError, Result};
+
+/// The supertype of all the sets that an element can have.
+pub(super) const SET_DEFINITION: &str = "IfcPropertySetDefinition";
 
 /// What a property costs in memory besides its name and value.
 const PROPERTY_BYTES: usize = 128;
 
-pub(crate) struct PropertySet {
-    pub(crate) id: InstanceId,
-    /// That of its entity, if it has none.
-    pub(crate) name: String,
+/// A property set, a quantity set or a predefined set.
+pub struct PropertySet {
+    /// Its id.
+    pub id: InstanceId,
+    /// Its name, or that of its entity if it has none.
+    pub name: String,
     /// A complex property is followed by its members.
-    pub(crate) properties: Vec<Arc<Property>>,
+    pub properties: Vec<Arc<Property>>,
     pub(super) size_bytes: usize,
 }
 
-pub(crate) struct Property {
+/// One value of a set.
+pub struct Property {
     /// The names of its set, of any complex properties around it, and its own, joined by dots.
-    pub(crate) name: String,
-    pub(crate) value: Value,
+    pub name: String,
+    /// Its value. That of a complex property is a reference to it.
+    pub value: Value,
     /// The instance that holds the value: for a predefined set, the set.
-    pub(crate) id: InstanceId,
+    pub id: InstanceId,
     /// The complex properties around it, outermost first.
-    pub(crate) inside: Vec<InstanceId>,
-    pub(crate) is_complex: bool,
+    pub inside: Vec<InstanceId>,
+    /// Whether it holds other properties.
+    pub is_complex: bool,
     /// How much of the name is not its own.
     prefix_bytes: usize,
     size_bytes: usize,
@@ -40,23 +47,23 @@ pub(crate) struct Property {
 pub(crate) fn members_of(layout: &Layout) -> Option<&Attribute> {
     const NAMES: [&str; 5] =
         ["HasProperties", "Quantities", "HasQuantities", "Properties", "ExtendedProperties"];
-    NAMES.iter().find_map(|name| base_attribute(layout, name))
+    NAMES.iter().find_map(|name| layout.base_attribute(name))
 }
 
 /// The attribute in which a property or a quantity holds its whole value.
 pub(crate) fn value_of(layout: &Layout) -> Option<&Attribute> {
     const NAMES: [&str; 4] =
         ["NominalValue", "EnumerationValues", "ListValues", "PropertyReference"];
-    NAMES.iter().find_map(|name| base_attribute(layout, name)).or_else(|| {
+    NAMES.iter().find_map(|name| layout.base_attribute(name)).or_else(|| {
         let is_value =
-            |it: &&Attribute| it.owner.name.starts_with("IfcQuantity") && is_explicit(it);
+            |it: &&Attribute| it.owner.name.starts_with("IfcQuantity") && it.is_explicit();
         layout.attributes.iter().find(is_value)
     })
 }
 
 /// Whether an attribute of a predefined set, such as a door lining, is one of its properties.
 pub(crate) fn is_predefined_value(attribute: &Attribute) -> bool {
-    is_explicit(attribute)
+    attribute.is_explicit()
         && attribute.owner.extension.is_none()
         && !attribute.owner.is(None, "IfcRoot")
 }
@@ -81,14 +88,14 @@ impl PropertySet {
     }
 }
 
-pub(super) fn too_large(id: InstanceId) -> QueryError {
+pub(super) fn too_large(id: InstanceId) -> IfcError {
     let limit = MAX_PROPERTY_BYTES >> 20;
-    QueryError::Invalid(format!("the properties of {id} exceed the limit of {limit} MiB"))
+    IfcError::Invalid(format!("the properties of {id} exceed the limit of {limit} MiB"))
 }
 
-impl<'a> Lens<'a> {
+impl<'a> Ifc<'a> {
     /// A set, unless the model lacks it or its name is not wanted.
-    pub(super) fn set(
+    pub(super) fn property_set(
         &self,
         id: InstanceId,
         is_wanted: &dyn Fn(&str) -> bool,
@@ -104,7 +111,7 @@ impl<'a> Lens<'a> {
         let mut set = PropertySet { id, name: name.clone(), properties: Vec::new(), size_bytes: 0 };
         if let Some(members) = members_of(&instance.layout) {
             self.read_members(&mut set, &instance, members, &name, &[])?;
-        } else if instance.layout.is_a(None, "IfcPropertySetDefinition") {
+        } else if instance.layout.is_a(None, SET_DEFINITION) {
             self.read_predefined(&mut set, &instance)?;
         } else {
             return Ok(None);
@@ -115,7 +122,21 @@ impl<'a> Lens<'a> {
     }
 
     pub(crate) fn set_name(&self, set: &Instance<'a>) -> Result<String> {
-        Ok(self.text(set, "Name")?.unwrap_or_else(|| set.layout.entity.name.clone()))
+        Ok(self.view.base_text(set, "Name")?.unwrap_or_else(|| set.layout.entity.name.clone()))
+    }
+
+    /// Whether some set in the model, or a predefined set with no name, goes by this name.
+    pub fn is_set_name(&self, name: &str) -> Result<bool> {
+        let lineage = self.view.dictionary().base().lineage([name]);
+        if lineage.iter().any(|entity| entity.name == SET_DEFINITION) {
+            return Ok(true);
+        }
+        for id in self.view.all_of(&|layout| layout.is_a(None, SET_DEFINITION))? {
+            if self.set_name(&self.view.find(id)?)? == name {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn read_predefined(&self, set: &mut PropertySet, instance: &Instance<'a>) -> Result<()> {
@@ -165,7 +186,7 @@ impl<'a> Lens<'a> {
         prefix: &str,
         inside: &[InstanceId],
     ) -> Result<()> {
-        let own_name = self.read(member, "Name")?;
+        let own_name = self.view.base_value(member, "Name")?;
         let Some(own_name) = own_name.as_text() else { return Ok(()) };
         let value = self.property_value(member)?;
         let members = value.is_none().then(|| members_of(&member.layout)).flatten();
@@ -191,7 +212,7 @@ impl<'a> Lens<'a> {
 
     /// The value of a property or quantity that is not complex.
     fn property_value(&self, property: &Instance<'a>) -> Result<Option<Value>> {
-        let read = |name| Ok::<_, QueryError>(self.read(property, name)?.into_owned());
+        let read = |name| Ok::<_, IfcError>(self.view.base_value(property, name)?.into_owned());
         let members = if let Some(attribute) = value_of(&property.layout) {
             match self.view.value(property, attribute)?.into_owned() {
                 Value::Aggregate(members) => members,

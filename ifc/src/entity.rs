@@ -1,0 +1,49 @@
+//! What kind of thing an instance is. In a schema other than IFC, it is none of these.
+
+use annex_schemas::Layout;
+
+/// The entity of all physical things: what most questions are about.
+pub const ELEMENT: &str = "IfcElement";
+/// The entities of what can have a place and a shape, and of its types.
+pub const PRODUCTS_AND_TYPES: [&str; 2] = ["IfcProduct", "IfcTypeProduct"];
+
+pub(crate) fn is_any(layout: &Layout, entities: &[&str]) -> bool {
+    entities.iter().any(|entity| layout.is_a(None, entity))
+}
+
+/// Whether it is a thing in its own right, rather than part of one's description: an object, a
+/// type, a group or the project.
+pub fn is_element(layout: &Layout) -> bool {
+    // Releases before IFC2X3 have no supertype for objects and types.
+    is_any(layout, &["IfcObjectDefinition", "IfcObject", "IfcTypeObject"])
+}
+
+/// Whether it is a type, which holds what its occurrences share.
+pub fn is_type(layout: &Layout) -> bool {
+    layout.is_a(None, "IfcTypeObject")
+}
+
+/// Whether it only says how other instances are related.
+pub fn is_relationship(layout: &Layout) -> bool {
+    layout.is_a(None, "IfcRelationship")
+}
+
+/// Whether it says who saved something, and when.
+pub fn is_owner_history(layout: &Layout) -> bool {
+    layout.is_a(None, "IfcOwnerHistory")
+}
+
+/// Whether nearly all elements share it, while it says nothing about any of them.
+pub fn is_shared_context(layout: &Layout) -> bool {
+    is_owner_history(layout) || layout.is_a(None, "IfcRepresentationContext")
+}
+
+/// Whether it is a property, a quantity, or a set of them.
+pub fn is_property_data(layout: &Layout) -> bool {
+    is_any(layout, &["IfcPropertySetDefinition", "IfcProperty", "IfcPhysicalQuantity"])
+}
+
+/// Whether it could never be what a person meant when they gave extension data to an element.
+pub fn is_mere_description(layout: &Layout) -> bool {
+    is_relationship(layout) || layout.is_a(None, "IfcPropertyAbstraction")
+}

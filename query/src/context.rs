@@ -1,0 +1,56 @@
+//! A view together with its type bindings, and what has been looked up in it.
+
+use annex_ifc::Ifc;
+use annex_log::event::TypesBound;
+use annex_schemas::{InstanceId, ModelDictionary, Value};
+use annex_snapshot::{Cache, LayoutKey, View};
+
+use crate::derived::Derivations;
+use crate::effective::{Field, FieldsKey};
+use crate::types::{Binding, TypeReference};
+
+/// One version of a model, seen with its types. It is cheap to make, and remembers what it has
+/// looked up, so use one for all the questions of a request.
+pub struct QueryContext<'a> {
+    pub(crate) view: &'a View,
+    pub(crate) ifc: Option<Ifc<'a>>,
+    /// Those that were declared, and then the built-in one.
+    pub(crate) bindings: Vec<Binding>,
+    /// By relationship and binding: the type that it names. Reading that means skipping the
+    /// occurrences, of which there may be thousands.
+    pub(crate) named_types: Cache<(InstanceId, usize), [TypeReference]>,
+    pub(crate) fields: Cache<FieldsKey, [Field]>,
+    pub(crate) type_values: Cache<InstanceId, [Option<Value>]>,
+    pub(crate) derivations: Derivations,
+    pub(crate) derived_names: Cache<LayoutKey, [String]>,
+}
+
+impl<'a> QueryContext<'a> {
+    /// Looks at `view` with those of a store's `bindings`, oldest first, that are for its schema
+    /// or its extensions, and with the built-in ones.
+    pub fn new(view: &'a View, bindings: &[TypesBound]) -> Self {
+        Self {
+            view,
+            ifc: Ifc::of(view),
+            bindings: Binding::in_force(view, bindings),
+            named_types: Cache::default(),
+            fields: Cache::default(),
+            type_values: Cache::default(),
+            derivations: Derivations::new(Box::new(|| Ok(None))),
+            derived_names: Cache::default(),
+        }
+    }
+
+    /// The model as IFC, if it is that.
+    pub fn ifc(&self) -> Option<&Ifc<'a>> {
+        self.ifc.as_ref()
+    }
+
+    pub(crate) fn is_ifc(&self) -> bool {
+        self.ifc.is_some()
+    }
+
+    pub(crate) fn dictionary(&self) -> &'a ModelDictionary {
+        self.view.dictionary()
+    }
+}
