@@ -43,7 +43,7 @@ FAULTS = {
     "building on the pages of a failed sync": REMOVE_FAILED_COMMITS_LATER,
     "answering a retry from a commit that failed": [*REMOVE_FAILED_COMMITS_LATER, FORGIVING_DISK],
     "taking the name of a hidden model": [
-        Edit("store/src/writer.rs", "world.catalog.check_next(&draft)?;", "")
+        Edit("store/src/engine/writer.rs", "state.catalog.check_next(&draft)?;", "")
     ],
 }
 

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use crate::{Cancel, RunError};
 
-pub(crate) struct Entry<'a> {
+pub(crate) struct CensusEntry<'a> {
     pub(crate) id: InstanceId,
     /// An index into [`Census::entities`].
     pub(crate) entity: usize,
@@ -29,7 +29,7 @@ struct Reference {
 pub(crate) struct Census<'a> {
     pub(crate) entities: Vec<&'a str>,
     /// In order of id.
-    pub(crate) entries: Vec<Entry<'a>>,
+    pub(crate) entries: Vec<CensusEntry<'a>>,
     places: HashMap<InstanceId, u32>,
     /// In order.
     references: Vec<Reference>,
@@ -49,7 +49,7 @@ impl<'a> Census<'a> {
                     census.entities.push(name);
                     census.entities.len() - 1
                 });
-                census.entries.push(Entry { id, entity, packed });
+                census.entries.push(CensusEntry { id, entity, packed });
                 Ok(())
             })?;
         }
@@ -108,16 +108,19 @@ impl<'a> Census<'a> {
         Ok(())
     }
 
-    fn is_complex(&self, entry: &Entry<'_>) -> bool {
+    fn is_complex(&self, entry: &CensusEntry<'_>) -> bool {
         complex::parts(self.entities[entry.entity]).is_some()
     }
 
-    pub(crate) fn get(&self, id: InstanceId) -> Option<&Entry<'a>> {
+    pub(crate) fn get(&self, id: InstanceId) -> Option<&CensusEntry<'a>> {
         self.places.get(&id).map(|at| &self.entries[*at as usize])
     }
 
     /// The instances that refer to `id`, in order, each with the slot through which it does.
-    pub(crate) fn referrers(&self, id: InstanceId) -> impl Iterator<Item = (&Entry<'a>, Slot)> {
+    pub(crate) fn referrers(
+        &self,
+        id: InstanceId,
+    ) -> impl Iterator<Item = (&CensusEntry<'a>, Slot)> {
         let place = self.places.get(&id).map(|at| *at as usize);
         let range = place.map_or(0..0, |at| self.starts[at]..self.starts[at + 1]);
         self.references[range].iter().map(

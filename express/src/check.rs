@@ -9,7 +9,7 @@ use annex_schemas::limits::MAX_ANCESTORS;
 use annex_schemas::{InstanceId, Logical, Value};
 use foldhash::{HashSet, HashSetExt};
 
-use crate::catalog::{AggregateType, Catalog, Form, Kind, Kinds, Type};
+use crate::catalog::{AggregateType, Form, Kind, Kinds, Type, TypeCatalog};
 use crate::code::Code;
 use crate::datum::{bits, import, letter};
 use crate::error::Evaluated;
@@ -240,7 +240,7 @@ fn has_item(items: &[String], value: &Value) -> bool {
 }
 
 /// Names a value briefly, for a message.
-pub(crate) fn describe(catalog: &Catalog, value: &Value) -> String {
+pub(crate) fn describe(catalog: &TypeCatalog, value: &Value) -> String {
     match value {
         Value::Derived => "*".into(),
         Value::Typed(typed) => format!("{:.80}({})", typed.0, describe(catalog, &typed.1)),

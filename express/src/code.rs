@@ -6,13 +6,13 @@ use annex_schemas::Logical;
 use annex_schemas::syntax::tree::{Operator, UnaryOperator};
 use foldhash::HashMap;
 
-use crate::catalog::{AttributeKey, Catalog, Kind, Symbol, Type, Usage};
+use crate::catalog::{AttributeKey, Kind, Symbol, Type, TypeCatalog, Usage};
 use crate::machine::Builtin;
 
 /// All that can be run on the models of one schema. A rule, query or map schema adds to a clone.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Code {
-    pub(crate) catalog: Catalog,
+    pub(crate) catalog: TypeCatalog,
     pub(crate) routines: Vec<Arc<Routine>>,
     /// Declared constants, and the literals that it pays to build only once.
     pub(crate) constants: Vec<Arc<Formula>>,

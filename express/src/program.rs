@@ -16,7 +16,7 @@ use crate::datum::{Charge, Datum};
 use crate::error::Evaluated;
 use crate::lower::{Scope, Text, lower_schemas};
 use crate::machine::{Machine, SameModel, Task};
-use crate::shape::{Origin, Shapes};
+use crate::shape::{FieldSource, Shapes};
 use crate::validate::{Finding, validate};
 use crate::{Cancel, RuleSchema, RunError};
 
@@ -30,12 +30,12 @@ pub struct Program {
 }
 
 /// A file's text and its schemas.
-struct File {
+struct SchemaFile {
     text: String,
     units: Vec<Unit>,
 }
 
-impl File {
+impl SchemaFile {
     fn read(source: &Source) -> Result<Self, CompileError> {
         let mut problems = Problems::default();
         let units = parse(&source.text, &mut problems);
@@ -56,7 +56,7 @@ impl Program {
         dictionary: &Arc<Dictionary>,
         library: &dyn Fn(&str) -> Option<Source>,
     ) -> Result<Self, CompileError> {
-        let mut files = vec![File::read(source)?];
+        let mut files = vec![SchemaFile::read(source)?];
         let places = gather(&mut files, dictionary.name(), library);
         if places.is_empty() {
             let message = format!("this file has no schema {}", dictionary.name());
@@ -76,7 +76,7 @@ impl Program {
         name: &str,
         library: &dyn Fn(&str) -> Option<Source>,
     ) -> Result<String, CompileError> {
-        let mut files = vec![File::read(source)?];
+        let mut files = vec![SchemaFile::read(source)?];
         let places = gather(&mut files, name, library);
         if let [only] = &files[..]
             && only.units.len() == places.len()
@@ -126,7 +126,7 @@ impl Program {
     pub fn derived_attributes(&self, entity: &str) -> Vec<(String, Domain)> {
         let shape = Shapes::new(&self.code).of_record(None, entity);
         let derived =
-            shape.fields.iter().filter(|it| matches!(it.origin, Origin::Derived(Some(_))));
+            shape.fields.iter().filter(|it| matches!(it.origin, FieldSource::Derived(Some(_))));
         derived
             .map(|it| shape.attribute(it))
             .map(|it| (it.label.clone(), it.domain.clone()))
@@ -196,7 +196,7 @@ impl Deriver<'_> {
         machine.exported = Charge::default();
         let Some(shape) = machine.shape_of_instance(id)? else { return Ok(None) };
         let found = shape.field_named(name).map(|at| (at, &shape.fields[at]));
-        let found = found.filter(|it| matches!(it.1.origin, Origin::Derived(_)));
+        let found = found.filter(|it| matches!(it.1.origin, FieldSource::Derived(_)));
         let Some((at, field)) = found else { return Ok(None) };
         let value = machine.field(&Datum::Instance(id), at);
         let value = value.and_then(|it| {
@@ -210,11 +210,11 @@ impl Deriver<'_> {
 
 /// The file and place of the schema `name`, and of all that it interfaces. Adds their files.
 fn gather(
-    files: &mut Vec<File>,
+    files: &mut Vec<SchemaFile>,
     name: &str,
     library: &dyn Fn(&str) -> Option<Source>,
 ) -> Vec<(usize, usize)> {
-    let index = |file: &File| -> HashMap<String, usize> {
+    let index = |file: &SchemaFile| -> HashMap<String, usize> {
         file.units.iter().enumerate().map(|(at, it)| (it.name().key(), at)).collect()
     };
     let mut indexes = vec![index(&files[0])];
@@ -223,7 +223,9 @@ fn gather(
     let mut places = Vec::new();
     while let Some((mut file, name)) = pending.pop().filter(|_| places.len() < MAX_SCHEMAS) {
         if !indexes[file].contains_key(&name) && !places.is_empty() {
-            let Some(other) = library(&name).and_then(|it| File::read(&it).ok()) else { continue };
+            let Some(other) = library(&name).and_then(|it| SchemaFile::read(&it).ok()) else {
+                continue;
+            };
             file = files.iter().position(|it| it.text == other.text).unwrap_or_else(|| {
                 indexes.push(index(&other));
                 files.push(other);

@@ -8,7 +8,7 @@ use annex_schemas::descriptor::{InverseOf, Supertype};
 use annex_schemas::{Attribute, Layout, ModelDictionary, Role, Slot, complex};
 use foldhash::HashMap;
 
-use crate::catalog::{AttributeKey, Catalog, Kind, Kinds, Symbol, Type, Usage};
+use crate::catalog::{AttributeKey, Kind, Kinds, Symbol, Type, TypeCatalog, Usage};
 use crate::code::{AttributeRef, Code, Formula};
 use crate::datum::{Charge, Datum};
 
@@ -16,7 +16,7 @@ use crate::datum::{Charge, Datum};
 const FIELD_BYTES: usize = 512;
 
 #[derive(Debug)]
-pub(crate) enum Origin {
+pub(crate) enum FieldSource {
     Stored,
     /// With no formula if the dictionary came without its text.
     Derived(Option<Arc<Formula>>),
@@ -28,7 +28,7 @@ pub(crate) enum Origin {
 pub(crate) struct Field {
     pub(crate) key: AttributeKey,
     pub(crate) domain: Type,
-    pub(crate) origin: Origin,
+    pub(crate) origin: FieldSource,
     /// Its place among the attributes of the layout.
     attribute: usize,
 }
@@ -82,14 +82,14 @@ impl Shape {
                     .or_insert(fields.len());
             }
             let origin = match &attribute.role {
-                Role::Explicit(_) => Origin::Stored,
-                Role::Derived(_) => Origin::Derived(
+                Role::Explicit(_) => FieldSource::Stored,
+                Role::Derived(_) => FieldSource::Derived(
                     entities.iter().rev().find_map(|it| code.derivations.get(&(*it, key))).cloned(),
                 ),
-                Role::Inverse(ways) => Origin::Inverse(
+                Role::Inverse(ways) => FieldSource::Inverse(
                     ways.iter().filter_map(|it| usage(catalog, extension, it)).collect(),
                 ),
-                Role::CrossModelInverse => Origin::OtherModels,
+                Role::CrossModelInverse => FieldSource::OtherModels,
             };
             let domain = catalog.resolve(extension, &attribute.domain);
             fields.push(Field { key, domain, origin, attribute: at });
@@ -123,7 +123,7 @@ impl Shape {
     /// The fields that an instance's own record holds, with their places.
     pub(crate) fn own_fields(&self) -> impl Iterator<Item = (usize, &Field)> {
         let is_own =
-            |it: &Field| matches!(it.origin, Origin::Stored) && !self.attribute(it).is_added;
+            |it: &Field| matches!(it.origin, FieldSource::Stored) && !self.attribute(it).is_added;
         self.fields.iter().enumerate().filter(move |(_, it)| is_own(it))
     }
 
@@ -157,13 +157,13 @@ impl Shape {
     }
 
     /// Whether it is `entity` and none of that entity's subtypes.
-    pub(crate) fn is_exactly(&self, catalog: &Catalog, entity: Kind) -> bool {
+    pub(crate) fn is_exactly(&self, catalog: &TypeCatalog, entity: Kind) -> bool {
         let is_subtype = |it: &Kind| catalog.is_subtype(*it, entity);
         self.is_a(entity) && !self.entities.iter().any(is_subtype)
     }
 }
 
-fn usage(catalog: &Catalog, extension: Option<&str>, way: &InverseOf) -> Option<Usage> {
+fn usage(catalog: &TypeCatalog, extension: Option<&str>, way: &InverseOf) -> Option<Usage> {
     let home = extension.filter(|_| matches!(way.entity, Supertype::Extension(_)));
     let through = &way.attribute;
     let key = catalog.key(

@@ -213,7 +213,7 @@ mod tests {
         let options = WriteOptions::default();
         server.store.create_model("house", "IFC4", &[], &options).unwrap();
         let fault = |_| panic!("a fault on the writer's thread");
-        server.store.commit_at_once("house", Transaction::of([]), &options, fault);
+        server.store.commit_on_fast_path("house", Transaction::of([]), &options, fault);
 
         let serving = server.serve(std::future::pending());
         let ended = tokio::time::timeout(Duration::from_mins(1), serving).await;

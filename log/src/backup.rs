@@ -9,9 +9,9 @@ const MAGIC: &[u8; 21] = b"Annex backup, format ";
 
 /// The oldest format that holds a backup's commits, so that older releases read what they can.
 #[derive(Clone, Copy)]
-pub(crate) struct Format(&'static [u8; 2]);
+pub(crate) struct BackupFormat(&'static [u8; 2]);
 
-impl Format {
+impl BackupFormat {
     const KNOWN: [&[u8; 2]; 2] = [b"1\n", b"2\n"];
 
     pub(crate) fn for_commits(have_stored_events: bool) -> Self {
@@ -43,7 +43,7 @@ pub enum BackupError {
     Foreign,
     /// The file is of another format.
     #[error("the backup has a format that this release does not read; use a newer release")]
-    Format,
+    BackupFormat,
     /// The file ends early.
     #[error("the backup is cut short; use another copy")]
     Cut,
@@ -88,7 +88,8 @@ impl Log {
         for position in self.read()?.catalogue(after.next()..=last)? {
             have_stored_events |= self.read()?.outline(position)?.has_stored_events();
         }
-        let mut file = RecordWriter::start(out, Format::for_commits(have_stored_events), head)?;
+        let mut file =
+            RecordWriter::start(out, BackupFormat::for_commits(have_stored_events), head)?;
         let mut written_blobs = HashSet::new();
         // Commits never change, so no reader need be held while a slow stream takes its time.
         for position in (after.0 + 1..=last.0).map(Position) {
@@ -154,7 +155,11 @@ pub(crate) struct RecordWriter<'a> {
 }
 
 impl<'a> RecordWriter<'a> {
-    pub(crate) fn start(out: &'a mut dyn Write, format: Format, after: Hash) -> io::Result<Self> {
+    pub(crate) fn start(
+        out: &'a mut dyn Write,
+        format: BackupFormat,
+        after: Hash,
+    ) -> io::Result<Self> {
         let out = BufWriter::with_capacity(256 << 10, out);
         let mut file = Self { out, checksum: blake3::Hasher::new() };
         file.put(&[MAGIC, format.0])?;
@@ -204,8 +209,8 @@ impl<R: Read> RecordReader<R> {
             Err(BackupError::Io(error)) => return Err(error.into()),
             _ => return Err(BackupError::Foreign),
         }
-        if !Format::KNOWN.contains(&&file.array()?) {
-            return Err(BackupError::Format);
+        if !BackupFormat::KNOWN.contains(&&file.array()?) {
+            return Err(BackupError::BackupFormat);
         }
         let (START, after) = file.record()? else { return Err(BackupError::Damaged) };
         Ok((file, hash_in(after)?))

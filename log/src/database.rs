@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Mutex, RwLock};
 use redb::{ConcurrencyMode, ReadableDatabase};
 
-use crate::file::{Backend, LogFile, Role};
+use crate::file::{Backend, LogFile, Opener};
 use crate::read::Tables;
 use crate::tables::Writing;
 use crate::trust::{Seal, guarded};
@@ -36,14 +36,14 @@ pub(crate) const MAX_READ_ATTEMPTS: usize = 8;
 /// How to open the file.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
-    pub(crate) role: Role,
+    pub(crate) role: Opener,
     pub(crate) access: Access,
     /// Whether to check every page first.
     pub(crate) checks_pages: bool,
 }
 
 impl Purpose {
-    pub(crate) fn reading(role: Role) -> Self {
+    pub(crate) fn reading(role: Opener) -> Self {
         Self { role, access: Access::Read, checks_pages: false }
     }
 }
@@ -64,7 +64,7 @@ impl Handle {
             Access::Write | Access::Read => ConcurrencyMode::SingleWriter,
         });
         guarded(|| match role {
-            Role::Writer => Ok(Self::Writable(builder.create_with_backend(backend)?)),
+            Opener::Writer => Ok(Self::Writable(builder.create_with_backend(backend)?)),
             _ => Ok(Self::ReadOnly(builder.open_read_only_with_backend(backend)?)),
         })
     }
@@ -120,7 +120,7 @@ impl Drop for Database {
     fn drop(&mut self) {
         let is_sound = self.opening.get_mut().close().is_ok() && !*self.is_damaged.get_mut();
         self.seal.get().inspect(|seal| seal.renew(is_sound));
-        if self.purpose.role == Role::Writer {
+        if self.purpose.role == Opener::Writer {
             self.file.unlock();
         }
     }
@@ -129,7 +129,7 @@ impl Drop for Database {
 impl Database {
     pub(crate) fn open(file: Arc<LogFile>, purpose: Purpose) -> Result<Self, LogError> {
         let handle = Handle::open(&file, purpose).inspect_err(|_| {
-            if purpose.role == Role::Writer {
+            if purpose.role == Opener::Writer {
                 file.unlock();
             }
         })?;
@@ -148,7 +148,7 @@ impl Database {
     /// A second opening for reading, which has nothing in its cache.
     pub(crate) fn follower(self: &Arc<Self>, checks_pages: bool) -> Result<Self, LogError> {
         let _pinned = self.tables()?;
-        let purpose = Purpose { checks_pages, ..Purpose::reading(Role::Follower) };
+        let purpose = Purpose { checks_pages, ..Purpose::reading(Opener::Follower) };
         let mut follower = Self::open(self.file.clone(), purpose)?;
         follower.leader = Some(self.clone());
         Ok(follower)
@@ -209,7 +209,7 @@ impl Database {
         if opening.number == failed {
             let _ = opening.close();
             let role = match self.purpose.role {
-                Role::Writer => Role::Follower,
+                Opener::Writer => Opener::Follower,
                 reader => reader,
             };
             opening.handle = Some(Handle::open(&self.file, Purpose::reading(role))?);
@@ -268,7 +268,7 @@ impl Database {
     }
 
     fn resume(&self, caution: &mut Caution) -> Result<(), LogError> {
-        if self.purpose.role != Role::Writer {
+        if self.purpose.role != Opener::Writer {
             return Err(LogError::ReadOnly);
         }
         if matches!(self.opening.read().handle, Some(Handle::Writable(_))) {
@@ -314,14 +314,14 @@ impl Database {
         let _writing = self.writing.lock();
         match self.failure() {
             Some(failure) if failure.is_in_file() => return Err(failure),
-            None if self.purpose.role == Role::Writer => {}
+            None if self.purpose.role == Opener::Writer => {}
             _ => return Ok(()),
         }
         if !self.file.has_its_header()? {
             return Err(LogError::DamagedFile("in its header".into()));
         }
         let purpose =
-            Purpose { role: Role::Auditor, access: Access::Exclusive, checks_pages: true };
+            Purpose { role: Opener::Auditor, access: Access::Exclusive, checks_pages: true };
         match Handle::open(&self.file, purpose) {
             // That only means that the free pages are not on record, and comes after the check.
             Err(LogError::NeedsRepair) => Ok(()),

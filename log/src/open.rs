@@ -6,7 +6,7 @@ use std::sync::Arc;
 use redb::ReadableTable;
 
 use crate::database::{Database, Purpose};
-use crate::file::{LogFile, Medium, Role};
+use crate::file::{LogFile, Medium, Opener};
 use crate::tables::{BLOBS, STAGED, Writing};
 use crate::trust::Seal;
 use crate::{LogError, LogReader};
@@ -62,7 +62,7 @@ impl Log {
         access: Access,
         checks_pages: bool,
     ) -> Result<Self, LogError> {
-        let log = Self::checked(medium, Purpose { role: Role::Writer, access, checks_pages })?;
+        let log = Self::checked(medium, Purpose { role: Opener::Writer, access, checks_pages })?;
         log.drop_staged_blobs()?;
         Ok(log)
     }
@@ -72,13 +72,13 @@ impl Log {
         medium: OpenMedium<'_>,
         repair: impl FnOnce() -> Result<Self, LogError>,
     ) -> Result<Self, LogError> {
-        match Self::checked(medium, Purpose::reading(Role::Reader)) {
+        match Self::checked(medium, Purpose::reading(Opener::Reader)) {
             Err(LogError::NeedsRepair) => {}
             outcome => return outcome,
         }
         let role = match repair().map(drop) {
-            Ok(()) => Role::ReaderAfterRepair,
-            Err(error) if error.is_in_file() => Role::ReaderOfDamaged,
+            Ok(()) => Opener::ReaderAfterRepair,
+            Err(error) if error.is_in_file() => Opener::ReaderOfDamaged,
             Err(error) => return Err(error),
         };
         Self::checked(medium, Purpose::reading(role))
@@ -87,12 +87,12 @@ impl Log {
     /// Checks the log's outline, and names the first bad commit if anything is damaged.
     fn checked(medium: OpenMedium<'_>, purpose: Purpose) -> Result<Self, LogError> {
         let unchecked = |purpose: Purpose| -> Result<Self, LogError> {
-            let file = LogFile::on(medium(purpose.role == Role::Writer)?);
+            let file = LogFile::on(medium(purpose.role == Opener::Writer)?);
             Ok(Self { database: Arc::new(Database::open(Arc::new(file), purpose)?) })
         };
         match unchecked(purpose).and_then(|log| log.check_outline().map(|()| log)) {
             Err(error) if error.is_in_file() => {
-                let damaged = unchecked(Purpose::reading(Role::ReaderOfDamaged)).ok();
+                let damaged = unchecked(Purpose::reading(Opener::ReaderOfDamaged)).ok();
                 let first_bad = damaged.and_then(|log| log.first_bad_commit());
                 Err(first_bad.map_or(error, LogError::DamagedCommit))
             }

@@ -28,7 +28,7 @@ pub trait Sequencer: Send + 'static {
     fn decide(&mut self, job: Self::Job, batch: &mut Batch);
 
     /// Learns whether everything decided since the last call is on disk, or none of it.
-    fn settle(&mut self, outcome: Result<(), LogError>);
+    fn finish_batch(&mut self, outcome: Result<(), LogError>);
 }
 
 /// Why a job was not queued. Nothing has become of it.
@@ -83,7 +83,7 @@ fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut
                 break;
             }
         }
-        sequencer.settle(batch.append_to(log));
+        sequencer.finish_batch(batch.append_to(log));
         stay_awake(queued);
     }
     batch.finish(log);

@@ -15,10 +15,10 @@ use std::sync::Arc;
 
 use redb::{ReadableTable, StorageBackend};
 
-use crate::backup::{Format, RecordWriter};
+use crate::backup::{BackupFormat, RecordWriter};
 use crate::commit::stated_hash;
 use crate::database::{Database, Purpose};
-use crate::file::{LogFile, Medium, Role};
+use crate::file::{LogFile, Medium, Opener};
 use crate::read::Tables;
 use crate::tables::{COMMITS, PIECE_BYTES};
 use crate::{BackupError, Blob, BlobRef, Commit, Hash, Log, LogError, Position};
@@ -61,7 +61,7 @@ pub fn rescue(
     let Some(after) = position_of(since, &history) else { return Ok(None) };
     let later = || history.range(after.next()..).map(|(_, row)| *row);
 
-    let format = Format::for_commits(later().any(|row| row.has_stored_events));
+    let format = BackupFormat::for_commits(later().any(|row| row.has_stored_events));
     let mut file = RecordWriter::start(out, format, since)?;
     // The backups that this one builds on have the blobs of their own commits.
     let earlier = history.range(..=after).flat_map(|(_, row)| &row.blobs);
@@ -104,7 +104,7 @@ impl Count {
     fn of(log: &Path) -> Result<Self, LogError> {
         let file = Arc::new(LogFile::on(Medium::file(log, false)?));
         let count = || {
-            let database = Database::open(file.clone(), Purpose::reading(Role::ReaderOfDamaged))?;
+            let database = Database::open(file.clone(), Purpose::reading(Opener::ReaderOfDamaged))?;
             let reader = Log { database: Arc::new(database) }.read()?;
             let last_row = |tables: &Tables| {
                 let last = tables.check_commits()?;
@@ -130,7 +130,7 @@ impl Count {
 }
 
 /// The commit itself may be the damaged one, and is then known by the one after it.
-fn position_of(hash: Hash, history: &BTreeMap<Position, &Row>) -> Option<Position> {
+fn position_of(hash: Hash, history: &BTreeMap<Position, &FoundRow>) -> Option<Position> {
     if hash == Hash::default() {
         return Some(Position(0));
     }
@@ -141,7 +141,7 @@ fn position_of(hash: Hash, history: &BTreeMap<Position, &Row>) -> Option<Positio
 }
 
 /// A sound row, and where it lies in the file.
-struct Row {
+struct FoundRow {
     place: Range<u64>,
     position: Position,
     hash: Hash,
@@ -155,7 +155,7 @@ struct Row {
 struct Remains<'a> {
     file: &'a dyn StorageBackend,
     length: u64,
-    rows: HashMap<Hash, Row>,
+    rows: HashMap<Hash, FoundRow>,
     /// The positions at which a row fails its hash.
     unsound: HashSet<Position>,
     /// Every copy of each piece of a blob, by the blob's hash and the piece's number.
@@ -203,7 +203,7 @@ impl<'a> Remains<'a> {
         let bytes = self.read(&place);
         match bytes.as_ref().and_then(|bytes| Commit::from_row(position, bytes).ok()) {
             Some(commit) => {
-                let row = Row {
+                let row = FoundRow {
                     place,
                     position,
                     hash: commit.hash(),
@@ -258,7 +258,7 @@ impl<'a> Remains<'a> {
     fn end_with(&mut self, last: Position, stored: &[u8]) {
         let body = |row: &[u8]| row.get(1 + size_of::<Hash>()..).map(<[u8]>::to_vec);
         let mut rows = std::mem::take(&mut self.rows);
-        let is_copy = |row: &Row| {
+        let is_copy = |row: &FoundRow| {
             stated_hash(stored) == Some(row.hash)
                 || self.read(&row.place).is_some_and(|bytes| body(&bytes) == body(stored))
         };
@@ -268,7 +268,7 @@ impl<'a> Remains<'a> {
     }
 
     /// The rows that lead up to the newest, with gaps where one is damaged.
-    fn history(&self) -> BTreeMap<Position, &Row> {
+    fn history(&self) -> BTreeMap<Position, &FoundRow> {
         let mut newest_first: Vec<_> = self.rows.values().collect();
         newest_first.sort_by_key(|row| std::cmp::Reverse(row.time_micros));
         let mut newest_first = newest_first.into_iter();
@@ -276,7 +276,7 @@ impl<'a> Remains<'a> {
         let mut next = newest_first.next();
         while let Some(row) = next {
             history.insert(row.position, row);
-            let is_beyond_the_gap = |earlier: &&Row| earlier.position.next() < row.position;
+            let is_beyond_the_gap = |earlier: &&FoundRow| earlier.position.next() < row.position;
             next = self.rows.get(&row.previous).or_else(|| newest_first.find(is_beyond_the_gap));
         }
         history
@@ -296,7 +296,7 @@ impl<'a> Remains<'a> {
     /// Writes a commit and its blobs, and says whether they were all sound.
     fn save(
         &self,
-        row: &Row,
+        row: &FoundRow,
         saved_blobs: &mut HashSet<BlobRef>,
         file: &mut RecordWriter<'_>,
     ) -> Result<bool, BackupError> {

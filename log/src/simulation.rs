@@ -31,7 +31,7 @@ pub enum Operation {
 }
 
 #[derive(Clone)]
-enum Change {
+enum DiskChange {
     Write { offset: usize, bytes: Vec<u8> },
     Resize(usize),
 }
@@ -43,7 +43,7 @@ fn put(file: &mut [u8], offset: usize, bytes: &[u8]) {
     room[..length].copy_from_slice(&bytes[..length]);
 }
 
-impl Change {
+impl DiskChange {
     fn apply(&self, file: &mut Vec<u8>) {
         match self {
             Self::Write { offset, bytes } => put(file, *offset, bytes),
@@ -67,7 +67,7 @@ impl Change {
 #[derive(Clone, Default)]
 pub struct Image {
     synced: Vec<u8>,
-    unsynced: Vec<Change>,
+    unsynced: Vec<DiskChange>,
 }
 
 impl Image {
@@ -95,7 +95,7 @@ impl Image {
 type Interceptor = Box<dyn FnMut(Operation, &Image) -> io::Result<()> + Send>;
 
 #[derive(Default)]
-struct State {
+struct DiskState {
     /// What a read sees.
     written: Vec<u8>,
     image: Image,
@@ -105,12 +105,12 @@ struct State {
     read_bytes: u64,
 }
 
-impl State {
+impl DiskState {
     fn ask(&mut self, operation: Operation) -> io::Result<()> {
         self.interceptor.as_mut().map_or(Ok(()), |it| it(operation, &self.image))
     }
 
-    fn change(&mut self, change: Change) {
+    fn change(&mut self, change: DiskChange) {
         change.apply(&mut self.written);
         self.image.unsynced.push(change);
     }
@@ -132,7 +132,7 @@ impl State {
 
 /// A disk with one file, the log. Its clones are the same disk.
 #[derive(Clone, Default)]
-pub struct Disk(Arc<Mutex<State>>);
+pub struct Disk(Arc<Mutex<DiskState>>);
 
 impl Disk {
     /// A disk whose file has this content, all of it synced.
@@ -141,7 +141,7 @@ impl Disk {
         let filled_sectors = (0..file.len() / SECTOR_BYTES)
             .filter(|sector| file[sector * SECTOR_BYTES..][..SECTOR_BYTES] != [0; SECTOR_BYTES])
             .collect();
-        let state = State { written: file, image, filled_sectors, ..State::default() };
+        let state = DiskState { written: file, image, filled_sectors, ..DiskState::default() };
         Self(Arc::new(Mutex::new(state)))
     }
 
@@ -169,12 +169,18 @@ impl Disk {
         let state = self.0.lock();
         let (written, image) = (state.written.clone(), state.image.clone());
         let filled_sectors = state.filled_sectors.clone();
-        Self(Arc::new(Mutex::new(State { written, image, filled_sectors, ..State::default() })))
+        Self(Arc::new(Mutex::new(DiskState {
+            written,
+            image,
+            filled_sectors,
+            ..DiskState::default()
+        })))
     }
 
     /// What the next process finds if a sync of `image` fails, and this one dies at that moment.
     pub fn after_failed_sync(image: &Image, seed: u64) -> Self {
-        let mut state = State { image: image.clone(), failed_syncs: seed, ..State::default() };
+        let mut state =
+            DiskState { image: image.clone(), failed_syncs: seed, ..DiskState::default() };
         state.evict();
         state.fail_sync();
         Self(Arc::new(Mutex::new(state)))
@@ -244,7 +250,7 @@ impl StorageBackend for Disk {
     fn set_len(&self, length: u64) -> Result<(), BackendError> {
         let mut state = self.0.lock();
         state.ask(Operation::Resize)?;
-        state.change(Change::Resize(index(length)?));
+        state.change(DiskChange::Resize(index(length)?));
         Ok(())
     }
 
@@ -263,7 +269,7 @@ impl StorageBackend for Disk {
         let outcome = state.ask(if is_filled { Operation::Overwrite } else { Operation::Fill });
         // A write that fails may have got part of the way.
         let length = if outcome.is_ok() { bytes.len() } else { bytes.len() / 2 };
-        state.change(Change::Write { offset, bytes: bytes[..length].to_vec() });
+        state.change(DiskChange::Write { offset, bytes: bytes[..length].to_vec() });
         outcome?;
         state.filled_sectors.extend(sectors);
         Ok(())

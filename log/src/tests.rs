@@ -156,7 +156,7 @@ impl Sequencer for Counting {
         self.decided += 1;
     }
 
-    fn settle(&mut self, outcome: Result<(), LogError>) {
+    fn finish_batch(&mut self, outcome: Result<(), LogError>) {
         outcome.unwrap();
         self.sizes.send(std::mem::take(&mut self.decided)).unwrap();
         let _ = self.resume.recv();

@@ -6,7 +6,7 @@ use annex_schemas::{InstanceId, ModelDictionary, Value};
 use annex_snapshot::{Cache, LayoutKey, View};
 
 use crate::derived::Derivations;
-use crate::effective::{Field, FieldsKey};
+use crate::effective::{FieldsKey, PairedAttribute};
 use crate::types::{Binding, TypeReference};
 
 /// One version of a model, seen with its types. It is cheap to make, and remembers what it has
@@ -19,7 +19,7 @@ pub struct QueryContext<'a> {
     /// By relationship and binding: the type that it names. Reading that means skipping the
     /// occurrences, of which there may be thousands.
     pub(crate) named_types: Cache<(InstanceId, usize), [TypeReference]>,
-    pub(crate) fields: Cache<FieldsKey, [Field]>,
+    pub(crate) fields: Cache<FieldsKey, [PairedAttribute]>,
     pub(crate) type_values: Cache<InstanceId, [Option<Value>]>,
     pub(crate) derivations: Derivations,
     pub(crate) derived_names: Cache<LayoutKey, [String]>,

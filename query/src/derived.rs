@@ -19,15 +19,15 @@ pub enum ProgramError {
 }
 
 /// The schema's program, if it was defined from text.
-type Loaded = Result<Option<Arc<Program>>, ProgramError>;
+type LoadedProgram = Result<Option<Arc<Program>>, ProgramError>;
 
 /// Compiling a schema takes a while, and most questions do without it.
-pub(crate) type Derivations = LazyLock<Loaded, Box<dyn FnOnce() -> Loaded + Send>>;
+pub(crate) type Derivations = LazyLock<LoadedProgram, Box<dyn FnOnce() -> LoadedProgram + Send>>;
 
 impl<'a> QueryContext<'a> {
     /// Makes derived attributes readable. `compile` is called when the first one is asked for.
     #[must_use]
-    pub fn deriving(mut self, compile: impl FnOnce() -> Loaded + Send + 'static) -> Self {
+    pub fn deriving(mut self, compile: impl FnOnce() -> LoadedProgram + Send + 'static) -> Self {
         self.derivations = LazyLock::new(Box::new(compile));
         self
     }

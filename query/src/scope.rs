@@ -14,7 +14,7 @@ const ENTITIES_NAMED: usize = 3;
 
 /// The instances that a question is about.
 #[derive(Clone, Debug)]
-pub(crate) enum Scope {
+pub(crate) enum Candidates {
     Everything,
     /// The instances of these entities and of their subtypes.
     Entities(Vec<EntityName>),
@@ -22,7 +22,7 @@ pub(crate) enum Scope {
     Layout(Arc<Layout>),
 }
 
-impl Scope {
+impl Candidates {
     fn holds(&self, layout: &Layout) -> bool {
         match self {
             Self::Everything => true,
@@ -57,7 +57,7 @@ fn has_readable(layout: &Layout, name: &str) -> Result<bool, NameError> {
 impl QueryContext<'_> {
     /// Checks that a name is that of an attribute which the instances or their types may have, or
     /// could be that of a property.
-    pub(crate) fn check_name(&self, scope: &Scope, name: &str) -> Result<()> {
+    pub(crate) fn check_name(&self, scope: &Candidates, name: &str) -> Result<()> {
         let (Some(ifc), Some((qualifier, _))) = (&self.ifc, name.split_once('.')) else {
             return self.check_attribute(scope, name);
         };
@@ -80,12 +80,12 @@ impl QueryContext<'_> {
     }
 
     /// Looks in the likeliest places first, since laying out a whole schema takes a while.
-    pub(crate) fn check_attribute(&self, scope: &Scope, name: &str) -> Result<()> {
+    pub(crate) fn check_attribute(&self, scope: &Candidates, name: &str) -> Result<()> {
         let dictionary = self.dictionary();
         let named = match scope {
-            Scope::Everything => Vec::new(),
-            Scope::Entities(all) => all.iter().map(|it| dictionary.layout_of(it)).collect(),
-            Scope::Layout(layout) => vec![layout.clone()],
+            Candidates::Everything => Vec::new(),
+            Candidates::Entities(all) => all.iter().map(|it| dictionary.layout_of(it)).collect(),
+            Candidates::Layout(layout) => vec![layout.clone()],
         };
         for layout in &named {
             if has_readable(layout, name)? {
@@ -128,12 +128,12 @@ impl QueryContext<'_> {
     }
 
     /// Every layout that the instances, or their types, may have.
-    fn layouts_in(&self, scope: &Scope, named: Vec<Arc<Layout>>) -> Vec<Arc<Layout>> {
+    fn layouts_in(&self, scope: &Candidates, named: Vec<Arc<Layout>>) -> Vec<Arc<Layout>> {
         let dictionary = self.dictionary();
         let mut layouts = match scope {
-            Scope::Everything => return dictionary.all_layouts(),
-            Scope::Entities(all) => all.iter().flat_map(|it| dictionary.family(it)).collect(),
-            Scope::Layout(_) => named,
+            Candidates::Everything => return dictionary.all_layouts(),
+            Candidates::Entities(all) => all.iter().flat_map(|it| dictionary.family(it)).collect(),
+            Candidates::Layout(_) => named,
         };
         for binding in &self.bindings {
             if layouts.iter().any(|it| binding.may_relate(it) || binding.direct_link(it).is_some())

@@ -94,7 +94,7 @@ impl Problems {
         }
         self.found.sort_by_key(|(span, _)| span.start);
         let at_least = if self.is_full() { "at least " } else { "" };
-        let mut place = Place { offset: 0, line_offset: 0, line: 1, column: 1 };
+        let mut place = TextPosition { offset: 0, line_offset: 0, line: 1, column: 1 };
         let (mut diagnostics, mut shown) = (Vec::new(), Vec::new());
         for (span, message) in self.found {
             place.advance(&source.text, span.range().start);
@@ -113,14 +113,14 @@ impl Problems {
 }
 
 /// A place in the text. It only moves forward, so all errors are placed in one pass.
-struct Place {
+struct TextPosition {
     offset: usize,
     line_offset: usize,
     line: u32,
     column: u32,
 }
 
-impl Place {
+impl TextPosition {
     fn advance(&mut self, text: &str, to: usize) {
         for character in text.get(self.offset..to).unwrap_or_default().chars() {
             self.offset += character.len_utf8();
@@ -132,7 +132,7 @@ impl Place {
     }
 }
 
-fn render(source: &Source, place: &Place, span: Range<usize>, message: &str) -> String {
+fn render(source: &Source, place: &TextPosition, span: Range<usize>, message: &str) -> String {
     const MAX_EXCERPT_BYTES: usize = 2_000;
     let mut from = place.line_offset.max(place.offset.saturating_sub(MAX_EXCERPT_BYTES));
     while !source.text.is_char_boundary(from) {

@@ -28,16 +28,16 @@ impl LayoutKey {
 }
 
 /// A map that threads share, and that forgets everything when it grows too large.
-pub struct Cache<K: Send + 'static, V: ?Sized + Send + Sync + 'static>(RwLock<Contents<K, V>>);
+pub struct Cache<K: Send + 'static, V: ?Sized + Send + Sync + 'static>(RwLock<Entries<K, V>>);
 
-struct Contents<K, V: ?Sized> {
+struct Entries<K, V: ?Sized> {
     entries: HashMap<K, Arc<V>>,
     size_bytes: usize,
 }
 
 impl<K: Send, V: ?Sized + Send + Sync> Default for Cache<K, V> {
     fn default() -> Self {
-        Self(RwLock::new(Contents { entries: HashMap::default(), size_bytes: 0 }))
+        Self(RwLock::new(Entries { entries: HashMap::default(), size_bytes: 0 }))
     }
 }
 

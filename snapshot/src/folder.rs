@@ -17,14 +17,14 @@ use crate::{Result, before_change};
 /// Layers kept mapped for the next read, besides those that views hold.
 const MAPPED_LAYERS: usize = 1024;
 
-pub(crate) struct Folder {
+pub(crate) struct LayerFolder {
     pub(crate) path: PathBuf,
     /// The versions at which each model has a layer, listed on first use.
     versions: Mutex<HashMap<ModelId, BTreeSet<Version>>>,
     mapped: Mutex<LruCache<LayerName, Arc<Layer>>>,
 }
 
-impl Folder {
+impl LayerFolder {
     pub(crate) fn new(path: PathBuf) -> Self {
         let mapped = Mutex::new(LruCache::unbounded());
         Self { path, versions: Mutex::default(), mapped }

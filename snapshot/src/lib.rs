@@ -5,6 +5,7 @@
 //! crates of the workspace and may change in any release.
 
 mod audit;
+mod block_checks;
 mod cache;
 mod error;
 mod folder;
@@ -13,13 +14,13 @@ mod layer;
 mod lineage;
 mod manifest;
 mod replay;
-mod scrutiny;
 #[cfg(feature = "simulation")]
 pub mod simulation;
 mod tail;
 mod view;
 
 pub use audit::{Audit, Flaw};
+pub use block_checks::BlockChecks;
 pub use cache::{Cache, LayoutKey};
 pub use error::SnapshotError;
 pub use instance_writer::InstanceWriter;
@@ -27,7 +28,6 @@ pub use layer::{LayerDraft, LayerName};
 pub use lineage::Lineage;
 pub use manifest::Attachment;
 pub use replay::Snapshots;
-pub use scrutiny::Scrutiny;
 pub use view::{Blobs, Instance, Referrer, Scan, Stored, View};
 
 #[cfg(feature = "simulation")]

@@ -10,8 +10,8 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
-use crate::folder::Folder;
-use crate::{LayerDraft, LayerName, Lineage, Result, Scrutiny, SnapshotError, View};
+use crate::folder::LayerFolder;
+use crate::{BlockChecks, LayerDraft, LayerName, Lineage, Result, SnapshotError, View};
 
 /// How many damaged layers one replay may come upon before it gives up.
 const MAX_REPAIRS: usize = 64;
@@ -19,7 +19,7 @@ const MAX_REPAIRS: usize = 64;
 /// The layers of all models of a store, and the log that they are made from.
 pub struct Snapshots {
     pub(crate) log: Arc<Log>,
-    pub(crate) folder: Folder,
+    pub(crate) folder: LayerFolder,
     /// Held while a model's layers are written, so that no work is done twice.
     building: Mutex<HashMap<ModelId, Arc<Mutex<()>>>>,
 }
@@ -27,7 +27,7 @@ pub struct Snapshots {
 impl Snapshots {
     /// Uses the layers in `folder`, which need not exist.
     pub fn new(log: Arc<Log>, folder: PathBuf) -> Self {
-        Self { log, folder: Folder::new(folder), building: Mutex::default() }
+        Self { log, folder: LayerFolder::new(folder), building: Mutex::default() }
     }
 
     /// The same layers, with none of them mapped yet.
@@ -83,7 +83,7 @@ impl Snapshots {
     fn replay_one_layer(&self, view: &mut View, lineage: &Lineage, last: Version) -> Result<()> {
         let reader = self.log.read()?;
         // Events copy the records that they change, and those end up in the layer.
-        *view = std::mem::take(view).under(&Scrutiny::default());
+        *view = std::mem::take(view).under(&BlockChecks::default());
         while view.version() < last {
             let commit = reader.commit_of(lineage.owner(view.version().next()))?;
             for event in &commit.events {

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use annex_schemas::block::{Key, RecordBlock};
+use annex_schemas::block::{RecordBlock, SortKey};
 use annex_schemas::{InstanceId, Record};
 use rpds::RedBlackTreeMapSync;
 
@@ -11,7 +11,7 @@ use crate::layer::{Index, TOMBSTONE};
 use crate::manifest::Space;
 
 /// An entry of an index. Only those of [`Index::Referrers`] have a position other than zero.
-pub(crate) type Posting = (Key, u32);
+pub(crate) type Posting = (SortKey, u32);
 
 #[derive(Clone, Default)]
 pub(crate) struct Tail {

@@ -55,7 +55,7 @@ pub fn write_record(
     values: &[u8],
 ) -> Result<(), Malformed> {
     let start = out.len();
-    let mut writer = Writer::<false> { out, tokens: Tokens::new(id, values) };
+    let mut writer = ValueWriter::<false> { out, tokens: Tokens::new(id, values) };
     writer.record(id, entity).inspect_err(|_| out.truncate(start))
 }
 
@@ -71,12 +71,12 @@ pub fn format_value(value: &Value) -> String {
 fn write_unpacked<const READABLE: bool>(out: &mut Vec<u8>, value: &Value) -> Result<(), Malformed> {
     let owner = InstanceId::default();
     let bytes = packed::pack(owner, std::slice::from_ref(value));
-    let mut writer = Writer::<READABLE> { out, tokens: Tokens::new(owner, &bytes) };
+    let mut writer = ValueWriter::<READABLE> { out, tokens: Tokens::new(owner, &bytes) };
     writer.value(MAX_DEPTH).map(drop)
 }
 
 /// Writes for a file, or for people if `READABLE`.
-struct Writer<'a, const READABLE: bool> {
+struct ValueWriter<'a, const READABLE: bool> {
     out: &'a mut Vec<u8>,
     tokens: Tokens<'a>,
 }
@@ -88,7 +88,7 @@ enum Met {
     Close,
 }
 
-impl<const READABLE: bool> Writer<'_, READABLE> {
+impl<const READABLE: bool> ValueWriter<'_, READABLE> {
     fn record(&mut self, id: InstanceId, entity: &str) -> Result<(), Malformed> {
         self.reference(id);
         self.out.push(b'=');
@@ -230,30 +230,30 @@ impl<const READABLE: bool> Writer<'_, READABLE> {
     }
 
     fn escaped(&mut self, text: &[u8]) -> Result<(), Malformed> {
-        let mut run = Run::None;
+        let mut run = EscapeRun::None;
         for character in str::from_utf8(text).map_err(|_| Malformed)?.chars() {
             let is_literal = (READABLE || character.is_ascii()) && !is_unprintable(character);
             let needed = match character {
-                _ if is_literal || character.is_ascii() => Run::None,
-                ..='\u{ffff}' => Run::TwoBytes,
-                _ => Run::FourBytes,
+                _ if is_literal || character.is_ascii() => EscapeRun::None,
+                ..='\u{ffff}' => EscapeRun::TwoBytes,
+                _ => EscapeRun::FourBytes,
             };
             run.switch(needed, self.out);
             match (needed, character) {
-                (Run::TwoBytes, _) => self.hex(character, 4),
-                (Run::FourBytes, _) => self.hex(character, 8),
-                (Run::None, '\'') => self.out.extend_from_slice(b"''"),
-                (Run::None, '\\') => self.out.extend_from_slice(br"\\"),
-                (Run::None, _) if is_literal => {
+                (EscapeRun::TwoBytes, _) => self.hex(character, 4),
+                (EscapeRun::FourBytes, _) => self.hex(character, 8),
+                (EscapeRun::None, '\'') => self.out.extend_from_slice(b"''"),
+                (EscapeRun::None, '\\') => self.out.extend_from_slice(br"\\"),
+                (EscapeRun::None, _) if is_literal => {
                     self.out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
                 }
-                (Run::None, _) => {
+                (EscapeRun::None, _) => {
                     self.out.extend_from_slice(br"\X\");
                     self.hex(character, 2);
                 }
             }
         }
-        run.switch(Run::None, self.out);
+        run.switch(EscapeRun::None, self.out);
         Ok(())
     }
 
@@ -265,13 +265,13 @@ impl<const READABLE: bool> Writer<'_, READABLE> {
 
 /// The run of hexadecimal escapes that is open in a string.
 #[derive(Clone, Copy, PartialEq)]
-enum Run {
+enum EscapeRun {
     None,
     TwoBytes,
     FourBytes,
 }
 
-impl Run {
+impl EscapeRun {
     fn switch(&mut self, next: Self, out: &mut Vec<u8>) {
         if *self == next {
             return;

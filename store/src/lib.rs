@@ -26,36 +26,22 @@
 //! # }
 //! ```
 
-mod access;
-mod at_once;
-mod attach;
-mod catalog;
-mod checkin;
-mod checkpointer;
-mod custody;
+// Each folder uses only those above it in this list; docs/architecture.md draws them.
 mod error;
-mod express;
-mod folder;
-mod history;
-mod import;
-mod invariants;
-mod models;
 mod names;
-mod package;
-mod proposal;
-mod read;
+
+mod engine;
+
+mod access;
 mod schemas;
-mod shared;
-mod slow_write;
-mod store;
-mod table;
-mod tally;
-mod transaction;
-mod turns;
-mod types;
-mod upgrade;
-mod world;
-mod writer;
+
+mod edit;
+mod read;
+
+mod history;
+
+mod backup;
+mod exchange;
 
 pub use access::{Protected, TokenInfo};
 pub use annex_express::{Cancel, Finding, Outcome, Rows};
@@ -63,26 +49,20 @@ pub use annex_log::event::{Level, Operation, SchemaKind};
 pub use annex_log::{Position, Version};
 pub use annex_query::{EffectiveValue, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
-pub use custody::{BackedUp, Rescued, Verified};
+pub use backup::{BackedUp, Rescued, Verified};
+pub use edit::{Assignment, Precondition, Transaction, Write};
+pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Violation};
-pub use express::Validation;
+pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};
 pub use history::{
     Aspect, Blame, Conflict, ConflictKind, Difference, DifferenceKind, MergeOptions, Merged,
     Orphan, Side, Suggestion, ValueChange, WatchFrom, Watched,
 };
-pub use import::{ImportOptions, Imported};
 pub use names::InstanceRef;
-pub use package::PackageParts;
 pub use read::{
     AttachmentInfo, AttributeInfo, AttributeRole, Change, CommitInfo, EffectiveValues, Entry,
-    InstanceData, LinkInfo, LinkState, Model, ModelInfo, NamedValue,
+    InstanceData, LinkInfo, LinkState, Model, ModelInfo, NamedValue, Validation,
 };
-pub use schemas::SchemaInfo;
-pub use store::{OpenMode, Store};
-pub use table::{DateOrder, DecimalMark, TableOptions};
-pub use tally::Tally;
-pub use transaction::{Assignment, Input, Precondition, Transaction, Write};
-pub use types::TypeBinding;
-pub use writer::{Receipt, WriteOptions};
+pub use schemas::{Input, SchemaInfo, TypeBinding};
 
 type Result<T, E = Error> = std::result::Result<T, E>;

@@ -8,9 +8,9 @@ use annex_schemas::descriptor::{
 };
 use annex_schemas::{Dictionary, EntityName};
 
-use super::{Catalog, Definition, Form, Kind, Member, Symbol, Type, local_home};
+use super::{Definition, Form, Kind, Member, Symbol, Type, TypeCatalog, local_home};
 
-impl Catalog {
+impl TypeCatalog {
     pub(crate) fn new(base: &Arc<Dictionary>) -> Self {
         let schema = base.descriptor();
         let mut catalog = Self { base: base.clone(), ..Self::default() };
@@ -95,7 +95,7 @@ impl Catalog {
         }
     }
 
-    /// As [`Catalog::add_type_name`], for a schema that only USEs `kind`. ROLESOF keeps to the
+    /// As [`TypeCatalog::add_type_name`], for a schema that only USEs `kind`. ROLESOF keeps to the
     /// name in the schema that declares it, which stays the last.
     pub(crate) fn add_used_name(&mut self, kind: Kind, schema: &str, name: &str) {
         let before = self[kind].type_names.len();

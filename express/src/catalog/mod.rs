@@ -101,7 +101,7 @@ impl Kinds {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Catalog {
+pub(crate) struct TypeCatalog {
     pub(crate) base: Arc<Dictionary>,
     /// Those that the code declares, and any that holds the entities which only it constructs.
     pub(crate) extensions: Vec<Arc<ExtensionDescriptor>>,
@@ -118,7 +118,7 @@ pub(crate) struct Catalog {
     items: HashMap<String, Option<Kind>>,
 }
 
-impl Index<Kind> for Catalog {
+impl Index<Kind> for TypeCatalog {
     type Output = Definition;
 
     fn index(&self, kind: Kind) -> &Definition {
@@ -126,7 +126,7 @@ impl Index<Kind> for Catalog {
     }
 }
 
-impl Catalog {
+impl TypeCatalog {
     /// All definitions, in the order in which they were added.
     pub(crate) fn iter(&self) -> impl Iterator<Item = (Kind, &Definition)> {
         (1..).filter_map(NonZeroU32::new).map(Kind).zip(&self.definitions)

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{AttributeKey, Catalog, Kind, Member};
+use super::{AttributeKey, Kind, Member, TypeCatalog};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StandIns {
@@ -20,7 +20,7 @@ pub(crate) struct StandInAttribute {
     pub(crate) is_inherited: bool,
 }
 
-impl Catalog {
+impl TypeCatalog {
     /// Makes `kind` a stand-in, given one of `attributes` for each of its members.
     pub(crate) fn stand_in_for(
         &mut self,

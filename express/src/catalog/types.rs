@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use annex_schemas::descriptor::{Aggregate, AggregateKind, Domain, Width};
 
-use super::{Catalog, Kind};
+use super::{Kind, TypeCatalog};
 
 /// What an attribute or a variable may hold; see [`Domain`] for each.
 #[derive(Clone, Debug, Default)]
@@ -52,7 +52,7 @@ impl Type {
     }
 }
 
-impl Catalog {
+impl TypeCatalog {
     /// The type for a domain that `extension` declares, or the base if there is none.
     pub(crate) fn resolve(&self, extension: Option<&str>, domain: &Domain) -> Type {
         match domain {

@@ -6,11 +6,11 @@ use annex_schemas::descriptor::AggregateKind;
 use annex_schemas::{Logical, Value};
 
 use super::{Aggregate, Datum, Text};
-use crate::catalog::{Catalog, Type};
+use crate::catalog::{Type, TypeCatalog};
 use crate::error::Evaluated;
 
 /// A value that is stored where `domain` is declared. One that does not fit is taken as it is.
-pub(crate) fn import(catalog: &Catalog, value: &Value, domain: &Type) -> Evaluated<Datum> {
+pub(crate) fn import(catalog: &TypeCatalog, value: &Value, domain: &Type) -> Evaluated<Datum> {
     let (plain, tag) = catalog.unfold(domain);
     Ok(match value {
         Value::Unset | Value::Derived => Datum::Indeterminate,

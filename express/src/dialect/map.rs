@@ -9,9 +9,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::mapping::Mapping;
 use super::models::add_model;
-use super::stand_in::{Wanted, add_stand_ins, objection, target_shape};
-use super::{Compiled, Compiler};
-use crate::catalog::{Catalog, Form, Kind, Type};
+use super::stand_in::{StandIn, add_stand_ins, objection, target_shape};
+use super::{Compiler, DialectCode};
+use crate::catalog::{Form, Kind, Type, TypeCatalog};
 use crate::code::{Code, Selection};
 use crate::lower::Global;
 use crate::machine::Machine;
@@ -21,7 +21,7 @@ use crate::{Cancel, OtherModels, RunError};
 /// Says how to make a model of one schema from a model of another.
 #[derive(Debug)]
 pub struct MapSchema {
-    pub(super) compiled: Compiled,
+    pub(super) compiled: DialectCode,
     /// The target's schema, with the declared extensions that serve it.
     pub(super) target: Box<Code>,
     pub(super) maps: Vec<Map>,
@@ -116,7 +116,7 @@ impl Compiler<'_> {
         };
         let wanted: Vec<_> = all
             .filter(|kinds| seen.insert(kinds.clone()))
-            .map(|kinds| Wanted { name: name(&kinds), entities: kinds })
+            .map(|kinds| StandIn { name: name(&kinds), entities: kinds })
             .collect();
         let kinds = add_stand_ins(&mut self.lowering.code.catalog, target, &wanted);
         wanted.into_iter().map(|it| it.entities).zip(kinds).collect()
@@ -125,7 +125,7 @@ impl Compiler<'_> {
     /// Lets the code name the target's entities and types.
     fn name_target(
         &mut self,
-        target: &Catalog,
+        target: &TypeCatalog,
         stand_ins: &HashMap<Vec<Kind>, Kind>,
         names: &[String],
     ) {
@@ -177,7 +177,7 @@ impl Compiler<'_> {
     fn target_entity(
         &mut self,
         written: &Name,
-        target: &Catalog,
+        target: &TypeCatalog,
         models: &[String],
     ) -> Option<Kind> {
         let (model, name) = match written.text.split_once("::") {

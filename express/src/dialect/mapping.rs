@@ -10,7 +10,7 @@ use super::MapSchema;
 use super::map::{Map, Mapped};
 use super::stand_in::{objection, target_shape, writable};
 use crate::RunError;
-use crate::catalog::{AttributeKey, Catalog, Type};
+use crate::catalog::{AttributeKey, Type, TypeCatalog};
 use crate::check::Check;
 use crate::datum::{Constructed, Datum};
 use crate::error::{Evaluated, Fault, fail};
@@ -255,7 +255,7 @@ impl<'a> Mapping<'a> {
 }
 
 impl<'a> Destination<'a> for Mapping<'a> {
-    fn catalog(&self) -> &'a Catalog {
+    fn catalog(&self) -> &'a TypeCatalog {
         &self.schema.target.catalog
     }
 

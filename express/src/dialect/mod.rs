@@ -54,7 +54,7 @@ pub enum Dialect {
 
 /// What the three have in common.
 #[derive(Debug)]
-struct Compiled {
+struct DialectCode {
     name: String,
     /// The base schema, then the extensions, then any target.
     uses: Vec<String>,
@@ -91,7 +91,7 @@ impl Dialect {
         })
     }
 
-    fn compiled(&self) -> &Compiled {
+    fn compiled(&self) -> &DialectCode {
         match self {
             Self::Rules(it) => &it.compiled,
             Self::Query(it) => &it.compiled,
@@ -129,7 +129,7 @@ impl Dialect {
     }
 }
 
-impl Compiled {
+impl DialectCode {
     /// Refuses a model that is of another schema or lacks an extension.
     fn admit(&self, view: &View) -> Result<(), RunError> {
         let (name, base) = (&self.name, &self.uses[0]);
@@ -214,11 +214,11 @@ impl Compiler<'_> {
         reserved
     }
 
-    fn finish(self, declarations: usize) -> Compiled {
+    fn finish(self, declarations: usize) -> DialectCode {
         for unresolved in self.lowering.unresolved {
             self.problems.report(unresolved.span, unresolved.message);
         }
-        Compiled {
+        DialectCode {
             name: self.tree.name.text.clone(),
             uses: self.models.names(),
             required: self.models.required(),

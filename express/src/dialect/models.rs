@@ -15,12 +15,12 @@ use crate::lower::{Advice, Global, Lowering, Scope};
 /// Each schema comes with the names, in capitals, that stand for it before `::`.
 pub(super) struct Models {
     base: (Arc<Program>, Vec<String>),
-    pub(super) extensions: Vec<Declared>,
+    pub(super) extensions: Vec<DeclaredExtension>,
     pub(super) target: Option<(Arc<Program>, Vec<String>)>,
 }
 
 /// An extension that serves the source, a map's target, or both.
-pub(super) struct Declared {
+pub(super) struct DeclaredExtension {
     pub(super) name: String,
     pub(super) names: Vec<String>,
     pub(super) of_source: Option<Arc<ExtensionDescriptor>>,
@@ -97,7 +97,7 @@ impl Models {
             Scope { included: vec![0, added], models, ..Scope::default() },
             Scope::default(),
         ]);
-        for Declared { names, of_source, .. } in &self.extensions {
+        for DeclaredExtension { names, of_source, .. } in &self.extensions {
             let Some(extension) = of_source else { continue };
             let kinds = lowering.code.catalog.extend(extension);
             let keys = extension.declarations.iter().map(|it| it.name.to_ascii_uppercase());
@@ -196,8 +196,8 @@ impl<'a> Resolver<'a> {
         );
     }
 
-    fn extensions(&mut self, base: &str, target: Option<&str>) -> Option<Vec<Declared>> {
-        let mut extensions: Vec<Declared> = Vec::new();
+    fn extensions(&mut self, base: &str, target: Option<&str>) -> Option<Vec<DeclaredExtension>> {
+        let mut extensions: Vec<DeclaredExtension> = Vec::new();
         let mut is_whole = true;
         for ModelDeclaration { name, schema, .. } in self.declared(ModelRole::Extension) {
             let serving = |definitions: &dyn Definitions, base: &str| {
@@ -221,7 +221,7 @@ impl<'a> Resolver<'a> {
                         known.names.push(name.key());
                     } else {
                         let (names, name) = (vec![name.key()], extension.name.clone());
-                        extensions.push(Declared { name, names, of_source, of_target });
+                        extensions.push(DeclaredExtension { name, names, of_source, of_target });
                     }
                     continue;
                 }

@@ -11,8 +11,8 @@ use annex_schemas::{Value, did_you_mean};
 use annex_snapshot::View;
 use foldhash::HashSet;
 
-use super::{Compiled, Compiler};
-use crate::catalog::{Catalog, Kind, Type, local_home};
+use super::{Compiler, DialectCode};
+use crate::catalog::{Kind, Type, TypeCatalog, local_home};
 use crate::check::Check;
 use crate::code::AttributeRef;
 use crate::datum::{Datum, import};
@@ -24,7 +24,7 @@ use crate::{Cancel, OtherModels, RunError};
 /// Functions that can be called on the models of a schema.
 #[derive(Debug)]
 pub struct QuerySchema {
-    pub(super) compiled: Compiled,
+    pub(super) compiled: DialectCode,
     functions: Vec<QueryFunction>,
 }
 
@@ -279,7 +279,7 @@ impl Compiler<'_> {
     }
 }
 
-fn columns(catalog: &Catalog, row: &Type, view: Option<Kind>) -> Vec<(String, Domain)> {
+fn columns(catalog: &TypeCatalog, row: &Type, view: Option<Kind>) -> Vec<(String, Domain)> {
     match view {
         Some(view) => catalog[view]
             .members

@@ -3,14 +3,14 @@
 use annex_schemas::syntax::tree::{DeclarationKind, Entity, Name};
 use foldhash::HashSet;
 
-use super::{Compiled, Compiler};
+use super::{Compiler, DialectCode};
 use crate::RunError;
 use crate::code::Code;
 
 /// Rules that [`Program::validate`](crate::Program::validate) checks with the schema's.
 #[derive(Debug)]
 pub struct RuleSchema {
-    pub(super) compiled: Compiled,
+    pub(super) compiled: DialectCode,
 }
 
 impl RuleSchema {

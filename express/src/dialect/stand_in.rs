@@ -10,12 +10,12 @@ use annex_schemas::complex;
 use annex_schemas::descriptor::{self, Aggregate, Domain, ExtensionDescriptor};
 
 use super::query::{column, new_entity};
-use crate::catalog::{Catalog, Kind, StandInAttribute, local_home};
+use crate::catalog::{Kind, StandInAttribute, TypeCatalog, local_home};
 use crate::code::Code;
-use crate::shape::{Field, Origin, Shape, Shapes};
+use crate::shape::{Field, FieldSource, Shape, Shapes};
 
 /// One stand-in that is to be made.
-pub(super) struct Wanted {
+pub(super) struct StandIn {
     pub(super) name: String,
     /// Of the target: one, or several for a complex instance.
     pub(super) entities: Vec<Kind>,
@@ -34,7 +34,7 @@ pub(super) fn target_shape(shapes: &mut Shapes<'_>, entities: &[Kind]) -> Rc<Sha
 /// Why there can be no instance of just these entities, if there cannot. `verb` is what the
 /// author could do with a subtype instead.
 pub(super) fn objection(
-    target: &Catalog,
+    target: &TypeCatalog,
     entities: &[Kind],
     shape: &Shape,
     verb: &str,
@@ -56,14 +56,18 @@ pub(super) fn objection(
 
 pub(super) fn writable(shape: &Shape) -> impl Iterator<Item = &Field> {
     let stored = |is_added: bool| {
-        let fields = shape.fields.iter().filter(|it| matches!(it.origin, Origin::Stored));
+        let fields = shape.fields.iter().filter(|it| matches!(it.origin, FieldSource::Stored));
         fields.filter(move |it| shape.attribute(it).is_added == is_added)
     };
     stored(false).chain(stored(true))
 }
 
 /// Adds the stand-ins to the catalog of a map, and gives their kinds.
-pub(super) fn add_stand_ins(catalog: &mut Catalog, target: &Code, wanted: &[Wanted]) -> Vec<Kind> {
+pub(super) fn add_stand_ins(
+    catalog: &mut TypeCatalog,
+    target: &Code,
+    wanted: &[StandIn],
+) -> Vec<Kind> {
     let mut shapes = Shapes::new(target);
     let shapes: Vec<_> = wanted.iter().map(|it| target_shape(&mut shapes, &it.entities)).collect();
     let declarations = wanted.iter().zip(&shapes);
@@ -91,7 +95,7 @@ pub(super) fn add_stand_ins(catalog: &mut Catalog, target: &Code, wanted: &[Want
 }
 
 /// Of a domain, a stand-in keeps only the kind of aggregate, so that sets drop repeated members.
-fn declaration(target: &Catalog, name: &str, shape: &Shape) -> descriptor::Declaration {
+fn declaration(target: &TypeCatalog, name: &str, shape: &Shape) -> descriptor::Declaration {
     let attributes = writable(shape).map(|field| {
         let domain = match target.domain(target.unfold(&field.domain).0) {
             Domain::Aggregate(it) => {

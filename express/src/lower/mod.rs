@@ -31,7 +31,7 @@ type Typed = (Expr, Type);
 
 /// What a name stands for within an algorithm or an expression.
 #[derive(Clone)]
-enum Binding {
+enum LocalName {
     /// A variable, or through ALIAS a part of one, with the depth of its frame.
     Place(usize, Place),
     Global(Global),
@@ -39,7 +39,7 @@ enum Binding {
 
 /// A routine or formula that is being lowered.
 #[derive(Default)]
-struct Frame {
+struct RoutineFrame {
     name: String,
     routine: Option<usize>,
     /// The entity or type of SELF.
@@ -67,10 +67,10 @@ pub(crate) struct Lowering<'a> {
     /// Whether to refuse what is legal but can never give a value. Published schemas have that.
     pub(crate) is_strict: bool,
     pub(crate) advice: Advice,
-    frame: Frame,
-    outer_frames: Vec<Frame>,
+    frame: RoutineFrame,
+    outer_frames: Vec<RoutineFrame>,
     /// By name in capitals, innermost last.
-    bindings: HashMap<String, Vec<Binding>>,
+    bindings: HashMap<String, Vec<LocalName>>,
     /// The names of the bindings, in the order in which they were made.
     bound: Vec<String>,
     /// The constants that hold strings.
@@ -135,7 +135,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Runs `work` in a new frame, and gives its result with the number of slots.
-    fn framed<T>(&mut self, frame: Frame, work: impl FnOnce(&mut Self) -> T) -> (T, usize) {
+    fn framed<T>(&mut self, frame: RoutineFrame, work: impl FnOnce(&mut Self) -> T) -> (T, usize) {
         self.outer_frames.push(std::mem::replace(&mut self.frame, frame));
         let outcome = self.scoped(work);
         let outer = self.outer_frames.pop().unwrap_or_default();
@@ -148,12 +148,12 @@ impl<'a> Lowering<'a> {
         this: Option<Kind>,
         work: impl FnOnce(&mut Self) -> (Expr, Declared),
     ) -> Formula {
-        let frame = Frame { name: name.clone(), this, slots: 1, ..Frame::default() };
+        let frame = RoutineFrame { name: name.clone(), this, slots: 1, ..RoutineFrame::default() };
         let ((value, declared), slots) = self.framed(frame, work);
         Formula { name, slots, value, declared }
     }
 
-    fn bind(&mut self, name: &Name, binding: Binding) {
+    fn bind(&mut self, name: &Name, binding: LocalName) {
         self.bound.push(name.key());
         self.bindings.entry(name.key()).or_default().push(binding);
     }
@@ -167,7 +167,7 @@ impl<'a> Lowering<'a> {
 
     pub(crate) fn variable(&mut self, name: &Name, declared: Arc<Declared>) -> Place {
         let place = self.temporary(declared);
-        self.bind(name, Binding::Place(self.outer_frames.len(), place.clone()));
+        self.bind(name, LocalName::Place(self.outer_frames.len(), place.clone()));
         place
     }
 

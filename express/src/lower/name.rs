@@ -5,7 +5,7 @@ use std::sync::Arc;
 use annex_schemas::syntax::Span;
 use annex_schemas::syntax::tree::{Expression, ExpressionKind, Name, Qualifier};
 
-use super::{Binding, Global, Lowering, Typed};
+use super::{Global, LocalName, Lowering, Typed};
 use crate::catalog::{Form, Kind, Member, Type};
 use crate::code::{AttributeRef, Declared, Expr, Place, Step, Variable};
 use crate::limits::{MAX_ALIASED_QUALIFIERS, MAX_RUN};
@@ -28,7 +28,7 @@ impl Lowering<'_> {
         let key = name.key();
         let mut nested = self.bindings.get(&key).into_iter().flatten().rev();
         let nested = nested
-            .find_map(|it| if let Binding::Global(global) = it { Some(global) } else { None });
+            .find_map(|it| if let LocalName::Global(global) = it { Some(global) } else { None });
         let declared = nested.or_else(|| Some(self.scopes.find(self.scope, &key)?.2));
         declared.cloned().or_else(|| self.code.catalog.named(&key).map(Global::Kind))
     }
@@ -80,7 +80,7 @@ impl Lowering<'_> {
 
     /// The variable called `name`, as the current frame reaches it.
     fn named_place(&mut self, name: &Name) -> Option<Place> {
-        let Binding::Place(depth, place) = self.bindings.get(&name.key())?.last()? else {
+        let LocalName::Place(depth, place) = self.bindings.get(&name.key())?.last()? else {
             return None;
         };
         self.aliased += place.steps.len();

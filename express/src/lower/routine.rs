@@ -7,7 +7,7 @@ use annex_schemas::syntax::tree::{
 };
 
 use super::scope::Signature;
-use super::{Binding, Frame, Global, Lowering};
+use super::{Global, LocalName, Lowering, RoutineFrame};
 use crate::catalog::{Form, Kind, Type};
 use crate::code::{Declared, Expr, Routine, Selection, Statement};
 use crate::machine::with_stack;
@@ -81,7 +81,8 @@ impl Lowering<'_> {
     ) -> T {
         let name = self.code.routines[number].name.clone();
         let is_nested = self.frame.routine.is_some();
-        let frame = Frame { name: name.clone(), routine: Some(number), ..Frame::default() };
+        let frame =
+            RoutineFrame { name: name.clone(), routine: Some(number), ..RoutineFrame::default() };
         let ((parameters, body, (result, rest)), slots) =
             self.framed(frame, |it| (head(it), with_stack(|| it.algorithm(algorithm)), tail(it)));
         self.code.routines[number] =
@@ -103,7 +104,7 @@ impl Lowering<'_> {
                 let entity = lowering
                     .entity(name)
                     .map_or(Global::Unusable("is no entity".into()), Global::Kind);
-                lowering.bind(name, Binding::Global(entity));
+                lowering.bind(name, LocalName::Global(entity));
             }
             Vec::new()
         };
@@ -117,7 +118,7 @@ impl Lowering<'_> {
         let head = |lowering: &mut Self| {
             let target = lowering.temporary(Arc::new(entity.map_or(Type::Any, Type::Named).into()));
             selection = lowering.selection(&map.selection);
-            lowering.bind(&map.name, Binding::Place(lowering.outer_frames.len(), target));
+            lowering.bind(&map.name, LocalName::Place(lowering.outer_frames.len(), target));
             Vec::new()
         };
         self.routine(number, &map.body, head, |_| (Declared::default(), ()));
@@ -135,7 +136,7 @@ impl Lowering<'_> {
         }
         for ((name, mut place), declared) in names.into_iter().zip(places).zip(&declared) {
             (place.part, place.declared) = (declared.domain.clone(), declared.clone());
-            self.bind(name, Binding::Place(self.outer_frames.len(), place));
+            self.bind(name, LocalName::Place(self.outer_frames.len(), place));
         }
         declared
     }
@@ -171,7 +172,7 @@ impl Lowering<'_> {
                 "is declared within an algorithm, where Annex evaluates no entities".into(),
             ),
         });
-        self.bind(&declaration.name, Binding::Global(global.clone()));
+        self.bind(&declaration.name, LocalName::Global(global.clone()));
         global
     }
 

@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::constraint::rule_name;
 use super::{Global, Lowering, Scope};
-use crate::catalog::{Catalog, Kind};
+use crate::catalog::{Kind, TypeCatalog};
 use crate::code::{
     AttributeRef, Clause, Code, Expr, Formula, GlobalRule, Routine, Rule, UniqueRule,
 };
@@ -25,7 +25,7 @@ pub(crate) struct Text<'a> {
 
 /// The first of `texts`, if there are any, is that of `dictionary`.
 pub(crate) fn lower_schemas<'a>(dictionary: &Arc<Dictionary>, texts: &[Text<'a>]) -> Lowering<'a> {
-    let code = Code { catalog: Catalog::new(dictionary), ..Code::default() };
+    let code = Code { catalog: TypeCatalog::new(dictionary), ..Code::default() };
     let mut lowering = Lowering::new(code, scopes(texts), "");
     let reserved: Vec<_> =
         texts.iter().enumerate().map(|(at, it)| lowering.declare(at, it.schema)).collect();

@@ -10,7 +10,7 @@ use crate::code::{Expr, Join, JoinSide, Range, Selection};
 use crate::limits::MAX_RUN;
 
 /// The first and the last of a clause's variables that an expression reads, if it reads any.
-type Reach = Option<(usize, usize)>;
+type VariablesRead = Option<(usize, usize)>;
 
 impl Lowering<'_> {
     /// Binds the variables, in consecutive slots, for the rest of the current scope.
@@ -78,7 +78,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn with_reach(&mut self, ranges: &[Range], written: &Expression) -> (Expr, Reach) {
+    fn with_reach(&mut self, ranges: &[Range], written: &Expression) -> (Expr, VariablesRead) {
         let before = self.frame.reads.len();
         let lowered = self.expression(written);
         let read = self.frame.reads[before..]

@@ -6,7 +6,7 @@ use annex_schemas::syntax::tree::{
     self, Expression, ExpressionKind, Name, Operator, StatementKind,
 };
 
-use super::{Binding, Global, Lowering};
+use super::{Global, LocalName, Lowering};
 use crate::code::{Expr, Place, Repeat, Statement, Step};
 use crate::machine::with_stack;
 
@@ -99,7 +99,7 @@ impl Lowering<'_> {
                 let index = std::mem::replace(index, Expr::Variable(temporary.variable));
                 statements.push(Statement::Assign(temporary, index));
             }
-            self.bind(name, Binding::Place(self.outer_frames.len(), place));
+            self.bind(name, LocalName::Place(self.outer_frames.len(), place));
         } else {
             let (value, domain) = self.typed(target);
             statements.push(Statement::Assign(self.variable(name, Arc::new(domain.into())), value));

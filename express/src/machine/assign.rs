@@ -12,10 +12,10 @@ use crate::catalog::Type;
 use crate::code::{AttributeRef, Declared, Expr, Place, Step};
 use crate::datum::{Aggregate, Constructed, Datum, Text};
 use crate::error::{Evaluated, fail};
-use crate::shape::Origin;
+use crate::shape::FieldSource;
 
 /// A step of a place, with its indexes evaluated.
-enum Key {
+enum PlaceStep {
     Attribute(AttributeRef),
     Index(i64),
     Range(i64, i64),
@@ -102,7 +102,7 @@ impl Machine<'_> {
         Ok(())
     }
 
-    fn keys(&mut self, steps: &[Step]) -> Evaluated<Vec<Key>> {
+    fn keys(&mut self, steps: &[Step]) -> Evaluated<Vec<PlaceStep>> {
         let mut index = |it: &Expr| match self.evaluate(it)?.integer()? {
             Some(index) => Ok(index),
             None => fail!("an index in the target of an assignment is ?"),
@@ -110,10 +110,10 @@ impl Machine<'_> {
         let mut keys = Vec::new();
         for step in steps {
             match step {
-                Step::Attribute(attribute) => keys.push(Key::Attribute(*attribute)),
+                Step::Attribute(attribute) => keys.push(PlaceStep::Attribute(*attribute)),
                 Step::Group(_) => {}
-                Step::Index(it) => keys.push(Key::Index(index(it)?)),
-                Step::Range(it) => keys.push(Key::Range(index(&it[0])?, index(&it[1])?)),
+                Step::Index(it) => keys.push(PlaceStep::Index(index(it)?)),
+                Step::Range(it) => keys.push(PlaceStep::Range(index(&it[0])?, index(&it[1])?)),
             }
         }
         Ok(keys)
@@ -134,15 +134,15 @@ impl Machine<'_> {
     fn update_part(
         &mut self,
         whole: Datum,
-        keys: &[Key],
+        keys: &[PlaceStep],
         change: impl FnOnce(&mut Self, Datum) -> Evaluated<Datum>,
     ) -> Evaluated<Datum> {
         let Some((key, rest)) = keys.split_first() else { return change(self, whole) };
         match (whole, key) {
-            (whole, Key::Attribute(attribute)) => {
+            (whole, PlaceStep::Attribute(attribute)) => {
                 let mut entity = self.detach(whole)?;
                 let is_stored =
-                    |it: &usize| matches!(entity.shape.fields[*it].origin, Origin::Stored);
+                    |it: &usize| matches!(entity.shape.fields[*it].origin, FieldSource::Stored);
                 let Some(field) = entity.shape.find(*attribute).filter(is_stored) else {
                     fail!(
                         "{} has no such explicit attribute to assign to",
@@ -156,17 +156,19 @@ impl Machine<'_> {
                 entity.replace(field, self.update_part(part, rest, change)?)?;
                 Ok(entity.into())
             }
-            (Datum::Aggregate(mut shared, tag), &Key::Index(index)) => {
+            (Datum::Aggregate(mut shared, tag), &PlaceStep::Index(index)) => {
                 let aggregate = self.own(&mut shared)?;
                 let position = self.make_room(aggregate, index)?;
                 let mut part = aggregate.replace(position, Datum::Indeterminate)?;
-                if !part.exists() && matches!(rest.first(), Some(Key::Index(_))) {
+                if !part.exists() && matches!(rest.first(), Some(PlaceStep::Index(_))) {
                     part = Aggregate::of_flat(None, Vec::new()).into();
                 }
                 aggregate.replace(position, self.update_part(part, rest, change)?)?;
                 Ok(Datum::Aggregate(shared, tag))
             }
-            (whole, &(Key::Index(first @ last) | Key::Range(first, last))) if rest.is_empty() => {
+            (whole, &(PlaceStep::Index(first @ last) | PlaceStep::Range(first, last)))
+                if rest.is_empty() =>
+            {
                 let part = change(self, Datum::Indeterminate)?;
                 self.splice(&whole, first, last, &part)
             }

@@ -10,7 +10,7 @@ use crate::catalog::{AttributeKey, Kind, Type};
 use crate::code::Expr;
 use crate::datum::{Aggregate, Constructed, Datum, import};
 use crate::error::{Evaluated, fail};
-use crate::shape::{Origin, Shape};
+use crate::shape::{FieldSource, Shape};
 
 impl Machine<'_> {
     pub(crate) fn construct(
@@ -109,8 +109,11 @@ impl Machine<'_> {
         into: &mut Constructed,
     ) -> Evaluated<()> {
         self.spend(shape.fields.len() + into.shape.fields.len())?;
-        for (at, field) in
-            shape.fields.iter().enumerate().filter(|(_, it)| matches!(it.origin, Origin::Stored))
+        for (at, field) in shape
+            .fields
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| matches!(it.origin, FieldSource::Stored))
         {
             let value = self.field(from, at)?;
             if let Some(there) = into.shape.field_of(field.key).filter(|_| value.exists()) {

@@ -6,14 +6,14 @@ use annex_schemas::packed::MAX_DEPTH;
 use annex_schemas::{InstanceId, Named, Role, Value};
 
 use super::Machine;
-use crate::catalog::{Catalog, Kind, Type};
+use crate::catalog::{Kind, Type, TypeCatalog};
 use crate::datum::{Constructed, Datum, hexadecimal};
 use crate::error::{Evaluated, Fault, fail};
 
 /// Where values go.
 pub(crate) trait Destination<'a> {
     /// The catalog whose types the domains are.
-    fn catalog(&self) -> &'a Catalog;
+    fn catalog(&self) -> &'a TypeCatalog;
 
     fn instance(&mut self, id: InstanceId, domain: &Type) -> Evaluated<Value>;
 
@@ -26,10 +26,10 @@ pub(crate) trait Destination<'a> {
 }
 
 /// The results of derivations and queries, which speak of the model that they come from.
-pub(crate) struct SameModel<'a>(pub(crate) &'a Catalog);
+pub(crate) struct SameModel<'a>(pub(crate) &'a TypeCatalog);
 
 impl<'a> Destination<'a> for SameModel<'a> {
-    fn catalog(&self) -> &'a Catalog {
+    fn catalog(&self) -> &'a TypeCatalog {
         self.0
     }
 
@@ -116,7 +116,7 @@ impl<'a> Machine<'a> {
     fn choice(
         &mut self,
         value: &Datum,
-        catalog: &Catalog,
+        catalog: &TypeCatalog,
         select: Kind,
     ) -> Evaluated<Option<Kind>> {
         if let Datum::Indeterminate | Datum::Instance(_) | Datum::Constructed(_) | Datum::Made(_) =
@@ -148,7 +148,7 @@ impl<'a> Machine<'a> {
     }
 }
 
-fn is_of_sort(value: &Datum, catalog: &Catalog, kind: Kind) -> bool {
+fn is_of_sort(value: &Datum, catalog: &TypeCatalog, kind: Kind) -> bool {
     match (value, catalog.unfold(&Type::Named(kind)).0) {
         (Datum::Item(word, _), _) => catalog.items(kind).is_some_and(|it| it.contains(&word.text)),
         (Datum::Integer(..), Type::Integer)

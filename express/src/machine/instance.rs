@@ -10,11 +10,11 @@ use annex_snapshot::Stored;
 use super::Machine;
 use crate::RunError;
 use crate::catalog::{Form, Kind, is_local_home};
-use crate::census::Entry;
+use crate::census::CensusEntry;
 use crate::code::AttributeRef;
 use crate::datum::{Aggregate, Charge, Datum, import};
 use crate::error::{Evaluated, Fault, fail};
-use crate::shape::{Field, Origin, Shape};
+use crate::shape::{Field, FieldSource, Shape};
 
 /// Roughly how many times larger values are when unpacked.
 const UNPACKED_FACTOR: usize = 6;
@@ -23,7 +23,7 @@ const UNPACKED_FACTOR: usize = 6;
 const LARGE_BYTES: usize = 512;
 
 /// An instance of the model, with the attributes that have been asked for.
-pub(crate) struct Loaded {
+pub(crate) struct LoadedInstance {
     pub(crate) shape: Rc<Shape>,
     pub(crate) stored: Vec<Value>,
     pub(super) is_large: bool,
@@ -45,7 +45,7 @@ impl<'a> Machine<'a> {
         Ok(None)
     }
 
-    pub(super) fn shape_of_entry(&mut self, entry: &Entry<'_>) -> Rc<Shape> {
+    pub(super) fn shape_of_entry(&mut self, entry: &CensusEntry<'_>) -> Rc<Shape> {
         let name = || self.census.map_or("", |it| it.entities[entry.entity]);
         self.census_shapes[entry.entity]
             .get_or_insert_with(|| self.shapes.of_record(None, name()))
@@ -53,7 +53,7 @@ impl<'a> Machine<'a> {
     }
 
     /// `None` if the model has no such instance.
-    pub(crate) fn load(&mut self, id: InstanceId) -> Evaluated<Option<Rc<Loaded>>> {
+    pub(crate) fn load(&mut self, id: InstanceId) -> Evaluated<Option<Rc<LoadedInstance>>> {
         if let Some(loaded) = self.cache.instances.get(&id) {
             return Ok(Some(loaded.clone()));
         }
@@ -64,12 +64,12 @@ impl<'a> Machine<'a> {
             let Some((extension, record)) = self.record(id)? else { return Ok(None) };
             (self.shapes.of_record(extension, record.entity()), record.packed())
         };
-        let size = 2 * size_of::<Loaded>()
+        let size = 2 * size_of::<LoadedInstance>()
             + UNPACKED_FACTOR * bytes.len()
             + size_of::<Datum>() * shape.fields.len();
         self.afford(size)?;
         let known = shape.fields.iter().map(|_| OnceCell::new()).collect();
-        let loaded = Rc::new(Loaded {
+        let loaded = Rc::new(LoadedInstance {
             shape,
             stored: packed::unpack(id, &bytes)?,
             is_large: bytes.len() > LARGE_BYTES,
@@ -128,14 +128,19 @@ impl<'a> Machine<'a> {
                 None => Ok(Datum::Indeterminate),
             },
             Datum::Constructed(it) => match it.shape.fields[field].origin {
-                Origin::Stored => Ok(it.get(field).clone()),
+                FieldSource::Stored => Ok(it.get(field).clone()),
                 _ => self.computed(value, &it.shape, &it.shape.fields[field]),
             },
             _ => Ok(Datum::Indeterminate),
         }
     }
 
-    fn loaded_field(&mut self, id: InstanceId, loaded: &Loaded, at: usize) -> Evaluated<Datum> {
+    fn loaded_field(
+        &mut self,
+        id: InstanceId,
+        loaded: &LoadedInstance,
+        at: usize,
+    ) -> Evaluated<Datum> {
         if let Some(known) = loaded.known[at].get() {
             return Ok(known.clone());
         }
@@ -143,10 +148,12 @@ impl<'a> Machine<'a> {
         let (field, attribute) = (&shape.fields[at], shape.attribute(&shape.fields[at]));
         self.require(attribute.owner.extension.as_deref())?;
         let value = match (&field.origin, attribute.slot()) {
-            (Origin::Stored, Some(slot)) if attribute.home == shape.layout.entity.extension => {
+            (FieldSource::Stored, Some(slot))
+                if attribute.home == shape.layout.entity.extension =>
+            {
                 import(catalog, slot.read(&loaded.stored), &field.domain)?
             }
-            (Origin::Stored, Some(slot)) => {
+            (FieldSource::Stored, Some(slot)) => {
                 match self.view.record(attribute.home.as_deref(), id)? {
                     Some(added) => import(catalog, &*added.value(slot)?, &field.domain)?,
                     None => Datum::Indeterminate,
@@ -160,17 +167,17 @@ impl<'a> Machine<'a> {
     fn computed(&mut self, this: &Datum, shape: &Shape, field: &Field) -> Evaluated<Datum> {
         let name = || shape.attribute(field).full_name();
         match &field.origin {
-            Origin::Derived(Some(formula)) => {
+            FieldSource::Derived(Some(formula)) => {
                 self.formula(formula, this.clone()).map_err(|it| it.within(&formula.name))
             }
-            Origin::Derived(None) => fail!(
+            FieldSource::Derived(None) => fail!(
                 "{} is derived, but there is no text to derive it by; \
                  `annex schema define` with the schema's .exp file adds it",
                 name()
             ),
-            Origin::Inverse(usages) => self.inverse(this, usages, &field.domain),
-            Origin::OtherModels => self.linked_referrers(this, &field.domain),
-            Origin::Stored => Ok(Datum::Indeterminate),
+            FieldSource::Inverse(usages) => self.inverse(this, usages, &field.domain),
+            FieldSource::OtherModels => self.linked_referrers(this, &field.domain),
+            FieldSource::Stored => Ok(Datum::Indeterminate),
         }
     }
 

@@ -27,7 +27,7 @@ use annex_snapshot::View;
 pub(crate) use builtin::Builtin;
 pub(crate) use export::{Destination, SameModel};
 use foldhash::HashMap;
-pub(crate) use instance::Loaded;
+pub(crate) use instance::LoadedInstance;
 pub use link::OtherModels;
 
 use crate::catalog::{Kind, Usage};
@@ -67,8 +67,8 @@ pub(crate) enum Task {
 
 /// What was worked out before. It can be dropped at any time.
 #[derive(Default)]
-struct Cache {
-    instances: HashMap<InstanceId, Rc<Loaded>>,
+struct Memo {
+    instances: HashMap<InstanceId, Rc<LoadedInstance>>,
     /// How many of those are known to be large.
     large_instances: usize,
     extents: HashMap<(Kind, bool), Datum>,
@@ -95,7 +95,7 @@ pub(crate) struct Machine<'a> {
     census_shapes: Vec<Option<Rc<Shape>>>,
     cancel: &'a Cancel,
     constants: HashMap<usize, Datum>,
-    cache: Cache,
+    cache: Memo,
     /// For the results that have left the evaluator.
     pub(crate) exported: Charge,
     /// The variables of all frames. Those of the current one start at `base`.
@@ -126,7 +126,7 @@ impl<'a> Machine<'a> {
             census_shapes: Vec::new(),
             cancel,
             constants: HashMap::default(),
-            cache: Cache::default(),
+            cache: Memo::default(),
             exported: Charge::default(),
             stack: Vec::new(),
             base: 0,
@@ -178,7 +178,7 @@ impl<'a> Machine<'a> {
     }
 
     fn forget(&mut self) {
-        self.cache = Cache::default();
+        self.cache = Memo::default();
         self.uncached_bytes = live_bytes();
     }
 

@@ -3,7 +3,7 @@
 use annex_schemas::complex;
 use foldhash::HashSet;
 
-use crate::catalog::{Catalog, Kind};
+use crate::catalog::{Kind, TypeCatalog};
 use crate::code::{Code, Subtypes};
 use crate::shape::Shape;
 
@@ -56,12 +56,12 @@ pub(super) fn defects(code: &Code, shape: &Shape) -> Vec<(String, String)> {
     defects
 }
 
-fn names(catalog: &Catalog, kinds: &[Kind], separator: &str) -> String {
+fn names(catalog: &TypeCatalog, kinds: &[Kind], separator: &str) -> String {
     kinds.iter().map(|it| &*catalog[*it].name.name).collect::<Vec<_>>().join(separator)
 }
 
 /// What is wrong with the parts of a complex instance.
-fn parts(catalog: &Catalog, shape: &Shape) -> Option<String> {
+fn parts(catalog: &TypeCatalog, shape: &Shape) -> Option<String> {
     let mut parts = HashSet::default();
     if let Some(repeated) = complex::parts(&shape.name)?.find(|it| !parts.insert(catalog.named(it)))
     {

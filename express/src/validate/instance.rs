@@ -13,8 +13,8 @@ use crate::check::{Check, Checked, Defect, describe, describe_sizes};
 use crate::code::{Code, Rule, UniqueRule};
 use crate::datum::{Datum, import};
 use crate::error::Evaluated;
-use crate::machine::{Loaded, Machine, Task};
-use crate::shape::{Field, Origin, Shape};
+use crate::machine::{LoadedInstance, Machine, Task};
+use crate::shape::{Field, FieldSource, Shape};
 
 /// The name under which an instance that is too large to check is reported.
 const WHOLE_INSTANCE: &str = ":limit";
@@ -37,8 +37,11 @@ impl<'a> Plan<'a> {
         for slot in shape.layout.attributes.iter().filter_map(|it| it.slot()) {
             counts[if let Slot::Part(part, _) = slot { *part as usize } else { 0 }] += 1;
         }
-        let inverses =
-            shape.fields.iter().enumerate().filter(|it| matches!(it.1.origin, Origin::Inverse(_)));
+        let inverses = shape
+            .fields
+            .iter()
+            .enumerate()
+            .filter(|it| matches!(it.1.origin, FieldSource::Inverse(_)));
         let inverses = inverses.map(|(at, field)| match &field.domain {
             Type::Aggregate(it) => (at, it.kind.sizes(it.lower, it.upper)),
             _ => (at, 1..=1),
@@ -110,7 +113,7 @@ impl<'a> Validator<'a> {
         })
     }
 
-    fn count_values(&mut self, id: InstanceId, loaded: &Loaded, counts: &[usize]) {
+    fn count_values(&mut self, id: InstanceId, loaded: &LoadedInstance, counts: &[usize]) {
         let entity = &loaded.shape.layout.entity.name;
         let mut compare = |what: &str, found: usize, wanted: usize| {
             if found != wanted {
@@ -153,7 +156,8 @@ impl<'a> Validator<'a> {
         let this = Datum::Instance(id);
         let uses = if inverses.is_empty() { Vec::new() } else { self.machine.uses(&this)? };
         for (at, allowed) in inverses {
-            let field @ Field { origin: Origin::Inverse(usages), .. } = &shape.fields[*at] else {
+            let field @ Field { origin: FieldSource::Inverse(usages), .. } = &shape.fields[*at]
+            else {
                 continue;
             };
             let members = self.machine.inverse_members(&this, &uses, usages, &field.domain)?;
@@ -175,7 +179,12 @@ impl<'a> Validator<'a> {
         Ok(())
     }
 
-    fn attribute(&mut self, id: InstanceId, loaded: &Loaded, field: &Field) -> Evaluated<()> {
+    fn attribute(
+        &mut self,
+        id: InstanceId,
+        loaded: &LoadedInstance,
+        field: &Field,
+    ) -> Evaluated<()> {
         let (code, shape) = (self.machine.code, &*loaded.shape);
         let attribute = shape.attribute(field);
         let Some(value) = attribute.slot().map(|it| it.read(&loaded.stored)) else { return Ok(()) };

@@ -13,9 +13,9 @@ use annex_schemas::InstanceId;
 use annex_snapshot::View;
 use foldhash::HashMap;
 use instance::Plan;
-use unique::Key;
+use unique::UniqueKey;
 
-use crate::census::{Census, Entry};
+use crate::census::{Census, CensusEntry};
 use crate::code::{Code, GlobalRule};
 use crate::error::{Evaluated, Fault};
 use crate::limits::{MAX_FINDINGS, MAX_OVERRUNS, MAX_VALIDATION_FACTOR};
@@ -52,14 +52,14 @@ pub enum Outcome {
 
 enum Job<'a> {
     Rule(&'a GlobalRule),
-    Instances(&'a [Entry<'a>]),
+    Instances(&'a [CensusEntry<'a>]),
 }
 
 /// What one job gives.
 #[derive(Default)]
-struct Harvest<'a> {
+struct JobResult<'a> {
     findings: Vec<Finding>,
-    keys: Vec<Key<'a>>,
+    keys: Vec<UniqueKey<'a>>,
 }
 
 /// The work of one thread.
@@ -69,7 +69,7 @@ struct Validator<'a> {
     plans: HashMap<usize, Rc<Plan<'a>>>,
     /// How often each rule has passed a limit, with the message of the last time.
     overruns: HashMap<&'a str, (u32, String)>,
-    harvest: Harvest<'a>,
+    harvest: JobResult<'a>,
 }
 
 pub(crate) fn validate(
@@ -113,7 +113,7 @@ pub(crate) fn validate(
 fn share_out<'a>(
     jobs: &[Job<'a>],
     validator: impl Fn() -> Validator<'a> + Sync,
-) -> Result<Vec<Harvest<'a>>, RunError> {
+) -> Result<Vec<JobResult<'a>>, RunError> {
     let (next, found) = (AtomicUsize::new(0), AtomicUsize::new(0));
     let work = || -> Result<Vec<_>, RunError> {
         let (mut validator, mut harvests) = (validator(), Vec::new());
@@ -149,11 +149,11 @@ impl<'a> Validator<'a> {
             machine,
             plans: HashMap::default(),
             overruns: HashMap::default(),
-            harvest: Harvest::default(),
+            harvest: JobResult::default(),
         }
     }
 
-    fn run(&mut self, job: &Job<'a>) -> Result<Harvest<'a>, RunError> {
+    fn run(&mut self, job: &Job<'a>) -> Result<JobResult<'a>, RunError> {
         match job {
             Job::Rule(rule) => self.global_rule(rule)?,
             Job::Instances(entries) => entries.iter().try_for_each(|it| self.instance(it.id))?,

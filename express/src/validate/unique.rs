@@ -9,13 +9,13 @@ use crate::datum::{Aggregate, Datum, Equality};
 use crate::error::Evaluated;
 use crate::machine::Machine;
 
-pub(super) struct Key<'a> {
+pub(super) struct UniqueKey<'a> {
     rule: &'a UniqueRule,
     fingerprint: u64,
     id: InstanceId,
 }
 
-impl Key<'_> {
+impl UniqueKey<'_> {
     fn group(&self) -> (*const UniqueRule, u64) {
         (self.rule, self.fingerprint)
     }
@@ -39,7 +39,7 @@ impl<'a> Validator<'a> {
             let is_whole = values.members().iter().all(Datum::exists);
             is_whole.then(|| machine.fingerprint(&values, Equality::Instance)).transpose()
         })?;
-        self.harvest.keys.extend(fingerprint.flatten().map(|fingerprint| Key {
+        self.harvest.keys.extend(fingerprint.flatten().map(|fingerprint| UniqueKey {
             rule,
             fingerprint,
             id,
@@ -48,7 +48,10 @@ impl<'a> Validator<'a> {
     }
 
     /// A finding for each instance that has the values of another.
-    pub(super) fn duplicates(mut self, mut keys: Vec<Key<'a>>) -> Result<Vec<Finding>, RunError> {
+    pub(super) fn duplicates(
+        mut self,
+        mut keys: Vec<UniqueKey<'a>>,
+    ) -> Result<Vec<Finding>, RunError> {
         keys.sort_unstable_by_key(|it| (it.group(), it.id));
         for group in keys.chunk_by(|a, b| a.group() == b.group()).filter(|it| it.len() > 1) {
             let mut classes = Vec::new();
@@ -79,7 +82,7 @@ impl<'a> Validator<'a> {
 /// Puts an instance with those that have its values, or else in a class of its own.
 fn classify(
     machine: &mut Machine<'_>,
-    key: &Key<'_>,
+    key: &UniqueKey<'_>,
     classes: &mut Vec<(Datum, Vec<InstanceId>)>,
 ) -> Evaluated<()> {
     let values = values(machine, key.rule, key.id)?;

@@ -19,7 +19,7 @@ impl InstanceService for Service {
         &self,
         request: Request<v1::GetInstanceRequest>,
     ) -> Reply<v1::GetInstanceResponse> {
-        if let Some(response) = instance_at_once(&*store_of(&request)?, request.get_ref()) {
+        if let Some(response) = instance_on_fast_path(&*store_of(&request)?, request.get_ref()) {
             return Ok(Response::new(response));
         }
         self.answer(request, |store, request| {
@@ -183,14 +183,14 @@ impl InstanceService for Service {
 }
 
 /// The answer to a plain read by id of the newest version, if it takes no waiting.
-fn instance_at_once(
+fn instance_on_fast_path(
     store: &Store,
     request: &v1::GetInstanceRequest,
 ) -> Option<v1::GetInstanceResponse> {
     let is_plain = request.include.as_ref().is_none_or(|it| *it == v1::Include::default());
     let key = request.instance.as_ref()?.key.as_ref().filter(|_| is_plain && request.version == 0);
     let v1::instance_key::Key::Id(id) = key? else { return None };
-    let (model, data) = store.instance_at_once(&request.model, InstanceId(*id))?;
+    let (model, data) = store.instance_on_fast_path(&request.model, InstanceId(*id))?;
     let instance = Some(Writer::for_state(&model).fitted(data).ok()?);
     Some(v1::GetInstanceResponse { version: model.version().0, instance })
 }

@@ -29,7 +29,7 @@ impl TransactionService for Service {
         let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
         let (done, outcome) = oneshot::channel();
         if let Ok((model, transaction, options)) = prepare(request.get_ref().clone()) {
-            store.commit_at_once(&model, transaction, &options, |it| drop(done.send(it)));
+            store.commit_on_fast_path(&model, transaction, &options, |it| drop(done.send(it)));
         } else {
             drop(done);
         }

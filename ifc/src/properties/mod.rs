@@ -4,7 +4,7 @@ mod edit;
 mod precedence;
 mod read;
 
-pub use edit::{Form, PropertyWriter, Target, ValueKind};
+pub use edit::{PropertyWriter, Target, ValueForm, ValueKind};
 pub use precedence::{HeldSet, PropertyInEffect, PropertySets};
 pub use read::{Property, PropertySet};
 

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use redb::{BackendError, StorageBackend};
 
 use super::LogFile;
-use super::header::{HEADER_BYTES, Header, IN_USE, UNSYNCED};
+use super::header::{FileHeader, HEADER_BYTES, IN_USE, UNSYNCED};
 
 /// What an opening is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub(crate) enum Opener {
     /// It writes. Its locks outlast it, so that no other process gets in between two openings.
     Writer,
     /// It reads a file that is closed, or that another process is writing.
@@ -26,7 +26,7 @@ pub(crate) enum Role {
     Auditor,
 }
 
-impl Role {
+impl Opener {
     fn follows(self) -> bool {
         matches!(self, Self::Follower | Self::Auditor)
     }
@@ -43,17 +43,17 @@ impl Role {
 
 pub(crate) struct Backend {
     pub(crate) file: Arc<LogFile>,
-    pub(crate) role: Role,
+    pub(crate) role: Opener,
 }
 
 impl Backend {
-    fn header(&self) -> Result<Header, BackendError> {
-        if self.role == Role::Writer {
+    fn header(&self) -> Result<FileHeader, BackendError> {
+        if self.role == Opener::Writer {
             self.file.take_over()?;
         }
         let synced = self.file.state.lock().synced.filter(|_| self.role.follows());
         let header = synced.map_or_else(|| self.file.read_header(), Ok)?;
-        let header = if self.role == Role::Auditor { header.without_tables() } else { header };
+        let header = if self.role == Opener::Auditor { header.without_tables() } else { header };
         Ok(header.without(self.role.hidden_flags()))
     }
 
@@ -100,7 +100,7 @@ impl StorageBackend for Backend {
 
     fn close(&self) -> Result<(), BackendError> {
         match self.role {
-            Role::Writer | Role::Follower | Role::Auditor => Ok(()),
+            Opener::Writer | Opener::Follower | Opener::Auditor => Ok(()),
             _ => self.file.storage().close(),
         }
     }

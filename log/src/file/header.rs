@@ -34,9 +34,9 @@ const TRANSACTION_AT: usize = 104;
 const CHECKSUM_AT: usize = 112;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Header(pub(super) [u8; HEADER_BYTES]);
+pub(super) struct FileHeader(pub(super) [u8; HEADER_BYTES]);
 
-impl Header {
+impl FileHeader {
     /// The header in what is read from, or written to, the start of the file.
     pub(super) fn at_start_of(bytes: &[u8]) -> Option<Self> {
         bytes.first_chunk().copied().map(Self)

@@ -17,8 +17,8 @@ use std::ops::Range;
 use parking_lot::Mutex;
 use redb::{BackendError, StorageBackend};
 
-pub(crate) use self::backend::{Backend, Role};
-use self::header::{FLAGS_AT, HEADER_BYTES, Header, IN_USE, UNSYNCED};
+pub(crate) use self::backend::{Backend, Opener};
+use self::header::{FLAGS_AT, FileHeader, HEADER_BYTES, IN_USE, UNSYNCED};
 pub(crate) use self::medium::Medium;
 use crate::LogError;
 
@@ -35,11 +35,11 @@ enum Refused {
 }
 
 #[derive(Default)]
-struct State {
+struct FileState {
     /// The header as reads see it. Only a writer knows it.
-    written: Option<Header>,
+    written: Option<FileHeader>,
     /// The header as of the last sync that succeeded.
-    synced: Option<Header>,
+    synced: Option<FileHeader>,
     /// The last pages written since that sync.
     unsynced_pages: Option<Range<u64>>,
     refused: Option<Refused>,
@@ -49,7 +49,7 @@ struct State {
 
 pub(crate) struct LogFile {
     medium: Medium,
-    state: Mutex<State>,
+    state: Mutex<FileState>,
 }
 
 impl LogFile {
@@ -66,14 +66,14 @@ impl LogFile {
         self.state.lock().commits
     }
 
-    fn read_header(&self) -> Result<Header, BackendError> {
-        self.header_as_stored().map(Header::mended)
+    fn read_header(&self) -> Result<FileHeader, BackendError> {
+        self.header_as_stored().map(FileHeader::mended)
     }
 
-    fn header_as_stored(&self) -> Result<Header, BackendError> {
+    fn header_as_stored(&self) -> Result<FileHeader, BackendError> {
         let mut bytes = [0; HEADER_BYTES];
         self.storage().read(0, &mut bytes)?;
-        Ok(Header(bytes))
+        Ok(FileHeader(bytes))
     }
 
     /// Learns what the disk holds, once a writer has the locks and before it reads anything.
@@ -98,7 +98,7 @@ impl LogFile {
         let mut state = self.state.lock();
         let pages = offset..offset + bytes.len() as u64;
         if offset == 0 {
-            state.written = Header::at_start_of(bytes);
+            state.written = FileHeader::at_start_of(bytes);
         } else if outcome.is_ok() {
             state.unsynced_pages = Some(pages);
         } else {
@@ -144,7 +144,8 @@ impl LogFile {
             let state = self.state.lock();
             (state.written, state.synced)
         };
-        let Some(header) = written.filter(|it| Some(*it) == synced).map(Header::vouched_for) else {
+        let Some(header) = written.filter(|it| Some(*it) == synced).map(FileHeader::vouched_for)
+        else {
             return;
         };
         if self.storage().write(FLAGS_AT as u64, header.flags_and_copy()).is_ok() {

@@ -15,7 +15,7 @@ use crate::types::{Binding, BoundType};
 use crate::{QueryContext, QueryError, Result};
 
 /// One effective attribute, with its places among the occurrence's attributes and the type's.
-pub(crate) struct Field {
+pub(crate) struct PairedAttribute {
     name: String,
     own: Option<usize>,
     inherited: Option<usize>,
@@ -68,10 +68,13 @@ fn partner(attribute: &Attribute, occurrence: &Layout, definition: &Layout) -> O
         .or_else(|| find(&|it| !is_taken(it)))
 }
 
-fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Field> {
+fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<PairedAttribute> {
     let own = occurrence.attributes.iter().enumerate().filter(|(_, it)| it.is_explicit());
-    let field =
-        |(at, it): (_, &Attribute)| Field { name: it.key(), own: Some(at), inherited: None };
+    let field = |(at, it): (_, &Attribute)| PairedAttribute {
+        name: it.key(),
+        own: Some(at),
+        inherited: None,
+    };
     let mut fields: Vec<_> = own.map(field).collect();
     let Some((definition, binding)) = definition else { return fields };
 
@@ -88,7 +91,7 @@ fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Fie
         field.inherited = field.own.and_then(|at| partners[at]).filter(is_passed_on);
     }
     let rest = (0..definition.attributes.len()).filter(|it| !partners.contains(&Some(*it)));
-    fields.extend(rest.filter(is_passed_on).map(|at| Field {
+    fields.extend(rest.filter(is_passed_on).map(|at| PairedAttribute {
         name: definition.attributes[at].key(),
         own: None,
         inherited: Some(at),
@@ -105,7 +108,7 @@ impl<'a> QueryContext<'a> {
         &self,
         instance: &Instance<'a>,
         definition: Option<&BoundType<'a>>,
-    ) -> Result<Arc<[Field]>> {
+    ) -> Result<Arc<[PairedAttribute]>> {
         let key = definition.map(|it| (LayoutKey::of(&it.instance.layout), it.binding));
         self.fields.get_or((LayoutKey::of(&instance.layout), key), || {
             let definition =
@@ -133,7 +136,7 @@ impl<'a> QueryContext<'a> {
     /// Shows `visit` the occurrence's value if it is set, and else the type's if that is.
     fn lend_field<T>(
         &self,
-        field: &Field,
+        field: &PairedAttribute,
         instance: &Instance<'a>,
         shared: Option<&TypeValues>,
         visit: impl FnOnce(EffectiveValue<'_>) -> T,
@@ -201,7 +204,7 @@ impl<'a> QueryContext<'a> {
             Some(_) => None,
             None => attribute_named(&definition.instance.layout, name)?,
         };
-        let is_meant = |it: &&Field| match own {
+        let is_meant = |it: &&PairedAttribute| match own {
             Some(_) => it.own == own,
             None => inherited.is_some() && it.inherited == inherited,
         };

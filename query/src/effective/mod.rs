@@ -6,10 +6,10 @@ mod properties;
 use annex_ifc::properties::{split_quoted, within};
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
-pub(crate) use attributes::{Field, FieldsKey, attribute_named};
+pub(crate) use attributes::{FieldsKey, PairedAttribute, attribute_named};
 use properties::{effective_value, overriding};
 
-use crate::scope::Scope;
+use crate::scope::Candidates;
 use crate::{QueryContext, QueryError, Result};
 
 /// Whose value an effective one is.
@@ -107,7 +107,7 @@ impl<'a> QueryContext<'a> {
             found = self.look_up(&instance, &format!("{set}.{property}"))?;
         }
         if found.is_none() {
-            self.check_name(&Scope::Layout(instance.layout.clone()), name)?;
+            self.check_name(&Candidates::Layout(instance.layout.clone()), name)?;
         }
         Ok(found)
     }

@@ -9,7 +9,7 @@ use annex_snapshot::Instance;
 
 use super::{EffectiveValue, Origin, Override};
 use crate::error::refuse;
-use crate::scope::Scope;
+use crate::scope::Candidates;
 use crate::types::BoundType;
 use crate::{QueryContext, QueryError, Result};
 
@@ -59,7 +59,7 @@ impl<'a> QueryContext<'a> {
         let quoted = split_quoted(name);
         let (Some(ifc), Some((set_name, _))) = (&self.ifc, quoted.or_else(|| name.split_once('.')))
         else {
-            self.check_attribute(&Scope::Layout(holder.layout.clone()), name)?;
+            self.check_attribute(&Candidates::Layout(holder.layout.clone()), name)?;
             refuse!(
                 "{} is not an attribute of {} but of a type; set it there",
                 excerpt(name),

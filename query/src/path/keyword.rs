@@ -8,7 +8,7 @@ use crate::error::refuse;
 use crate::{QueryContext, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Keyword {
+pub(super) enum PathKeyword {
     Id,
     Entity,
     Count,
@@ -27,7 +27,7 @@ pub(super) enum Keyword {
     Coordinate(usize),
 }
 
-impl Keyword {
+impl PathKeyword {
     /// What a word means. Where it could mean nothing as a keyword, it may name an attribute.
     pub(super) fn of(
         word: &str,

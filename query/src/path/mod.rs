@@ -4,12 +4,12 @@ mod keyword;
 
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
-use keyword::Keyword;
+use keyword::PathKeyword;
 
 use crate::error::refuse;
 use crate::limits::MAX_PATH_BYTES;
 use crate::scanner::{Scanner, Word};
-use crate::scope::Scope;
+use crate::scope::Candidates;
 use crate::{QueryContext, Result};
 
 /// What a value costs in memory besides any text.
@@ -39,7 +39,7 @@ impl Column {
         };
         let is_bare = keys.iter().all(|it| matches!(it, Word::Bare(_)));
         let name = if is_bare { Some(text.to_owned()) } else { Word::join(&keys) };
-        let path = Path::new(keys, context, &Scope::Everything)?;
+        let path = Path::new(keys, context, &Candidates::Everything)?;
         Ok(Self { name: name.filter(|_| path.keywords[0].is_none()), path: Some(path) })
     }
 
@@ -65,7 +65,7 @@ impl Column {
 pub(crate) struct Path {
     keys: Vec<Word>,
     /// What each key means as a keyword.
-    keywords: Vec<Option<Keyword>>,
+    keywords: Vec<Option<PathKeyword>>,
 }
 
 impl Path {
@@ -79,16 +79,20 @@ impl Path {
         if scanner.rest()?.is_empty() { Ok(keys) } else { Err(scanner.error("expected a dot")) }
     }
 
-    pub(crate) fn new(keys: Vec<Word>, context: &QueryContext<'_>, scope: &Scope) -> Result<Self> {
-        let mut keywords: Vec<Option<Keyword>> = Vec::new();
+    pub(crate) fn new(
+        keys: Vec<Word>,
+        context: &QueryContext<'_>,
+        scope: &Candidates,
+    ) -> Result<Self> {
+        let mut keywords: Vec<Option<PathKeyword>> = Vec::new();
         for key in &keys {
             let (is_first, is_after_name) = (keywords.is_empty(), keywords.last() == Some(&None));
             keywords.push(match key {
                 // After a set's name, even an unsupported keyword is a property's.
                 Word::Bare(word) if is_after_name => {
-                    Keyword::of(word, false, context).ok().flatten()
+                    PathKeyword::of(word, false, context).ok().flatten()
                 }
-                Word::Bare(word) => Keyword::of(word, is_first, context)?,
+                Word::Bare(word) => PathKeyword::of(word, is_first, context)?,
                 _ => None,
             });
         }
@@ -98,11 +102,11 @@ impl Path {
     }
 
     /// Checks the first name. What the later ones mean depends on the data.
-    fn check(&self, context: &QueryContext<'_>, scope: &Scope) -> Result<()> {
+    fn check(&self, context: &QueryContext<'_>, scope: &Candidates) -> Result<()> {
         let is_name = |at: &usize| self.keywords[*at].is_none() && index(&self.keys[*at]).is_none();
         let Some(start) = (0..self.keys.len()).find(is_name) else { return Ok(()) };
         let (names, scope) =
-            (&self.keys[start..], if start == 0 { scope } else { &Scope::Everything });
+            (&self.keys[start..], if start == 0 { scope } else { &Candidates::Everything });
         let Some(whole) = Word::join(names) else {
             if !context.is_ifc() || names.len() < 2 {
                 refuse!("a pattern may stand only for a half of IFC's Set.Property");
@@ -120,7 +124,7 @@ impl Path {
     }
 
     pub(crate) fn follow(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Value> {
-        Walk { path: self, context, spent_bytes: 0 }.on_from(Value::Reference(id), 0)
+        PathWalk { path: self, context, spent_bytes: 0 }.on_from(Value::Reference(id), 0)
     }
 }
 
@@ -137,13 +141,13 @@ fn gather(mut values: Vec<Value>) -> Value {
 }
 
 /// A path being followed from one instance.
-struct Walk<'w, 'a> {
+struct PathWalk<'w, 'a> {
     path: &'w Path,
     context: &'w QueryContext<'a>,
     spent_bytes: usize,
 }
 
-impl<'a> Walk<'_, 'a> {
+impl<'a> PathWalk<'_, 'a> {
     /// Follows the keys from the one at `at` on.
     fn on_from(&mut self, value: Value, at: usize) -> Result<Value> {
         let (keys, keywords) = (&self.path.keys, &self.path.keywords);
@@ -153,7 +157,7 @@ impl<'a> Walk<'_, 'a> {
         if stop == keys.len() {
             return Ok(value);
         }
-        let is_count = keywords[stop] == Some(Keyword::Count);
+        let is_count = keywords[stop] == Some(PathKeyword::Count);
         let next = match value {
             Value::Unset => Value::Unset,
             Value::Aggregate(all) if is_count => {
@@ -170,7 +174,7 @@ impl<'a> Walk<'_, 'a> {
 
     /// Whether a key is `count` or an index, which apply to an aggregate and not to each member.
     fn is_of_whole(&self, at: usize) -> bool {
-        self.path.keywords[at] == Some(Keyword::Count)
+        self.path.keywords[at] == Some(PathKeyword::Count)
             || at > 0 && index(&self.path.keys[at]).is_some()
     }
 
@@ -225,7 +229,7 @@ impl<'a> Walk<'_, 'a> {
         }
     }
 
-    /// As [`Walk::step`], for a derived entity value. Its attributes are `Entity.Name` or `Name`.
+    /// As [`PathWalk::step`], for a derived entity value. Its attributes are `Entity.Name` or `Name`.
     fn step_into(&self, of: &Value, at: usize, stop: usize) -> Result<(Value, usize)> {
         for end in (at + 1..=stop.min(at + 2)).rev() {
             if let Some(name) = Word::join(&self.path.keys[at..end])

@@ -8,7 +8,7 @@ use annex_schemas::{Logical, Value};
 use crate::scanner::Word;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Operator {
+pub(super) enum Comparator {
     Equal,
     Contains,
     Less,
@@ -17,7 +17,7 @@ pub(super) enum Operator {
     AtLeast,
 }
 
-impl Operator {
+impl Comparator {
     /// Longer symbols first.
     pub(super) const SYMBOLS: [(&str, Self); 6] = [
         ("*=", Self::Contains),
@@ -49,14 +49,14 @@ enum Operand {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Comparison {
+pub(super) struct Condition {
     is_negated: bool,
-    operator: Operator,
+    operator: Comparator,
     operand: Operand,
 }
 
-impl Comparison {
-    pub(super) fn new(is_negated: bool, operator: Operator, word: Word) -> Self {
+impl Condition {
+    pub(super) fn new(is_negated: bool, operator: Comparator, word: Word) -> Self {
         let operand = match word {
             Word::Bare(it) if it == "NULL" => Operand::Null,
             Word::Bare(it) if it == "TRUE" => Operand::Truth(Logical::True),
@@ -107,7 +107,7 @@ impl Comparison {
     }
 
     fn order_texts(&self, text: &str, operand: &str) -> Option<Ordering> {
-        if self.operator == Operator::Contains {
+        if self.operator == Comparator::Contains {
             return text.contains(operand).then_some(Ordering::Equal);
         }
         // Whoever asks for more than 50 does not mean the label "6 mm".

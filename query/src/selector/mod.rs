@@ -6,7 +6,7 @@ mod subject;
 
 use annex_schemas::{EntityName, InstanceId, Layout};
 use annex_snapshot::Instance;
-use compare::Comparison;
+use compare::Condition;
 
 use subject::Subject;
 
@@ -28,13 +28,13 @@ pub struct Selector {
 /// One step in building a set, which starts empty.
 #[derive(Clone, Debug)]
 enum Facet {
-    Add(Members),
-    Remove(Members),
-    Keep(Box<(Subject, Comparison)>),
+    Add(Selected),
+    Remove(Selected),
+    Keep(Box<(Subject, Condition)>),
 }
 
 #[derive(Clone, Debug)]
-enum Members {
+enum Selected {
     Everything,
     /// The instances of an entity and its subtypes.
     Family(EntityName),
@@ -43,7 +43,7 @@ enum Members {
     Instances(Vec<InstanceId>),
 }
 
-impl Members {
+impl Selected {
     /// Whether every instance with this layout is a member.
     fn cover(&self, layout: &Layout) -> bool {
         match self {
@@ -69,7 +69,7 @@ impl Selector {
         let groups = parse::groups(text, context, with_subtypes)?;
         let mut named = Vec::new();
         for facet in groups.iter().flatten() {
-            if let Facet::Add(Members::Instances(ids)) = facet {
+            if let Facet::Add(Selected::Instances(ids)) = facet {
                 named.extend(ids);
             }
         }
@@ -111,7 +111,7 @@ impl Selector {
 
     fn goes_by_entity_alone(&self) -> bool {
         self.groups.iter().flatten().all(|facet| match facet {
-            Facet::Add(it) | Facet::Remove(it) => !matches!(it, Members::Instances(_)),
+            Facet::Add(it) | Facet::Remove(it) => !matches!(it, Selected::Instances(_)),
             Facet::Keep(_) => false,
         })
     }

@@ -3,13 +3,13 @@
 use annex_ifc::{entity, global_id};
 use annex_schemas::{EntityName, InstanceId, Layout};
 
-use super::compare::{Comparison, Operator};
-use super::{Facet, Members, Subject};
+use super::compare::{Comparator, Condition};
+use super::{Facet, Selected, Subject};
 use crate::error::refuse;
 use crate::limits::{MAX_CONDITIONS, MAX_FACETS};
 use crate::path::Path;
 use crate::scanner::{Scanner, Word};
-use crate::scope::Scope;
+use crate::scope::Candidates;
 use crate::{QueryContext, Result};
 
 /// The most that a name can have: an extension's and one of its entities', with a dot.
@@ -29,9 +29,9 @@ pub(super) fn groups(
     with_subtypes: bool,
 ) -> Result<Vec<Vec<Facet>>> {
     let scanner = Scanner::new(text)?;
-    let mut parser = Parser { scanner, context, with_subtypes, facets: 0, conditions: 0 };
+    let mut parser = SelectorParser { scanner, context, with_subtypes, facets: 0, conditions: 0 };
     if text.trim().is_empty() {
-        return Ok(vec![vec![Facet::Add(Members::Everything)]]);
+        return Ok(vec![vec![Facet::Add(Selected::Everything)]]);
     }
     parser.groups().or_else(|error| {
         // A file may give an entity of its own a name that no selector could hold, such as `!A`.
@@ -40,7 +40,7 @@ pub(super) fn groups(
     })
 }
 
-struct Parser<'p, 'a> {
+struct SelectorParser<'p, 'a> {
     scanner: Scanner<'p>,
     context: &'p QueryContext<'a>,
     with_subtypes: bool,
@@ -48,7 +48,7 @@ struct Parser<'p, 'a> {
     conditions: usize,
 }
 
-impl Parser<'_, '_> {
+impl SelectorParser<'_, '_> {
     fn groups(&mut self) -> Result<Vec<Vec<Facet>>> {
         let mut groups = vec![self.group()?];
         while self.scanner.take("+")? && !self.scanner.rest()?.is_empty() {
@@ -116,10 +116,10 @@ impl Parser<'_, '_> {
     }
 
     /// `*`, or members that a plus follows at once. Elsewhere, a word may have a plus in it.
-    fn short_members(&mut self) -> Result<Option<Members>> {
+    fn short_members(&mut self) -> Result<Option<Selected>> {
         let rest = self.scanner.rest()?;
         if !rest.starts_with("*=") && self.scanner.take("*")? {
-            return Ok(Some(Members::Everything));
+            return Ok(Some(Selected::Everything));
         }
         let end = rest.find(|it| it == '+' || ends_word(it)).unwrap_or(rest.len());
         if !rest[end..].starts_with('+') || end > MAX_ENTITY_BYTES {
@@ -142,10 +142,10 @@ impl Parser<'_, '_> {
             || dictionary.base().name().eq_ignore_ascii_case(word)
     }
 
-    fn members(&self, keys: &[Word]) -> Result<Members> {
+    fn members(&self, keys: &[Word]) -> Result<Selected> {
         let name = Word::join(keys).unwrap_or_default();
         if global_id::is_in_range(&name) {
-            return Ok(Members::Instances(self.context.view.with_global_id(&name)?));
+            return Ok(Selected::Instances(self.context.view.with_global_id(&name)?));
         }
         if let Some(id) = instance_id(&name) {
             // `Height>2,20` must not select the instance #20.
@@ -154,7 +154,7 @@ impl Parser<'_, '_> {
                     "{name} stands alone after a comparison; write {id} for the instance, or a point before decimals"
                 );
             }
-            return Ok(Members::Instances(vec![id]));
+            return Ok(Selected::Instances(vec![id]));
         }
         let error = match self.context.dictionary().entity(&name) {
             Ok(entity) => return Ok(self.of_entity(entity)),
@@ -164,7 +164,7 @@ impl Parser<'_, '_> {
             return Ok(self.of_entity(entity));
         }
         let ids = self.context.view.with_global_id(&name)?;
-        if ids.is_empty() { Err(error.into()) } else { Ok(Members::Instances(ids)) }
+        if ids.is_empty() { Err(error.into()) } else { Ok(Selected::Instances(ids)) }
     }
 
     /// An entity that only the imported file knows.
@@ -173,29 +173,29 @@ impl Parser<'_, '_> {
         Ok(self.context.view.first_of(&has_name)?.map(|_| EntityName::new(None, name)))
     }
 
-    fn of_entity(&self, entity: EntityName) -> Members {
-        if self.with_subtypes { Members::Family(entity) } else { Members::Exactly(entity) }
+    fn of_entity(&self, entity: EntityName) -> Selected {
+        if self.with_subtypes { Selected::Family(entity) } else { Selected::Exactly(entity) }
     }
 
     /// What a group starts from when it begins with a condition.
-    fn default_members(&self) -> Vec<Members> {
+    fn default_members(&self) -> Vec<Selected> {
         if !self.context.is_ifc() {
-            return vec![Members::Everything];
+            return vec![Selected::Everything];
         }
         let products = entity::PRODUCTS_AND_TYPES.map(|it| EntityName::new(None, it));
         let entities = products.into_iter().chain(self.context.dictionary().new_entities());
-        entities.map(Members::Family).collect()
+        entities.map(Selected::Family).collect()
     }
 
     /// What a group may hold so far.
-    fn scope(group: &[Facet]) -> Scope {
+    fn scope(group: &[Facet]) -> Candidates {
         let mut entities = Vec::new();
         for facet in group {
             match facet {
-                Facet::Add(Members::Everything | Members::Instances(_)) => {
-                    return Scope::Everything;
+                Facet::Add(Selected::Everything | Selected::Instances(_)) => {
+                    return Candidates::Everything;
                 }
-                Facet::Add(Members::Family(it) | Members::Exactly(it))
+                Facet::Add(Selected::Family(it) | Selected::Exactly(it))
                     if !entities.contains(it) =>
                 {
                     entities.push(it.clone());
@@ -203,14 +203,14 @@ impl Parser<'_, '_> {
                 _ => {}
             }
         }
-        Scope::Entities(entities)
+        Candidates::Entities(entities)
     }
 
     fn subject(
         &mut self,
         keys: Vec<Word>,
         is_query: bool,
-        scope: &Scope,
+        scope: &Candidates,
         start: usize,
     ) -> Result<Subject> {
         self.conditions += 1;
@@ -242,14 +242,14 @@ impl Parser<'_, '_> {
         }
     }
 
-    fn comparison(&mut self) -> Result<Option<Comparison>> {
+    fn comparison(&mut self) -> Result<Option<Condition>> {
         let before = self.scanner.at;
         let is_negated = self.scanner.take("!")?;
-        for (symbol, operator) in Operator::SYMBOLS {
+        for (symbol, operator) in Comparator::SYMBOLS {
             if self.scanner.take(symbol)? {
                 let value =
                     self.scanner.word("a value, such as Door, \"\", 2.5 or NULL", ends_word)?;
-                return Ok(Some(Comparison::new(is_negated, operator, value)));
+                return Ok(Some(Condition::new(is_negated, operator, value)));
             }
         }
         self.scanner.at = before;

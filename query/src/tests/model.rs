@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_ifc::properties::{Form, PropertyWriter, ValueKind};
+use annex_ifc::properties::{PropertyWriter, ValueForm, ValueKind};
 use annex_log::event::{
     AttributeWritten, ExtensionAttached, InstanceCreated, InstanceDeleted, Operation, TypeLink,
     TypesBound,
@@ -276,7 +276,7 @@ impl PropertyWriter for TestWriter {
         }
     }
 
-    fn given(&self, _: &Attribute, _: &Value, form: Form<'_>) -> Result<Value> {
+    fn given(&self, _: &Attribute, _: &Value, form: ValueForm<'_>) -> Result<Value> {
         let wrap = |value: &Value| match (form.wrap_in, value) {
             (None, _) => value.untyped().clone(),
             (_, Value::Typed(_)) => value.clone(),

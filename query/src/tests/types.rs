@@ -89,7 +89,7 @@ fn assigning_keeps_one_relationship_for_each_occurrence() {
     assert_refused(model.assign(&[10], 11), "is not a type");
     assert_refused(model.assign(&[99], 1), "no instance #99");
     model.assign(&[16], 6).unwrap();
-    assert_eq!(model.select("CentrifugalPumpIsOfType, Element=#16, BoundType=#6").len(), 1);
+    assert_eq!(model.select("CentrifugalPumpIsOfType, Element=#16, Definition=#6").len(), 1);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use annex_snapshot::{Instance, InstanceWriter, LayoutKey};
 use foldhash::HashMap;
 
 use super::fit::Fit;
-use super::{Ends, TypeReference, does_not_apply};
+use super::{BindingEnds, TypeReference, does_not_apply};
 use crate::{QueryContext, QueryError, Result};
 
 /// By relationship and binding, the occurrences that leave it.
@@ -126,7 +126,8 @@ impl<'a> QueryContext<'a> {
             let relationship = self.view.find(id)?;
             let ends = self.bindings[binding].ends_in(&relationship.layout);
             // A relationship and its supertype may both be bound.
-            let (Some(Ends { occurrences: Some(end), .. }), true) = (ends, done.insert(id)) else {
+            let (Some(BindingEnds { occurrences: Some(end), .. }), true) = (ends, done.insert(id))
+            else {
                 continue;
             };
             let attribute = &relationship.layout.attributes[end];

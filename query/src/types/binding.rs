@@ -25,7 +25,7 @@ pub(crate) struct Binding {
 
 /// Where a binding's attributes lie among those of one layout.
 #[derive(Clone, Copy)]
-pub(crate) struct Ends {
+pub(crate) struct BindingEnds {
     /// That of the occurrences, if the layout is a relationship's.
     pub(super) occurrences: Option<usize>,
     pub(super) definition: usize,
@@ -181,7 +181,7 @@ impl Binding {
 
     /// The places of the occurrences' end, if there is one, and of the type's, among the
     /// attributes of an entity that states this link.
-    pub(crate) fn ends_in(&self, layout: &Layout) -> Option<Ends> {
+    pub(crate) fn ends_in(&self, layout: &Layout) -> Option<BindingEnds> {
         if !layout.is_of(&self.entity) {
             return None;
         }
@@ -189,7 +189,7 @@ impl Binding {
             Some(end) => Some(end.place_in(layout)?),
             None => None,
         };
-        Some(Ends { occurrences, definition: self.definition.place_in(layout)? })
+        Some(BindingEnds { occurrences, definition: self.definition.place_in(layout)? })
     }
 
     /// The attribute by which instances of this layout name their type themselves.

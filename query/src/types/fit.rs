@@ -5,7 +5,7 @@ use std::sync::Arc;
 use annex_ifc::{Relationship, type_applies};
 use annex_schemas::{Layout, Reach};
 
-use super::Ends;
+use super::BindingEnds;
 use crate::QueryContext;
 
 /// One way in which the instances of an entity may be given a type.
@@ -38,7 +38,7 @@ impl QueryContext<'_> {
                 None => vec![occurrence.clone()],
             };
             let fit = |layout: Arc<Layout>| {
-                let Ends { occurrences, definition } = binding.ends_in(&layout)?;
+                let BindingEnds { occurrences, definition } = binding.ends_in(&layout)?;
                 let reach = |place: usize| Reach::of(dictionary, &layout.attributes[place]);
                 let (occurrences, types) =
                     (occurrences.map(|it| (it, reach(it))), reach(definition));

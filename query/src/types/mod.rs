@@ -11,7 +11,7 @@ use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Layout, NameError, Value, did_you_mean};
 use annex_snapshot::Instance;
 pub(crate) use binding::Binding;
-use binding::Ends;
+use binding::BindingEnds;
 pub use binding::{built_in_bindings, check_binding};
 
 use crate::error::refuse;
@@ -190,7 +190,7 @@ impl<'a> QueryContext<'a> {
         for referrer in self.view.referrers(id)? {
             let by = &referrer.instance;
             let attributes = &by.layout.attributes;
-            if let Some(Ends { occurrences: Some(occurrences), definition }) =
+            if let Some(BindingEnds { occurrences: Some(occurrences), definition }) =
                 self.bindings[binding].ends_in(&by.layout)
                 && referrer.is_through(&attributes[occurrences])
             {

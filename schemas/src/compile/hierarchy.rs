@@ -4,7 +4,7 @@ use crate::limits::MAX_ANCESTORS;
 
 /// Why a declaration's ancestry is refused.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Fault {
+pub(super) enum AncestryFault {
     /// It is its own ancestor, by way of this parent.
     Cycle(usize),
     /// It has more than [`MAX_ANCESTORS`].
@@ -19,7 +19,7 @@ pub(super) struct Hierarchy {
     /// For each declaration its ancestors, first parents first, and then itself.
     pub(super) lineages: Vec<Vec<usize>>,
     /// The declarations whose lineage is cut short, and why.
-    pub(super) faults: Vec<(usize, Fault)>,
+    pub(super) faults: Vec<(usize, AncestryFault)>,
 }
 
 impl Hierarchy {
@@ -43,7 +43,7 @@ impl Hierarchy {
                         path.push((parent, parents[parent].iter()));
                     }
                     Some(parent) if hierarchy.lineages[parent].is_empty() => {
-                        hierarchy.faults.push((node, Fault::Cycle(parent)));
+                        hierarchy.faults.push((node, AncestryFault::Cycle(parent)));
                     }
                     Some(_) => {}
                 }
@@ -57,7 +57,7 @@ impl Hierarchy {
         let once = inherited.filter(|it| std::mem::replace(&mut last_heir[*it], node) != node);
         let mut lineage: Vec<_> = once.take(MAX_ANCESTORS + 1).collect();
         if lineage.len() > MAX_ANCESTORS {
-            self.faults.push((node, Fault::TooManyAncestors));
+            self.faults.push((node, AncestryFault::TooManyAncestors));
             lineage = Vec::new();
         }
         lineage.push(node);
@@ -66,7 +66,7 @@ impl Hierarchy {
     }
 }
 
-impl Fault {
+impl AncestryFault {
     /// Says what is wrong with the supertypes of `entity`.
     pub(super) fn of_entity<'a>(&self, entity: &str, name: impl Fn(usize) -> &'a str) -> String {
         match *self {

@@ -8,9 +8,9 @@ use super::{Cursor, Parsed, expression};
 use crate::descriptor::AggregateKind;
 
 /// Reads the rest of a data type, after its keyword.
-type Rule = fn(&mut Cursor) -> Parsed<DataTypeKind>;
+type DataTypeRule = fn(&mut Cursor) -> Parsed<DataTypeKind>;
 
-const KEYWORDS: [(&str, Rule); 14] = [
+const KEYWORDS: [(&str, DataTypeRule); 14] = [
     ("INTEGER", |_| Ok(DataTypeKind::Integer)),
     ("NUMBER", |_| Ok(DataTypeKind::Number)),
     ("BOOLEAN", |_| Ok(DataTypeKind::Boolean)),

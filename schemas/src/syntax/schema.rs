@@ -11,9 +11,9 @@ use super::{Cursor, Parsed, Problems, Span, TokenKind, data_type, expression, wh
 use crate::limits::MAX_SCHEMAS;
 
 /// Reads a declaration from after its name up to its last word.
-type Rule = fn(&mut Cursor) -> Parsed<DeclarationKind>;
+type DeclarationRule = fn(&mut Cursor) -> Parsed<DeclarationKind>;
 
-const DECLARATIONS: [(&str, Rule); 6] = [
+const DECLARATIONS: [(&str, DeclarationRule); 6] = [
     ("ENTITY", |cursor| entity(cursor).map(DeclarationKind::Entity)),
     ("TYPE", defined_type),
     ("FUNCTION", function),

@@ -6,9 +6,9 @@ use super::tree::{Expression, ExpressionKind, Increment, Repeat, Statement, Stat
 use super::{Cursor, Parsed, TokenKind, expression};
 
 /// Reads the rest of a statement, after its keyword and up to its `;`.
-type Rule = fn(&mut Cursor) -> Parsed<StatementKind>;
+type StatementRule = fn(&mut Cursor) -> Parsed<StatementKind>;
 
-const KEYWORDS: [(&str, Rule); 8] = [
+const KEYWORDS: [(&str, StatementRule); 8] = [
     ("ALIAS", alias),
     ("BEGIN", |cursor| block(cursor, "END").map(StatementKind::Compound)),
     ("CASE", case),

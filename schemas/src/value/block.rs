@@ -7,7 +7,7 @@ use super::packed::{Malformed, put_varints, take_varints, unzigzag, zigzag};
 use super::{InstanceId, Value};
 
 /// What entries are sorted by.
-pub type Key = (u64, u64);
+pub type SortKey = (u64, u64);
 
 /// The key before an entry and the entry's offset: three little-endian numbers.
 type Restart = [[u8; 8]; 3];
@@ -23,7 +23,7 @@ pub struct Block {
     restarts: Vec<Restart>,
     entries: Vec<u8>,
     #[rkyv(with = rkyv::with::Skip)]
-    last: Key,
+    last: SortKey,
     #[rkyv(with = rkyv::with::Skip)]
     count: usize,
     #[rkyv(with = rkyv::with::Skip)]
@@ -48,7 +48,7 @@ impl Block {
     /// Rebuilds a block from what [`Block::entries`] gave.
     pub fn from_entries(entries: Vec<u8>) -> Result<Self, Malformed> {
         let mut block = Self::default();
-        let mut cursor = Cursor { key: (0, 0), rest: &entries };
+        let mut cursor = BlockCursor { key: (0, 0), rest: &entries };
         while !cursor.rest.is_empty() {
             let offset = entries.len() - cursor.rest.len();
             let (key, _) = cursor.next().ok_or(Malformed)?;
@@ -60,7 +60,7 @@ impl Block {
     /// Appends an entry whose key is above all those before.
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "callers often know the length of the bytes")]
-    pub fn push(&mut self, key: Key, bytes: &[u8]) {
+    pub fn push(&mut self, key: SortKey, bytes: &[u8]) {
         debug_assert!(self.count == 0 || key > self.last, "keys ascend");
         let (before, offset) = (self.last, self.entries.len());
         let header = [
@@ -79,7 +79,7 @@ impl Block {
     }
 
     #[inline]
-    fn note(&mut self, key: Key, offset: usize) {
+    fn note(&mut self, key: SortKey, offset: usize) {
         if self.count.is_multiple_of(DENSE)
             && self.count > 0
             && (self.is_dense || self.count.is_multiple_of(SPARSE))
@@ -106,7 +106,7 @@ impl Block {
     }
 
     /// The lowest and the highest key.
-    pub fn key_range(&self) -> Option<(Key, Key)> {
+    pub fn key_range(&self) -> Option<(SortKey, SortKey)> {
         Some((self.seek((0, 0)).next()?.0, self.last))
     }
 
@@ -127,35 +127,35 @@ impl Block {
     }
 
     /// The entries from `key` on.
-    pub fn seek(&self, key: Key) -> Cursor<'_> {
+    pub fn seek(&self, key: SortKey) -> BlockCursor<'_> {
         if key > self.last {
-            return Cursor::default();
+            return BlockCursor::default();
         }
-        Cursor::seek(&self.restarts, &self.entries, key)
+        BlockCursor::seek(&self.restarts, &self.entries, key)
     }
 }
 
 impl ArchivedBlock {
     /// The entries from `key` on.
-    pub fn seek(&self, key: Key) -> Cursor<'_> {
-        Cursor::seek(&self.restarts, &self.entries, key)
+    pub fn seek(&self, key: SortKey) -> BlockCursor<'_> {
+        BlockCursor::seek(&self.restarts, &self.entries, key)
     }
 }
 
 /// Walks the entries of a block.
 #[derive(Clone, Debug, Default)]
-pub struct Cursor<'a> {
-    key: Key,
+pub struct BlockCursor<'a> {
+    key: SortKey,
     rest: &'a [u8],
 }
 
-impl<'a> Cursor<'a> {
-    fn seek(restarts: &[Restart], entries: &'a [u8], key: Key) -> Self {
+impl<'a> BlockCursor<'a> {
+    fn seek(restarts: &[Restart], entries: &'a [u8], key: SortKey) -> Self {
         let read = |restart: &Restart| {
             let [major, minor, offset] = restart.map(u64::from_le_bytes);
             ((major, minor), usize::try_from(offset).unwrap_or(usize::MAX))
         };
-        let wide = |(major, minor): Key| u128::from(major) << 64 | u128::from(minor);
+        let wide = |(major, minor): SortKey| u128::from(major) << 64 | u128::from(minor);
         let is_before = |restart: &Restart| wide(read(restart).0) < wide(key);
         let passed = &restarts[..restarts.partition_point(is_before)];
         let (before, offset) = passed.last().map(read).unwrap_or_default();
@@ -170,8 +170,8 @@ impl<'a> Cursor<'a> {
     }
 }
 
-impl<'a> Iterator for Cursor<'a> {
-    type Item = (Key, &'a [u8]);
+impl<'a> Iterator for BlockCursor<'a> {
+    type Item = (SortKey, &'a [u8]);
 
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "keeps the cursor in registers while it seeks")]
@@ -223,8 +223,8 @@ mod tests {
 
     use super::*;
 
-    fn keys() -> impl Strategy<Value = Key> {
-        prop_oneof![(0..40_u64, 0..40_u64), any::<Key>()]
+    fn keys() -> impl Strategy<Value = SortKey> {
+        prop_oneof![(0..40_u64, 0..40_u64), any::<SortKey>()]
     }
 
     proptest! {

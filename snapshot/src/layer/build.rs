@@ -4,7 +4,7 @@ use std::path::Path;
 
 use annex_log::Hash;
 use annex_log::archive::to_archive;
-use annex_schemas::block::{Block, Key};
+use annex_schemas::block::{Block, SortKey};
 use annex_schemas::{Dictionary, ModelDictionary};
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -14,7 +14,7 @@ use super::file::{BlockEntry, Directory, LayerWriter, SpaceDirectory};
 use super::index::Indexer;
 use super::merge::merge_blocks;
 use super::{
-    GlobalIdSlot, IdRange, Index, LayerDraft, LayerName, Run, TOMBSTONE, merge_records, split,
+    GlobalIdSlot, IdRange, Index, LayerDraft, LayerName, SortedRun, TOMBSTONE, merge_records, split,
 };
 use crate::Result;
 use crate::manifest::{Manifest, Space};
@@ -29,7 +29,7 @@ pub(crate) struct Contents<'a> {
     /// The layer that the new one lies on. Without one, it holds the whole model.
     pub(crate) parent: Option<LayerName>,
     /// The runs of a space, oldest first.
-    pub(crate) runs: &'a (dyn Fn(Space) -> Vec<Run<'a>> + Sync),
+    pub(crate) runs: &'a (dyn Fn(Space) -> Vec<SortedRun<'a>> + Sync),
 }
 
 /// Writes a layer to a temporary file in `folder`, or to memory if there is none.
@@ -58,7 +58,7 @@ pub(crate) fn build(contents: &Contents<'_>, folder: Option<&Path>) -> Result<La
 
 struct SpaceBuilder<'a> {
     space: Space,
-    runs: Vec<Run<'a>>,
+    runs: Vec<SortedRun<'a>>,
     entities: Vec<&'a str>,
     global_ids: Vec<GlobalIdSlot>,
     /// For each run, from its entity numbers to the layer's.
@@ -69,7 +69,7 @@ struct SpaceBuilder<'a> {
 impl<'a> SpaceBuilder<'a> {
     fn new(
         space: Space,
-        runs: Vec<Run<'a>>,
+        runs: Vec<SortedRun<'a>>,
         global_id: impl Fn(&str) -> GlobalIdSlot + Sync,
         keeps_tombstones: bool,
     ) -> Self {
@@ -160,7 +160,7 @@ impl<'a> TableWriter<'a> {
 
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "it runs for every entry of every table")]
-    fn push(&mut self, key: Key, bytes: &[u8]) -> Result<()> {
+    fn push(&mut self, key: SortKey, bytes: &[u8]) -> Result<()> {
         // A large record gets a block to itself, so that reading its neighbours stays cheap.
         if self.block.entries().len() + bytes.len() > BLOCK_BYTES {
             self.flush()?;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use annex_log::Hash;
 use annex_log::archive::{Loadable, to_archive};
-use annex_schemas::block::Key;
+use annex_schemas::block::SortKey;
 use memmap2::Mmap;
 use rkyv::{Archive, Deserialize, Serialize};
 use tempfile::NamedTempFile;
@@ -22,7 +22,7 @@ const MAGIC: &[u8; 8] = b"ANNEXL\x00\x01";
 
 /// Where a checksummed archive lies in the file.
 #[derive(Archive, Serialize, Deserialize)]
-pub(super) struct Section {
+pub(super) struct Span {
     pub(super) offset: u64,
     pub(super) length: u32,
     pub(super) hash: Hash,
@@ -30,8 +30,8 @@ pub(super) struct Section {
 
 #[derive(Clone, Archive, Serialize, Deserialize)]
 pub(super) struct BlockEntry {
-    pub(super) first: Key,
-    pub(super) last: Key,
+    pub(super) first: SortKey,
+    pub(super) last: SortKey,
     pub(super) section: u32,
 }
 
@@ -52,7 +52,7 @@ pub(super) struct Directory {
     /// The section with the schema's descriptor, in a layer that has no parent.
     pub(super) dictionary: Option<u32>,
     pub(super) spaces: Vec<SpaceDirectory>,
-    pub(super) sections: Vec<Section>,
+    pub(super) sections: Vec<Span>,
 }
 
 pub(super) enum Bytes {
@@ -114,7 +114,7 @@ pub(super) struct LayerWriter {
     /// What is not in the file yet; the whole layer if there is no file.
     buffer: Vec<u8>,
     length: u64,
-    sections: Vec<Section>,
+    sections: Vec<Span>,
 }
 
 impl LayerWriter {
@@ -134,7 +134,7 @@ impl LayerWriter {
     pub(super) fn put(&mut self, archive: &[u8], hash: Hash) -> io::Result<u32> {
         let length = archive.len().try_into().map_err(io::Error::other)?;
         let number = self.sections.len().try_into().map_err(io::Error::other)?;
-        self.sections.push(Section { offset: self.length, length, hash });
+        self.sections.push(Span { offset: self.length, length, hash });
         self.length += u64::from(length);
         self.buffer.extend_from_slice(archive);
         if let Some(file) = self.file.as_mut().filter(|_| self.buffer.len() >= Self::BUFFER_BYTES) {
@@ -154,7 +154,7 @@ impl LayerWriter {
 
     pub(super) fn finish(
         mut self,
-        directory: impl FnOnce(Vec<Section>) -> Directory,
+        directory: impl FnOnce(Vec<Span>) -> Directory,
     ) -> io::Result<LayerDraft> {
         let bytes = match &mut self.file {
             Some(file) => {

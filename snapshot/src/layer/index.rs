@@ -1,6 +1,6 @@
 //! The indexes of a layer, and how they follow from its records.
 
-use annex_schemas::block::{Block, Key};
+use annex_schemas::block::{Block, SortKey};
 use annex_schemas::packed::{Malformed, Token, Tokens, put_varint, take_varint};
 use annex_schemas::{InstanceId, ModelDictionary, Slot, Value, packed};
 
@@ -90,9 +90,9 @@ pub(super) struct Indexer {
     /// Extension data has no fixed positions, so all its references count as at position 0.
     has_positions: bool,
     extents: Vec<Vec<u64>>,
-    referrers: Vec<(Key, u32)>,
-    global_ids: Vec<Key>,
-    links: Vec<Key>,
+    referrers: Vec<(SortKey, u32)>,
+    global_ids: Vec<SortKey>,
+    links: Vec<SortKey>,
 }
 
 impl Indexer {
@@ -158,7 +158,7 @@ impl Indexer {
     }
 }
 
-fn key_block(mut keys: Vec<Key>) -> Block {
+fn key_block(mut keys: Vec<SortKey>) -> Block {
     keys.sort_unstable();
     keys.dedup();
     let mut block = Block::default();

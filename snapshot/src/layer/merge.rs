@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use annex_schemas::InstanceId;
-use annex_schemas::block::{Block, Cursor, Key, RecordBlock};
+use annex_schemas::block::{Block, BlockCursor, RecordBlock, SortKey};
 use annex_schemas::packed::Malformed;
 
 use super::{Layer, Table};
 use crate::manifest::Space;
-use crate::{Result, Scrutiny};
+use crate::{BlockChecks, Result};
 
 /// The lowest and the highest major key of a range.
 pub(crate) type IdRange = (u64, u64);
@@ -19,12 +19,12 @@ const RANGE_BYTES: u64 = 256 << 10;
 
 /// Sorted records from anywhere.
 #[derive(Clone, Copy)]
-pub(crate) enum Run<'a> {
-    Layer(&'a Layer, Space, &'a Scrutiny),
+pub(crate) enum SortedRun<'a> {
+    Layer(&'a Layer, Space, &'a BlockChecks),
     Block(&'a RecordBlock),
 }
 
-impl<'a> Run<'a> {
+impl<'a> SortedRun<'a> {
     pub(crate) fn entities(self) -> &'a [String] {
         match self {
             Self::Layer(layer, space, _) => layer.entities(space),
@@ -34,8 +34,8 @@ impl<'a> Run<'a> {
 
     pub(crate) fn stretches(self) -> Vec<(u64, u64)> {
         match self {
-            Self::Layer(layer, space, scrutiny) => {
-                Table::stretches(layer.records(space, scrutiny)).collect()
+            Self::Layer(layer, space, block_checks) => {
+                Table::stretches(layer.records(space, block_checks)).collect()
             }
             Self::Block(block) => block.records.stretches().collect(),
         }
@@ -61,23 +61,24 @@ pub(crate) fn split(stretches: impl IntoIterator<Item = (u64, u64)>) -> Vec<IdRa
 /// Visits each id in `range` once, in order, with its record from the last run that has one:
 /// that run's number, its number for the entity, and the packed values.
 pub(crate) fn merge_records<'a>(
-    runs: &[Run<'a>],
+    runs: &[SortedRun<'a>],
     (low, high): IdRange,
     mut visit: impl FnMut(InstanceId, usize, usize, &'a [u8]) -> Result<()>,
 ) -> Result<()> {
     let mut cursors = Vec::new();
     for (number, run) in runs.iter().enumerate() {
         match *run {
-            Run::Layer(layer, space, scrutiny) => {
-                for cursor in layer.records(space, scrutiny).cursors((low, 0), (high, u64::MAX)) {
+            SortedRun::Layer(layer, space, block_checks) => {
+                for cursor in layer.records(space, block_checks).cursors((low, 0), (high, u64::MAX))
+                {
                     cursors.push((number, cursor?));
                 }
             }
-            Run::Block(block) => cursors.push((number, block.records.seek((low, 0)))),
+            SortedRun::Block(block) => cursors.push((number, block.records.seek((low, 0)))),
         }
     }
     let mut last = None;
-    let order = |(id, _): Key, run: usize| (id, !(run as u64));
+    let order = |(id, _): SortKey, run: usize| (id, !(run as u64));
     merge(cursors, high, order, |run, (id, entity), values| {
         if last.replace(id) == Some(id) {
             return Ok(());
@@ -91,19 +92,20 @@ pub(crate) fn merge_records<'a>(
 pub(super) fn merge_blocks<'a>(
     blocks: &[&'a Block],
     (low, high): IdRange,
-    mut visit: impl FnMut(Key, &'a [u8]) -> Result<()>,
+    mut visit: impl FnMut(SortKey, &'a [u8]) -> Result<()>,
 ) -> Result<()> {
     let cursors = blocks.iter().map(|block| (0, block.seek((low, 0)))).collect();
     merge(cursors, high, |key, _| key, |_, key, bytes| visit(key, bytes))
 }
 
 fn merge<'a>(
-    mut cursors: Vec<(usize, Cursor<'a>)>,
+    mut cursors: Vec<(usize, BlockCursor<'a>)>,
     highest_major: u64,
-    order: impl Fn(Key, usize) -> Key,
-    mut visit: impl FnMut(usize, Key, &'a [u8]) -> Result<()>,
+    order: impl Fn(SortKey, usize) -> SortKey,
+    mut visit: impl FnMut(usize, SortKey, &'a [u8]) -> Result<()>,
 ) -> Result<()> {
-    let next = |cursor: &mut Cursor<'a>| cursor.next().filter(|(key, _)| key.0 <= highest_major);
+    let next =
+        |cursor: &mut BlockCursor<'a>| cursor.next().filter(|(key, _)| key.0 <= highest_major);
     let mut waiting = BinaryHeap::new();
     for (place, (run, cursor)) in cursors.iter_mut().enumerate() {
         waiting.extend(next(cursor).map(|entry| Reverse((order(entry.0, *run), place, entry))));

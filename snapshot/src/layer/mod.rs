@@ -19,13 +19,13 @@ use annex_schemas::descriptor::SchemaDescriptor;
 use annex_schemas::{Dictionary, InstanceId};
 pub(crate) use build::{Contents, build};
 pub use file::LayerDraft;
-use file::{Bytes, Directory, Section, SpaceDirectory};
+use file::{Bytes, Directory, SpaceDirectory, Span};
 pub(crate) use index::{GlobalIdSlot, Index, global_id_key, positions};
-pub(crate) use merge::{IdRange, Run, merge_records, split};
+pub(crate) use merge::{IdRange, SortedRun, merge_records, split};
 pub(crate) use table::Table;
 
 use crate::manifest::{Manifest, Space};
-use crate::{Result, Scrutiny, SnapshotError, scrutiny};
+use crate::{BlockChecks, Result, SnapshotError, block_checks};
 
 /// The entity name of a record that says that an instance is gone. No entity can be so named.
 pub(crate) const TOMBSTONE: &str = "-";
@@ -53,7 +53,7 @@ pub(crate) struct Layer {
     name: OnceLock<LayerName>,
     bytes: Bytes,
     directory: Directory,
-    /// When each section last passed its checksum, by [`scrutiny::now`].
+    /// When each section last passed its checksum, by [`block_checks::now`].
     checked_at: Box<[AtomicU64]>,
     largest_section_bytes: u32,
     dictionary: OnceLock<Arc<Dictionary>>,
@@ -99,27 +99,27 @@ impl Layer {
     }
 
     /// One section of the file, checked unless that was done lately enough.
-    fn section(&self, number: u32, scrutiny: &Scrutiny) -> Result<&[u8]> {
+    fn section(&self, number: u32, block_checks: &BlockChecks) -> Result<&[u8]> {
         let read = || {
-            let Section { offset, length, hash } = self.directory.sections.get(number as usize)?;
+            let Span { offset, length, hash } = self.directory.sections.get(number as usize)?;
             let bytes =
                 self.bytes.get(usize::try_from(*offset).ok()?..)?.get(..*length as usize)?;
             let checked_at = &self.checked_at[number as usize];
-            if !scrutiny.accepts(checked_at.load(Ordering::Relaxed)) {
-                let now = scrutiny::now();
+            if !block_checks.accepts(checked_at.load(Ordering::Relaxed)) {
+                let now = block_checks::now();
                 let is_sound = Hash::of(bytes) == *hash;
                 checked_at.store(if is_sound { now } else { 0 }, Ordering::Relaxed);
                 is_sound.then_some(())?;
             }
             Some(bytes)
         };
-        read().ok_or_else(|| scrutiny.found(self.name()))
+        read().ok_or_else(|| block_checks.found(self.name()))
     }
 
     /// Checks every section now.
-    pub(crate) fn check(&self, scrutiny: &Scrutiny) -> Result<()> {
+    pub(crate) fn check(&self, block_checks: &BlockChecks) -> Result<()> {
         let mut numbers = (0..).take(self.checked_at.len());
-        numbers.try_for_each(|number| self.section(number, scrutiny).map(drop))
+        numbers.try_for_each(|number| self.section(number, block_checks).map(drop))
     }
 
     /// The model's dictionary, which the bottom layer holds.
@@ -128,7 +128,7 @@ impl Layer {
             return Ok(dictionary.clone());
         }
         let number = self.directory.dictionary.ok_or_else(|| self.damaged())?;
-        let section = self.section(number, &Scrutiny::default())?;
+        let section = self.section(number, &BlockChecks::default())?;
         let descriptor = SchemaDescriptor::from_archive(section).ok_or_else(|| self.damaged())?;
         Ok(self.dictionary.get_or_init(|| Arc::new(Dictionary::new(descriptor))).clone())
     }
@@ -142,17 +142,21 @@ impl Layer {
         self.space(space).map_or(&[], |it| &it.entities)
     }
 
-    pub(crate) fn records<'a>(&'a self, space: Space, scrutiny: &'a Scrutiny) -> Table<'a> {
-        Table::new(self, self.space(space).map_or(&[], |it| &it.records), scrutiny)
+    pub(crate) fn records<'a>(&'a self, space: Space, block_checks: &'a BlockChecks) -> Table<'a> {
+        Table::new(self, self.space(space).map_or(&[], |it| &it.records), block_checks)
     }
 
     pub(crate) fn index<'a>(
         &'a self,
         space: Space,
         index: Index,
-        scrutiny: &'a Scrutiny,
+        block_checks: &'a BlockChecks,
     ) -> Table<'a> {
-        Table::new(self, self.space(space).map_or(&[], |it| &it.indexes[index as usize]), scrutiny)
+        Table::new(
+            self,
+            self.space(space).map_or(&[], |it| &it.indexes[index as usize]),
+            block_checks,
+        )
     }
 
     /// The entity name and packed values of a record, which may be a tombstone.
@@ -160,9 +164,10 @@ impl Layer {
         &'a self,
         space: Space,
         id: InstanceId,
-        scrutiny: &'a Scrutiny,
+        block_checks: &'a BlockChecks,
     ) -> Result<Option<(&'a str, &'a [u8])>> {
-        let Some(((_, entity), values)) = self.records(space, scrutiny).first_with_major(id.0)?
+        let Some(((_, entity), values)) =
+            self.records(space, block_checks).first_with_major(id.0)?
         else {
             return Ok(None);
         };

@@ -3,35 +3,43 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 
-use annex_schemas::block::{ArchivedBlock, Cursor, Key};
+use annex_schemas::block::{ArchivedBlock, BlockCursor, SortKey};
 use rkyv::rancor::Failure;
 
 use super::Layer;
 use super::build::BLOCK_BYTES;
 use super::file::BlockEntry;
-use crate::{Result, Scrutiny};
+use crate::{BlockChecks, Result};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Table<'a> {
     layer: &'a Layer,
     blocks: &'a [BlockEntry],
-    scrutiny: &'a Scrutiny,
+    block_checks: &'a BlockChecks,
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn new(layer: &'a Layer, blocks: &'a [BlockEntry], scrutiny: &'a Scrutiny) -> Self {
-        Self { layer, blocks, scrutiny }
+    pub(super) fn new(
+        layer: &'a Layer,
+        blocks: &'a [BlockEntry],
+        block_checks: &'a BlockChecks,
+    ) -> Self {
+        Self { layer, blocks, block_checks }
     }
 
     /// A cursor, at `from` or after it, for each block with a key in `from..=to`.
-    pub(super) fn cursors(self, from: Key, to: Key) -> impl Iterator<Item = Result<Cursor<'a>>> {
+    pub(super) fn cursors(
+        self,
+        from: SortKey,
+        to: SortKey,
+    ) -> impl Iterator<Item = Result<BlockCursor<'a>>> {
         let blocks = &self.blocks[self.blocks.partition_point(|it| it.last < from)..];
         blocks.iter().take_while(move |it| it.first <= to).map(move |entry| self.seek(entry, from))
     }
 
     #[inline]
-    fn seek(self, entry: &BlockEntry, from: Key) -> Result<Cursor<'a>> {
-        let section = self.layer.section(entry.section, self.scrutiny)?;
+    fn seek(self, entry: &BlockEntry, from: SortKey) -> Result<BlockCursor<'a>> {
+        let section = self.layer.section(entry.section, self.block_checks)?;
         let block = rkyv::access::<ArchivedBlock, Failure>(section);
         Ok(block.map_err(|_| self.layer.damaged())?.seek(from))
     }
@@ -43,14 +51,14 @@ impl<'a> Table<'a> {
     }
 
     /// Every entry, in order.
-    pub(crate) fn entries(self) -> impl Iterator<Item = Result<(Key, &'a [u8])>> {
+    pub(crate) fn entries(self) -> impl Iterator<Item = Result<(SortKey, &'a [u8])>> {
         self.cursors((0, 0), (u64::MAX, u64::MAX)).flat_map(|cursor| {
             let (cursor, error) = cursor.map_or_else(|it| (None, Some(it)), |it| (Some(it), None));
             cursor.into_iter().flatten().map(Ok).chain(error.map(Err))
         })
     }
 
-    pub(super) fn first_with_major(self, major: u64) -> Result<Option<(Key, &'a [u8])>> {
+    pub(super) fn first_with_major(self, major: u64) -> Result<Option<(SortKey, &'a [u8])>> {
         let Some(block) = self.block_with(major) else { return Ok(None) };
         Ok(self.seek(block, (major, 0))?.next().filter(|(key, _)| key.0 == major))
     }
@@ -67,9 +75,9 @@ impl<'a> Table<'a> {
     /// Visits the entries with keys in `from..=to`, in order, until told to stop.
     pub(crate) fn scan(
         self,
-        from: Key,
-        to: Key,
-        mut visit: impl FnMut(Key, &'a [u8]) -> Result<ControlFlow<()>>,
+        from: SortKey,
+        to: SortKey,
+        mut visit: impl FnMut(SortKey, &'a [u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         for cursor in self.cursors(from, to) {
             for (key, bytes) in cursor?.take_while(|(key, _)| *key <= to) {

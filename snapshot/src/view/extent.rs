@@ -17,7 +17,7 @@ struct Lowest {
 
 impl Lowest {
     /// Sorts what was offered, and gives the id above which nothing more can get in.
-    fn settle(&mut self) -> u64 {
+    fn next_id(&mut self) -> u64 {
         if self.ids.len() < self.limit {
             return u64::MAX;
         }
@@ -48,8 +48,8 @@ impl View {
             for (depth, layer) in self.layers.iter().enumerate() {
                 let entities = (0..).zip(layer.entities(space));
                 for (entity, _) in entities.filter(|(_, name)| is_wanted(name)) {
-                    let (last, before) = (lowest.settle(), lowest.ids.len());
-                    let extents = layer.index(space, Index::Extents, &self.scrutiny);
+                    let (last, before) = (lowest.next_id(), lowest.ids.len());
+                    let extents = layer.index(space, Index::Extents, &self.block_checks);
                     extents.scan((entity, first.0), (entity, last), |(_, id), _| {
                         let id = InstanceId(id);
                         if self.is_current(depth, space, id)? {
@@ -61,7 +61,7 @@ impl View {
                 }
             }
         }
-        lowest.settle();
+        lowest.next_id();
         lowest.ids.sort();
         Ok(lowest.ids)
     }
@@ -82,7 +82,7 @@ impl View {
         let changed = self.tail.postings(space, index, (low, high));
         let mut ids: Vec<_> = changed.map(|(((_, id), _), _)| InstanceId(id)).collect();
         for layer in self.layers.iter() {
-            layer.index(space, index, &self.scrutiny).scan(
+            layer.index(space, index, &self.block_checks).scan(
                 (low, 0),
                 (high, u64::MAX),
                 |(_, id), _| {

@@ -119,7 +119,7 @@ impl View {
             }));
         }
         for layer in self.layers.iter().rev() {
-            if let Some((entity, values)) = layer.record(space, id, &self.scrutiny)? {
+            if let Some((entity, values)) = layer.record(space, id, &self.block_checks)? {
                 let stored = Stored { id, entity, values: Values::Packed(values) };
                 return Ok((entity != TOMBSTONE).then_some(stored));
             }
@@ -130,7 +130,7 @@ impl View {
     /// Whether reading an instance is little work, in blocks that have been read before.
     pub fn has_at_hand(&self, id: InstanceId) -> bool {
         let is_at_hand = |space| {
-            self.layers.iter().all(|it| it.records(space, &self.scrutiny).has_at_hand(id.0))
+            self.layers.iter().all(|it| it.records(space, &self.block_checks).has_at_hand(id.0))
         };
         !self.is_overdue_a_layer() && self.spaces().all(|(space, _)| is_at_hand(space))
     }

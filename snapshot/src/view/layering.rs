@@ -13,10 +13,10 @@ use foldhash::HashMap;
 
 use super::View;
 use super::apply::BYTES_PER_WEIGHT;
-use crate::layer::{Contents, Layer, Run, build};
+use crate::layer::{Contents, Layer, SortedRun, build};
 use crate::manifest::Space;
 use crate::tail::Tail;
-use crate::{LayerDraft, Result, Scrutiny};
+use crate::{BlockChecks, LayerDraft, Result};
 
 /// The weight of tail, in small events, at which a layer is due. No read replays much more.
 pub(super) const LAYER_WEIGHT: u64 = 512;
@@ -92,11 +92,15 @@ impl View {
         let new_bytes = tails.values().chain(imported).map(|it| it.records.entries().len()).sum();
         let (kept, merged) = self.layers.split_at(self.layers_to_keep(new_bytes));
         // What is copied gets a new hash, so it must pass the old one now.
-        let scrutiny = Scrutiny::default();
+        let block_checks = BlockChecks::default();
         let runs = |space: Space| {
             let imported = imported.iter().filter(|_| space == Space::BASE);
-            let blocks = tails.get(&space).into_iter().chain(imported).map(Run::Block);
-            merged.iter().map(|layer| Run::Layer(layer, space, &scrutiny)).chain(blocks).collect()
+            let blocks = tails.get(&space).into_iter().chain(imported).map(SortedRun::Block);
+            merged
+                .iter()
+                .map(|layer| SortedRun::Layer(layer, space, &block_checks))
+                .chain(blocks)
+                .collect()
         };
         let contents = Contents {
             manifest: &self.manifest,

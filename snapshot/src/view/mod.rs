@@ -20,7 +20,7 @@ pub use scan::Scan;
 use crate::layer::Layer;
 use crate::manifest::{Manifest, Space};
 use crate::tail::Tail;
-use crate::{Attachment, Result, Scrutiny};
+use crate::{Attachment, BlockChecks, Result};
 
 /// One version of a model. The default is version 0, before the model's first commit.
 #[derive(Clone, Default)]
@@ -34,7 +34,7 @@ pub struct View {
     tail: Tail,
     /// The attachments that this view does not show. It keeps their data all the same.
     hidden: Option<Arc<[Space]>>,
-    scrutiny: Scrutiny,
+    block_checks: BlockChecks,
 }
 
 impl View {
@@ -44,8 +44,8 @@ impl View {
     }
 
     /// This version for a piece of work, which checks its blocks as that work requires.
-    pub fn under(self, scrutiny: &Scrutiny) -> Self {
-        Self { scrutiny: scrutiny.clone(), ..self }
+    pub fn under(self, block_checks: &BlockChecks) -> Self {
+        Self { block_checks: block_checks.clone(), ..self }
     }
 
     /// The name of the model's schema.
@@ -130,7 +130,7 @@ impl View {
     /// Whether a layer above number `layer` has a record for `id`.
     fn is_hidden_above(&self, layer: usize, space: Space, id: InstanceId) -> Result<bool> {
         for above in &self.layers[layer + 1..] {
-            if above.record(space, id, &self.scrutiny)?.is_some() {
+            if above.record(space, id, &self.block_checks)?.is_some() {
                 return Ok(true);
             }
         }

@@ -42,7 +42,7 @@ impl View {
         let mut found = Vec::with_capacity(16);
         found.extend(held.map(|(((_, id), at), _)| (InstanceId(id), at)));
         for (depth, layer) in self.layers.iter().enumerate() {
-            let referrers = layer.index(space, index, &self.scrutiny);
+            let referrers = layer.index(space, index, &self.block_checks);
             referrers.scan((target.0, 0), (target.0, u64::MAX), |key, bytes| {
                 let source = InstanceId(key.1);
                 if !self.is_hidden_above(depth, space, source)? {

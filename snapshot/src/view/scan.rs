@@ -5,7 +5,7 @@ use annex_schemas::block::RecordBlock;
 
 use super::View;
 use crate::Result;
-use crate::layer::{IdRange, Run, TOMBSTONE, merge_records, split};
+use crate::layer::{IdRange, SortedRun, TOMBSTONE, merge_records, split};
 use crate::manifest::Space;
 
 /// The records of one space, cut into pieces in order of id.
@@ -35,15 +35,15 @@ impl View {
 
     /// Checks every block now, for a read that could not start again if one were damaged.
     pub fn check(&self) -> Result<()> {
-        self.layers.iter().try_for_each(|layer| layer.check(&self.scrutiny))
+        self.layers.iter().try_for_each(|layer| layer.check(&self.block_checks))
     }
 }
 
 impl Scan<'_> {
-    fn runs(&self) -> Vec<Run<'_>> {
-        let View { layers, scrutiny, .. } = self.view;
-        let layers = layers.iter().map(|layer| Run::Layer(layer, self.space, scrutiny));
-        layers.chain([Run::Block(&self.tail)]).collect()
+    fn runs(&self) -> Vec<SortedRun<'_>> {
+        let View { layers, block_checks, .. } = self.view;
+        let layers = layers.iter().map(|layer| SortedRun::Layer(layer, self.space, block_checks));
+        layers.chain([SortedRun::Block(&self.tail)]).collect()
     }
 
     /// The number of pieces.

@@ -174,7 +174,7 @@ impl Archive {
             CompressionMethod::Stored => Box::new(packed),
             _ => Box::new(DeflateDecoder::new(packed)),
         };
-        Ok(Box::new(Checked { content: CrcReader::new(content), crc }))
+        Ok(Box::new(Checksummed { content: CrcReader::new(content), crc }))
     }
 }
 
@@ -214,12 +214,12 @@ impl Read for Spooled {
 }
 
 /// A member's content, which fails at its end unless it has the checksum that the archive gives.
-struct Checked {
+struct Checksummed {
     content: CrcReader<Stream<'static>>,
     crc: u32,
 }
 
-impl Read for Checked {
+impl Read for Checksummed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.content.read(buffer)?;
         if length == 0 && !buffer.is_empty() && self.content.crc().sum() != self.crc {

@@ -20,7 +20,7 @@ impl Meter {
 
     /// Counts `input`, and marks its errors so that no decompressor can take them for damage.
     pub(super) fn input<'a>(&self, input: impl Read + Send + 'a) -> Stream<'a> {
-        Box::new(Input { inner: input, arrived: self.clone() })
+        Box::new(Metered { inner: input, arrived: self.clone() })
     }
 
     /// Stops what a decompressor gives once it is out of all proportion to the input.
@@ -29,12 +29,12 @@ impl Meter {
     }
 }
 
-struct Input<R> {
+struct Metered<R> {
     inner: R,
     arrived: Meter,
 }
 
-impl<R: Read> Read for Input<R> {
+impl<R: Read> Read for Metered<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = loop {
             match self.inner.read(buffer) {

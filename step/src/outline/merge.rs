@@ -11,7 +11,7 @@ use super::{ANCHOR, DATA, REFERENCE, subject};
 use crate::Header;
 
 /// What a record is about, and how many before it in its header are about the same.
-type Key = (String, usize);
+type RecordSubject = (String, usize);
 
 impl Header {
     /// Joins the changes that two sides made to `base`. All three must use the merged model's ids.
@@ -60,7 +60,8 @@ impl Header {
             }
             header.records.push(kept.clone());
         }
-        let number = |key: Option<&Key>| key.and_then(|it| numbers.get(it)).copied().unwrap_or(0);
+        let number =
+            |key: Option<&RecordSubject>| key.and_then(|it| numbers.get(it)).copied().unwrap_or(0);
         header.divide(places.into_iter().map(|(id, key)| (id, number(key))).collect());
         // As a file gives them, so that a check-in of the same file finds nothing changed.
         header
@@ -73,7 +74,7 @@ impl Header {
     }
 
     /// The records, with at least one section, and without the sections' runs of ids.
-    fn keyed(&self) -> Vec<(Key, Record)> {
+    fn keyed(&self) -> Vec<(RecordSubject, Record)> {
         let usual = Record { entity: DATA.to_owned(), values: Vec::new() };
         let has_sections = self.records.iter().any(|it| it.entity == DATA);
         let mut counts = BTreeMap::<String, usize>::new();

@@ -8,9 +8,9 @@ use annex_schemas::packed::{Token, Tokens};
 use annex_schemas::{InstanceId, ModelDictionary, Record, Value};
 use foldhash::{HashMap, HashSet};
 
-use super::batch::Batch;
+use super::batch::ParsedBatch;
 use super::ids::IdSet;
-use super::inspect::{Census, hash_global_id};
+use super::inspect::{PieceCensus, hash_global_id};
 use super::rules::Rules;
 use crate::ReadError;
 use crate::error::{Place, quotation};
@@ -19,15 +19,15 @@ use crate::warning::{Kind, Warnings};
 
 /// The census of a whole file.
 #[derive(Default)]
-pub(super) struct Audit {
-    census: Census,
+pub(super) struct FileCensus {
+    census: PieceCensus,
     repeated: IdSet,
     /// What the REFERENCE section defines.
     external: IdSet,
 }
 
-impl Audit {
-    pub(super) fn add(&mut self, census: &Census, batch: &Batch) {
+impl FileCensus {
+    pub(super) fn add(&mut self, census: &PieceCensus, batch: &ParsedBatch) {
         self.census.defined.unite(&census.defined, Some(&mut self.repeated));
         self.census.referred.unite(&census.referred, None);
         self.census.global_id_hashes.extend_from_slice(&census.global_id_hashes);
@@ -73,11 +73,11 @@ impl Audit {
     /// Runs the checks on all `batches`, which are in the order of the file.
     pub(super) fn run(
         self,
-        batches: &[&Batch],
+        batches: &[&ParsedBatch],
         dictionary: Option<&ModelDictionary>,
         warnings: &mut Warnings,
     ) -> Result<(), ReadError> {
-        let Census { defined, referred: mut missing, mut global_id_hashes } = self.census;
+        let PieceCensus { defined, referred: mut missing, mut global_id_hashes } = self.census;
         if !self.repeated.is_empty() {
             compare_repeats(batches, &self.repeated, warnings)?;
         }
@@ -97,7 +97,7 @@ impl Audit {
 }
 
 fn compare_repeats(
-    batches: &[&Batch],
+    batches: &[&ParsedBatch],
     ids: &IdSet,
     warnings: &mut Warnings,
 ) -> Result<(), ReadError> {
@@ -128,7 +128,7 @@ fn compare_repeats(
 }
 
 /// Warns once of each missing instance, at the first that refers to it.
-fn find_dangling(batches: &[&Batch], missing: &IdSet, warnings: &mut Warnings) {
+fn find_dangling(batches: &[&ParsedBatch], missing: &IdSet, warnings: &mut Warnings) {
     let mut firsts: HashMap<InstanceId, Place> = HashMap::default();
     for occurrence in batches.iter().flat_map(|it| it.occurrences()) {
         let mut tokens = Tokens::new(occurrence.id, occurrence.values);
@@ -147,7 +147,7 @@ fn find_dangling(batches: &[&Batch], missing: &IdSet, warnings: &mut Warnings) {
 }
 
 fn find_shared_global_ids(
-    batches: &[&Batch],
+    batches: &[&ParsedBatch],
     dictionary: &ModelDictionary,
     suspects: &HashSet<u64>,
     warnings: &mut Warnings,

@@ -12,7 +12,7 @@ use crate::warning::Warnings;
 
 /// An instance as one statement gives it.
 #[derive(Clone, Copy)]
-pub(super) struct Occurrence<'a> {
+pub(super) struct ParsedInstance<'a> {
     pub(super) id: InstanceId,
     pub(super) line: u64,
     /// An index into the entity names of its batch.
@@ -20,41 +20,41 @@ pub(super) struct Occurrence<'a> {
     pub(super) values: &'a [u8],
 }
 
-impl Occurrence<'_> {
+impl ParsedInstance<'_> {
     pub(super) fn place(&self) -> Place {
         Place { line: self.line, instance: Some(self.id) }
     }
 }
 
 /// An occurrence whose values lie in a buffer beside it.
-pub(super) struct Entry {
+pub(super) struct BatchEntry {
     pub(super) id: InstanceId,
     pub(super) line: u64,
     pub(super) entity: usize,
     pub(super) values: Range<usize>,
 }
 
-impl Entry {
-    pub(super) fn within<'a>(&self, packed: &'a [u8]) -> Occurrence<'a> {
+impl BatchEntry {
+    pub(super) fn within<'a>(&self, packed: &'a [u8]) -> ParsedInstance<'a> {
         let Self { id, line, entity, .. } = *self;
-        Occurrence { id, line, entity, values: &packed[self.values.clone()] }
+        ParsedInstance { id, line, entity, values: &packed[self.values.clone()] }
     }
 }
 
 #[derive(Default)]
-pub(super) struct Batch {
+pub(super) struct ParsedBatch {
     pub(super) block: RecordBlock,
     first_line: u64,
     /// For each record of the block, how many lines it lies after the first.
     lines: Vec<u32>,
     /// The statements whose id is in the block already, and their values.
-    repeats: Vec<Entry>,
+    repeats: Vec<BatchEntry>,
     repeated_values: Vec<u8>,
 }
 
-impl Batch {
+impl ParsedBatch {
     pub(super) fn new(
-        mut entries: Vec<Entry>,
+        mut entries: Vec<BatchEntry>,
         packed: &[u8],
         entities: Vec<String>,
         first_line: u64,
@@ -71,7 +71,7 @@ impl Batch {
             if last.replace(entry.id) == Some(entry.id) {
                 let start = batch.repeated_values.len();
                 batch.repeated_values.extend_from_slice(values);
-                batch.repeats.push(Entry { values: start..start + values.len(), ..entry });
+                batch.repeats.push(BatchEntry { values: start..start + values.len(), ..entry });
             } else {
                 batch.block.records.push((entry.id.0, entry.entity as u64), values);
                 batch.lines.push(u32::try_from(entry.line - first_line).unwrap_or(u32::MAX));
@@ -81,9 +81,9 @@ impl Batch {
     }
 
     /// Every statement. Those of one id come in the order of the file.
-    pub(super) fn occurrences(&self) -> impl Iterator<Item = Occurrence<'_>> {
+    pub(super) fn occurrences(&self) -> impl Iterator<Item = ParsedInstance<'_>> {
         let records = self.block.records.seek((0, 0)).zip(&self.lines);
-        let kept = records.map(|(((id, entity), values), &line)| Occurrence {
+        let kept = records.map(|(((id, entity), values), &line)| ParsedInstance {
             id: InstanceId(id),
             line: self.first_line + u64::from(line),
             entity: usize::try_from(entity).unwrap_or(usize::MAX),
@@ -107,8 +107,8 @@ impl Batch {
         for occurrence in self.occurrences() {
             let start = packed.len();
             decoding.repack(occurrence.values, occurrence.place(), &mut packed, warnings)?;
-            let Occurrence { id, line, entity, .. } = occurrence;
-            entries.push(Entry { id, line, entity, values: start..packed.len() });
+            let ParsedInstance { id, line, entity, .. } = occurrence;
+            entries.push(BatchEntry { id, line, entity, values: start..packed.len() });
         }
         Ok(Self::new(entries, &packed, self.block.entities, self.first_line))
     }

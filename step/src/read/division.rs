@@ -2,7 +2,7 @@
 
 use annex_schemas::{InstanceId, Record, Value};
 
-use super::batch::Batch;
+use super::batch::ParsedBatch;
 use super::preamble::decode;
 use crate::error::Place;
 use crate::limits::MAX_DATA_SECTIONS;
@@ -38,7 +38,7 @@ impl Division {
     }
 
     /// Takes in the next chunk: its instances, and the sections that start in it.
-    pub(super) fn add(&mut self, batch: &Batch, starts: Vec<Start>) -> Result<(), ReadError> {
+    pub(super) fn add(&mut self, batch: &ParsedBatch, starts: Vec<Start>) -> Result<(), ReadError> {
         if let current @ 1.. = self.sections.len().saturating_sub(1) {
             self.later.extend(batch.occurrences().map(|it| (it.id, current)));
         }
@@ -53,7 +53,7 @@ impl Division {
     /// Notes the sections in the header, unless there is just the usual one.
     pub(super) fn finish<'a>(
         self,
-        batches: impl Iterator<Item = &'a Batch>,
+        batches: impl Iterator<Item = &'a ParsedBatch>,
         header: &mut Header,
         decoding: Decoding,
         warnings: &mut Warnings,
@@ -71,7 +71,9 @@ impl Division {
         }
         if are_several {
             let section = |id| (id, self.later.get(&id).copied().unwrap_or(0));
-            header.divide(batches.flat_map(Batch::occurrences).map(|it| section(it.id)).collect());
+            header.divide(
+                batches.flat_map(ParsedBatch::occurrences).map(|it| section(it.id)).collect(),
+            );
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use annex_schemas::ModelDictionary;
 use annex_schemas::packed::{Token, Tokens};
 use foldhash::HashMap;
 
-use super::batch::Occurrence;
+use super::batch::ParsedInstance;
 use super::ids::{IdCollector, IdSet};
 use super::rules::{Expected, Rules};
 use crate::error::quotation;
@@ -14,7 +14,7 @@ use crate::warning::{Kind, Warnings};
 
 /// What the checks across instances need to know of some of them.
 #[derive(Default)]
-pub(super) struct Census {
+pub(super) struct PieceCensus {
     pub(super) defined: IdSet,
     pub(super) referred: IdSet,
     pub(super) global_id_hashes: Vec<u64>,
@@ -25,11 +25,11 @@ pub(super) fn hash_global_id(global_id: &[u8]) -> u64 {
 }
 
 pub(super) fn inspect<'a>(
-    occurrences: impl Iterator<Item = Occurrence<'a>>,
+    occurrences: impl Iterator<Item = ParsedInstance<'a>>,
     entities: &[String],
     dictionary: Option<&ModelDictionary>,
     warnings: &mut Warnings,
-) -> Census {
+) -> PieceCensus {
     let rules_of = |entity| dictionary.map(|it| Rules::new(it, entity));
     let rules: Vec<_> = entities.iter().map(String::as_str).map(rules_of).collect();
     let (mut defined, mut global_id_hashes) = (IdCollector::new(), Vec::new());
@@ -49,7 +49,11 @@ pub(super) fn inspect<'a>(
             None => inspector.unknown(&occurrence),
         }
     }
-    Census { defined: defined.finish(), referred: inspector.referred.finish(), global_id_hashes }
+    PieceCensus {
+        defined: defined.finish(),
+        referred: inspector.referred.finish(),
+        global_id_hashes,
+    }
 }
 
 struct Inspector<'a, 'd> {
@@ -61,7 +65,7 @@ struct Inspector<'a, 'd> {
 }
 
 impl<'a, 'd> Inspector<'a, 'd> {
-    fn unknown(&mut self, occurrence: &Occurrence<'a>) {
+    fn unknown(&mut self, occurrence: &ParsedInstance<'a>) {
         let mut tokens = Tokens::new(occurrence.id, occurrence.values);
         while let Ok(token) = tokens.token() {
             if let Token::Reference(id) = token {
@@ -71,7 +75,7 @@ impl<'a, 'd> Inspector<'a, 'd> {
     }
 
     #[inline]
-    fn known(&mut self, occurrence: &Occurrence<'a>, rules: &Rules<'d>) {
+    fn known(&mut self, occurrence: &ParsedInstance<'a>, rules: &Rules<'d>) {
         let mut tokens = Tokens::new(occurrence.id, occurrence.values);
         for (part, expected) in rules.parts.iter().enumerate() {
             if rules.is_complex && tokens.token().is_err() {
@@ -91,7 +95,7 @@ impl<'a, 'd> Inspector<'a, 'd> {
     #[inline]
     fn attributes(
         &mut self,
-        occurrence: &Occurrence<'a>,
+        occurrence: &ParsedInstance<'a>,
         tokens: &mut Tokens<'a>,
         attributes: &[Expected<'d>],
     ) -> usize {
@@ -124,7 +128,11 @@ impl<'a, 'd> Inspector<'a, 'd> {
         count
     }
 
-    fn expected_of_type(&mut self, occurrence: &Occurrence<'a>, name: &'a [u8]) -> Expected<'d> {
+    fn expected_of_type(
+        &mut self,
+        occurrence: &ParsedInstance<'a>,
+        name: &'a [u8],
+    ) -> Expected<'d> {
         let expected = *self.types.entry(name).or_insert_with(|| {
             let base = self.dictionary?.base();
             Some(Expected::of_type(base, base.defined_type(str::from_utf8(name).ok()?)?))

@@ -21,8 +21,8 @@ use annex_schemas::{InstanceId, ModelDictionary, Value};
 use encoding_rs::{Encoding, UTF_8};
 use rayon::prelude::*;
 
-use self::audit::Audit;
-use self::batch::Batch;
+use self::audit::FileCensus;
+use self::batch::ParsedBatch;
 use self::chunks::{Chunk, Chunks};
 use self::division::Division;
 use self::piece::Piece;
@@ -113,8 +113,13 @@ impl<'a> Reader<'a> {
     ) -> Result<Contents<T>, ReadError> {
         let Preamble { header, sections, findings, first_chunk, links, division, .. } =
             self.preamble;
-        let mut harvest =
-            Harvest { sections, division, findings, audit: Audit::default(), batches: Vec::new() };
+        let mut harvest = PiecesRead {
+            sections,
+            division,
+            findings,
+            audit: FileCensus::default(),
+            batches: Vec::new(),
+        };
         let work = |chunk: &Chunk| {
             let piece = Piece::parse(chunk, dictionary);
             let finished =
@@ -126,7 +131,7 @@ impl<'a> Reader<'a> {
         pipeline::run(first_chunk, &mut self.chunks, work, |chunk, (made, piece)| {
             harvest.take(chunk, piece, made)
         })?;
-        let Harvest {
+        let PiecesRead {
             sections,
             division,
             findings: Findings { mut warnings, evidence },
@@ -156,16 +161,16 @@ impl<'a> Reader<'a> {
 }
 
 /// The pieces of a file so far.
-struct Harvest<T> {
+struct PiecesRead<T> {
     sections: Sections,
     division: Division,
     findings: Findings,
-    audit: Audit,
+    audit: FileCensus,
     /// Each with what the caller made of it, unless its strings wait for an encoding.
-    batches: Vec<(Batch, Option<T>)>,
+    batches: Vec<(ParsedBatch, Option<T>)>,
 }
 
-impl<T> Harvest<T> {
+impl<T> PiecesRead<T> {
     fn take(&mut self, chunk: &Chunk, piece: Piece, made: Option<T>) -> Result<(), ReadError> {
         if self.sections.current == Section::AfterEnd {
             return self.sections.pass_trailer(&chunk.text, chunk.line);
@@ -187,12 +192,12 @@ impl<T> Harvest<T> {
 
 /// Decodes the batches that waited for an encoding, and runs `each` on them.
 fn finish_batches<T: Send>(
-    batches: Vec<(Batch, Option<T>)>,
+    batches: Vec<(ParsedBatch, Option<T>)>,
     decoding: Decoding,
     each: &(impl Fn(&RecordBlock) -> T + Sync),
     warnings: &mut Warnings,
-) -> Result<Vec<(Batch, T)>, ReadError> {
-    let finish = |(batch, made): (Batch, Option<T>)| {
+) -> Result<Vec<(ParsedBatch, T)>, ReadError> {
+    let finish = |(batch, made): (ParsedBatch, Option<T>)| {
         let mut warnings = Warnings::default();
         let batch = if made.is_none() { batch.decode(decoding, &mut warnings)? } else { batch };
         let made = made.unwrap_or_else(|| each(&batch.block));

@@ -2,10 +2,10 @@
 
 use annex_schemas::ModelDictionary;
 
-use super::batch::{Batch, Entry};
+use super::batch::{BatchEntry, ParsedBatch};
 use super::chunks::Chunk;
 use super::division::Start;
-use super::inspect::{Census, inspect};
+use super::inspect::{PieceCensus, inspect};
 use super::sections::Mark;
 use crate::ReadError;
 use crate::error::{Place, quotation};
@@ -19,9 +19,9 @@ pub(super) struct Piece {
 }
 
 pub(super) struct Body {
-    pub(super) batch: Batch,
+    pub(super) batch: ParsedBatch,
     pub(super) starts: Vec<Start>,
-    pub(super) census: Census,
+    pub(super) census: PieceCensus,
     pub(super) findings: Findings,
     /// The offset and line of what follows the end of the file, or else of the chunk's end.
     pub(super) trailer: (usize, u64),
@@ -37,7 +37,7 @@ impl Piece {
             let Parser { packed, mut findings, .. } = parser;
             let occurrences = entries.iter().map(|it| it.within(&packed));
             let census = inspect(occurrences, &names.names, dictionary, &mut findings.warnings);
-            let batch = Batch::new(entries, &packed, names.names, chunk.line);
+            let batch = ParsedBatch::new(entries, &packed, names.names, chunk.line);
             Body { batch, starts, census, findings, trailer: (chunk.text.len() - rest.len(), line) }
         });
         Self { marks, body }
@@ -48,7 +48,7 @@ fn read_entries(
     parser: &mut Parser<'_>,
     names: &mut EntityNames,
     marks: &mut Vec<(Mark, Place)>,
-) -> Result<(Vec<Entry>, Vec<Start>), ReadError> {
+) -> Result<(Vec<BatchEntry>, Vec<Start>), ReadError> {
     let mut starts: Vec<Start> = Vec::new();
     // Few statements are shorter than this.
     let mut entries = Vec::with_capacity(parser.remainder().0.len().min(super::CHUNK_BYTES) / 40);
@@ -62,7 +62,7 @@ fn read_entries(
                 let start = parser.packed.len();
                 let entity = parser.instance(names)?;
                 let values = start..parser.packed.len();
-                entries.push(Entry { id, line: place.line, entity, values });
+                entries.push(BatchEntry { id, line: place.line, entity, values });
                 if let Some(section) = starts.last_mut() {
                     section.ids.push(id);
                 }

@@ -15,7 +15,7 @@ impl Parser<'_> {
     /// blanks or comments.
     pub(crate) fn link_entry(&mut self) -> Result<Vec<Value>, ReadError> {
         let (mut pieces, mut text) = (Vec::new(), String::new());
-        let mut form = Form::default();
+        let mut form = EntryShape::default();
         let (start, mut left) = (self.rest, self.rest.len());
         while !self.eat(b';')? {
             let skipped = &start[start.len() - left..start.len() - self.rest.len()];
@@ -72,14 +72,14 @@ impl Parser<'_> {
 
 /// Follows whether an entry is items with punctuation between them, in brackets that close.
 #[derive(Default)]
-struct Form {
+struct EntryShape {
     /// The first byte of the last token, or the last byte of a word.
     last: Option<u8>,
     depth: i64,
     is_broken: bool,
 }
 
-impl Form {
+impl EntryShape {
     fn is_after_item(&self) -> bool {
         self.last.is_some_and(|byte| !b"=,:({}".contains(&byte))
     }

@@ -1,58 +1,36 @@
-//! Who may see and change what.
-//!
-//! Rights are enforced at two points that every call passes. A read gets its [`World`] from
-//! [`Caller::sees`], in which hidden models and extensions do not exist. A write is judged by its
-//! events, in [`World::authorize`].
+//! Letting callers in: creating and revoking tokens, and granting rights. The engine enforces them.
 
-mod authorize;
-mod manage;
-mod tokens;
+use annex_log::event::{Level, RightSet, Scope, TokenIssued, TokenRevoked};
+use annex_schemas::text::excerpt;
 
-use std::sync::Arc;
-
-pub use manage::{Protected, TokenInfo};
-pub(crate) use tokens::{Token, Tokens};
-
-use crate::catalog::Catalog;
+use crate::Result;
+use crate::engine::{
+    AccessToken, Caller, Proposal, ProposalSubject, Store, StoreState, WriteOptions,
+};
 use crate::error::{error, fail};
-use crate::world::World;
-use crate::{Result, Store};
 
-/// On whose behalf a [`Store`] acts.
-#[derive(Clone)]
-pub(crate) enum Caller {
-    /// The process that opened it, which could change its files anyway.
-    Owner,
-    /// Someone without a token, while the store has none.
-    Anonymous,
-    /// A token, with the rights that it had when the call began.
-    Bearer(Arc<Token>),
+const MAX_NAME_BYTES: usize = 64;
+
+/// What a right is to, by name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Protected {
+    /// The model that has this name now. A later one of the same name is another.
+    Model(String),
+    /// An extension, in every model that the token may read.
+    Extension(String),
 }
 
-impl Caller {
-    /// What limits the caller now, if anything does. Fails if it has lost a right.
-    pub(crate) fn limits(&self, catalog: &Catalog) -> Result<Option<Arc<Token>>> {
-        match self {
-            Self::Anonymous if catalog.tokens.are_required() => fail!(
-                Unauthenticated,
-                "this store needs a token; give it with --token, or as `authorization: Bearer TOKEN`"
-            ),
-            Self::Owner | Self::Anonymous => Ok(None),
-            Self::Bearer(then) => match catalog.tokens.get(&then.name).filter(|it| it.is(then)) {
-                None => fail!(Unauthenticated, "the token {} has been revoked", then.name),
-                Some(now) if !Arc::ptr_eq(now, then) && !now.covers(then) => {
-                    fail!(Denied, "{} lost a right during this call; call again", then.name)
-                }
-                Some(now) => Ok((!now.is_admin).then(|| now.clone())),
-            },
-        }
-    }
-
-    /// The part of a world that the caller may see: nothing, once it has lost a right.
-    pub(crate) fn sees(&self, world: World) -> World {
-        let limits = self.limits(&world.catalog).unwrap_or_else(|_| Some(Arc::default()));
-        world.limited_to(limits)
-    }
+/// A token, without its secret.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TokenInfo {
+    /// Its name.
+    pub name: String,
+    /// Whether it may do everything.
+    pub is_admin: bool,
+    /// What it has been granted.
+    pub rights: Vec<(Protected, Level)>,
 }
 
 impl Store {
@@ -75,43 +53,120 @@ impl Store {
         Ok(store)
     }
 
-    /// Fails if the caller has lost a right since [`Store::authenticate`]. Long calls ask often.
-    #[doc(hidden)]
-    pub fn check_caller(&self) -> Result<()> {
-        self.caller.limits(&self.shared.catalog()).map(drop)
+    /// Creates a token and gives its secret, which the store does not keep.
+    pub fn create_token(
+        &self,
+        name: &str,
+        is_admin: bool,
+        options: &WriteOptions,
+    ) -> Result<String> {
+        self.check_admin("create tokens")?;
+        let is_allowed = |it: char| it.is_alphanumeric() || "-_.@".contains(it);
+        if !name.starts_with(char::is_alphanumeric)
+            || name.len() > MAX_NAME_BYTES
+            || !name.chars().all(is_allowed)
+        {
+            fail!(
+                Invalid,
+                "a token's name is up to {MAX_NAME_BYTES} bytes of letters, digits and -_.@, and \
+                 begins with a letter or digit"
+            );
+        }
+        let mut random = [0; 32];
+        getrandom::fill(&mut random).map_err(|it| error!(Internal, "no random numbers: {it}"))?;
+        let secret = format!("annex_{}", hex::encode(random));
+        let hash = TokenIssued::hash_of(&secret).into();
+        let issued = TokenIssued { name: name.to_owned(), hash, is_admin };
+        // A repeated request could not be told the secret again, so it is refused like any other.
+        let options = WriteOptions { request_id: None, ..options.clone() };
+        self.record(&options, move |_| Ok(issued.clone()))?;
+        Ok(secret)
     }
 
-    /// The name of the token that this acts for, if it acts for one.
-    pub fn caller_name(&self) -> Option<&str> {
-        if let Caller::Bearer(token) = &self.caller { Some(&token.name) } else { None }
+    /// Ends a token and its rights, also for the calls that are open.
+    pub fn revoke_token(&self, name: &str, options: &WriteOptions) -> Result<()> {
+        self.check_admin("revoke tokens")?;
+        let (name, is_remote) = (name.to_owned(), self.caller_name().is_some());
+        self.record(options, move |state| {
+            let token = token(state, &name)?;
+            if is_remote && !state.catalog.tokens.all().any(|it| it.is_admin && !it.is(token)) {
+                fail!(
+                    Refused,
+                    "{name} is the last admin; run `annex token create NAME --admin` first"
+                );
+            }
+            Ok(TokenRevoked { name: name.clone() })
+        })
     }
 
-    /// Whether a token has ever been created, so that callers need one.
-    pub fn needs_tokens(&self) -> bool {
-        self.shared.catalog().tokens.are_required()
+    /// The tokens, by name.
+    pub fn tokens(&self) -> Result<Vec<TokenInfo>> {
+        self.check_admin("list tokens")?;
+        let catalog = self.shared.catalog();
+        let describe = |token: &std::sync::Arc<AccessToken>| {
+            let models = token.models.iter().filter_map(|(id, level)| {
+                let model = catalog.by_id(*id).filter(|it| it.deleted.is_none())?;
+                Some((Protected::Model(model.name.clone()), *level))
+            });
+            let extensions = token.extensions.iter().map(|(name, level)| {
+                let name = catalog.schema(name).map_or(name, |it| &it.name);
+                (Protected::Extension(name.clone()), *level)
+            });
+            let rights = models.chain(extensions).collect();
+            TokenInfo { name: token.name.clone(), is_admin: token.is_admin, rights }
+        };
+        Ok(catalog.tokens.all().map(describe).collect())
     }
 
-    pub(crate) fn check_admin(&self, to: &str) -> Result<()> {
-        self.caller.limits(&self.shared.catalog())?.map_or(Ok(()), |it| Err(it.is_no_admin(to)))
+    /// Gives a token this right in place of the one that it had; `None` takes it away.
+    pub fn set_right(
+        &self,
+        name: &str,
+        to: &Protected,
+        level: Option<Level>,
+        options: &WriteOptions,
+    ) -> Result<()> {
+        let (name, to) = (name.to_owned(), to.clone());
+        self.record(options, move |state| {
+            let scope = match &to {
+                Protected::Model(model) => Scope::Model(state.model(model)?.id),
+                Protected::Extension(_) if level == Some(Level::Admin) => {
+                    fail!(Invalid, "the rights to an extension are read and write")
+                }
+                // A deleted extension lives on in past versions.
+                Protected::Extension(it) if state.catalog.was_extension(it) => {
+                    Scope::Extension(it.clone())
+                }
+                Protected::Extension(it) => Scope::Extension(state.extension(it)?.0.name.clone()),
+            };
+            let right = RightSet { token: name.clone(), scope, level };
+            // Only those who may grant learn which tokens there are.
+            let mut proposal = Proposal::new(state, ProposalSubject::Store);
+            proposal.emit(right.clone())?;
+            state.authorize(&proposal)?;
+            if token(state, &name)?.is_admin {
+                fail!(Refused, "{name} is an admin of the store, and has every right");
+            }
+            Ok(right)
+        })
     }
 
-    /// What is durable now, as far as the caller may see it.
-    pub(crate) fn world(&self, model: Option<&str>) -> World {
-        self.caller.sees(self.shared.world(model))
+    fn record<E: Into<annex_log::Event>>(
+        &self,
+        options: &WriteOptions,
+        decide: impl Fn(&StoreState) -> Result<E> + Send + Sync + 'static,
+    ) -> Result<()> {
+        let propose = move |state: &StoreState| {
+            let mut proposal = Proposal::new(state, ProposalSubject::Store);
+            proposal.emit(decide(state)?)?;
+            Ok(proposal)
+        };
+        self.write(None, options, propose).map(drop)
     }
 }
 
-impl World {
-    pub(crate) fn limited_to(mut self, limits: Option<Arc<Token>>) -> Self {
-        if limits.is_some() || self.catalog.limits.is_some() {
-            Arc::make_mut(&mut self.catalog).limits = limits;
-        }
-        self
-    }
-
-    /// This world without the extensions that the caller may only read.
-    pub(crate) fn writable_part(&self) -> Self {
-        let limits = self.catalog.limits.as_ref().map(|it| Arc::new(it.without_read_only()));
-        self.clone().limited_to(limits)
-    }
+fn token<'a>(state: &'a StoreState, name: &str) -> Result<&'a AccessToken> {
+    let unknown =
+        || error!(NotFound, "there is no token {}; `annex token list` shows them", excerpt(name));
+    state.catalog.tokens.get(name).map(|it| &**it).ok_or_else(unknown)
 }

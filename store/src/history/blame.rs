@@ -3,7 +3,8 @@
 use annex_log::{Event, Version};
 use annex_schemas::{InstanceId, Value};
 
-use crate::{CommitInfo, Model, Result};
+use crate::Result;
+use crate::read::{CommitInfo, Model};
 
 /// The commit that gave an attribute its value.
 #[derive(Clone, Debug)]
@@ -24,7 +25,7 @@ impl Model {
         let (entry, data, layout) =
             (self.history_entry()?, self.instance(id)?, self.find(id)?.layout);
         let mut open: Vec<_> = data.attributes.into_iter().chain(data.added).enumerate().collect();
-        let (reader, mut found) = (self.world.shared.log.read()?, Vec::new());
+        let (reader, mut found) = (self.state.shared.log.read()?, Vec::new());
         for version in (1..=self.version().0).rev().map(Version) {
             if open.is_empty() {
                 break;
@@ -36,11 +37,11 @@ impl Model {
                 continue;
             }
             let view = if version > Version(1) {
-                self.world.view(entry, Version(version.0 - 1))?
+                self.state.view(entry, Version(version.0 - 1))?
             } else {
                 annex_snapshot::View::default()
             };
-            let (before, after) = (view.instance(id)?, self.world.view(entry, version)?);
+            let (before, after) = (view.instance(id)?, self.state.view(entry, version)?);
             let is_changed = |name: &str| -> Result<bool> {
                 let attribute = layout.attributes.iter().find(|it| it.key() == name);
                 let (Some(before), Some(now)) = (&before, after.instance(id)?) else {

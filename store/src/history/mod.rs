@@ -1,25 +1,21 @@
-//! Working with history: tags, branches, revert, diff, blame, merge, orphans and watching.
+//! Working with history: tags, branches, revert, diff, blame, check-in, merge, orphans and watching.
 
-mod aspects;
 mod blame;
 mod branch;
-mod conflict;
+mod checkin;
 mod diff;
-mod elements;
-mod guarded_merge;
-mod headers;
-mod meaning;
 mod merge;
 mod orphans;
 mod provenance;
 mod revert;
-mod settle;
+mod tags;
 mod touched;
 mod watch;
 
-pub use blame::Blame;
-pub use conflict::{Conflict, ConflictKind, MergeOptions, Merged, Side};
-pub use diff::{Aspect, Difference, DifferenceKind, ValueChange};
-pub(crate) use orphans::orphans_between;
-pub use orphans::{Orphan, Suggestion};
-pub use watch::{WatchFrom, Watched};
+pub use self::blame::Blame;
+pub(crate) use self::checkin::check_in;
+pub use self::diff::{Aspect, Difference, DifferenceKind, ValueChange};
+pub use self::merge::{Conflict, ConflictKind, MergeOptions, Merged, Side};
+pub(crate) use self::orphans::orphans_between;
+pub use self::orphans::{Orphan, Suggestion};
+pub use self::watch::{WatchFrom, Watched};

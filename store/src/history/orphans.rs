@@ -7,13 +7,13 @@ use annex_log::Version;
 use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
 use annex_snapshot::View;
 
+use crate::Result;
+use crate::edit::Editor;
+use crate::engine::{Proposal, Receipt, Store, StoreState, WriteOptions};
 use crate::error::{error, fail};
-use crate::names::writable;
-use crate::proposal::Proposal;
-use crate::read::name_of_value;
-use crate::transaction::{Editor, Provenance};
-use crate::world::World;
-use crate::{Input, InstanceRef, Model, Receipt, Result, Store, WriteOptions};
+use crate::names::{InstanceRef, writable};
+use crate::read::Model;
+use crate::schemas::{Input, Provenance, name_of_value};
 
 const MAX_SUGGESTIONS: usize = 3;
 
@@ -71,12 +71,16 @@ fn missing(view: &View) -> Result<BTreeSet<InstanceId>> {
 }
 
 /// The orphans of `after` that `before` still held.
-pub(crate) fn orphans_between(world: &World, before: &View, after: &View) -> Result<Vec<Orphan>> {
-    describe(world, before, after, missing(after)?)
+pub(crate) fn orphans_between(
+    state: &StoreState,
+    before: &View,
+    after: &View,
+) -> Result<Vec<Orphan>> {
+    describe(state, before, after, missing(after)?)
 }
 
 fn describe(
-    world: &World,
+    state: &StoreState,
     before: &View,
     after: &View,
     ids: BTreeSet<InstanceId>,
@@ -103,7 +107,7 @@ fn describe(
         }
         let newcomers = match &mut newcomers {
             Some(known) => known,
-            None => newcomers.insert(Newcomers::of(world, after, before.highest_id())?),
+            None => newcomers.insert(Newcomers::of(state, after, before.highest_id())?),
         };
         orphans.push(Orphan {
             id,
@@ -113,7 +117,7 @@ fn describe(
             name: before.text(&instance, "Name")?,
             attributes,
             referrers,
-            suggestions: newcomers.like(&traits(&world.query_context(before), before, id)?),
+            suggestions: newcomers.like(&traits(&state.query_context(before), before, id)?),
         });
     }
     Ok(orphans)
@@ -152,14 +156,14 @@ fn traits<'a>(
 struct Newcomers(Vec<(InstanceId, Traits)>);
 
 impl Newcomers {
-    fn of(world: &World, view: &View, after: InstanceId) -> Result<Self> {
+    fn of(state: &StoreState, view: &View, after: InstanceId) -> Result<Self> {
         let is_wanted = |it: &Layout| {
             it.entity.extension.is_none()
                 && !entity::is_mere_description(it)
                 && it.attribute("Name").is_ok()
         };
         let (context, ids) = (
-            world.query_context(view),
+            state.query_context(view),
             view.extent(&is_wanted, InstanceId(after.0.saturating_add(1)), usize::MAX)?,
         );
         Ok(Self(
@@ -200,8 +204,8 @@ impl Model {
         let mut orphans = Vec::new();
         for (version, ids) in by_version {
             orphans.extend(describe(
-                &self.world,
-                &self.world.view(entry, version)?,
+                &self.state,
+                &self.state.view(entry, version)?,
                 &self.view,
                 ids,
             )?);
@@ -220,10 +224,10 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         let (name, moves) = (writable(model)?.to_owned(), moves.to_vec());
-        let outcome = self.write_slow(model, options, move |world| {
-            let entry = world.model(&name)?;
-            let orphans = Model::at(world, entry, world.catalog.head(entry.id))?.orphans()?;
-            let mut editor = Editor::new(world, &name, Proposal::on(world, entry)?);
+        let outcome = self.write_slow(model, options, move |state| {
+            let entry = state.model(&name)?;
+            let orphans = Model::at(state, entry, state.catalog.head(entry.id))?.orphans()?;
+            let mut editor = Editor::new(state, &name, Proposal::on(state, entry)?);
             for (from, to) in &moves {
                 let is_it = |it: &&Orphan| match from {
                     InstanceRef::GlobalId(global_id) => it.global_id.as_ref() == Some(global_id),

@@ -12,27 +12,30 @@ use annex_schemas::{InstanceId, Record, Value};
 use annex_snapshot::View;
 
 use crate::Result;
-use crate::catalog::ModelEntry;
+use crate::engine::{ModelEntry, StoreState};
 use crate::error::error;
-use crate::world::World;
 
 /// A version of a model, with what it takes to compare it with those of other branches.
 #[derive(Clone)]
-pub(super) struct Point {
-    pub(super) entry: Arc<ModelEntry>,
-    pub(super) view: View,
-    pub(super) ids: Ids,
+pub(crate) struct BranchVersion {
+    pub(crate) entry: Arc<ModelEntry>,
+    pub(crate) view: View,
+    pub(crate) ids: IdOrigins,
 }
 
-impl Point {
-    pub(super) fn new(world: &World, entry: &Arc<ModelEntry>, version: Version) -> Result<Self> {
+impl BranchVersion {
+    pub(crate) fn new(
+        state: &StoreState,
+        entry: &Arc<ModelEntry>,
+        version: Version,
+    ) -> Result<Self> {
         let (mut ranges, mut last) = (Vec::<IdRange>::new(), 0);
         let mut stretches: Vec<_> = entry.lineage.stretches(version).collect();
         stretches.reverse();
         for stretch in stretches {
             let own =
                 |first, last| IdRange { first, last, origin: stretch.model, origin_first: first };
-            let highest = world.view(entry, stretch.version)?.highest_id().0;
+            let highest = state.view(entry, stretch.version)?.highest_id().0;
             let adopted = entry
                 .merges
                 .iter()
@@ -48,25 +51,25 @@ impl Point {
             ranges.extend((next <= highest).then(|| own(next, highest)));
             last = highest.min(u64::MAX - 1);
         }
-        let mut ids = Ids { ranges, ..Ids::default() };
+        let mut ids = IdOrigins { ranges, ..IdOrigins::default() };
         entry
             .merges
             .iter()
             .filter(|it| it.0 <= version)
             .flat_map(|it| &it.1.aliases)
             .for_each(|it| ids.add_alias(*it));
-        Ok(Self { entry: entry.clone(), view: world.view(entry, version)?, ids })
+        Ok(Self { entry: entry.clone(), view: state.view(entry, version)?, ids })
     }
 
     /// For each model, the newest of its own versions that this one includes.
-    pub(super) fn includes(&self) -> BTreeMap<ModelId, Version> {
+    pub(crate) fn includes(&self) -> BTreeMap<ModelId, Version> {
         includes(&self.entry, self.view.version())
     }
 
     /// What the base or an extension keeps for the instance that `other` calls `id`, in `other`'s ids.
-    pub(super) fn record_for(
+    pub(crate) fn record_for(
         &self,
-        other: &Ids,
+        other: &IdOrigins,
         extension: Option<&str>,
         id: InstanceId,
     ) -> Result<Option<Record>> {
@@ -80,7 +83,7 @@ impl Point {
     }
 }
 
-pub(super) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId, Version> {
+pub(crate) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId, Version> {
     let merged = entry
         .merges
         .iter()
@@ -95,20 +98,20 @@ pub(super) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId
 }
 
 /// The model that first handed an instance an id, and that id.
-type Origin = (ModelId, u64);
+type IdOrigin = (ModelId, u64);
 
 /// All the ids that a version has used, by where they were first handed out.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Ids {
+pub(crate) struct IdOrigins {
     /// In order of id.
     ranges: Vec<IdRange>,
     /// The further origins of instances that several models each added, both ways round.
-    aliased: BTreeMap<Origin, InstanceId>,
-    aliases: BTreeMap<InstanceId, Vec<Origin>>,
+    aliased: BTreeMap<IdOrigin, InstanceId>,
+    aliases: BTreeMap<InstanceId, Vec<IdOrigin>>,
 }
 
-impl Ids {
-    fn origin(&self, id: InstanceId) -> Option<Origin> {
+impl IdOrigins {
+    fn origin(&self, id: InstanceId) -> Option<IdOrigin> {
         let range = self
             .ranges
             .get(self.ranges.partition_point(|it| it.last < id.0))
@@ -116,7 +119,7 @@ impl Ids {
         Some((range.origin, range.origin_first + (id.0 - range.first)))
     }
 
-    fn find(&self, (model, original): Origin) -> Option<InstanceId> {
+    fn find(&self, (model, original): IdOrigin) -> Option<InstanceId> {
         let holds = |it: &&IdRange| {
             it.origin == model && (it.origin_first..=it.origin_last()).contains(&original)
         };
@@ -130,7 +133,7 @@ impl Ids {
     }
 
     /// What `other` calls the instance with this id, if it has ever known it.
-    pub(super) fn translate(&self, id: InstanceId, other: &Self) -> Option<InstanceId> {
+    pub(crate) fn translate(&self, id: InstanceId, other: &Self) -> Option<InstanceId> {
         let mut origins =
             self.origin(id).into_iter().chain(self.aliases.get(&id).into_iter().flatten().copied());
         origins.find_map(|it| other.find(it))
@@ -142,14 +145,14 @@ impl Ids {
     }
 
     /// Says that the instance with the id `second` is really the one with the id `first`.
-    pub(super) fn unify(&mut self, [first, second]: [InstanceId; 2]) -> Option<IdAlias> {
+    pub(crate) fn unify(&mut self, [first, second]: [InstanceId; 2]) -> Option<IdAlias> {
         let (origin, origin_id) = self.origin(second)?;
         let alias = IdAlias { id: first, origin, origin_id };
         self.add_alias(alias);
         Some(alias)
     }
 
-    pub(super) fn translate_value(&self, value: &mut Value, other: &Self) {
+    pub(crate) fn translate_value(&self, value: &mut Value, other: &Self) {
         match value {
             Value::Reference(id) => *id = self.translate(*id, other).unwrap_or(*id),
             Value::Typed(typed) => self.translate_value(&mut typed.1, other),
@@ -163,7 +166,7 @@ impl Ids {
     }
 
     /// Gives ids, above all used so far, to whatever `other` knows and this does not.
-    pub(super) fn adopt(&mut self, other: &Self) -> Result<(Vec<IdRange>, Vec<IdAlias>)> {
+    pub(crate) fn adopt(&mut self, other: &Self) -> Result<(Vec<IdRange>, Vec<IdAlias>)> {
         let (before, mut aliases) = (self.clone(), Vec::new());
         let adopted = self.adopt_ranges(other)?;
         for (id, further) in &other.aliases {

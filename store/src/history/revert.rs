@@ -3,13 +3,13 @@
 use annex_log::event::{ExtensionAttached, ExtensionDetached, HeaderWritten, SchemaBound};
 use annex_snapshot::{Attachment, View};
 
-use super::provenance::Point;
+use super::provenance::BranchVersion;
 use super::touched::touched;
+use crate::Result;
+use crate::edit::Editor;
+use crate::engine::{Proposal, Receipt, Store, Tally, WriteOptions};
 use crate::error::fail;
 use crate::names::{At, split_version};
-use crate::proposal::Proposal;
-use crate::transaction::Editor;
-use crate::{Receipt, Result, Store, WriteOptions};
 
 impl Store {
     /// Makes a new version that equals an earlier one, `name@version`, extensions and all.
@@ -19,18 +19,18 @@ impl Store {
             fail!(Invalid, "say which version to go back to, as in {name}@3");
         }
         let target = model.to_owned();
-        let outcome = self.write_slow(name, options, move |world| {
+        let outcome = self.write_slow(name, options, move |state| {
             // What the caller may not write stays as it is.
-            let world = &world.writable_part();
-            let (entry, version) = world.version(&target)?;
+            let state = &state.writable_part();
+            let (entry, version) = state.version(&target)?;
             let (then, now) = (
-                Point::new(world, entry, version)?,
-                Point::new(world, entry, world.catalog.head(entry.id))?,
+                BranchVersion::new(state, entry, version)?,
+                BranchVersion::new(state, entry, state.catalog.head(entry.id))?,
             );
-            let proposal = Proposal::on(world, entry)?.of_any_size();
-            let mut editor = Editor::new(world, &entry.name, proposal);
+            let proposal = Proposal::on(state, entry)?.of_any_size();
+            let mut editor = Editor::new(state, &entry.name, proposal);
             restore_frame(&mut editor.proposal, &then.view)?;
-            for (extension, id) in touched(world, [&then, &now], &now.ids)? {
+            for (extension, id) in touched(state, [&then, &now], &now.ids)? {
                 let attached = extension
                     .as_ref()
                     .map(|it| then.view.dictionary().extension(it).map(|it| it.name.as_str()));
@@ -43,7 +43,7 @@ impl Store {
                 }
             }
             let mut proposal = editor.finish()?;
-            proposal.tally = Some(crate::Tally::of(&proposal.events, &now.view, &proposal.view)?);
+            proposal.tally = Some(Tally::of(&proposal.events, &now.view, &proposal.view)?);
             Ok(proposal)
         })?;
         Ok(outcome.receipt)

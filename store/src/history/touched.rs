@@ -6,15 +6,15 @@ use std::collections::BTreeSet;
 use annex_log::{Event, LogError, Version};
 use annex_schemas::InstanceId;
 
-use super::provenance::{Ids, Point};
+use super::provenance::{BranchVersion, IdOrigins};
 use crate::Result;
-use crate::world::World;
+use crate::engine::StoreState;
 
 /// A record: the name of its extension in capitals, if it is not base data, and its id.
-pub(super) type RecordKey = (Option<String>, InstanceId);
+pub(crate) type RecordKey = (Option<String>, InstanceId);
 
-/// The newest version that two points have both come through; 0 if they are unrelated.
-pub(super) fn last_shared(a: &Point, b: &Point) -> Version {
+/// The newest version that two versions have both come through; 0 if they are unrelated.
+pub(crate) fn last_shared(a: &BranchVersion, b: &BranchVersion) -> Version {
     let shared = a.entry.lineage.stretches(a.view.version()).filter_map(|ours| {
         let theirs =
             b.entry.lineage.stretches(b.view.version()).find(|it| it.model == ours.model)?;
@@ -23,29 +23,26 @@ pub(super) fn last_shared(a: &Point, b: &Point) -> Version {
     shared.max().unwrap_or_default()
 }
 
-/// The records that may differ between two related points, in the ids of `ids`.
-pub(super) fn touched(
-    world: &World,
-    points: [&Point; 2],
-    ids: &Ids,
+/// The records that may differ between two related versions, in the ids of `ids`.
+pub(crate) fn touched(
+    state: &StoreState,
+    versions: [&BranchVersion; 2],
+    ids: &IdOrigins,
 ) -> Result<BTreeSet<RecordKey>> {
-    let (reader, shared) = (world.shared.log.read()?, last_shared(points[0], points[1]));
+    let (reader, shared) = (state.shared.log.read()?, last_shared(versions[0], versions[1]));
     let (mut keys, mut reattached) = (BTreeSet::new(), BTreeSet::new());
-    let mut note = |point: &Point, extension: Option<&String>, id| {
+    let mut note = |at: &BranchVersion, extension: Option<&String>, id| {
         keys.extend(
-            point
-                .ids
-                .translate(id, ids)
-                .map(|id| (extension.map(|it| it.to_ascii_uppercase()), id)),
+            at.ids.translate(id, ids).map(|id| (extension.map(|it| it.to_ascii_uppercase()), id)),
         );
     };
-    for point in points {
-        for version in (shared.0 + 1..=point.view.version().0).map(Version) {
-            for event in &reader.commit_of(point.entry.lineage.owner(version))?.events {
+    for at in versions {
+        for version in (shared.0 + 1..=at.view.version().0).map(Version) {
+            for event in &reader.commit_of(at.entry.lineage.owner(version))?.events {
                 match event {
-                    Event::InstanceCreated(it) => note(point, it.extension.as_ref(), it.id),
-                    Event::InstanceDeleted(it) => note(point, it.extension.as_ref(), it.id),
-                    Event::AttributeWritten(it) => note(point, it.extension.as_ref(), it.id),
+                    Event::InstanceCreated(it) => note(at, it.extension.as_ref(), it.id),
+                    Event::InstanceDeleted(it) => note(at, it.extension.as_ref(), it.id),
+                    Event::AttributeWritten(it) => note(at, it.extension.as_ref(), it.id),
                     Event::ExtensionAttached(it) => _ = reattached.insert(it.name.clone()),
                     Event::ExtensionDetached(it) => _ = reattached.insert(it.name.clone()),
                     Event::InstancesImported(imported) => {
@@ -53,7 +50,7 @@ pub(super) fn touched(
                             for frame in reader.blob(*blob)?.frames()? {
                                 let block =
                                     frame.records().ok_or(LogError::DamagedBlob(blob.hash))?;
-                                block.iter().for_each(|(id, ..)| note(point, None, id));
+                                block.iter().for_each(|(id, ..)| note(at, None, id));
                             }
                         }
                     }
@@ -63,15 +60,14 @@ pub(super) fn touched(
         }
     }
     // Attaching and detaching change all of an extension's data, with no event for each record.
-    for (point, extension) in
-        points.into_iter().flat_map(|point| reattached.iter().map(move |it| (point, it)))
+    for (at, extension) in
+        versions.into_iter().flat_map(|at| reattached.iter().map(move |it| (at, it)))
     {
-        point
-            .view
+        at.view
             .scan(Some(extension))
             .ids()?
             .into_iter()
-            .for_each(|id| note(point, Some(extension), id));
+            .for_each(|id| note(at, Some(extension), id));
     }
     Ok(keys)
 }

@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use annex_log::{Event, ModelId, Position, Version};
 
-use crate::catalog::ModelEntry;
+use crate::Result;
+use crate::engine::{ModelEntry, Store, StoreState};
 use crate::error::fail;
 use crate::names::dictionary_of;
-use crate::world::World;
-use crate::{Entry, Model, Result, Store};
+use crate::read::{Change, CommitInfo, Entry, Model};
 
 /// How often an idle watcher is asked whether it wants to go on.
 const IDLE_TIME: Duration = Duration::from_millis(200);
@@ -39,7 +39,7 @@ pub enum Watched<'a> {
     CaughtUp(Position),
 }
 
-type Visit<'a> = &'a mut dyn FnMut(Watched<'_>) -> Result<bool>;
+type Watcher<'a> = &'a mut dyn FnMut(Watched<'_>) -> Result<bool>;
 
 impl Store {
     /// Goes through the commits of one model, or of all, in order and each once, for as long as
@@ -51,81 +51,81 @@ impl Store {
         expand_imports: bool,
         mut visit: impl FnMut(Watched<'_>) -> Result<bool>,
     ) -> Result<()> {
-        let mut world = self.world(None);
-        let watched = model.map(|name| watched_model(&world, name, from)).transpose()?;
+        let mut state = self.state(None);
+        let watched = model.map(|name| watched_model(&state, name, from)).transpose()?;
         let mut told = match (from, &watched) {
-            (WatchFrom::After(position), _) if position > world.catalog.position => {
+            (WatchFrom::After(position), _) if position > state.catalog.position => {
                 fail!(
                     NotFound,
                     "the store has no position {position}; its newest is {}",
-                    world.catalog.position
+                    state.catalog.position
                 )
             }
             (WatchFrom::After(position), _) => position,
             (WatchFrom::Version(_), None) => {
                 fail!(Invalid, "a version needs a model; to watch all models, give a position")
             }
-            _ => world.catalog.position,
+            _ => state.catalog.position,
         };
         let mut next = match (from, &watched) {
             (WatchFrom::Version(version), _) => version.max(Version(1)),
-            (_, Some(entry)) => world.version_at(entry, told)?.next(),
+            (_, Some(entry)) => state.version_at(entry, told)?.next(),
             (_, None) => Version(1),
         };
         loop {
             self.check_caller()?;
-            let goes_on = match watched.as_ref().and_then(|it| world.catalog.by_id(it.id)) {
+            let goes_on = match watched.as_ref().and_then(|it| state.catalog.by_id(it.id)) {
                 Some(entry) => {
-                    let first = std::mem::replace(&mut next, world.catalog.head(entry.id).next());
+                    let first = std::mem::replace(&mut next, state.catalog.head(entry.id).next());
                     next = next.max(first);
                     tell(
-                        &world,
+                        &state,
                         entry,
-                        first..=world.catalog.head(entry.id),
+                        first..=state.catalog.head(entry.id),
                         expand_imports,
                         &mut visit,
                     )? && entry.deleted.is_none()
                 }
-                None => tell_all(&world, told, expand_imports, &mut visit)?,
+                None => tell_all(&state, told, expand_imports, &mut visit)?,
             };
-            told = world.catalog.position;
+            told = state.catalog.position;
             if !goes_on || !visit(Watched::CaughtUp(told))? {
                 return Ok(());
             }
             // An idle watcher should not keep old versions alive.
-            drop(world);
+            drop(state);
             self.wait_for_commit_after(told, IDLE_TIME)?;
-            world = self.world(None);
+            state = self.state(None);
         }
     }
 }
 
 /// A watcher that resumes means the model that had the name when it stopped.
-fn watched_model(world: &World, name: &str, from: WatchFrom) -> Result<Arc<ModelEntry>> {
+fn watched_model(state: &StoreState, name: &str, from: WatchFrom) -> Result<Arc<ModelEntry>> {
     if name.contains('@') || dictionary_of(name).is_some() {
         fail!(Invalid, "{name} never changes; watch a model by its name, with --from VERSION");
     }
     let earlier = match from {
         WatchFrom::After(position) => {
-            world.catalog.all_models().find(|it| it.name == name && it.exists_at(position))
+            state.catalog.all_models().find(|it| it.name == name && it.exists_at(position))
         }
         _ => None,
     };
-    earlier.map_or_else(|| world.model(name), Ok).cloned()
+    earlier.map_or_else(|| state.model(name), Ok).cloned()
 }
 
 fn tell(
-    world: &World,
+    state: &StoreState,
     entry: &Arc<ModelEntry>,
     versions: std::ops::RangeInclusive<Version>,
     expand_imports: bool,
-    visit: Visit<'_>,
+    visit: Watcher<'_>,
 ) -> Result<bool> {
     if versions.is_empty() {
         return Ok(true);
     }
     // The newest version names the types in values; each commit is read by its own dictionary.
-    let model = world.shared.repairing(|| Model::at(world, entry, *versions.end()))?;
+    let model = state.shared.repairing(|| Model::at(state, entry, *versions.end()))?;
     let (mut is_open, mut goes_on) = (false, true);
     model.history(versions, expand_imports, |entry| {
         if matches!(entry, Entry::Commit(_)) && std::mem::replace(&mut is_open, true) {
@@ -138,17 +138,17 @@ fn tell(
 }
 
 fn tell_all(
-    world: &World,
+    state: &StoreState,
     after: Position,
     expand_imports: bool,
-    visit: Visit<'_>,
+    visit: Watcher<'_>,
 ) -> Result<bool> {
-    let shown = |id| world.catalog.by_id(id).filter(|_| world.catalog.shows_model(id));
-    for position in (after.0 + 1..=world.catalog.position.0).map(Position) {
-        let commit = world.shared.log.read()?.outline(position)?;
+    let shown = |id| state.catalog.by_id(id).filter(|_| state.catalog.shows_model(id));
+    for position in (after.0 + 1..=state.catalog.position.0).map(Position) {
+        let commit = state.shared.log.read()?.outline(position)?;
         let goes_on = match (commit.subject, commit.events.first()) {
             (Some(at), _) => match shown(at.model) {
-                Some(entry) => tell(world, entry, at.version..=at.version, expand_imports, visit)?,
+                Some(entry) => tell(state, entry, at.version..=at.version, expand_imports, visit)?,
                 None => true,
             },
             (None, Some(Event::ModelCreated(created))) => {
@@ -156,14 +156,13 @@ fn tell_all(
                 else {
                     continue;
                 };
-                let model = world.shared.repairing(|| Model::at(world, entry, origin.version))?;
+                let model = state.shared.repairing(|| Model::at(state, entry, origin.version))?;
                 let source =
-                    world.catalog.by_id(origin.model).map(|it| (it.name.clone(), origin.version));
-                let change =
-                    crate::Change::ModelCreated { name: created.name.clone(), origin: source };
+                    state.catalog.by_id(origin.model).map(|it| (it.name.clone(), origin.version));
+                let change = Change::ModelCreated { name: created.name.clone(), origin: source };
                 visit(Watched::Entry(
                     &model,
-                    &Entry::Commit(crate::CommitInfo::of(&commit, origin.version)),
+                    &Entry::Commit(CommitInfo::of(&commit, origin.version)),
                 ))? && visit(Watched::Entry(&model, &Entry::Change(change)))?
                     && visit(Watched::CommitEnd)?
             }

@@ -6,21 +6,21 @@ use annex_schemas::{InstanceId, builtin, dictionary_model};
 use annex_snapshot::View;
 
 use crate::Result;
+use crate::engine::StoreState;
 use crate::names::DICTIONARY_PREFIX;
-use crate::world::World;
 
 /// The model's name, its content, and the first id that belongs to it. An extension's
 /// dictionary lies on top of its base's, so that references into the base can be followed.
-pub(super) fn open(world: &World, schema: &str) -> Result<(String, View, InstanceId)> {
-    let defined = world.catalog.schema(schema).filter(|it| it.kind == SchemaKind::Extension);
-    let extension = defined.map(|it| world.extension(&it.name)).transpose()?.map(|it| it.1);
+pub(super) fn open(state: &StoreState, schema: &str) -> Result<(String, View, InstanceId)> {
+    let defined = state.catalog.schema(schema).filter(|it| it.kind == SchemaKind::Extension);
+    let extension = defined.map(|it| state.extension(&it.name)).transpose()?.map(|it| it.1);
     let base_name = extension.as_ref().map_or(schema, |it| &it.base);
-    let base = world.dictionary(base_name)?.ok_or_else(|| world.no_schema(base_name))?;
+    let base = state.dictionary(base_name)?.ok_or_else(|| state.no_schema(base_name))?;
     let name = extension.as_ref().map_or(base.name(), |it| &it.name);
 
-    let revision = |name| world.catalog.schema(name).map(|it| it.descriptor.hash);
+    let revision = |name| state.catalog.schema(name).map(|it| it.descriptor.hash);
     let key = (name.to_owned(), revision(base_name), revision(schema));
-    let cached = world.shared.dictionary_models.lock().get(&key).cloned();
+    let cached = state.shared.dictionary_models.lock().get(&key).cloned();
     let (view, first) = if let Some(cached) = cached {
         cached
     } else {
@@ -31,7 +31,7 @@ pub(super) fn open(world: &World, schema: &str) -> Result<(String, View, Instanc
             (1..).map(InstanceId).zip(records.iter().map(|it| (&*it.entity, &*it.values))),
         );
         let made = (View::of_records(builtin::sdai(), block)?, first);
-        world.shared.dictionary_models.lock().put(key, made.clone());
+        state.shared.dictionary_models.lock().put(key, made.clone());
         made
     };
     Ok((format!("{DICTIONARY_PREFIX}{name}"), view, first))

@@ -3,8 +3,10 @@
 use annex_query::{Column, EffectiveValue, Occurrence, QueryContext, TypeInfo, built_in_bindings};
 use annex_schemas::{InstanceId, Value};
 
-use super::{Model, NamedValue, find_attribute, find_entity};
-use crate::{ErrorKind, Result, TypeBinding};
+use super::Model;
+use super::instance::NamedValue;
+use crate::schemas::{TypeBinding, find_attribute, find_entity};
+use crate::{ErrorKind, Result};
 
 /// Reads effective values. It remembers the types and property sets that it has met, so use one
 /// for many instances.
@@ -26,9 +28,9 @@ impl EffectiveValues<'_> {
 
     /// One attribute or `Set.Property`; unset if neither the instance nor its type has a value.
     pub fn one(&self, id: InstanceId, name: &str) -> Result<Value> {
-        let Model { world, view, name: model, .. } = self.model;
+        let Model { state, view, name: model, .. } = self.model;
         let layout = self.model.find(id)?.layout;
-        let attribute = find_attribute(world, view, model, &layout, name);
+        let attribute = find_attribute(state, view, model, &layout, name);
         match (attribute, self.context.effective_value(id, name)) {
             (Ok(attribute), _) if !matches!(attribute.role, annex_schemas::Role::Explicit(_)) => {
                 self.model.attribute(id, name)
@@ -53,7 +55,7 @@ impl Model {
     /// A reader of effective values. A column is an attribute, a `Set.Property`, `id`, `class`,
     /// or a path such as `type.Name`.
     pub fn effective_values(&self, columns: &[String]) -> Result<EffectiveValues<'_>> {
-        let context = self.world.query_context(&self.view);
+        let context = self.state.query_context(&self.view);
         let column = |text: &String| Ok((text.trim().to_owned(), Column::parse(text, &context)?));
         let columns = columns.iter().map(column).collect::<Result<_>>()?;
         Ok(EffectiveValues { model: self, context, columns })
@@ -61,13 +63,13 @@ impl Model {
 
     /// The types in the model: all, or those that apply to an entity.
     pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
-        for_entity.map(|it| find_entity(&self.world, &self.view, &self.name, it)).transpose()?;
-        Ok(self.world.query_context(&self.view).types(for_entity)?)
+        for_entity.map(|it| find_entity(&self.state, &self.view, &self.name, it)).transpose()?;
+        Ok(self.state.query_context(&self.view).types(for_entity)?)
     }
 
     /// The id of the type with a code, id or GlobalId, and its occurrences.
     pub fn occurrences(&self, definition: &str) -> Result<(InstanceId, Vec<Occurrence>)> {
-        let context = self.world.query_context(&self.view);
+        let context = self.state.query_context(&self.view);
         let id = context.find_type(definition, None)?;
         Ok((id, context.occurrences(id)?))
     }
@@ -75,7 +77,7 @@ impl Model {
     /// The bindings that hold for this model: those recorded, and then the built-in ones.
     pub fn type_bindings(&self) -> Vec<TypeBinding> {
         let dictionary = self.view.dictionary();
-        let recorded = self.world.catalog.bindings();
+        let recorded = self.state.catalog.bindings();
         let recorded = recorded.iter().filter(|it| {
             it.schema.eq_ignore_ascii_case(self.view.schema())
                 || dictionary.extension(&it.schema).is_some()

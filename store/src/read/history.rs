@@ -7,10 +7,10 @@ use annex_log::event::{InstancesImported, Operation};
 use annex_log::{Commit, Event, LogError, Position, Version};
 use annex_schemas::{InstanceId, ModelDictionary, Value, packed};
 
-use super::instance::name_values;
-use super::{InstanceData, Model};
+use super::Model;
+use super::instance::{InstanceData, name_values};
 use crate::Result;
-use crate::catalog::ModelEntry;
+use crate::engine::ModelEntry;
 
 /// Who made a version, when and why.
 #[derive(Clone, Debug)]
@@ -115,11 +115,12 @@ impl Model {
             (versions.start().0.max(1)..=versions.end().0.min(self.version().0)).map(Version)
         {
             // `visit` may wait on a slow client, so no reader is held across it.
-            let commit = self.world.shared.log.read()?.commit_of(model.lineage.owner(version))?;
+            let commit = self.state.shared.log.read()?.commit_of(model.lineage.owner(version))?;
             if commit.events.iter().any(Event::is_catalogued) {
                 dictionary = None;
             }
-            let mut reading = Reading { source: self, model, version, dictionary: &mut dictionary };
+            let mut reading =
+                CommitReader { source: self, model, version, dictionary: &mut dictionary };
             if !reading.commit(&commit, expand_imports, &mut visit)? {
                 break;
             }
@@ -132,12 +133,12 @@ impl Model {
         let model =
             self.entry.as_ref().filter(|_| (Version(1)..=self.version()).contains(&version));
         let Some(model) = model else { return Ok(false) };
-        Ok(self.world.view(model, version)?.instance(id)?.is_some())
+        Ok(self.state.view(model, version)?.instance(id)?.is_some())
     }
 }
 
 /// The reading of one commit.
-struct Reading<'a> {
+struct CommitReader<'a> {
     source: &'a Model,
     model: &'a ModelEntry,
     version: Version,
@@ -145,10 +146,10 @@ struct Reading<'a> {
     dictionary: &'a mut Option<Arc<ModelDictionary>>,
 }
 
-impl Reading<'_> {
+impl CommitReader<'_> {
     fn commit(&mut self, commit: &Commit, expand_imports: bool, visit: Visit<'_>) -> Result<bool> {
         let (catalog, mut info) =
-            (&self.source.world.catalog, CommitInfo::of(commit, self.version));
+            (&self.source.state.catalog, CommitInfo::of(commit, self.version));
         let is_shown =
             |event: &&Event| event.extension().is_none_or(|it| catalog.shows_extension(it));
         // The version cannot be left out, but its message may well tell of the hidden data.
@@ -222,8 +223,8 @@ impl Reading<'_> {
             Some(dictionary) => dictionary,
             empty => {
                 // A read that has begun to answer cannot start again, so it repairs on the spot.
-                let world = &self.source.world;
-                let view = world.shared.repairing(|| world.view(self.model, self.version))?;
+                let state = &self.source.state;
+                let view = state.shared.repairing(|| state.view(self.model, self.version))?;
                 empty.insert(view.dictionary().clone())
             }
         };
@@ -233,7 +234,7 @@ impl Reading<'_> {
 
     fn expand(&mut self, imported: &InstancesImported, visit: Visit<'_>) -> Result<bool> {
         for blob in &imported.blobs {
-            let frames = self.source.world.shared.log.read()?.blob(*blob)?.frames()?;
+            let frames = self.source.state.shared.log.read()?.blob(*blob)?.frames()?;
             for frame in frames {
                 let block = frame.records().ok_or(LogError::DamagedBlob(blob.hash))?;
                 for (id, entity, values) in block.iter() {

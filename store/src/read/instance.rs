@@ -8,10 +8,10 @@ use annex_schemas::{
 };
 use annex_snapshot::{Instance, View};
 
-use super::lookup::name_of_slot;
-use super::{Model, find_attribute, find_entity, name_of_place};
+use super::Model;
 use crate::Result;
 use crate::error::error;
+use crate::schemas::{find_attribute, find_entity, name_of_place, name_of_slot};
 
 /// An attribute's name and value.
 pub type NamedValue = (String, Value);
@@ -120,7 +120,7 @@ impl Model {
     pub fn attribute(&self, id: InstanceId, name: &str) -> Result<Value> {
         let instance = self.find(id)?;
         let attribute =
-            match find_attribute(&self.world, &self.view, &self.name, &instance.layout, name) {
+            match find_attribute(&self.state, &self.view, &self.name, &instance.layout, name) {
                 Ok(attribute) => attribute,
                 Err(error) => {
                     if let Some(value) = by_position(&instance, name)? {
@@ -153,7 +153,7 @@ impl Model {
 
     /// The name of an entity as declared, and the attributes that it has in this model.
     pub fn describe_entity(&self, name: &str) -> Result<(String, Vec<AttributeInfo>)> {
-        let entity = find_entity(&self.world, &self.view, &self.name, name)?;
+        let entity = find_entity(&self.state, &self.view, &self.name, name)?;
         Ok(describe(&self.view.dictionary().layout(entity.extension.as_deref(), &entity.name)))
     }
 

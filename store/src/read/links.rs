@@ -8,9 +8,10 @@ use annex_snapshot::View;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::{Model, name_of_place};
+use super::Model;
 use crate::Result;
-use crate::catalog::ModelEntry;
+use crate::engine::ModelEntry;
+use crate::schemas::name_of_place;
 
 /// Whether a link leads anywhere.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +70,7 @@ impl Model {
         let moment = self.moment()?;
         let view = model
             .exists_at(moment)
-            .then(|| self.world.view(model, self.world.version_at(model, moment)?));
+            .then(|| self.state.view(model, self.state.version_at(model, moment)?));
         let view = view.transpose()?;
         self.link_targets.views.lock().insert(model.id, view.clone());
         Ok(view)
@@ -78,13 +79,13 @@ impl Model {
     /// The model that a link leads into, at this version's moment, if it existed then and the
     /// caller may read it.
     pub(crate) fn linked(&self, link: &Link) -> Result<Option<Self>> {
-        let (catalog, moment) = (&self.world.catalog, self.moment()?);
+        let (catalog, moment) = (&self.state.catalog, self.moment()?);
         let model = catalog.by_generation(&link.model, link.generation);
         let Some(entry) = model.filter(|it| catalog.shows_model(it.id) && it.exists_at(moment))
         else {
             return Ok(None);
         };
-        let mut linked = Self::at(&self.world, entry, self.world.version_at(entry, moment)?)?;
+        let mut linked = Self::at(&self.state, entry, self.state.version_at(entry, moment)?)?;
         linked.link_targets.moment = Some(moment);
         Ok(Some(linked))
     }
@@ -92,11 +93,11 @@ impl Model {
     /// Whether a link that this version holds leads anywhere. At the newest version that is
     /// judged now; at an earlier one, as of when that version was made.
     pub fn link_state(&self, link: &Link) -> Result<LinkState> {
-        let Some(model) = self.world.catalog.by_generation(&link.model, link.generation) else {
+        let Some(model) = self.state.catalog.by_generation(&link.model, link.generation) else {
             return Ok(LinkState::Broken { last_version: None });
         };
         // Whether a hidden model holds an instance is not the caller's to know.
-        if !self.world.catalog.shows_model(model.id) {
+        if !self.state.catalog.shows_model(model.id) {
             return Ok(LinkState::Whole);
         }
         if let Some(view) = self.contemporary(model)?
@@ -118,7 +119,7 @@ impl Model {
         versions.extend(losses.before_deletion.get(&id));
         versions.sort_unstable();
         for version in versions.into_iter().rev() {
-            if self.world.view(model, version)?.instance(id)?.is_some() {
+            if self.state.view(model, version)?.instance(id)?.is_some() {
                 return Ok(Some(version));
             }
         }
@@ -130,8 +131,8 @@ impl Model {
         if let Some(losses) = self.link_targets.losses.lock().get(&model.id) {
             return Ok(losses.clone());
         }
-        let (reader, mut losses) = (self.world.shared.log.read()?, Losses::default());
-        for before in (1..self.world.version_at(model, self.moment()?)?.0).map(Version) {
+        let (reader, mut losses) = (self.state.shared.log.read()?, Losses::default());
+        for before in (1..self.state.version_at(model, self.moment()?)?.0).map(Version) {
             for event in &reader.commit_of(model.lineage.owner(before.next()))?.events {
                 match event {
                     Event::InstanceDeleted(it) => _ = losses.before_deletion.insert(it.id, before),
@@ -170,7 +171,7 @@ impl Model {
     fn links_in(&self, target: Option<InstanceId>) -> Result<Vec<LinkInfo>> {
         let Some(own) = &self.entry else { return Ok(Vec::new()) };
         let mut links = Vec::new();
-        let models = self.world.catalog.all_models();
+        let models = self.state.catalog.all_models();
         for model in
             models.filter(|it| it.id != own.id && it.has_linked_to(&own.name, own.generation))
         {

@@ -2,11 +2,12 @@
 
 mod dictionary_model;
 mod effective;
-mod export;
+mod express;
+mod fast_path;
 mod history;
 mod instance;
+mod linked;
 mod links;
-mod lookup;
 
 use std::sync::Arc;
 
@@ -14,17 +15,17 @@ use annex_log::{Position, Version};
 use annex_query::Selector;
 use annex_schemas::InstanceId;
 use annex_snapshot::View;
-pub use effective::EffectiveValues;
-pub use history::{Change, CommitInfo, Entry};
-pub use instance::{AttributeInfo, AttributeRole, InstanceData, NamedValue};
-pub use links::{LinkInfo, LinkState};
-pub(crate) use lookup::{find_attribute, find_entity, name_of_place, name_of_value};
 
-use crate::catalog::ModelEntry;
+pub use self::effective::EffectiveValues;
+pub use self::express::Validation;
+pub use self::history::{Change, CommitInfo, Entry};
+pub use self::instance::{AttributeInfo, AttributeRole, InstanceData, NamedValue};
+pub use self::links::{LinkInfo, LinkState};
+use crate::engine::{ModelEntry, Store, StoreState};
 use crate::error::fail;
-use crate::names::{At, dictionary_of, split_version};
-use crate::world::World;
-use crate::{InstanceRef, Result, Store};
+use crate::names::{At, InstanceRef, dictionary_of, split_version};
+use crate::schemas::find_entity;
+use crate::{ErrorKind, Result};
 
 /// A model at one version.
 #[derive(Clone, Debug)]
@@ -66,37 +67,50 @@ pub struct AttachmentInfo {
 
 /// One version of a model. Nothing that is committed later changes what it shows.
 pub struct Model {
-    pub(crate) world: World,
+    pub(crate) state: StoreState,
     pub(crate) name: String,
     pub(crate) view: View,
     /// `None` for a dictionary model, which has no history.
     pub(crate) entry: Option<Arc<ModelEntry>>,
     /// Instances below this id can be read, but belong to no extent.
-    first_listed: InstanceId,
+    pub(crate) first_listed: InstanceId,
     link_targets: links::Targets,
 }
 
+impl Store {
+    /// Reads one version of a model: `name`, `name@12`, `name@TAG`, `name@TIME` or `dictionary:SCHEMA`.
+    ///
+    /// If `read` comes upon a damaged snapshot, that is rebuilt and `read` is called again.
+    pub fn read<T>(&self, model: &str, mut read: impl FnMut(&Model) -> Result<T>) -> Result<T> {
+        self.shared.repairing(|| read(&Model::open(self, model)?))
+    }
+}
+
 impl Model {
-    pub(crate) fn open(store: &Store, model: &str) -> Result<Self> {
+    fn open(store: &Store, model: &str) -> Result<Self> {
         let (name, at) = split_version(model)?;
-        let world = store.world(Some(name));
+        let state = store.state(Some(name));
         let link_targets = links::Targets::default();
         if let Some(schema) = dictionary_of(name) {
             if !matches!(at, At::Newest | At::Version(Version(1))) {
                 fail!(NotFound, "{name} is a dictionary model, which has only version 1");
             }
-            let (name, view, first_listed) = dictionary_model::open(&world, schema)?;
-            return Ok(Self { world, name, view, entry: None, first_listed, link_targets });
+            let (name, view, first_listed) = dictionary_model::open(&state, schema)?;
+            return Ok(Self { state, name, view, entry: None, first_listed, link_targets });
         }
-        let (entry, version) = world.version(model)?;
-        Self::at(&world, entry, version)
+        let (entry, version) = state.version(model)?;
+        Self::at(&state, entry, version)
     }
 
-    pub(crate) fn at(world: &World, entry: &Arc<ModelEntry>, version: Version) -> Result<Self> {
-        let view = world.with_later_schema(world.view(entry, version)?)?;
+    pub(crate) fn at(
+        state: &StoreState,
+        entry: &Arc<ModelEntry>,
+        version: Version,
+    ) -> Result<Self> {
+        let view = state.with_later_schema(state.view(entry, version)?)?;
         let (name, (first_listed, link_targets)) = (entry.name.clone(), Default::default());
         Ok(Self {
-            world: world.clone(),
+            state: state.clone(),
             name,
             view,
             entry: Some(entry.clone()),
@@ -132,7 +146,7 @@ impl Model {
     }
 
     fn newest_version(&self) -> Version {
-        self.entry.as_ref().map_or(self.version(), |it| self.world.catalog.head(it.id))
+        self.entry.as_ref().map_or(self.version(), |it| self.state.catalog.head(it.id))
     }
 
     /// The moment as of which other models are seen: now, or when this past version was made.
@@ -142,12 +156,12 @@ impl Model {
         }
         match self.entry.as_ref().filter(|_| self.version() < self.newest_version()) {
             Some(entry) => Ok(self
-                .world
+                .state
                 .shared
                 .log
                 .read()?
                 .position_of(entry.lineage.owner(self.version()))?),
-            None => Ok(self.world.catalog.position),
+            None => Ok(self.state.catalog.position),
         }
     }
 
@@ -189,10 +203,10 @@ impl Model {
         first: InstanceId,
         limit: usize,
     ) -> Result<Vec<InstanceId>> {
-        let context = self.world.query_context(&self.view);
+        let context = self.state.query_context(&self.view);
         let selector = Selector::parse(selector, &context, !exact).map_err(|error| {
-            let missing = find_entity(&self.world, &self.view, &self.name, selector.trim()).err();
-            missing.filter(|it| it.kind() == crate::ErrorKind::Refused).unwrap_or(error.into())
+            let missing = find_entity(&self.state, &self.view, &self.name, selector.trim()).err();
+            missing.filter(|it| it.kind() == ErrorKind::Refused).unwrap_or(error.into())
         })?;
         Ok(selector.select(&context, first.max(self.first_listed), limit)?)
     }

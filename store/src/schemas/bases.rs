@@ -11,15 +11,8 @@ use annex_schemas::text::some_of;
 use annex_schemas::{Compiled, compile_for, print_extension_for};
 
 use crate::Result;
-use crate::catalog::Catalog;
+use crate::engine::{Catalog, StoreState, bases_of};
 use crate::error::error;
-use crate::world::World;
-
-/// The schemas that a schema is for, in the order of its text.
-pub(crate) fn bases_of(defined: &SchemaDefined) -> impl Iterator<Item = &String> {
-    let further = defined.uses.iter().filter(|_| defined.kind == SchemaKind::Extension);
-    defined.base.iter().chain(further)
-}
 
 /// Whether `defined` is an extension that models of `schema` can have.
 pub(crate) fn serves(defined: &SchemaDefined, schema: &str) -> bool {
@@ -27,7 +20,7 @@ pub(crate) fn serves(defined: &SchemaDefined, schema: &str) -> bool {
         && bases_of(defined).any(|it| it.eq_ignore_ascii_case(schema))
 }
 
-impl World {
+impl StoreState {
     /// One revision of an extension as it applies to `schema`, or to its first base if it does
     /// not serve that.
     pub(crate) fn descriptor_for(

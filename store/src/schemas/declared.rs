@@ -6,9 +6,9 @@ use annex_log::event::{SchemaDefined, SchemaKind};
 use annex_snapshot::View;
 
 use crate::Result;
-use crate::world::World;
+use crate::engine::StoreState;
 
-impl World {
+impl StoreState {
     /// The defined EXPRESS schema that a file means by `declared`.
     pub(crate) fn declared_schema(&self, declared: &str) -> Option<&Arc<SchemaDefined>> {
         let defined = |name| self.catalog.schema(name).filter(|it| it.kind == SchemaKind::Express);

@@ -5,23 +5,23 @@ use std::sync::{Arc, OnceLock};
 use annex_log::event::SchemaKind;
 use annex_schemas::{Dictionary, Library};
 
-use crate::world::World;
+use crate::engine::StoreState;
 use crate::{Error, Result};
 
 /// To a compiler, a schema is there or not. This remembers when one could not be read, so that
 /// damage is never taken for a missing schema, or for a schema without rules.
 pub(crate) struct StoreLibrary<'a> {
-    pub(crate) world: &'a World,
+    pub(crate) state: &'a StoreState,
     failure: OnceLock<Error>,
 }
 
-impl World {
+impl StoreState {
     /// Runs a compiler. If the store failed it, that is the outcome, whatever it made of that.
     pub(crate) fn compiling<T>(
         &self,
         compile: impl FnOnce(&StoreLibrary<'_>) -> Result<T>,
     ) -> Result<T> {
-        let library = StoreLibrary { world: self, failure: OnceLock::new() };
+        let library = StoreLibrary { state: self, failure: OnceLock::new() };
         let compiled = compile(&library);
         library.failure.into_inner().map_or(compiled, Err)
     }
@@ -41,10 +41,10 @@ impl StoreLibrary<'_> {
 
 impl Library for StoreLibrary<'_> {
     fn schema(&self, name: &str) -> Option<Arc<Dictionary>> {
-        self.found(self.world.dictionary(name))?
+        self.found(self.state.dictionary(name))?
     }
 
     fn is_extension(&self, name: &str) -> bool {
-        self.world.catalog.kind_of(name) == Some(SchemaKind::Extension)
+        self.state.catalog.kind_of(name) == Some(SchemaKind::Extension)
     }
 }

@@ -8,12 +8,12 @@ use annex_schemas::descriptor::ExtensionDescriptor;
 use annex_schemas::text::excerpt;
 use annex_schemas::{Dictionary, builtin, did_you_mean};
 
+use super::bases::serves;
+use crate::engine::{Proposal, StoreState};
 use crate::error::{error, fail};
-use crate::proposal::Proposal;
-use crate::world::World;
 use crate::{Error, Result};
 
-impl World {
+impl StoreState {
     pub(crate) fn load<T: annex_log::archive::Loadable>(&self, blob: BlobRef) -> Result<T> {
         Ok(self.shared.log.read()?.blob(blob)?.value()?)
     }
@@ -95,7 +95,7 @@ impl World {
 
     /// The extension schemas that are defined for a schema.
     pub(crate) fn extensions_of(&self, schema: &str) -> impl Iterator<Item = &Arc<SchemaDefined>> {
-        self.catalog.schemas().filter(move |it| super::serves(it, schema))
+        self.catalog.schemas().filter(move |it| serves(it, schema))
     }
 
     pub(crate) fn no_schema(&self, name: &str) -> Error {

@@ -1,9 +1,13 @@
-//! Defining, listing and deleting schemas.
+//! Schemas: defining, listing and deleting them, and looking names and values up in them.
 
 mod bases;
+mod bindings;
+mod check;
+mod declarations;
 mod declared;
 mod library;
 mod lookup;
+mod programs;
 
 use std::sync::Arc;
 
@@ -13,13 +17,18 @@ use annex_schemas::{
     CompileError, Compiled, Dictionary, Source, builtin, compile_for, print_schema,
 };
 
-pub(crate) use self::bases::{bases_of, serves};
+pub(crate) use self::bases::serves;
+pub use self::bindings::TypeBinding;
+pub use self::check::Input;
+pub(crate) use self::check::{Checker, Provenance, ValueTarget, is_code, is_rfc_3339};
+pub(crate) use self::declarations::{
+    find_attribute, find_entity, name_of_place, name_of_slot, name_of_value,
+};
 pub(crate) use self::declared::plain_name;
-pub(crate) use self::library::StoreLibrary;
+use self::programs::dialect_definition;
+use crate::engine::{Proposal, ProposalSubject, Store, StoreState, WriteOptions, bases_of};
 use crate::error::{error, fail};
-use crate::proposal::{Proposal, Subject};
-use crate::world::World;
-use crate::{Error, Result, Store, WriteOptions};
+use crate::{Error, Result};
 
 /// A schema that the store knows.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -75,30 +84,30 @@ impl Store {
         self.check_writable(options)?;
         let (source, stray) = Source::decode_with_warning(file_name, content)?;
         let mut warnings = Vec::from_iter(stray);
-        let world = self.world(None);
+        let state = self.state(None);
         let definitions = Arc::new(if annex_express::dialect_of(&source).is_some() {
-            vec![crate::express::dialect_definition(&world, &source)?]
+            vec![dialect_definition(&state, &source)?]
         } else {
             let compiled =
-                world.compiling(|library| Ok(compile_for(&source, library, &|_| true)?))?;
+                state.compiling(|library| Ok(compile_for(&source, library, &|_| true)?))?;
             warnings.extend(compiled.warnings);
-            Definition::of_all(&compiled.schemas, &source.text)?
+            PendingSchema::of_all(&compiled.schemas, &source.text)?
         });
         let to_define = definitions.clone();
-        let outcome = self.write(None, options, move |world| {
-            let mut proposal = Proposal::new(world, Subject::Store);
+        let outcome = self.write(None, options, move |state| {
+            let mut proposal = Proposal::new(state, ProposalSubject::Store);
             for definition in to_define.iter() {
-                definition.propose(world, &mut proposal)?;
+                definition.propose(state, &mut proposal)?;
             }
             Ok(proposal)
         })?;
-        let catalog = self.world(None).catalog;
+        let catalog = self.state(None).catalog;
         let events = outcome.commit.iter().flat_map(|commit| &commit.events);
         let made = events.filter_map(|event| match event {
             Event::SchemaDefined(defined) => Some(defined),
             _ => None,
         });
-        let info = |definition: &Definition| {
+        let info = |definition: &PendingSchema| {
             let name = &definition.event.name;
             let made = made.clone().find(|it| it.name == *name);
             let defined =
@@ -113,7 +122,7 @@ impl Store {
 
     /// The schemas that are defined or built in, by name.
     pub fn schemas(&self) -> Vec<SchemaInfo> {
-        let catalog = self.world(None).catalog;
+        let catalog = self.state(None).catalog;
         let built_in = builtin::NAMES.into_iter().filter(|name| catalog.schema(name).is_none());
         let built_in = built_in.filter_map(builtin::dictionary).map(|it| SchemaInfo::built_in(&it));
         let mut all: Vec<_> = catalog.schemas().map(|it| (&**it).into()).chain(built_in).collect();
@@ -124,14 +133,14 @@ impl Store {
     /// A schema, and text that compiles to it. An extension is printed in the standard spelling,
     /// unless `as_written`.
     pub fn schema(&self, name: &str, as_written: bool) -> Result<(SchemaInfo, String)> {
-        let world = self.world(None);
-        let Some(defined) = world.catalog.schema(name) else {
-            let dictionary = builtin::dictionary(name).ok_or_else(|| world.no_schema(name))?;
+        let state = self.state(None);
+        let Some(defined) = state.catalog.schema(name) else {
+            let dictionary = builtin::dictionary(name).ok_or_else(|| state.no_schema(name))?;
             return Ok((SchemaInfo::built_in(&dictionary), print_schema(dictionary.descriptor())));
         };
         let text = match defined.kind {
-            SchemaKind::Extension if !as_written => world.extension_text(defined)?,
-            _ => world.load(defined.source)?,
+            SchemaKind::Extension if !as_written => state.extension_text(defined)?,
+            _ => state.load(defined.source)?,
         };
         Ok(((&**defined).into(), text))
     }
@@ -139,14 +148,14 @@ impl Store {
     /// Deletes a schema that nothing uses. Past versions of models keep their own copies.
     pub fn delete_schema(&self, name: &str, options: &WriteOptions) -> Result<()> {
         let name = name.to_owned();
-        let decide = move |world: &World| {
-            let Some(defined) = world.catalog.schema(&name) else {
+        let decide = move |state: &StoreState| {
+            let Some(defined) = state.catalog.schema(&name) else {
                 if builtin::dictionary(&name).is_some() {
                     fail!(Refused, "{name} is built in, and cannot be deleted");
                 }
-                return Err(world.no_schema(&name));
+                return Err(state.no_schema(&name));
             };
-            let mut proposal = Proposal::new(world, Subject::Store);
+            let mut proposal = Proposal::new(state, ProposalSubject::Store);
             proposal.emit(SchemaDeleted { name: defined.name.clone() })?;
             Ok(proposal)
         };
@@ -155,13 +164,13 @@ impl Store {
 }
 
 /// A compiled schema on its way into the log.
-pub(crate) struct Definition {
+pub(crate) struct PendingSchema {
     /// Its revision is settled when it is proposed.
     pub(crate) event: SchemaDefined,
     blobs: [Arc<Blob>; 2],
 }
 
-impl Definition {
+impl PendingSchema {
     /// `blobs` are its source and its descriptor.
     pub(crate) fn new(
         name: &str,
@@ -215,10 +224,14 @@ impl Definition {
     }
 
     /// Adds the definition to a proposal, unless the store has it. Gives it with its revision.
-    pub(crate) fn propose(&self, world: &World, proposal: &mut Proposal) -> Result<SchemaDefined> {
+    pub(crate) fn propose(
+        &self,
+        state: &StoreState,
+        proposal: &mut Proposal,
+    ) -> Result<SchemaDefined> {
         let name = &self.event.name;
-        let current = world.catalog.schema(name);
-        world.catalog.check_kind(name, self.event.kind)?;
+        let current = state.catalog.schema(name);
+        state.catalog.check_kind(name, self.event.kind)?;
         let is_same = |it: &&Arc<SchemaDefined>| {
             (it.source, it.descriptor, &it.uses)
                 == (self.event.source, self.event.descriptor, &self.event.uses)
@@ -226,7 +239,7 @@ impl Definition {
         if let Some(current) = current.filter(is_same) {
             return Ok((**current).clone());
         }
-        let revision = count(world.catalog.revisions(name)) + 1;
+        let revision = count(state.catalog.revisions(name)) + 1;
         let event = SchemaDefined { revision, ..self.event.clone() };
         proposal.blobs.extend(self.blobs.clone());
         proposal.emit(event.clone())?;

@@ -5,8 +5,8 @@ use annex_schemas::{Layout, NameError, Reach, Value, did_you_mean};
 use annex_snapshot::Instance;
 
 use super::relink::DEFINES;
-use super::revise::{Change, Place};
-use super::{Form, Found, PropertyEdit, PropertyWriter, ValueKind, all_in, type_of};
+use super::revise::{PropertyPlace, Revision};
+use super::{Found, PropertyEdit, PropertyWriter, ValueForm, ValueKind, all_in, type_of};
 use crate::error::refuse;
 use crate::properties::read::{SET_DEFINITION, is_predefined_value, members_of, value_of};
 use crate::properties::{HeldSet, Property, within};
@@ -37,7 +37,7 @@ const QUANTITIES: [QuantityKind; 6] = [
 /// A set or a complex property of the holder's that could take the new property.
 struct Container<'e> {
     name: &'e str,
-    place: Place,
+    place: PropertyPlace,
     holds_quantities: bool,
 }
 
@@ -54,7 +54,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         let inherited = self.inherited();
         if let Some(container) = self.container(inherited)? {
             let member = self.member(inherited, container.name, container.holds_quantities)?;
-            return self.change(&[container.place], &Change::Add(member));
+            return self.change(&[container.place], &Revision::Add(member));
         }
         let like = inherited.map(|it| it.held).or(self.sets.inherited.last());
         let name = like.map_or(set_name, |it| &it.set.name);
@@ -126,7 +126,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             if members_of(&layout).is_some() && inherited.as_ref().is_none_or(is_alike) {
                 containers.push(Container {
                     name,
-                    place: Place { set, path },
+                    place: PropertyPlace { set, path },
                     holds_quantities: holds_quantities(&layout),
                 });
             }
@@ -188,7 +188,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         let layout = self.view.dictionary().layout(None, entity);
         let attribute = value_of(&layout).ok_or_else(|| self.cannot_hold())?;
         let value =
-            self.writer.given(attribute, &Value::Unset, Form { wrap_in, is_list: false })?;
+            self.writer.given(attribute, &Value::Unset, ValueForm { wrap_in, is_list: false })?;
         let values = vec![
             ("Name".to_owned(), Value::Text(name.to_owned())),
             (attribute.name.clone(), value),
@@ -241,7 +241,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             return Ok(false);
         }
         let name = self.predefined_attribute(&layout, set_name)?;
-        let value = self.writer.given(layout.attribute(&name)?, &Value::Unset, Form::default())?;
+        let value =
+            self.writer.given(layout.attribute(&name)?, &Value::Unset, ValueForm::default())?;
         let values = vec![(name, value)];
         let set = self.create_rooted(set_name, values)?;
         self.link(set).map(|()| true)
@@ -254,12 +255,12 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         attribute: String,
     ) -> Result<(), W::Error> {
         let wrap_in = self.inherited().and_then(|it| type_of(&it.property.value));
-        let form = Form { wrap_in, is_list: false };
+        let form = ValueForm { wrap_in, is_list: false };
         let value = self.writer.given(set.layout.attribute(&attribute)?, &Value::Unset, form)?;
         if !held.is_inherited {
             return self.change(
-                &[Place { set: set.id, path: Vec::new() }],
-                &Change::Assign(attribute, value),
+                &[PropertyPlace { set: set.id, path: Vec::new() }],
+                &Revision::Assign(attribute, value),
             );
         }
         // The rest is left unset, so that it goes on following the type.

@@ -14,7 +14,7 @@ mod revise;
 use annex_schemas::text::excerpt;
 use annex_schemas::{Attribute, InstanceId, Value};
 use annex_snapshot::{Instance, InstanceWriter, View};
-use revise::{Change, Place};
+use revise::{PropertyPlace, Revision};
 
 use super::read::value_of;
 use super::{HeldSet, Property, PropertySets, within};
@@ -62,7 +62,7 @@ impl ValueKind {
 
 /// How the user's value goes into an attribute.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Form<'f> {
+pub struct ValueForm<'f> {
     /// The defined type to wrap it in, unless it names one. With none, the attribute's domain says
     /// how it is read.
     pub wrap_in: Option<&'f str>,
@@ -82,7 +82,7 @@ pub trait PropertyWriter: InstanceWriter<Error: From<IfcError>> {
         &self,
         attribute: &Attribute,
         held: &Value,
-        form: Form<'_>,
+        form: ValueForm<'_>,
     ) -> Result<Value, Self::Error>;
 }
 
@@ -136,8 +136,8 @@ impl Found<'_> {
         self.property.inside.iter().copied().chain(own).collect()
     }
 
-    fn place(&self) -> Place {
-        Place { set: self.held.set.id, path: self.path() }
+    fn place(&self) -> PropertyPlace {
+        PropertyPlace { set: self.held.set.id, path: self.path() }
     }
 }
 
@@ -152,12 +152,12 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
             all_in(&self.sets.own).filter(|found| found.property.name == self.name).collect();
         if self.kind == ValueKind::Unset {
             let places: Vec<_> = own.iter().map(Found::place).collect();
-            return self.change(&places, &Change::Remove);
+            return self.change(&places, &Revision::Remove);
         }
         // The last of several takes precedence.
         let Some(found) = own.last() else { return self.create(set_name) };
         let (attribute, value) = self.assignment(*found)?;
-        self.change(&[found.place()], &Change::Assign(attribute, value))
+        self.change(&[found.place()], &Revision::Assign(attribute, value))
     }
 
     /// The type's property of this name.
@@ -178,7 +178,7 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
         if found.property.id == found.held.set.id {
             let name = within(&found.held.set.name, self.name).unwrap_or_default();
             let wrap_in = type_of(&found.property.value);
-            return given(property.layout.attribute(name)?, Form { wrap_in, is_list: false });
+            return given(property.layout.attribute(name)?, ValueForm { wrap_in, is_list: false });
         }
         let Some(attribute) = value_of(&property.layout) else {
             let name = excerpt(self.name);
@@ -192,7 +192,7 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
         };
         let is_list = ["EnumerationValues", "ListValues"].contains(&attribute.name.as_str());
         if !is_list && attribute.name != "NominalValue" {
-            return given(attribute, Form::default());
+            return given(attribute, ValueForm::default());
         }
         let choices = self.view.target(&property, "EnumerationReference")?;
         let choices =
@@ -201,7 +201,7 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
             .or_else(|| type_of(choices.as_deref()?))
             .or_else(|| type_of(&self.inherited()?.property.value))
             .unwrap_or(self.kind.type_name());
-        given(attribute, Form { wrap_in: Some(wrap_in), is_list })
+        given(attribute, ValueForm { wrap_in: Some(wrap_in), is_list })
     }
 }
 

@@ -13,13 +13,13 @@ use crate::properties::read::{SET_DEFINITION, members_of};
 use crate::properties::{PropertySets, within};
 
 /// A set, and the complex properties and the property that lead into it.
-pub(super) struct Place {
+pub(super) struct PropertyPlace {
     pub(super) set: InstanceId,
     pub(super) path: Vec<InstanceId>,
 }
 
 /// What is done at the end of a path into a set.
-pub(super) enum Change {
+pub(super) enum Revision {
     /// This attribute gets a value.
     Assign(String, Value),
     /// A set or a complex property gets a member.
@@ -37,7 +37,11 @@ pub(super) enum Fate {
 
 impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
     /// Makes a change at some places.
-    pub(super) fn change(&mut self, places: &[Place], change: &Change) -> Result<(), W::Error> {
+    pub(super) fn change(
+        &mut self,
+        places: &[PropertyPlace],
+        change: &Revision,
+    ) -> Result<(), W::Error> {
         let mut fates = BTreeMap::new();
         for (id, paths) in by_first(places.iter().map(|place| (place.set, &place.path[..]))) {
             let is_own = self.is_set_own(id)?;
@@ -53,18 +57,18 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         node: &Instance<'a>,
         is_own: bool,
         paths: &[&[InstanceId]],
-        change: &Change,
+        change: &Revision,
     ) -> Result<Fate, W::Error> {
         let (mut gone, mut added) = (Vec::new(), Vec::new());
         match (paths.iter().any(|it| it.is_empty()), change) {
-            (true, Change::Assign(name, value)) => {
+            (true, Revision::Assign(name, value)) => {
                 return self.assign(node, is_own, name, value.clone());
             }
-            (true, Change::Remove) if node.layout.is_a(None, SET_DEFINITION) => {
+            (true, Revision::Remove) if node.layout.is_a(None, SET_DEFINITION) => {
                 return self.clear_predefined(node, is_own);
             }
-            (true, Change::Remove) => return Ok(Fate::Goes),
-            (true, Change::Add(member)) => added.push(member.clone()),
+            (true, Revision::Remove) => return Ok(Fate::Goes),
+            (true, Revision::Add(member)) => added.push(member.clone()),
             (false, _) => {}
         }
         for (id, paths) in by_first(paths.iter().filter_map(|it| Some((*it.first()?, &it[1..])))) {

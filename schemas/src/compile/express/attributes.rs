@@ -13,12 +13,12 @@ use crate::syntax::Problems;
 use crate::syntax::tree::{self, AttributeReference, DeclarationKind, EntityBody, Name};
 
 /// From a name in capitals to where it is declared: the place of the attribute in each entity.
-type Index = HashMap<String, HashMap<Id, usize>>;
+type AttributeIndex = HashMap<String, HashMap<Id, usize>>;
 
 /// The attributes of the universe, as the text of the entity `own` names them.
 struct Search<'u> {
     universe: &'u Universe<'u>,
-    index: &'u Index,
+    index: &'u AttributeIndex,
     own: Id,
 }
 
@@ -41,7 +41,7 @@ impl<'a> Universe<'a> {
         &mut self,
         own: Id,
         body: &EntityBody,
-        index: &Index,
+        index: &AttributeIndex,
         problems: &mut Problems,
     ) {
         let search = Search { universe: self, index, own };
@@ -58,7 +58,13 @@ impl<'a> Universe<'a> {
     }
 
     /// Resolves the attributes that an entity's inverses and UNIQUE rules name.
-    fn resolve_uses(&mut self, own: Id, body: &EntityBody, index: &Index, problems: &mut Problems) {
+    fn resolve_uses(
+        &mut self,
+        own: Id,
+        body: &EntityBody,
+        index: &AttributeIndex,
+        problems: &mut Problems,
+    ) {
         let search = Search { universe: self, index, own };
         let attributes = body.attributes.iter().enumerate();
         let ways: Vec<_> =
@@ -73,8 +79,8 @@ impl<'a> Universe<'a> {
         }
     }
 
-    fn index(&self) -> Index {
-        let mut index = Index::default();
+    fn index(&self) -> AttributeIndex {
+        let mut index = AttributeIndex::default();
         for id in 0..self.definitions.len() {
             let attributes = self.entity(id).into_iter().flat_map(|it| &it.attributes);
             for (place, attribute) in attributes.enumerate() {

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use super::scope::Wanted;
 use super::{Body, Id, TooLarge, Universe};
 use crate::compile::domain::{Context, domain, fold};
-use crate::compile::hierarchy::{Fault, Hierarchy};
+use crate::compile::hierarchy::{AncestryFault, Hierarchy};
 use crate::descriptor::{
     AttributeDescriptor, AttributeKind, Domain, EntityDescriptor, RuleDescriptor, TypeDescriptor,
     TypeKind,
@@ -21,7 +21,7 @@ use crate::syntax::tree::{
 const CONSTANT_ROUNDS: usize = 8;
 
 /// The universe as one schema sees it.
-struct View<'u> {
+struct SchemaView<'u> {
     universe: &'u Universe<'u>,
     scope: usize,
 }
@@ -33,7 +33,7 @@ impl Universe<'_> {
             self.lower_definition(id, problems)?;
         }
         for scope in 0..self.scopes.len() {
-            let (rules, made_abstract) = View { universe: self, scope }.constraints(problems);
+            let (rules, made_abstract) = SchemaView { universe: self, scope }.constraints(problems);
             self.scopes[scope].rules.extend(rules);
             self.scopes[scope].made_abstract = made_abstract;
         }
@@ -47,14 +47,14 @@ impl Universe<'_> {
             if let Some(DeclarationKind::Constant(_, value)) = definition.written.map(|it| &it.kind)
             {
                 self.definitions[id].value =
-                    View { universe: self, scope: definition.home }.fold(value);
+                    SchemaView { universe: self, scope: definition.home }.fold(value);
             }
         }
     }
 
     fn lower_definition(&mut self, id: Id, problems: &mut Problems) -> Result<(), TooLarge> {
         let Some(written) = self.definitions[id].written else { return Ok(()) };
-        let view = View { universe: self, scope: self.definitions[id].home };
+        let view = SchemaView { universe: self, scope: self.definitions[id].home };
         let body = match &written.kind {
             DeclarationKind::Entity(entity) => {
                 if entity.body.attributes.len() > MAX_ENTITY_ATTRIBUTES {
@@ -98,11 +98,13 @@ impl Universe<'_> {
             let name_of = |id: Id| &*self.definitions[id].name;
             let message = match fault {
                 _ if self.entity(*id).is_some() => fault.of_entity(&name.text, name_of),
-                Fault::Cycle(parent) if parent == id => format!("{name} is defined by itself"),
-                Fault::Cycle(parent) => {
+                AncestryFault::Cycle(parent) if parent == id => {
+                    format!("{name} is defined by itself")
+                }
+                AncestryFault::Cycle(parent) => {
                     format!("{name} is defined by {}, which is defined by {name}", name_of(*parent))
                 }
-                Fault::TooManyAncestors => {
+                AncestryFault::TooManyAncestors => {
                     format!("{name} is defined through more than {MAX_ANCESTORS} other types")
                 }
             };
@@ -131,7 +133,7 @@ fn labels(rules: &[DomainRule]) -> Vec<String> {
     rules.iter().map(|it| it.label.as_ref().map(Name::to_string).unwrap_or_default()).collect()
 }
 
-impl Context for View<'_> {
+impl Context for SchemaView<'_> {
     fn named(&self, name: &Name, problems: &mut Problems) -> Domain {
         self.key(name, Wanted::Domain, problems).map_or(Domain::Generic, Domain::Named)
     }
@@ -141,7 +143,7 @@ impl Context for View<'_> {
     }
 }
 
-impl View<'_> {
+impl SchemaView<'_> {
     fn fold(&self, expression: &Expression) -> Option<i64> {
         let Universe { scopes, definitions, .. } = self.universe;
         fold(expression, &|name| definitions[scopes[self.scope].get(&name.text)?.id].value)

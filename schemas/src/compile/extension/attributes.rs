@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::Scope;
+use super::ExtensionScope;
 use crate::compile::domain::{Context, SIMPLE_TYPES, domain, fold};
 use crate::descriptor::{
     AggregateKind, AttributeDescriptor, AttributeKind, Declaration, Domain, EntityDescriptor,
@@ -46,7 +46,7 @@ fn is_reserved(name: &Name) -> bool {
     name.is(CROSS_MODEL_INVERSE) || name.is(&CROSS_MODEL_INVERSE[1..])
 }
 
-impl Context for Scope<'_> {
+impl Context for ExtensionScope<'_> {
     fn named(&self, name: &Name, problems: &mut Problems) -> Domain {
         if let Some((_, domain)) = OWN_DOMAINS.into_iter().find(|(it, _)| name.is(it)) {
             return domain;
@@ -119,7 +119,7 @@ fn check_reserved(written: &tree::Attribute, domain: &Domain, problems: &mut Pro
     problems.report(span, format!("{CROSS_MODEL_INVERSE} {rule}"));
 }
 
-impl Scope<'_> {
+impl ExtensionScope<'_> {
     /// A declaration's attributes, one for each that is written. Inverses have no sources yet.
     pub(super) fn attributes(
         &self,

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::Scope;
+use super::ExtensionScope;
 use crate::Named;
 use crate::compile::hierarchy::Hierarchy;
 use crate::descriptor::{DeclarationKind, ExtensionDescriptor, Supertype};
@@ -29,7 +29,7 @@ const DOMAIN_KEYWORDS: [&str; 16] = [
     "_FILE",
 ];
 
-impl Scope<'_> {
+impl ExtensionScope<'_> {
     pub(super) fn kind(
         &self,
         written: &ExtensionDeclaration,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 
-use super::Scope;
+use super::ExtensionScope;
 use crate::compile::domain::inverse_member;
 use crate::descriptor::{
     AttributeKind, AttributeName, Domain, ExtensionDescriptor, InverseOf, Supertype, TypeKind,
@@ -14,8 +14,8 @@ use crate::syntax::tree::{self, AttributeReference, Name};
 use crate::{Attribute, EntityName, Layout, ModelDictionary, NameError, Named, Role};
 
 /// The extension so far, laid over its base, so that names mean what they will in a model.
-struct Draft<'a> {
-    scope: &'a Scope<'a>,
+struct ExtensionSoFar<'a> {
+    scope: &'a ExtensionScope<'a>,
     extension: Arc<ExtensionDescriptor>,
 }
 
@@ -25,13 +25,13 @@ enum Held {
     Entity(Name),
 }
 
-impl Scope<'_> {
+impl ExtensionScope<'_> {
     pub(super) fn resolve_inverses(
         &self,
         descriptor: &mut ExtensionDescriptor,
         problems: &mut Problems,
     ) {
-        let draft = Draft { scope: self, extension: Arc::new(descriptor.clone()) };
+        let draft = ExtensionSoFar { scope: self, extension: Arc::new(descriptor.clone()) };
         for (declaration, written) in descriptor.declarations.iter_mut().zip(&self.written) {
             for (attribute, written) in
                 declaration.attributes.iter_mut().zip(&written.body.attributes)
@@ -65,7 +65,7 @@ impl Scope<'_> {
     }
 }
 
-impl Draft<'_> {
+impl ExtensionSoFar<'_> {
     /// A dictionary keeps every layout that it makes, so each gets one of its own.
     fn layout(&self, extension: Option<&str>, entity: &str) -> Arc<Layout> {
         ModelDictionary::new(self.scope.base.clone(), vec![self.extension.clone()])

@@ -21,7 +21,7 @@ use crate::syntax::tree::{
 };
 
 /// The names that an extension can see: its own and those of its base.
-struct Scope<'a> {
+struct ExtensionScope<'a> {
     name: &'a Name,
     base: Arc<Dictionary>,
     /// The declarations, each name once.
@@ -59,12 +59,12 @@ pub(super) fn compile(
     let is_in_some =
         |entity: &Name| is_partial || bases.iter().any(|it| it.entity(&entity.text).is_some());
     let for_base = |base: &Arc<Dictionary>| {
-        describe(&Scope::new(extension, base.clone(), &is_in_some, problems), problems)
+        describe(&ExtensionScope::new(extension, base.clone(), &is_in_some, problems), problems)
     };
     bases.iter().map(for_base).collect()
 }
 
-fn describe(scope: &Scope<'_>, problems: &mut Problems) -> ExtensionDescriptor {
+fn describe(scope: &ExtensionScope<'_>, problems: &mut Problems) -> ExtensionDescriptor {
     let declarations = scope.written.iter().map(|written| Declaration {
         name: scope.spelling(written),
         kind: scope.kind(written, problems),
@@ -134,7 +134,7 @@ pub(super) fn check_sizes(units: &[Unit], problems: &mut Problems) -> bool {
     true
 }
 
-impl<'a> Scope<'a> {
+impl<'a> ExtensionScope<'a> {
     /// Leaves out the entity extensions of entities that only other bases have.
     fn new(
         extension: &'a Extension,

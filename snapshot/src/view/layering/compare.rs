@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use annex_schemas::InstanceId;
-use annex_schemas::block::Key;
+use annex_schemas::block::SortKey;
 
-use crate::layer::{ADDED_VALUES, Contents, Index, Layer, Run, TOMBSTONE, build};
+use crate::layer::{ADDED_VALUES, Contents, Index, Layer, SortedRun, TOMBSTONE, build};
 use crate::manifest::Space;
 use crate::{LayerDraft, Result, SnapshotError, View};
 
@@ -21,7 +21,7 @@ impl View {
         let shared = pairs.take_while(|(ours, theirs)| Arc::ptr_eq(ours, theirs)).count();
         for layer in self.layers[shared..].iter().chain(&other.layers[shared..]) {
             for (space, _) in self.manifest.spaces() {
-                for entry in layer.records(space, &self.scrutiny).entries() {
+                for entry in layer.records(space, &self.block_checks).entries() {
                     let id = InstanceId(entry?.0.0);
                     if self.layered_record(space, id)? != other.layered_record(space, id)? {
                         return Ok(false);
@@ -34,7 +34,7 @@ impl View {
 
     fn layered_record(&self, space: Space, id: InstanceId) -> Result<Option<(&str, &[u8])>> {
         let mut layers = self.layers.iter().rev();
-        let found = layers.find_map(|it| it.record(space, id, &self.scrutiny).transpose());
+        let found = layers.find_map(|it| it.record(space, id, &self.block_checks).transpose());
         Ok(found.transpose()?.filter(|(entity, _)| *entity != TOMBSTONE))
     }
 
@@ -49,7 +49,7 @@ impl View {
             manifest: &self.manifest,
             dictionary: self.dictionary.base(),
             parent: top.parent(),
-            runs: &|space| vec![Run::Layer(top, space, &self.scrutiny)],
+            runs: &|space| vec![SortedRun::Layer(top, space, &self.block_checks)],
         };
         build(&contents, folder)
     }
@@ -60,7 +60,7 @@ impl View {
         for (space, _) in self.manifest.spaces() {
             for index in Index::ALL {
                 let [mut ours, mut theirs] = layers.map(|layer| {
-                    let entries = layer.index(space, index, &self.scrutiny).entries();
+                    let entries = layer.index(space, index, &self.block_checks).entries();
                     entries.filter(move |it| {
                         !it.as_ref().is_ok_and(|it| self.is_stray(space, index, it.0))
                     })
@@ -79,7 +79,7 @@ impl View {
 
     /// Annex 0.1.0 listed added values that looked like a GlobalId. Such an entry does no harm,
     /// since a reader asks the record, and it goes when its layer is next merged.
-    fn is_stray(&self, space: Space, index: Index, (_, id): Key) -> bool {
+    fn is_stray(&self, space: Space, index: Index, (_, id): SortKey) -> bool {
         index == Index::GlobalIds
             && matches!(self.layered_record(space, InstanceId(id)), Ok(Some((ADDED_VALUES, _))))
     }

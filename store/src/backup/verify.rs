@@ -1,0 +1,115 @@
+//! Checking everything that a store holds.
+
+use annex_log::{Commit, Hash, ModelVersion};
+use annex_schemas::text::some_of;
+use annex_snapshot::{LayerName, SnapshotError};
+
+use super::{Verified, parse_hash};
+use crate::Result;
+use crate::engine::{Catalog, Store};
+use crate::error::fail;
+
+impl Store {
+    /// Checks the hash chain, the log's indexes and blobs, the rules that hold of the store as a
+    /// whole, and that snapshots equal a replay. Others may write meanwhile. Damage in the log is
+    /// an error that names the first bad commit.
+    ///
+    /// With a `head` noted earlier, this also proves that history up to it was not rewritten.
+    pub fn verify(&self, head: Option<&str>) -> Result<Verified> {
+        self.check_admin("verify it")?;
+        self.check_exists()?;
+        let mut sought = head.map(parse_hash).transpose()?;
+        if sought == Some(Hash::default()) {
+            fail!(
+                Invalid,
+                "that is the head of an empty store, which proves nothing; give a later one"
+            );
+        }
+        let catalog = self.shared.state(None).catalog;
+        let mut history = History::default();
+        let head = self.shared.log.verify(catalog.position, |commit| {
+            sought.take_if(|it| *it == commit.hash());
+            history.replay(commit);
+        })?;
+        if let Some(sought) = sought {
+            fail!(
+                Damaged,
+                "no commit has the hash {sought}: history was rewritten or cut short, or the hash \
+                 is another store's"
+            );
+        }
+        let audit = self.shared.snapshots.audit(catalog.all_models().map(|it| {
+            (&it.lineage, ModelVersion { model: it.id, version: catalog.head(it.id) })
+        }))?;
+        let mut notes = history.compare_with(&catalog)?;
+        for (layer, flaw) in audit.flawed {
+            self.stop_serving(layer)?;
+            notes.push(format!("snapshot {layer} {flaw}; it will be rebuilt from the log"));
+        }
+        let commits = catalog.position.0;
+        Ok(Verified { commits, head: head.to_string(), snapshots: audit.sound, notes })
+    }
+
+    /// A mistyped folder reads as an empty store, which must not pass for sound or backed up.
+    pub(super) fn check_exists(&self) -> Result<()> {
+        let folder = &self.shared.folder;
+        if !folder.holds_a_store() && self.shared.state(None).catalog.position.0 == 0 {
+            fail!(NotFound, "there is no store at {}; check --data", folder.path().display());
+        }
+        Ok(())
+    }
+
+    /// Drops a layer and the views that stand on it, just as if a read had found it damaged.
+    fn stop_serving(&self, layer: LayerName) -> Result<()> {
+        let mut found = Some(SnapshotError::Damaged(Some(layer)));
+        self.shared.repairing(|| found.take().map_or(Ok(()), |it| Err(it.into())))
+    }
+}
+
+/// The catalog as every commit in turn makes it, with the rules that any of them broke. History
+/// cannot be changed, so a broken rule is a note and no reason to refuse a store or its backup.
+#[derive(Default)]
+struct History {
+    catalog: Catalog,
+    notes: Vec<String>,
+}
+
+impl History {
+    fn replay(&mut self, commit: &Commit) {
+        let broken = self.catalog.check_next(commit).err();
+        let broken = broken.map(|error| (error, self.catalog.clone()));
+        self.catalog.apply(commit);
+        if let Some((error, before)) = broken {
+            let position = commit.position();
+            self.notes.push(match self.displaced_since(&before) {
+                Some(note) => format!("commit {position} {note}"),
+                None => format!("commit {position} should have been refused: {error}"),
+            });
+        }
+    }
+
+    fn displaced_since(&self, before: &Catalog) -> Option<String> {
+        let was_renamed = |id, name: &str| before.by_id(id).is_some_and(|it| it.name != name);
+        let model = self.catalog.models().find(|model| was_renamed(model.id, &model.name))?;
+        let old = before.by_id(model.id)?;
+        let linking = before.models().filter(|it| it.has_linked_to(&old.name, old.generation));
+        let links = match some_of(linking.map(|it| &it.name), 10) {
+            none if none.is_empty() => none,
+            names => format!("; the links that {names} had to it lead to the new model"),
+        };
+        Some(format!("took the name of the model {}, which is now {}{links}", old.name, model.name))
+    }
+
+    /// A store opens by reading only some commits and an index. That must come to the same.
+    fn compare_with(self, served: &Catalog) -> Result<Vec<String>> {
+        let [replayed, served] = [&self.catalog, served].map(|catalog| {
+            let models =
+                catalog.all_models().map(|it| (it.id, &it.name, it.deleted, catalog.head(it.id)));
+            models.collect::<Vec<_>>()
+        });
+        if replayed != served {
+            fail!(Damaged, "the store's models are not those that its log leads to; open it again");
+        }
+        Ok(self.notes)
+    }
+}

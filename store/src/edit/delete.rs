@@ -1,0 +1,97 @@
+//! Deleting instances without leaving references to them behind.
+
+use annex_log::event::{AttributeWritten, InstanceDeleted, Operation};
+use annex_schemas::text::some_of;
+use annex_schemas::{InstanceId, Value, packed};
+use annex_snapshot::Referrer;
+
+use super::editor::Editor;
+use crate::Result;
+use crate::error::fail;
+use crate::schemas::name_of_place;
+
+impl Editor<'_> {
+    pub(super) fn delete(&mut self, id: InstanceId, unlink: bool) -> Result<()> {
+        let layout = self.layout_of(id)?;
+        let extension = layout.entity.extension.clone();
+        if unlink {
+            self.unlink(id)?;
+        }
+        for attribute in layout.attributes.iter().filter(|it| it.home != extension) {
+            if !self.current(id, attribute)?.is_unset() {
+                self.emit_write(id, attribute, Operation::Set, &[Value::Unset])?;
+            }
+        }
+        self.deleted.push((id, layout.entity.name.clone()));
+        self.proposal.emit(InstanceDeleted { extension, id })
+    }
+
+    /// Takes an instance out of every value that refers to it.
+    pub(crate) fn unlink(&mut self, id: InstanceId) -> Result<()> {
+        let referrers =
+            self.proposal.view.referrers(id)?.into_iter().filter(|it| it.instance.id != id);
+        let writes: Vec<_> = referrers.map(|it| self.unlinking(&it, id)).collect::<Result<_>>()?;
+        writes.into_iter().try_for_each(|write| self.proposal.emit(write))
+    }
+
+    /// The write that takes `target` out of one value that refers to it.
+    fn unlinking(&self, referrer: &Referrer<'_>, target: InstanceId) -> Result<AttributeWritten> {
+        let (id, reference) = (referrer.instance.id, Value::Reference(target));
+        let record = self.proposal.view.record(referrer.extension, id)?;
+        let value = record.map(|it| it.value(&referrer.slot)).transpose()?.unwrap_or_default();
+        let holding = match value.untyped() {
+            Value::Aggregate(members) => members.iter().filter(|it| it.holds(&reference)).collect(),
+            _ => Vec::new(),
+        };
+        let (operation, operands) =
+            if !holding.is_empty() && holding.iter().all(|it| **it == reference) {
+                (Operation::Remove, vec![reference; holding.len()])
+            } else {
+                (Operation::Set, vec![without(&value, &reference).unwrap_or_default()])
+            };
+        Ok(AttributeWritten {
+            extension: referrer.extension.map(str::to_owned),
+            id,
+            attribute: name_of_place(referrer),
+            slot: referrer.slot.clone(),
+            operation,
+            values: packed::pack(id, &operands),
+        })
+    }
+
+    /// Checked at the end, so that instances that refer to each other can go together.
+    pub(super) fn check_nothing_dangles(&self) -> Result<()> {
+        for (id, entity) in &self.deleted {
+            let referrers = self.proposal.view.referrers(*id)?;
+            let names = referrers.iter().map(|it| {
+                format!(
+                    "{} ({}.{})",
+                    it.instance.id,
+                    it.instance.layout.entity.name,
+                    name_of_place(it)
+                )
+            });
+            if !referrers.is_empty() {
+                fail!(
+                    Refused,
+                    "cannot delete {id} ({entity}) from {}, because it is referred to by {}; \
+                     delete those too, or remove the references with --unlink",
+                    self.model,
+                    some_of(names, 20)
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `value` with `reference` taken out at every depth, unless it is that reference.
+fn without(value: &Value, reference: &Value) -> Option<Value> {
+    match value {
+        Value::Aggregate(members) => {
+            Some(Value::Aggregate(members.iter().filter_map(|it| without(it, reference)).collect()))
+        }
+        Value::Typed(typed) => Some(Value::typed(&typed.0, without(&typed.1, reference)?)),
+        leaf => (leaf != reference).then(|| leaf.clone()),
+    }
+}

@@ -1,0 +1,123 @@
+//! Assignments to IFC's `Set.Property`: telling them from attributes, and what the caller is told.
+
+use annex_ifc::is_ifc;
+use annex_ifc::properties::{PropertyWriter, ValueKind};
+use annex_log::event::Operation;
+use annex_query::{Column, QueryContext};
+use annex_schemas::{InstanceId, Layout, NameError, did_you_mean};
+
+use super::editor::Editor;
+use super::request::Assignment;
+use super::steps::Steps;
+use crate::error::fail;
+use crate::schemas::Input;
+use crate::{ErrorKind, Result};
+
+/// How many new properties one transaction tells of.
+const MAX_NEW_PROPERTIES_NOTED: usize = 20;
+
+impl Editor<'_> {
+    /// Whether a name is IFC's `Set.Property`. One that begins like an extension's attribute is
+    /// not, unless the instance has such a set: a slip must never change the plain export.
+    pub(super) fn is_property(
+        &mut self,
+        id: Option<InstanceId>,
+        layout: &Layout,
+        name: &str,
+    ) -> Result<bool> {
+        let view = &self.proposal.view;
+
+        let Some((set, _)) = name.split_once('.').filter(|_| is_ifc(view.dictionary())) else {
+            return Ok(false);
+        };
+        if !matches!(layout.attribute(name), Err(NameError::Unknown(_))) {
+            return Ok(false);
+        }
+        let reserved = match &mut self.extension_names {
+            Some(names) => names,
+            None => self.extension_names.insert(self.state.extension_names(view)?),
+        };
+        if !reserved.contains(&set.to_ascii_uppercase()) {
+            return Ok(true);
+        }
+        let effective = id
+            .map(|id| self.state.query_context(view).effective(id))
+            .transpose()?
+            .unwrap_or_default();
+        Ok(effective
+            .iter()
+            .any(|it| it.property.is_some() && it.name.split('.').next() == Some(set)))
+    }
+
+    /// Changes, creates or removes `Set.Property` for one instance alone.
+    pub(super) fn set_property(&mut self, id: InstanceId, assignment: &Assignment) -> Result<()> {
+        if assignment.operation != Operation::Set {
+            fail!(Invalid, "a property is set as a whole, with =");
+        }
+        let before = self.proposal.view.clone();
+        let context = self.state.query_context(&before);
+        let mut known = context.effective(id)?;
+        known.retain(|value| value.property.is_some());
+        let given = assignment.attribute.as_str();
+        let names = || known.iter().map(|value| value.name.as_str());
+        let existing = names()
+            .find(|name| *name == given)
+            .or_else(|| names().find(|name| name.eq_ignore_ascii_case(given)));
+        let name = existing
+            .map_or_else(|| new_name(&context, given, names()), |name| Ok(name.to_owned()))?;
+
+        let mut steps = Steps::new(self, &assignment.value);
+        let is_removal = steps.given_kind() == ValueKind::Unset;
+        if let Err(error) = context.set_property(id, &name, &mut steps) {
+            let has_a_type = existing.is_some() && steps.has_refused_value.get();
+            if has_a_type && error.kind() == ErrorKind::Invalid {
+                let example = ValueKind::Real.type_name().to_ascii_uppercase();
+                fail!(
+                    Invalid,
+                    "{error}; to change the property's type, name one, as in {example}(0.5)"
+                );
+            }
+            return Err(error);
+        }
+
+        let is_new = existing.is_none() && !is_removal;
+        if is_new
+            && self.new_properties.len() < MAX_NEW_PROPERTIES_NOTED
+            && self.new_properties.insert(name.clone())
+        {
+            let stored =
+                self.state.query_context(&self.proposal.view).effective_value(id, &name)?;
+            let stored = Input::Value(stored.map(|it| it.value).unwrap_or_default());
+            let near = did_you_mean(&name, names());
+            self.proposal.notes.push(format!(
+                "{name} is a new property of {id}, written into the IFC data as {stored}{near}"
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// The name of a property to create, in the spelling of its set if the instance has that.
+fn new_name<'a>(
+    context: &QueryContext<'_>,
+    given: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> Result<String> {
+    let (set, property) = given.split_once('.').unwrap_or_default();
+    let mut sets: Vec<_> = known
+        .filter_map(|name| Some(name.split_once('.')?.0))
+        .filter(|known| known.eq_ignore_ascii_case(set))
+        .collect();
+    sets.sort_by_key(|known| *known != set);
+    if let Some(set) = sets.first() {
+        return Ok(format!("{set}.{property}"));
+    }
+    let is_path = Column::parse(given, context).is_ok_and(|column| column.name().is_none());
+    if is_path || set.trim().is_empty() || property.starts_with(' ') || property.is_empty() {
+        fail!(
+            Invalid,
+            "that is no attribute; if a new property set is meant, put its name in double quotes"
+        );
+    }
+    Ok(given.to_owned())
+}

@@ -1,0 +1,346 @@
+//! Which schemas and models a store has, as of one commit. Cloning a catalog is cheap.
+//!
+//! A catalog with limits answers as if what they hide did not exist.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use annex_log::event::{ModelCreated, SchemaDefined, SchemaKind, TypesBound, VersionMerged};
+use annex_log::{BlobRef, Commit, Event, LogReader, ModelId, Position, Version};
+use annex_snapshot::Lineage;
+use rpds::RedBlackTreeMapSync as Map;
+
+use super::rights::{AccessToken, AccessTokens};
+use crate::Result;
+use crate::names::MAX_MODEL_NAME_BYTES;
+
+#[derive(Clone, Debug)]
+pub(crate) struct SchemaEntry {
+    /// Every definition that the name has had, oldest first.
+    revisions: Vec<Arc<SchemaDefined>>,
+    is_deleted: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ModelEntry {
+    pub(crate) id: ModelId,
+    pub(crate) name: String,
+    /// How many models had the name before.
+    pub(crate) generation: u32,
+    pub(crate) lineage: Lineage,
+    /// For a branch, the name and version of the model that it was branched from.
+    pub(crate) origin: Option<(String, Version)>,
+    /// The position of the commit that deleted it.
+    pub(crate) deleted: Option<Position>,
+    pub(crate) schema: String,
+    pub(crate) extensions: Vec<String>,
+    /// The names and generations of the models that it has ever linked to.
+    pub(crate) linked: Vec<(String, u32)>,
+    pub(crate) tags: BTreeMap<String, Version>,
+    /// The merges into it, each with the version that it made.
+    pub(crate) merges: Vec<(Version, Arc<VersionMerged>)>,
+}
+
+impl ModelEntry {
+    /// Whether the model existed once the commit at `position` was made.
+    pub(crate) fn exists_at(&self, position: Position) -> bool {
+        self.id.0 <= position.0 && self.deleted.is_none_or(|deleted| position < deleted)
+    }
+
+    pub(crate) fn has_linked_to(&self, name: &str, generation: u32) -> bool {
+        self.linked.iter().any(|it| it.0 == name && it.1 == generation)
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Catalog {
+    /// The newest commit.
+    pub(crate) position: Position,
+    /// The newest commit that defined or deleted a schema, or bound types.
+    pub(crate) last_schema_change: Position,
+    /// Whether any commit keeps events in blobs.
+    pub(crate) has_stored_events: bool,
+    pub(crate) tokens: AccessTokens,
+    /// The token whose rights limit what this shows.
+    pub(crate) limits: Option<Arc<AccessToken>>,
+    bindings: Arc<Vec<TypesBound>>,
+    /// By name in capitals.
+    schemas: Map<String, SchemaEntry>,
+    models: Map<ModelId, Arc<ModelEntry>>,
+    heads: Map<ModelId, Version>,
+    /// The models that have had each name, by generation.
+    names: Map<String, Vec<ModelId>>,
+}
+
+impl Catalog {
+    /// Reads the catalogued commits, and no others.
+    pub(crate) fn load(reader: &LogReader) -> Result<Self> {
+        let mut catalog = Self::default();
+        let Some(last) = reader.last_commit()? else { return Ok(catalog) };
+        for position in reader.catalogue(Position(1)..=last.position())? {
+            catalog.apply(&reader.outline(position)?);
+        }
+        for model in catalog.models.clone().keys() {
+            if let Some(version) = reader.last_version(*model)? {
+                catalog.heads.insert_mut(*model, version);
+            }
+        }
+        catalog.position = last.position();
+        Ok(catalog)
+    }
+
+    pub(crate) fn apply(&mut self, commit: &Commit) {
+        self.position = commit.position();
+        for event in commit.events.iter().filter(|it| it.is_catalogued()) {
+            self.apply_event(event, commit.subject);
+        }
+        if let Some(subject) = commit.subject {
+            self.heads.insert_mut(subject.model, subject.version);
+        }
+    }
+
+    pub(crate) fn apply_event(&mut self, event: &Event, at: Option<annex_log::ModelVersion>) {
+        let position = self.position;
+        // The commit that makes a branch is no version of it, but its events are about it.
+        let subject = Some(at.map_or(ModelId(position.0), |it| it.model));
+        if matches!(event, Event::SchemaDefined(_) | Event::SchemaDeleted(_) | Event::TypesBound(_))
+        {
+            self.last_schema_change = position;
+        }
+        match event {
+            Event::EventsStored(_) => self.has_stored_events = true,
+            Event::SchemaDefined(defined) => {
+                let mut revisions = self.revisions(&defined.name).to_vec();
+                revisions.push(Arc::new(defined.clone()));
+                let entry = SchemaEntry { revisions, is_deleted: false };
+                self.schemas.insert_mut(defined.name.to_ascii_uppercase(), entry);
+            }
+            Event::SchemaDeleted(deleted) => {
+                if let Some(entry) = self.schemas.get_mut(&deleted.name.to_ascii_uppercase()) {
+                    entry.is_deleted = true;
+                }
+            }
+            Event::TypesBound(bound) => {
+                let bindings = Arc::make_mut(&mut self.bindings);
+                bindings.retain(|it| !it.is_of_same_entity(bound));
+                bindings.extend(bound.link.is_some().then(|| bound.clone()));
+            }
+            Event::Tagged(tag) => self.edit(Some(tag.model), |it| match tag.version {
+                Some(version) => _ = it.tags.insert(tag.name.clone(), version),
+                None => _ = it.tags.remove(&tag.name),
+            }),
+            Event::VersionMerged(merged) => {
+                self.edit(subject, |it| {
+                    it.merges.extend(at.map(|at| (at.version, Arc::new(merged.clone()))))
+                });
+            }
+            Event::ModelCreated(created) => self.create(created),
+            Event::ModelDeleted(it) => self.edit(Some(it.model), |it| it.deleted = Some(position)),
+            Event::SchemaBound(bound) => {
+                self.edit(subject, |it| it.schema.clone_from(&bound.schema))
+            }
+            Event::ExtensionAttached(attached) => self.edit(subject, |it| {
+                it.extensions.retain(|name| !name.eq_ignore_ascii_case(&attached.name));
+                it.extensions.push(attached.name.clone());
+            }),
+            Event::ExtensionDetached(detached) => self.edit(subject, |it| {
+                it.extensions.retain(|name| !name.eq_ignore_ascii_case(&detached.name));
+            }),
+            Event::LinksOpened(opened) => {
+                self.edit(subject, |it| it.linked.push((opened.model.clone(), opened.generation)));
+            }
+            other => self.tokens.apply(other),
+        }
+    }
+
+    fn create(&mut self, created: &ModelCreated) {
+        let id = ModelId(self.position.0);
+        self.move_aside(&created.name);
+        let origin = created.origin.and_then(|at| Some((self.models.get(&at.model)?, at.version)));
+        let entry = ModelEntry {
+            id,
+            name: created.name.clone(),
+            generation: self.generation(&created.name),
+            lineage: origin.map_or(Lineage::root(id), |(it, at)| it.lineage.branch(id, at)),
+            origin: origin.map(|(it, at)| (it.name.clone(), at)),
+            deleted: None,
+            schema: String::new(),
+            extensions: Vec::new(),
+            linked: origin.map(|(it, _)| it.linked.clone()).unwrap_or_default(),
+            tags: origin
+                .iter()
+                .flat_map(|(it, at)| it.tags.clone().into_iter().filter(move |tag| tag.1 <= *at))
+                .collect(),
+            merges: origin
+                .iter()
+                .flat_map(|(it, at)| it.merges.iter().filter(move |it| it.0 <= *at))
+                .cloned()
+                .collect(),
+        };
+        self.heads.insert_mut(id, created.origin.map(|it| it.version).unwrap_or_default());
+        self.add_holder(&created.name, id);
+        self.models.insert_mut(id, Arc::new(entry));
+    }
+
+    fn add_holder(&mut self, name: &str, model: ModelId) {
+        let mut holders = self.names.get(name).cloned().unwrap_or_default();
+        holders.push(model);
+        self.names.insert_mut(name.to_owned(), holders);
+    }
+
+    /// Annex 0.1.0 let an import take the name of a model that its token could not see. That model
+    /// goes on as `NAME~ID`. The newcomer keeps the name and takes over its generation, since that
+    /// is what it was given then, and what the links made since then say.
+    fn move_aside(&mut self, name: &str) {
+        let Some(displaced) = self.last_named(name).filter(|it| it.deleted.is_none()) else {
+            return;
+        };
+        let id = displaced.id;
+        let stem = &name[..name.floor_char_boundary(MAX_MODEL_NAME_BYTES - 32)];
+        let mut new_name = format!("{stem}~{id}");
+        while self.names.contains_key(&new_name) {
+            new_name.push('~');
+        }
+        self.names.get_mut(name).map(Vec::pop);
+        self.add_holder(&new_name, id);
+        self.edit(Some(id), |model| {
+            model.name = new_name;
+            model.generation = 0;
+        });
+    }
+
+    fn edit(&mut self, model: Option<ModelId>, change: impl FnOnce(&mut ModelEntry)) {
+        if let Some(entry) = model.and_then(|id| self.models.get_mut(&id)) {
+            change(Arc::make_mut(entry));
+        }
+    }
+
+    pub(crate) fn shows_model(&self, model: ModelId) -> bool {
+        self.limits.as_ref().is_none_or(|it| it.on_model(model).is_some())
+    }
+
+    pub(crate) fn shows_extension(&self, name: &str) -> bool {
+        self.limits.as_ref().is_none_or(|it| it.on_extension(name).is_some())
+    }
+
+    /// A schema is hidden with any extension that it is or uses.
+    fn shows_schema(&self, name: &str) -> bool {
+        let shows = |name: &str| self.shows_extension(name) || !self.is_extension(name);
+        shows(name)
+            && self.revisions(name).last().is_none_or(|it| it.uses.iter().all(|it| shows(it)))
+    }
+
+    fn is_extension(&self, name: &str) -> bool {
+        self.revisions(name).last().is_some_and(|it| it.kind == SchemaKind::Extension)
+    }
+
+    /// Whether the name is that of an extension, deleted or not.
+    pub(crate) fn was_extension(&self, name: &str) -> bool {
+        self.shows_extension(name) && self.is_extension(name)
+    }
+
+    /// The type bindings in force, oldest first.
+    pub(crate) fn bindings(&self) -> Vec<TypesBound> {
+        self.bindings.iter().filter(|it| self.shows_schema(&it.schema)).cloned().collect()
+    }
+
+    /// The current definition of a schema.
+    pub(crate) fn schema(&self, name: &str) -> Option<&Arc<SchemaDefined>> {
+        self.schemas
+            .get(&name.to_ascii_uppercase())
+            .and_then(SchemaEntry::current)
+            .filter(|_| self.shows_schema(name))
+    }
+
+    pub(crate) fn schemas(&self) -> impl Iterator<Item = &Arc<SchemaDefined>> {
+        self.schemas
+            .values()
+            .filter_map(SchemaEntry::current)
+            .filter(|it| self.shows_schema(&it.name))
+    }
+
+    /// Every definition that a name has had, deleted ones too.
+    pub(crate) fn revisions(&self, name: &str) -> &[Arc<SchemaDefined>] {
+        self.schemas.get(&name.to_ascii_uppercase()).map_or(&[], |it| &it.revisions)
+    }
+
+    /// The last revision of a schema that compiled to this descriptor.
+    pub(crate) fn revision_with(
+        &self,
+        schema: &str,
+        descriptor: Option<BlobRef>,
+    ) -> Option<&Arc<SchemaDefined>> {
+        self.revisions(schema).iter().rfind(|it| Some(it.descriptor) == descriptor)
+    }
+
+    /// The model that has a name now.
+    pub(crate) fn model(&self, name: &str) -> Option<&Arc<ModelEntry>> {
+        self.last_named(name).filter(|it| it.deleted.is_none() && self.shows_model(it.id))
+    }
+
+    /// The last model that had a name, even if it is deleted or hidden.
+    pub(crate) fn last_named(&self, name: &str) -> Option<&Arc<ModelEntry>> {
+        self.by_id(*self.names.get(name)?.last()?)
+    }
+
+    /// Any model, even a hidden one: a history may lead through it.
+    pub(crate) fn by_id(&self, id: ModelId) -> Option<&Arc<ModelEntry>> {
+        self.models.get(&id)
+    }
+
+    /// The model that a link means, even if deleted or hidden, unless it has yet to arrive.
+    pub(crate) fn by_generation(&self, name: &str, generation: u32) -> Option<&Arc<ModelEntry>> {
+        self.by_id(*self.names.get(name)?.get(generation as usize)?)
+    }
+
+    /// The generation of the model that has this name, or else of the next one to have it.
+    pub(crate) fn generation(&self, name: &str) -> u32 {
+        self.last_named(name).map_or(0, |it| it.generation + u32::from(it.deleted.is_some()))
+    }
+
+    /// The models that are not deleted, by name.
+    pub(crate) fn models(&self) -> impl Iterator<Item = &Arc<ModelEntry>> {
+        self.names.keys().filter_map(|name| self.model(name))
+    }
+
+    /// Every model that the store has ever had.
+    pub(crate) fn all_models(&self) -> impl Iterator<Item = &Arc<ModelEntry>> {
+        self.models.values().filter(|it| self.shows_model(it.id))
+    }
+
+    /// A model's newest version.
+    pub(crate) fn head(&self, model: ModelId) -> Version {
+        self.heads.get(&model).copied().unwrap_or_default()
+    }
+
+    /// The models whose snapshots may still be read: live ones, those that they were branched
+    /// or merged from, and deleted ones at either end of their links.
+    pub(crate) fn models_in_use(&self) -> foldhash::HashSet<ModelId> {
+        let links_in = |it: &&Arc<ModelEntry>| {
+            let mut targets = it.linked.iter().filter_map(|it| self.by_generation(&it.0, it.1));
+            targets.any(|target| target.deleted.is_none())
+        };
+        let linked = self.models().flat_map(|it| &it.linked);
+        let linked = linked.filter_map(|(name, generation)| self.by_generation(name, *generation));
+        let merged = self
+            .models()
+            .flat_map(|it| &it.merges)
+            .flat_map(|it| &it.1.includes)
+            .filter_map(|it| self.by_id(it.model));
+        let in_use =
+            self.models().chain(linked).chain(merged).chain(self.all_models().filter(links_in));
+        in_use.flat_map(|it| it.lineage.stretches(Version(u64::MAX))).map(|it| it.model).collect()
+    }
+}
+
+impl SchemaEntry {
+    fn current(&self) -> Option<&Arc<SchemaDefined>> {
+        self.revisions.last().filter(|_| !self.is_deleted)
+    }
+}
+
+/// The schemas that a schema is for, in the order of its text.
+pub(crate) fn bases_of(defined: &SchemaDefined) -> impl Iterator<Item = &String> {
+    let further = defined.uses.iter().filter(|_| defined.kind == SchemaKind::Extension);
+    defined.base.iter().chain(further)
+}

@@ -1,0 +1,30 @@
+//! The engine: the store's state, and how a change that has been decided becomes a commit.
+//!
+//! A feature decides a [`Proposal`] against a [`StoreState`] and hands it to the writer. The engine
+//! knows no feature.
+
+mod catalog;
+mod checkpointer;
+mod compilations;
+mod folder;
+mod invariants;
+mod model_locks;
+mod proposal;
+mod receipt;
+mod rights;
+mod shared;
+mod slow_write;
+mod state;
+mod store;
+mod tally;
+mod writer;
+
+pub(crate) use self::catalog::{Catalog, ModelEntry, bases_of};
+pub(crate) use self::folder::{StoreFolder, UNFINISHED_RESTORE};
+pub(crate) use self::proposal::{Proposal, ProposalSubject};
+pub(crate) use self::receipt::Committed;
+pub use self::receipt::{Receipt, WriteOptions};
+pub(crate) use self::rights::{AccessToken, Caller};
+pub(crate) use self::state::StoreState;
+pub use self::store::{OpenMode, Store};
+pub use self::tally::Tally;

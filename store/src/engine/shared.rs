@@ -1,0 +1,178 @@
+//! What the threads of a store have in common: the log, the newest state, and the caches.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use annex_log::{Hash, Log, ModelId, ModelVersion, Position};
+use annex_schemas::{Dictionary, InstanceId};
+use annex_snapshot::{Snapshots, View};
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::catalog::Catalog;
+use super::checkpointer::CheckpointQueue;
+use super::compilations::Compilations;
+use super::folder::StoreFolder;
+use super::model_locks::ModelLocks;
+use super::state::StoreState;
+use crate::Result;
+
+const CACHED_HEADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
+const CACHED_PAST_VERSIONS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
+const CACHED_DICTIONARIES: NonZeroUsize = NonZeroUsize::new(16).unwrap();
+
+/// How many damaged snapshots one call may come upon before it gives up.
+const MAX_REPAIRS: usize = 64;
+
+/// A schema's name, with the hashes of its base and of itself where they are not built in.
+type DictionaryModelKey = (String, Option<Hash>, Option<Hash>);
+
+/// What the threads of a store have in common.
+pub(crate) struct Shared {
+    pub(crate) folder: StoreFolder,
+    pub(crate) log: Arc<Log>,
+    pub(crate) snapshots: Snapshots,
+    pub(crate) checkpoints: CheckpointQueue,
+    pub(crate) locks: ModelLocks,
+    pub(crate) compilations: Compilations,
+    /// Held only to copy or swap pointers, so that readers never wait for a write.
+    published: Mutex<Published>,
+    /// Wakes the watchers when something is published.
+    news: parking_lot::Condvar,
+    pub(crate) dictionaries: Mutex<LruCache<Hash, Arc<Dictionary>>>,
+    pub(crate) dictionary_models: Mutex<LruCache<DictionaryModelKey, (View, InstanceId)>>,
+}
+
+struct Published {
+    catalog: Arc<Catalog>,
+    heads: LruCache<ModelId, View>,
+    past: LruCache<ModelVersion, View>,
+}
+
+impl Shared {
+    pub(crate) fn new(folder: StoreFolder, log: Log, checkpoints: CheckpointQueue) -> Result<Self> {
+        let log = Arc::new(log);
+        let published = Published {
+            catalog: Arc::new(Catalog::load(&log.read()?)?),
+            heads: LruCache::new(CACHED_HEADS),
+            past: LruCache::new(CACHED_PAST_VERSIONS),
+        };
+        Ok(Self {
+            snapshots: Snapshots::new(log.clone(), folder.snapshots()),
+            folder,
+            log,
+            checkpoints,
+            locks: ModelLocks::default(),
+            compilations: Compilations::new(),
+            published: Mutex::new(published),
+            news: parking_lot::Condvar::new(),
+            dictionaries: Mutex::new(LruCache::new(CACHED_DICTIONARIES)),
+            dictionary_models: Mutex::new(LruCache::new(CACHED_DICTIONARIES)),
+        })
+    }
+
+    /// Everything that is durable now. The newest view of `model` is taken in the same instant,
+    /// or a busy writer would have replaced it by the time that it is asked for.
+    pub(crate) fn state(self: &Arc<Self>, model: Option<&str>) -> StoreState {
+        let mut published = self.published.lock();
+        let catalog = published.catalog.clone();
+        let id = model.and_then(|name| catalog.model(name)).map(|it| it.id);
+        let heads = id.and_then(|id| Some((id, published.heads.get(&id)?.clone())));
+        drop(published);
+        StoreState::new(self.clone(), catalog, heads.into_iter().collect())
+    }
+
+    pub(crate) fn catalog(&self) -> Arc<Catalog> {
+        self.published.lock().catalog.clone()
+    }
+
+    /// Shows readers what the writer has made durable.
+    pub(crate) fn publish(&self, state: StoreState) {
+        let mut replaced = Vec::new();
+        let mut published = self.published.lock();
+        for (model, view) in state.heads {
+            if view.is_due_a_layer() {
+                self.checkpoints.catch_up(&state.catalog, model, view.version());
+            }
+            replaced.push(published.heads.push(model, view));
+        }
+        let catalog = std::mem::replace(&mut published.catalog, state.catalog);
+        // Freeing a long tail takes a while, so do it outside the lock.
+        drop(published);
+        self.news.notify_all();
+        drop((replaced, catalog));
+    }
+
+    /// Waits a while for the writer to publish a commit after `position`.
+    pub(crate) fn wait_for_writer(&self, position: Position, patience: Duration) {
+        self.news.wait_while_for(
+            &mut self.published.lock(),
+            |it| it.catalog.position <= position,
+            patience,
+        );
+    }
+
+    /// Takes in what another process has committed. Says whether there was anything.
+    pub(crate) fn refresh(self: &Arc<Self>) -> Result<bool> {
+        let (mut state, reader) = (self.state(None), self.log.read()?);
+        let (known, newest) = (
+            state.catalog.position,
+            reader.last_commit()?.map(|it| it.position()).unwrap_or_default(),
+        );
+        for position in (known.0 + 1..=newest.0).map(Position) {
+            Arc::make_mut(&mut state.catalog).apply(&reader.outline(position)?);
+        }
+        self.publish(state);
+        Ok(newest > known)
+    }
+
+    /// Keeps a view for the next read of its version.
+    pub(crate) fn remember(&self, model: ModelId, view: View) {
+        let mut published = self.published.lock();
+        let replaced = if published.catalog.head(model) == view.version() {
+            published.heads.push(model, view).map(|it| it.1)
+        } else {
+            published
+                .past
+                .push(ModelVersion { model, version: view.version() }, view)
+                .map(|it| it.1)
+        };
+        drop(published);
+        drop(replaced);
+    }
+
+    pub(crate) fn remembered(&self, at: ModelVersion) -> Option<View> {
+        let mut published = self.published.lock();
+        let head = published.heads.get(&at.model).filter(|it| it.version() == at.version).cloned();
+        head.or_else(|| published.past.get(&at).cloned())
+    }
+
+    /// Removes the snapshots that nothing can ask for any more.
+    pub(crate) fn remove_unused_snapshots(self: &Arc<Self>) {
+        let catalog = self.state(None).catalog;
+        let in_use = catalog.models_in_use();
+        // A model that this catalog has not heard of may be arriving just now.
+        self.snapshots.retain(|model| in_use.contains(&model) || model.0 > catalog.position.0);
+        let mut published = self.published.lock();
+        for entry in catalog.all_models().filter(|it| !in_use.contains(&it.id)) {
+            published.heads.pop(&entry.id);
+        }
+    }
+
+    /// Runs `attempt`, and again whenever it finds a damaged snapshot, which is then rebuilt.
+    pub(crate) fn repairing<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        for _ in 0..MAX_REPAIRS {
+            let outcome = attempt();
+            let Some(layer) = outcome.as_ref().err().and_then(|it| it.damaged_layer.as_ref())
+            else {
+                return outcome;
+            };
+            self.snapshots.discard(**layer);
+            let mut published = self.published.lock();
+            published.heads.clear();
+            published.past.clear();
+        }
+        attempt()
+    }
+}

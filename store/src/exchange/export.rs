@@ -1,0 +1,65 @@
+//! The plain export: base instances in order of id within each section, the same bytes every time.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use annex_step::{FOOTER, Header, write_header, write_record};
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::error::fail;
+use crate::read::Model;
+
+impl Model {
+    /// Writes the model as an ISO 10303-21 file, in pieces of about a megabyte. Extension data is
+    /// left out. No piece is given to `sink` unless the snapshots are sound.
+    pub fn export(&self, mut sink: impl FnMut(Vec<u8>) -> io::Result<()>) -> Result<()> {
+        if self.first_listed.0 > 0 {
+            fail!(
+                Refused,
+                "{} refers into its base's dictionary, so it is no file by itself",
+                self.name
+            );
+        }
+        self.view.check()?;
+        let mut header = match self.entry {
+            Some(_) => Header { records: self.view.header()? },
+            None => Header::new(&self.name, "", self.view.schema()),
+        };
+        header.unset_lost_anchors(|id| self.view.record(None, id).map(|it| it.is_some()))?;
+        let mut start = Vec::new();
+        write_header(&mut start, &header);
+        start.chunks(1 << 20).try_for_each(|piece| sink(piece.to_vec()))?;
+
+        let scan = self.view.scan(None);
+        let sections = header.data_sections();
+        // The first section is sent as it is made, and the others wait for it.
+        let write = |piece: &usize| {
+            let (mut first, mut later) = (Vec::with_capacity(1 << 20), BTreeMap::new());
+            scan.visit_piece(*piece, |id, entity, values| {
+                let text = match sections.of(id) {
+                    0 => &mut first,
+                    section => later.entry(section).or_default(),
+                };
+                Ok(write_record(text, id, entity, values)?)
+            })?;
+            Ok((first, later))
+        };
+        let mut waiting = vec![Vec::new(); sections.count()];
+        let pieces: Vec<_> = (0..scan.pieces()).collect();
+        for window in pieces.chunks(2 * rayon::current_num_threads()) {
+            for (first, later) in window.par_iter().map(write).collect::<Result<Vec<_>>>()? {
+                sink(first)?;
+                for (section, text) in later {
+                    waiting[section].push(text);
+                }
+            }
+        }
+        for (section, texts) in waiting.into_iter().enumerate().skip(1) {
+            let mut start = Vec::new();
+            sections.write_start(&mut start, section);
+            std::iter::once(start).chain(texts).try_for_each(&mut sink)?;
+        }
+        Ok(sink(FOOTER.into())?)
+    }
+}

@@ -1,0 +1,113 @@
+//! Instances that come in bulk, from a file or a map: their way into the log and into a layer.
+
+use std::sync::Arc;
+
+use annex_log::event::InstancesImported;
+use annex_log::{Blob, Event, Frame, LogError};
+use annex_schemas::InstanceId;
+use annex_schemas::block::RecordBlock;
+use annex_snapshot::LayerDraft;
+
+use crate::Result;
+use crate::engine::{
+    Catalog, Committed, Proposal, ProposalSubject, Store, StoreState, WriteOptions,
+};
+use crate::error::fail;
+
+/// Up to this much goes into the log with its commit. More is written ahead, blob by blob, while
+/// the layer is built.
+const MAX_UNSTAGED_BYTES: u64 = 1 << 20;
+
+/// The instances for a model that has none.
+pub(crate) struct Bulk {
+    /// Each block with its frame for the log.
+    pub(crate) blocks: Vec<(RecordBlock, Result<Frame, LogError>)>,
+    pub(crate) instances: u64,
+    pub(crate) highest_id: InstanceId,
+    /// Whether the log is to be left alone.
+    pub(crate) is_dry_run: bool,
+}
+
+impl Store {
+    /// Proposes the instances, and makes a layer of them.
+    pub(crate) fn add_bulk(&self, proposal: &mut Proposal, bulk: Bulk) -> Result<LayerDraft> {
+        let Bulk { blocks, instances, highest_id, is_dry_run } = bulk;
+        let (blocks, frames): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
+        let mut blobs = Blob::gather(frames.into_iter().collect::<Result<Vec<_>, _>>()?);
+        let references = blobs.iter().map(Blob::reference).collect();
+        let imported = InstancesImported { blobs: references, instances, highest_id };
+        if is_dry_run
+            || imported.blobs.iter().map(|it| it.size_bytes).sum::<u64>() <= MAX_UNSTAGED_BYTES
+        {
+            proposal.blobs.extend(blobs.drain(..).map(Arc::new));
+        }
+        let mut staged = Ok(());
+        let draft = std::thread::scope(|scope| {
+            scope
+                .spawn(|| staged = blobs.into_iter().try_for_each(|it| self.shared.log.stage(&it)));
+            self.shared.snapshots.import(&mut proposal.view, &imported, &blocks)
+        })?;
+        staged?;
+        proposal.events.push(imported.into());
+        rayon::spawn(move || drop(blocks));
+        Ok(draft)
+    }
+
+    /// Commits instances that came in bulk, and keeps the layer that was made of them. They were
+    /// decided in `start`, which may be long ago.
+    pub(crate) fn commit_bulk(
+        &self,
+        start: &StoreState,
+        name: &str,
+        mut proposal: Proposal,
+        draft: LayerDraft,
+        options: &WriteOptions,
+    ) -> Result<Committed> {
+        start.stage_bulk(&mut proposal)?;
+        let outcome = std::thread::scope(|scope| {
+            // The snapshot and the log go to the disk side by side. Keeping it syncs it again.
+            scope.spawn(|| draft.sync());
+            self.commit_import(start.catalog.clone(), name, proposal, options)
+        })?;
+        if let Some(commit) = outcome.commit.as_ref().filter(|_| !outcome.is_repeat) {
+            self.shared.snapshots.keep(draft, commit);
+        }
+        Ok(outcome)
+    }
+
+    fn commit_import(
+        &self,
+        start: Arc<Catalog>,
+        name: &str,
+        proposal: Proposal,
+        options: &WriteOptions,
+    ) -> Result<Committed> {
+        let model = name.to_owned();
+        self.write(Some(name), options, move |state| {
+            let head = state.catalog.model(&model).map(|it| (ProposalSubject::Model(it.id), state.catalog.head(it.id)));
+            if head.is_some_and(|it| it != (proposal.subject.clone(), proposal.view.version())) {
+                fail!(Conflict, "{model} was created or changed during the import; import again to check the file in");
+            } else if proposal.subject != ProposalSubject::NewModel {
+                state.model(&model)?;
+            }
+            check_schemas_stand(&start, &state.catalog, &proposal)?;
+            Ok(proposal.clone())
+        })
+    }
+}
+
+/// Checks that the schemas which an import binds or attaches have not been deleted under it. A
+/// new revision is as if it had come after the import.
+fn check_schemas_stand(start: &Catalog, now: &Catalog, proposal: &Proposal) -> Result<()> {
+    for event in &proposal.events {
+        let name = match event {
+            Event::SchemaBound(bound) => &bound.schema,
+            Event::ExtensionAttached(attached) => &attached.name,
+            _ => continue,
+        };
+        if start.kind_of(name).is_some_and(|kind| now.kind_of(name) != Some(kind)) {
+            fail!(Conflict, "the schema {name} was deleted during the import; try again");
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! A file's way into a model that exists: its schema, its header, and then its instances.
+
+use std::cell::RefCell;
+
+use annex_log::event::{FileRead, HeaderWritten};
+use annex_schemas::text::excerpt;
+use annex_snapshot::View;
+use annex_step::{Contents, Header, Reader};
+
+use super::{Imported, Importer, attach_named};
+use crate::Result;
+use crate::edit::{Editor, drop_what_has_no_place, follow_schema};
+use crate::engine::{Proposal, ProposalSubject, StoreState, WriteOptions};
+use crate::error::fail;
+use crate::history::{check_in, orphans_between};
+
+impl Importer<'_> {
+    /// Keeps an existing model's schema if the file is of it. If not, this binds the file's when
+    /// forced. Gives the warning that is due.
+    pub(crate) fn keep_schema(
+        &self,
+        proposal: &mut Proposal,
+        header: &Header,
+    ) -> Result<Option<String>> {
+        let mut fresh = Proposal::new(self.state, ProposalSubject::NewModel);
+        let warning = self.choose_schema(&mut fresh, header)?;
+        let (before, own, wanted) =
+            (proposal.view.clone(), proposal.view.schema().to_owned(), fresh.view.schema());
+        // The model may have been given its schema by hand, under another name than its files say.
+        let names = [header, &Header { records: before.header()? }]
+            .map(|it| it.schema_name().map(|it| it.to_ascii_uppercase()));
+        if own.eq_ignore_ascii_case(wanted) {
+            return Ok(warning
+                .filter(|_| fresh.view.schema_blob().is_some() || before.schema_blob().is_none()));
+        } else if before.schema_blob().is_none()
+            && self.state.declared_schema(&own).is_some_and(|it| it.name == wanted)
+        {
+            // It is the model's own schema, defined since and spelled otherwise.
+            return Ok(None);
+        } else if self.options.schema.is_none() && names[0] == names[1] {
+            return Ok(None);
+        } else if !self.options.force {
+            fail!(
+                Refused,
+                "it is a file of {wanted}, and {} is a model of {own}; give it a model of its own \
+                 with --model, or change the model's schema with --force",
+                self.model
+            );
+        }
+        proposal.blobs.append(&mut fresh.blobs);
+        fresh.events.into_iter().try_for_each(|event| proposal.emit(event))?;
+        follow_schema(self.state, proposal, self.model)?;
+        Ok(warning)
+    }
+
+    /// Makes the model's next version out of what the file changes. The options are known once
+    /// the file has been read.
+    pub(crate) fn check_in(
+        &self,
+        reader: Reader<'_>,
+        mut start: Proposal,
+        options: impl FnOnce() -> Result<WriteOptions>,
+    ) -> Result<Imported> {
+        let warning = self.keep_schema(&mut start, reader.header())?;
+        let dictionary = start.view.schema_blob().map(|_| start.view.dictionary().clone());
+        let mut contents = reader.read(dictionary.as_deref(), |_| ())?;
+        let options = &options()?;
+        contents.warnings.splice(..0, warning);
+        let (instances, warnings) = (contents.instances, contents.warnings.clone());
+
+        let orphans = RefCell::new(Vec::new());
+        let decide = |state: &StoreState| {
+            let mut proposal = Proposal::on(state, state.model(self.model)?)?.of_any_size();
+            let before = proposal.view.clone();
+            // Reading the file took time, in which anything may have become of the model.
+            if proposal.subject != start.subject {
+                fail!(Conflict, "{} has been made anew during the import; try again", self.model);
+            }
+            Importer { state, ..*self }.keep_schema(&mut proposal, &contents.header)?;
+            if proposal.view.schema_blob() != start.view.schema_blob() {
+                fail!(
+                    Conflict,
+                    "the schema of {} changed during the import; try again",
+                    self.model
+                );
+            }
+            attach_named(state, &mut proposal, self.model, &self.options.extensions)?;
+            let editor = Editor::new(state, self.model, proposal);
+            let mut proposal =
+                take_in(editor, &before, &contents, &self.options.file_name, self.options.force)?;
+            if proposal.view.schema_blob() != before.schema_blob() {
+                drop_what_has_no_place(state, &before, &mut proposal, self.model)?;
+            }
+            orphans.replace(orphans_between(state, &before, &proposal.view)?);
+            Ok(proposal)
+        };
+        let receipt = if self.options.dry_run {
+            self.store.dry_run(self.model, options, &decide)?
+        } else {
+            self.store.write_slow(self.model, options, decide)?.receipt
+        };
+        Ok(Imported { receipt, instances, warnings, orphans: orphans.into_inner() })
+    }
+}
+
+fn take_in(
+    mut editor: Editor<'_>,
+    before: &View,
+    contents: &Contents<()>,
+    file_name: &str,
+    force: bool,
+) -> Result<Proposal> {
+    let first = editor.proposal.events.len();
+    let mut header = contents.header.clone();
+    let records = contents.blocks.iter().flat_map(|(block, ())| block.iter()).collect();
+    let tally = check_in(&mut editor, before, records, &mut header, force)?;
+    if editor.proposal.view.header()? != header.records {
+        editor.proposal.emit(HeaderWritten::of(&header.records))?;
+        editor.proposal.events[first..].rotate_right(1);
+    }
+    let mut proposal = editor.finish()?;
+    proposal.tally = Some(tally);
+    if proposal.events.is_empty() {
+        proposal.notes.push("the file holds just what the model does".into());
+    } else {
+        // First in the log, where people look for it.
+        let (file_name, warnings) = (excerpt(file_name), contents.warnings.clone());
+        proposal.emit(FileRead { file_name, warnings, instances: contents.instances })?;
+        proposal.events[first..].rotate_right(1);
+    }
+    Ok(proposal)
+}

@@ -1,0 +1,11 @@
+//! Data on its way in and out: files, packages, sheets, and models that are mapped from others.
+
+mod export;
+mod import;
+mod map;
+mod package;
+mod sheets;
+
+pub use self::import::{ImportOptions, Imported};
+pub use self::package::PackageParts;
+pub use self::sheets::{DateOrder, DecimalMark, TableOptions};

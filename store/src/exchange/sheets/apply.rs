@@ -1,0 +1,175 @@
+//! Reading a table into a model: every row is checked, and every bad one is reported.
+
+use annex_query::QueryContext;
+use annex_schemas::text::{excerpt, some_of};
+use foldhash::HashMap;
+
+use super::TableOptions;
+use super::cell::CellKind;
+use super::columns::Columns;
+use super::date::DateFormat;
+use super::number::NumberFormat;
+use super::reader::{Cell, CellReader, choose_kinds};
+use super::sheet::Sheet;
+use crate::edit::{Assignment, Editor};
+use crate::engine::{Proposal, Receipt, Store, StoreState, WriteOptions};
+use crate::error::{error, fail};
+use crate::names::writable;
+use crate::schemas::{Input, is_rfc_3339};
+use crate::{Error, Result};
+
+impl Store {
+    /// Sets attributes and properties from CSV, as one commit. The table has an `id` or
+    /// `GlobalId` column and a column for each attribute. A cell that is empty, or that shows the
+    /// value in effect, changes nothing. The receipt counts the cells that did as `matched`.
+    pub fn apply_table(
+        &self,
+        model: &str,
+        content: &[u8],
+        table: &TableOptions,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let (name, reading) = (writable(model)?.to_owned(), table.clone());
+        if let Some(offset) = &table.utc_offset
+            && !is_rfc_3339(&format!("2026-01-01T00:00:00{offset}"))
+        {
+            fail!(Invalid, "{} is no offset from UTC, such as +01:00", excerpt(offset));
+        }
+        let sheet = Sheet::read(content, table.encoding.as_deref())?;
+        let decide = move |state: &StoreState| decide(state, &name, &sheet, &reading);
+        if table.dry_run {
+            return self.dry_run(model, options, &decide);
+        }
+        Ok(self.write_slow(model, options, decide)?.receipt)
+    }
+}
+
+/// What is wrong with a table, by row.
+#[derive(Default)]
+pub(super) struct Faults(Vec<(u64, String)>);
+
+impl Faults {
+    /// Notes an error of the caller's, and passes any other on.
+    pub(super) fn note<T>(&mut self, row: u64, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome {
+            Err(error) if error.is_callers() => self.0.push((row, error.to_string())),
+            other => return other.map(Some),
+        }
+        Ok(None)
+    }
+
+    fn into_error(mut self) -> Option<Error> {
+        self.0.sort_by_key(|(row, _)| *row);
+        let rows = self.0.chunk_by(|a, b| a.0 == b.0).count();
+        let lines: Vec<_> =
+            self.0.iter().map(|(row, fault)| format!("row {row}: {fault}")).collect();
+        let count = if rows == 1 { "1 row is".to_owned() } else { format!("{rows} rows are") };
+        let error =
+            error!(Invalid, "{count} wrong, so nothing was changed:\n  {}", lines.join("\n  "));
+        let error = self
+            .0
+            .into_iter()
+            .fold(error, |all, (row, fault)| all.with_violation(format!("row {row}"), fault));
+        (rows > 0).then_some(error)
+    }
+}
+
+fn decide(
+    state: &StoreState,
+    model: &str,
+    sheet: &Sheet,
+    options: &TableOptions,
+) -> Result<Proposal> {
+    let mut editor = Editor::new(state, model, Proposal::on(state, state.model(model)?)?);
+    let (view, mut faults) = (editor.proposal.view.clone(), Faults::default());
+    let mut cells =
+        Columns::of(sheet, &options.ignored_columns, &view, &state.query_context(&view), &editor)
+            .cells(&mut faults)?;
+    choose_kinds(&mut cells);
+
+    let of_kinds = |kinds: &'static [CellKind]| {
+        cells.iter().filter(|it| kinds.contains(&it.kind)).map(|it| it.text)
+    };
+    let mut reader = CellReader {
+        numbers: NumberFormat::of(
+            of_kinds(&[CellKind::Integer, CellKind::Real]),
+            sheet.delimiter,
+            options.decimal_mark,
+        ),
+        dates: DateFormat::of(
+            of_kinds(&[CellKind::DateTime]),
+            options.date_order,
+            options.utc_offset.as_deref(),
+        ),
+        has_assumed_offset: false,
+    };
+    let (mut first_rows, mut unchanged) = (HashMap::default(), Vec::new());
+    for cell in &cells {
+        let first = *first_rows.entry((cell.id, &cell.name)).or_insert(cell);
+        let written = if first.text == cell.text {
+            if !std::ptr::eq(first, cell) {
+                continue;
+            }
+            let before = editor.proposal.matched;
+            let written = reader.input(cell).and_then(|input| write(&mut editor, cell, input));
+            unchanged.extend((editor.proposal.matched == before).then_some(cell));
+            written
+        } else {
+            Err(error!(
+                Invalid,
+                "row {} gives {} of {} another value", first.row, cell.name, cell.id
+            ))
+        };
+        faults.note(cell.row, written)?;
+    }
+    if let Some(error) = faults.into_error() {
+        return Err(error);
+    }
+    if editor.proposal.matched > 0 {
+        let note = overtaken(&state.query_context(&editor.proposal.view), &unchanged);
+        editor.proposal.notes.extend(note);
+    }
+    editor.proposal.notes.extend(sheet.note.clone());
+    if reader.has_assumed_offset && options.utc_offset.is_none() {
+        editor
+            .proposal
+            .notes
+            .push("times with no offset are taken as UTC; --utc-offset gives another".into());
+    }
+    editor.finish()
+}
+
+/// Tells of cells that showed a type's value, which another row has since changed.
+fn overtaken(context: &QueryContext<'_>, unchanged: &[&Cell<'_>]) -> Option<String> {
+    let mut rows = Vec::new();
+    for cell in unchanged.iter().filter(|it| !it.before.is_unset()) {
+        let now = context.effective_value(cell.id, &cell.name).ok().flatten();
+        rows.extend(
+            now.filter(|it| it.source != cell.id && it.value != cell.before).map(|_| cell.row),
+        );
+    }
+    rows.dedup();
+    let advice = "they follow it; apply the table again to keep what those rows say as overrides";
+    (!rows.is_empty()).then(|| {
+        format!(
+            "rows {} showed values of a type that the table changes, and {advice}",
+            some_of(&rows, 10)
+        )
+    })
+}
+
+fn write(editor: &mut Editor<'_>, cell: &Cell<'_>, input: Option<Input>) -> Result<()> {
+    let Some(input) = input else { return Ok(()) };
+    // Writing the value that a type gives would cut the occurrence off from it.
+    let layout = editor.layout_of(cell.id)?;
+    let checked = layout
+        .attribute(&cell.name)
+        .ok()
+        .map(|it| editor.checker().attribute(it, &input, &cell.before));
+    if matches!(checked, Some(Ok(value)) if value == cell.before) {
+        return Ok(());
+    }
+    editor.assign(cell.id, &Assignment::set(&cell.name, input))?;
+    editor.proposal.matched += 1;
+    Ok(())
+}

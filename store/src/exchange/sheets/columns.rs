@@ -1,0 +1,175 @@
+//! Which instance each row of a table is about, and which attribute each cell.
+
+use annex_query::{Column, QueryContext};
+use annex_schemas::text::excerpt;
+use annex_schemas::{InstanceId, Value};
+use annex_snapshot::View;
+
+use super::apply::Faults;
+use super::cell;
+use super::cell::CellKind;
+use super::number::DecimalMark;
+use super::reader::Cell;
+use super::sheet::{KeyColumn, Row, Sheet, key_of};
+use crate::edit::Editor;
+use crate::error::{error, fail};
+use crate::names::InstanceRef;
+use crate::{ErrorKind, Result};
+
+/// The columns of a sheet, as one version of a model understands them.
+pub(super) struct Columns<'a, 'm> {
+    sheet: &'a Sheet,
+    view: &'m View,
+    context: &'m QueryContext<'m>,
+    editor: &'m Editor<'m>,
+    /// `None` for a column that identifies the rows, or is ignored.
+    parsed: Vec<Option<Result<Column>>>,
+    /// Whether any row is no longer than the header.
+    has_short_rows: bool,
+}
+
+impl<'a, 'm> Columns<'a, 'm> {
+    pub(super) fn of(
+        sheet: &'a Sheet,
+        ignored: &[String],
+        view: &'m View,
+        context: &'m QueryContext<'m>,
+        editor: &'m Editor<'m>,
+    ) -> Self {
+        let column = |heading: &String| match cell::unguard(heading.trim()) {
+            "" => Err(error!(Invalid, "it has no heading")),
+            name if ["entity", "class", "ifcclass"].contains(&&*name.to_lowercase()) => {
+                Ok(Column::parse("class", context)?)
+            }
+            name => Ok(Column::parse(name, context)?),
+        };
+        let is_ignored = |heading: &str| {
+            ignored.iter().any(|it| it.trim().to_lowercase() == heading.trim().to_lowercase())
+        };
+        let parsed = sheet
+            .header
+            .cells
+            .iter()
+            .map(|it| (key_of(it).is_none() && !is_ignored(it)).then(|| column(it)))
+            .collect();
+        let has_short_rows = sheet.rows.iter().any(|it| it.cells.len() <= sheet.header.cells.len());
+        Self { sheet, view, context, editor, parsed, has_short_rows }
+    }
+
+    pub(super) fn cells(&self, faults: &mut Faults) -> Result<Vec<Cell<'a>>> {
+        let (mut cells, mut is_reported) = (Vec::new(), vec![false; self.parsed.len()]);
+        for row in &self.sheet.rows {
+            let Some(id) = faults.note(row.number, self.instance(row))? else { continue };
+            for (at, (column, text)) in self.parsed.iter().zip(&row.cells).enumerate() {
+                let heading = self.sheet.header.cells[at].trim();
+                match column.as_ref().filter(|_| !text.trim().is_empty()) {
+                    Some(Ok(column)) => {
+                        cells.extend(
+                            faults
+                                .note(
+                                    row.number,
+                                    self.cell(row.number, id, heading, column, text.trim()),
+                                )?
+                                .flatten(),
+                        );
+                    }
+                    Some(Err(error)) if !std::mem::replace(&mut is_reported[at], true) => {
+                        let missing = self.editor.find(&self.editor.layout_of(id)?, heading).err();
+                        let error = missing
+                            .filter(|it| it.kind() == ErrorKind::Refused)
+                            .unwrap_or_else(|| error.clone());
+                        faults.note::<()>(
+                            self.sheet.header.number,
+                            Err(error!(
+                                Invalid,
+                                "column {}: {error}; --ignore passes over a column",
+                                at + 1
+                            )),
+                        )?;
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Ok(cells)
+    }
+
+    /// The instance that a row is about. Where it has both keys, they must agree.
+    fn instance(&self, row: &Row) -> Result<InstanceId> {
+        // Some programs end every row with a delimiter; one row alone has probably been shifted.
+        let extra = row.cells.get(self.parsed.len()..).unwrap_or_default();
+        if extra.iter().any(|it| !it.trim().is_empty()) || !extra.is_empty() && self.has_short_rows
+        {
+            let delimiter = char::from(self.sheet.delimiter);
+            fail!(
+                Invalid,
+                "it has more cells than the header; a cell that holds {delimiter:?} needs quotation marks"
+            );
+        }
+        let keys = self.sheet.header.cells.iter().zip(&row.cells);
+        let mut keys: Vec<_> = keys
+            .filter_map(|(heading, cell)| Some((key_of(heading)?, cell::unguard(cell.trim()))))
+            .collect();
+        keys.retain(|(_, cell)| !cell.is_empty());
+        keys.sort_by_key(|(key, _)| *key != KeyColumn::Id);
+        let Some(((key, first), others)) = keys.split_first() else {
+            fail!(Invalid, "it has no id or GlobalId")
+        };
+        let named = if *key == KeyColumn::Id {
+            InstanceRef::parse(first)
+        } else {
+            InstanceRef::GlobalId((*first).to_owned())
+        };
+        let id = self.editor.checker().resolve(&named)?;
+        for (_, other) in others {
+            if InstanceRef::parse(other) != InstanceRef::Id(id)
+                && !self.view.with_global_id(other)?.contains(&id)
+            {
+                fail!(Invalid, "{id} is not the instance {}", excerpt(other));
+            }
+        }
+        Ok(id)
+    }
+
+    /// A cell, unless it only repeats what a column that cannot be written shows.
+    fn cell(
+        &self,
+        row: u64,
+        id: InstanceId,
+        heading: &str,
+        column: &Column,
+        text: &'a str,
+    ) -> Result<Option<Cell<'a>>> {
+        let before = column.value(self.context, id)?;
+        let name = column.name().unwrap_or_default().to_owned();
+        let mut cell = Cell { row, id, name, text, kind: CellKind::of_value(&before), before };
+        let layout = self.editor.layout_of(id)?;
+        if cell.name.is_empty() {
+            let shown =
+                [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&cell.before, mark));
+            if shown.iter().any(|it| it.trim().eq_ignore_ascii_case(text)) {
+                return Ok(None);
+            }
+            fail!(
+                Invalid,
+                "{} of {id} cannot be changed through a table; it is {}",
+                excerpt(heading),
+                excerpt(&shown[0])
+            );
+        } else if let Ok(attribute) = layout.attribute(&cell.name) {
+            let declared = CellKind::of_domain(self.editor.checker().underlying(&attribute.domain));
+            if declared != CellKind::Literal || !matches!(cell.before, Value::Typed(_)) {
+                cell.kind = declared;
+            }
+            cell.name.clone_from(&attribute.label);
+        } else if cell.before.is_unset() {
+            // A heading in other letter case means the property that the instance has.
+            let mut all = self.context.effective(id)?.into_iter();
+            if let Some(found) = all.find(|it| it.name.eq_ignore_ascii_case(&cell.name)) {
+                (cell.name, cell.kind, cell.before) =
+                    (found.name, CellKind::of_value(&found.value), found.value);
+            }
+        }
+        Ok(Some(cell))
+    }
+}

@@ -1,0 +1,155 @@
+//! Dates and times as spreadsheets print them, turned into RFC 3339.
+
+use jiff::civil::{Date, Time};
+
+use super::unanimous;
+use crate::Result;
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+
+/// What a date such as `01/02/2026` starts with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    /// 1 February.
+    DayFirst,
+    /// 2 January.
+    MonthFirst,
+}
+
+/// A cell taken apart, before the order of day and month is settled.
+struct Parts<'a> {
+    day_first: Option<Date>,
+    month_first: Option<Date>,
+    time: Time,
+    offset: Option<&'a str>,
+}
+
+fn parts(cell: &str) -> Option<Parts<'_>> {
+    let Some(colon) = cell.find(':') else { return date(cell, Time::midnight(), None) };
+    let (day, time) =
+        cell.split_at(cell[..colon].trim_end_matches(|it: char| it.is_ascii_digit()).len());
+    let (time, offset) = time.split_at(time.find(['Z', 'z', '+', '-']).unwrap_or(time.len()));
+    let time = time.trim().replace('\u{202f}', " ");
+    let formats = ["%H:%M", "%H:%M:%S%.f", "%I:%M %p", "%I:%M:%S %p"];
+    let time = formats.into_iter().find_map(|format| Time::strptime(format, &time).ok())?;
+    date(day.trim_end_matches(['T', 't', ' ', ',']), time, Some(offset).filter(|it| !it.is_empty()))
+}
+
+fn date<'a>(text: &str, time: Time, offset: Option<&'a str>) -> Option<Parts<'a>> {
+    let fields: Vec<_> =
+        text.split(['-', '/', '.', ' ', ',']).filter(|it| !it.is_empty()).collect();
+    let [first, second, third] = fields[..] else { return None };
+    let make = |year: &str, month: &str, day: &str| {
+        let lower = month.to_lowercase();
+        let named =
+            (1..).zip(MONTHS).find(|(_, name)| lower.len() >= 3 && name.starts_with(&lower));
+        let month = month.parse().ok().or(named.map(|(number, _)| number))?;
+        Date::new(year.parse().ok().filter(|_| year.len() == 4)?, month, day.parse().ok()?).ok()
+    };
+    let (day_first, month_first) = match make(first, second, third) {
+        Some(date) => (Some(date), Some(date)),
+        // Nobody writes the month first with points.
+        None if text.contains('.') && first.parse::<u8>().is_ok() => {
+            (make(third, second, first), make(third, second, first))
+        }
+        None if first.parse::<u8>().is_err() || second.parse::<u8>().is_err() => {
+            let only = make(third, second, first).or(make(third, first, second));
+            (only, only)
+        }
+        None => (make(third, second, first), make(third, first, second)),
+    };
+    Some(Parts { day_first, month_first, time, offset })
+}
+
+/// How one table writes its dates.
+pub(super) struct DateFormat {
+    stated: Option<DateOrder>,
+    /// The order that the table's other dates show.
+    shown: Option<DateOrder>,
+    offset: String,
+}
+
+impl DateFormat {
+    pub(super) fn of<'a>(
+        cells: impl Iterator<Item = &'a str>,
+        stated: Option<DateOrder>,
+        offset: Option<&str>,
+    ) -> Self {
+        let orders =
+            cells.filter_map(parts).filter_map(|it| match (it.day_first, it.month_first) {
+                (Some(_), None) => Some(DateOrder::DayFirst),
+                (None, Some(_)) => Some(DateOrder::MonthFirst),
+                _ => None,
+            });
+        Self {
+            stated,
+            shown: unanimous(orders).ok().flatten(),
+            offset: offset.unwrap_or("Z").to_owned(),
+        }
+    }
+
+    /// A cell in RFC 3339 form, and whether it stated its own offset.
+    pub(super) fn read(&self, cell: &str) -> Result<(String, bool), String> {
+        let unreadable =
+            || format!("{cell} is no date with a four-digit year, such as 2026-03-01 09:00");
+        let Parts { day_first, month_first, time, offset } = parts(cell).ok_or_else(unreadable)?;
+        let date = match (day_first, month_first, self.stated, self.shown) {
+            (date, _, Some(DateOrder::DayFirst), _) | (_, date, Some(DateOrder::MonthFirst), _) => {
+                date
+            }
+            (Some(one), Some(other), None, None) if one != other => {
+                return Err(format!(
+                    "{cell} is ambiguous: it could be {one} or {other}; say which with --dates \
+                     day-first or --dates month-first"
+                ));
+            }
+            (one, other, None, Some(DateOrder::MonthFirst)) => other.or(one),
+            (one, other, None, _) => one.or(other),
+        };
+        let date = date.ok_or_else(unreadable)?;
+        Ok((format!("{date}T{time}{}", offset.unwrap_or(&self.offset)), offset.is_some()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_date_is_read_only_where_it_has_one_reading() {
+        for (cells, expected) in [
+            (&["2026-03-01T09:00:00+01:00"][..], "2026-03-01T09:00:00+01:00"),
+            (&["2026-03-01 9:05"], "2026-03-01T09:05:00Z"),
+            (&["2026/3/1"], "2026-03-01T00:00:00Z"),
+            (&["01.03.2026"], "2026-03-01T00:00:00Z"),
+            (&["1-Mar-2026"], "2026-03-01T00:00:00Z"),
+            (&["March 1, 2026"], "2026-03-01T00:00:00Z"),
+            (&["3/14/2026 2:30 PM"], "2026-03-14T14:30:00Z"),
+            (&["03/03/2026"], "2026-03-03T00:00:00Z"),
+            (&["01/02/2026", "25/02/2026"], "2026-02-01T00:00:00Z"),
+            (&["01/02/2026", "02/25/2026"], "2026-01-02T00:00:00Z"),
+            (&["01/02/2026"], "ambiguous"),
+            (&["01/02/2026", "25/02/2026", "02/25/2026"], "ambiguous"),
+            (&["01/02/26"], "four-digit year"),
+            (&["30.02.2026"], "no date"),
+            (&["46082"], "no date"),
+        ] {
+            let read = DateFormat::of(cells.iter().copied(), None, None).read(cells[0]);
+            let read = read.map_or_else(|error| error, |(text, _)| text);
+            assert!(read.contains(expected), "{cells:?} gives {read}");
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! What a cell asks for, given how its table writes numbers and dates.
+
+use annex_ifc::properties::names_its_type;
+use annex_schemas::{InstanceId, Value};
+use foldhash::HashMap;
+
+use super::cell;
+use super::cell::CellKind;
+use super::date::DateFormat;
+use super::number::{DecimalMark, NumberFormat, is_number};
+use crate::Result;
+use crate::error::error;
+use crate::schemas::{Input, is_code};
+
+/// A cell that has something in it.
+pub(super) struct Cell<'a> {
+    pub(super) row: u64,
+    pub(super) id: InstanceId,
+    /// The attribute or `Set.Property`.
+    pub(super) name: String,
+    pub(super) text: &'a str,
+    pub(super) kind: CellKind,
+    /// The value in effect before the table.
+    pub(super) before: Value,
+}
+
+impl Cell<'_> {
+    fn shows_no_change(&self) -> bool {
+        let shown =
+            [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&self.before, mark));
+        // Whether 1.234 is the real that it spells is for the table's decimal mark to say.
+        !matches!(self.before.untyped(), Value::Real(_))
+            && shown
+                .iter()
+                .any(|it| it.replace("\r\n", "\n").replace('\r', "\n").trim() == self.text)
+    }
+}
+
+/// Decides, for a column as a whole, how to read the cells of properties that do not exist yet:
+/// like the ones that do, or else as numbers or truths only if every cell is one.
+pub(super) fn choose_kinds(cells: &mut [Cell<'_>]) {
+    let mut kinds: HashMap<String, (bool, CellKind)> = HashMap::default();
+    for cell in cells.iter().filter(|it| it.text != "$" && !names_its_type(it.text)) {
+        let looks = match cell.text {
+            _ if cell.kind != CellKind::Unknown => cell.kind,
+            text if ["true", "false"].contains(&&*text.to_lowercase()) => CellKind::Truth,
+            text if is_code(text) || !is_number(text) => CellKind::Text,
+            text if text.parse::<i64>().is_ok() => CellKind::Integer,
+            _ => CellKind::Real,
+        };
+        let is_known = cell.kind != CellKind::Unknown;
+        let (was_known, kind) = kinds.entry(cell.name.clone()).or_insert((is_known, looks));
+        (*was_known, *kind) = match (*kind, looks) {
+            _ if *was_known => continue,
+            (before, _) if is_known || before == looks => (is_known, looks),
+            (CellKind::Integer | CellKind::Real, CellKind::Integer | CellKind::Real) => {
+                (false, CellKind::Real)
+            }
+            _ => (false, CellKind::Text),
+        };
+    }
+    for cell in
+        cells.iter_mut().filter(|it| it.kind == CellKind::Unknown && !names_its_type(it.text))
+    {
+        cell.kind = kinds.get(&cell.name).map_or(CellKind::Text, |it| it.1);
+    }
+}
+
+pub(super) struct CellReader {
+    pub(super) numbers: NumberFormat,
+    pub(super) dates: DateFormat,
+    pub(super) has_assumed_offset: bool,
+}
+
+impl CellReader {
+    /// What a cell asks for, unless it asks for no change.
+    pub(super) fn input(&mut self, cell: &Cell<'_>) -> Result<Option<Input>> {
+        let (text, before) = (cell.text, cell.before.untyped());
+        let fault =
+            |fault: String| error!(Invalid, "cannot write {} of {}: {fault}", cell.name, cell.id);
+        let as_text = || Input::Value(Value::Text(cell::unguard(text).to_owned()));
+        let as_literal = || Input::Literal(text.to_owned());
+        Ok(Some(match cell.kind {
+            _ if cell.shows_no_change() => return Ok(None),
+            _ if text == "$" => Input::Value(Value::Unset),
+            CellKind::Text => as_text(),
+            CellKind::Literal | CellKind::Unknown => as_literal(),
+            CellKind::Truth => match cell::truth(text).map(|it| Value::Logical(it.into())) {
+                Some(value) if value == *before => return Ok(None),
+                value => value.map_or_else(as_literal, Input::Value),
+            },
+            CellKind::DateTime => {
+                let (time, has_offset) = self.dates.read(text).map_err(fault)?;
+                self.has_assumed_offset |= !has_offset;
+                Input::Value(Value::Text(time))
+            }
+
+            CellKind::Integer | CellKind::Real => {
+                match self.numbers.read(text, cell.kind == CellKind::Integer).map_err(fault)? {
+                    Some(plain) if plain.parse().is_ok_and(|it| Value::Real(it) == *before) => {
+                        return Ok(None);
+                    }
+                    Some(plain) => {
+                        let whole = plain
+                            .trim_end_matches('0')
+                            .strip_suffix('.')
+                            .filter(|_| cell.kind == CellKind::Integer);
+                        // So that every new property of one column gets the same type.
+                        let point = if cell.kind == CellKind::Real
+                            && cell.before.is_unset()
+                            && !plain.contains(['.', 'e', 'E'])
+                        {
+                            "."
+                        } else {
+                            ""
+                        };
+                        Input::Literal(format!("{}{point}", whole.unwrap_or(&plain)))
+                    }
+                    None => as_literal(),
+                }
+            }
+        }))
+    }
+}
