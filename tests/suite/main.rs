@@ -25,6 +25,7 @@ mod merges;
 mod operation;
 mod packages;
 mod quirks;
+mod released_api;
 mod rescue;
 mod sections;
 mod story;
