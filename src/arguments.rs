@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use annex_grpc::{Client, InstanceRef, OpenMode, v1};
-use anyhow::Result;
 use clap::error::{ContextKind, ContextValue};
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
+use crate::failure::Result;
 
 /// A model server for IFC and STEP data, with history and extension schemas.
 #[derive(Parser)]

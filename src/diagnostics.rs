@@ -1,17 +1,19 @@
 //! What goes to standard error: errors, warnings and notes.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::io::{self, Write};
 
-use annex_grpc::{Code, Status};
+use annex_grpc::{StoreError, v1};
 use annex_log::Panic;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::progress;
+use crate::failure::Failure;
 use crate::text::printable_lines;
+use crate::{hints, progress};
 
 /// How a server writes its log.
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -28,7 +30,7 @@ pub(crate) fn install(format: Option<LogFormat>) {
         Panic::Contained => {}
         // The log is as after a crash, which loses nothing.
         Panic::Fatal(damage) => {
-            error(&damage.to_string());
+            error(&Failure::from(StoreError::from(damage)).to_string());
             std::process::exit(1)
         }
     }));
@@ -77,19 +79,10 @@ pub(crate) fn note(message: &str) {
     say("note: ", message);
 }
 
-/// A status in words. Annex's own carry details; any other comes from the transport.
-pub(crate) fn describe(status: &Status) -> String {
-    let message = status.message();
-    match status.code() {
-        _ if !status.details().is_empty() => message.to_owned(),
-        Code::Unimplemented => "the server does not offer this call; is it an older Annex?".into(),
-        _ if message.starts_with("h2 protocol error: http2 error") => format!(
-            "the connection to the server failed ({message}); if it uses TLS, its address begins with https://"
-        ),
-        Code::Unavailable | Code::Unknown | Code::Cancelled => format!(
-            "the connection to the server failed ({message}); `annex log` shows whether a write \
-             got through"
-        ),
-        _ => message.to_owned(),
+/// The notes of a reply, each with its hint.
+pub(crate) fn notes(notes: &[String], reasons: &HashMap<u32, v1::Reason>) {
+    for (place, text) in (0..).zip(notes) {
+        let reason = reasons.get(&place).and_then(v1::Reason::known);
+        note(&hints::with_hints(text, reason.as_ref().and_then(hints::for_reason)));
     }
 }

@@ -5,8 +5,9 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use annex_grpc::MAX_REQUEST_BYTES;
-use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
+
+use crate::failure::{Context, Result, bail};
 
 pub(crate) fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"

@@ -4,7 +4,9 @@
 mod arguments;
 mod commands;
 mod diagnostics;
+mod failure;
 mod files;
+mod hints;
 mod json;
 mod output;
 mod progress;
@@ -14,7 +16,7 @@ mod text;
 use std::io::ErrorKind;
 use std::process::ExitCode;
 
-use annex_grpc::Status;
+use crate::failure::Failure;
 
 /// Reads make and drop millions of small values, which takes the C library twice as long.
 #[global_allocator]
@@ -37,18 +39,17 @@ fn main() -> ExitCode {
     }
 }
 
-fn report(error: &anyhow::Error) -> ExitCode {
-    // Whoever was reading, such as `head`, has all that they wanted.
-    if error.downcast_ref::<std::io::Error>().is_some_and(|it| it.kind() == ErrorKind::BrokenPipe) {
-        return ExitCode::SUCCESS;
+fn report(failure: &Failure) -> ExitCode {
+    match failure.root() {
+        // Whoever was reading, such as `head`, has all that they wanted.
+        Failure::Io(error) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Failure::Findings(summary) => {
+            diagnostics::note(summary);
+            ExitCode::from(3)
+        }
+        _ => {
+            diagnostics::error(&failure.to_string());
+            ExitCode::FAILURE
+        }
     }
-    if let Some(findings) = error.downcast_ref::<commands::Findings>() {
-        diagnostics::note(&findings.to_string());
-        return ExitCode::from(3);
-    }
-    match error.downcast_ref::<Status>() {
-        Some(status) => diagnostics::error(&diagnostics::describe(status)),
-        None => diagnostics::error(&format!("{error:#}")),
-    }
-    ExitCode::FAILURE
 }

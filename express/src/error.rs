@@ -29,6 +29,14 @@ pub enum RunError {
     /// The request does not fit the schema or the model.
     #[error("{0}")]
     Invalid(String),
+    /// The code reads an extension that the model does not have.
+    #[error("{reader} the extension {extension}, which is not attached to this model")]
+    NotAttached {
+        /// The start of the message: what needs it.
+        reader: String,
+        /// The extension.
+        extension: String,
+    },
     /// The schema's code cannot be evaluated on this model.
     #[error("{0}")]
     Failed(String),

@@ -5,8 +5,6 @@ use std::sync::Arc;
 
 use crate::{Hash, ModelVersion, Position};
 
-const RESCUE: &str = "save what is sound with `annex backup FILE`, or else with `--since` your last backup, and restore the store from that";
-
 /// A failure to open, read or append to the log.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum LogError {
@@ -20,16 +18,16 @@ pub enum LogError {
     #[error("the store is open for reading only")]
     ReadOnly,
     /// A commit is missing or fails its hash.
-    #[error("the log is damaged at commit {0}; {RESCUE}")]
+    #[error("the log is damaged at commit {0}")]
     DamagedCommit(Position),
     /// The index of versions has lost or mixed up an entry.
-    #[error("the log is damaged at version {} of model {}; {RESCUE}", .0.version, .0.model)]
+    #[error("the log is damaged at version {} of model {}", .0.version, .0.model)]
     DamagedVersion(ModelVersion),
     /// A blob is missing or fails its hash.
-    #[error("the log is damaged in blob {0}; {RESCUE}")]
+    #[error("the log is damaged in blob {0}")]
     DamagedBlob(Hash),
     /// The file's own structure is broken.
-    #[error("the log is damaged ({0}); {RESCUE}")]
+    #[error("the log is damaged ({0})")]
     DamagedFile(String),
     /// An archive would pass the 2 GiB that its offsets can span.
     #[error("the change is too large to store as one commit; split it")]

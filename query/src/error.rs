@@ -14,12 +14,30 @@ pub enum QueryError {
     /// The question is not well put.
     #[error("{0}")]
     Invalid(String),
+    /// It needs something that the model or its schema lacks.
+    #[error("{1}")]
+    Lacking(Lack, String),
     /// It uses a name that means nothing, or several things.
     #[error(transparent)]
     Name(#[from] NameError),
     /// The model could not be read.
     #[error(transparent)]
     Snapshot(#[from] SnapshotError),
+}
+
+/// What a question or an edit needs and does not have.
+#[derive(Debug)]
+pub enum Lack {
+    /// The schema's text, to derive an attribute by.
+    SchemaText,
+    /// A type by that code or id.
+    Type,
+    /// A type that applies to this entity.
+    TypeFor(String),
+    /// A binding by which the instances reach their types.
+    Binding,
+    /// The attribute that marks a type, in a binding that could lead to any instance.
+    TypeCode,
 }
 
 impl From<IfcError> for QueryError {

@@ -20,7 +20,7 @@ mod types;
 pub use context::QueryContext;
 pub use derived::ProgramError;
 pub use effective::{Effective, EffectiveValue, Origin, Override};
-pub use error::QueryError;
+pub use error::{Lack, QueryError};
 pub use path::Column;
 pub use selector::Selector;
 pub use types::{Occurrence, TypeInfo, built_in_bindings, check_binding};

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use annex_schemas::text::excerpt;
-use annex_schemas::{EntityName, Layout, NameError, Role, did_you_mean};
+use annex_schemas::{EntityName, Layout, NameError, Role, nearest};
 
 use crate::effective::attribute_named;
-use crate::error::refuse;
-use crate::{QueryContext, Result};
+
+use crate::{Lack, QueryContext, QueryError, Result};
 
 /// How many entities an error names as lacking an attribute.
 const ENTITIES_NAMED: usize = 3;
@@ -107,9 +107,10 @@ impl QueryContext<'_> {
             }
         }
         if layouts.iter().any(|it| matches!(attribute_named(it, name), Ok(Some(_)))) {
-            refuse!(
-                "{name} is not stored in this model. If it is derived, `annex schema define` with the schema's official .exp file makes it readable"
+            let message = format!(
+                "{name} is not stored in this model. If it is derived, defining the schema from its official .exp file makes it readable"
             );
+            return Err(QueryError::Lacking(Lack::SchemaText, message));
         }
         let attributes = layouts.iter().flat_map(|it| &it.attributes);
         let mut names: Vec<_> = match name.matches('.').count() {
@@ -119,12 +120,11 @@ impl QueryContext<'_> {
         };
         names.sort_unstable();
         names.dedup();
-        let mut hint = did_you_mean(name, names.iter().map(String::as_str));
-        if hint.is_empty() && self.is_ifc() && !name.contains('.') {
-            "; a property is written as Set.Property".clone_into(&mut hint);
-        }
+        let near = nearest(name, names.iter().map(String::as_str));
+        let may_be_property = near.is_none() && self.is_ifc() && !name.contains('.');
+        let advice = if may_be_property { "; a property is written as Set.Property" } else { "" };
         let (lacks, name) = (scope.lacks(self.view.schema()), excerpt(name));
-        Err(NameError::Unknown(format!("{lacks} attribute {name}{hint}")).into())
+        Err(NameError::unknown(format!("{lacks} attribute {name}{advice}"), near).into())
     }
 
     /// Every layout that the instances, or their types, may have.

@@ -1,10 +1,10 @@
 use annex_grpc::v1;
 use annex_grpc::v1::right::To;
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation};
 use crate::diagnostics;
+use crate::failure::Result;
 use crate::output::{Output, Table};
 
 #[derive(clap::Subcommand)]

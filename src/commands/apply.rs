@@ -2,10 +2,10 @@ use std::path::PathBuf;
 
 use annex_grpc::{Status, v1, violations};
 use annex_schemas::text::{Decoded, decode_unicode};
-use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Decimal, Invocation};
+use crate::failure::{Context, Failure, Result, bail};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{files, json};
@@ -113,8 +113,7 @@ impl Apply {
         };
         let client = if dry_run { invocation.reader().await? } else { invocation.writer().await? };
         let applied = client.transactions().apply_table(request).await;
-        let applied = applied
-            .map_err(|it| anyhow!("{}: {}", file.display(), crate::diagnostics::describe(&it)))?;
+        let applied = applied.with_context(|| file.display())?;
         let v1::ApplyTableResponse { receipt, changed_cells } = applied.into_inner();
         let count = counted(changed_cells, "value");
         if dry_run && !output.is_json {
@@ -149,7 +148,9 @@ impl Apply {
         let client = if dry_run { invocation.reader().await? } else { invocation.writer().await? };
         let committed =
             client.commit(request).await.map_err(|status| match line_of(&status, &lines) {
-                Some(line) => anyhow!("{}: line {line}: {}", in_file(), status.message()),
+                Some(line) => {
+                    Failure::During(format!("{}: line {line}", in_file()), Box::new(status.into()))
+                }
                 None => status.into(),
             })?;
         let ids = committed.created_ids;

@@ -1,8 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation};
+use crate::failure::Result;
 use crate::output::Output;
 
 /// Attach an extension to a model, or upgrade it to its newest revision

@@ -1,11 +1,11 @@
 use std::io::{IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use annex_grpc::{Code, Status, Store, StoreError, StoreErrorKind, v1};
-use anyhow::{Context, Result, bail, ensure};
+use annex_grpc::{Code, Store, StoreErrorKind, v1};
 use serde_json::json;
 
 use crate::arguments::{Invocation, wrong_usage};
+use crate::failure::{Context, Failure, Result, bail};
 use crate::files::{self, Destination};
 use crate::output::Output;
 use crate::{diagnostics, text};
@@ -127,13 +127,16 @@ impl Backup {
     }
 }
 
-fn is_damage(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<Status>().is_some_and(|status| status.code() == Code::DataLoss)
-        || error.downcast_ref::<StoreError>().is_some_and(|it| it.kind() == StoreErrorKind::Damaged)
+fn is_damage(failure: &Failure) -> bool {
+    match failure.root() {
+        Failure::Call(status) => status.code() == Code::DataLoss,
+        Failure::Store(error) => error.kind() == StoreErrorKind::Damaged,
+        _ => false,
+    }
 }
 
-fn cannot_open(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<StoreError>().is_some_and(|it| it.kind() == StoreErrorKind::Unavailable)
+fn cannot_open(failure: &Failure) -> bool {
+    matches!(failure.root(), Failure::Store(error) if error.kind() == StoreErrorKind::Unavailable)
 }
 
 fn finish(
@@ -152,15 +155,18 @@ fn check_replaces_only_a_backup(file: &Path) -> Result<()> {
     const START: &[u8] = b"Annex backup";
     let mut start = Vec::new();
     if files::is_standard(file) {
-        ensure!(!std::io::stdout().is_terminal(), "a backup is binary; name a file, or use a pipe");
+        if std::io::stdout().is_terminal() {
+            bail!("a backup is binary; name a file, or use a pipe");
+        }
     } else if file.is_file() {
         files::open(file)?.0.take(START.len() as u64).read_to_end(&mut start)?;
     }
-    ensure!(
-        START.starts_with(&start),
-        "{} exists and is no backup; name a new file to back the store up to",
-        file.display()
-    );
+    if !START.starts_with(&start) {
+        bail!(
+            "{} exists and is no backup; name a new file to back the store up to",
+            file.display()
+        );
+    }
     Ok(())
 }
 

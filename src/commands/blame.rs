@@ -1,8 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{Invocation, instance_key};
+use crate::failure::Result;
 use crate::output::{Output, Table};
 use crate::{json, text};
 

@@ -1,8 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation};
+use crate::failure::Result;
 use crate::output::{Output, Table};
 
 /// Name a version, or list the names

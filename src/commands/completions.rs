@@ -1,8 +1,8 @@
 use std::io::Write;
 
-use anyhow::Result;
 use clap_complete::Shell;
 
+use crate::failure::Result;
 use crate::output::Output;
 
 /// Print a script that makes a shell complete annex's commands and options

@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
 use annex_grpc::{Store, v1};
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::Invocation;
+use crate::failure::Result;
 use crate::output::Output;
 use crate::{diagnostics, files, text};
 

@@ -1,9 +1,9 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::json;
 
 use super::set::transaction;
 use crate::arguments::{CommitOptions, Invocation, instance_key};
+use crate::failure::Result;
 use crate::output::Output;
 use crate::text::counted;
 

@@ -1,8 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::{Value as Json, json};
 
 use crate::arguments::Invocation;
+use crate::failure::Result;
 use crate::output::{Output, Table};
 use crate::{json, text};
 

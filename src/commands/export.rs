@@ -2,7 +2,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use annex_grpc::{Status, v1};
-use anyhow::Result;
 use indicatif::ProgressBar;
 use serde_json::json;
 use tokio_stream::{Stream, StreamExt};
@@ -10,6 +9,7 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::arguments::{Invocation, Only, package_parts};
+use crate::failure::{Result, bail};
 use crate::files::{self, Destination};
 use crate::output::Output;
 
@@ -48,7 +48,7 @@ impl Export {
             invocation.reader().await?.models().export_model(request).await?.into_inner();
         let Some(path) = self.output.filter(|it| !files::is_standard(it)) else {
             if self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
-                anyhow::bail!("a package is a ZIP file; name one with -o");
+                bail!("a package is a ZIP file; name one with -o");
             }
             return copy(&mut pieces, output, &ProgressBar::hidden()).await.map(drop);
         };
@@ -56,9 +56,9 @@ impl Export {
         let progress = crate::progress::bytes("Writing", None);
         let version = if let Some(member) = zip_member(&path).filter(|_| !self.package) {
             let mut zip = ZipWriter::new(destination.file()).set_auto_large_file();
-            zip.start_file(member, SimpleFileOptions::default())?;
+            zip.start_file(member, SimpleFileOptions::default()).map_err(std::io::Error::from)?;
             let version = copy(&mut pieces, &mut zip, &progress).await?;
-            zip.finish()?;
+            zip.finish().map_err(std::io::Error::from)?;
             version
         } else {
             copy(&mut pieces, destination.file(), &progress).await?
@@ -66,7 +66,7 @@ impl Export {
         destination.finish()?;
         progress.finish_and_clear();
         let (model, file) =
-            (self.model.split('@').next().unwrap_or_default(), path.display().to_string());
+            (annex_grpc::ModelRef::name_in(&self.model), path.display().to_string());
         let result = json!({"model": model, "version": version, "file": file});
         Ok(output.result(&result, &format!("Wrote version {version} of {model} to {file}."))?)
     }

@@ -1,9 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::{Value as Json, json};
 
-use super::Findings;
 use crate::arguments::{CommitOptions, Invocation};
+use crate::failure::{Failure, Result};
 use crate::output::{Output, Table};
 use crate::{diagnostics, json, text};
 
@@ -28,7 +27,8 @@ impl Validate {
             rules: self.rules.unwrap_or_default(),
         };
         let mut pieces = invocation.reader().await?.express().validate(request).await?.into_inner();
-        let (mut table, mut count, mut notes) = (Table::new(&["ID", "FINDING"]), 0, Vec::new());
+        let (mut table, mut count, mut notes) =
+            (Table::new(&["ID", "FINDING"]), 0, Default::default());
         while let Some(piece) = pieces.message().await? {
             let to_json = |it: &v1::Finding| {
                 let outcome = if it.not_evaluated { "not_evaluated" } else { "failed" };
@@ -49,13 +49,12 @@ impl Validate {
                 )
             })?;
             count += piece.findings.len() as u64;
-            notes = piece.notes;
+            notes = (piece.notes, piece.note_reasons);
         }
-        for note in &notes {
-            diagnostics::note(note);
-        }
+        let (notes, reasons) = notes;
+        diagnostics::notes(&notes, &reasons);
         if count > 0 {
-            return Err(Findings(text::counted(count, "finding")).into());
+            return Err(Failure::Findings(text::counted(count, "finding")));
         } else if !output.is_json {
             output.line(text::printable(&format!("No findings in {}.", self.model)))?;
         }

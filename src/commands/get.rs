@@ -3,10 +3,10 @@ use std::path::PathBuf;
 
 use annex_grpc::v1;
 use annex_grpc::v1::value::Kind;
-use anyhow::{Result, bail};
 use serde_json::json;
 
 use crate::arguments::{Invocation, instance_key};
+use crate::failure::{Result, bail};
 use crate::files::{self, Destination};
 use crate::output::Output;
 use crate::{json, text};
@@ -88,7 +88,7 @@ impl Get {
             client.complete(&self.model, found.version, &mut instance).await?;
             return Ok(output.json(&json::Instance(&instance, &include))?);
         }
-        let name = self.model.split('@').next().unwrap_or_default();
+        let name = annex_grpc::ModelRef::name_in(&self.model);
         let title = format!("#{} {} in {name}@{}", instance.id, instance.entity, found.version);
         output.line(text::printable(&title))?;
         Ok(output.table(&[], &rows(&instance))?)

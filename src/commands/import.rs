@@ -2,7 +2,6 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 
 use annex_grpc::v1;
-use anyhow::{Context, Result};
 use indicatif::ProgressBar;
 use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
@@ -10,6 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::rebind;
 use crate::arguments::{CommitOptions, Invocation, Only, package_parts};
+use crate::failure::{Context, Result};
 use crate::output::Output;
 use crate::text::counted;
 use crate::{diagnostics, files};

@@ -1,10 +1,10 @@
 use std::io::Write;
 
 use annex_grpc::v1;
-use anyhow::Result;
 
 use super::get::Include;
 use crate::arguments::{Decimal, Invocation};
+use crate::failure::Result;
 use crate::output::{Output, Table};
 use crate::text;
 

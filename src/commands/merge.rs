@@ -1,9 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::{Value as Json, json};
 
-use super::Findings;
 use crate::arguments::{CommitOptions, Invocation};
+use crate::failure::{Failure, Result};
 use crate::output::{Output, Table};
 use crate::{json, text};
 
@@ -68,11 +67,10 @@ impl Merge {
         }
         if count > 0 {
             let advice = "settle each with --take KEY=ours or --take KEY=theirs, or all with --ours or --theirs";
-            return Err(Findings(format!(
+            return Err(Failure::Findings(format!(
                 "{}, so nothing was merged; {advice}",
                 text::counted(count, "conflict")
-            ))
-            .into());
+            )));
         }
         Ok(output.receipt(receipt, &did, json!({}))?)
     }

@@ -29,15 +29,9 @@ mod watch;
 
 use std::io::IsTerminal;
 
-use anyhow::Result;
-
 use crate::arguments::Invocation;
+use crate::failure::Result;
 use crate::output::Output;
-
-/// The command did its work and found something wrong, which it has printed: exit status 3.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Findings(String);
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {

@@ -1,8 +1,8 @@
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::{Value as Json, json};
 
 use crate::arguments::{CommitOptions, Invocation, instance_key};
+use crate::failure::Result;
 use crate::output::{Output, Table};
 
 /// List orphaned extension data, or move it to the instance that took its place

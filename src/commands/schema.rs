@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
 use annex_grpc::v1;
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation};
+use crate::failure::Result;
 use crate::output::{Output, Table};
 use crate::text::{counted, printable_lines};
 use crate::{diagnostics, files, json};

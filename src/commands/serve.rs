@@ -3,11 +3,11 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
 use annex_grpc::{ServeOptions, Server};
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::Invocation;
 use crate::diagnostics::LogFormat;
+use crate::failure::Result;
 use crate::files;
 use crate::output::Output;
 
@@ -71,5 +71,5 @@ fn yield_bulk_work_to_calls() -> Result<()> {
     // Elsewhere, this would lower the whole process.
     #[cfg(target_os = "linux")]
     let pool = pool.start_handler(|_| _ = rustix::process::nice(10));
-    Ok(pool.build_global()?)
+    Ok(pool.build_global().map_err(std::io::Error::other)?)
 }

@@ -3,10 +3,10 @@ use std::path::Path;
 use annex_grpc::v1::describe_entity_request::Subject;
 use annex_grpc::v1::value::Kind;
 use annex_grpc::{Client, v1};
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation, assignment, instance_key, wrong_usage};
+use crate::failure::Result;
 use crate::files;
 use crate::output::Output;
 

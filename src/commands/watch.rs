@@ -3,10 +3,10 @@ use std::time::Duration;
 
 use annex_grpc::v1::watch_request::Start;
 use annex_grpc::{Client, Code, Status, v1};
-use anyhow::Result;
 use serde_json::json;
 
 use crate::arguments::Invocation;
+use crate::failure::{Failure, Result};
 use crate::output::Output;
 use crate::{diagnostics, json, text};
 
@@ -45,7 +45,7 @@ impl Watch {
         let client = invocation.reader().await?;
         loop {
             let Err(error) = watcher.follow(&client, output).await else { return Ok(()) };
-            if !error.downcast_ref().is_some_and(is_passing) {
+            if !matches!(&error, Failure::Call(status) if is_passing(status)) {
                 return Err(error);
             }
             if std::mem::take(&mut watcher.is_connected) {

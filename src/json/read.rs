@@ -2,12 +2,12 @@
 
 use annex_grpc::v1;
 use annex_grpc::v1::value::Kind;
-use anyhow::{Context, Result, anyhow, bail};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Map, Value as Json};
 
 use crate::arguments::instance_key;
+use crate::failure::{Context, Failure, Result, bail};
 use crate::text::shorten;
 
 type Object = Map<String, Json>;
@@ -24,7 +24,7 @@ pub(crate) fn writes(text: &str) -> Result<Vec<(usize, v1::Write)>> {
         line += text[counted..start].matches('\n').count();
         counted = start;
         let Some(value) = values.next() else { return Ok(writes) };
-        let value = value.map_err(|error| anyhow!("not JSON: {error}"))?;
+        let value = value.map_err(|error| Failure::Refused(format!("not JSON: {error}")))?;
         // Some tools can only save a list, so one array of writes is as good as its lines.
         let objects = if let Json::Array(objects) = value { objects } else { vec![value] };
         for object in objects {
@@ -165,7 +165,12 @@ fn tagged(mut object: Object, depth: usize) -> Result<Kind> {
     } else if let Some(name) = string(object, "file")? {
         let encoded =
             string(object, "base64")?.context(r#"a file needs its content in "base64""#)?;
-        Kind::File(v1::File { name, content: STANDARD.decode(encoded).context("not base 64")? })
+        Kind::File(v1::File {
+            name,
+            content: STANDARD
+                .decode(encoded)
+                .map_err(|cause| Failure::Refused(format!("not base 64: {cause}")))?,
+        })
     } else if let Some(word) = string(object, "enum")? {
         Kind::Enumeration(word)
     } else if let Some(digits) = string(object, "binary")? {

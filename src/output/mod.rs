@@ -79,11 +79,10 @@ impl Output {
         did: &str,
         more: Json,
     ) -> io::Result<()> {
-        let v1::Receipt { model, version, position, notes, tally } = receipt.unwrap_or_default();
+        let v1::Receipt { model, version, position, notes, note_reasons, tally } =
+            receipt.unwrap_or_default();
         self.has_committed = position > 0;
-        for note in &notes {
-            diagnostics::note(note);
-        }
+        diagnostics::notes(&notes, &note_reasons);
         let (mut value, mut counts) = (json!({"model": model, "version": version}), String::new());
         if let Some(v1::Tally { added, changed, removed }) = tally {
             value = joined(value, json!({"added": added, "changed": changed, "removed": removed}));

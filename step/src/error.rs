@@ -20,6 +20,8 @@ struct Details {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Class {
     Invalid,
+    Schema,
+    Encoding,
     Limit,
     Io,
 }
@@ -33,6 +35,16 @@ impl ReadError {
     /// Whether the file goes past one of the [`limits`](crate::limits).
     pub fn is_limit(&self) -> bool {
         self.0.class == Class::Limit
+    }
+
+    /// Whether the file holds a schema, where a model was expected.
+    pub fn is_schema(&self) -> bool {
+        self.0.class == Class::Schema
+    }
+
+    /// Whether the file is not in the encoding that was given for it.
+    pub fn is_encoding(&self) -> bool {
+        self.0.class == Class::Encoding
     }
 
     /// The line of the fault, from 1.
@@ -52,6 +64,14 @@ impl ReadError {
 
     pub(crate) fn invalid(cause: impl Into<String>) -> Self {
         Self::new(Class::Invalid, cause.into())
+    }
+
+    pub(crate) fn schema(file: &str) -> Self {
+        Self::new(Class::Schema, format!("{file} is a schema, not a model"))
+    }
+
+    pub(crate) fn encoding(cause: String) -> Self {
+        Self::new(Class::Encoding, cause)
     }
 
     pub(crate) fn limit(cause: impl Into<String>) -> Self {

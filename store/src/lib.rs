@@ -52,13 +52,15 @@ pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use backup::{BackedUp, Rescued, Verified};
 pub use edit::{Assignment, Precondition, Transaction, Write};
 pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
-pub use error::{Error, ErrorKind, Violation};
+pub use error::{Error, ErrorKind, Reason, Violation};
 pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};
 pub use history::{
     Aspect, Blame, Conflict, ConflictKind, Difference, DifferenceKind, MergeOptions, Merged,
     Orphan, Side, Suggestion, ValueChange, WatchFrom, Watched,
 };
 pub use names::InstanceRef;
+#[doc(hidden)]
+pub use names::{At, ModelRef};
 pub use read::{
     AttachmentInfo, AttributeInfo, AttributeRole, Change, CommitInfo, EffectiveValues, Entry,
     InstanceData, LinkInfo, LinkState, Model, ModelInfo, NamedValue, Validation,

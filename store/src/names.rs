@@ -7,8 +7,8 @@ use annex_schemas::InstanceId;
 use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
 
-use crate::Result;
 use crate::error::fail;
+use crate::{Reason, Result};
 
 /// Names that begin so are the dictionary models of schemas.
 pub(crate) const DICTIONARY_PREFIX: &str = "dictionary:";
@@ -17,34 +17,70 @@ pub(crate) const MAX_MODEL_NAME_BYTES: usize = 200;
 
 /// Which version of a model is meant.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum At {
+pub enum At {
+    /// Whichever is the newest when it is looked up.
     Newest,
+    /// The one with this number.
     Version(Version),
+    /// The one that was the newest at this time.
     Time(jiff::Timestamp),
+    /// The one that has this tag.
     Tag(String),
 }
 
-/// Reads `name`, `name@12`, `name@tag` or `name@2026-03-01T09:00:00Z`.
-pub(crate) fn split_version(model: &str) -> Result<(&str, At)> {
-    let Some((name, at)) = model.split_once('@') else { return Ok((model, At::Newest)) };
-    if let Ok(number) = at.parse() {
-        return Ok((name, At::Version(Version(number))));
+/// A model at some version. Text such as `house@12` becomes one where it comes in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ModelRef {
+    /// The model's name.
+    pub name: String,
+    /// Its version.
+    pub at: At,
+}
+
+impl ModelRef {
+    /// Reads `name`, `name@12`, `name@tag` or `name@2026-03-01T09:00:00Z`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let at = match text.split_once('@') {
+            None => At::Newest,
+            Some((_, at)) if let Ok(number) = at.parse() => At::Version(Version(number)),
+            Some((_, at)) if let Ok(time) = at.parse() => At::Time(time),
+            Some((_, at)) if at.parse::<jiff::civil::Date>().is_ok() && at.contains(':') => {
+                fail!(
+                    Invalid,
+                    "the time in {} needs an offset, as in 2026-03-01T09:00:00Z",
+                    excerpt(text)
+                )
+            }
+            Some((_, tag)) => At::Tag(tag.to_owned()),
+        };
+        Ok(Self { name: Self::name_in(text).to_owned(), at })
     }
-    match at.parse() {
-        Ok(time) => Ok((name, At::Time(time))),
-        Err(_) if at.parse::<jiff::civil::Date>().is_ok() && at.contains(':') => {
-            fail!(
-                Invalid,
-                "the time in {} needs an offset, as in 2026-03-01T09:00:00Z",
-                excerpt(model)
-            )
+
+    /// The model's name in such a text.
+    pub fn name_in(text: &str) -> &str {
+        text.split_once('@').map_or(text, |(name, _)| name)
+    }
+
+    /// One numbered version of a model.
+    pub fn at(name: &str, version: Version) -> Self {
+        Self { name: name.to_owned(), at: At::Version(version) }
+    }
+}
+
+impl fmt::Display for ModelRef {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = &self.name;
+        match &self.at {
+            At::Newest => write!(f, "{name}"),
+            At::Version(version) => write!(f, "{name}@{version}"),
+            At::Time(time) => write!(f, "{name}@{time}"),
+            At::Tag(tag) => write!(f, "{name}@{tag}"),
         }
-        Err(_) => Ok((name, At::Tag(at.to_owned()))),
     }
 }
 
 pub(crate) fn check_tag_name(tag: &str) -> Result<()> {
-    let is_tag = matches!(split_version(&format!("@{tag}")), Ok((_, At::Tag(_))));
+    let is_tag = ModelRef::parse(&format!("@{tag}")).is_ok_and(|it| matches!(it.at, At::Tag(_)));
     if !is_tag || check_model_name(tag).is_err() {
         fail!(
             Invalid,
@@ -63,9 +99,8 @@ pub(crate) fn writable(model: &str) -> Result<&str> {
     match model.split_once('@') {
         None => Ok(model),
         Some((name, _)) => fail!(
-            Invalid,
-            "{model} is a fixed version, and history never changes; write to {name}, with \
-             --expect VERSION if it must still be at that version, or go back with `annex revert`"
+            (Invalid, Reason::FixedVersion),
+            "{model} is a fixed version, and history never changes; write to {name}"
         ),
     }
 }
@@ -107,7 +142,7 @@ pub(crate) fn model_name_for(file_name: &str) -> Result<String> {
         name = stem;
     }
     if name.trim().is_empty() {
-        fail!(Invalid, "the file has no name to call the model by; give one with --model");
+        fail!((Invalid, Reason::FileUnnamed), "the file has no name to call the model by");
     }
     Ok(name.trim().replace(is_reserved, "_"))
 }
@@ -150,8 +185,8 @@ impl InstanceRef {
         match ids[..] {
             [id] => Ok(id),
             [] => fail!(
-                NotFound,
-                "{model} has no instance {self} at version {}; `annex list` finds instances, and gives their ids",
+                (NotFound, Reason::NoSuchInstance),
+                "{model} has no instance {self} at version {}",
                 view.version()
             ),
             _ => fail!(

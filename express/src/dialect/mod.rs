@@ -140,9 +140,10 @@ impl DialectCode {
             return Err(self.other_schema(view.schema()));
         }
         match self.required.iter().find(|it| view.dictionary().extension(it).is_none()) {
-            Some(missing) => Err(RunError::Invalid(format!(
-                "{name} needs the extension {missing}, which is not attached to this model; `annex attach MODEL {missing}` adds it"
-            ))),
+            Some(missing) => Err(RunError::NotAttached {
+                reader: format!("{name} needs"),
+                extension: missing.clone(),
+            }),
             None => Ok(()),
         }
     }

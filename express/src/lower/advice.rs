@@ -18,7 +18,7 @@ pub(crate) struct Advice {
     pub(crate) target: Option<(Arc<Dictionary>, String)>,
 }
 
-const DEFINE: &str = "`annex schema define` with the schema's official .exp file adds it";
+const DEFINE: &str = "defining the schema from its official .exp file adds it";
 
 impl Advice {
     /// The end of a message about an attribute that the base schema lacks.

@@ -172,7 +172,7 @@ impl<'a> Machine<'a> {
             }
             FieldSource::Derived(None) => fail!(
                 "{} is derived, but there is no text to derive it by; \
-                 `annex schema define` with the schema's .exp file adds it",
+                 defining the schema from its .exp file adds it",
                 name()
             ),
             FieldSource::Inverse(usages) => self.inverse(this, usages, &field.domain),
@@ -186,9 +186,11 @@ impl<'a> Machine<'a> {
         let is_missing =
             |it: &&str| !is_local_home(it) && self.view.dictionary().extension(it).is_none();
         match extension.filter(is_missing) {
-            Some(missing) => Err(RunError::Invalid(format!(
-                "this reads the extension {missing}, which is not attached to this model; `annex attach MODEL {missing}` adds it"
-            )).into()),
+            Some(missing) => Err(RunError::NotAttached {
+                reader: "this reads".into(),
+                extension: missing.to_owned(),
+            }
+            .into()),
             None => Ok(()),
         }
     }

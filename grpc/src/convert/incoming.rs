@@ -1,8 +1,8 @@
 //! Requests, as the store takes them.
 
 use annex_store::{
-    Assignment, Error, ErrorKind, File, Input, InstanceId, InstanceRef, Operation, PackageParts,
-    Precondition, Transaction, Value, Version, Write, WriteOptions,
+    Assignment, Error, ErrorKind, File, Input, InstanceId, InstanceRef, ModelRef, Operation,
+    PackageParts, Precondition, Transaction, Value, Version, Write, WriteOptions,
 };
 use prost::Message;
 
@@ -17,15 +17,15 @@ pub(crate) fn non_empty(text: String) -> Option<String> {
     Some(text).filter(|it| !it.is_empty())
 }
 
-/// A request's model and version, as one name.
-pub(crate) fn model_at(model: &str, version: u64) -> Result<String, Error> {
+/// A request's model and version, which it may give in the name or beside it.
+pub(crate) fn model_at(model: &str, version: u64) -> Result<ModelRef, Error> {
     match version {
         _ if model.is_empty() => Err(invalid("the request names no model")),
-        0 => Ok(model.to_owned()),
+        0 => ModelRef::parse(model),
         _ if model.contains('@') => {
             Err(invalid("give the version in the model's name or beside it, not both"))
         }
-        _ => Ok(format!("{model}@{version}")),
+        _ => Ok(ModelRef::at(model, Version(version))),
     }
 }
 

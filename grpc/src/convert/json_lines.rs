@@ -1,19 +1,21 @@
 //! Instances as JSON Lines, straight from a model.
 
+use std::cell::OnceCell;
 use std::io;
 
-use annex_store::{EffectiveValue, EffectiveValues, Error, InstanceId, Model, Origin, Value};
+use annex_store::{EffectiveValues, Error, InstanceId, Model, Origin, Value};
+use serde::ser::{self, Serialize, SerializeMap, Serializer};
 
-use super::Writer;
-use crate::{json, v1};
+use super::{Encoder, json};
+use crate::v1;
 
-/// Writes what [`json::Instance`] would, with no value omitted. Effective values are most of such
-/// a text, so they go into it without becoming messages first.
+/// Writes instances with no value omitted. Effective values are most of such a text, so they are
+/// lent to the serializer and do not become messages first.
 pub(crate) struct JsonLines<'a> {
     model: &'a Model,
-    /// All that is wanted but the effective values.
     include: v1::Include,
-    wants_effective: bool,
+    /// All that is wanted but the effective values.
+    in_message: v1::Include,
     values: Option<EffectiveValues<'a>>,
 }
 
@@ -21,76 +23,80 @@ impl<'a> JsonLines<'a> {
     pub(crate) fn new(model: &'a Model, include: &v1::Include) -> Result<Self, Error> {
         Ok(Self {
             model,
-            include: v1::Include { effective: false, ..include.clone() },
-            wants_effective: include.effective,
-            values: Writer::for_state(model).effective_values(include)?,
+            include: include.clone(),
+            in_message: v1::Include { effective: false, ..include.clone() },
+            values: Encoder::for_state(model).effective_values(include)?,
         })
     }
 
     /// Appends the line of an instance.
     pub(crate) fn write(&self, id: InstanceId, out: &mut Vec<u8>) -> Result<(), Error> {
-        let (writer, values) = (Writer::for_state(self.model), self.values.as_ref());
-        let instance = writer.whole_instance(id, &self.include, values)?;
-        write_json(out, &json::Instance(&instance, &self.include))?;
-        if let Some(values) = values.filter(|_| self.wants_effective) {
-            out.pop();
-            out.extend_from_slice(br#","effective":{"#);
-            values.for_each(id, |it| self.write_effective(&it, out))?;
-            out.pop_if(|last| *last == b',');
-            out.extend_from_slice(b"}}");
-        }
+        let message = Encoder::for_state(self.model).whole_instance(
+            id,
+            &self.in_message,
+            self.values.as_ref(),
+        )?;
+        let effective = LentValues { lines: self, id, failure: OnceCell::new() };
+        let written = json::Instance(&message, &self.include)
+            .serialize_with(&effective, &mut serde_json::Serializer::new(&mut *out));
+        effective.failure.into_inner().map_or(Ok(()), Err)?;
+        written.map_err(io::Error::from)?;
         out.push(b'\n');
         Ok(())
     }
+}
 
-    fn write_effective(
-        &self,
-        effective: &EffectiveValue<'_>,
-        out: &mut Vec<u8>,
-    ) -> Result<(), Error> {
-        write_text(out, effective.name)?;
-        out.extend_from_slice(br#":{"value":"#);
-        self.write_value(effective.value, out)?;
-        out.extend_from_slice(match effective.from {
-            Origin::Type => br#","from":"type","source":"#,
-            Origin::Occurrence => br#","from":"occurrence","source":"#,
-        });
-        write_json(out, &effective.source.0)?;
-        out.extend_from_slice(b"},");
-        Ok(())
+/// The effective values of one instance, read as they are written.
+struct LentValues<'a> {
+    lines: &'a JsonLines<'a>,
+    id: InstanceId,
+    /// What stopped the reading. A serializer's errors have no room for the store's.
+    failure: OnceCell<Error>,
+}
+
+impl LentValues<'_> {
+    fn fail<E: ser::Error>(&self, error: Error) -> E {
+        E::custom(self.failure.get_or_init(|| error))
     }
+}
 
-    fn write_value(&self, value: &Value, out: &mut Vec<u8>) -> Result<(), Error> {
-        match value {
-            Value::Text(text) => write_text(out, text)?,
+impl Serialize for LentValues<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        if let Some(values) = &self.lines.values {
+            let read = values.for_each(self.id, |effective| {
+                let value = LentValue { value: effective.value, among: self };
+                let sourced =
+                    json::Sourced::new(value, effective.from == Origin::Type, effective.source.0);
+                let written = map.serialize_entry(effective.name, &sourced);
+                written.map_err(|error| io::Error::other(error.to_string()).into())
+            });
+            read.map_err(|error| self.fail(error))?;
+        }
+        map.end()
+    }
+}
+
+struct LentValue<'a> {
+    value: &'a Value,
+    among: &'a LentValues<'a>,
+}
+
+impl Serialize for LentValue<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let model = self.among.lines.model;
+        match self.value {
+            // These two would be copied on their way into a message.
+            Value::Text(text) => text.serialize(serializer),
             Value::Typed(typed) => {
-                out.extend_from_slice(br#"{"type":"#);
-                write_text(out, self.model.type_name(&typed.0))?;
-                out.extend_from_slice(br#","value":"#);
-                self.write_value(&typed.1, out)?;
-                out.push(b'}');
+                let value = LentValue { value: &typed.1, among: self.among };
+                json::Typed { r#type: model.type_name(&typed.0), value }.serialize(serializer)
             }
             other => {
-                let value = Writer::for_state(self.model).whole_value(other.clone())?;
-                write_json(out, &json::Value(Some(&value)))?;
+                let message = Encoder::for_state(model).whole_value(other.clone());
+                json::Value(Some(&message.map_err(|error| self.among.fail(error))?))
+                    .serialize(serializer)
             }
         }
-        Ok(())
     }
-}
-
-fn write_text(out: &mut Vec<u8>, text: &str) -> io::Result<()> {
-    // With no early exit, this looks at many bytes at once.
-    let needs_escape = |byte| u8::from(matches!(byte, ..b' ' | b'"' | b'\\'));
-    if text.bytes().map(needs_escape).fold(0, u8::max) > 0 {
-        return write_json(out, &text);
-    }
-    out.push(b'"');
-    out.extend_from_slice(text.as_bytes());
-    out.push(b'"');
-    Ok(())
-}
-
-fn write_json(out: &mut Vec<u8>, value: &impl serde::Serialize) -> io::Result<()> {
-    Ok(serde_json::to_writer(out, value)?)
 }

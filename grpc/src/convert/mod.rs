@@ -1,11 +1,19 @@
 //! Between the messages of the contract and the types of the store.
 
 mod incoming;
+pub mod json;
 mod json_lines;
 mod outgoing;
+mod reason;
+mod status;
 
 pub(crate) use incoming::{
     input, instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
 };
 pub(crate) use json_lines::JsonLines;
-pub(crate) use outgoing::{Writer, reference};
+pub(crate) use outgoing::{Encoder, reference};
+pub(crate) use reason::note_reasons;
+pub(crate) use status::{
+    ErrorRoom, LONGEST_ERROR_BYTES, MAX_ERROR_BYTES_KEY, oversized, reword_oversized,
+};
+pub use status::{is_busy, reasons, violations};

@@ -15,7 +15,7 @@ const ITEM_BYTES: usize = 2 << 20;
 
 /// Writes the values of one version of a model as messages.
 #[derive(Clone, Copy)]
-pub(crate) struct Writer<'a> {
+pub(crate) struct Encoder<'a> {
     model: &'a Model,
     /// Values are omitted from an instance or event until it is no larger than this.
     room_bytes: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Writer<'a> {
     judges_links: bool,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> Encoder<'a> {
     pub(crate) fn for_state(model: &'a Model) -> Self {
         Self { model, room_bytes: ITEM_BYTES, judges_links: true }
     }
@@ -288,10 +288,17 @@ impl From<annex_store::InstanceRef> for v1::InstanceKey {
 
 impl From<Receipt> for v1::Receipt {
     fn from(receipt: Receipt) -> Self {
-        let Receipt { model, version, position, notes, tally, .. } = receipt;
+        let Receipt { model, version, position, notes, note_reasons, tally, .. } = receipt;
         let tally =
             tally.map(|it| v1::Tally { added: it.added, changed: it.changed, removed: it.removed });
-        Self { model, version: version.0, position: position.unwrap_or_default().0, notes, tally }
+        Self {
+            model,
+            version: version.0,
+            position: position.unwrap_or_default().0,
+            notes,
+            note_reasons: super::note_reasons(&note_reasons),
+            tally,
+        }
     }
 }
 

@@ -47,7 +47,7 @@ pub(crate) fn attribute_named(layout: &Layout, name: &str) -> Result<Option<usiz
     }
     match layout.attribute(name) {
         Ok(found) => Ok(layout.attributes.iter().position(|it| std::ptr::eq(it, found))),
-        Err(NameError::Unknown(_)) => Ok(None),
+        Err(NameError::Unknown { .. }) => Ok(None),
         Err(ambiguous) => Err(ambiguous),
     }
 }

@@ -3,14 +3,12 @@
 use annex_ifc::{Relationship, is_ifc};
 use annex_log::event::{TypeLink, TypesBound};
 use annex_schemas::text::excerpt;
-use annex_schemas::{
-    Attribute, EntityName, Layout, ModelDictionary, NameError, Reach, did_you_mean,
-};
+use annex_schemas::{Attribute, EntityName, Layout, ModelDictionary, NameError, Reach, nearest};
 use annex_snapshot::View;
 
-use crate::Result;
 use crate::effective::attribute_named;
 use crate::error::refuse;
+use crate::{Lack, QueryError, Result};
 
 /// A binding whose names have been looked up.
 pub(crate) struct Binding {
@@ -65,10 +63,13 @@ pub fn check_binding(dictionary: &ModelDictionary, binding: &TypesBound) -> Resu
     let Binding { entity, occurrences, definition, .. } = Binding::of(dictionary, binding, link)?;
     let code = match &binding.code {
         Some(code) => Some(check_code(dictionary, &definition, code)?),
-        None if definition.reach.entities.is_none() => refuse!(
-            "{} may refer to any instance; name the attribute that marks a type with --code",
-            definition.attribute.label
-        ),
+        None if definition.reach.entities.is_none() => {
+            let label = &definition.attribute.label;
+            let message = format!(
+                "{label} may refer to any instance, so the binding needs the attribute that marks a type"
+            );
+            return Err(QueryError::Lacking(Lack::TypeCode, message));
+        }
         None => None,
     };
     let definition = definition.attribute.key();
@@ -96,9 +97,8 @@ fn check_code(
         return Ok(attribute.key());
     }
     let names = layouts.iter().flat_map(|it| &it.attributes).map(|it| it.label.as_str());
-    let (hint, code, domain) =
-        (did_you_mean(code, names), excerpt(code), &definition.attribute.domain);
-    Err(NameError::Unknown(format!("the type, {domain}, has no attribute {code}{hint}")).into())
+    let (near, code, domain) = (nearest(code, names), excerpt(code), &definition.attribute.domain);
+    Err(NameError::unknown(format!("the type, {domain}, has no attribute {code}"), near).into())
 }
 
 /// An extension's own declaration comes before a base entity of the same name.

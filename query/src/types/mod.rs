@@ -8,13 +8,13 @@ use std::sync::Arc;
 
 use annex_ifc::Relationship;
 use annex_schemas::text::excerpt;
-use annex_schemas::{InstanceId, Layout, NameError, Value, did_you_mean};
+use annex_schemas::{InstanceId, Layout, NameError, Value, nearest};
 use annex_snapshot::Instance;
 pub(crate) use binding::Binding;
 use binding::BindingEnds;
 pub use binding::{built_in_bindings, check_binding};
 
-use crate::error::refuse;
+use crate::Lack;
 use crate::{Override, QueryContext, QueryError, Result};
 
 /// How many of the types that share a code an error names.
@@ -129,9 +129,12 @@ impl<'a> QueryContext<'a> {
         if let Some(instance) = self.view.existing(id)?.pop() {
             return Ok(self.find_definition(instance.id)?.id);
         }
-        let hint = did_you_mean(text, applicable.iter().map(|it| it.1.as_str()));
-        let hint = if hint.is_empty() { "; see `annex types list`" } else { &hint };
-        Err(NameError::Unknown(format!("no type has the code {}{hint}", excerpt(text))).into())
+        let near = nearest(text, applicable.iter().map(|it| it.1.as_str()));
+        let message = format!("no type has the code {}", excerpt(text));
+        Err(match near {
+            Some(_) => NameError::unknown(message, near).into(),
+            None => QueryError::Lacking(Lack::Type, message),
+        })
     }
 
     /// The instances that have a type, in order of id, with what each of them overrides.
@@ -263,7 +266,8 @@ impl<'a> QueryContext<'a> {
             takers = subtypes.map(|it| (it.clone(), self.fits(&it))).collect();
         }
         if takers.iter().all(|(_, fits)| fits.is_empty()) {
-            refuse!("{} takes no type; see `annex types bindings`", occurrence.entity.name);
+            let message = format!("{} takes no type", occurrence.entity.name);
+            return Err(QueryError::Lacking(Lack::Binding, message));
         }
         let applies = |definition: &Layout| {
             takers.iter().any(|(taker, fits)| self.best_fit(fits, taker, definition).is_some())
@@ -288,7 +292,7 @@ impl<'a> QueryContext<'a> {
     fn require_bindings(&self) -> Result<()> {
         if self.bindings.is_empty() {
             let schema = self.view.schema();
-            refuse!("{schema} has no types; say how they are reached with `annex types bind`");
+            return Err(QueryError::Lacking(Lack::Binding, format!("{schema} has no types")));
         }
         Ok(())
     }
@@ -306,14 +310,11 @@ fn only_one(types: &[&Instance<'_>], key: &str, text: &str) -> Result<InstanceId
 }
 
 fn no_type(instance: &Instance<'_>) -> QueryError {
-    QueryError::Invalid(format!("{} is not a type; see `annex types list`", instance.mention()))
+    QueryError::Lacking(Lack::Type, format!("{} is not a type", instance.mention()))
 }
 
 fn does_not_apply(definition: &Instance<'_>, occurrence: &Instance<'_>) -> QueryError {
-    QueryError::Invalid(format!(
-        "the type {} does not apply to {}; see `annex types list MODEL --for {}`",
-        definition.mention(),
-        occurrence.mention(),
-        occurrence.layout.entity.name
-    ))
+    let message =
+        format!("the type {} does not apply to {}", definition.mention(), occurrence.mention());
+    QueryError::Lacking(Lack::TypeFor(occurrence.layout.entity.name.clone()), message)
 }

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::NameError;
 use crate::descriptor::{AttributeDescriptor, AttributeKind, Domain, InverseOf};
-use crate::{Value, did_you_mean};
+use crate::{Value, nearest};
 
 /// A base entity or a declaration of an extension, spelled as declared.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -235,15 +235,15 @@ impl Layout {
                 let full: Vec<_> = self.attributes.iter().map(Attribute::full_name).collect();
                 let short: Vec<_> = self.attributes.iter().map(Self::qualified).collect();
                 let labels = self.attributes.iter().map(|it| it.label.as_str());
-                let hint = if name.contains('.') {
-                    let hint = did_you_mean(name, full.iter().chain(&short).map(String::as_str));
+                let near = if name.contains('.') {
+                    let near = nearest(name, full.iter().chain(&short).map(String::as_str));
                     let last = name.rsplit('.').next().unwrap_or(name);
-                    if hint.is_empty() { did_you_mean(last, labels) } else { hint }
+                    near.or_else(|| nearest(last, labels))
                 } else {
-                    did_you_mean(name, labels)
+                    nearest(name, labels)
                 };
                 let entity = &self.entity.name;
-                Err(NameError::Unknown(format!("{entity} has no attribute {name}{hint}")))
+                Err(NameError::unknown(format!("{entity} has no attribute {name}"), near))
             }
             ref several => {
                 let names: Vec<_> = several.iter().map(|it| it.full_name()).collect();

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::{Dictionary, EntityName, Layout, NameError, Slot};
 use crate::descriptor::{Declaration, DeclarationKind, ExtensionDescriptor, Supertype};
-use crate::{complex, did_you_mean};
+use crate::{complex, nearest};
 
 /// A schema and some of its extensions, which together say what each instance has.
 #[derive(Debug, Default)]
@@ -58,8 +58,8 @@ impl ModelDictionary {
         found.pop().ok_or_else(|| {
             let declared = self.extensions.iter().flat_map(|it| &it.declarations);
             let base = self.base.descriptor().entities.iter().map(|it| it.name.as_str());
-            let hint = did_you_mean(bare, base.chain(declared.map(|it| it.name.as_str())));
-            NameError::Unknown(format!("{} has no entity {name}{hint}", self.base.name()))
+            let near = nearest(bare, base.chain(declared.map(|it| it.name.as_str())));
+            NameError::unknown(format!("{} has no entity {name}", self.base.name()), near)
         })
     }
 

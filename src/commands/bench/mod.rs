@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use annex_grpc::{Client, ServeOptions, Server, v1};
 use annex_load::{Figures, Length, Report, Rng};
-use anyhow::{Context, Result, bail};
 use clap::value_parser;
 use workload::{Reading, Workload};
 
 use crate::arguments::Invocation;
+use crate::failure::{Context, Result, bail};
 use crate::output::Output;
 use crate::{diagnostics, signals};
 

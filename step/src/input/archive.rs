@@ -43,7 +43,7 @@ impl Member {
     fn is_model(&self) -> bool {
         match self.format {
             Ok(Format::Step { .. }) => true,
-            Ok(Format::Other(_)) => false,
+            Ok(Format::Schema | Format::Other(_)) => false,
             Ok(Format::Gzip | Format::Zip) | Err(_) => self.has_ending(&MODEL_ENDINGS),
         }
     }
@@ -192,6 +192,9 @@ fn no_model(mut members: Vec<Member>) -> ReadError {
     let likeliest = members.iter().position(is_likely).or((members.len() == 1).then_some(0));
     match likeliest.map(|at| members.swap_remove(at)) {
         Some(Member { format: Err(error), .. }) => error,
+        Some(Member { format: Ok(Format::Schema), name, .. }) => {
+            ReadError::schema(&format!("{} in the archive", quotation(name)))
+        }
         Some(Member { format: Ok(Format::Other(what)), name, .. }) => {
             ReadError::invalid(format!("{} in the archive is {what}", quotation(name)))
         }

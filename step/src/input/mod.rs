@@ -52,6 +52,7 @@ pub(crate) fn open<'a>(
             Format::Zip => {
                 meter.unpacked(Archive::spool(whole, spool_folder)?.into_model(warnings)?)
             }
+            Format::Schema => return Err(ReadError::schema("the file")),
             Format::Other(what) => return Err(ReadError::invalid(format!("the file is {what}"))),
         };
     }

@@ -35,6 +35,8 @@ pub(super) enum Format {
     },
     Gzip,
     Zip,
+    /// EXPRESS text.
+    Schema,
     /// Something else, in words that follow "the file is".
     Other(String),
 }
@@ -71,6 +73,16 @@ pub(super) fn format(start: &[u8]) -> Format {
     if is_step {
         return Format::Step { mark_bytes, wide: (encoding != UTF_8).then_some(encoding) };
     }
+    let capitals = text.to_ascii_uppercase();
+    let is_markup = text.trim_start().starts_with(['<', '{', '[']);
+    let has_signature = SIGNATURES.iter().any(|(signature, _)| start.starts_with(signature));
+    let is_tar = start.get(257..262) == Some(b"ustar");
+    if capitals.contains("SCHEMA ")
+        && !capitals.contains("ISO-10303-21;")
+        && !(is_markup || has_signature || is_tar)
+    {
+        return Format::Schema;
+    }
     Format::Other(describe(start, text.trim()))
 }
 
@@ -105,9 +117,6 @@ fn describe(start: &[u8], text: &str) -> String {
         None if text.starts_with('<') && capitals.contains("IFC") => "ifcXML",
         None if text.starts_with('<') => "XML",
         None if text.starts_with(['{', '[']) => "JSON",
-        None if capitals.contains("SCHEMA ") && !capitals.contains("ISO-10303-21;") => {
-            return "a schema, not a model; give it to `annex schema define`".to_owned();
-        }
         None if start.contains(&0) => "binary data",
         None => {
             let line = quotation(text.lines().next().unwrap_or_default());

@@ -199,8 +199,8 @@ impl Decoding {
         };
         match (decoded, self) {
             (Some(text), _) => Ok(text),
-            (None, Self::Given(encoding)) => Err(ReadError::invalid(format!(
-                "the string '{}' is not valid {}; name another --encoding, or none",
+            (None, Self::Given(encoding)) => Err(ReadError::encoding(format!(
+                "the string '{}' is not valid {}",
                 quotation(literal),
                 encoding.name()
             ))

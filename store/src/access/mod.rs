@@ -3,11 +3,11 @@
 use annex_log::event::{Level, RightSet, Scope, TokenIssued, TokenRevoked};
 use annex_schemas::text::excerpt;
 
-use crate::Result;
 use crate::engine::{
     AccessToken, Caller, Proposal, ProposalSubject, Store, StoreState, WriteOptions,
 };
 use crate::error::{error, fail};
+use crate::{Reason, Result};
 
 const MAX_NAME_BYTES: usize = 64;
 
@@ -90,10 +90,7 @@ impl Store {
         self.record(options, move |state| {
             let token = token(state, &name)?;
             if is_remote && !state.catalog.tokens.all().any(|it| it.is_admin && !it.is(token)) {
-                fail!(
-                    Refused,
-                    "{name} is the last admin; run `annex token create NAME --admin` first"
-                );
+                fail!((Refused, Reason::LastAdmin), "{name} is the last admin");
             }
             Ok(TokenRevoked { name: name.clone() })
         })
@@ -166,7 +163,6 @@ impl Store {
 }
 
 fn token<'a>(state: &'a StoreState, name: &str) -> Result<&'a AccessToken> {
-    let unknown =
-        || error!(NotFound, "there is no token {}; `annex token list` shows them", excerpt(name));
+    let unknown = || error!((NotFound, Reason::NoSuchToken), "there is no token {}", excerpt(name));
     state.catalog.tokens.get(name).map(|it| &**it).ok_or_else(unknown)
 }

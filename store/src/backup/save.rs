@@ -1,25 +1,14 @@
 //! Backing a store up while it is in use, or when it is too damaged to be opened.
 
-use std::io::{self, Read, Write};
+use std::io::{Read, Write};
 use std::path::Path;
 
-use annex_log::{BackupError, Hash, Position};
+use annex_log::{Hash, Position};
 
 use super::{BackedUp, Rescued, parse_hash};
 use crate::engine::{Store, StoreFolder};
 use crate::error::{error, fail};
 use crate::{Error, Result};
-
-#[doc(hidden)]
-impl From<BackupError> for Error {
-    fn from(error: BackupError) -> Self {
-        match error {
-            BackupError::Log(error) => error.into(),
-            BackupError::Io(ref cause) => io::Error::new(cause.kind(), error.to_string()).into(),
-            _ => error!(Invalid, "{error}"),
-        }
-    }
-}
 
 impl Store {
     /// Writes every commit made so far, or those after the head of an earlier backup. Others may

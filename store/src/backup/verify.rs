@@ -5,9 +5,9 @@ use annex_schemas::text::some_of;
 use annex_snapshot::{LayerName, SnapshotError};
 
 use super::{Verified, parse_hash};
-use crate::Result;
 use crate::engine::{Catalog, Store};
 use crate::error::fail;
+use crate::{Reason, Result};
 
 impl Store {
     /// Checks the hash chain, the log's indexes and blobs, the rules that hold of the store as a
@@ -54,7 +54,7 @@ impl Store {
     pub(super) fn check_exists(&self) -> Result<()> {
         let folder = &self.shared.folder;
         if !folder.holds_a_store() && self.shared.state(None).catalog.position.0 == 0 {
-            fail!(NotFound, "there is no store at {}; check --data", folder.path().display());
+            fail!((NotFound, Reason::NoStore), "there is no store at {}", folder.path().display());
         }
         Ok(())
     }

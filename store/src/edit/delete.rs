@@ -6,9 +6,9 @@ use annex_schemas::{InstanceId, Value, packed};
 use annex_snapshot::Referrer;
 
 use super::editor::Editor;
-use crate::Result;
 use crate::error::fail;
 use crate::schemas::name_of_place;
+use crate::{Reason, Result};
 
 impl Editor<'_> {
     pub(super) fn delete(&mut self, id: InstanceId, unlink: bool) -> Result<()> {
@@ -73,9 +73,9 @@ impl Editor<'_> {
             });
             if !referrers.is_empty() {
                 fail!(
-                    Refused,
+                    (Refused, Reason::StillReferredTo),
                     "cannot delete {id} ({entity}) from {}, because it is referred to by {}; \
-                     delete those too, or remove the references with --unlink",
+                     delete those too, or remove the references",
                     self.model,
                     some_of(names, 20)
                 );

@@ -81,7 +81,7 @@ impl<'a> Editor<'a> {
     pub(super) fn require(&self, precondition: &Precondition) -> Result<()> {
         let id =
             self.checker().resolve(&precondition.instance).map_err(|error| match error.kind() {
-                ErrorKind::NotFound => error!(Conflict, "{error}"),
+                ErrorKind::NotFound => error.of_kind(ErrorKind::Conflict),
                 _ => error,
             })?;
         let layout = self.layout_of(id)?;

@@ -4,15 +4,15 @@ use annex_log::event::{ExtensionAttached, ExtensionDetached, SchemaDefined};
 use annex_log::{Event, Version};
 use annex_schemas::descriptor::{DeclarationKind, Domain, ExtensionDescriptor, Supertype};
 use annex_schemas::text::{excerpt, some_of};
-use annex_schemas::{InstanceId, did_you_mean};
+use annex_schemas::{InstanceId, nearest};
 use annex_snapshot::{Attachment, Referrer, View};
 
 use super::upgrade::{check_nothing_is_lost, drop_what_has_no_place};
 use crate::engine::{Proposal, Receipt, Store, StoreState, WriteOptions, bases_of};
-use crate::error::{error, fail};
+use crate::error::{Note, fail};
 use crate::names::writable;
 use crate::schemas::serves;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Reason, Result};
 
 impl Store {
     /// Attaches an extension. If an earlier revision is attached, this upgrades it and keeps its
@@ -84,26 +84,27 @@ pub(crate) fn attach(
     if !serves(defined, before.schema()) {
         let (bases, schema) = (some_of(bases_of(defined), 16), before.schema());
         let meant = state.declared_schema(schema).filter(|it| serves(defined, &it.name));
-        let advice =
-            meant.map(|it| format!("; run `annex model schema {model} {}` first", it.name));
-        let advice = advice.unwrap_or_default();
-        fail!(Refused, "{name} extends {bases}, but {model} is a model of {schema}{advice}");
+        let reason = meant.map(|meant| Reason::SchemaOutdated {
+            model: model.into(),
+            schema: meant.name.clone(),
+        });
+        fail!((Refused, reason), "{name} extends {bases}, but {model} is a model of {schema}");
     }
     check_fit(descriptor, &before, model)?;
     let last = before.last_attachment(name);
     let keeps_data = last.is_some_and(|it| it.is_attached);
     if keeps_data && last.is_some_and(|it| it.revision == revision) {
-        proposal.notes.push(format!("{model} has revision {revision} of {name} attached already"));
+        proposal.note(format!("{model} has revision {revision} of {name} attached already"));
         return Ok(());
     }
     if last.is_some() && !keeps_data {
-        proposal.notes.push(format!(
+        proposal.note(format!(
             "{name} starts empty; the data that it had when detached stays in earlier versions"
         ));
     }
     emit_attachment(proposal, defined, descriptor, keeps_data)?;
     if keeps_data {
-        proposal.notes.push(format!("{name} is upgraded to revision {revision}, with its data"));
+        proposal.note(format!("{name} is upgraded to revision {revision}, with its data"));
         check_nothing_is_lost(state, &before, &proposal.view, model).map_err(|error| {
             error.context(format!("cannot attach revision {revision} of {name}"))
         })?;
@@ -147,9 +148,7 @@ fn carry(
     check_fit(&descriptor, &proposal.view, model)?;
     if defined.revision != last.revision {
         let revision = defined.revision;
-        proposal
-            .notes
-            .push(format!("{name} is upgraded to revision {revision}, which is for {schema}"));
+        proposal.note(format!("{name} is upgraded to revision {revision}, which is for {schema}"));
     }
     emit_attachment(proposal, defined, &descriptor, true)
 }
@@ -185,9 +184,8 @@ fn restore(
         }
         Some(last) => last.clone(),
         None => fail!(
-            NotFound,
-            "{} was never attached to {model}, so there is nothing to restore; attach it without \
-             --restore",
+            (NotFound, Reason::NeverAttached),
+            "{} was never attached to {model}, so there is nothing to restore",
             excerpt(extension)
         ),
     };
@@ -212,7 +210,8 @@ fn restore(
     let orphans = deleted_while_detached(state, &proposal.view, model, extension)?;
     if !orphans.is_empty() {
         let orphans = some_of(orphans, 5);
-        proposal.notes.push(format!("some of the data is about {orphans}, deleted since; `annex rebind {model}` lists and moves it"));
+        let text = format!("some of the data is about {orphans}, deleted since");
+        proposal.note(Note::because(Reason::OrphansLeft { model: model.into() }, text));
     }
 
     // Move on to the newest revision if the data allows; getting the data back matters more.
@@ -221,7 +220,7 @@ fn restore(
         match attach_defined(state, &mut upgraded, model, extension) {
             Ok(()) => *proposal = upgraded,
             Err(error) if matches!(error.kind(), ErrorKind::Refused | ErrorKind::Invalid) => {
-                proposal.notes.push(format!("restored at revision {revision}: {error}"));
+                proposal.note(format!("restored at revision {revision}: {error}"));
             }
             Err(error) => return Err(error),
         }
@@ -285,9 +284,9 @@ fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Resul
     }
     match needed.into_iter().find(|it| view.dictionary().base().named(it).is_none()) {
         Some(missing) => fail!(
-            Refused,
+            (Refused, Reason::SchemaOutdated { model: model.into(), schema: schema.into() }),
             "{name} needs {missing}, which the revision of {schema} that {model} is read by \
-             lacks; `annex model schema {model} {schema}` moves it to the newest"
+             lacks"
         ),
         None => Ok(()),
     }
@@ -295,7 +294,7 @@ fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Resul
 
 /// The error for an extension that a version of a model does not have.
 pub(crate) fn not_attached(view: &View, model: &str, extension: &str) -> Error {
-    let hint = did_you_mean(extension, view.attachments().map(|it| &*it.descriptor.name));
-    let hint = if hint.is_empty() { "; `annex model show` lists those that are" } else { &hint };
-    error!(NotFound, "{model} has no extension {} attached{hint}", excerpt(extension))
+    let near = nearest(extension, view.attachments().map(|it| &*it.descriptor.name));
+    let missing = format!("{model} has no extension {} attached", excerpt(extension));
+    Error::not_found(missing, near, Reason::NoSuchAttachment)
 }

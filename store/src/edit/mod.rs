@@ -9,13 +9,11 @@ mod properties;
 mod reconcile;
 mod request;
 mod steps;
-mod transaction;
+pub(crate) mod transaction;
 mod upgrade;
 
 pub(crate) use self::editor::Editor;
 pub(crate) use self::extensions::{attach, attach_defined, follow_schema, not_attached};
 pub(crate) use self::models::{new_model, write_fresh_header};
 pub use self::request::{Assignment, Precondition, Transaction, Write};
-#[cfg(test)]
-pub(crate) use self::transaction::decide;
 pub(crate) use self::upgrade::{check_nothing_is_lost, drop_what_has_no_place};

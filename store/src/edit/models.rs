@@ -5,9 +5,10 @@ use annex_step::Header;
 
 use super::extensions::{attach_defined, follow_schema};
 use super::upgrade::check_nothing_is_lost;
-use crate::Result;
 use crate::engine::{Proposal, ProposalSubject, Receipt, Store, StoreState, WriteOptions};
+use crate::error::Note;
 use crate::names::writable;
+use crate::{Reason, Result};
 
 impl Store {
     /// Creates an empty model, at version 1, with any number of extensions of its schema.
@@ -38,7 +39,7 @@ impl Store {
             let entry = state.model(&model)?;
             let mut proposal = Proposal::on(state, entry)?;
             proposal.emit(ModelDeleted { model: entry.id })?;
-            proposal.notes.push(format!(
+            proposal.note(format!(
                 "the data of {model} stays in the store's log and in backups, where an admin can \
                  still read it"
             ));
@@ -58,7 +59,7 @@ impl Store {
             state.bind(&mut proposal, &schema)?;
             let after = &proposal.view;
             if after.dictionary().base().descriptor() == before.dictionary().base().descriptor() {
-                proposal.notes.push(format!("{model} is read by {} already", after.schema()));
+                proposal.note(format!("{model} is read by {} already", after.schema()));
                 proposal.events.clear();
                 return Ok(proposal);
             }
@@ -67,8 +68,12 @@ impl Store {
             check_nothing_is_lost(state, &before, after, &model)?;
             let (old, new) = (before.schema(), after.schema().to_owned());
             if before.schema_blob().is_some() && !old.eq_ignore_ascii_case(&new) {
-                proposal.notes.push(format!(
-                    "nothing was converted: the values that were written for {old} now go by the names of {new}; `annex model schema {model} {old}` undoes this"
+                let text = format!(
+                    "nothing was converted: the values that were written for {old} now go by the names of {new}"
+                );
+                proposal.note(Note::because(
+                    Reason::SchemaChanged { model: model.clone(), former: old.into() },
+                    text,
                 ));
             }
             Ok(proposal)

@@ -30,7 +30,7 @@ impl Editor<'_> {
         let Some((set, _)) = name.split_once('.').filter(|_| is_ifc(view.dictionary())) else {
             return Ok(false);
         };
-        if !matches!(layout.attribute(name), Err(NameError::Unknown(_))) {
+        if !matches!(layout.attribute(name), Err(NameError::Unknown { .. })) {
             return Ok(false);
         }
         let reserved = match &mut self.extension_names {
@@ -89,7 +89,7 @@ impl Editor<'_> {
                 self.state.query_context(&self.proposal.view).effective_value(id, &name)?;
             let stored = Input::Value(stored.map(|it| it.value).unwrap_or_default());
             let near = did_you_mean(&name, names());
-            self.proposal.notes.push(format!(
+            self.proposal.note(format!(
                 "{name} is a new property of {id}, written into the IFC data as {stored}{near}"
             ));
         }

@@ -67,7 +67,7 @@ impl Store {
         let name = model.to_owned();
         let decide = Arc::new(move |state: &StoreState| decide(state, &name, &transaction));
         let reply = Box::new(move |outcome: Result<Committed>| match outcome {
-            Err(error) if error.damaged_layer.is_some() => {}
+            Err(error) if error.damaged_layer().is_some() => {}
             outcome => done(outcome.map(|it| it.receipt)),
         });
         // The usual call meets the same refusal, and reports it.

@@ -78,7 +78,7 @@ pub(crate) fn drop_what_has_no_place(
         let what = subject.map_or(format!("in {schema}, {loss}:"), |it| {
             format!("{schema} leaves no place for {it} on")
         });
-        editor.proposal.notes.push(format!("{what} {listed}; earlier versions keep the values"));
+        editor.proposal.note(format!("{what} {listed}; earlier versions keep the values"));
     }
     *proposal = editor.proposal;
     Ok(())

@@ -9,7 +9,7 @@ use annex_log::{Access, Log, LogError};
 
 use super::store::OpenMode;
 use crate::error::{error, fail};
-use crate::{Error, Result};
+use crate::{Error, Reason, Result};
 
 /// The versions of everything that a store keeps for good, which docs/storage.md describes. A
 /// store stays at the first, which every release reads, until it needs more.
@@ -158,8 +158,8 @@ impl StoreFolder {
     fn cannot(&self, verb: &str, cause: &dyn std::fmt::Display) -> Error {
         let folder = self.path.display();
         error!(
-            Unavailable,
-            "cannot {verb} the store at {folder}: {cause}; check who may write there, or choose another with --data"
+            (Unavailable, Reason::StoreUnusable),
+            "cannot {verb} the store at {folder}: {cause}; check who may write there"
         )
     }
 
@@ -211,9 +211,8 @@ impl StoreFolder {
             match Log::open(&self.log(), access) {
                 Err(LogError::Locked) => {}
                 Err(LogError::Io(error)) if error.raw_os_error() == Some(DISK_FAILED) => fail!(
-                    Unavailable,
-                    "cannot open the store at {}: {error}; its disk is failing, so save it to \
-                     another with `annex backup FILE`",
+                    (Unavailable, Reason::DiskFailing),
+                    "cannot open the store at {}: {error}; its disk is failing",
                     self.path.display()
                 ),
                 Err(LogError::Io(error)) => return Err(self.cannot("open", &error)),
@@ -221,12 +220,16 @@ impl StoreFolder {
             }
             let folder = self.path.display();
             if let Some(url) = self.server() {
-                fail!(Unavailable, "a server holds the store at {folder}; use --server {url}");
+                fail!(
+                    (Unavailable, Reason::StoreServed { url: url.clone() }),
+                    "a server holds the store at {folder}, and listens at {url}"
+                );
             }
             if started.elapsed() > LOCK_PATIENCE {
-                let advice =
-                    "try again when it has finished, or share the store with `annex serve`";
-                fail!(Unavailable, "another process is using the store at {folder}; {advice}");
+                fail!(
+                    (Unavailable, Reason::StoreInUse),
+                    "another process is using the store at {folder}; try again when it has finished"
+                );
             }
             if started.elapsed() > Duration::from_secs(1) && !has_said_so {
                 tracing::warn!("waiting for another process to finish with {folder}");

@@ -12,7 +12,7 @@ use annex_schemas::text::some_of;
 use super::catalog::{Catalog, ModelEntry, bases_of};
 use crate::error::{error, fail};
 use crate::names::check_model_name;
-use crate::{Error, Result};
+use crate::{Error, Reason, Result};
 
 impl Catalog {
     /// Fails unless `draft` may be the next commit. This catalog must have no limits.
@@ -141,7 +141,10 @@ impl Catalog {
     fn check_definition(&self, defined: &SchemaDefined) -> Result<()> {
         let name = &defined.name;
         if self.revisions(name).len() + 1 != defined.revision as usize {
-            fail!(Conflict, "the schema {name} has been defined meanwhile; try again");
+            fail!(
+                (Conflict, Reason::SchemaChangedMeanwhile),
+                "the schema {name} has been defined meanwhile; try again"
+            );
         }
         self.check_kind(name, defined.kind)
     }
@@ -179,5 +182,8 @@ impl Catalog {
 }
 
 fn deleted(schema: &str) -> Error {
-    error!(Conflict, "the schema {schema} has been deleted meanwhile; define it again")
+    error!(
+        (Conflict, Reason::SchemaChangedMeanwhile),
+        "the schema {schema} has been deleted meanwhile; define it again"
+    )
 }

@@ -12,7 +12,7 @@ use super::catalog::ModelEntry;
 use super::state::StoreState;
 use super::tally::Tally;
 use crate::Result;
-use crate::error::fail;
+use crate::error::{Note, fail};
 
 /// The events of a transaction. One write can set a large value on any number of instances, so the
 /// size of the request is no limit to them.
@@ -46,7 +46,7 @@ pub(crate) struct Proposal {
     /// Blobs that the events refer to and the log may lack.
     pub(crate) blobs: Vec<Arc<Blob>>,
     /// What the caller should be told, though nothing is wrong.
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Note>,
     /// See [`Receipt::created`](crate::Receipt::created).
     pub(crate) created: Vec<annex_schemas::InstanceId>,
     /// See [`Receipt::matched`](crate::Receipt::matched).
@@ -88,6 +88,10 @@ impl Proposal {
     /// other versions, and so is no larger than they are.
     pub(crate) fn of_any_size(self) -> Self {
         Self { max_event_bytes: u64::MAX, ..self }
+    }
+
+    pub(crate) fn note(&mut self, note: impl Into<Note>) {
+        self.notes.push(note.into());
     }
 
     /// The memory that the events take so far.

@@ -3,12 +3,13 @@
 use annex_log::{Batch, Commit, Event, ModelId, ModelVersion, Position, Version};
 use annex_schemas::InstanceId;
 use annex_schemas::text::excerpt;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::state::StoreState;
 use super::tally::Tally;
-use crate::Result;
 use crate::error::fail;
+use crate::{Reason, Result};
 
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
 const MAX_NAME_BYTES: usize = 256;
@@ -73,6 +74,9 @@ pub struct Receipt {
     pub tally: Option<Tally>,
     /// What the caller should know, though nothing went wrong.
     pub notes: Vec<String>,
+    /// The reasons of the notes that have one, by their places.
+    #[doc(hidden)]
+    pub note_reasons: BTreeMap<usize, Reason>,
 }
 
 pub(crate) struct Committed {
@@ -107,7 +111,7 @@ impl Committed {
             position: Some(commit.position()),
             created: request.map(|it| it.created.clone()).unwrap_or_default(),
             matched: request.map_or(0, |it| it.matched),
-            notes: Vec::new(),
+            ..Receipt::default()
         };
         Self { receipt, commit: Some(commit), is_repeat }
     }

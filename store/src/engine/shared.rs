@@ -164,11 +164,10 @@ impl Shared {
     pub(crate) fn repairing<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
         for _ in 0..MAX_REPAIRS {
             let outcome = attempt();
-            let Some(layer) = outcome.as_ref().err().and_then(|it| it.damaged_layer.as_ref())
-            else {
+            let Some(layer) = outcome.as_ref().err().and_then(crate::Error::damaged_layer) else {
                 return outcome;
             };
-            self.snapshots.discard(**layer);
+            self.snapshots.discard(layer);
             let mut published = self.published.lock();
             published.heads.clear();
             published.past.clear();

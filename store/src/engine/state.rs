@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use annex_log::{ModelId, ModelVersion, Position, Version};
-use annex_schemas::did_you_mean;
+use annex_schemas::nearest;
 use annex_schemas::text::excerpt;
 use annex_snapshot::{BlockChecks, View};
 use foldhash::{HashMap, HashSet};
@@ -11,9 +11,9 @@ use parking_lot::Mutex;
 
 use super::catalog::{Catalog, ModelEntry};
 use super::shared::Shared;
-use crate::Result;
 use crate::error::{error, fail};
-use crate::names::{At, split_version};
+use crate::names::{At, ModelRef};
+use crate::{Error, Reason, Result};
 
 /// The store as of one commit.
 #[derive(Clone)]
@@ -52,31 +52,30 @@ impl StoreState {
         if let (Some(consulted), Some(model)) = (&self.consulted, found) {
             consulted.lock().insert(model.id);
         }
-        found.ok_or_else(|| {
-            let folder = &self.shared.folder;
-            let hint = did_you_mean(name, self.catalog.models().map(|it| it.name.as_str()));
-            let hint = if !folder.holds_a_store() {
-                format!(", as there is no store at {}; check --data", folder.path().display())
-            } else if self
-                .catalog
-                .last_named(name)
-                .is_some_and(|it| self.catalog.shows_model(it.id))
-            {
-                ": it was deleted".to_owned()
-            } else if hint.is_empty() {
-                "; `annex model list` shows those that exist".to_owned()
-            } else {
-                hint
-            };
-            error!(NotFound, "there is no model {}{hint}", excerpt(name))
-        })
+        found.ok_or_else(|| self.no_model(name))
     }
 
-    /// The model and the version that `name`, or `name@` and something, means.
-    pub(crate) fn version(&self, model: &str) -> Result<(&Arc<ModelEntry>, Version)> {
-        let (name, at) = split_version(model)?;
-        let entry = self.model(name)?;
-        Ok((entry, version_meant(self, entry, &at)?))
+    fn no_model(&self, name: &str) -> Error {
+        let missing = format!("there is no model {}", excerpt(name));
+        let folder = &self.shared.folder;
+        if !folder.holds_a_store() {
+            return error!(
+                (NotFound, Reason::NoStore),
+                "{missing}, as there is no store at {}",
+                folder.path().display()
+            );
+        }
+        if self.catalog.last_named(name).is_some_and(|model| self.catalog.shows_model(model.id)) {
+            return error!(NotFound, "{missing}: it was deleted");
+        }
+        let near = nearest(name, self.catalog.models().map(|model| model.name.as_str()));
+        Error::not_found(missing, near, Reason::NoSuchModel)
+    }
+
+    /// The model and the version that a reference means.
+    pub(crate) fn version(&self, model: &ModelRef) -> Result<(&Arc<ModelEntry>, Version)> {
+        let entry = self.model(&model.name)?;
+        Ok((entry, version_meant(self, entry, &model.at)?))
     }
 
     pub(crate) fn head(&self, model: &ModelEntry) -> Result<View> {
@@ -139,13 +138,11 @@ fn version_meant(state: &StoreState, model: &ModelEntry, at: &At) -> Result<Vers
             fail!(NotFound, "{name} has no version {version}; its versions run from 1 to {newest}")
         }
         At::Tag(ref tag) => model.tags.get(tag).copied().ok_or_else(|| {
-            let hint = did_you_mean(tag, model.tags.keys().map(String::as_str));
-            let hint = if hint.is_empty() {
-                format!("; `annex tag {name}` lists them, and a time is like 2026-03-01T09:00:00Z")
-            } else {
-                hint
-            };
-            error!(NotFound, "{name} has no tag {}{hint}", excerpt(tag))
+            let near = nearest(tag, model.tags.keys().map(String::as_str));
+            let or_time =
+                if near.is_none() { ", and a time is like 2026-03-01T09:00:00Z" } else { "" };
+            let missing = format!("{name} has no tag {}{or_time}", excerpt(tag));
+            Error::not_found(missing, near, Reason::NoSuchTag { model: name.clone() })
         }),
         At::Time(time) => {
             let reader = state.shared.log.read()?;

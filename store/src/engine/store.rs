@@ -14,7 +14,7 @@ use super::rights::Caller;
 use super::shared::Shared;
 use super::state::StoreState;
 use super::writer::{Decide, OnCommitted, WriteJob, Writer};
-use crate::error::error;
+use crate::error::{Note, error};
 use crate::{Error, Result};
 
 /// How a process uses a store.
@@ -170,10 +170,12 @@ impl Store {
         self.state(None).authorize(&proposal)?;
         let version = proposal.view.version();
         options.check_expected(model, version)?;
+        let (notes, note_reasons) = Note::unzip(proposal.notes);
         Ok(Receipt {
             model: model.to_owned(),
             version,
-            notes: proposal.notes,
+            notes,
+            note_reasons,
             matched: proposal.matched,
             tally: proposal.tally,
             ..Receipt::default()

@@ -15,7 +15,7 @@ use super::rights::Caller;
 use super::shared::Shared;
 use super::state::StoreState;
 use crate::Result;
-use crate::error::error;
+use crate::error::{Note, error};
 
 /// Decides a change. It may be run more than once, and must have no other effect.
 pub(crate) type Decide = Arc<dyn Fn(&StoreState) -> Result<Proposal> + Send + Sync>;
@@ -78,7 +78,7 @@ fn run(job: &WriteJob, state: &mut StoreState, batch: &mut Batch) -> Result<Comm
     }
     let mut proposal = catch_unwind(AssertUnwindSafe(|| seen.decide(&*job.decide)))
         .map_err(|_| error!(Internal, "Annex failed on this request, and changed nothing"))??;
-    let notes = std::mem::take(&mut proposal.notes);
+    let (notes, note_reasons) = Note::unzip(std::mem::take(&mut proposal.notes));
     if proposal.events.is_empty() {
         let (model, version) = match proposal.subject {
             ProposalSubject::Named(model, version) => (model, version),
@@ -88,6 +88,7 @@ fn run(job: &WriteJob, state: &mut StoreState, batch: &mut Batch) -> Result<Comm
             model,
             version,
             notes,
+            note_reasons,
             matched: proposal.matched,
             tally: proposal.tally,
             ..Receipt::default()
@@ -102,7 +103,7 @@ fn run(job: &WriteJob, state: &mut StoreState, batch: &mut Batch) -> Result<Comm
     let (created, matched, tally) = (proposal.created.clone(), proposal.matched, proposal.tally);
     let commit = append(proposal, &job.options, state, batch)?;
     let mut outcome = Committed::of(state, commit, false);
-    outcome.receipt = Receipt { created, matched, tally, notes, ..outcome.receipt };
+    outcome.receipt = Receipt { created, matched, tally, notes, note_reasons, ..outcome.receipt };
     Ok(outcome)
 }
 

@@ -10,7 +10,8 @@ use super::import::Bulk;
 use crate::Result;
 use crate::edit::{Editor, attach_defined, new_model, write_fresh_header};
 use crate::engine::{Committed, Proposal, Receipt, Store, Tally, WriteOptions};
-use crate::error::fail;
+use crate::error::{Note, fail};
+use crate::names::ModelRef;
 
 const RECORDS_PER_BLOCK: usize = 1 << 14;
 
@@ -25,21 +26,33 @@ impl Store {
         cancel: &Cancel,
         options: &WriteOptions,
     ) -> Result<Receipt> {
+        self.map_at(map, &ModelRef::parse(source)?, target, cancel, options)
+    }
+
+    /// As [`Store::map`], with the version given as a type.
+    #[doc(hidden)]
+    pub fn map_at(
+        &self,
+        map: &str,
+        source: &ModelRef,
+        target: &str,
+        cancel: &Cancel,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
         self.check_writable(options)?;
         let state = self.state(None);
         if let Some(outcome) = Committed::repeated(&state, options, None)? {
             return Ok(outcome.receipt);
         }
-        let (dialect, source, created) = self.read(source, |model| {
-            let pinned = format!("{}@{}", model.name(), model.version());
-            Ok((state.dialect(map, &model.name, &model.view)?, pinned, model.created()))
+        let (dialect, source, created) = self.read_at(source, |model| {
+            Ok((state.dialect(map, &model.name, &model.view)?, model.pinned(), model.created()))
         })?;
         let Dialect::Map(map) = &*dialect else {
             fail!(Invalid, "{} is not a map schema", dialect.name())
         };
         state.authorize_import(None)?;
         let mut proposal = new_model(&state, target)?;
-        let (mapped, notes) = self.read(&source, |model| {
+        let (mapped, notes) = self.read_at(&source, |model| {
             if model.created() != created {
                 fail!(Conflict, "{} has been made anew; try again", model.name());
             }
@@ -50,7 +63,7 @@ impl Store {
 
         state.bind(&mut proposal, map.target())?;
         write_fresh_header(&mut proposal, target)?;
-        proposal.notes = notes;
+        proposal.notes = notes.into_iter().map(Note::from).collect();
         for extension in map.target_extensions() {
             // One that is only read needs no right to write it.
             let may_write = state.writable_part().catalog.shows_extension(extension);

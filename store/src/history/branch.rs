@@ -5,14 +5,25 @@ use annex_log::event::{ExtensionAttached, ModelCreated, SchemaBound};
 
 use crate::Result;
 use crate::engine::{Proposal, ProposalSubject, Receipt, Store, WriteOptions};
-use crate::names::split_version;
+use crate::names::ModelRef;
 
 impl Store {
     /// Makes a model that shares the history of another up to a version, and goes on from there.
     /// Nothing is copied, and the branch starts at the same version number.
     pub fn branch(&self, model: &str, branch: &str, options: &WriteOptions) -> Result<Receipt> {
-        let (source, branch) = (model.to_owned(), branch.to_owned());
-        let outcome = self.write_slow(split_version(model)?.0, options, move |state| {
+        self.branch_at(&ModelRef::parse(model)?, branch, options)
+    }
+
+    /// As [`Store::branch`], with the version given as a type.
+    #[doc(hidden)]
+    pub fn branch_at(
+        &self,
+        model: &ModelRef,
+        branch: &str,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let (source, branch) = (model.clone(), branch.to_owned());
+        let outcome = self.write_slow(&model.name, options, move |state| {
             state.catalog.check_name_is_free(&branch)?;
             let (entry, version) = state.version(&source)?;
             let (view, origin) =

@@ -7,13 +7,13 @@ use annex_log::Version;
 use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
 use annex_snapshot::View;
 
-use crate::Result;
 use crate::edit::Editor;
 use crate::engine::{Proposal, Receipt, Store, StoreState, WriteOptions};
 use crate::error::{error, fail};
 use crate::names::{InstanceRef, writable};
 use crate::read::Model;
 use crate::schemas::{Input, Provenance, name_of_value};
+use crate::{Reason, Result};
 
 const MAX_SUGGESTIONS: usize = 3;
 
@@ -237,8 +237,8 @@ impl Store {
                     orphans.iter().find(is_it).filter(|it| editor.layout_of(it.id).is_err());
                 let orphan = orphan.ok_or_else(|| {
                     error!(
-                        NotFound,
-                        "{name} has no orphan {from}; `annex rebind {name}` lists them"
+                        (NotFound, Reason::NoSuchOrphan { model: name.clone() }),
+                        "{name} has no orphan {from}"
                     )
                 })?;
                 let to = to.as_ref().map(|it| editor.checker().resolve(it)).transpose()?;

@@ -9,16 +9,22 @@ use crate::Result;
 use crate::edit::Editor;
 use crate::engine::{Proposal, Receipt, Store, Tally, WriteOptions};
 use crate::error::fail;
-use crate::names::{At, split_version};
+use crate::names::{At, ModelRef};
 
 impl Store {
     /// Makes a new version that equals an earlier one, `name@version`, extensions and all.
     pub fn revert(&self, model: &str, options: &WriteOptions) -> Result<Receipt> {
-        let (name, at) = split_version(model)?;
-        if at == At::Newest {
+        self.revert_to(&ModelRef::parse(model)?, options)
+    }
+
+    /// As [`Store::revert`], with the version given as a type.
+    #[doc(hidden)]
+    pub fn revert_to(&self, model: &ModelRef, options: &WriteOptions) -> Result<Receipt> {
+        let ModelRef { name, at } = model;
+        if *at == At::Newest {
             fail!(Invalid, "say which version to go back to, as in {name}@3");
         }
-        let target = model.to_owned();
+        let target = model.clone();
         let outcome = self.write_slow(name, options, move |state| {
             // What the caller may not write stays as it is.
             let state = &state.writable_part();

@@ -4,11 +4,11 @@ use annex_log::Version;
 use annex_log::event::Tagged;
 use annex_schemas::text::excerpt;
 
-use crate::Result;
 use crate::engine::{Proposal, ProposalSubject, Receipt, Store, WriteOptions};
 use crate::error::fail;
-use crate::names::{At, check_tag_name, split_version, writable};
+use crate::names::{At, ModelRef, check_tag_name, writable};
 use crate::read::Model;
+use crate::{Reason, Result};
 
 impl Store {
     /// Names a version, so that `name@tag` reads it. Tagging makes no version. A tag that names
@@ -20,16 +20,28 @@ impl Store {
         replace: bool,
         options: &WriteOptions,
     ) -> Result<Receipt> {
+        self.tag_at(&ModelRef::parse(model)?, tag, replace, options)
+    }
+
+    /// As [`Store::tag`], with the version given as a type.
+    #[doc(hidden)]
+    pub fn tag_at(
+        &self,
+        model: &ModelRef,
+        tag: &str,
+        replace: bool,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
         check_tag_name(tag)?;
-        let (name, at) = split_version(model)?;
+        let ModelRef { name, at } = model;
         // Finding the version of a time reads the log, which the writer should not wait for.
         let dated = matches!(at, At::Time(_))
             .then(|| self.state(None).version(model).map(|(entry, version)| (entry.id, version)));
-        let (meant, tag) = (model.to_owned(), tag.to_owned());
+        let (meant, tag) = (model.clone(), tag.to_owned());
         let outcome = self.write(Some(name), options, move |state| {
             let (entry, version) = match dated.clone().transpose()? {
                 None => state.version(&meant)?,
-                Some((id, version)) => match state.model(split_version(&meant)?.0)? {
+                Some((id, version)) => match state.model(&meant.name)? {
                     entry if entry.id == id => (entry, version),
                     entry => fail!(Conflict, "{} has been made anew; try again", entry.name),
                 },
@@ -40,8 +52,8 @@ impl Store {
                 Some(tagged) if *tagged == version => {}
                 Some(tagged) if !replace => {
                     fail!(
-                        AlreadyExists,
-                        "{}@{tag} is version {tagged} already; --force moves the tag",
+                        (AlreadyExists, Reason::TagExists),
+                        "{}@{tag} is version {tagged} already",
                         entry.name
                     )
                 }
@@ -63,8 +75,8 @@ impl Store {
             let entry = state.model(&name)?;
             if !entry.tags.contains_key(&tag) {
                 fail!(
-                    NotFound,
-                    "{name} has no tag {}; `annex tag {name}` lists them",
+                    (NotFound, Reason::NoSuchTag { model: name.clone() }),
+                    "{name} has no tag {}",
                     excerpt(&tag)
                 );
             }

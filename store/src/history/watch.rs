@@ -103,7 +103,7 @@ impl Store {
 /// A watcher that resumes means the model that had the name when it stopped.
 fn watched_model(state: &StoreState, name: &str, from: WatchFrom) -> Result<Arc<ModelEntry>> {
     if name.contains('@') || dictionary_of(name).is_some() {
-        fail!(Invalid, "{name} never changes; watch a model by its name, with --from VERSION");
+        fail!(Invalid, "{name} never changes; watch a model by its name, from a version");
     }
     let earlier = match from {
         WatchFrom::After(position) => {

@@ -1,15 +1,17 @@
 //! Running EXPRESS on a model: derived attributes, validation and queries.
 
-use annex_express::{Cancel, Dialect, Finding, Rows, RunError};
+use std::collections::BTreeMap;
+
+use annex_express::{Cancel, Dialect, Finding, Rows};
 use annex_schemas::descriptor::Domain;
 use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{InstanceId, Value};
 
 use super::Model;
 use super::instance::NamedValue;
-use crate::error::{error, fail};
+use crate::error::{Note, error, fail};
 use crate::schemas::{Checker, Input, Provenance, ValueTarget};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Reason, Result};
 
 /// What validating a model found.
 #[derive(Clone, Debug)]
@@ -19,25 +21,14 @@ pub struct Validation {
     pub findings: Vec<Finding>,
     /// What was not checked, and how to have it checked.
     pub notes: Vec<String>,
-}
-
-#[doc(hidden)]
-impl From<RunError> for Error {
-    fn from(error: RunError) -> Self {
-        match error {
-            RunError::Invalid(message) => error!(Invalid, "{message}"),
-            RunError::Failed(message) => error!(Refused, "{message}"),
-            RunError::Limit(message) => error!(Exhausted, "{message}"),
-            RunError::Cancelled => error!(Unavailable, "{error}"),
-            RunError::Snapshot(error) => error.into(),
-        }
-    }
+    #[doc(hidden)]
+    pub note_reasons: BTreeMap<usize, Reason>,
 }
 
 fn no_rule_text(schema: &str) -> String {
     let address = annex_schemas::builtin::official_text(schema).map(|it| format!(", from {it},"));
     format!(
-        "the built-in {schema} has no rules or derivations; `annex schema define` with the official .exp file{} adds them",
+        "the built-in {schema} has no rules or derivations; defining it from the official .exp file{} adds them",
         address.unwrap_or_default()
     )
 }
@@ -67,12 +58,14 @@ impl Model {
             Some(Dialect::Rules(rules)) => Some(rules),
             Some(other) => fail!(Invalid, "{} is not a rule schema", other.name()),
         };
-        let note = (!program.has_rules())
-            .then(|| format!("only structure was checked: {}", no_rule_text(self.view.schema())));
-        Ok(Validation {
-            findings: program.validate(&self.view, rules, cancel)?,
-            notes: note.into_iter().collect(),
-        })
+        let note = (!program.has_rules()).then(|| {
+            let text = format!("only structure was checked: {}", no_rule_text(self.view.schema()));
+            Note::because(Reason::SchemaTextMissing, text)
+        });
+        let (notes, note_reasons) = Note::unzip(note);
+        let findings =
+            program.validate(&self.view, rules, cancel).map_err(|error| self.run_failed(error))?;
+        Ok(Validation { findings, notes, note_reasons })
     }
 
     /// Calls `Schema.function` of a query schema. Each argument is read by its parameter's type.
@@ -80,8 +73,8 @@ impl Model {
         let (schema, name) = function.split_once('.').unwrap_or((function, ""));
         if name.is_empty() && self.state.catalog.schema(schema).is_none() {
             fail!(
-                Invalid,
-                "write SCHEMA.FUNCTION, not {}; `annex schema list` shows the query schemas",
+                (Invalid, Reason::WrongSchemaKind),
+                "write SCHEMA.FUNCTION, not {}",
                 excerpt(function)
             );
         }
@@ -137,7 +130,7 @@ impl Model {
         let context = self.state.query_context(&self.view);
         if !context.can_derive()? && is_declared {
             fail!(
-                Refused,
+                (Refused, Reason::SchemaTextMissing),
                 "{} is derived, but {}",
                 excerpt(name),
                 no_rule_text(self.view.schema())
@@ -149,17 +142,21 @@ impl Model {
     /// Adds to the error for an unknown attribute what else the name may mean.
     pub(crate) fn may_be_other(&self, name: &str, error: Error) -> Error {
         let schema = self.view.schema();
-        if error.kind() != ErrorKind::Invalid || error.to_string().contains("did you mean") {
+        if error.kind() != ErrorKind::Invalid || error.reason().is_some() {
             return error;
         } else if name.contains('.') && annex_ifc::is_ifc(self.view.dictionary()) {
-            return error!(Invalid, "{error}; to read a property, add --effective");
+            return error!((Invalid, Reason::MayBeProperty), "{error}");
         }
         let is_built_in = self.state.catalog.schema(schema).is_none()
             && annex_schemas::builtin::dictionary(schema).is_some();
         if !is_built_in {
             return error;
         }
-        error!(Invalid, "{error}\nIf it is a derived attribute: {}", no_rule_text(schema))
+        error!(
+            (Invalid, Reason::SchemaTextMissing),
+            "{error}\nIf it is a derived attribute: {}",
+            no_rule_text(schema)
+        )
     }
 
     /// An instance's derived attributes. One that cannot be evaluated is left out; reading it
@@ -170,7 +167,7 @@ impl Model {
         if !context.can_derive()? {
             // A schema that is not defined at all has an error of its own.
             self.state.program_for(&self.name, &self.view)?;
-            fail!(Refused, "{}", no_rule_text(self.view.schema()));
+            fail!((Refused, Reason::SchemaTextMissing), "{}", no_rule_text(self.view.schema()));
         }
         Ok(context.derived_values(&instance)?)
     }

@@ -10,7 +10,7 @@ use annex_schemas::{InstanceId, Link, NameError, Value};
 use foldhash::HashMap;
 
 use super::Model;
-use crate::{Error, Result};
+use crate::{Error, Reason, Result};
 
 const MAX_NOTES: usize = 20;
 
@@ -36,7 +36,21 @@ impl Model {
         let linked = Linked { own: self, models, notes, failure };
         let outcome = run(&linked);
         linked.failure.into_inner().map_or(Ok(()), Err)?;
-        Ok((outcome?, linked.notes.into_inner().into_iter().collect()))
+        Ok((
+            outcome.map_err(|error| self.run_failed(error))?,
+            linked.notes.into_inner().into_iter().collect(),
+        ))
+    }
+
+    /// An error of the evaluator's, which does not know what the model is called.
+    pub(super) fn run_failed(&self, error: RunError) -> Error {
+        let reason = match &error {
+            RunError::NotAttached { extension, .. } => {
+                Some(Reason::NotAttached { model: self.name.clone(), extension: extension.clone() })
+            }
+            _ => None,
+        };
+        Error::from(error).because(reason)
     }
 }
 

@@ -23,7 +23,7 @@ pub use self::instance::{AttributeInfo, AttributeRole, InstanceData, NamedValue}
 pub use self::links::{LinkInfo, LinkState};
 use crate::engine::{ModelEntry, Store, StoreState};
 use crate::error::fail;
-use crate::names::{At, InstanceRef, dictionary_of, split_version};
+use crate::names::{At, InstanceRef, ModelRef, dictionary_of};
 use crate::schemas::find_entity;
 use crate::{ErrorKind, Result};
 
@@ -81,14 +81,24 @@ impl Store {
     /// Reads one version of a model: `name`, `name@12`, `name@TAG`, `name@TIME` or `dictionary:SCHEMA`.
     ///
     /// If `read` comes upon a damaged snapshot, that is rebuilt and `read` is called again.
-    pub fn read<T>(&self, model: &str, mut read: impl FnMut(&Model) -> Result<T>) -> Result<T> {
+    pub fn read<T>(&self, model: &str, read: impl FnMut(&Model) -> Result<T>) -> Result<T> {
+        self.read_at(&ModelRef::parse(model)?, read)
+    }
+
+    /// As [`Store::read`], with the version given as a type.
+    #[doc(hidden)]
+    pub fn read_at<T>(
+        &self,
+        model: &ModelRef,
+        mut read: impl FnMut(&Model) -> Result<T>,
+    ) -> Result<T> {
         self.shared.repairing(|| read(&Model::open(self, model)?))
     }
 }
 
 impl Model {
-    fn open(store: &Store, model: &str) -> Result<Self> {
-        let (name, at) = split_version(model)?;
+    fn open(store: &Store, model: &ModelRef) -> Result<Self> {
+        let ModelRef { name, at } = model;
         let state = store.state(Some(name));
         let link_targets = links::Targets::default();
         if let Some(schema) = dictionary_of(name) {
@@ -138,6 +148,12 @@ impl Model {
     /// Where in the log the model was created, which tells it from any other that has had its name.
     pub fn created(&self) -> Position {
         Position(self.entry.as_ref().map_or(0, |it| it.id.0))
+    }
+
+    /// This very version, to read it again.
+    #[doc(hidden)]
+    pub fn pinned(&self) -> ModelRef {
+        ModelRef::at(&self.name, self.version())
     }
 
     /// The version that this shows.

@@ -7,7 +7,7 @@ use annex_snapshot::{Referrer, View};
 use super::declared::plain_name;
 use crate::engine::StoreState;
 use crate::error::error;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Reason, Result};
 
 /// The name of the attribute through which an instance refers, or else its position from 1.
 pub(crate) fn name_of_place(referrer: &Referrer<'_>) -> String {
@@ -102,18 +102,18 @@ fn explain(
     }
     if view.schema_blob().is_none() {
         if let Some(defined) = state.declared_schema(schema) {
+            let reason =
+                Reason::SchemaOutdated { model: model.into(), schema: defined.name.clone() };
             return error!(
-                Refused,
-                "{model} was made before its schema was defined; to change it by names such as \
-                 {name}, run `annex model schema {model} {}`",
-                defined.name
+                (Refused, reason),
+                "{model} was made before its schema was defined, and must be moved to it to be changed by names such as {name}"
             );
         }
-        let schema = plain_name(schema);
+        let reason =
+            Reason::SchemaNotDefined { model: model.into(), schema: plain_name(schema).into() };
         return error!(
-            Refused,
-            "{name} means nothing in {model}, whose schema was not defined; run `annex schema \
-             define FILE.exp`, then `annex model schema {model} {schema}`"
+            (Refused, reason),
+            "{name} means nothing in {model}, whose schema was not defined"
         );
     }
     for defined in state.extensions_of(schema) {
@@ -122,17 +122,23 @@ fn explain(
         extensions.retain(|it| !it.name.eq_ignore_ascii_case(&defined.name));
         extensions.push(descriptor);
         if is_found_in(&ModelDictionary::new(view.dictionary().base().clone(), extensions)) {
-            let (extension, version) = (&defined.name, view.version());
-            let (state, flag) = match view.last_attachment(extension) {
-                Some(last) if last.is_attached => ("has in an older revision", ""),
-                Some(_) => ("has detached", " --restore"),
-                None => ("does not have attached", ""),
+            let last = view.last_attachment(&defined.name);
+            let standing = match last {
+                Some(last) if last.is_attached => "has in an older revision",
+                Some(_) => "has detached",
+                None => "does not have attached",
             };
-            return error!(
-                Refused,
-                "{name} belongs to the extension {extension}, which {model} {state} at version \
-                 {version}; see `annex attach {model} {extension}{flag}`"
+            let message = format!(
+                "{name} belongs to the extension {}, which {model} {standing} at version {}",
+                defined.name,
+                view.version()
             );
+            let model = model.to_owned();
+            let extension = defined.name.clone();
+            return Error::new(ErrorKind::Refused, message).because(match last {
+                Some(last) if !last.is_attached => Reason::Detached { model, extension },
+                _ => Reason::NotAttached { model, extension },
+            });
         }
     }
     error.into()

@@ -6,12 +6,12 @@ use annex_log::BlobRef;
 use annex_log::event::{SchemaBound, SchemaDefined, SchemaKind};
 use annex_schemas::descriptor::ExtensionDescriptor;
 use annex_schemas::text::excerpt;
-use annex_schemas::{Dictionary, builtin, did_you_mean};
+use annex_schemas::{Dictionary, builtin, nearest};
 
 use super::bases::serves;
 use crate::engine::{Proposal, StoreState};
-use crate::error::{error, fail};
-use crate::{Error, Result};
+use crate::error::fail;
+use crate::{Error, Reason, Result};
 
 impl StoreState {
     pub(crate) fn load<T: annex_log::archive::Loadable>(&self, blob: BlobRef) -> Result<T> {
@@ -46,8 +46,11 @@ impl StoreState {
             (Some(it), _) => {
                 let (name, base) = (&it.name, it.base.as_deref().unwrap_or_default());
                 fail!(
-                    Invalid,
-                    "{name} is no EXPRESS schema; use --schema {base} --extension {name}"
+                    (
+                        Invalid,
+                        Reason::ExtensionAsSchema { base: base.into(), extension: name.clone() }
+                    ),
+                    "{name} is no EXPRESS schema"
                 );
             }
             // The log gets its own copy, so that replay never depends on a release's tables.
@@ -62,10 +65,7 @@ impl StoreState {
         match self.catalog.schema(name) {
             Some(it) if it.kind == SchemaKind::Extension => Ok((it, self.load(it.descriptor)?)),
             None if builtin::dictionary(name).is_none() => Err(self.no_schema(name)),
-            _ => fail!(
-                Invalid,
-                "{name} is not an extension schema; `annex schema list` shows each one's kind"
-            ),
+            _ => fail!((Invalid, Reason::WrongSchemaKind), "{name} is not an extension schema"),
         }
     }
 
@@ -100,8 +100,7 @@ impl StoreState {
 
     pub(crate) fn no_schema(&self, name: &str) -> Error {
         let names = self.catalog.schemas().map(|it| it.name.as_str()).chain(builtin::NAMES);
-        let hint = Some(did_you_mean(name, names)).filter(|it| !it.is_empty());
-        let hint = hint.unwrap_or_else(|| "; define it with `annex schema define FILE`".into());
-        error!(NotFound, "there is no schema {}{hint}", excerpt(name))
+        let missing = format!("there is no schema {}", excerpt(name));
+        Error::not_found(missing, nearest(name, names), Reason::NoSuchSchema)
     }
 }

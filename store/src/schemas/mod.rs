@@ -13,9 +13,7 @@ use std::sync::Arc;
 
 use annex_log::event::{SchemaDefined, SchemaDeleted, SchemaKind};
 use annex_log::{Blob, Event};
-use annex_schemas::{
-    CompileError, Compiled, Dictionary, Source, builtin, compile_for, print_schema,
-};
+use annex_schemas::{Compiled, Dictionary, Source, builtin, compile_for, print_schema};
 
 pub(crate) use self::bases::serves;
 pub use self::bindings::TypeBinding;
@@ -26,9 +24,9 @@ pub(crate) use self::declarations::{
 };
 pub(crate) use self::declared::plain_name;
 use self::programs::dialect_definition;
+use crate::Result;
 use crate::engine::{Proposal, ProposalSubject, Store, StoreState, WriteOptions, bases_of};
-use crate::error::{error, fail};
-use crate::{Error, Result};
+use crate::error::fail;
 
 /// A schema that the store knows.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -244,17 +242,5 @@ impl PendingSchema {
         proposal.blobs.extend(self.blobs.clone());
         proposal.emit(event.clone())?;
         Ok(event)
-    }
-}
-
-#[doc(hidden)]
-impl From<CompileError> for Error {
-    fn from(error: CompileError) -> Self {
-        error.diagnostics().iter().fold(error!(Invalid, "{error}"), |all, it| {
-            all.with_violation(
-                format!("line {}, column {}", it.line, it.column),
-                it.message.clone(),
-            )
-        })
     }
 }

@@ -15,9 +15,9 @@ use annex_snapshot::View;
 
 use super::PendingSchema;
 use super::library::StoreLibrary;
-use crate::Result;
 use crate::engine::StoreState;
 use crate::error::fail;
+use crate::{Reason, Result};
 
 impl StoreState {
     pub(crate) fn source(&self, defined: &SchemaDefined) -> Result<Source> {
@@ -88,8 +88,8 @@ impl StoreState {
                 Ok(Arc::new(Program::structure_only(own)))
             }
             None => fail!(
-                Refused,
-                "{schema}, the schema of {name}, is not defined; run `annex schema define FILE.exp`"
+                (Refused, Reason::NoSuchSchema),
+                "{schema}, the schema of {name}, is not defined"
             ),
         }
     }
@@ -114,16 +114,15 @@ impl StoreState {
         let Some(defined) =
             defined.filter(|it| !matches!(it.kind, SchemaKind::Express | SchemaKind::Extension))
         else {
-            fail!(
-                Invalid,
-                "{name} is no rule, query or map schema; `annex schema list` shows each one's kind"
-            );
+            fail!((Invalid, Reason::WrongSchemaKind), "{name} is no rule, query or map schema");
         };
         let compiled = self.compile_dialect(&self.source(defined)?, view);
-        let dialect =
-            Arc::new(compiled.map_err(|it| {
-                it.context(format!("{name} does not fit the revisions of the schemas that {model} has; `annex attach` and `annex model schema` move it to the newest"))
-            })?);
+        let dialect = Arc::new(compiled.map_err(|it| {
+            let reason = it.is_callers().then_some(Reason::RevisionsOutdated);
+            it.because(reason).context(format!(
+                "{name} does not fit the revisions of the schemas that {model} has"
+            ))
+        })?);
         cache.lock().put(key, dialect.clone());
         Ok(dialect)
     }

@@ -43,15 +43,19 @@ def connect(
         connection.close()
         error = translate(failure)
         if isinstance(error, Unavailable):
-            error = Unavailable(f"cannot reach {url}: {_advice(error.message)} ({error.message})")
+            advice = _advice(url, has_ca=ca is not None)
+            error = Unavailable(f"cannot reach {url}: {advice} ({error.message})")
         raise error from None
     return Client(connection)
 
 
-def _advice(cause: str) -> str:
-    if "certificate" in cause.lower() or "verification" in cause.lower():
-        return "its certificate is not trusted or is for another name; name one to trust with `ca`"
-    return "is `annex serve` running there, and with TLS if and only if the address has https://?"
+def _advice(url: str, has_ca: bool) -> str:
+    if has_ca or url.startswith("https://"):
+        return (
+            "is `annex serve` running there with TLS, and is its certificate for that name and "
+            "trusted? Name one to trust with `ca`"
+        )
+    return "is `annex serve` running there? If it uses TLS, the address begins with https://"
 
 
 class Client:
@@ -129,7 +133,7 @@ class Client:
         try:
             return upload(self._connection, path, settings)
         except Aborted as error:
-            if "the schema" in error.message:
+            if error.reason == "SCHEMA_CHANGED_MEANWHILE":
                 raise
             raise AlreadyExists(
                 f"cannot import {path}: {model or 'a model of its name'} exists already; "

@@ -21,6 +21,8 @@ class AnnexError(Exception):
     """A call failed. Each status code that the server documents has a subclass."""
 
     code: grpc.StatusCode = grpc.StatusCode.UNKNOWN
+    reason: str | None = None
+    """Why it failed, such as `STILL_REFERRED_TO`, where something particular can be done."""
 
     def __init__(self, message: str, violations: Iterable[Violation] = ()) -> None:
         super().__init__(message)
@@ -90,16 +92,42 @@ class DataLoss(AnnexError):
 
 _BY_CODE = {kind.code: kind for kind in AnnexError.__subclasses__()}
 
+# How gRPC reports that a stopping server or a proxy ended a call. Annex's own errors have details.
+_BROKEN_OFF = (grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)
+
+# The server's messages name no way out, since they go to every kind of client.
+_HINTS = {
+    "FILE_OF_OTHER_SCHEMA": "import it as a model of its own, or change the schema with force=True",
+    "FILE_UNRELATED": "import it as a model of its own, or check it in with force=True",
+    "FILE_IS_SCHEMA": "give it to define_schemas",
+    "FILE_UNNAMED": "give one with `model`",
+    "MAY_BE_PROPERTY": "properties are in the instance's `effective` and `psets`",
+    "NO_SUCH_SCHEMA": "define it with define_schemas",
+    "NOT_ATTACHED": "call attach({extension!r}) on the model",
+    "DETACHED": "call attach({extension!r}, restore=True) on the model",
+    "NEVER_ATTACHED": "attach it without restore=True",
+    "PACKAGE_NEEDS_NEW_MODEL": "give another name with `model`",
+    "STILL_REFERRED_TO": "unlink=True removes them",
+    "TAG_EXISTS": "replace=True moves the tag",
+    "TOKEN_MISSING": "give it to connect as `token`",
+    "WRONG_ENCODING": "name the file's encoding with `encoding`",
+}
+
 
 def translate(failure: grpc.RpcError) -> AnnexError:
     code, message = failure.code(), failure.details() or ""
-    if _is_broken_off(code, message):
+    info = error_details_pb2.ErrorInfo()
+    if not _read_detail(failure, info) and code in _BROKEN_OFF:
         return Unavailable(message)
+    details = dict(info.metadata)
+    reason = details.pop("reason", None)
+    if reason in _HINTS:
+        message += "; " + _HINTS[reason].format_map(details)
     faults = error_details_pb2.BadRequest()
     _read_detail(failure, faults)
     violations = [Violation(it.field, it.description) for it in faults.field_violations]
     error = _BY_CODE.get(code, AnnexError)(message, violations)
-    error.code = code
+    error.code, error.reason = code, reason
     return error
 
 
@@ -107,14 +135,6 @@ def is_passing(failure: grpc.RpcError) -> bool:
     """Whether the same call may succeed later: the server is away, or says that it is busy."""
     is_away = isinstance(translate(failure), Unavailable)
     return is_away or _read_detail(failure, error_details_pb2.RetryInfo())
-
-
-def _is_broken_off(code: grpc.StatusCode, message: str) -> bool:
-    """Whether a stopping server or a proxy ended the call, which gRPC reports in several ways."""
-    was_reset = "RST_STREAM" in message or "Stream removed" in message
-    return code == grpc.StatusCode.CANCELLED or (
-        was_reset and code in (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN)
-    )
 
 
 def _read_detail(failure: grpc.RpcError, into: Message) -> bool:

@@ -1,7 +1,7 @@
 //! Making a property that the holder lacks, after the pattern of its type's where there is one.
 
 use annex_schemas::text::excerpt;
-use annex_schemas::{Layout, NameError, Reach, Value, did_you_mean};
+use annex_schemas::{Layout, NameError, Reach, Value, nearest};
 use annex_snapshot::Instance;
 
 use super::relink::DEFINES;
@@ -276,9 +276,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         if names().any(|it| it == name) {
             return Ok(name.to_owned());
         }
-        let (entity, hint, name) =
-            (&layout.entity.name, did_you_mean(name, names()), excerpt(name));
-        Err(NameError::Unknown(format!("{entity} has no property {name}{hint}")).into())
+        let (entity, near, name) = (&layout.entity.name, nearest(name, names()), excerpt(name));
+        Err(NameError::unknown(format!("{entity} has no property {name}"), near).into())
     }
 
     /// Creates an instance, with an owner history if its entity has one.

@@ -85,7 +85,7 @@ fn a_layer_is_checked_again_when_it_is_merged_into_a_new_one() {
     let state = store.shared.state(Some("north"));
     let mut view = state.heads.into_values().next().unwrap();
     let sealed = store.shared.snapshots.seal(&mut view).map(drop).map_err(crate::Error::from);
-    assert!(sealed.unwrap_err().damaged_layer.is_some());
+    assert!(sealed.unwrap_err().damaged_layer().is_some());
 }
 
 #[test]

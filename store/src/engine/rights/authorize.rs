@@ -4,10 +4,10 @@ use annex_log::event::{Level, RightSet, Scope};
 use annex_log::{Event, ModelId};
 
 use super::tokens::AccessToken;
-use crate::Result;
 use crate::engine::proposal::{Proposal, ProposalSubject};
 use crate::engine::state::StoreState;
 use crate::error::fail;
+use crate::{Reason, Result};
 
 impl StoreState {
     /// Fails unless the caller has the rights for every event of a proposal.
@@ -104,11 +104,13 @@ impl Authorizer<'_> {
         let (token, level) =
             (&self.token.name, if needs == Level::Admin { "admin" } else { "write" });
         if has < Some(needs) {
-            fail!(
-                Denied,
-                "{token} lacks the {level} right to the {kind} {name}; an admin can run `annex \
-                 grant {token} {level} --{kind} {name}`"
-            );
+            let reason = Reason::RightMissing {
+                token: token.clone(),
+                level: level.into(),
+                kind: kind.into(),
+                name: name.into(),
+            };
+            fail!((Denied, reason), "{token} lacks the {level} right to the {kind} {name}");
         }
         Ok(())
     }

@@ -14,8 +14,8 @@ pub(crate) use self::tokens::{AccessToken, AccessTokens};
 use super::catalog::Catalog;
 use super::state::StoreState;
 use super::store::Store;
-use crate::Result;
 use crate::error::fail;
+use crate::{Reason, Result};
 
 /// On whose behalf a [`Store`] acts.
 #[derive(Clone)]
@@ -32,10 +32,9 @@ impl Caller {
     /// What limits the caller now, if anything does. Fails if it has lost a right.
     pub(crate) fn limits(&self, catalog: &Catalog) -> Result<Option<Arc<AccessToken>>> {
         match self {
-            Self::Anonymous if catalog.tokens.are_required() => fail!(
-                Unauthenticated,
-                "this store needs a token; give it with --token, or as `authorization: Bearer TOKEN`"
-            ),
+            Self::Anonymous if catalog.tokens.are_required() => {
+                fail!((Unauthenticated, Reason::TokenMissing), "this store needs a token")
+            }
             Self::Owner | Self::Anonymous => Ok(None),
             Self::Bearer(then) => match catalog.tokens.get(&then.name).filter(|it| it.is(then)) {
                 None => fail!(Unauthenticated, "the token {} has been revoked", then.name),

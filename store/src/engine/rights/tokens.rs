@@ -7,8 +7,8 @@ use annex_log::event::{Level, RightSet, Scope, TokenIssued};
 use annex_log::{Event, ModelId};
 use rpds::RedBlackTreeMapSync as Map;
 
-use crate::Error;
 use crate::error::error;
+use crate::{Error, Reason};
 
 /// The default has no right at all.
 #[derive(Clone, Default)]
@@ -49,9 +49,8 @@ impl AccessToken {
 
     pub(crate) fn is_no_admin(&self, to: &str) -> Error {
         error!(
-            Denied,
-            "only an admin of the store may {to}, and {} is not one; use a token made with --admin",
-            self.name
+            (Denied, Reason::NotAdmin),
+            "only an admin of the store may {to}, and {} is not one", self.name
         )
     }
 

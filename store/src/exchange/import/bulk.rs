@@ -8,11 +8,11 @@ use annex_schemas::InstanceId;
 use annex_schemas::block::RecordBlock;
 use annex_snapshot::LayerDraft;
 
-use crate::Result;
 use crate::engine::{
     Catalog, Committed, Proposal, ProposalSubject, Store, StoreState, WriteOptions,
 };
 use crate::error::fail;
+use crate::{Reason, Result};
 
 /// Up to this much goes into the log with its commit. More is written ahead, blob by blob, while
 /// the layer is built.
@@ -106,7 +106,10 @@ fn check_schemas_stand(start: &Catalog, now: &Catalog, proposal: &Proposal) -> R
             _ => continue,
         };
         if start.kind_of(name).is_some_and(|kind| now.kind_of(name) != Some(kind)) {
-            fail!(Conflict, "the schema {name} was deleted during the import; try again");
+            fail!(
+                (Conflict, Reason::SchemaChangedMeanwhile),
+                "the schema {name} was deleted during the import; try again"
+            );
         }
     }
     Ok(())

@@ -8,11 +8,11 @@ use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
 
 use super::{Imported, Importer, attach_named};
-use crate::Result;
 use crate::edit::{Editor, drop_what_has_no_place, follow_schema};
 use crate::engine::{Proposal, ProposalSubject, StoreState, WriteOptions};
 use crate::error::fail;
 use crate::history::{check_in, orphans_between};
+use crate::{Reason, Result};
 
 impl Importer<'_> {
     /// Keeps an existing model's schema if the file is of it. If not, this binds the file's when
@@ -41,9 +41,8 @@ impl Importer<'_> {
             return Ok(None);
         } else if !self.options.force {
             fail!(
-                Refused,
-                "it is a file of {wanted}, and {} is a model of {own}; give it a model of its own \
-                 with --model, or change the model's schema with --force",
+                (Refused, Reason::FileOfOtherSchema),
+                "it is a file of {wanted}, and {} is a model of {own}",
                 self.model
             );
         }
@@ -79,7 +78,7 @@ impl Importer<'_> {
             Importer { state, ..*self }.keep_schema(&mut proposal, &contents.header)?;
             if proposal.view.schema_blob() != start.view.schema_blob() {
                 fail!(
-                    Conflict,
+                    (Conflict, Reason::SchemaChangedMeanwhile),
                     "the schema of {} changed during the import; try again",
                     self.model
                 );
@@ -121,7 +120,7 @@ fn take_in(
     let mut proposal = editor.finish()?;
     proposal.tally = Some(tally);
     if proposal.events.is_empty() {
-        proposal.notes.push("the file holds just what the model does".into());
+        proposal.note("the file holds just what the model does".to_owned());
     } else {
         // First in the log, where people look for it.
         let (file_name, warnings) = (excerpt(file_name), contents.warnings.clone());

@@ -13,7 +13,7 @@ use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, builtin};
 use annex_snapshot::LayerDraft;
 use annex_step::package::{self, Opened, Package};
-use annex_step::{Header, ReadError, ReadOptions, Reader};
+use annex_step::{Header, ReadOptions, Reader};
 
 pub(crate) use self::bulk::Bulk;
 use self::digest::Digested;
@@ -22,11 +22,11 @@ use crate::edit::{attach_defined, new_model};
 use crate::engine::{
     Committed, Proposal, ProposalSubject, Receipt, Store, StoreState, Tally, WriteOptions,
 };
-use crate::error::{error, fail};
+use crate::error::fail;
 use crate::history::Orphan;
 use crate::names::{model_name_for, writable};
 use crate::schemas::plain_name;
-use crate::{Error, Result};
+use crate::{Reason, Result};
 
 const MAX_SCHEMA_NAME_CHARS: usize = 256;
 
@@ -75,17 +75,6 @@ impl From<Committed> for Imported {
             }
         }
         imported
-    }
-}
-
-#[doc(hidden)]
-impl From<ReadError> for Error {
-    fn from(error: ReadError) -> Self {
-        match () {
-            () if error.is_io() => error!(Unavailable, "{error}"),
-            () if error.is_limit() => error!(Exhausted, "{error}"),
-            () => error!(Invalid, "{error}"),
-        }
     }
 }
 
@@ -139,14 +128,17 @@ impl Importer<'_> {
         let (proposal, draft) = match package::open(input, &reading)? {
             Opened::Package(_) if existing.is_some() => {
                 fail!(
-                    AlreadyExists,
-                    "a package makes a new model, and there is one called {}; give another name with --model",
+                    (AlreadyExists, Reason::PackageNeedsNewModel),
+                    "a package makes a new model, and there is one called {}",
                     self.model
                 )
             }
             Opened::Package(package) => self.unpack(package, &reading, start)?,
             Opened::Model(_) if self.options.parts != PackageParts::Both => {
-                fail!(Invalid, "it is no package, so --only does not apply")
+                fail!(
+                    (Invalid, Reason::NotAPackage),
+                    "it is no package, and so has no parts to choose from"
+                )
             }
             Opened::Model(reader)
                 if start.view.highest_id().0 > 0 || start.view.instances() > 0 =>

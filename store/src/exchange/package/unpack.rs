@@ -12,11 +12,11 @@ use foldhash::HashMap;
 
 use super::read::{PackageManifest, PackedExtension, PackedTable, damaged, values_of};
 use super::{BINDING, EXTENSION, FILE, MANIFEST, PackageParts, TABLE, address};
-use crate::Result;
 use crate::edit::{Editor, attach, attach_defined};
 use crate::engine::{Proposal, StoreState};
 use crate::error::fail;
 use crate::schemas::{PendingSchema, serves};
+use crate::{Reason, Result};
 
 const MAX_SOURCE_BYTES: u64 = 64 << 20;
 
@@ -113,17 +113,17 @@ impl<'a> Unpacking<'a> {
             let is_alike = packed.has_records_of(at_hand.descriptor());
             let is_built_in = state.catalog.schema(name).is_none();
             if !is_alike {
-                proposal.notes.push(format!(
+                proposal.note(format!(
                     "the package's {name} has other entities or attributes than the store's, by \
                      which the model is read and validated"
                 ));
             } else if is_built_in && state.catalog.limits.is_some() {
-                proposal.notes.push(format!(
+                proposal.note(format!(
                     "the package has the rules of {name}, which the store lacks; an admin can \
                      define its member {member}"
                 ));
             } else if is_built_in {
-                proposal.notes.push(format!("the package adds the rules of {name} to the store"));
+                proposal.note(format!("the package adds the rules of {name} to the store"));
                 return self.define_base(&definition, proposal);
             }
             return state.bind(proposal, name).map(|()| true);
@@ -174,10 +174,8 @@ impl<'a> Unpacking<'a> {
                 attach_defined(state, proposal, model, name)?;
             } else {
                 fail!(
-                    AlreadyExists,
-                    "the package's extension {name} differs from the store's of that name; leave \
-                     it out by naming others with --extension, or read its data by the store's \
-                     with --only data"
+                    (AlreadyExists, Reason::PackageExtensionDiffers),
+                    "the package's extension {name} differs from the store's of that name; leave it out, or read its data by the store's"
                 );
             }
         }
@@ -194,7 +192,7 @@ impl<'a> Unpacking<'a> {
         }
         if self.manifest.model_name != model {
             let before = excerpt(&self.manifest.model_name);
-            proposal.notes.push(format!(
+            proposal.note(format!(
                 "the model was called {before}; links from other models go by that name"
             ));
         }
@@ -261,8 +259,7 @@ impl<'a> Unpacking<'a> {
             let skipped = some_of(skipped, 5);
             editor
                 .proposal
-                .notes
-                .push(format!("values added to {skipped} are left out with their instances"));
+                .note(format!("values added to {skipped} are left out with their instances"));
         }
         let view = &editor.proposal.view;
         let gone = addresses
@@ -271,7 +268,7 @@ impl<'a> Unpacking<'a> {
         let gone: std::collections::BTreeSet<_> =
             gone.filter(|id| view.instance(*id).is_ok_and(|it| it.is_none())).collect();
         if !gone.is_empty() {
-            editor.proposal.notes.push(format!(
+            editor.proposal.note(format!(
                 "extension data refers to {}, which the package does not hold",
                 some_of(gone, 5)
             ));

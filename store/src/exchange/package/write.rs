@@ -11,11 +11,11 @@ use annex_step::package::{PackageWriter, Root};
 
 use super::governing::DataTable;
 use super::{BINDING, EXTENSION, FILE, FORMAT, MANIFEST, PackageParts, TABLE, address, governing};
-use crate::Result;
 use crate::edit::not_attached;
 use crate::error::{error, fail};
 use crate::read::Model;
 use crate::schemas::TypeBinding;
+use crate::{Reason, Result};
 
 const DESCRIPTION: &str = "Annex package, governed by package.exp";
 
@@ -154,10 +154,12 @@ impl Model {
             return Ok(None);
         } else if has_code(own) {
             fail!(
-                Refused,
+                (
+                    Refused,
+                    Reason::PackageLacksRules { model: self.name.clone(), schema: name.into() }
+                ),
                 "a schema that {name} uses has changed or gone, so the package would lack rules of \
-                 {0}; define {name} again and run `annex model schema {0} {name}`, or leave the \
-                 schemas out with --only data",
+                 {0}; define {name} again and move the model to it, or leave the schemas out",
                 self.name
             );
         }

@@ -13,10 +13,10 @@ use super::reader::{Cell, CellReader, choose_kinds};
 use super::sheet::Sheet;
 use crate::edit::{Assignment, Editor};
 use crate::engine::{Proposal, Receipt, Store, StoreState, WriteOptions};
-use crate::error::{error, fail};
+use crate::error::{Note, error, fail};
 use crate::names::writable;
 use crate::schemas::{Input, is_rfc_3339};
-use crate::{Error, Result};
+use crate::{Error, Reason, Result, Violation};
 
 impl Store {
     /// Sets attributes and properties from CSV, as one commit. The table has an `id` or
@@ -46,31 +46,43 @@ impl Store {
 
 /// What is wrong with a table, by row.
 #[derive(Default)]
-pub(super) struct Faults(Vec<(u64, String)>);
+pub(super) struct Faults {
+    by_row: Vec<(u64, Error)>,
+    /// One that holds for the table as a whole.
+    reason: Option<Reason>,
+}
 
 impl Faults {
     /// Notes an error of the caller's, and passes any other on.
     pub(super) fn note<T>(&mut self, row: u64, outcome: Result<T>) -> Result<Option<T>> {
         match outcome {
-            Err(error) if error.is_callers() => self.0.push((row, error.to_string())),
+            Err(error) if error.is_callers() => self.by_row.push((row, error)),
             other => return other.map(Some),
         }
         Ok(None)
     }
 
+    pub(super) fn note_reason(&mut self, reason: Reason) {
+        self.reason = Some(reason);
+    }
+
     fn into_error(mut self) -> Option<Error> {
-        self.0.sort_by_key(|(row, _)| *row);
-        let rows = self.0.chunk_by(|a, b| a.0 == b.0).count();
+        self.by_row.sort_by_key(|(row, _)| *row);
+        let rows = self.by_row.chunk_by(|(a, _), (b, _)| a == b).count();
         let lines: Vec<_> =
-            self.0.iter().map(|(row, fault)| format!("row {row}: {fault}")).collect();
+            self.by_row.iter().map(|(row, fault)| format!("row {row}: {fault}")).collect();
         let count = if rows == 1 { "1 row is".to_owned() } else { format!("{rows} rows are") };
-        let error =
-            error!(Invalid, "{count} wrong, so nothing was changed:\n  {}", lines.join("\n  "));
-        let error = self
-            .0
-            .into_iter()
-            .fold(error, |all, (row, fault)| all.with_violation(format!("row {row}"), fault));
-        (rows > 0).then_some(error)
+        let error = error!(
+            (Invalid, self.reason),
+            "{count} wrong, so nothing was changed:\n  {}",
+            lines.join("\n  ")
+        );
+        let violations = self.by_row.into_iter().map(|(row, fault)| Violation {
+            place: format!("row {row}"),
+            message: fault.to_string(),
+            reason: fault.reason().cloned(),
+        });
+        (rows > 0).then(|| violations.fold(error, Error::with_violation))
     }
 }
 
@@ -127,14 +139,12 @@ fn decide(
     }
     if editor.proposal.matched > 0 {
         let note = overtaken(&state.query_context(&editor.proposal.view), &unchanged);
-        editor.proposal.notes.extend(note);
+        editor.proposal.notes.extend(note.map(Note::from));
     }
     editor.proposal.notes.extend(sheet.note.clone());
     if reader.has_assumed_offset && options.utc_offset.is_none() {
-        editor
-            .proposal
-            .notes
-            .push("times with no offset are taken as UTC; --utc-offset gives another".into());
+        let text = "times with no offset are taken as UTC".to_owned();
+        editor.proposal.note(Note::because(Reason::OffsetAssumed, text));
     }
     editor.finish()
 }

@@ -14,7 +14,7 @@ use super::sheet::{KeyColumn, Row, Sheet, key_of};
 use crate::edit::Editor;
 use crate::error::{error, fail};
 use crate::names::InstanceRef;
-use crate::{ErrorKind, Result};
+use crate::{ErrorKind, Reason, Result};
 
 /// The columns of a sheet, as one version of a model understands them.
 pub(super) struct Columns<'a, 'm> {
@@ -78,13 +78,12 @@ impl<'a, 'm> Columns<'a, 'm> {
                         let error = missing
                             .filter(|it| it.kind() == ErrorKind::Refused)
                             .unwrap_or_else(|| error.clone());
+                        faults.note_reason(Reason::UnknownColumn);
                         faults.note::<()>(
                             self.sheet.header.number,
-                            Err(error!(
-                                Invalid,
-                                "column {}: {error}; --ignore passes over a column",
-                                at + 1
-                            )),
+                            Err(error
+                                .context(format!("column {}", at + 1))
+                                .of_kind(ErrorKind::Invalid)),
                         )?;
                     }
                     _ => {}

@@ -3,7 +3,8 @@
 use jiff::civil::{Date, Time};
 
 use super::unanimous;
-use crate::Result;
+use crate::error::{error, fail};
+use crate::{Reason, Result};
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -102,19 +103,20 @@ impl DateFormat {
     }
 
     /// A cell in RFC 3339 form, and whether it stated its own offset.
-    pub(super) fn read(&self, cell: &str) -> Result<(String, bool), String> {
-        let unreadable =
-            || format!("{cell} is no date with a four-digit year, such as 2026-03-01 09:00");
+    pub(super) fn read(&self, cell: &str) -> Result<(String, bool)> {
+        let unreadable = || {
+            error!(Invalid, "{cell} is no date with a four-digit year, such as 2026-03-01 09:00")
+        };
         let Parts { day_first, month_first, time, offset } = parts(cell).ok_or_else(unreadable)?;
         let date = match (day_first, month_first, self.stated, self.shown) {
             (date, _, Some(DateOrder::DayFirst), _) | (_, date, Some(DateOrder::MonthFirst), _) => {
                 date
             }
             (Some(one), Some(other), None, None) if one != other => {
-                return Err(format!(
-                    "{cell} is ambiguous: it could be {one} or {other}; say which with --dates \
-                     day-first or --dates month-first"
-                ));
+                fail!(
+                    (Invalid, Reason::AmbiguousDate),
+                    "{cell} is ambiguous: it could be {one} or {other}"
+                );
             }
             (one, other, None, Some(DateOrder::MonthFirst)) => other.or(one),
             (one, other, None, _) => one.or(other),
@@ -148,7 +150,7 @@ mod tests {
             (&["46082"], "no date"),
         ] {
             let read = DateFormat::of(cells.iter().copied(), None, None).read(cells[0]);
-            let read = read.map_or_else(|error| error, |(text, _)| text);
+            let read = read.map_or_else(|error| error.to_string(), |(text, _)| text);
             assert!(read.contains(expected), "{cells:?} gives {read}");
         }
     }

@@ -1,7 +1,8 @@
 //! Numbers as spreadsheets print them: `1,234.5`, `1.234,5`, `1 234,5`, `1’234.5`.
 
 use super::unanimous;
-use crate::Result;
+use crate::error::fail;
+use crate::{Reason, Result};
 
 /// The mark before decimals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,7 +85,7 @@ impl NumberFormat {
     }
 
     /// A cell in plain notation. `Ok(None)` if it is no number.
-    pub(super) fn read(&self, cell: &str, is_whole: bool) -> Result<Option<String>, String> {
+    pub(super) fn read(&self, cell: &str, is_whole: bool) -> Result<Option<String>> {
         if let Some(mark) = self.stated {
             return Ok(mark.read(cell));
         }
@@ -96,10 +97,10 @@ impl NumberFormat {
                     self.customary.filter(|it| !is_whole && cell.contains(it.marks().0));
                 match self.shown.or(customary) {
                     Some(mark) => Ok(mark.read(cell)),
-                    None => Err(format!(
-                        "{cell} is ambiguous: it could be {point} or {comma}; say which with \
-                         --decimal point or --decimal comma"
-                    )),
+                    None => fail!(
+                        (Invalid, Reason::AmbiguousNumber),
+                        "{cell} is ambiguous: it could be {point} or {comma}"
+                    ),
                 }
             }
             (point, comma) => Ok(point.or(comma)),

@@ -8,9 +8,8 @@ use super::cell;
 use super::cell::CellKind;
 use super::date::DateFormat;
 use super::number::{DecimalMark, NumberFormat, is_number};
-use crate::Result;
-use crate::error::error;
 use crate::schemas::{Input, is_code};
+use crate::{Error, Result};
 
 /// A cell that has something in it.
 pub(super) struct Cell<'a> {
@@ -77,7 +76,7 @@ impl CellReader {
     pub(super) fn input(&mut self, cell: &Cell<'_>) -> Result<Option<Input>> {
         let (text, before) = (cell.text, cell.before.untyped());
         let fault =
-            |fault: String| error!(Invalid, "cannot write {} of {}: {fault}", cell.name, cell.id);
+            |fault: Error| fault.context(format!("cannot write {} of {}", cell.name, cell.id));
         let as_text = || Input::Value(Value::Text(cell::unguard(text).to_owned()));
         let as_literal = || Input::Literal(text.to_owned());
         Ok(Some(match cell.kind {

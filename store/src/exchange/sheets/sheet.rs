@@ -3,8 +3,8 @@
 use annex_schemas::text::{self, Decoded, excerpt};
 use encoding_rs::{Encoding, WINDOWS_1252};
 
-use crate::Result;
-use crate::error::{error, fail};
+use crate::error::{Note, error, fail};
+use crate::{Reason, Result};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
@@ -25,7 +25,7 @@ pub(super) struct Sheet {
     pub(super) header: Row,
     /// Without the empty ones.
     pub(super) rows: Vec<Row>,
-    pub(super) note: Option<String>,
+    pub(super) note: Option<Note>,
 }
 
 /// The two ways in which a column can say which instance a row is about.
@@ -91,7 +91,7 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     })
 }
 
-fn decode(content: &[u8], label: Option<&str>) -> Result<(String, Option<String>)> {
+fn decode(content: &[u8], label: Option<&str>) -> Result<(String, Option<Note>)> {
     if content.starts_with(b"PK\x03\x04") || content.starts_with(b"\xd0\xcf\x11\xe0") {
         fail!(Invalid, "this is a workbook; save the sheet as CSV");
     }
@@ -103,12 +103,12 @@ fn decode(content: &[u8], label: Option<&str>) -> Result<(String, Option<String>
         .transpose()?;
     let Decoded { text, encoding: used, first_bad_line } = text::decode(content, given);
     if let Some(line) = first_bad_line {
-        fail!(
-            Invalid,
-            "line {line} is not {}; name the file's encoding with --encoding",
-            used.name()
-        );
+        fail!((Invalid, Reason::WrongEncoding), "line {line} is not {}", used.name());
     }
-    let note = "the file is not UTF-8, so it is read as Windows-1252; --encoding names another";
-    Ok((text, (given.is_none() && used == WINDOWS_1252).then(|| note.to_owned())))
+    let note = "the file is not UTF-8, so it is read as Windows-1252";
+    Ok((
+        text,
+        (given.is_none() && used == WINDOWS_1252)
+            .then(|| Note::because(Reason::EncodingAssumed, note.to_owned())),
+    ))
 }

@@ -17,10 +17,10 @@ use rayon::prelude::*;
 
 use self::graph::{Graph, NONE, Packed, number};
 pub(crate) use self::twins::twins;
-use crate::Result;
 use crate::edit::Editor;
 use crate::engine::Tally;
 use crate::error::{error, fail};
+use crate::{Reason, Result};
 
 /// A file that has less than this in common with a model is probably another model's.
 const MIN_LIKENESS: f64 = 0.05;
@@ -48,9 +48,8 @@ pub(crate) fn check_in(
             || new.nodes.is_empty() && !old.nodes.is_empty())
     {
         fail!(
-            Refused,
-            "it has next to nothing in common with {}, so it is probably the wrong file; give it \
-             a model of its own with --model, or check it in with --force",
+            (Refused, Reason::FileUnrelated),
+            "it has next to nothing in common with {}, so it is probably the wrong file",
             editor.model
         );
     }
@@ -87,7 +86,7 @@ pub(crate) fn check_in(
     }
     if !hidden.is_empty() {
         let hidden = some_of(hidden, 10);
-        editor.proposal.notes.push(format!(
+        editor.proposal.note(format!(
             "a change of entity leaves no place for {hidden}; earlier versions keep the values"
         ));
     }

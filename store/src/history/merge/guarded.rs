@@ -9,10 +9,11 @@ use super::propose;
 use crate::Result;
 use crate::engine::{Proposal, StoreState};
 use crate::error::error;
+use crate::names::ModelRef;
 
 pub(super) fn propose_guarded(
     state: &StoreState,
-    from: &str,
+    from: &ModelRef,
     into: &str,
     options: &MergeOptions,
 ) -> Result<(Proposal, Vec<Conflict>)> {
@@ -26,7 +27,7 @@ pub(super) fn propose_guarded(
     let whole = state.clone().limited_to(None);
     let unseen = |options| {
         propose(&whole, from, into, options)
-            .map_err(|it| if it.damaged_layer.is_some() { it } else { denied() })
+            .map_err(|it| if it.damaged_layer().is_some() { it } else { denied() })
     };
     let undecided = MergeOptions::default();
     let known = propose(&writable, from, into, &undecided)?.1;

@@ -40,7 +40,7 @@ impl Merger<'_> {
                 let note = format!(
                     "both sides changed the anchor or reference {names}; {model} keeps its own"
                 );
-                self.editor.proposal.notes.push(note);
+                self.editor.proposal.note(note);
             }
             merged
         } else {

@@ -32,11 +32,11 @@ use super::orphans::orphans_between;
 use super::provenance::{BranchVersion, IdOrigins, includes};
 use super::revert::attach_as;
 use super::touched::RecordKey;
-use crate::Result;
 use crate::edit::{Editor, check_nothing_is_lost};
 use crate::engine::{Proposal, Store, StoreState, Tally, WriteOptions};
-use crate::error::{error, fail};
-use crate::names::writable;
+use crate::error::{Note, error, fail};
+use crate::names::{ModelRef, writable};
+use crate::{Reason, Result};
 
 impl Store {
     /// Brings into a model what a version of a related one has changed since they last met.
@@ -48,8 +48,19 @@ impl Store {
         merge: &MergeOptions,
         options: &WriteOptions,
     ) -> Result<Merged> {
-        let (source, target, choices) =
-            (from.to_owned(), writable(into)?.to_owned(), merge.clone());
+        self.merge_at(&ModelRef::parse(from)?, into, merge, options)
+    }
+
+    /// As [`Store::merge`], with the version given as a type.
+    #[doc(hidden)]
+    pub fn merge_at(
+        &self,
+        from: &ModelRef,
+        into: &str,
+        merge: &MergeOptions,
+        options: &WriteOptions,
+    ) -> Result<Merged> {
+        let (source, target, choices) = (from.clone(), writable(into)?.to_owned(), merge.clone());
         let conflicts = Arc::new(Mutex::new(Vec::new()));
         let found = conflicts.clone();
         let decide = move |state: &StoreState| {
@@ -69,7 +80,7 @@ impl Store {
 
 fn propose(
     state: &StoreState,
-    from: &str,
+    from: &ModelRef,
     into: &str,
     options: &MergeOptions,
 ) -> Result<(Proposal, Vec<Conflict>)> {
@@ -81,15 +92,13 @@ fn propose(
     let base = merge_base(state, &ours, &theirs)?;
     let mut nothing = Proposal::on(state, entry)?.of_any_size();
     if base.includes() == theirs.includes() {
-        nothing.notes.push(format!("{into} has everything of {from} already"));
+        nothing.note(format!("{into} has everything of {from} already"));
         return Ok((nothing, Vec::new()));
     }
     if ours.view.dictionary().base().descriptor() != theirs.view.dictionary().base().descriptor() {
         fail!(
-            Refused,
-            "{from} and {into} are read by different schemas. If one has moved to another, check the same file \
-             in to the other with --force, which replaces its base data; \
-             for another revision, use `annex model schema`"
+            (Refused, Reason::BranchSchemasDiffer),
+            "{from} and {into} are read by different schemas. If one has moved to another, force the same file into the other, which replaces its base data; for another revision, move the other to that"
         );
     }
 
@@ -135,9 +144,8 @@ fn propose(
     let orphans = orphans_between(state, &merger.ours.view, &proposal.view)?;
     if !orphans.is_empty() {
         let ids = some_of(orphans.iter().map(|it| it.id), 5);
-        proposal.notes.push(format!(
-            "the extension data of {ids} is orphaned; `annex rebind {into}` lists and moves it"
-        ));
+        let text = format!("the extension data of {ids} is orphaned");
+        proposal.note(Note::because(Reason::OrphansLeft { model: into.into() }, text));
     }
     proposal.tally = Some(Tally::of(&proposal.events, &merger.ours.view, &proposal.view)?);
     Ok((proposal, Vec::new()))

@@ -17,7 +17,7 @@ pub(crate) use self::literal::is_code;
 pub(crate) use self::scalar::is_rfc_3339;
 use crate::engine::StoreState;
 use crate::error::{error, fail};
-use crate::{Error, Result};
+use crate::{Error, Reason, Result};
 
 /// Checks values against one version of a model.
 #[derive(Clone, Copy)]
@@ -182,8 +182,10 @@ impl<'a> Checker<'a> {
                     };
                 self.reference(place, Some((name, &[entity])), input)
             }
-            simple => scalar::read(simple, input)
-                .ok_or_else(|| mismatch(&scalar::expected(simple), input)),
+            simple => scalar::read(simple, input).ok_or_else(|| {
+                let reason = matches!(simple, Domain::File).then_some(Reason::FileExpected);
+                mismatch(&scalar::expected(simple), input).because(reason)
+            }),
         }
     }
 

@@ -53,7 +53,7 @@ pub(super) fn expected(domain: &Domain) -> String {
         Domain::String(width) => sized("a STRING", "characters", width),
         Domain::Binary(width) => sized("a BINARY", "bits", width) + ", such as \"0FF\"",
         Domain::DateTime => "a _DATETIME in RFC 3339 form, such as 2026-03-01T09:00:00Z".into(),
-        Domain::File => "a _FILE, given on the command line as @PATH".into(),
+        Domain::File => "a _FILE".into(),
         other => format!("a {other}"),
     }
 }

@@ -9,8 +9,8 @@ use tokio::sync::oneshot;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Reply, Service, store_of};
+use crate::convert::ErrorRoom;
 use crate::convert::{non_empty, transaction, write_options};
-use crate::status::ErrorRoom;
 use crate::v1;
 use crate::v1::transaction_service_server::TransactionService;
 

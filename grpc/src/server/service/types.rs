@@ -4,7 +4,7 @@ use annex_store::{Error, Occurrence, Override, TypeBinding};
 use tonic::Request;
 
 use super::{Replies, Reply, Service};
-use crate::convert::{Writer, model_at, non_empty, write_options};
+use crate::convert::{Encoder, model_at, non_empty, write_options};
 use crate::v1;
 use crate::v1::type_service_server::TypeService;
 
@@ -45,7 +45,7 @@ impl TypeService for Service {
         request: Request<v1::ListTypeBindingsRequest>,
     ) -> Reply<v1::ListTypeBindingsResponse> {
         self.answer(request, |store, request| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let bindings = model.type_bindings().into_iter().map(Into::into).collect();
                 Ok(v1::ListTypeBindingsResponse { version: model.version().0, bindings })
             })
@@ -61,7 +61,7 @@ impl TypeService for Service {
     ) -> Reply<Self::ListTypesStream> {
         self.stream(request, |store, request, sink| {
             let entity = non_empty(request.for_entity);
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let types = model.types(entity.as_deref())?.into_iter().map(|it| v1::TypeSummary {
                     id: it.id.0,
                     entity: it.entity,
@@ -84,11 +84,11 @@ impl TypeService for Service {
         request: Request<v1::ListOccurrencesRequest>,
     ) -> Reply<Self::ListOccurrencesStream> {
         self.stream(request, |store, request, sink| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let (id, all) = model.occurrences(&request.r#type)?;
-                let writer = Writer::for_summaries(model);
+                let encoder = Encoder::for_summaries(model);
                 let all: Vec<_> =
-                    all.into_iter().map(|it| occurrence(writer, it)).collect::<Result<_, _>>()?;
+                    all.into_iter().map(|it| occurrence(encoder, it)).collect::<Result<_, _>>()?;
                 let (version, type_id) = (model.version().0, id.0);
                 sink.send_all(all, |occurrences| v1::ListOccurrencesResponse {
                     version,
@@ -100,10 +100,10 @@ impl TypeService for Service {
     }
 }
 
-fn occurrence(writer: Writer<'_>, occurrence: Occurrence) -> Result<v1::Occurrence, Error> {
+fn occurrence(encoder: Encoder<'_>, occurrence: Occurrence) -> Result<v1::Occurrence, Error> {
     let convert = |it: Override| {
         let (value, type_value) =
-            (Some(writer.value(it.value)?), Some(writer.value(it.type_value)?));
+            (Some(encoder.value(it.value)?), Some(encoder.value(it.type_value)?));
         Ok(v1::Override { name: it.name, value, type_value })
     };
     let overrides = occurrence.overrides.into_iter().map(convert).collect::<Result<_, Error>>()?;

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use annex_store::{Error, ErrorKind};
+use annex_store::{Error, ErrorKind, Reason};
 use axum::response::Response;
 use tonic::metadata::MetadataMap;
 use tonic::{Code, Status};
-use tonic_types::{ErrorDetails, StatusExt};
+use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
-use crate::MAX_REQUEST_BYTES;
+use super::reason::{from_metadata, to_metadata};
+use crate::{MAX_REQUEST_BYTES, v1};
 
 /// Request metadata in which a client says how long an error's message may be.
 pub(crate) const MAX_ERROR_BYTES_KEY: &str = "annex-max-error-bytes";
@@ -38,7 +39,7 @@ impl ErrorRoom {
     }
 
     pub(crate) fn status(self, error: &Error) -> Status {
-        let (code, reason) = match error.kind() {
+        let (code, kind) = match error.kind() {
             ErrorKind::Invalid => (Code::InvalidArgument, "INVALID"),
             ErrorKind::NotFound => (Code::NotFound, "NOT_FOUND"),
             ErrorKind::AlreadyExists => (Code::AlreadyExists, "ALREADY_EXISTS"),
@@ -52,18 +53,31 @@ impl ErrorRoom {
             ErrorKind::Damaged => (Code::DataLoss, "DAMAGED"),
             _ => (Code::Internal, "INTERNAL"),
         };
-        let mut details = ErrorDetails::with_error_info(reason, "annex", HashMap::new());
+        // A table has a reason for each row. Those with details cannot travel in a violation, so the
+        // first stands for the whole where that has none.
+        let first = error.violations().iter().find_map(|violation| violation.reason.as_ref());
+        let metadata = error.reason().or(first).map(to_metadata).unwrap_or_default();
+        let mut details = ErrorDetails::with_error_info(kind, "annex", metadata);
         if error.kind() == ErrorKind::Busy {
             details.set_retry_info(Some(Duration::from_millis(100)));
         }
+        let mut violations = Vec::new();
         let mut room = self.0;
         for violation in error.violations() {
             let message = cut(&violation.message, self.0 / 2);
-            let Some(left) = room.checked_sub(violation.place.len() + message.len() + 8) else {
+            let reason =
+                violation.reason.as_ref().map(|it| v1::Reason::from(it).name).unwrap_or_default();
+            let Some(left) =
+                room.checked_sub(violation.place.len() + message.len() + reason.len() + 8)
+            else {
                 break;
             };
-            details.add_bad_request_violation(&violation.place, message);
+            violations
+                .push(FieldViolation { reason, ..FieldViolation::new(&violation.place, message) });
             room = left;
+        }
+        if !violations.is_empty() {
+            details.set_bad_request(violations);
         }
         Status::with_error_details(code, cut(&error.to_string(), self.0), details)
     }
@@ -103,6 +117,19 @@ fn cut(text: &str, room: usize) -> String {
 pub fn violations(status: &Status) -> Vec<(String, String)> {
     let faults = status.get_details_bad_request().map(|it| it.field_violations).unwrap_or_default();
     faults.into_iter().map(|it| (it.field, it.description)).collect()
+}
+
+/// The reasons of a status and of its violations that this release knows, each once.
+pub fn reasons(status: &Status) -> Vec<Reason> {
+    let mut reasons = Vec::from_iter(
+        status.get_details_error_info().and_then(|info| from_metadata(info.metadata)),
+    );
+    for violation in status.get_details_bad_request().into_iter().flat_map(|it| it.field_violations)
+    {
+        let reason = v1::Reason { name: violation.reason, details: HashMap::new() }.known();
+        reasons.extend(reason.filter(|reason| !reasons.contains(reason)));
+    }
+    reasons
 }
 
 /// Whether the server refused a call only because it has too much to do just now.

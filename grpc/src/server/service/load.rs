@@ -6,7 +6,7 @@ use annex_store::{Error, ErrorKind};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
-use crate::status::ErrorRoom;
+use crate::convert::ErrorRoom;
 
 pub(super) struct Load {
     pub(super) calls: Limit,

@@ -4,7 +4,7 @@ use annex_store::{Cancel, Error, Outcome};
 use tonic::Request;
 
 use super::{Replies, Reply, Service, Sink};
-use crate::convert::{Writer, input, model_at, non_empty, write_options};
+use crate::convert::{Encoder, input, model_at, non_empty, note_reasons, write_options};
 use crate::v1;
 use crate::v1::express_service_server::ExpressService;
 
@@ -48,7 +48,7 @@ impl ExpressService for Service {
         self.evaluate(request, |store, request, sink, cancel| {
             let rules = non_empty(request.rules);
             let (version, validation) = store
-                .read(&model_at(&request.model, request.version)?, |it| {
+                .read_at(&model_at(&request.model, request.version)?, |it| {
                     Ok((it.version().0, it.validate(rules.as_deref(), cancel)?))
                 })?;
             let findings = validation.findings.into_iter().map(|it| v1::Finding {
@@ -62,6 +62,7 @@ impl ExpressService for Service {
                 version,
                 findings,
                 notes: validation.notes.clone(),
+                note_reasons: note_reasons(&validation.note_reasons),
             })
         })
     }
@@ -72,14 +73,16 @@ impl ExpressService for Service {
         self.evaluate(request, |store, request, sink, cancel| {
             let arguments: Vec<_> =
                 request.arguments.into_iter().map(Some).map(input).collect::<Result<_, _>>()?;
-            store.read(&model_at(&request.model, request.version)?, |model| {
-                let (result, writer) =
-                    (model.query(&request.function, &arguments, cancel)?, Writer::for_state(model));
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
+                let (result, encoder) = (
+                    model.query(&request.function, &arguments, cancel)?,
+                    Encoder::for_state(model),
+                );
                 let row = |values: Vec<_>| {
                     Ok(v1::Row {
                         values: values
                             .into_iter()
-                            .map(|it| writer.value(it))
+                            .map(|it| encoder.value(it))
                             .collect::<Result<_, _>>()?,
                     })
                 };
@@ -106,7 +109,7 @@ impl ExpressService for Service {
             let source = model_at(&request.model, request.version)?;
             Ok(v1::MapModelResponse {
                 receipt: Some(
-                    store.map(&request.map, &source, &request.target, &cancel, &options)?.into(),
+                    store.map_at(&request.map, &source, &request.target, &cancel, &options)?.into(),
                 ),
             })
         })

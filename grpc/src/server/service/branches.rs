@@ -4,7 +4,7 @@ use annex_store::{Conflict, ConflictKind, Error, MergeOptions, Side};
 use tonic::Request;
 
 use super::{Replies, Reply, Service};
-use crate::convert::{Writer, invalid, model_at, write_options};
+use crate::convert::{Encoder, invalid, model_at, write_options};
 use crate::v1;
 use crate::v1::branch_service_server::BranchService;
 
@@ -17,7 +17,7 @@ impl BranchService for Service {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "CreateTag", &request);
             let tag = request.tag.unwrap_or_default();
-            let receipt = store.tag(
+            let receipt = store.tag_at(
                 &model_at(&request.model, tag.version)?,
                 &tag.name,
                 request.replace,
@@ -45,7 +45,7 @@ impl BranchService for Service {
     ) -> Reply<v1::ListTagsResponse> {
         self.answer(request, |store, request| {
             let tags =
-                store.read(&model_at(&request.model, 0)?, |model| Ok(model.tags()))?.into_iter();
+                store.read_at(&model_at(&request.model, 0)?, |model| Ok(model.tags()))?.into_iter();
             Ok(v1::ListTagsResponse {
                 tags: tags.map(|(name, version)| v1::Tag { name, version: version.0 }).collect(),
             })
@@ -56,7 +56,7 @@ impl BranchService for Service {
     async fn revert(&self, request: Request<v1::RevertRequest>) -> Reply<v1::RevertResponse> {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "Revert", &request);
-            let receipt = store.revert(&model_at(&request.model, request.version)?, &options)?;
+            let receipt = store.revert_to(&model_at(&request.model, request.version)?, &options)?;
             Ok(v1::RevertResponse { receipt: Some(receipt.into()) })
         })
         .await
@@ -68,7 +68,7 @@ impl BranchService for Service {
     ) -> Reply<v1::CreateBranchResponse> {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "CreateBranch", &request);
-            let receipt = store.branch(
+            let receipt = store.branch_at(
                 &model_at(&request.model, request.version)?,
                 &request.branch,
                 &options,
@@ -92,12 +92,12 @@ impl BranchService for Service {
                 merge.choices.push((choice.key.clone(), side));
             }
             let from = model_at(&request.from_model, request.from_version)?;
-            let merged = store.merge(&from, &request.model, &merge, &options)?;
+            let merged = store.merge_at(&from, &request.model, &merge, &options)?;
             let conflicts = store.read(&request.model, |model| {
                 merged
                     .conflicts
                     .iter()
-                    .map(|it| conflict(Writer::for_summaries(model), it.clone()))
+                    .map(|it| conflict(Encoder::for_summaries(model), it.clone()))
                     .collect::<Result<Vec<_>, _>>()
             })?;
             let receipt = Some(v1::Receipt::from(merged.receipt));
@@ -117,7 +117,7 @@ fn side(side: v1::Side) -> Option<Side> {
     }
 }
 
-fn conflict(writer: Writer<'_>, conflict: Conflict) -> Result<v1::Conflict, Error> {
+fn conflict(encoder: Encoder<'_>, conflict: Conflict) -> Result<v1::Conflict, Error> {
     let (kind, deleter) = match conflict.kind {
         ConflictKind::BothChanged => (v1::ConflictKind::BothChanged, None),
         ConflictKind::ChangedAndDeleted(side) => (v1::ConflictKind::ChangedAndDeleted, Some(side)),
@@ -128,7 +128,7 @@ fn conflict(writer: Writer<'_>, conflict: Conflict) -> Result<v1::Conflict, Erro
     };
     let deleted_by =
         deleter.map(|it| if it == Side::Ours { v1::Side::Ours } else { v1::Side::Theirs });
-    let [base, ours, theirs] = conflict.values.map(|it| writer.value(it).map(Some));
+    let [base, ours, theirs] = conflict.values.map(|it| encoder.value(it).map(Some));
     Ok(v1::Conflict {
         key: conflict.key,
         kind: kind.into(),

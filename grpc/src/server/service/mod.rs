@@ -20,7 +20,7 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use annex_store::{Error, Store};
+use annex_store::{Error, ErrorKind, Store};
 use bytes::Bytes;
 use prost::Message;
 use tokio::sync::mpsc;
@@ -28,7 +28,8 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
-use crate::status::{ErrorRoom, reword_oversized};
+use crate::convert::{ErrorRoom, reword_oversized};
+use crate::transport::in_chunks;
 use crate::v1::{
     admin_service_server as admin_server, branch_service_server as branch_server,
     express_service_server as express_server, history_service_server as history_server,
@@ -135,7 +136,8 @@ impl Service {
 }
 
 fn failed() -> Status {
-    Status::internal("Annex failed on this request; the server's log says more")
+    let message = "Annex failed on this request; the server's log says more";
+    ErrorRoom::default().status(&Error::new(ErrorKind::Internal, message.into()))
 }
 
 /// Where the messages of a stream go.
@@ -195,21 +197,4 @@ impl<T, F: Fn(Bytes) -> T> io::Write for Download<'_, T, F> {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
-}
-
-/// Groups messages into lists of about [`CHUNK_BYTES`].
-pub(crate) fn in_chunks<T: Message>(
-    items: impl IntoIterator<Item = T>,
-) -> impl Iterator<Item = Vec<T>> {
-    let mut items = items.into_iter();
-    std::iter::from_fn(move || {
-        let (mut chunk, mut size) = (Vec::new(), 0);
-        while size < CHUNK_BYTES
-            && let Some(item) = items.next()
-        {
-            size += item.encoded_len() + 4;
-            chunk.push(item);
-        }
-        Some(chunk).filter(|it| !it.is_empty())
-    })
 }

@@ -8,7 +8,7 @@ use prost::Message;
 use tonic::{Request, Response};
 
 use super::{Download, Replies, Reply, Service, listing, store_of};
-use crate::convert::{Writer, instance_ref, invalid, model_at, reference};
+use crate::convert::{Encoder, instance_ref, invalid, model_at, reference};
 use crate::v1::describe_entity_request::Subject;
 use crate::v1::instance_service_server::InstanceService;
 use crate::{CHUNK_BYTES, v1};
@@ -25,8 +25,9 @@ impl InstanceService for Service {
         self.answer(request, |store, request| {
             let (key, include) =
                 (instance_ref(request.instance)?, request.include.unwrap_or_default());
-            store.read(&model_at(&request.model, request.version)?, |model| {
-                let instance = Writer::for_state(model).instances(&include)?(model.resolve(&key)?)?;
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
+                let instance =
+                    Encoder::for_state(model).instances(&include)?(model.resolve(&key)?)?;
                 Ok(v1::GetInstanceResponse { version: model.version().0, instance: Some(instance) })
             })
         })
@@ -39,14 +40,14 @@ impl InstanceService for Service {
     ) -> Reply<v1::GetAttributeResponse> {
         self.answer(request, |store, request| {
             let key = instance_ref(request.instance)?;
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let kind = if request.effective {
                     v1::NameKind::Effective
                 } else {
                     v1::NameKind::Unspecified
                 };
                 let value = named_value(model, model.resolve(&key)?, &request.attribute, kind)?;
-                let value = Some(Writer::for_state(model).value(value)?);
+                let value = Some(Encoder::for_state(model).value(value)?);
                 Ok(v1::GetAttributeResponse { version: model.version().0, value })
             })
         })
@@ -62,11 +63,11 @@ impl InstanceService for Service {
         self.stream(request, |store, request, sink| {
             let (kind, key) = (request.name_kind(), instance_ref(request.instance)?);
             let (version, encoded) =
-                store.read(&model_at(&request.model, request.version)?, |model| {
+                store.read_at(&model_at(&request.model, request.version)?, |model| {
                     let value = named_value(model, model.resolve(&key)?, &request.attribute, kind)?;
                     Ok((
                         model.version().0,
-                        Writer::for_state(model).whole_value(value)?.encode_to_vec(),
+                        Encoder::for_state(model).whole_value(value)?.encode_to_vec(),
                     ))
                 })?;
             // An unset value is no bytes, but its reply still names the version.
@@ -107,7 +108,7 @@ impl InstanceService for Service {
         request: Request<v1::CountInstancesRequest>,
     ) -> Reply<v1::CountInstancesResponse> {
         self.answer(request, |store, request| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let ids =
                     model.select(&request.selector, request.exact, InstanceId(0), usize::MAX)?;
                 Ok(v1::CountInstancesResponse {
@@ -126,7 +127,7 @@ impl InstanceService for Service {
         request: Request<v1::ExportTableRequest>,
     ) -> Reply<Self::ExportTableStream> {
         self.stream(request, |store, request, sink| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let mark =
                     if request.decimal_comma { DecimalMark::Comma } else { DecimalMark::Point };
                 let wrap =
@@ -147,7 +148,7 @@ impl InstanceService for Service {
         request: Request<v1::DescribeEntityRequest>,
     ) -> Reply<v1::DescribeEntityResponse> {
         self.answer(request, |store, request| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let (entity, attributes) = match request.subject.clone() {
                     Some(Subject::Entity(name)) => model.describe_entity(&name)?,
                     Some(Subject::Instance(key)) => {
@@ -171,7 +172,7 @@ impl InstanceService for Service {
         request: Request<v1::ListLinksRequest>,
     ) -> Reply<Self::ListLinksStream> {
         self.stream(request, |store, request, sink| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let (version, mut links) = (model.version().0, model.links()?);
                 links.retain(|it| !request.broken_only || it.state != LinkState::Whole);
                 sink.send_all(links.into_iter().map(|it| link(model, it)), |links| {
@@ -191,7 +192,7 @@ fn instance_on_fast_path(
     let key = request.instance.as_ref()?.key.as_ref().filter(|_| is_plain && request.version == 0);
     let v1::instance_key::Key::Id(id) = key? else { return None };
     let (model, data) = store.instance_on_fast_path(&request.model, InstanceId(*id))?;
-    let instance = Some(Writer::for_state(&model).fitted(data).ok()?);
+    let instance = Some(Encoder::for_state(&model).fitted(data).ok()?);
     Some(v1::GetInstanceResponse { version: model.version().0, instance })
 }
 

@@ -23,6 +23,17 @@ pub struct Instance<'a>(pub &'a v1::Instance, pub &'a v1::Include);
 
 impl Serialize for Instance<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.serialize_with(&EffectiveMessages(&self.0.effective), serializer)
+    }
+}
+
+impl Instance<'_> {
+    /// Writes the instance with effective values that come from elsewhere than its message.
+    pub(super) fn serialize_with<S: Serializer>(
+        &self,
+        effective: &impl Serialize,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         let Self(instance, include) = self;
         object!(serializer, {
             "id" => instance.id,
@@ -34,7 +45,7 @@ impl Serialize for Instance<'_> {
             "derived" if include.derived => Attributes(&instance.derived),
             "referrers" if include.referrers => Attributes(&instance.referrers),
             "columns" if !include.columns.is_empty() => Attributes(&instance.columns),
-            "effective" if include.effective => EffectiveValues(&instance.effective),
+            "effective" if include.effective => effective,
         })
     }
 }
@@ -47,21 +58,37 @@ impl Serialize for Attributes<'_> {
     }
 }
 
-struct EffectiveValues<'a>(&'a [v1::EffectiveValue]);
+struct EffectiveMessages<'a>(&'a [v1::EffectiveValue]);
 
-impl Serialize for EffectiveValues<'_> {
+impl Serialize for EffectiveMessages<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|it| (&it.name, Effective(it))))
+        serializer.collect_map(
+            self.0.iter().map(|it| {
+                (&it.name, Sourced::new(Value(it.value.as_ref()), it.from_type, it.source))
+            }),
+        )
     }
 }
 
-struct Effective<'a>(&'a v1::EffectiveValue);
+/// An effective value, with where it comes from.
+#[derive(serde::Serialize)]
+pub(super) struct Sourced<V> {
+    value: V,
+    from: &'static str,
+    source: u64,
+}
 
-impl Serialize for Effective<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let from = if self.0.from_type { "type" } else { "occurrence" };
-        object!(serializer, {"value" => Value(self.0.value.as_ref()), "from" => from, "source" => self.0.source})
+impl<V> Sourced<V> {
+    pub(super) fn new(value: V, is_from_type: bool, source: u64) -> Self {
+        Self { value, from: if is_from_type { "type" } else { "occurrence" }, source }
     }
+}
+
+/// A value with the name of its defined type.
+#[derive(serde::Serialize)]
+pub(super) struct Typed<'a, V> {
+    pub(super) r#type: &'a str,
+    pub(super) value: V,
 }
 
 /// A value, or one that is unset.
@@ -81,9 +108,8 @@ impl Serialize for Value<'_> {
             Kind::Binary(it) => object!(serializer, {"binary" => it}),
             Kind::Numeral(it) => object!(serializer, {"number" => it}),
             Kind::Reference(it) => Reference(it).serialize(serializer),
-            Kind::Typed(it) => {
-                object!(serializer, {"type" => it.r#type, "value" => Value(it.value.as_deref())})
-            }
+            Kind::Typed(it) => Typed { r#type: &it.r#type, value: Value(it.value.as_deref()) }
+                .serialize(serializer),
             Kind::Aggregate(it) => {
                 serializer.collect_seq(it.members.iter().map(|it| Value(Some(it))))
             }

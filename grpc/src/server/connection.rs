@@ -11,8 +11,7 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, Sleep, sleep};
 use tonic::transport::server::{Connected, TcpConnectInfo};
 
-/// How long a peer may take to greet the server, and to agree on TLS.
-pub(crate) const GREETING_TIME: Duration = Duration::from_secs(10);
+use crate::transport::GREETING_TIME;
 
 /// The length of HTTP/2's preface. The first message of TLS is longer.
 const GREETING_BYTES: usize = 24;

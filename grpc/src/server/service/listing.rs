@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 use std::sync::{LazyLock, mpsc};
 
-use annex_store::{Error, ErrorKind, InstanceId, Model, Store};
+use annex_store::{Error, ErrorKind, InstanceId, Model, ModelRef, Store, Version};
 use prost::Message;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 use super::{Download, Sink};
-use crate::convert::{JsonLines, Writer, model_at};
-use crate::page_token::{PageToken, page_size};
+use crate::convert::{Encoder, JsonLines, model_at};
+use crate::server::page_token::{PageToken, page_size};
 use crate::{CHUNK_BYTES, v1};
 
 const MAX_PAGE_SIZE: usize = 10_000;
@@ -34,19 +34,19 @@ pub(super) fn page(
     store: &Store,
     request: &v1::ListInstancesRequest,
 ) -> Result<v1::ListInstancesResponse, Error> {
-    let name = request.model.split('@').next().unwrap_or_default();
+    let name = ModelRef::name_in(&request.model);
     let listing = [name, &request.selector, if request.exact { "exact" } else { "" }];
     let token = PageToken::decode(&request.page_token, &listing)?;
     let (model, first) = match token {
-        Some(token) => (model_at(name, token.version)?, token.next),
+        Some(token) => (ModelRef::at(name, Version(token.version)), token.next),
         None => (model_at(&request.model, request.version)?, 0),
     };
     let size = page_size(request.page_size, MAX_PAGE_SIZE);
-    store.read(&model, |model| {
+    store.read_at(&model, |model| {
         token.map_or(Ok(()), |it| it.check(model))?;
         let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
         let read =
-            Writer::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
+            Encoder::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
         let instances = fill_page(&ids[..size.min(ids.len())], &read)?;
         let version = model.version().0;
         let token = ids.get(instances.len()).map(|id| PageToken::new(model, id.0).encode(&listing));
@@ -67,12 +67,14 @@ fn send_selected(
 ) -> Result<(), Error> {
     let limit = request.limit.and_then(|it| it.try_into().ok()).unwrap_or(usize::MAX);
     let (pinned, start, ids) =
-        store.read(&model_at(&request.model, request.version)?, |model| {
+        store.read_at(&model_at(&request.model, request.version)?, |model| {
             let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
-            Ok((model_at(model.name(), model.version().0)?, PageToken::new(model, 0), ids))
+            Ok((model.pinned(), PageToken::new(model, 0), ids))
         })?;
     let (include, mut left) = (request.include.clone().unwrap_or_default(), &ids[..]);
-    store.read(&pinned, |model| start.check(model).and_then(|()| send(model, &include, &mut left)))
+    store.read_at(&pinned, |model| {
+        start.check(model).and_then(|()| send(model, &include, &mut left))
+    })
 }
 
 pub(super) fn stream(
@@ -81,7 +83,7 @@ pub(super) fn stream(
     sink: &Sink<v1::StreamInstancesResponse>,
 ) -> Result<(), Error> {
     send_selected(store, request, |model, include, left| {
-        let read = Writer::for_state(model).instances(include)?;
+        let read = Encoder::for_state(model).instances(include)?;
         loop {
             let instances = fill_page(left, &read)?;
             *left = &left[instances.len()..];

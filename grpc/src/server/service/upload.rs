@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tonic::{Code, Status, Streaming};
 
 use super::STREAM_DEPTH;
-use crate::status::oversized;
+use crate::convert::oversized;
 use crate::v1;
 
 const MAX_UPLOAD_BYTES: u64 = 16 << 30;
@@ -26,19 +26,19 @@ pub(super) async fn next_piece<T>(pieces: &mut Streaming<T>) -> Result<Option<T>
 pub(super) struct Upload {
     current: Bytes,
     /// If the channel closes before the end, the upload was broken off.
-    pieces: mpsc::Receiver<Piece>,
+    pieces: mpsc::Receiver<Received>,
     has_ended: bool,
     read_bytes: u64,
     refusal: Option<Error>,
 }
 
-enum Piece {
+enum Received {
     Content(Bytes),
     End,
     Refused(Error),
 }
 
-impl Piece {
+impl Received {
     async fn next(
         rest: &mut Streaming<v1::ImportModelRequest>,
         settings: &v1::ImportSettings,
@@ -75,8 +75,8 @@ impl Upload {
     ) -> Self {
         let (sender, pieces) = mpsc::channel(STREAM_DEPTH);
         tokio::spawn(async move {
-            while let Some(piece) = Piece::next(&mut rest, &settings).await {
-                let is_last = !matches!(piece, Piece::Content(_));
+            while let Some(piece) = Received::next(&mut rest, &settings).await {
+                let is_last = !matches!(piece, Received::Content(_));
                 if sender.send(piece).await.is_err() || is_last {
                     break;
                 }
@@ -99,9 +99,9 @@ impl Read for Upload {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.current.is_empty() && !self.has_ended {
             match self.pieces.blocking_recv() {
-                Some(Piece::Content(content)) => self.current = content,
-                Some(Piece::End) => self.has_ended = true,
-                Some(Piece::Refused(refusal)) => return Err(self.refuse(refusal)),
+                Some(Received::Content(content)) => self.current = content,
+                Some(Received::End) => self.has_ended = true,
+                Some(Received::Refused(refusal)) => return Err(self.refuse(refusal)),
                 None => return Err(io::Error::other("the upload was broken off")),
             }
         }

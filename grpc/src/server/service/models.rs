@@ -6,7 +6,7 @@ use tonic::{Request, Status, Streaming};
 use super::upload::{Upload, next_piece};
 use super::{Download, Replies, Reply, Service};
 use crate::convert::{instance_ref, model_at, non_empty, package_parts, write_options};
-use crate::page_token::page_size;
+use crate::server::page_token::page_size;
 use crate::v1;
 use crate::v1::model_service_server::ModelService;
 
@@ -56,7 +56,7 @@ impl ModelService for Service {
     ) -> Reply<v1::GetModelResponse> {
         self.answer(request, |store, request| {
             let info = store
-                .read(&model_at(&request.model, request.version)?, |model| Ok(model.info()))?;
+                .read_at(&model_at(&request.model, request.version)?, |model| Ok(model.info()))?;
             Ok(v1::GetModelResponse { model: Some(info.into()) })
         })
         .await
@@ -142,7 +142,7 @@ impl ModelService for Service {
                 instances: imported.instances,
                 warnings: imported.warnings,
                 orphan_count: imported.orphans.len() as u64,
-                orphans: super::in_chunks(imported.orphans.into_iter().map(Into::into))
+                orphans: crate::transport::in_chunks(imported.orphans.into_iter().map(Into::into))
                     .next()
                     .unwrap_or_default(),
             })
@@ -158,7 +158,7 @@ impl ModelService for Service {
     ) -> Reply<Self::ListOrphansStream> {
         self.stream(request, |store, request, sink| {
             let (version, orphans) = store
-                .read(&model_at(&request.model, request.version)?, |it| {
+                .read_at(&model_at(&request.model, request.version)?, |it| {
                     Ok((it.version().0, it.orphans()?))
                 })?;
             sink.send_all(orphans.into_iter().map(Into::into), |orphans| v1::ListOrphansResponse {
@@ -191,7 +191,7 @@ impl ModelService for Service {
         request: Request<v1::ExportModelRequest>,
     ) -> Reply<Self::ExportModelStream> {
         self.stream(request, |store, request, sink| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let wrap =
                     |content| v1::ExportModelResponse { version: model.version().0, content };
                 let download = Download { sink, wrap };

@@ -16,9 +16,9 @@ use tonic::service::Routes;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 
-use crate::health::Health;
-use crate::metrics::{self, Metrics};
-use crate::status::ErrorRoom;
+use super::health::Health;
+use super::metrics::{self, Metrics};
+use crate::convert::ErrorRoom;
 
 const HEALTH: &str = "/grpc.health.v1.Health/";
 

@@ -2,14 +2,14 @@
 
 use annex_store::{
     Change, CommitInfo, Difference, DifferenceKind, Entry, Error, InstanceId, InstanceRef, Model,
-    Store, Version,
+    ModelRef, Store, Version,
 };
 use prost::Message;
 use tonic::Request;
 
 use super::{Replies, Reply, Service, Sink};
-use crate::convert::{Writer, instance_ref, invalid, model_at};
-use crate::page_token::{PageToken, page_size};
+use crate::convert::{Encoder, instance_ref, invalid, model_at};
+use crate::server::page_token::{PageToken, page_size};
 use crate::v1::history_service_server::HistoryService;
 use crate::{CHUNK_BYTES, v1};
 
@@ -35,8 +35,8 @@ impl HistoryService for Service {
 
     async fn diff(&self, request: Request<v1::DiffRequest>) -> Reply<Self::DiffStream> {
         self.stream(request, |store, request, sink| {
-            store.read(&model_at(&request.from_model, request.from_version)?, |from| {
-                store.read(&model_at(&request.model, request.version)?, |to| {
+            store.read_at(&model_at(&request.from_model, request.from_version)?, |from| {
+                store.read_at(&model_at(&request.model, request.version)?, |to| {
                     let all = if request.instances {
                         from.diff_instances(to)?
                     } else {
@@ -44,7 +44,7 @@ impl HistoryService for Service {
                     };
                     let all: Vec<_> = all
                         .into_iter()
-                        .map(|it| difference(Writer::for_summaries(to), it))
+                        .map(|it| difference(Encoder::for_summaries(to), it))
                         .collect::<Result<_, _>>()?;
                     let (from_version, version) = (from.version().0, to.version().0);
                     sink.send_all(all, |differences| v1::DiffResponse {
@@ -60,9 +60,9 @@ impl HistoryService for Service {
     async fn blame(&self, request: Request<v1::BlameRequest>) -> Reply<v1::BlameResponse> {
         self.answer(request, |store, request| {
             let key = instance_ref(request.instance)?;
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let attributes = model.blame(model.resolve(&key)?)?.into_iter().map(|it| {
-                    let value = Some(Writer::for_summaries(model).value(it.value)?);
+                    let value = Some(Encoder::for_summaries(model).value(it.value)?);
                     Ok(v1::BlamedAttribute {
                         name: it.attribute,
                         value,
@@ -85,7 +85,7 @@ impl HistoryService for Service {
         request: Request<v1::StreamEventsRequest>,
     ) -> Reply<Self::StreamEventsStream> {
         self.stream(request, |store, request, sink| {
-            store.read(&model_at(&request.model, request.version)?, |model| {
+            store.read_at(&model_at(&request.model, request.version)?, |model| {
                 stream_events(model, &request, sink)
             })
         })
@@ -107,14 +107,14 @@ fn list_commits(
     store: &Store,
     request: v1::ListCommitsRequest,
 ) -> Result<v1::ListCommitsResponse, Error> {
-    let name = request.model.split('@').next().unwrap_or_default();
+    let name = ModelRef::name_in(&request.model);
     let token = PageToken::decode(&request.page_token, &[name])?;
     let (model, after) = match token {
-        Some(token) => (model_at(name, token.version)?, token.next.saturating_sub(1)),
+        Some(token) => (ModelRef::at(name, Version(token.version)), token.next.saturating_sub(1)),
         None => (model_at(&request.model, request.version)?, request.after_version),
     };
     let key = request.instance.map(|it| instance_ref(Some(it))).transpose()?;
-    store.read(&model, |model| {
+    store.read_at(&model, |model| {
         token.map_or(Ok(()), |it| it.check(model))?;
         let instance = match &key {
             Some(InstanceRef::Id(id)) => Some(*id),
@@ -138,7 +138,7 @@ fn summarise(
     instance: Option<InstanceId>,
     size: usize,
 ) -> Result<(Vec<v1::CommitSummary>, Option<Version>), Error> {
-    let writer = Writer::for_events(model).with_room(SUMMARY_VALUE_BYTES);
+    let encoder = Encoder::for_events(model).with_room(SUMMARY_VALUE_BYTES);
     let is_listed = |it: &v1::CommitSummary| instance.is_none() || it.event_count > 0;
     let (mut page, mut bytes, mut next) = (Vec::new(), 0, None);
     let (mut current, mut version) = (None::<v1::CommitSummary>, first);
@@ -163,7 +163,7 @@ fn summarise(
                 if let Some(summary) = current.as_mut().filter(|_| is_wanted) {
                     summary.event_count += 1;
                     if summary.events.len() < SUMMARY_EVENTS {
-                        summary.events.push(writer.event(change)?);
+                        summary.events.push(encoder.event(change)?);
                     }
                 }
             }
@@ -188,7 +188,9 @@ fn stream_events(
                 send(fragments.end())?;
                 fragments.begin(commit);
             }
-            Entry::Change(change) => send(fragments.add(Writer::for_events(model).event(change)?))?,
+            Entry::Change(change) => {
+                send(fragments.add(Encoder::for_events(model).event(change)?))?
+            }
         }
         Ok(true)
     })?;
@@ -226,14 +228,14 @@ impl Fragments {
     }
 }
 
-fn difference(writer: Writer<'_>, difference: Difference) -> Result<v1::Difference, Error> {
+fn difference(encoder: Encoder<'_>, difference: Difference) -> Result<v1::Difference, Error> {
     let kind = match difference.kind {
         DifferenceKind::Added => v1::DifferenceKind::Added,
         DifferenceKind::Removed => v1::DifferenceKind::Removed,
         DifferenceKind::Changed => v1::DifferenceKind::Changed,
     };
     let changes = difference.changes.into_iter().map(|it| {
-        let (old, new) = (Some(writer.value(it.old)?), Some(writer.value(it.new)?));
+        let (old, new) = (Some(encoder.value(it.old)?), Some(encoder.value(it.new)?));
         Ok(v1::ValueChange { aspect: it.aspect.name().into(), name: it.name, old, new })
     });
     Ok(v1::Difference {

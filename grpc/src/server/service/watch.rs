@@ -9,8 +9,8 @@ use tonic::{Request, Response, Status};
 
 use super::history::Fragments;
 use super::{Replies, Reply, STREAM_DEPTH, Service, Sink, failed};
-use crate::convert::{Writer, non_empty};
-use crate::status::ErrorRoom;
+use crate::convert::ErrorRoom;
+use crate::convert::{Encoder, non_empty};
 use crate::v1;
 use crate::v1::watch_request::Start;
 
@@ -73,7 +73,7 @@ fn watch(
                 None
             }
             Watched::Entry(source, Entry::Change(change)) => {
-                fragments.add(Writer::for_events(source).event(change.clone())?)
+                fragments.add(Encoder::for_events(source).event(change.clone())?)
             }
             Watched::CommitEnd => fragments.end(),
             Watched::CaughtUp(position) => {

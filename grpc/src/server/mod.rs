@@ -1,5 +1,13 @@
 //! Serving a store on a socket.
 
+mod connection;
+mod gate;
+mod health;
+mod in_process;
+mod metrics;
+mod page_token;
+mod service;
+
 use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
@@ -13,11 +21,12 @@ use tokio_stream::StreamExt;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, ServerTlsConfig};
 
-use crate::connection::{Connection, GREETING_TIME, PING_INTERVAL};
-use crate::gate::Gate;
-use crate::health::Health;
-use crate::metrics::Metrics;
-use crate::{DESCRIPTORS, service};
+use self::connection::{Connection, PING_INTERVAL};
+use self::gate::Gate;
+use self::health::Health;
+use self::metrics::Metrics;
+use crate::DESCRIPTORS;
+use crate::transport::{GREETING_TIME, root_cause};
 
 const MAX_CALLS_PER_CONNECTION: u32 = 2048;
 
@@ -34,12 +43,10 @@ pub enum ServeError {
     #[error("cannot listen on {0}: {1}; choose another address")]
     Listen(SocketAddr, io::Error),
     /// The store has no tokens, and the address is not a loopback one.
-    #[error(
-        "on {0} anyone who can connect could read and change the store; run `annex token create NAME --admin` first, listen on 127.0.0.1, or say --allow-unauthenticated"
-    )]
+    #[error("on {0} anyone who can connect could read and change the store")]
     Unprotected(SocketAddr),
     /// The certificate or its key could not be used.
-    #[error("cannot set up TLS: {0}; --tls-cert and --tls-key are PEM files that belong together")]
+    #[error("cannot set up TLS: {0}")]
     Tls(String),
     /// A fault has ended the thread that commits.
     #[error(
@@ -98,7 +105,7 @@ impl Server {
                 return Err(ServeError::Unprotected(address));
             }
             (false, true) if tls.is_none() => {
-                tracing::warn!("without --tls-cert, tokens cross the network in the clear")
+                tracing::warn!("without TLS, tokens cross the network in the clear")
             }
             _ => {}
         }
@@ -192,11 +199,6 @@ async fn listen(address: SocketAddr) -> Result<(TcpListener, SocketAddr), ServeE
     let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
     let bound = listener.local_addr().map_err(cannot_listen)?;
     Ok((listener, bound))
-}
-
-/// The transport's own errors say no more than "transport error".
-pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |it| it.source()).last().unwrap_or(error).to_string()
 }
 
 #[cfg(test)]

@@ -7,14 +7,14 @@ use tokio::sync::Mutex;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-use crate::service;
+use super::service;
 
 /// How often the writer is looked after. A load balancer sends no writes to a server that is not
 /// serving, so it has to find out by itself that the disk is back.
 const ROUND: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
+enum Readiness {
     Starting,
     Serving,
     CannotWrite,
@@ -24,28 +24,30 @@ enum State {
 pub(crate) struct Health {
     store: Store,
     reporter: HealthReporter,
-    state: Mutex<State>,
+    state: Mutex<Readiness>,
 }
 
 impl Health {
     pub(crate) fn new(store: Store, reporter: HealthReporter) -> Self {
-        Self { store, reporter, state: Mutex::new(State::Starting) }
+        Self { store, reporter, state: Mutex::new(Readiness::Starting) }
     }
 
     /// Brings the answer up to date.
     pub(crate) async fn refresh(&self) {
         let mut state = self.state.lock().await;
         let next = match (*state, self.store.write_failure()) {
-            (State::Stopping, _) | (State::Serving, None) | (State::CannotWrite, Some(_)) => return,
+            (Readiness::Stopping, _)
+            | (Readiness::Serving, None)
+            | (Readiness::CannotWrite, Some(_)) => return,
             (_, Some(failure)) => {
                 tracing::error!("writes fail, and reads go on: {failure}");
-                State::CannotWrite
+                Readiness::CannotWrite
             }
-            (State::CannotWrite, None) => {
+            (Readiness::CannotWrite, None) => {
                 tracing::info!("the log can be written again");
-                State::Serving
+                Readiness::Serving
             }
-            (State::Starting, None) => State::Serving,
+            (Readiness::Starting, None) => Readiness::Serving,
         };
         *state = next;
         self.report(next).await;
@@ -53,13 +55,13 @@ impl Health {
 
     pub(crate) async fn stop(&self) {
         let mut state = self.state.lock().await;
-        *state = State::Stopping;
+        *state = Readiness::Stopping;
         self.report(*state).await;
     }
 
-    async fn report(&self, state: State) {
+    async fn report(&self, state: Readiness) {
         let status = match state {
-            State::Serving => ServingStatus::Serving,
+            Readiness::Serving => ServingStatus::Serving,
             _ => ServingStatus::NotServing,
         };
         for name in service::NAMES.into_iter().chain([""]) {

@@ -1,0 +1,94 @@
+//! What to do about a failure or a note, in the words of the command line.
+
+use annex_grpc::{ConnectError, Reason, ServeError};
+
+/// A message with its hints: on its line if it has only one, and else below it.
+pub(crate) fn with_hints(message: &str, hints: impl IntoIterator<Item = String>) -> String {
+    let mut text = message.trim_end().to_owned();
+    for hint in hints {
+        text += if text.contains('\n') { "\nhint: " } else { "; " };
+        text += &hint;
+    }
+    text
+}
+
+pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
+    Some(match reason {
+        Reason::NoSuchModel => "`annex model list` shows those that exist".into(),
+        Reason::NoSuchInstance => "`annex list` finds instances, and gives their ids".into(),
+        Reason::NoSuchSchema => "define it with `annex schema define FILE`".into(),
+        Reason::NoSuchAttachment => "`annex model show` lists those that are".into(),
+        Reason::NoSuchTag { model, .. } => format!("`annex tag {model}` lists them"),
+        Reason::NoSuchOrphan { model, .. } => format!("`annex rebind {model}` lists them"),
+        Reason::NoSuchToken => "`annex token list` shows them".into(),
+        Reason::NoSuchType => "see `annex types list`".into(),
+        Reason::NoStore => "check --data".into(),
+        Reason::StoreUnusable => "--data names another folder".into(),
+        Reason::StoreServed { url, .. } => format!("use --server {url}"),
+        Reason::StoreInUse => "share the store with `annex serve`".into(),
+        Reason::DiskFailing => "save it to another with `annex backup FILE`".into(),
+        Reason::LogDamaged => "save what is sound with `annex backup FILE`, or else with `--since` your last backup, and restore the store from that".into(),
+        Reason::TokenMissing => "give it with --token".into(),
+        Reason::NotAdmin => "use a token made with --admin".into(),
+        Reason::LastAdmin => "run `annex token create NAME --admin` first".into(),
+        Reason::RightMissing { token, level, kind, name, .. } => format!("an admin can run `annex grant {token} {level} --{kind} {name}`"),
+        Reason::SchemaNotDefined { model, schema, .. } => format!("run `annex schema define FILE.exp`, then `annex model schema {model} {schema}`"),
+        Reason::SchemaOutdated { model, schema, .. } => format!("run `annex model schema {model} {schema}`"),
+        Reason::SchemaChanged { model, former, .. } => format!("`annex model schema {model} {former}` undoes this"),
+        Reason::SchemaTextMissing => "`annex schema define` takes that file".into(),
+        Reason::WrongSchemaKind => "`annex schema list` shows each one's kind".into(),
+        Reason::ExtensionAsSchema { base, extension, .. } => format!("use --schema {base} --extension {extension}"),
+        Reason::RevisionsOutdated => "`annex attach` and `annex model schema` move it to the newest".into(),
+        Reason::NotAttached { model, extension, .. } => format!("see `annex attach {model} {extension}`"),
+        Reason::Detached { model, extension, .. } => format!("see `annex attach {model} {extension} --restore`"),
+        Reason::NeverAttached => "attach it without --restore".into(),
+        Reason::TypeDoesNotApply { entity, .. } => format!("see `annex types list MODEL --for {entity}`"),
+        Reason::NoTypeBinding => "`annex types bindings` shows how types are reached, and `annex types bind` adds a way".into(),
+        Reason::TypeCodeNeeded => "give it with --code".into(),
+        Reason::MayBeProperty => "to read a property, add --effective".into(),
+        Reason::FileExpected => "give a file as @PATH".into(),
+        Reason::StillReferredTo => "--unlink removes them".into(),
+        Reason::FixedVersion => "--expect VERSION writes only if the model is still at that version, and `annex revert` goes back".into(),
+        Reason::TagExists => "--force moves the tag".into(),
+        Reason::BranchSchemasDiffer => "the first takes `annex import --force`, and the second `annex model schema`".into(),
+        Reason::OrphansLeft { model, .. } => format!("`annex rebind {model}` lists and moves it"),
+        Reason::FileUnnamed => "give one with --model".into(),
+        Reason::FileIsSchema => "give it to `annex schema define`".into(),
+        Reason::FileOfOtherSchema => "give it a model of its own with --model, or change the model's schema with --force".into(),
+        Reason::FileUnrelated => "give it a model of its own with --model, or check it in with --force".into(),
+        Reason::WrongEncoding => "name the file's encoding with --encoding".into(),
+        Reason::EncodingAssumed => "--encoding names another".into(),
+        Reason::NotAPackage => "--only does not apply".into(),
+        Reason::PackageNeedsNewModel => "give another name with --model".into(),
+        Reason::PackageExtensionDiffers => "--extension names the others, and --only data reads just the data".into(),
+        Reason::PackageLacksRules { model, schema, .. } => format!("`annex model schema {model} {schema}` moves the model, and --only data leaves the schemas out"),
+        Reason::UnknownColumn => "--ignore passes over a column".into(),
+        Reason::AmbiguousDate => "say which with --dates day-first or --dates month-first".into(),
+        Reason::AmbiguousNumber => "say which with --decimal point or --decimal comma".into(),
+        Reason::OffsetAssumed => "--utc-offset gives another".into(),
+        _ => return None,
+    })
+}
+
+pub(crate) fn for_connecting(error: &ConnectError) -> Option<&'static str> {
+    Some(match error {
+        ConnectError::NeedsTls(_) => "--ca needs an address that begins with https://",
+        ConnectError::Tls(_) => "check --ca",
+        ConnectError::Unreachable { .. } => "is `annex serve` running there?",
+        ConnectError::TooManyFiles { .. } => "open fewer connections, or raise `ulimit -n`",
+        ConnectError::Handshake { .. } => {
+            "name the certificate to trust with --ca, and make the server's own with \
+             basicConstraints=CA:FALSE; or if that server does not use TLS, write http://"
+        }
+        ConnectError::Address(_) | ConnectError::Token => return None,
+    })
+}
+
+pub(crate) fn for_serving(error: &ServeError) -> Option<String> {
+    Some(match error {
+ServeError::Store(error) => return error.reason().and_then(for_reason),
+ServeError::Unprotected(_) => "run `annex token create NAME --admin` first, listen on 127.0.0.1, or say --allow-unauthenticated".into(),
+ServeError::Tls(_) => "--tls-cert and --tls-key are PEM files that belong together".into(),
+_ => return None,
+})
+}
