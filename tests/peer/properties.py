@@ -297,8 +297,8 @@ def main() -> int:
         return 2
     paths = [Path(it) for it in sys.argv[2:]]
     if not paths and "ANNEX_CORPUS" not in os.environ:
-        print("skipped: ANNEX_CORPUS is not set")
-        return 0
+        print("ANNEX_CORPUS is not set", file=sys.stderr)
+        return 2
     paths = paths or list(Path(os.environ["ANNEX_CORPUS"], "ifc").iterdir())
     paths.sort(key=lambda it: it.stat().st_size, reverse=True)
     total: Counter[str] = Counter()

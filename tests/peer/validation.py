@@ -256,8 +256,8 @@ def main() -> int:
     parser.add_argument("--cache", type=Path, help="a folder that keeps IfcOpenShell's findings")
     options = parser.parse_args()
     if "ANNEX_CORPUS" not in os.environ:
-        print("skipped: ANNEX_CORPUS is not set")
-        return 0
+        print("ANNEX_CORPUS is not set", file=sys.stderr)
+        return 2
     corpus = Path(os.environ["ANNEX_CORPUS"])
     compared = shared = differing = 0
     with tempfile.TemporaryDirectory() as folder:

@@ -102,8 +102,9 @@ fn a_package_takes_along_the_rules_of_the_schemas_that_its_base_uses() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn every_published_schema_validates_the_same_after_a_trip_through_a_package() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let mut schemas = 0;
     for entry in fs::read_dir(corpus.join("express")).unwrap() {
         let path = entry.unwrap().path();

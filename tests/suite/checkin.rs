@@ -195,8 +195,9 @@ fn the_wrong_file_is_refused_unless_forced_and_a_dry_run_changes_nothing() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn real_revisions_change_no_more_than_differs() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let annex = Annex::local();
     for (series, limits) in [
         ("rev_revit2024_arc", &[224, 1448][..]),
@@ -224,8 +225,9 @@ fn real_revisions_change_no_more_than_differs() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn renumbering_a_real_file_changes_no_instance() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let annex = Annex::local();
     for folder in ["ifc", "step"] {
         for (file, _) in

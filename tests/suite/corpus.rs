@@ -1,9 +1,9 @@
-//! Real files. `ANNEX_SAME_STEP` names an independent program that compares two STEP files.
+//! Real files, and the comparison of two STEP files by a program that shares no code with Annex.
 
 use std::path::Path;
 use std::process::Command;
 
-use crate::harness::{Annex, corpus};
+use crate::harness::{Annex, corpus, repository};
 
 /// The path and count of each file of the manifest in one folder.
 pub(crate) fn manifest(corpus: &Path, folder: &str) -> Vec<(String, u64)> {
@@ -18,18 +18,15 @@ pub(crate) fn manifest(corpus: &Path, folder: &str) -> Vec<(String, u64)> {
     files
 }
 
-/// Checks with the independent program, if there is one, that two files hold the same instances.
+/// Checks that two files hold the same instances.
 pub(crate) fn assert_same_step(options: &[&str], original: &str, export: &Path) {
-    let Some(judge) = std::env::var_os("ANNEX_SAME_STEP") else {
-        return eprintln!("comparison skipped: ANNEX_SAME_STEP is not set");
-    };
     let output = Command::new("python3")
-        .arg(judge)
+        .arg(repository("tests/peer/same_step.py"))
         .args(options)
         .arg(original)
         .arg(export)
         .output()
-        .unwrap();
+        .expect("the tests need python3");
     assert!(output.status.success(), "{original}: {}", String::from_utf8_lossy(&output.stdout));
 }
 
@@ -44,20 +41,23 @@ fn round_trip(annex: &Annex, files: impl Iterator<Item = (String, u64)>) {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn large_ifc_files_round_trip() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     round_trip(&Annex::local(), manifest(&corpus, "ifc/").into_iter().filter(|it| it.1 >= 200_000));
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn other_ifc_files_round_trip_through_a_server() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     round_trip(&Annex::served(), manifest(&corpus, "ifc/").into_iter().filter(|it| it.1 < 200_000));
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn step_files_round_trip_without_their_schemas_and_read_by_name_with_them() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let annex = Annex::local();
     round_trip(&annex, manifest(&corpus, "step/").into_iter());
     for (file, entities) in manifest(&corpus, "express/") {
@@ -72,4 +72,16 @@ fn step_files_round_trip_without_their_schemas_and_read_by_name_with_them() {
         assert!(annex.ok("export m").contains("SI_UNIT(.KILO.,.METRE.)"), "{file}");
         annex.ok("model delete m");
     }
+}
+
+#[test]
+#[should_panic(expected = "house.ifc")]
+fn the_comparison_notices_one_changed_value() {
+    let annex = Annex::local();
+    let original = repository("examples/house/house.ifc");
+    annex.write(
+        "changed.ifc",
+        std::fs::read_to_string(&original).unwrap().replace("North wall", "North wal1"),
+    );
+    assert_same_step(&["--renumbered"], &original, &annex.path("changed.ifc"));
 }

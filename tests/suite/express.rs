@@ -86,8 +86,9 @@ fn a_built_in_schema_checks_structure_and_says_how_to_get_the_rules() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn the_official_schema_serves_the_models_that_exist() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let annex = with_examples();
     annex.ok("set house 20 AssetTag=kept PredefinedType=USERDEFINED");
     assert_eq!(findings(&annex, "house"), [""; 0]);

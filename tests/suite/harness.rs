@@ -12,13 +12,9 @@ pub(crate) fn repository(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
 }
 
-/// The folder of real files, or `None` after saying that the test is skipped.
-pub(crate) fn corpus() -> Option<PathBuf> {
-    let folder = std::env::var_os("ANNEX_CORPUS").map(PathBuf::from);
-    if folder.is_none() {
-        eprintln!("skipped: ANNEX_CORPUS is not set");
-    }
-    folder
+/// The folder of real files. A test that calls this is marked as ignored, and CI runs it.
+pub(crate) fn corpus() -> PathBuf {
+    PathBuf::from(std::env::var_os("ANNEX_CORPUS").expect("ANNEX_CORPUS is not set"))
 }
 
 /// The text of a STEP file with these instances.

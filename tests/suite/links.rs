@@ -90,8 +90,9 @@ fn a_link_whose_target_goes_reads_as_broken_with_the_last_version_that_held_it()
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn real_models_link_across_disciplines_and_schemas() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let annex = Annex::local().with_house();
     let file = |name: &str| corpus.join("ifc").join(name).display().to_string();
     for model in ["architecture", "structural", "hvac"] {

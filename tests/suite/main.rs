@@ -18,6 +18,7 @@ mod faults_of_0_1;
 mod harness;
 mod histories;
 mod large;
+mod layout;
 mod linked_queries;
 mod links;
 mod manual;

@@ -193,8 +193,9 @@ fn extensions_are_attached_and_detached_by_a_merge() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn real_branches_merge_or_conflict_on_one_attribute() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let annex = Annex::local();
     let file =
         |name: &str| corpus.join(format!("ifc/rev_bonsai_room_{name}.ifc")).display().to_string();

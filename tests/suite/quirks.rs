@@ -52,11 +52,24 @@ fn check_values(annex: &Annex, model: &str, case: &Json) {
 
 #[test]
 fn every_quirk_is_read_as_its_author_meant_and_exports_with_the_same_values() {
+    check_quirks(false);
+}
+
+#[test]
+#[ignore = "it needs ANNEX_CORPUS"]
+fn so_is_every_quirk_that_needs_a_published_schema() {
+    check_quirks(true);
+}
+
+fn check_quirks(need_schemas: bool) {
     let cases = std::fs::read_to_string(repository("tests/quirks/expected.json")).unwrap();
-    for case in serde_json::from_str::<Vec<Json>>(&cases).unwrap() {
+    let mut cases: Vec<Json> = serde_json::from_str(&cases).unwrap();
+    cases.retain(|case| case["needs_schema"].is_string() == need_schemas);
+    assert!(!cases.is_empty());
+    for case in cases {
         let annex = Annex::local();
         if let Some(schema) = case["needs_schema"].as_str() {
-            let Some(corpus) = corpus() else { continue };
+            let corpus = corpus();
             annex.ok(&format!("schema define {}", corpus.join("express").join(schema).display()));
         }
         let import = format!(

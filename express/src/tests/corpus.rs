@@ -10,10 +10,7 @@ use super::{Cancel, Defined, Outcome, Program, format_value, read};
 
 /// The files of one folder, by name.
 fn files(folder: &str) -> Vec<(String, Vec<u8>)> {
-    let Some(corpus) = std::env::var_os("ANNEX_CORPUS").map(PathBuf::from) else {
-        eprintln!("skipped: ANNEX_CORPUS is not set");
-        return Vec::new();
-    };
+    let corpus = PathBuf::from(std::env::var_os("ANNEX_CORPUS").expect("ANNEX_CORPUS is not set"));
     let paths = std::fs::read_dir(corpus.join(folder)).unwrap().map(|it| it.unwrap().path());
     paths
         .map(|it| (it.file_name().unwrap().to_string_lossy().into(), std::fs::read(it).unwrap()))
@@ -25,6 +22,7 @@ fn program(name: &str, bytes: &[u8]) -> Arc<Program> {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn published_schemas_compile_and_step_files_leave_no_rule_unevaluated() {
     let mut programs = HashMap::default();
     for (name, bytes) in files("express") {
@@ -47,11 +45,10 @@ fn published_schemas_compile_and_step_files_leave_no_rule_unevaluated() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn the_official_text_derives_attributes_of_a_model_with_the_built_in_dictionary() {
-    let Some((name, bytes)) = files("express").into_iter().find(|it| it.0.starts_with("IFC4_"))
-    else {
-        return;
-    };
+    let (name, bytes) =
+        files("express").into_iter().find(|(name, _)| name.starts_with("IFC4_")).unwrap();
     let program = program(&name, &bytes);
     let view = Defined::default()
         .model(

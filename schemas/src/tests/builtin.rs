@@ -41,10 +41,11 @@ fn reflected(mut schema: SchemaDescriptor) -> SchemaDescriptor {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn tables_agree_with_the_official_schemas() {
     let mut differences = Vec::new();
     for (name, file) in NAMES.into_iter().zip(["IFC2X3_TC1", "IFC4_ADD2_TC1", "IFC4X3_ADD2"]) {
-        let Some(official) = published(&format!("express/{file}.exp")) else { return };
+        let official = published(&format!("express/{file}.exp"));
         let [official, table] = [official, dictionary(name).unwrap().descriptor().clone()]
             .map(|it| print_schema(&reflected(it)));
         assert_eq!(official.split("\n\n").count(), table.split("\n\n").count());

@@ -199,8 +199,9 @@ fn an_extension_owns_instances_that_follow_the_base() {
 }
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn a_published_long_form_is_described_in_full() {
-    let Some(schema) = published("express/AP242_N8593_mim_lf.exp") else { return };
+    let schema = published("express/AP242_N8593_mim_lf.exp");
     let model = Model::new(dictionary_model(&Dictionary::new(schema), None));
     assert_eq!(model.extent("entity_definition").count(), 1861);
 }

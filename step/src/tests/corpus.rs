@@ -9,10 +9,9 @@ use super::{Setting, read_in};
 const MAX_BYTES: u64 = 2 << 20;
 
 #[test]
+#[ignore = "it needs ANNEX_CORPUS"]
 fn real_files_are_read_in_full_and_survive_export() {
-    let Some(corpus) = std::env::var_os("ANNEX_CORPUS").map(PathBuf::from) else {
-        return eprintln!("skipped: ANNEX_CORPUS is not set");
-    };
+    let corpus = PathBuf::from(std::env::var_os("ANNEX_CORPUS").expect("ANNEX_CORPUS is not set"));
     let mut files = 0;
     for line in fs::read_to_string(corpus.join("MANIFEST.tsv")).unwrap().lines().skip(1) {
         let [path, count, bytes, _, schema, ..] = line.split('\t').collect::<Vec<_>>()[..] else {
