@@ -49,8 +49,8 @@ impl Sample {
         let unpack = |(id, entity, values)| (id, (entity, packed::unpack(id, values).unwrap()));
         let records: std::collections::BTreeMap<_, _> = records.map(unpack).collect();
         let whole = RecordBlock::of(records.iter().map(|(id, it)| (*id, (it.0, &it.1[..]))));
-        let (ids, view) =
-            (records.into_keys().collect(), View::of_records(dictionary.clone(), whole));
+        let ids = records.into_keys().collect();
+        let view = View::of_records(dictionary.clone(), whole);
         Self { text, dictionary, blocks, ids, view: view.unwrap() }
     }
 
@@ -93,7 +93,8 @@ fn whole_file(group: &mut BenchmarkGroup<'_, WallTime>, sample: &Sample) {
 fn events(group: &mut BenchmarkGroup<'_, WallTime>, sample: &Sample) {
     let mut random = Rng::with_seed(1);
     let events = (0..EVENTS).map(|_| sample.any_write(&mut random)).collect();
-    let (draft, log) = (Draft { events, ..Draft::default() }, Log::in_memory().unwrap());
+    let draft = Draft { events, ..Draft::default() };
+    let log = Log::in_memory().unwrap();
     let blobs = log.read().unwrap();
     group.throughput(Throughput::Elements(EVENTS));
     group.bench_function("encode", |it| it.iter(|| to_archive(&draft).unwrap()));
@@ -107,7 +108,8 @@ fn events(group: &mut BenchmarkGroup<'_, WallTime>, sample: &Sample) {
 }
 
 fn snapshot(group: &mut BenchmarkGroup<'_, WallTime>, sample: &Sample) {
-    let (view, mut random) = (&sample.view, Rng::with_seed(1));
+    let view = &sample.view;
+    let mut random = Rng::with_seed(1);
     group.throughput(Throughput::Elements(1));
     group.bench_function("read an instance", |it| {
         it.iter(|| view.instance(sample.any_id(&mut random)).unwrap().unwrap().record.values());
@@ -118,7 +120,8 @@ fn snapshot(group: &mut BenchmarkGroup<'_, WallTime>, sample: &Sample) {
 }
 
 fn main() {
-    let (mut criterion, sample) = (Criterion::default().configure_from_args(), Sample::load());
+    let mut criterion = Criterion::default().configure_from_args();
+    let sample = Sample::load();
     whole_file(criterion.benchmark_group("file").sample_size(10), &sample);
     events(&mut criterion.benchmark_group("events"), &sample);
     snapshot(&mut criterion.benchmark_group("snapshot"), &sample);

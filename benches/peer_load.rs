@@ -33,7 +33,8 @@ async fn call<In: Message + 'static, Out: Message + Default + 'static>(
     path: &'static str,
     request: In,
 ) -> Result<Out, Failure> {
-    let (mut grpc, path) = (Grpc::new(channel.clone()), PathAndQuery::from_static(path));
+    let mut grpc = Grpc::new(channel.clone());
+    let path = PathAndQuery::from_static(path);
     grpc.ready().await?;
     let codec = tonic_prost::ProstCodec::default();
     Ok(grpc.unary(Request::new(request), path, codec).await?.into_inner())
@@ -136,13 +137,14 @@ async fn measure(arguments: Vec<String>) -> Result<Report, Failure> {
     let [peer, address, clients, writes, seconds] = &arguments[..] else {
         return Err("give etcd|umadb|redb URL|FILE CLIENTS WRITE_PERCENT SECONDS".into());
     };
-    let (writes, length) =
-        (writes.parse()?, Length::Time(Duration::try_from_secs_f64(seconds.parse()?)?));
+    let writes = writes.parse()?;
+    let length = Length::Time(Duration::try_from_secs_f64(seconds.parse()?)?);
     if peer == "redb" {
         let database = redb::Database::create(address)?;
         return annex_load::run([Redb { database, rows: 0 }], writes, length).await;
     }
-    let (endpoint, mut channels) = (Channel::from_shared(address.clone())?, Vec::new());
+    let endpoint = Channel::from_shared(address.clone())?;
+    let mut channels = Vec::new();
     for _ in 0..clients.parse::<u16>()? {
         channels.push(endpoint.connect().await?);
     }

@@ -77,7 +77,8 @@ pub(crate) fn grammar() -> clap::Command {
 
 /// Arguments in the wrong place are best mended by seeing them in the right one.
 fn with_example(mut error: clap::Error) -> clap::Error {
-    let (grammar, words) = (grammar(), std::env::args_os());
+    let grammar = grammar();
+    let words = std::env::args_os();
     let command =
         words.fold(&grammar, |command, word| command.find_subcommand(word).unwrap_or(command));
     if let Some(ContextValue::StyledStr(usage)) = error.get(ContextKind::Usage)
@@ -93,7 +94,7 @@ fn with_example(mut error: clap::Error) -> clap::Error {
 pub(crate) fn parse() -> (Command, Invocation) {
     let matches = grammar().try_get_matches().unwrap_or_else(|error| with_example(error).exit());
     let Arguments { command, mut invocation } =
-        Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit());
+        Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let is_typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
     let conflict = match (is_typed("data"), is_typed("server")) {
         (_, true) if matches!(command, Command::Serve(_)) => {

@@ -55,15 +55,15 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
 /// Refuses the slips that have a better answer than the system's, or that would destroy a store.
 fn check_may_be_written(path: &Path) -> Result<()> {
     let whole = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let is_in_store = |it: &Path| {
+    let is_in_store = |path: &Path| {
         let is_own = |name| ["log.redb", "format", "snapshots"].iter().any(|it| name == *it);
-        it.file_name().is_some_and(is_own) && it.with_file_name("log.redb").exists()
+        path.file_name().is_some_and(is_own) && path.with_file_name("log.redb").exists()
     };
     let reason = if whole.ancestors().any(is_in_store) {
         "that is part of a store; name another file"
     } else if whole.is_dir() {
         "that is a folder; name a file in it"
-    } else if whole.parent().is_some_and(|it| !it.exists()) {
+    } else if whole.parent().is_some_and(|path| !path.exists()) {
         "its folder does not exist; create that first"
     } else {
         return Ok(());
@@ -83,7 +83,7 @@ impl Destination {
         check_may_be_written(path)?;
         let create = || {
             let existing = fs::metadata(path).ok();
-            if existing.as_ref().is_some_and(|it| !it.is_file()) {
+            if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
                 return File::create(path).map(Self::Direct);
             }
             // Through a symbolic link, it is the target that is replaced.
@@ -91,8 +91,10 @@ impl Destination {
             let folder = path.parent().unwrap_or(&path);
             let file = tempfile::Builder::new()
                 .prefix(".annex-")
-                .make_in(folder, |it| File::create_new(it))?;
-            existing.map(|it| file.as_file().set_permissions(it.permissions())).transpose()?;
+                .make_in(folder, |path| File::create_new(path))?;
+            existing
+                .map(|metadata| file.as_file().set_permissions(metadata.permissions()))
+                .transpose()?;
             crate::signals::tidy_when_stopped(Some(file.path()))?;
             Ok(Self::Replacing(file, path))
         };
@@ -109,12 +111,12 @@ impl Destination {
     /// Also waits until the file is on disk, under its name.
     pub(crate) fn finish_durably(self) -> Result<()> {
         let Self::Replacing(file, path) = &self else { return self.finish() };
-        let (cannot, folder) =
-            (format!("cannot write {}", path.display()), path.parent().map(Path::to_owned));
+        let cannot = format!("cannot write {}", path.display());
+        let folder = path.parent().map(Path::to_owned);
         file.as_file().sync_all().context(cannot.clone())?;
         self.finish()?;
         match folder.filter(|_| cfg!(unix)) {
-            Some(folder) => File::open(folder).and_then(|it| it.sync_all()).context(cannot),
+            Some(folder) => File::open(folder).and_then(|file| file.sync_all()).context(cannot),
             None => Ok(()),
         }
     }
@@ -123,7 +125,7 @@ impl Destination {
         self.file().flush()?;
         if let Self::Replacing(file, path) = self {
             file.persist(&path)
-                .map_err(|it| it.error)
+                .map_err(|error| error.error)
                 .with_context(|| format!("cannot write {}", path.display()))?;
         }
         Ok(())

@@ -31,7 +31,7 @@ fn main() -> ExitCode {
         .enable_all()
         .build()
         .map_err(Into::into)
-        .and_then(|it| it.block_on(command.run(&invocation)));
+        .and_then(|runtime| runtime.block_on(command.run(&invocation)));
     progress::end_wait();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

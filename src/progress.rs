@@ -26,7 +26,7 @@ pub(crate) fn begin_wait() {
     *spinner() = Some(styled(ProgressBar::no_length(), "{spinner} Working, {elapsed}"));
     std::thread::spawn(move || {
         std::thread::sleep(PATIENCE);
-        spinner().as_ref().inspect(|it| it.enable_steady_tick(TICK));
+        spinner().as_ref().inspect(|bar| bar.enable_steady_tick(TICK));
     });
 }
 

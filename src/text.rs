@@ -30,8 +30,8 @@ pub(crate) fn shorten(text: &str, width: usize) -> String {
         return text.to_owned();
     }
     let mut used = 1;
-    let fitting = text.chars().take_while(|it| {
-        used += it.width().unwrap_or(0);
+    let fitting = text.chars().take_while(|character| {
+        used += character.width().unwrap_or(0);
         used <= width
     });
     fitting.chain(['…']).collect()
@@ -43,7 +43,8 @@ pub(crate) fn shorten_within(text: &str, width: usize) -> String {
         return text.to_owned();
     }
     let backwards = |text: &str| text.chars().rev().collect::<String>();
-    let (start, end) = (shorten(text, width / 2), shorten(&backwards(text), width + 1 - width / 2));
+    let start = shorten(text, width / 2);
+    let end = shorten(&backwards(text), width + 1 - width / 2);
     start + &backwards(end.strip_suffix('…').unwrap_or(&end))
 }
 
@@ -71,7 +72,7 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
 
 /// A value much as `annex set` takes it.
 pub(crate) fn value(value: Option<&v1::Value>) -> String {
-    let Some(kind) = value.and_then(|it| it.kind.as_ref()) else { return "$".into() };
+    let Some(kind) = value.and_then(|value| value.kind.as_ref()) else { return "$".into() };
     match kind {
         Kind::Boolean(it) => it.to_string(),
         Kind::Integer(it) => it.to_string(),
@@ -95,7 +96,7 @@ pub(crate) fn value(value: Option<&v1::Value>) -> String {
 
 /// A value where room is short: without its type's name, and with reals to six decimals.
 pub(crate) fn brief(full: Option<&v1::Value>) -> String {
-    match full.and_then(|it| it.kind.as_ref()) {
+    match full.and_then(|value| value.kind.as_ref()) {
         Some(Kind::Typed(typed)) => brief(typed.value.as_deref()),
         Some(Kind::Real(real)) if real.abs() < 1e9 => {
             format!("{:?}", (real * 1e6).round() / 1e6 + 0.0)
@@ -110,7 +111,7 @@ pub(crate) fn brief(full: Option<&v1::Value>) -> String {
 
 /// A value for a cell of a table: without its type's name or quotes, and empty if unset.
 pub(crate) fn bare(cell: Option<&v1::Value>) -> String {
-    match cell.and_then(|it| it.kind.as_ref()) {
+    match cell.and_then(|value| value.kind.as_ref()) {
         None => String::new(),
         Some(Kind::Text(text)) => text.clone(),
         Some(Kind::Typed(typed)) => bare(typed.value.as_deref()),

@@ -59,7 +59,7 @@ impl<'a> Census<'a> {
                 u32::MAX
             )));
         };
-        census.places = census.entries.iter().map(|it| it.id).zip(0..count).collect();
+        census.places = census.entries.iter().map(|entry| entry.id).zip(0..count).collect();
         for source in 0..count {
             go_on()?;
             census.note_references(source).map_err(|it| RunError::Snapshot(it.into()))?;
@@ -79,7 +79,8 @@ impl<'a> Census<'a> {
     fn note_references(&mut self, source: u32) -> Result<(), Malformed> {
         let entry = &self.entries[source as usize];
         let mut tokens = Tokens::new(entry.id, entry.packed);
-        let (mut depth, mut position) = (0, (0, 0));
+        let mut depth = 0;
+        let mut position = (0, 0);
         while !tokens.is_at_end() {
             match tokens.token()? {
                 Token::Typed(_) => continue,

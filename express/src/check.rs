@@ -86,10 +86,11 @@ impl<'c, 'v> Check<'c, 'v> {
     }
 
     fn note_rules(&mut self, kind: Kind, value: &'v Value) {
-        let has_rules =
-            |it: &&Kind| self.code.constraints.get(it).is_some_and(|it| !it.rules.is_empty());
+        let has_rules = |it: &&Kind| {
+            self.code.constraints.get(it).is_some_and(|constraints| !constraints.rules.is_empty())
+        };
         let lineage = self.code.catalog.lineage(kind).iter();
-        self.outcome.ruled.extend(lineage.filter(has_rules).map(|it| (*it, value)));
+        self.outcome.ruled.extend(lineage.filter(has_rules).map(|kind| (*kind, value)));
     }
 
     fn value(&mut self, value: &'v Value, domain: &Type) -> Evaluated<()> {
@@ -101,7 +102,7 @@ impl<'c, 'v> Check<'c, 'v> {
             }
             (Type::Named(select), Value::Typed(typed)) if catalog.is_select(*select) => {
                 if let Some(choice) =
-                    catalog.named(&typed.0).filter(|it| catalog.is_choice(*it, *select))
+                    catalog.named(&typed.0).filter(|kind| catalog.is_choice(*kind, *select))
                 {
                     self.note_select_rules(*select, catalog.kinds(choice), value);
                     return self.value(&typed.1, &Type::Named(choice));
@@ -120,7 +121,7 @@ impl<'c, 'v> Check<'c, 'v> {
                 self.width(*width, "bits", || bits(digits).len())
             }
             (Type::Integer, Value::Numeral(it)) => {
-                it.trim_start_matches(['+', '-']).bytes().all(|it| it.is_ascii_digit())
+                it.trim_start_matches(['+', '-']).bytes().all(|byte| byte.is_ascii_digit())
             }
             (Type::Real | Type::Number, Value::Numeral(it)) => !it.contains(['N', 'n']),
             (Type::Any, _)
@@ -156,10 +157,11 @@ impl<'c, 'v> Check<'c, 'v> {
                 // A defined type may give an entity another name, though the standard forbids it.
                 let is_renamed = || {
                     !catalog[kind].is_entity()
-                        && catalog.lineage(kind).iter().any(|it| shape.is_a(*it))
+                        && catalog.lineage(kind).iter().any(|kind| shape.is_a(*kind))
                 };
                 if !shape.is_a(kind) && !is_renamed() {
-                    let (found, wanted) = (&shape.layout.entity, &catalog[kind].name);
+                    let found = &shape.layout.entity;
+                    let wanted = &catalog[kind].name;
                     self.note(Defect::Type, || {
                         format!("refers to {id}, which is {found}, not {wanted}")
                     });
@@ -177,8 +179,8 @@ impl<'c, 'v> Check<'c, 'v> {
         let catalog = &self.code.catalog;
         let nested = |select: &Kind| {
             let Form::Select(choices) = catalog.underlying(*select) else { return None };
-            let mut admitting = choices.iter().copied().filter(|it| kinds.contains(*it));
-            admitting.next().filter(|it| admitting.next().is_none() && catalog.is_select(*it))
+            let mut admitting = choices.iter().copied().filter(|kind| kinds.contains(*kind));
+            admitting.next().filter(|kind| admitting.next().is_none() && catalog.is_select(*kind))
         };
         for select in std::iter::successors(Some(select), nested).take(MAX_ANCESTORS) {
             self.note_rules(select, value);
@@ -188,7 +190,8 @@ impl<'c, 'v> Check<'c, 'v> {
     /// Always true: a string of the wrong width is still a string.
     fn width(&mut self, width: Option<Width>, unit: &str, length: impl FnOnce() -> usize) -> bool {
         if let Some(Width { length: most, fixed }) = width {
-            let (length, allowed) = (length(), if fixed { most.into() } else { 0 }..=most.into());
+            let length = length();
+            let allowed = if fixed { most.into() } else { 0 }..=most.into();
             if !allowed.contains(&(length as i128)) {
                 self.note(Defect::Width, || {
                     format!("has {length} {unit}, but must have {}", describe_sizes(&allowed))
@@ -212,7 +215,9 @@ impl<'c, 'v> Check<'c, 'v> {
         }
         if (declared.unique || declared.kind == AggregateKind::Set) && members.len() > 1 {
             let mut seen = HashSet::with_capacity(members.len());
-            if let Some(repeated) = members.iter().find(|it| !it.is_unset() && !seen.insert(*it)) {
+            if let Some(repeated) =
+                members.iter().find(|value| !value.is_unset() && !seen.insert(*value))
+            {
                 let catalog = &self.code.catalog;
                 self.note(Defect::Unique, || {
                     format!("holds {} more than once", describe(catalog, repeated))

@@ -97,8 +97,11 @@ impl Program {
 
     fn of(dictionary: &Arc<Dictionary>, texts: &[Text<'_>]) -> Self {
         let lowering = lower_schemas(dictionary, texts);
-        let unresolved =
-            lowering.unresolved.iter().map(|it| format!("{}: {}", it.within, it.message)).collect();
+        let unresolved = lowering
+            .unresolved
+            .iter()
+            .map(|unresolved| format!("{}: {}", unresolved.within, unresolved.message))
+            .collect();
         Self {
             code: lowering.code,
             scopes: lowering.scopes.all,
@@ -125,11 +128,13 @@ impl Program {
     /// The attributes that can be derived for the instances of `entity`, as a record names it.
     pub fn derived_attributes(&self, entity: &str) -> Vec<(String, Domain)> {
         let shape = Shapes::new(&self.code).of_record(None, entity);
-        let derived =
-            shape.fields.iter().filter(|it| matches!(it.origin, FieldSource::Derived(Some(_))));
+        let derived = shape
+            .fields
+            .iter()
+            .filter(|field| matches!(field.origin, FieldSource::Derived(Some(_))));
         derived
-            .map(|it| shape.attribute(it))
-            .map(|it| (it.label.clone(), it.domain.clone()))
+            .map(|field| shape.attribute(field))
+            .map(|attribute| (attribute.label.clone(), attribute.domain.clone()))
             .collect()
     }
 
@@ -173,7 +178,7 @@ impl Deriver<'_> {
     /// An attribute of an entity value that [`Deriver::derive`] gave, if it has one called `name`.
     pub fn attribute_of(&mut self, value: &Value, name: &str) -> Result<Option<Value>, RunError> {
         self.read_constructed(value, name)
-            .map_err(|it| RunError::from(it).during(format_args!("cannot derive {name}")))
+            .map_err(|fault| RunError::from(fault).during(format_args!("cannot derive {name}")))
     }
 
     fn read_constructed(&mut self, value: &Value, name: &str) -> Evaluated<Option<Value>> {
@@ -199,8 +204,8 @@ impl Deriver<'_> {
         let found = found.filter(|it| matches!(it.1.origin, FieldSource::Derived(_)));
         let Some((at, field)) = found else { return Ok(None) };
         let value = machine.field(&Datum::Instance(id), at);
-        let value = value.and_then(|it| {
-            machine.export(&it, &field.domain, &mut SameModel(&machine.code.catalog), 0)
+        let value = value.and_then(|datum| {
+            machine.export(&datum, &field.domain, &mut SameModel(&machine.code.catalog), 0)
         });
         let during =
             |fault| RunError::from(fault).during(format_args!("cannot derive {name} of {id}"));
@@ -223,10 +228,11 @@ fn gather(
     let mut places = Vec::new();
     while let Some((mut file, name)) = pending.pop().filter(|_| places.len() < MAX_SCHEMAS) {
         if !indexes[file].contains_key(&name) && !places.is_empty() {
-            let Some(other) = library(&name).and_then(|it| SchemaFile::read(&it).ok()) else {
+            let Some(other) = library(&name).and_then(|source| SchemaFile::read(&source).ok())
+            else {
                 continue;
             };
-            file = files.iter().position(|it| it.text == other.text).unwrap_or_else(|| {
+            file = files.iter().position(|file| file.text == other.text).unwrap_or_else(|| {
                 indexes.push(index(&other));
                 files.push(other);
                 files.len() - 1
@@ -236,8 +242,8 @@ fn gather(
             && let Unit::Schema(schema) = &files[file].units[unit]
         {
             places.push((file, unit));
-            let names = schema.interfaces.iter().rev().map(|it| it.schema.key());
-            pending.extend(names.filter(|it| seen.insert(it.clone())).map(|it| (file, it)));
+            let names = schema.interfaces.iter().rev().map(|interface| interface.schema.key());
+            pending.extend(names.filter(|name| seen.insert(name.clone())).map(|name| (file, name)));
         }
     }
     places

@@ -55,9 +55,11 @@ impl Shape {
     fn new(code: &Code, number: usize, name: &str, layout: Arc<Layout>) -> Self {
         let catalog = &code.catalog;
         let kinds = layout.kinds.iter();
-        let entities = kinds.filter_map(|it| catalog.declared(it.extension.as_deref(), &it.name));
-        let entities: Vec<_> = entities.filter(|it| catalog[*it].is_entity()).collect();
-        let (mut fields, mut places) = (Vec::new(), HashMap::default());
+        let entities =
+            kinds.filter_map(|entity| catalog.declared(entity.extension.as_deref(), &entity.name));
+        let entities: Vec<_> = entities.filter(|kind| catalog[*kind].is_entity()).collect();
+        let mut fields = Vec::new();
+        let mut places = HashMap::default();
         let mut shared = HashMap::default();
         for (at, attribute) in layout.attributes.iter().enumerate() {
             let extension = attribute.owner.extension.as_deref();
@@ -67,8 +69,9 @@ impl Shape {
             };
             // Stand-ins that are joined share what they inherit from the same supertype.
             let stands_for = catalog.stand_ins.attributes.get(&key);
-            let place = stands_for
-                .map_or(fields.len(), |it| *shared.entry(it.target).or_insert(fields.len()));
+            let place = stands_for.map_or(fields.len(), |attribute| {
+                *shared.entry(attribute.target).or_insert(fields.len())
+            });
             places.insert((Some(key.0), key.1), place);
             if place < fields.len() {
                 continue;
@@ -84,10 +87,14 @@ impl Shape {
             let origin = match &attribute.role {
                 Role::Explicit(_) => FieldSource::Stored,
                 Role::Derived(_) => FieldSource::Derived(
-                    entities.iter().rev().find_map(|it| code.derivations.get(&(*it, key))).cloned(),
+                    entities
+                        .iter()
+                        .rev()
+                        .find_map(|kind| code.derivations.get(&(*kind, key)))
+                        .cloned(),
                 ),
                 Role::Inverse(ways) => FieldSource::Inverse(
-                    ways.iter().filter_map(|it| usage(catalog, extension, it)).collect(),
+                    ways.iter().filter_map(|inverse| usage(catalog, extension, inverse)).collect(),
                 ),
                 Role::CrossModelInverse => FieldSource::OtherModels,
             };
@@ -134,7 +141,7 @@ impl Shape {
     /// The field that `Name` or `Entity.Name` means.
     pub(crate) fn field_named(&self, name: &str) -> Option<usize> {
         let attribute = self.layout.attribute(name).ok()?;
-        self.fields.iter().position(|it| std::ptr::eq(self.attribute(it), attribute))
+        self.fields.iter().position(|field| std::ptr::eq(self.attribute(field), attribute))
     }
 
     pub(crate) fn find(&self, attribute: AttributeRef) -> Option<usize> {
@@ -153,7 +160,7 @@ impl Shape {
                     .unwrap_or("")
                     .eq_ignore_ascii_case(extension.unwrap_or(""))
         };
-        self.fields.iter().find(holds).map(|it| it.key)
+        self.fields.iter().find(holds).map(|field| field.key)
     }
 
     /// Whether it is `entity` and none of that entity's subtypes.
@@ -192,7 +199,7 @@ impl<'a> Shapes<'a> {
 
     /// The shape of a record of the base, or of one of `extension`.
     pub(crate) fn of_record(&mut self, extension: Option<&str>, entity: &str) -> Rc<Shape> {
-        let qualified = extension.map(|it| format!("{it}.{entity}"));
+        let qualified = extension.map(|name| format!("{name}.{entity}"));
         let name = qualified.as_deref().unwrap_or(entity);
         if let Some(shape) = self.by_name.get(name) {
             return shape.clone();
@@ -210,19 +217,20 @@ impl<'a> Shapes<'a> {
         }
         let catalog = &self.code.catalog;
         let mut all: Vec<_> =
-            entities.iter().flat_map(|it| catalog.lineage(*it)).copied().collect();
+            entities.iter().flat_map(|kind| catalog.lineage(*kind)).copied().collect();
         all.sort_unstable();
         all.dedup();
         let name = |kind: &Kind| catalog[*kind].name.name.to_ascii_uppercase();
-        let shape =
-            if let Some(leaf) = all.iter().find(|it| catalog.lineage(**it).len() == all.len()) {
-                self.of_record(catalog[*leaf].name.extension.as_deref(), &name(leaf))
-            } else if all.iter().all(|it| catalog.stand_ins.entities.contains_key(it)) {
-                self.of_stand_ins(&all)
-            } else {
-                let parts: Vec<_> = all.iter().map(name).collect();
-                self.of_record(None, &complex::name(parts.iter().map(String::as_str)))
-            };
+        let shape = if let Some(leaf) =
+            all.iter().find(|kind| catalog.lineage(**kind).len() == all.len())
+        {
+            self.of_record(catalog[*leaf].name.extension.as_deref(), &name(leaf))
+        } else if all.iter().all(|kind| catalog.stand_ins.entities.contains_key(kind)) {
+            self.of_stand_ins(&all)
+        } else {
+            let parts: Vec<_> = all.iter().map(name).collect();
+            self.of_record(None, &complex::name(parts.iter().map(String::as_str)))
+        };
         self.by_entities.insert(entities.to_vec(), shape.clone());
         shape
     }
@@ -236,7 +244,8 @@ impl<'a> Shapes<'a> {
             layout.kinds.extend(part.layout.kinds.iter().cloned());
             layout.attributes.extend(part.layout.attributes.iter().cloned());
         }
-        let (name, number) = (layout.entity.to_string(), self.by_name.len());
+        let name = layout.entity.to_string();
+        let number = self.by_name.len();
         let make = || Rc::new(Shape::new(self.code, number, &name, Arc::new(layout)));
         self.by_name.entry(name.clone()).or_insert_with(make).clone()
     }

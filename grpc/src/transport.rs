@@ -19,7 +19,8 @@ pub(crate) fn in_chunks<T: Message>(
 ) -> impl Iterator<Item = Vec<T>> {
     let mut items = items.into_iter();
     std::iter::from_fn(move || {
-        let (mut chunk, mut size) = (Vec::new(), 0);
+        let mut chunk = Vec::new();
+        let mut size = 0;
         while size < CHUNK_BYTES
             && let Some(item) = items.next()
         {

@@ -88,7 +88,7 @@ impl<'a> Ifc<'a> {
         if let Some(its_type) = its_type {
             let systems: Vec<_> = references
                 .iter()
-                .map(|it| self.classification_system(it))
+                .map(|instance| self.classification_system(instance))
                 .collect::<Result<_>>()?;
             for inherited in self.related(its_type, Classification)? {
                 if !systems.contains(&self.classification_system(&inherited)?) {

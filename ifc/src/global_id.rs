@@ -32,7 +32,7 @@ pub fn is_in_range(text: &str) -> bool {
 
 /// Whether a text has the length and the digits of a GlobalId.
 pub fn is_well_formed(text: &str) -> bool {
-    text.len() == 22 && text.bytes().all(|it| DIGITS.contains(&it))
+    text.len() == 22 && text.bytes().all(|byte| DIGITS.contains(&byte))
 }
 
 #[cfg(test)]

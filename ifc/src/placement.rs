@@ -35,7 +35,8 @@ impl<'a> Ifc<'a> {
             let direction = |name| self.vector(&axes, name, "DirectionRatios");
             let z = direction("Axis")?.and_then(unit).unwrap_or(Z);
             let y = unit(cross(z, direction("RefDirection")?.unwrap_or(X))).unwrap_or(cross(z, Y));
-            let (x, local): (_, Vector) = (cross(y, z), point.unwrap_or_default());
+            let x = cross(y, z);
+            let local: Vector = point.unwrap_or_default();
             let along = |n: usize| at[n] + local[0] * x[n] + local[1] * y[n] + local[2] * z[n];
             point = Some([0, 1, 2].map(along));
         }

@@ -125,7 +125,10 @@ struct Ends {
 impl Ends {
     fn all_in(layout: &Layout) -> Vec<Self> {
         let place = |name: &str| {
-            layout.attributes.iter().position(|it| it.original_name.eq_ignore_ascii_case(name))
+            layout
+                .attributes
+                .iter()
+                .position(|attribute| attribute.original_name.eq_ignore_ascii_case(name))
         };
         let ends = |spelling: &'static Spelling| {
             Some(Self {
@@ -180,7 +183,11 @@ impl<'a> Ifc<'a> {
     /// What the relationships of one kind say of an instance.
     pub fn stated(&self, id: InstanceId, relationship: Relationship) -> Result<Vec<Related>> {
         let all = self.relationships(id)?;
-        Ok(all.iter().filter(|it| it.spelling.relationship == relationship).copied().collect())
+        Ok(all
+            .iter()
+            .filter(|related| related.spelling.relationship == relationship)
+            .copied()
+            .collect())
     }
 
     /// The instances that one is related to in one way.

@@ -72,8 +72,11 @@ impl<'a> Ifc<'a> {
         let mut next = 0;
         while let Some(id) = found.get(next).filter(|_| next < MAX_CHAIN) {
             let all = self.relationships(*id)?;
-            let parents = all.iter().filter(|it| PARENTAGE.contains(&it.spelling.relationship));
-            found.extend(parents.filter_map(|it| it.to).filter(|parent| seen.insert(*parent)));
+            let parents =
+                all.iter().filter(|related| PARENTAGE.contains(&related.spelling.relationship));
+            found.extend(
+                parents.filter_map(|related| related.to).filter(|parent| seen.insert(*parent)),
+            );
             next += 1;
         }
         let is_parent = self.is_object_of(of.id, &PARENTAGE)?;

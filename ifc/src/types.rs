@@ -11,7 +11,7 @@ use crate::{Ifc, Result, entity};
 fn types_named_after<'d>(schema: &'d Dictionary, entity: &str) -> Vec<&'d EntityDescriptor> {
     let stem = entity.get(3..).unwrap_or_default();
     let names = [format!("{entity}Type"), format!("{entity}Style"), format!("IfcType{stem}")];
-    names.iter().filter_map(|it| schema.entity(it)).collect()
+    names.iter().filter_map(|name| schema.entity(name)).collect()
 }
 
 /// The entity that a type entity is named after.
@@ -26,14 +26,19 @@ fn namesake<'d>(schema: &'d Dictionary, definition: &str) -> Option<&'d EntityDe
 
 /// The names of an instance's base entities, the most particular first.
 fn lineage(layout: &Layout) -> impl Iterator<Item = &str> {
-    layout.kinds.iter().rev().filter(|it| it.extension.is_none()).map(|it| it.name.as_str())
+    layout
+        .kinds
+        .iter()
+        .rev()
+        .filter(|entity| entity.extension.is_none())
+        .map(|entity| entity.name.as_str())
 }
 
 /// Whether occurrences with one layout may have types with another. The schemas say so only by the
 /// names of their entities, and in rules.
 pub fn type_applies(schema: &Dictionary, occurrence: &Layout, definition: &Layout) -> bool {
     // In IFC2X3 there is no IfcPump, so an IfcPumpType is meant for an IfcFlowMovingDevice.
-    let meant_for = lineage(definition).find_map(|it| namesake(schema, it));
+    let meant_for = lineage(definition).find_map(|name| namesake(schema, name));
     let (Some(meant_for), Some(entity)) = (meant_for, lineage(occurrence).next()) else {
         return false;
     };
@@ -42,9 +47,9 @@ pub fn type_applies(schema: &Dictionary, occurrence: &Layout, definition: &Layou
     }
     // An IfcWallStandardCase takes what an IfcWall does. An entity with no types of its own, such
     // as IFC2X3's IfcRoof, makes do with a general one.
-    let mut named = lineage(occurrence).map(|it| (it, types_named_after(schema, it)));
+    let mut named = lineage(occurrence).map(|name| (name, types_named_after(schema, name)));
     let Some((nearest, types)) = named.find(|(_, types)| !types.is_empty()) else { return false };
-    let has_none = nearest != entity && types.iter().all(|it| it.is_abstract);
+    let has_none = nearest != entity && types.iter().all(|entity| entity.is_abstract);
     occurrence.is_a(None, &meant_for.name) && (meant_for.name == nearest || has_none)
 }
 
@@ -68,7 +73,8 @@ impl<'a> Ifc<'a> {
             let mut inherited = self.view.base_value(definition, "PredefinedType")?;
             if is_vague(&inherited) {
                 let names = ["ElementType", "ProcessType", "ResourceType"].into_iter();
-                let mut names = names.filter(|it| definition.layout.base_attribute(it).is_some());
+                let mut names =
+                    names.filter(|name| definition.layout.base_attribute(name).is_some());
                 inherited = self.view.base_value(definition, names.next().unwrap_or_default())?;
             }
             let is_blank = inherited.is_unset() || inherited.as_text() == Some("");

@@ -66,13 +66,13 @@ impl Report {
     /// The report as `annex bench --json` prints it.
     pub fn to_json(&self) -> Json {
         let milliseconds = |time: Duration| (time.as_secs_f64() * 1e6).round() / 1e3;
-        let figures = |it: Figures| {
+        let figures = |figures: Figures| {
             json!({
-                "calls": it.calls,
-                "per_second": it.per_second,
-                "p50_ms": milliseconds(it.p50),
-                "p99_ms": milliseconds(it.p99),
-                "max_ms": milliseconds(it.max),
+                "calls": figures.calls,
+                "per_second": figures.per_second,
+                "p50_ms": milliseconds(figures.p50),
+                "p99_ms": milliseconds(figures.p99),
+                "max_ms": milliseconds(figures.max),
             })
         };
         json!({
@@ -124,7 +124,8 @@ pub async fn run<C: Client>(
     write_percent: u8,
     length: Length,
 ) -> Result<Report, C::Error> {
-    let (start, begun) = (Instant::now(), Arc::new(AtomicU64::new(0)));
+    let start = Instant::now();
+    let begun = Arc::new(AtomicU64::new(0));
     let mut running = JoinSet::new();
     for client in clients {
         let begun = begun.clone();
@@ -133,10 +134,11 @@ pub async fn run<C: Client>(
             Length::Calls(calls) => begun.fetch_add(1, Ordering::Relaxed) < calls,
         }));
     }
-    let (clients, [mut reads, mut writes]) = (running.len(), <[Latencies; 2]>::default());
+    let clients = running.len();
+    let [mut reads, mut writes] = <[Latencies; 2]>::default();
     while let Some(ended) = running.join_next().await {
         let [read, written] =
-            ended.unwrap_or_else(|it| std::panic::resume_unwind(it.into_panic()))?;
+            ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))?;
         reads.0 += read.0;
         writes.0 += written.0;
     }
@@ -149,7 +151,8 @@ async fn keep_calling<C: Client>(
     write_percent: u8,
     goes_on: impl Fn(Instant) -> bool,
 ) -> Result<[Latencies; 2], C::Error> {
-    let (mut random, mut latencies) = (Rng::new(), <[Latencies; 2]>::default());
+    let mut random = Rng::new();
+    let mut latencies = <[Latencies; 2]>::default();
     let mut asked = Instant::now();
     while goes_on(asked) {
         let is_write = random.u8(..100) < write_percent;

@@ -72,7 +72,8 @@ impl Batch {
 
     /// The commit in this batch that answers a request.
     pub fn commit_for_request(&self, id: &str) -> Option<&Arc<Commit>> {
-        self.commits().find(|commit| commit.request.as_ref().is_some_and(|it| it.id == id))
+        self.commits()
+            .find(|commit| commit.request.as_ref().is_some_and(|request| request.id == id))
     }
 
     /// The commits, in order.
@@ -85,7 +86,7 @@ impl Batch {
         if self.commits.is_empty() {
             return Ok(());
         }
-        let made = self.commits().filter_map(|it| Some((it.subject?, it.position())));
+        let made = self.commits().filter_map(|commit| Some((commit.subject?, commit.position())));
         let mut versions: Vec<_> = self.unlisted.iter().copied().chain(made).collect();
         let can_wait =
             |(commit, row): &(Arc<Commit>, Vec<u8>)| commit.subject.is_some() && is_small(row);

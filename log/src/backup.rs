@@ -98,8 +98,8 @@ impl Log {
             if commit.previous() != head {
                 return Err(LogError::DamagedCommit(position).into());
             }
-            for blob in commit.blobs().filter(|it| written_blobs.insert(*it)) {
-                let blob = self.read()?.blob(blob).map_err(|it| it.at(position))?;
+            for blob in commit.blobs().filter(|blob| written_blobs.insert(*blob)) {
+                let blob = self.read()?.blob(blob).map_err(|error| error.at(position))?;
                 file.blob(&blob)?;
             }
             file.commit(&row)?;
@@ -112,7 +112,8 @@ impl Log {
     /// Appends a backup that starts where this log ends. If that fails, discard the log.
     pub fn restore(&self, backup: impl Read) -> Result<(), BackupError> {
         let (mut file, start) = RecordReader::start(backup)?;
-        let (mut batch, mut batch_bytes) = (Batch::after(self)?, 0);
+        let mut batch = Batch::after(self)?;
+        let mut batch_bytes = 0;
         if start != batch.head() {
             // A damaged file must not be taken for a misplaced one.
             return file.skip_to_end().and(Err(BackupError::OutOfOrder));

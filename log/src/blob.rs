@@ -103,7 +103,9 @@ impl Blob {
 
     /// Gathers frames, in order, into blobs of a good size.
     pub fn gather(frames: impl IntoIterator<Item = Frame>) -> Vec<Self> {
-        let (mut blobs, mut group, mut size) = (Vec::new(), Vec::new(), 0);
+        let mut blobs = Vec::new();
+        let mut group = Vec::new();
+        let mut size = 0;
         for frame in frames {
             size += frame.0.len();
             group.push(frame);
@@ -117,7 +119,7 @@ impl Blob {
     }
 
     pub(crate) fn join(frames: &[Frame]) -> Self {
-        let mut bytes = Vec::with_capacity(frames.iter().map(|it| it.0.len() + 10).sum());
+        let mut bytes = Vec::with_capacity(frames.iter().map(|frame| frame.0.len() + 10).sum());
         for Frame(frame) in frames {
             put_varint(&mut bytes, frame.len() as u64);
             bytes.extend_from_slice(frame);

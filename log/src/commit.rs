@@ -116,8 +116,8 @@ impl Commit {
                 COMPRESSED_ROW => &decompress(payload)?,
                 _ => return None,
             };
-            let hash = Some(Hash(hash)).filter(|it| *it == Hash::of(archive))?;
-            let body = Body::from_archive(archive).filter(|it| it.position == position)?;
+            let hash = Some(Hash(hash)).filter(|hash| *hash == Hash::of(archive))?;
+            let body = Body::from_archive(archive).filter(|body| body.position == position)?;
             Some(Self { hash, body })
         };
         read().ok_or(LogError::DamagedCommit(position))

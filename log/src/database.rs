@@ -226,7 +226,8 @@ impl Database {
         let mut caution = self.writing.lock();
         self.resume(&mut caution)?;
         let is_wary = caution.wary_until.is_some_and(|end| Instant::now() < end);
-        let (number, commits_before) = (self.opening_number(), self.file.synced_commits());
+        let number = self.opening_number();
+        let commits_before = self.file.synced_commits();
         let outcome = self.guarded(|| {
             let mut transaction = match &self.opening.read().handle {
                 Some(Handle::Writable(database)) => Writing(database.begin_write()?),

@@ -386,9 +386,9 @@ impl TypesBound {
 impl HeaderWritten {
     /// Packs the records of a header.
     pub fn of(records: &[Record]) -> Self {
-        let pack = |it: &Record| HeaderRecord {
-            entity: it.entity.clone(),
-            values: packed::pack(InstanceId(0), &it.values),
+        let pack = |record: &Record| HeaderRecord {
+            entity: record.entity.clone(),
+            values: packed::pack(InstanceId(0), &record.values),
         };
         Self { records: records.iter().map(pack).collect() }
     }
@@ -397,7 +397,7 @@ impl HeaderWritten {
     /// the header keeps. No instance of the model may get such an id.
     pub fn highest_external_id(&self) -> Result<InstanceId, packed::Malformed> {
         let mut highest = InstanceId(0);
-        for record in self.records.iter().filter(|it| it.entity == "!ANNEX_REFERENCE") {
+        for record in self.records.iter().filter(|record| record.entity == "!ANNEX_REFERENCE") {
             if let [Value::Reference(id), ..] = packed::unpack(InstanceId(0), &record.values)?[..] {
                 highest = highest.max(id);
             }
@@ -407,10 +407,10 @@ impl HeaderWritten {
 
     /// The records of the header.
     pub fn unpack(&self) -> Result<Vec<Record>, packed::Malformed> {
-        let unpack = |it: &HeaderRecord| {
+        let unpack = |record: &HeaderRecord| {
             Ok(Record {
-                entity: it.entity.clone(),
-                values: packed::unpack(InstanceId(0), &it.values)?,
+                entity: record.entity.clone(),
+                values: packed::unpack(InstanceId(0), &record.values)?,
             })
         };
         self.records.iter().map(unpack).collect()

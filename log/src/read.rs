@@ -61,7 +61,7 @@ impl Tables {
 
     fn listed(&self, at: ModelVersion) -> Result<Option<Position>, LogError> {
         let Some(versions) = self.kept(&self.versions, VERSIONS)? else { return Ok(None) };
-        Ok(versions.get((at.model.0, at.version.0))?.map(|it| Position(it.value())))
+        Ok(versions.get((at.model.0, at.version.0))?.map(|guard| Position(guard.value())))
     }
 
     /// The versions that the newest commits made and that are not listed yet, newest first.
@@ -74,7 +74,7 @@ impl Tables {
         for row in commits.iter()?.rev().take(MAX_UNLISTED) {
             let (position, row) = row.map(|(at, row)| (Position(at.value()), row))?;
             let commit = is_small(row.value()).then(|| Commit::from_row(position, row.value()));
-            match commit.transpose()?.and_then(|it| it.subject) {
+            match commit.transpose()?.and_then(|commit| commit.subject) {
                 Some(at) if self.listed(at)?.is_none() => unlisted.push((at, position)),
                 _ => break,
             }
@@ -169,8 +169,9 @@ impl LogReader {
 
     /// The [outline](Self::outline) of the commit that made a version, which must exist.
     pub fn outline_of(&self, at: ModelVersion) -> Result<Commit, LogError> {
-        let commit = self.listed_position(at)?.map(|it| self.outline(it)).transpose()?;
-        commit.filter(|it| it.subject == Some(at)).ok_or(LogError::DamagedVersion(at))
+        let commit =
+            self.listed_position(at)?.map(|position| self.outline(position)).transpose()?;
+        commit.filter(|commit| commit.subject == Some(at)).ok_or(LogError::DamagedVersion(at))
     }
 
     /// The hash that the row of a version states, which is quick to read however large the commit
@@ -196,7 +197,7 @@ impl LogReader {
     pub(crate) fn request_position(&self, id: &str) -> Result<Option<Position>, LogError> {
         self.with(|tables| {
             let Some(requests) = tables.table(REQUESTS)? else { return Ok(None) };
-            Ok(requests.get(id)?.map(|it| Position(it.value())))
+            Ok(requests.get(id)?.map(|guard| Position(guard.value())))
         })
     }
 
@@ -204,7 +205,7 @@ impl LogReader {
     pub fn commit_for_request(&self, id: &str) -> Result<Option<Commit>, LogError> {
         let Some(position) = self.request_position(id)? else { return Ok(None) };
         let commit = self.outline(position)?;
-        if commit.request.as_ref().is_none_or(|it| it.id != id) {
+        if commit.request.as_ref().is_none_or(|request| request.id != id) {
             return Err(LogError::DamagedFile("a request is listed with another's commit".into()));
         }
         Ok(Some(commit))
@@ -230,6 +231,8 @@ impl LogReader {
             }
             Ok(bytes)
         })?;
-        Some(Blob::from_bytes(bytes)).filter(|it| it.reference() == reference).ok_or_else(damaged)
+        Some(Blob::from_bytes(bytes))
+            .filter(|blob| blob.reference() == reference)
+            .ok_or_else(damaged)
     }
 }

@@ -167,7 +167,8 @@ impl Disk {
     /// What the next process finds if this one is killed now: the same disk, and the same cache.
     pub fn after_kill(&self) -> Self {
         let state = self.0.lock();
-        let (written, image) = (state.written.clone(), state.image.clone());
+        let written = state.written.clone();
+        let image = state.image.clone();
         let filled_sectors = state.filled_sectors.clone();
         Self(Arc::new(Mutex::new(DiskState {
             written,
@@ -263,7 +264,8 @@ impl StorageBackend for Disk {
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) -> Result<(), BackendError> {
-        let (mut state, offset) = (self.0.lock(), index(offset)?);
+        let mut state = self.0.lock();
+        let offset = index(offset)?;
         let sectors = offset / SECTOR_BYTES..(offset + bytes.len()).div_ceil(SECTOR_BYTES);
         let is_filled = sectors.clone().all(|it| state.filled_sectors.contains(&it));
         let outcome = state.ask(if is_filled { Operation::Overwrite } else { Operation::Fill });

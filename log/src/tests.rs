@@ -24,8 +24,10 @@ fn draft(version: u64, events: Vec<Event>) -> Draft {
 
 fn every_kind() -> Vec<Event> {
     let blob = BlobRef { hash: Hash([3; 32]), size_bytes: 9 };
-    let (name, extension) = (|| "Facility".to_owned(), || Some("Facility".to_owned()));
-    let (id, values) = (InstanceId(262), || vec![9, 1, b'W']);
+    let name = || "Facility".to_owned();
+    let extension = || Some("Facility".to_owned());
+    let id = InstanceId(262);
+    let values = || vec![9, 1, b'W'];
     let origin = Some(ModelVersion { model: ModelId(4), version: Version(5) });
     vec![
         SchemaDefined {
@@ -124,7 +126,8 @@ fn a_staged_blob_outlives_a_restart_only_if_a_commit_took_it() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("log");
     let noise: Vec<Hash> = (0..5000_u32).map(|it| Hash::of(&it.to_le_bytes())).collect();
-    let (taken, abandoned) = (Blob::of(&noise).unwrap(), Blob::of(&"lost".to_owned()).unwrap());
+    let taken = Blob::of(&noise).unwrap();
+    let abandoned = Blob::of(&"lost".to_owned()).unwrap();
     let log = Log::open(&path, Access::Write).unwrap();
     log.stage(&taken).unwrap();
     log.stage(&abandoned).unwrap();

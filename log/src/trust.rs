@@ -29,7 +29,8 @@ impl Seal {
     }
 
     fn imprint(&self) -> Option<String> {
-        let file = self.log.metadata().ok().filter(|it| it.len() > ALWAYS_CHECKED_BYTES)?;
+        let file =
+            self.log.metadata().ok().filter(|metadata| metadata.len() > ALWAYS_CHECKED_BYTES)?;
         let modified = file.modified().ok()?.duration_since(UNIX_EPOCH).ok()?;
         Some(format!("{:20} {:20}\n", file.len(), modified.as_nanos()))
     }

@@ -45,8 +45,9 @@ impl Log {
         last: Position,
         mut visit: impl FnMut(&Commit),
     ) -> Result<Hash, LogError> {
-        let (mut previous, mut sound_blobs, mut expected) =
-            (Hash::default(), HashSet::new(), [0; 3]);
+        let mut previous = Hash::default();
+        let mut sound_blobs = HashSet::new();
+        let mut expected = [0; 3];
         let mut reader = self.read()?;
         let mut listings = Ok(());
         for position in (1..=last.0).map(Position) {
@@ -56,9 +57,9 @@ impl Log {
             let commit = reader.commit_after(previous, position)?;
             // A listing can rest on later commits, whose damage is then the cause to name.
             listings = listings
-                .and_then(|()| reader.check_listings(&commit).map_err(|it| it.at(position)));
-            for blob in commit.blobs().filter(|it| sound_blobs.insert(*it)) {
-                reader.blob(blob).map_err(|it| it.at(position))?;
+                .and_then(|()| reader.check_listings(&commit).map_err(|error| error.at(position)));
+            for blob in commit.blobs().filter(|blob| sound_blobs.insert(*blob)) {
+                reader.blob(blob).map_err(|error| error.at(position))?;
             }
             expected[0] += u64::from(commit.subject.is_some());
             expected[1] += u64::from(commit.request.is_some());
@@ -68,13 +69,16 @@ impl Log {
         }
         listings?;
         // Every commit is listed where it should be, so any further row is a stray one.
-        let unlisted = |it: &Tables| {
-            Ok::<_, LogError>(it.unlisted()?.iter().filter(|it| it.1 <= last).count())
+        let unlisted = |tables: &Tables| {
+            Ok::<_, LogError>(tables.unlisted()?.iter().filter(|it| it.1 <= last).count())
         };
-        let versions =
-            reader.with(|it| Ok(it.rows_up_to(VERSIONS, last)? + unlisted(it)? as u64))?;
+        let versions = reader
+            .with(|tables| Ok(tables.rows_up_to(VERSIONS, last)? + unlisted(tables)? as u64))?;
         ensure(versions == expected[0], "versions")?;
-        ensure(reader.with(|it| it.rows_up_to(REQUESTS, last))? == expected[1], "requests")?;
+        ensure(
+            reader.with(|tables| tables.rows_up_to(REQUESTS, last))? == expected[1],
+            "requests",
+        )?;
         ensure(reader.catalogue(Position(0)..=last)?.len() as u64 == expected[2], "models")?;
         Ok(previous)
     }
@@ -86,14 +90,15 @@ impl Log {
         reader.with(Tables::check_names)?;
         let last = reader.with(Tables::check_commits)?;
         reader.with(Tables::check_versions)?;
-        for position in reader.with(|it| it.checked_catalogue(last))? {
+        for position in reader.with(|tables| tables.checked_catalogue(last))? {
             ensure(reader.outline(position)?.is_catalogued(), "models")?;
         }
         Ok(())
     }
 
     pub(crate) fn first_bad_commit(&self) -> Option<Position> {
-        let length = self.read().and_then(|reader| reader.with(|it| it.length(COMMITS))).ok()?;
+        let length =
+            self.read().and_then(|reader| reader.with(|tables| tables.length(COMMITS))).ok()?;
         match self.check_history(Position(length), |_| ()) {
             Err(LogError::DamagedCommit(position)) => Some(position),
             _ => None,
@@ -105,7 +110,9 @@ impl LogReader {
     /// The commit at `position`, which must follow the one whose hash is `previous`.
     fn commit_after(&self, previous: Hash, position: Position) -> Result<Commit, LogError> {
         let commit = Some(self.outline(position)?);
-        commit.filter(|it| it.previous() == previous).ok_or(LogError::DamagedCommit(position))
+        commit
+            .filter(|commit| commit.previous() == previous)
+            .ok_or(LogError::DamagedCommit(position))
     }
 
     fn check_listings(&self, commit: &Commit) -> Result<(), LogError> {
@@ -127,7 +134,7 @@ impl Tables {
         &self,
         table: TableDefinition<K, V>,
     ) -> Result<u64, LogError> {
-        Ok(self.table(table)?.map_or(Ok(0), |it| it.len())?)
+        Ok(self.table(table)?.map_or(Ok(0), |table| table.len())?)
     }
 
     fn rows_up_to<K: Key>(
@@ -156,7 +163,8 @@ impl Tables {
     /// A model's versions are consecutive, so the first and last of each account for every row.
     fn check_versions(&self) -> Result<(), LogError> {
         let Some(versions) = self.table(VERSIONS)? else { return Ok(()) };
-        let (mut rows, mut next_model) = (0_u64, 0);
+        let mut rows = 0_u64;
+        let mut next_model = 0;
         while let Some(row) = versions.range((next_model, 0)..)?.next() {
             let (model, first) = row?.0.value();
             let last = versions.range((model, 0)..=(model, u64::MAX))?.next_back().transpose()?;

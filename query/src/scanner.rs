@@ -96,7 +96,7 @@ impl<'t> Scanner<'t> {
         expected: &str,
         ends: impl Fn(char) -> bool,
     ) -> Result<Vec<Word>> {
-        let ends = |it| it == '.' || ends(it);
+        let ends = |character| character == '.' || ends(character);
         let mut keys = vec![self.word(expected, ends)?];
         while self.take(".")? {
             if keys.len() == MAX_KEYS {
@@ -144,11 +144,11 @@ impl<'t> Scanner<'t> {
     pub(crate) fn error_at(&self, at: usize, message: &str) -> QueryError {
         let (before, after) = self.text.split_at(at);
         let plain = |it: char| if it.is_control() { ' ' } else { it };
-        let (passed, skipped) =
-            (before.chars().count(), before.chars().count().saturating_sub(CONTEXT_CHARS));
+        let passed = before.chars().count();
+        let skipped = before.chars().count().saturating_sub(CONTEXT_CHARS);
         let shown = before.chars().skip(skipped).chain(after.chars().take(CONTEXT_CHARS));
-        let (shown, indent): (String, _) =
-            (shown.map(plain).collect(), " ".repeat(passed - skipped));
+        let shown: String = shown.map(plain).collect();
+        let indent = " ".repeat(passed - skipped);
         QueryError::Invalid(format!(
             "{message}, at character {}:\n  {shown}\n  {indent}^",
             passed + 1

@@ -26,7 +26,7 @@ impl Candidates {
     fn holds(&self, layout: &Layout) -> bool {
         match self {
             Self::Everything => true,
-            Self::Entities(entities) => entities.iter().any(|it| layout.is_of(it)),
+            Self::Entities(entities) => entities.iter().any(|entity| layout.is_of(entity)),
             Self::Layout(own) => own.entity == layout.entity,
         }
     }
@@ -36,7 +36,7 @@ impl Candidates {
         match self {
             Self::Layout(layout) => format!("{} has no", layout.entity.name),
             Self::Entities(entities) if (1..=ENTITIES_NAMED).contains(&entities.len()) => {
-                let names: Vec<_> = entities.iter().map(|it| it.name.as_str()).collect();
+                let names: Vec<_> = entities.iter().map(|entity| entity.name.as_str()).collect();
                 format!(
                     "{} {} no",
                     names.join(" and "),
@@ -75,8 +75,9 @@ impl QueryContext<'_> {
         let dictionary = self.dictionary();
         let mut extensions = dictionary.extensions().iter();
         dictionary.base().entity(word).is_some()
-            || extensions
-                .any(|it| it.name.eq_ignore_ascii_case(word) || it.declaration(word).is_some())
+            || extensions.any(|extension| {
+                extension.name.eq_ignore_ascii_case(word) || extension.declaration(word).is_some()
+            })
     }
 
     /// Looks in the likeliest places first, since laying out a whole schema takes a while.
@@ -84,7 +85,9 @@ impl QueryContext<'_> {
         let dictionary = self.dictionary();
         let named = match scope {
             Candidates::Everything => Vec::new(),
-            Candidates::Entities(all) => all.iter().map(|it| dictionary.layout_of(it)).collect(),
+            Candidates::Entities(all) => {
+                all.iter().map(|entity| dictionary.layout_of(entity)).collect()
+            }
             Candidates::Layout(layout) => vec![layout.clone()],
         };
         for layout in &named {
@@ -94,11 +97,11 @@ impl QueryContext<'_> {
         }
         // An ambiguous name is reported when it is read.
         let has = |layout: &Layout| has_readable(layout, name).unwrap_or(true);
-        if self.view.first_of(&|it| scope.holds(it) && has(it))?.is_some() {
+        if self.view.first_of(&|layout| scope.holds(layout) && has(layout))?.is_some() {
             return Ok(());
         }
         let layouts = self.layouts_in(scope, named);
-        if layouts.iter().any(|it| has(it)) {
+        if layouts.iter().any(|layout| has(layout)) {
             return Ok(());
         }
         for layout in &layouts {
@@ -106,16 +109,18 @@ impl QueryContext<'_> {
                 return Ok(());
             }
         }
-        if layouts.iter().any(|it| matches!(attribute_named(it, name), Ok(Some(_)))) {
+        if layouts.iter().any(|layout| matches!(attribute_named(layout, name), Ok(Some(_)))) {
             let message = format!(
                 "{name} is not stored in this model. If it is derived, defining the schema from its official .exp file makes it readable"
             );
             return Err(QueryError::Lacking(Lack::SchemaText, message));
         }
-        let attributes = layouts.iter().flat_map(|it| &it.attributes);
+        let attributes = layouts.iter().flat_map(|layout| &layout.attributes);
         let mut names: Vec<_> = match name.matches('.').count() {
-            0 => attributes.map(|it| it.label.clone()).collect(),
-            1 => attributes.map(|it| format!("{}.{}", it.owner.name, it.original_name)).collect(),
+            0 => attributes.map(|attribute| attribute.label.clone()).collect(),
+            1 => attributes
+                .map(|attribute| format!("{}.{}", attribute.owner.name, attribute.original_name))
+                .collect(),
             _ => attributes.map(annex_schemas::Attribute::full_name).collect(),
         };
         names.sort_unstable();
@@ -123,7 +128,8 @@ impl QueryContext<'_> {
         let near = nearest(name, names.iter().map(String::as_str));
         let may_be_property = near.is_none() && self.is_ifc() && !name.contains('.');
         let advice = if may_be_property { "; a property is written as Set.Property" } else { "" };
-        let (lacks, name) = (scope.lacks(self.view.schema()), excerpt(name));
+        let lacks = scope.lacks(self.view.schema());
+        let name = excerpt(name);
         Err(NameError::unknown(format!("{lacks} attribute {name}{advice}"), near).into())
     }
 
@@ -132,11 +138,15 @@ impl QueryContext<'_> {
         let dictionary = self.dictionary();
         let mut layouts = match scope {
             Candidates::Everything => return dictionary.all_layouts(),
-            Candidates::Entities(all) => all.iter().flat_map(|it| dictionary.family(it)).collect(),
+            Candidates::Entities(all) => {
+                all.iter().flat_map(|entity| dictionary.family(entity)).collect()
+            }
             Candidates::Layout(_) => named,
         };
         for binding in &self.bindings {
-            if layouts.iter().any(|it| binding.may_relate(it) || binding.direct_link(it).is_some())
+            if layouts
+                .iter()
+                .any(|layout| binding.may_relate(layout) || binding.direct_link(layout).is_some())
             {
                 layouts.extend(binding.types().layouts(dictionary));
             }

@@ -254,10 +254,11 @@ impl SchemaDescriptor {
     fn record_forms(&self) -> std::collections::BTreeMap<String, [Vec<String>; 2]> {
         let form = |entity: &EntityDescriptor| {
             let attributes = entity.attributes.iter();
-            let stored = attributes
-                .filter(|it| it.kind == AttributeKind::Explicit && it.redeclares.is_none());
+            let stored = attributes.filter(|attribute| {
+                attribute.kind == AttributeKind::Explicit && attribute.redeclares.is_none()
+            });
             let supertypes = entity.supertypes.iter().map(|it| it.to_ascii_uppercase()).collect();
-            let stored = stored.map(|it| it.name.to_ascii_uppercase()).collect();
+            let stored = stored.map(|attribute| attribute.name.to_ascii_uppercase()).collect();
             (entity.name.to_ascii_uppercase(), [supertypes, stored])
         };
         self.entities.iter().map(form).collect()
@@ -267,7 +268,7 @@ impl SchemaDescriptor {
 impl ExtensionDescriptor {
     /// The declaration called `name`, in any letter case.
     pub fn declaration(&self, name: &str) -> Option<&Declaration> {
-        self.declarations.iter().find(|it| it.name.eq_ignore_ascii_case(name))
+        self.declarations.iter().find(|declaration| declaration.name.eq_ignore_ascii_case(name))
     }
 }
 
@@ -342,7 +343,7 @@ impl fmt::Display for Aggregate {
 impl Domain {
     /// This domain and the domains of its members, from the outside in.
     pub fn levels(&self) -> impl Iterator<Item = &Domain> {
-        std::iter::successors(Some(self), |it| match it {
+        std::iter::successors(Some(self), |domain| match domain {
             Self::Aggregate(aggregate) => Some(&aggregate.member),
             _ => None,
         })
@@ -357,7 +358,8 @@ impl Domain {
 impl AggregateKind {
     /// How many members an aggregate with these bounds may have.
     pub fn sizes(self, lower: Option<i64>, upper: Option<i64>) -> std::ops::RangeInclusive<i128> {
-        let (lower, upper) = (lower.map(i128::from), upper.map(i128::from));
+        let lower = lower.map(i128::from);
+        let upper = upper.map(i128::from);
         match (self, lower.zip(upper)) {
             (Self::Array, Some((lower, upper))) => upper - lower + 1..=upper - lower + 1,
             (Self::Array, None) => 0..=i128::MAX,

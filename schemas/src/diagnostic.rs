@@ -95,7 +95,8 @@ impl Problems {
         self.found.sort_by_key(|(span, _)| span.start);
         let at_least = if self.is_full() { "at least " } else { "" };
         let mut place = TextPosition { offset: 0, line_offset: 0, line: 1, column: 1 };
-        let (mut diagnostics, mut shown) = (Vec::new(), Vec::new());
+        let mut diagnostics = Vec::new();
+        let mut shown = Vec::new();
         for (span, message) in self.found {
             place.advance(&source.text, span.range().start);
             if shown.len() < MAX_ERRORS_SHOWN {

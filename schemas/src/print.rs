@@ -65,14 +65,17 @@ impl SchemaText {
         }
         writeln!(f, ";")?;
         write_attributes(f, &entity.attributes, |_, ways| {
-            let names = ways.iter().map(|it| self.reference(it.entity.name(), &it.attribute, ""));
+            let names = ways
+                .iter()
+                .map(|inverse| self.reference(inverse.entity.name(), &inverse.attribute, ""));
             names.collect::<Vec<_>>().join(", ")
         })?;
         if !entity.unique_rules.is_empty() {
             writeln!(f, "  UNIQUE")?;
         }
         for rule in &entity.unique_rules {
-            let names = rule.attributes.iter().map(|it| self.reference(&entity.name, it, "SELF\\"));
+            let names =
+                rule.attributes.iter().map(|name| self.reference(&entity.name, name, "SELF\\"));
             writeln!(f, "    {}{};", labelled(&rule.label), names.collect::<Vec<_>>().join(", "))?;
         }
         write_where(f, &entity.where_rules)?;
@@ -87,10 +90,9 @@ impl SchemaText {
             !is_it && it.name.eq_ignore_ascii_case(&name.attribute)
         };
         let lineage = self.0.lineage([entity]);
-        if lineage
-            .iter()
-            .any(|declarer| declarer.attributes.iter().any(|it| is_namesake(declarer, it)))
-        {
+        if lineage.iter().any(|declarer| {
+            declarer.attributes.iter().any(|attribute| is_namesake(declarer, attribute))
+        }) {
             format!("{qualifier}{}.{}", name.entity, name.attribute)
         } else {
             name.attribute.clone()
@@ -99,10 +101,10 @@ impl SchemaText {
 }
 
 fn has_expressions(schema: &SchemaDescriptor) -> bool {
-    let mut attributes = schema.entities.iter().flat_map(|it| &it.attributes);
-    attributes.any(|it| it.kind == AttributeKind::Derived)
-        || schema.entities.iter().any(|it| !it.where_rules.is_empty())
-        || schema.types.iter().any(|it| !it.where_rules.is_empty())
+    let mut attributes = schema.entities.iter().flat_map(|entity| &entity.attributes);
+    attributes.any(|attribute| attribute.kind == AttributeKind::Derived)
+        || schema.entities.iter().any(|entity| !entity.where_rules.is_empty())
+        || schema.types.iter().any(|defined| !defined.where_rules.is_empty())
         || !schema.rules.is_empty()
 }
 
@@ -186,7 +188,7 @@ fn head(kind: &DeclarationKind) -> String {
         DeclarationKind::ForSubtypes(entity) => format!(" FOR SUBTYPES {entity}"),
         DeclarationKind::NewEntity(supertypes) if supertypes.is_empty() => String::new(),
         DeclarationKind::NewEntity(supertypes) => {
-            let names = supertypes.iter().map(|it| match it {
+            let names = supertypes.iter().map(|supertype| match supertype {
                 Supertype::Base(name) => format!("FOR {name}"),
                 Supertype::Extension(name) => name.clone(),
             });
@@ -203,8 +205,9 @@ fn extension_sources(domain: &Domain, ways: &[InverseOf]) -> String {
             if entity == held { attribute.clone() } else { format!("{entity}.{attribute}") }
         }
         _ => {
-            let names =
-                ways.iter().map(|it| format!("{}.{}", it.entity.name(), it.attribute.attribute));
+            let names = ways.iter().map(|inverse| {
+                format!("{}.{}", inverse.entity.name(), inverse.attribute.attribute)
+            });
             format!("({})", names.collect::<Vec<_>>().join(", "))
         }
     }

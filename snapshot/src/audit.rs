@@ -37,7 +37,8 @@ impl Snapshots {
         models: impl IntoIterator<Item = (&'a Lineage, ModelVersion)>,
     ) -> Result<Audit> {
         // What is mapped already was checked once, and may have changed on disk since.
-        let (fresh, mut audit) = (self.afresh(), Audit::default());
+        let fresh = self.afresh();
+        let mut audit = Audit::default();
         for (lineage, head) in models {
             for version in fresh.folder.versions(head) {
                 let at = ModelVersion { version, ..head };

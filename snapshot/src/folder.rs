@@ -42,7 +42,9 @@ impl LayerFolder {
     fn with_versions<T>(&self, model: ModelId, act: impl FnOnce(&mut BTreeSet<Version>) -> T) -> T {
         let list = || {
             let names = file_names(&self.model_path(model));
-            names.filter_map(|it| it.strip_suffix(".layer")?.parse().ok().map(Version)).collect()
+            names
+                .filter_map(|name| name.strip_suffix(".layer")?.parse().ok().map(Version))
+                .collect()
         };
         act(self.versions.lock().entry(model).or_insert_with(list))
     }

@@ -63,12 +63,15 @@ pub(crate) struct Manifest {
 impl Manifest {
     /// Where in `attachments` the extension is, attached or not.
     pub(crate) fn place_of(&self, extension: &str) -> Option<usize> {
-        self.attachments.iter().position(|it| it.descriptor.name.eq_ignore_ascii_case(extension))
+        self.attachments
+            .iter()
+            .position(|attachment| attachment.descriptor.name.eq_ignore_ascii_case(extension))
     }
 
     /// Every space that a version may still show, with the extension that it belongs to.
     pub(crate) fn spaces(&self) -> impl Iterator<Item = (Space, Option<&Attachment>)> {
-        let extensions = self.attachments.iter().map(|it| (it.space, Some(it)));
+        let extensions =
+            self.attachments.iter().map(|attachment| (attachment.space, Some(attachment)));
         std::iter::once((Space::BASE, None)).chain(extensions)
     }
 }

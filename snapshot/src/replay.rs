@@ -42,7 +42,7 @@ impl Snapshots {
             let mut view = self.nearest(&reader, lineage, version)?;
             while view.version() < version {
                 let commit = reader.commit_of(lineage.owner(view.version().next()))?;
-                if commit.events.iter().any(|it| matches!(it, Event::InstancesImported(_))) {
+                if commit.events.iter().any(|event| matches!(event, Event::InstancesImported(_))) {
                     return Ok(None);
                 }
                 commit.events.iter().try_for_each(|event| view.apply(event, &reader))?;
@@ -110,7 +110,8 @@ impl Snapshots {
         commit: &Commit,
         reader: &LogReader,
     ) -> Result<Option<LayerDraft>> {
-        let (mut draft, mut is_stale) = (None, false);
+        let mut draft = None;
+        let mut is_stale = false;
         for event in &commit.events {
             if let Event::InstancesImported(imported) = event {
                 (draft, is_stale) = (Some(self.rebuild(view, imported, reader)?), false);
@@ -160,7 +161,7 @@ impl Snapshots {
         &self,
         mut build: impl FnMut(Option<&std::path::Path>) -> Result<LayerDraft>,
     ) -> Result<LayerDraft> {
-        match self.folder.for_writing().map_err(Into::into).and_then(|it| build(Some(it))) {
+        match self.folder.for_writing().map_err(Into::into).and_then(|path| build(Some(path))) {
             Err(SnapshotError::Io(error)) => {
                 tracing::warn!("cannot write a snapshot, so it is held in memory: {error}");
                 build(None)
@@ -240,7 +241,7 @@ impl Snapshots {
 
     pub(crate) fn open(&self, top: LayerName) -> Result<View> {
         let mut layers = vec![self.folder.open(top)?];
-        while let Some(parent) = layers.last().and_then(|it| it.parent()) {
+        while let Some(parent) = layers.last().and_then(|layer| layer.parent()) {
             layers.push(self.folder.open(parent)?);
         }
         layers.reverse();

@@ -56,7 +56,7 @@ impl Tail {
     /// The changed records of one space, packed as a layer would hold them.
     pub(crate) fn pack(&self, space: Space) -> RecordBlock {
         RecordBlock::of(self.records_from(space, InstanceId(0)).map(|(id, record)| {
-            (id, record.map_or((TOMBSTONE, &[][..]), |it| (&it.entity, &it.values)))
+            (id, record.map_or((TOMBSTONE, &[][..]), |record| (&record.entity, &record.values)))
         }))
     }
 }

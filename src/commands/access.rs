@@ -84,7 +84,7 @@ async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {
         json!({"name": token.name, "admin": token.admin, "rights": rights.collect::<Vec<_>>()})
     };
     let rows = |token: &v1::Token| {
-        let rights = token.rights.iter().map(|it| words(it).join(" "));
+        let rights = token.rights.iter().map(|right| words(right).join(" "));
         Table::hanging(
             vec![token.name.clone()],
             token.admin.then(|| "admin of the store".to_owned()).into_iter().chain(rights),

@@ -73,10 +73,10 @@ impl Apply {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let content = files::read_up_to(&self.file, MAX_FILE_BYTES)?;
         let ending = self.file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let first = content.iter().find(|it| it.is_ascii_graphic());
+        let first = content.iter().find(|byte| byte.is_ascii_graphic());
         let is_json = match &*ending {
             "csv" | "tsv" => false,
-            _ => ending.contains("json") || first.is_none_or(|it| b"{[".contains(it)),
+            _ => ending.contains("json") || first.is_none_or(|byte| b"{[".contains(byte)),
         };
         if is_json {
             self.writes(&content, invocation, output).await
@@ -92,11 +92,11 @@ impl Apply {
         output: &mut Output,
     ) -> Result<()> {
         let Self { model, file, dry_run, table, options } = self;
-        let decimal_mark = table.decimal.map(|it| match it {
+        let decimal_mark = table.decimal.map(|decimal| match decimal {
             Decimal::Point => v1::DecimalMark::Point,
             Decimal::Comma => v1::DecimalMark::Comma,
         });
-        let date_order = table.dates.map(|it| match it {
+        let date_order = table.dates.map(|dates| match dates {
             Dates::DayFirst => v1::DateOrder::DayFirst,
             Dates::MonthFirst => v1::DateOrder::MonthFirst,
         });

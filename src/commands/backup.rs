@@ -96,7 +96,8 @@ impl Backup {
             Some(destination) => Store::rescue(store, since, destination.file()),
             None => Store::rescue(store, since, output),
         }?;
-        let (commits, head) = (rescued.backup.commits, &rescued.backup.head);
+        let commits = rescued.backup.commits;
+        let head = &rescued.backup.head;
         let replaces =
             matches!(&destination, Some(Destination::Replacing(_, path)) if path.exists());
         if rescued.damaged.is_none() && (rescued.is_counted || !replaces) {
@@ -171,7 +172,7 @@ fn check_replaces_only_a_backup(file: &Path) -> Result<()> {
 }
 
 fn head_of(earlier: &Path) -> Result<String> {
-    let is_hash = |it: &&str| it.len() == 64 && it.bytes().all(|it| it.is_ascii_hexdigit());
+    let is_hash = |it: &&str| it.len() == 64 && it.bytes().all(|byte| byte.is_ascii_hexdigit());
     match earlier.to_str().filter(is_hash) {
         Some(hash) if !earlier.exists() => Ok(hash.to_owned()),
         _ => Store::backup_head(files::open(earlier)?.0)

@@ -30,14 +30,12 @@ impl Blame {
                 (json!(it.name), json::value(it.value.as_ref()));
             object
         };
-        let row = |it: &v1::BlamedAttribute| {
-            let commit = it.commit.clone().unwrap_or_default();
-            let (day, value) = (
-                text::time(&commit).strftime("%Y-%m-%d").to_string(),
-                text::brief(it.value.as_ref()),
-            );
+        let row = |attribute: &v1::BlamedAttribute| {
+            let commit = attribute.commit.clone().unwrap_or_default();
+            let day = text::time(&commit).strftime("%Y-%m-%d").to_string();
+            let value = text::brief(attribute.value.as_ref());
             [vec![
-                it.name.clone(),
+                attribute.name.clone(),
                 value,
                 commit.version.to_string(),
                 day,

@@ -35,10 +35,8 @@ impl Tag {
                 .branches()
                 .list_tags(v1::ListTagsRequest { model })
                 .await?;
-            let (to_json, row) = (
-                |it: &v1::Tag| json!({"tag": it.name, "version": it.version}),
-                |it: &v1::Tag| [vec![it.name.clone(), it.version.to_string()]],
-            );
+            let to_json = |it: &v1::Tag| json!({"tag": it.name, "version": it.version});
+            let row = |it: &v1::Tag| [vec![it.name.clone(), it.version.to_string()]];
             return Ok(Table::new(&["TAG", "VERSION"]).items(
                 output,
                 &listed.into_inner().tags,
@@ -48,8 +46,8 @@ impl Tag {
         };
         let mut branches = invocation.writer().await?.branches();
         if delete {
-            let (result, sentence) =
-                (json!({"model": model, "tag": name}), format!("Removed the tag {name}."));
+            let result = json!({"model": model, "tag": name});
+            let sentence = format!("Removed the tag {name}.");
             branches
                 .delete_tag(v1::DeleteTagRequest { model, name, options: options.into() })
                 .await?;

@@ -30,7 +30,8 @@ impl Diff {
             ..Default::default()
         };
         let mut pieces = invocation.reader().await?.history().diff(request).await?.into_inner();
-        let (mut table, mut is_empty) = (Table::new(&["CHANGE", "ID", "ENTITY", "WHAT"]), true);
+        let mut table = Table::new(&["CHANGE", "ID", "ENTITY", "WHAT"]);
+        let mut is_empty = true;
         while let Some(piece) = pieces.message().await? {
             is_empty &= piece.differences.is_empty();
             table.items(output, &piece.differences, to_json, rows)?;
@@ -51,10 +52,10 @@ fn kind(difference: &v1::Difference) -> String {
 }
 
 fn to_json(difference: &v1::Difference) -> Json {
-    let mut aspects: Vec<_> = difference.changes.iter().map(|it| &it.aspect).collect();
+    let mut aspects: Vec<_> = difference.changes.iter().map(|change| &change.aspect).collect();
     aspects.dedup();
-    let changes = difference.changes.iter().map(|it| {
-        json!({"aspect": it.aspect, "name": it.name, "old": json::value(it.old.as_ref()), "new": json::value(it.new.as_ref())})
+    let changes = difference.changes.iter().map(|change| {
+        json!({"aspect": change.aspect, "name": change.name, "old": json::value(change.old.as_ref()), "new": json::value(change.new.as_ref())})
     });
     json!({
         "change": kind(difference),
@@ -68,15 +69,18 @@ fn to_json(difference: &v1::Difference) -> Json {
 }
 
 fn rows(difference: &v1::Difference) -> Vec<Vec<String>> {
-    let changes = difference.changes.iter().flat_map(|it| {
-        let mut values = [&it.old, &it.new].map(|it| text::brief(it.as_ref()));
+    let changes = difference.changes.iter().flat_map(|change| {
+        let mut values = [&change.old, &change.new].map(|it| text::brief(it.as_ref()));
         if values[0] == values[1] {
-            values = [&it.old, &it.new].map(|it| text::value(it.as_ref()));
+            values = [&change.old, &change.new].map(|it| text::value(it.as_ref()));
         }
-        let name =
-            if ["placement", "geometry"].contains(&&*it.aspect) { &it.aspect } else { &it.name };
+        let name = if ["placement", "geometry"].contains(&&*change.aspect) {
+            &change.aspect
+        } else {
+            &change.name
+        };
         match values {
-            [old, new] if old == new || it.aspect == "geometry" => vec![format!("  {name}")],
+            [old, new] if old == new || change.aspect == "geometry" => vec![format!("  {name}")],
             [old, new] if name.len() + old.len() + new.len() < 48 => {
                 vec![format!("  {name}: {old} -> {new}")]
             }

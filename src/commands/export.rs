@@ -46,7 +46,7 @@ impl Export {
         };
         let mut pieces =
             invocation.reader().await?.models().export_model(request).await?.into_inner();
-        let Some(path) = self.output.filter(|it| !files::is_standard(it)) else {
+        let Some(path) = self.output.filter(|path| !files::is_standard(path)) else {
             if self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
                 bail!("a package is a ZIP file; name one with -o");
             }
@@ -65,8 +65,8 @@ impl Export {
         };
         destination.finish()?;
         progress.finish_and_clear();
-        let (model, file) =
-            (annex_grpc::ModelRef::name_in(&self.model), path.display().to_string());
+        let model = annex_grpc::ModelRef::name_in(&self.model);
+        let file = path.display().to_string();
         let result = json!({"model": model, "version": version, "file": file});
         Ok(output.result(&result, &format!("Wrote version {version} of {model} to {file}."))?)
     }

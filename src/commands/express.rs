@@ -27,24 +27,25 @@ impl Validate {
             rules: self.rules.unwrap_or_default(),
         };
         let mut pieces = invocation.reader().await?.express().validate(request).await?.into_inner();
-        let (mut table, mut count, mut notes) =
-            (Table::new(&["ID", "FINDING"]), 0, Default::default());
+        let mut table = Table::new(&["ID", "FINDING"]);
+        let mut count = 0;
+        let mut notes = Default::default();
         while let Some(piece) = pieces.message().await? {
-            let to_json = |it: &v1::Finding| {
-                let outcome = if it.not_evaluated { "not_evaluated" } else { "failed" };
-                json!({"id": it.id, "entity": it.entity, "rule": it.rule, "message": it.message, "outcome": outcome})
+            let to_json = |finding: &v1::Finding| {
+                let outcome = if finding.not_evaluated { "not_evaluated" } else { "failed" };
+                json!({"id": finding.id, "entity": finding.entity, "rule": finding.rule, "message": finding.message, "outcome": outcome})
             };
-            table.items(output, &piece.findings, to_json, |it| {
+            table.items(output, &piece.findings, to_json, |finding| {
                 let title = format!(
                     "{} {} {}",
-                    it.entity,
-                    if it.not_evaluated { "could not be checked for" } else { "fails" },
-                    it.rule
+                    finding.entity,
+                    if finding.not_evaluated { "could not be checked for" } else { "fails" },
+                    finding.rule
                 );
                 let lines =
-                    text::wrapped(&it.message, 84).into_iter().map(|line| format!("  {line}"));
+                    text::wrapped(&finding.message, 84).into_iter().map(|line| format!("  {line}"));
                 Table::hanging(
-                    vec![it.id.map(|id| format!("#{id}")).unwrap_or_default()],
+                    vec![finding.id.map(|id| format!("#{id}")).unwrap_or_default()],
                     text::wrapped(title.trim(), 88).into_iter().chain(lines),
                 )
             })?;
@@ -102,7 +103,7 @@ impl Query {
                     .collect::<Json>()
             };
             table.items(output, &rows, to_json, |row| {
-                [row.values.iter().map(|it| text::bare(Some(it))).collect()]
+                [row.values.iter().map(|value| text::bare(Some(value))).collect()]
             })?;
         }
         Ok(())
@@ -135,7 +136,8 @@ impl Map {
         };
         let receipt =
             invocation.writer().await?.express().map_model(request).await?.into_inner().receipt;
-        let instances = receipt.as_ref().and_then(|it| it.tally).unwrap_or_default().added;
+        let instances =
+            receipt.as_ref().and_then(|receipt| receipt.tally).unwrap_or_default().added;
         Ok(output.receipt(receipt, &did, json!({"instances": instances}))?)
     }
 }

@@ -63,7 +63,8 @@ impl From<Include> for v1::Include {
 impl Get {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let client = invocation.reader().await?;
-        let (model, instance) = (self.model.clone(), Some(instance_key(&self.id)));
+        let model = self.model.clone();
+        let instance = Some(instance_key(&self.id));
         if let Some(attribute) = self.attribute {
             let kind = if self.include.effective {
                 v1::NameKind::Effective
@@ -100,15 +101,17 @@ pub(super) fn rows(instance: &v1::Instance) -> Vec<Vec<String>> {
         vec![format!("{mark}{}", it.name), text::value(it.value.as_ref())]
     };
     let own = instance.attributes.iter().chain(&instance.extensions);
-    let explicit = own.filter(|_| instance.effective.is_empty()).map(|it| row("  ", it));
+    let explicit =
+        own.filter(|_| instance.effective.is_empty()).map(|attribute| row("  ", attribute));
     let effective = instance.effective.iter().map(|it| {
         let from = if it.from_type { format!("from type #{}", it.source) } else { String::new() };
         vec![format!("  {}", it.name), text::value(it.value.as_ref()), from]
     });
-    let inverse = instance.inverses.iter().chain(&instance.referrers).map(|it| row("< ", it));
+    let inverse =
+        instance.inverses.iter().chain(&instance.referrers).map(|attribute| row("< ", attribute));
     explicit
         .chain(effective)
-        .chain(instance.derived.iter().map(|it| row("= ", it)))
+        .chain(instance.derived.iter().map(|attribute| row("= ", attribute)))
         .chain(inverse.filter(|row| row[1] != "()"))
         .collect()
 }

@@ -88,10 +88,12 @@ fn report(imported: v1::ImportModelResponse, is_dry_run: bool, output: &mut Outp
     for warning in &warnings {
         diagnostics::warning(warning);
     }
-    let (model, is_check_in) =
-        receipt.as_ref().map(|it| (it.model.clone(), it.tally.is_some())).unwrap_or_default();
-    let (mut more, count) =
-        (json!({"instances": instances, "warnings": warnings}), counted(instances, "instance"));
+    let (model, is_check_in) = receipt
+        .as_ref()
+        .map(|receipt| (receipt.model.clone(), receipt.tally.is_some()))
+        .unwrap_or_default();
+    let mut more = json!({"instances": instances, "warnings": warnings});
+    let count = counted(instances, "instance");
     if is_check_in {
         more["orphans"] = orphans.iter().map(rebind::to_json).collect();
     } else if is_dry_run && !output.is_json {

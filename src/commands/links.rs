@@ -27,8 +27,8 @@ impl Links {
         while let Some(piece) = pieces.message().await? {
             let mut rows = Vec::new();
             for link in piece.links {
-                let (source, target) =
-                    (link.source.unwrap_or_default(), link.target.unwrap_or_default());
+                let source = link.source.unwrap_or_default();
+                let target = link.target.unwrap_or_default();
                 let direction = if link.incoming { "in" } else { "out" };
                 if output.is_json {
                     output.json(&json!({

@@ -44,7 +44,9 @@ pub(crate) struct List {
 impl List {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let client = invocation.reader().await?;
-        let (model, selector, exact) = (self.model, self.selector.unwrap_or_default(), self.exact);
+        let model = self.model;
+        let selector = self.selector.unwrap_or_default();
+        let exact = self.exact;
         if self.count {
             let request = v1::CountInstancesRequest { model, version: 0, selector, exact };
             return Ok(output
@@ -68,8 +70,8 @@ impl List {
             }
             return Ok(());
         }
-        let (include, limit) =
-            (v1::Include { columns, ..self.include.into() }, self.limit.map(|it| it as u64));
+        let include = v1::Include { columns, ..self.include.into() };
+        let limit = self.limit.map(|it| it as u64);
         if output.is_json {
             let include = Some(include);
             let request =
@@ -115,9 +117,9 @@ impl List {
 /// Cuts at the commas that are not within double quotes.
 fn split_columns(list: &str) -> Vec<String> {
     let mut is_quoted = false;
-    let columns = list.split(|it| {
-        is_quoted ^= it == '"';
-        it == ',' && !is_quoted
+    let columns = list.split(|character| {
+        is_quoted ^= character == '"';
+        character == ',' && !is_quoted
     });
     columns.map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned).collect()
 }
@@ -125,17 +127,18 @@ fn split_columns(list: &str) -> Vec<String> {
 /// The columns asked for; else the GlobalId and name; else all the values that are set.
 fn row(instance: &v1::Instance) -> Vec<String> {
     if !instance.columns.is_empty() {
-        let cells = instance.columns.iter().map(|it| text::bare(it.value.as_ref()));
+        let cells = instance.columns.iter().map(|attribute| text::bare(attribute.value.as_ref()));
         return std::iter::once(format!("#{}", instance.id)).chain(cells).collect();
     }
     let set = || {
         instance
             .attributes
             .iter()
-            .filter(|it| it.value.as_ref().is_some_and(|it| it.kind.is_some()))
+            .filter(|attribute| attribute.value.as_ref().is_some_and(|value| value.kind.is_some()))
     };
-    let has_global_id = set().any(|it| it.name == "GlobalId");
-    let shown = set().filter(|it| !has_global_id || ["GlobalId", "Name"].contains(&&*it.name));
-    let values: Vec<_> = shown.map(|it| text::value(it.value.as_ref())).collect();
+    let has_global_id = set().any(|attribute| attribute.name == "GlobalId");
+    let shown = set()
+        .filter(|attribute| !has_global_id || ["GlobalId", "Name"].contains(&&*attribute.name));
+    let values: Vec<_> = shown.map(|attribute| text::value(attribute.value.as_ref())).collect();
     vec![format!("#{}", instance.id), instance.entity.clone(), values.join(" ")]
 }

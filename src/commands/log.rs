@@ -38,7 +38,8 @@ impl Log {
     }
 
     async fn commits(self, client: &Client, output: &mut Output) -> Result<()> {
-        let (model, instance) = (self.model, self.id.as_deref().map(instance_key));
+        let model = self.model;
+        let instance = self.id.as_deref().map(instance_key);
         let mut request = v1::ListCommitsRequest {
             model,
             instance,
@@ -88,8 +89,13 @@ fn rows(summary: &v1::CommitSummary) -> Vec<Vec<String>> {
     const SHOWN: usize = 5;
     let commit = summary.commit.clone().unwrap_or_default();
     let is_header = |it: &&v1::Event| matches!(it.kind, Some(v1::event::Kind::HeaderWritten(_)));
-    let events: Vec<_> =
-        summary.events.iter().filter(|it| !is_header(it)).take(SHOWN).map(text::event).collect();
+    let events: Vec<_> = summary
+        .events
+        .iter()
+        .filter(|event| !is_header(event))
+        .take(SHOWN)
+        .map(text::event)
+        .collect();
     let hidden = summary
         .event_count
         .saturating_sub((events.len() + summary.events.iter().filter(is_header).count()) as u64);

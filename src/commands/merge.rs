@@ -58,8 +58,9 @@ impl Merge {
             options: self.options.or_message(&did).into(),
         };
         let mut pieces = invocation.writer().await?.branches().merge(request).await?.into_inner();
-        let (mut table, mut count, mut receipt) =
-            (Table::new(&["KEY", "ENTITY", "CONFLICT"]), 0, None);
+        let mut table = Table::new(&["KEY", "ENTITY", "CONFLICT"]);
+        let mut count = 0;
+        let mut receipt = None;
         while let Some(piece) = pieces.message().await? {
             table.items(output, &piece.conflicts, to_json, rows)?;
             count += piece.conflicts.len() as u64;

@@ -107,12 +107,20 @@ async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {
     let mut request = v1::ListModelsRequest::default();
     loop {
         let page = client.models().list_models(request.clone()).await?.into_inner();
-        let row = |it: &v1::Model| {
-            let extensions: Vec<_> = it.extensions.iter().map(|it| it.name.as_str()).collect();
-            let (version, instances) = (it.version.to_string(), it.instances.to_string());
-            vec![it.name.clone(), version, it.schema.clone(), instances, extensions.join(", ")]
+        let row = |model: &v1::Model| {
+            let extensions: Vec<_> =
+                model.extensions.iter().map(|attachment| attachment.name.as_str()).collect();
+            let version = model.version.to_string();
+            let instances = model.instances.to_string();
+            vec![
+                model.name.clone(),
+                version,
+                model.schema.clone(),
+                instances,
+                extensions.join(", "),
+            ]
         };
-        table.items(output, &page.models, json::model, |it| [row(it)])?;
+        table.items(output, &page.models, json::model, |model| [row(model)])?;
         request.page_token = page.next_page_token;
         if request.page_token.is_empty() {
             return Ok(());
@@ -134,9 +142,15 @@ fn show(model: &v1::Model, output: &mut Output) -> Result<()> {
         row("Schema", format!("{}{undefined}", model.schema)),
         row("Instances", indicatif::HumanCount(model.instances).to_string()),
     ];
-    rows.extend(model.extensions.iter().map(|it| {
-        let instances = counted(it.instances, "instance");
-        row("Extension", format!("{}, revision {}, {instances} of its own", it.name, it.revision))
+    rows.extend(model.extensions.iter().map(|attachment| {
+        let instances = counted(attachment.instances, "instance");
+        row(
+            "Extension",
+            format!(
+                "{}, revision {}, {instances} of its own",
+                attachment.name, attachment.revision
+            ),
+        )
     }));
     rows.extend(
         (!model.origin_model.is_empty())

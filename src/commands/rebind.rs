@@ -82,10 +82,9 @@ pub(super) fn rows(orphan: &v1::Orphan) -> Vec<Vec<String>> {
     );
     let attributes = orphan.attributes.iter().map(|it| format!("  has {it}"));
     let referrers = orphan.referrers.iter().map(|it| format!("  is referred to by #{it}"));
-    let suggestions = orphan
-        .suggestions
-        .iter()
-        .map(|it| format!("  may now be #{}: same {}", it.id, it.same.join(", ")));
+    let suggestions = orphan.suggestions.iter().map(|suggestion| {
+        format!("  may now be #{}: same {}", suggestion.id, suggestion.same.join(", "))
+    });
     let lines = std::iter::once(title).chain(attributes).chain(referrers).chain(suggestions);
     Table::hanging(vec![format!("#{}", orphan.id), orphan.entity.clone()], lines)
 }

@@ -45,7 +45,8 @@ impl Schema {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         match self {
             Self::Define { file, options } => {
-                let (file_name, content) = (file.display().to_string(), files::read(&file)?);
+                let file_name = file.display().to_string();
+                let content = files::read(&file)?;
                 let request =
                     v1::DefineSchemasRequest { file_name, content, options: options.into() };
                 let defined = invocation.writer().await?.schemas().define_schemas(request).await?;
@@ -61,7 +62,9 @@ impl Schema {
                             "declaration"
                         },
                     );
-                    let (name, kind, revision) = (&schema.name, kind(&schema), schema.revision);
+                    let name = &schema.name;
+                    let kind = kind(&schema);
+                    let revision = schema.revision;
                     let sentence =
                         format!("Defined {name}, revision {revision}: {kind}, {entities}.");
                     output.result(&json::schema(&schema), &sentence)?;
@@ -72,7 +75,8 @@ impl Schema {
                 let request = v1::ReadSchemaRequest { name, as_written };
                 let mut pieces =
                     invocation.reader().await?.schemas().read_schema(request).await?.into_inner();
-                let (mut schema, mut text) = (None, String::new());
+                let mut schema = None;
+                let mut text = String::new();
                 while let Some(piece) = pieces.message().await? {
                     schema = piece.schema;
                     text += &piece.text;
@@ -102,16 +106,16 @@ async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {
     let listed =
         invocation.reader().await?.schemas().list_schemas(v1::ListSchemasRequest {}).await?;
     let schemas = listed.into_inner().schemas;
-    let row = |it: &v1::Schema| {
+    let row = |schema: &v1::Schema| {
         let revision =
-            if it.revision == 0 { "built in".to_owned() } else { it.revision.to_string() };
-        vec![it.name.clone(), kind(it), revision, it.entities.to_string()]
+            if schema.revision == 0 { "built in".to_owned() } else { schema.revision.to_string() };
+        vec![schema.name.clone(), kind(schema), revision, schema.entities.to_string()]
     };
     Ok(Table::new(&["SCHEMA", "KIND", "REVISION", "ENTITIES"]).items(
         output,
         &schemas,
         json::schema,
-        |it| [row(it)],
+        |schema| [row(schema)],
     )?)
 }
 
@@ -120,7 +124,7 @@ fn kind(schema: &v1::Schema) -> String {
         v1::SchemaKind::Express => "EXPRESS schema".into(),
         v1::SchemaKind::Extension => {
             // A server of release 0.1.0 gives only `base`.
-            let bases = Some(schema.bases.join(", ")).filter(|it| !it.is_empty());
+            let bases = Some(schema.bases.join(", ")).filter(|name| !name.is_empty());
             format!("extension of {}", bases.as_ref().unwrap_or(&schema.base))
         }
         v1::SchemaKind::Rule => format!("rules for {}", schema.base),

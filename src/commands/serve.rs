@@ -51,7 +51,8 @@ impl Serve {
         let stop = crate::signals::stop()?;
         yield_bulk_work_to_calls()?;
         let server = Server::bind(&invocation.data, options).await?;
-        let (folder, url) = (invocation.data.display(), server.url());
+        let folder = invocation.data.display();
+        let url = server.url();
         let metrics = server.metrics_url();
         tracing::info!(url, metrics, "serving");
         output.result(

@@ -77,7 +77,8 @@ impl Set {
             assignment(word).unwrap_or_else(|advice| wrong_usage(&format!("{word:?}: {advice}")))
         };
         let mut assignments: Vec<_> = changes.iter().map(parse).collect();
-        let names: Vec<_> = assignments.iter().map(|it| it.attribute.as_str()).collect();
+        let names: Vec<_> =
+            assignments.iter().map(|assignment| assignment.attribute.as_str()).collect();
         let did = format!("Set {}", names.join(", "));
 
         let client = invocation.writer().await?;
@@ -119,7 +120,7 @@ async fn load_files(
         Kind::Literal(text) => text.strip_prefix('@').map(str::to_owned),
         _ => None,
     };
-    if assignments.iter().all(|it| path_in(it).is_none()) {
+    if assignments.iter().all(|assignment| path_in(assignment).is_none()) {
         return Ok(());
     }
     let request =
@@ -127,13 +128,17 @@ async fn load_files(
     let definitions = client.instances().describe_entity(request).await?.into_inner().attributes;
     for assignment in assignments {
         let name = assignment.attribute.to_lowercase();
-        let is_meant = |it: &&v1::AttributeDefinition| {
-            it.name.eq_ignore_ascii_case(&name)
+        let is_meant = |definition: &&v1::AttributeDefinition| {
+            definition.name.eq_ignore_ascii_case(&name)
                 || name.contains('.')
-                    && format!(".{}", it.full_name.to_lowercase()).ends_with(&format!(".{name}"))
+                    && format!(".{}", definition.full_name.to_lowercase())
+                        .ends_with(&format!(".{name}"))
         };
-        let domain =
-            definitions.iter().find(is_meant).map(|it| it.domain.as_str()).unwrap_or_default();
+        let domain = definitions
+            .iter()
+            .find(is_meant)
+            .map(|definition| definition.domain.as_str())
+            .unwrap_or_default();
         let Some(path) =
             path_in(assignment).filter(|_| domain.split(' ').next_back() == Some("_FILE"))
         else {

@@ -126,8 +126,8 @@ impl Types {
             }
             Self::Bind(bind) => bind.run(invocation, output).await,
             Self::Unbind { schema, entity, options } => {
-                let (result, sentence) =
-                    (json!({"schema": schema, "entity": entity}), format!("Unbound {entity}."));
+                let result = json!({"schema": schema, "entity": entity});
+                let sentence = format!("Unbound {entity}.");
                 let request = v1::UnbindTypesRequest { schema, entity, options: options.into() };
                 invocation.writer().await?.types().unbind_types(request).await?;
                 Ok(output.result(&result, &sentence)?)
@@ -135,7 +135,11 @@ impl Types {
             Self::Bindings { model } => {
                 let request = v1::ListTypeBindingsRequest { model, version: 0 };
                 let listed = invocation.reader().await?.types().list_type_bindings(request).await?;
-                listed.into_inner().bindings.iter().try_for_each(|it| print_binding(it, output))
+                listed
+                    .into_inner()
+                    .bindings
+                    .iter()
+                    .try_for_each(|binding| print_binding(binding, output))
             }
         }
     }
@@ -179,13 +183,13 @@ async fn list(
     let mut table = Table::new(&["ID", "ENTITY", "USES", "CODE", "NAME"]);
     while let Some(piece) = pieces.message().await? {
         let json = |it: &v1::TypeSummary| json!({"id": it.id, "entity": it.entity, "code": it.code, "name": it.name, "occurrences": it.occurrences});
-        table.items(output, &piece.types, json, |it| {
-            let name = if it.name == it.code { "" } else { it.name() };
+        table.items(output, &piece.types, json, |summary| {
+            let name = if summary.name == summary.code { "" } else { summary.name() };
             [vec![
-                format!("#{}", it.id),
-                it.entity.clone(),
-                it.occurrences.to_string(),
-                it.code().into(),
+                format!("#{}", summary.id),
+                summary.entity.clone(),
+                summary.occurrences.to_string(),
+                summary.code().into(),
                 name.into(),
             ]]
         })?;
@@ -204,16 +208,16 @@ async fn occurrences(
         invocation.reader().await?.types().list_occurrences(request).await?.into_inner();
     let mut table = Table::new(&["ID", "ENTITY", "NAME", "OVERRIDES"]);
     while let Some(piece) = pieces.message().await? {
-        let json = |it: &v1::Occurrence| {
-            let overrides = it.overrides.iter().map(|it| {
+        let json = |occurrence: &v1::Occurrence| {
+            let overrides = occurrence.overrides.iter().map(|it| {
                 let [value, type_value] =
                     [&it.value, &it.type_value].map(|it| crate::json::value(it.as_ref()));
                 (it.name.clone(), json!({"value": value, "type_value": type_value}))
             });
-            json!({"id": it.id, "entity": it.entity, "name": it.name, "overrides": overrides.collect::<Json>()})
+            json!({"id": occurrence.id, "entity": occurrence.entity, "name": occurrence.name, "overrides": overrides.collect::<Json>()})
         };
-        table.items(output, &piece.occurrences, json, |it| {
-            let overrides = it.overrides.iter().map(|it| {
+        table.items(output, &piece.occurrences, json, |occurrence| {
+            let overrides = occurrence.overrides.iter().map(|it| {
                 format!(
                     "{} = {}, not {}",
                     it.name,
@@ -222,7 +226,11 @@ async fn occurrences(
                 )
             });
             Table::hanging(
-                vec![format!("#{}", it.id), it.entity.clone(), it.name().into()],
+                vec![
+                    format!("#{}", occurrence.id),
+                    occurrence.entity.clone(),
+                    occurrence.name().into(),
+                ],
                 overrides,
             )
         })?;

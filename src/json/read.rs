@@ -18,7 +18,9 @@ const MAX_DEPTH: usize = 32;
 /// The writes in `text`, each with the line on which it starts.
 pub(crate) fn writes(text: &str) -> Result<Vec<(usize, v1::Write)>> {
     let mut values = serde_json::Deserializer::from_str(text).into_iter::<Json>();
-    let (mut writes, mut line, mut counted) = (Vec::new(), 1, 0);
+    let mut writes = Vec::new();
+    let mut line = 1;
+    let mut counted = 0;
     loop {
         let start = text.len() - text[values.byte_offset()..].trim_start().len();
         line += text[counted..start].matches('\n').count();
@@ -59,7 +61,7 @@ fn write(json: Json) -> Result<v1::Write> {
             instance: Some(key(object.remove("id").context(r#"a delete needs an "id""#)?)?),
             unlink: object
                 .remove("unlink")
-                .map_or(Some(false), |it| it.as_bool())
+                .map_or(Some(false), |value| value.as_bool())
                 .context(r#""unlink" is true or false"#)?,
         }),
         "assign" => Kind::AssignType(v1::AssignType {

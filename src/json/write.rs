@@ -34,10 +34,12 @@ pub(crate) fn schema(schema: &v1::Schema) -> Json {
 }
 
 pub(crate) fn model(model: &v1::Model) -> Json {
-    let details = model
-        .extensions
-        .iter()
-        .map(|it| (it.name.clone(), json!({"revision": it.revision, "instances": it.instances})));
+    let details = model.extensions.iter().map(|attachment| {
+        (
+            attachment.name.clone(),
+            json!({"revision": attachment.revision, "instances": attachment.instances}),
+        )
+    });
     json!({
         "model": model.name,
         "version": model.version,

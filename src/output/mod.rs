@@ -83,13 +83,14 @@ impl Output {
             receipt.unwrap_or_default();
         self.has_committed = position > 0;
         diagnostics::notes(&notes, &note_reasons);
-        let (mut value, mut counts) = (json!({"model": model, "version": version}), String::new());
+        let mut value = json!({"model": model, "version": version});
+        let mut counts = String::new();
         if let Some(v1::Tally { added, changed, removed }) = tally {
             value = joined(value, json!({"added": added, "changed": changed, "removed": removed}));
             counts = format!(" ({added} added, {changed} changed, {removed} removed)");
         }
         let sentence = match position {
-            0 if tally.is_none_or(|it| it == v1::Tally::default()) => {
+            0 if tally.is_none_or(|tally| tally == v1::Tally::default()) => {
                 format!("Nothing changed: {model} stays at version {version}.")
             }
             0 => format!("A dry run{counts}: {model} stays at version {version}."),

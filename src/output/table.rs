@@ -54,7 +54,8 @@ impl Table {
         mut start: Vec<String>,
         lines: impl IntoIterator<Item = String>,
     ) -> Vec<Vec<String>> {
-        let (mut lines, blank) = (lines.into_iter(), vec![String::new(); start.len()]);
+        let mut lines = lines.into_iter();
+        let blank = vec![String::new(); start.len()];
         start.extend(lines.next());
         std::iter::once(start)
             .chain(lines.map(|line| [blank.clone(), vec![line]].concat()))
@@ -89,7 +90,8 @@ impl Table {
 
     /// Takes from the widest columns until the table fits.
     fn narrow(&mut self) {
-        let screen = terminal_size::terminal_size_of(io::stdout()).map_or(0, |it| it.0.0.into());
+        let screen =
+            terminal_size::terminal_size_of(io::stdout()).map_or(0, |(width, _)| width.0.into());
         let room = WIDTH.max(screen).saturating_sub(2 * self.widths.len().saturating_sub(1));
         let cut = |most: usize, spared: &[usize]| -> Vec<usize> {
             let cut = |(at, width): (usize, &usize)| {

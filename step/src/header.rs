@@ -17,9 +17,13 @@ impl Header {
     /// The header of a model that came from no file.
     pub fn new(file_name: &str, time_stamp: &str, schema: &str) -> Self {
         let record = |entity: &str, values| Record { entity: entity.to_owned(), values };
-        let (author, organization, authorization) = (list(""), list(""), text(""));
-        let (preprocessor, system) = (text("Annex"), text("Annex"));
-        let (name, time) = (text(file_name), text(time_stamp));
+        let author = list("");
+        let organization = list("");
+        let authorization = text("");
+        let preprocessor = text("Annex");
+        let system = text("Annex");
+        let name = text(file_name);
+        let time = text(time_stamp);
         let origin = vec![name, time, author, organization, preprocessor, system, authorization];
         let records = vec![
             record(FILE_DESCRIPTION, vec![list(""), text("2;1")]),
@@ -32,7 +36,7 @@ impl Header {
     /// The first name in `FILE_SCHEMA`, trimmed and without its object identifier.
     pub fn schema_name(&self) -> Option<String> {
         let mut first = None;
-        self.value(FILE_SCHEMA, 0)?.for_each_leaf(&mut |it| first = first.or(it.as_text()));
+        self.value(FILE_SCHEMA, 0)?.for_each_leaf(&mut |value| first = first.or(value.as_text()));
         let name = first?.split('{').next()?.trim();
         (!name.is_empty()).then(|| name.to_owned())
     }
@@ -47,7 +51,7 @@ impl Header {
     }
 
     fn set(&mut self, entity: &str, values: Vec<Value>) {
-        match self.records.iter_mut().find(|it| it.entity == entity) {
+        match self.records.iter_mut().find(|record| record.entity == entity) {
             Some(record) => record.values = values,
             None => self.records.push(Record { entity: entity.to_owned(), values }),
         }
@@ -60,7 +64,7 @@ impl Header {
     }
 
     fn value(&self, entity: &str, position: usize) -> Option<&Value> {
-        self.records.iter().find(|it| it.entity == entity)?.values.get(position)
+        self.records.iter().find(|record| record.entity == entity)?.values.get(position)
     }
 }
 

@@ -51,7 +51,7 @@ pub fn open<'a>(
     let mut package = Package { archive: Archive::of(input, &options.spool_folder)? };
     if package.archive.has(ROOT) {
         let schema = package.model(ROOT, options)?.header().schema_name();
-        if schema.is_some_and(|it| it.eq_ignore_ascii_case(SCHEMA)) {
+        if schema.is_some_and(|name| name.eq_ignore_ascii_case(SCHEMA)) {
             return Ok(Opened::Package(package));
         }
     }
@@ -92,7 +92,8 @@ impl Package {
         let mut bytes = Vec::new();
         let read = self.archive.member(member)?.take(limit_bytes + 1).read_to_end(&mut bytes);
         if read.map_err(ReadError::from_io)? as u64 > limit_bytes {
-            let (member, limit) = (quotation(member), limit_bytes >> 20);
+            let member = quotation(member);
+            let limit = limit_bytes >> 20;
             return Err(ReadError::limit(format!(
                 "{member} is larger than the limit of {limit} MiB"
             )));

@@ -19,7 +19,7 @@ pub const FOOTER: &str = "ENDSEC;\nEND-ISO-10303-21;\n";
 /// A value that no file can hold (a link, a file, or one nested too deep) is written as `$`.
 pub fn write_header(out: &mut Vec<u8>, header: &Header) {
     out.extend_from_slice(b"ISO-10303-21;\nHEADER;\n");
-    for record in header.records.iter().filter(|it| !is_outline(&it.entity)) {
+    for record in header.records.iter().filter(|record| !is_outline(&record.entity)) {
         out.extend_from_slice(record.entity.as_bytes());
         write_values(out, &record.values);
         out.extend_from_slice(b";\n");

@@ -137,7 +137,7 @@ pub(crate) fn model_name_for(file_name: &str) -> Result<String> {
     let name = file_name.rsplit(['/', '\\']).next().unwrap_or_default();
     let mut name = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
     if let Some((stem, inner)) = name.rsplit_once('.')
-        && ["ifc", "stp", "step", "p21"].iter().any(|it| it.eq_ignore_ascii_case(inner))
+        && ["ifc", "stp", "step", "p21"].iter().any(|name| name.eq_ignore_ascii_case(inner))
     {
         name = stem;
     }
@@ -165,7 +165,7 @@ impl InstanceRef {
         let text = text.trim();
         let digits = text.strip_prefix('#').unwrap_or(text);
         // Twenty-two digits are a GlobalId, even if they begin with zeros.
-        let is_number = digits.len() <= 20 && digits.bytes().all(|it| it.is_ascii_digit());
+        let is_number = digits.len() <= 20 && digits.bytes().all(|byte| byte.is_ascii_digit());
         match (digits.parse().ok().filter(|_| is_number), text.strip_prefix('@')) {
             (Some(id), _) => Self::Id(InstanceId(id)),
             (None, Some(label)) => Self::Label(label.to_owned()),
@@ -176,7 +176,7 @@ impl InstanceRef {
     /// The instance of `view` that this names. `model` is the model's name, for errors.
     pub(crate) fn resolve(&self, view: &View, model: &str) -> Result<InstanceId> {
         let ids = match self {
-            Self::Id(id) => view.instance(*id)?.iter().map(|it| it.id).collect(),
+            Self::Id(id) => view.instance(*id)?.iter().map(|instance| instance.id).collect(),
             Self::GlobalId(global_id) => view.with_global_id(global_id)?,
             Self::Label(_) => {
                 fail!(Invalid, "no earlier write creates an instance labelled {self}")

@@ -83,7 +83,8 @@ async fn pages_stay_at_the_version_of_the_first() {
     annex.ok("delete house 23 --unlink");
     request.page_token = first.next_page_token;
     let second = instances.list_instances(request.clone()).await.unwrap().into_inner();
-    let ids: Vec<_> = first.instances.iter().chain(&second.instances).map(|it| it.id).collect();
+    let ids: Vec<_> =
+        first.instances.iter().chain(&second.instances).map(|instance| instance.id).collect();
     assert_eq!((ids, second.version, &*second.next_page_token), (vec![20, 21, 22, 23], 1, ""));
 
     request.selector = "IfcDoor".into();
@@ -106,8 +107,9 @@ async fn errors_have_standard_codes_and_name_the_write() {
         attribute: "Name".into(),
         equals: Some(v1::Value { kind: Some(Kind::Text(text.into())) }),
     };
-    let code =
-        async |request| client.commit(request).await.map_or_else(|it| it.code(), |_| Code::Ok);
+    let code = async |request| {
+        client.commit(request).await.map_or_else(|status| status.code(), |_| Code::Ok)
+    };
     assert_eq!(code(on_house([set(999, "Name", Kind::Integer(1))])).await, Code::NotFound);
     assert_eq!(code(on_house([v1::Write::default()])).await, Code::InvalidArgument);
     assert_eq!(
@@ -168,7 +170,8 @@ async fn large_things_reach_a_client_with_default_limits() {
     let request =
         v1::StreamEventsRequest { model: "house".into(), after_version: 1, ..Default::default() };
     let mut stream = client.history().stream_events(request).await.unwrap().into_inner();
-    let (mut events, mut marks) = (0, Vec::new());
+    let mut events = 0;
+    let mut marks = Vec::new();
     while let Some(fragment) = stream.message().await.unwrap() {
         events += fragment.events.len();
         marks.push(fragment.more);
@@ -181,7 +184,8 @@ async fn large_things_reach_a_client_with_default_limits() {
 fn the_events_of_an_import_can_be_had_instance_by_instance() {
     let annex = Annex::served().with_house();
     let events = annex.lines("log house --events --expand-imports");
-    let created: Vec<_> = events.iter().filter_map(|it| it.get("instance").cloned()).collect();
+    let created: Vec<_> =
+        events.iter().filter_map(|value| value.get("instance").cloned()).collect();
     assert_eq!(created, annex.lines("list house"));
 }
 

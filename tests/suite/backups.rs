@@ -53,7 +53,7 @@ fn the_store_of_every_format_opens_with_every_version() {
     let archives =
         std::fs::read_dir(repository("tests/compatibility")).unwrap().map(|it| it.unwrap().path());
     let archives: Vec<_> =
-        archives.filter(|it| it.extension().is_some_and(|it| it == "zip")).collect();
+        archives.filter(|path| path.extension().is_some_and(|it| it == "zip")).collect();
     assert!(!archives.is_empty());
     for archive in archives {
         let annex = Annex::local();

@@ -154,7 +154,8 @@ fn every_value_is_carried_over_or_listed() {
         ("IFCSPACE", &[]),
     ];
     for seed in 0..4 {
-        let (annex, mut random) = (Annex::local(), Rng::with_seed(seed));
+        let annex = Annex::local();
+        let mut random = Rng::with_seed(seed);
         let old: Vec<_> = (0..24).map(|_| OLD[random.usize(..OLD.len())]).collect();
         let new: Vec<_> = (0..24).map(|_| NEW[random.usize(..NEW.len())]).collect();
         let mut next: Vec<_> = new.iter().map(|it| it.0).enumerate().collect();
@@ -167,9 +168,10 @@ fn every_value_is_carried_over_or_listed() {
         annex.write("next.ifc", elements("IFC4", &next));
         annex.ok("import m.ifc --extension Fm");
 
-        let (mut values, mut script) = (BTreeMap::new(), String::new());
+        let mut values = BTreeMap::new();
+        let mut script = String::new();
         for (number, (_, own)) in old.iter().enumerate() {
-            for name in ["Mark", own].into_iter().filter(|it| !it.is_empty() && random.bool()) {
+            for name in ["Mark", own].into_iter().filter(|name| !name.is_empty() && random.bool()) {
                 let value = if name == "Ways" {
                     json!(number + 7000)
                 } else {

@@ -64,14 +64,18 @@ fn verify(annex: &Annex) {
 #[tokio::test(flavor = "multi_thread")]
 async fn writers_that_retry_after_each_kill_are_applied_exactly_once() {
     const KILLS: usize = 12;
-    let (mut annex, mut random) = (Annex::served().with_house(), seeded());
-    let (mut versions, mut next_turns) = (BTreeMap::new(), [0_usize; WRITERS]);
+    let mut annex = Annex::served().with_house();
+    let mut random = seeded();
+    let mut versions = BTreeMap::new();
+    let mut next_turns = [0_usize; WRITERS];
     for round in 0..=KILLS {
-        let (client, mut writers) = (connect(&annex).await, JoinSet::new());
+        let client = connect(&annex).await;
+        let mut writers = JoinSet::new();
         // Each sends again the last commit that was answered, and then the one that was not.
         let most = if round < KILLS { usize::MAX } else { 2 };
         for (writer, next) in next_turns.into_iter().enumerate() {
-            let (client, first) = (client.clone(), next.saturating_sub(1));
+            let client = client.clone();
+            let first = next.saturating_sub(1);
             writers.spawn(async move {
                 (writer, first, write_turns(client, writer, first, most).await)
             });
@@ -105,7 +109,8 @@ async fn writers_that_retry_after_each_kill_are_applied_exactly_once() {
 #[test]
 fn an_import_that_is_killed_is_there_in_full_or_not_at_all() {
     const INSTANCES: usize = 60_000;
-    let (mut annex, mut random) = (Annex::served(), seeded());
+    let mut annex = Annex::served();
+    let mut random = seeded();
     // Names that do not compress, so that the blobs are written ahead of the commit.
     let mut data = String::new();
     for id in 1..=INSTANCES {

@@ -14,8 +14,12 @@ use crate::harness::Annex;
 fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = fs::read_dir(folder).unwrap().map(|it| it.unwrap().path());
     paths
-        .flat_map(|it| {
-            if it.is_dir() { files(&it) } else { [(it.clone(), fs::read(it).unwrap())].into() }
+        .flat_map(|path| {
+            if path.is_dir() {
+                files(&path)
+            } else {
+                [(path.clone(), fs::read(path).unwrap())].into()
+            }
         })
         .collect()
 }
@@ -26,7 +30,8 @@ async fn acknowledged_commits_survive(signal: &str) -> bool {
     let (progress, mut acknowledged) = tokio::sync::mpsc::unbounded_channel();
     let mut writers = JoinSet::new();
     for writer in 0..16 {
-        let (client, progress) = (client.clone(), progress.clone());
+        let client = client.clone();
+        let progress = progress.clone();
         writers.spawn(async move {
             for turn in 0..5000 {
                 let name = format!("{writer}.{turn}");
@@ -147,7 +152,8 @@ fn damage_to_a_large_log_is_an_error_whether_or_not_the_file_looks_changed() {
     annex.ok("import noise.ifc");
     annex.ok("set house 20 Name=Before");
     let (log, seal) = (annex.path("store/log.redb"), annex.path("store/log.seal"));
-    let (sound, imprint) = (std::fs::read(&log).unwrap(), std::fs::read(&seal).unwrap());
+    let sound = std::fs::read(&log).unwrap();
+    let imprint = std::fs::read(&seal).unwrap();
     let modified = log.metadata().unwrap().modified().unwrap();
     let write_on = |damaged: &[u8], looks_changed: bool| {
         std::fs::write(&log, damaged).unwrap();

@@ -26,7 +26,10 @@ fn findings(annex: &Annex, arguments: &str) -> Vec<String> {
         "{}",
         String::from_utf8_lossy(&output.stderr)
     );
-    lines.iter().map(|it| format!("{} {}", it["id"], it["rule"].as_str().unwrap())).collect()
+    lines
+        .iter()
+        .map(|value| format!("{} {}", value["id"], value["rule"].as_str().unwrap()))
+        .collect()
 }
 
 #[test]

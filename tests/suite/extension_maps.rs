@@ -28,7 +28,8 @@ const SCHEMAS: &str = "SCHEMA yard;
     END_EXTENSION_SCHEMA;";
 
 fn yard(crates: usize) -> Annex {
-    let (annex, mut data) = (Annex::local(), String::new());
+    let annex = Annex::local();
+    let mut data = String::new();
     (1..=crates).for_each(|id| writeln!(data, "#{id}=CRATE('c{id}',$);").unwrap());
     annex.define(SCHEMAS);
     annex.write("yard.stp", step_file("YARD", &data));
@@ -52,7 +53,9 @@ fn data_of(annex: &Annex, model: &str) -> String {
 #[test]
 fn a_copy_has_the_extension_data_of_its_source() {
     for seed in 0..3 {
-        let (annex, mut random, mut script) = (yard(12), Rng::with_seed(seed), String::new());
+        let annex = yard(12);
+        let mut random = Rng::with_seed(seed);
+        let mut script = String::new();
         for id in 1..=12 {
             let all = [
                 ("price", json!(f64::from(random.u8(..)) / 4.0)),

@@ -271,7 +271,8 @@ fn the_dictionary_model_of_a_base_never_shows_its_extensions() {
 
 /// One of the things that can be done with extensions. Many fail, which must be harmless too.
 fn operate(store: &Store, (kind, id, other): (u8, u64, u64)) -> bool {
-    let (options, instance) = (WriteOptions::default(), InstanceRef::Id(InstanceId(id)));
+    let options = WriteOptions::default();
+    let instance = InstanceRef::Id(InstanceId(id));
     let extension = ["Facility", "Cost"][usize::from(other % 2 == 0)];
     let assignments = |name: &str, text: String| vec![Assignment::set(name, Input::Literal(text))];
     let create = |entity: &str, assignments| Write::Create {

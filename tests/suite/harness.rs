@@ -125,9 +125,9 @@ impl Annex {
     /// The command for a line of words, in which double quotes hold spaces together.
     pub(crate) fn command(&self, line: &str) -> Command {
         let mut is_quoted = false;
-        let words = line.split(|it| {
-            is_quoted ^= it == '"';
-            it == ' ' && !is_quoted
+        let words = line.split(|character| {
+            is_quoted ^= character == '"';
+            character == ' ' && !is_quoted
         });
         let mut command = Command::new(env!("CARGO_BIN_EXE_annex"));
         command
@@ -179,7 +179,7 @@ impl Annex {
     /// The ids that a command lists.
     #[track_caller]
     pub(crate) fn ids(&self, line: &str) -> Vec<u64> {
-        self.lines(line).iter().map(|it| it["id"].as_u64().unwrap()).collect()
+        self.lines(line).iter().map(|value| value["id"].as_u64().unwrap()).collect()
     }
 
     #[track_caller]

@@ -83,7 +83,8 @@ impl Plain {
 
     /// Makes up a write that must succeed, and carries it out here.
     fn random_write(&mut self, rng: &mut Rng) -> Write {
-        let (nodes, all) = (self.ids(&["Node", "Leaf"]), self.ids(&["Node", "Leaf", "Note"]));
+        let nodes = self.ids(&["Node", "Leaf"]);
+        let all = self.ids(&["Node", "Leaf", "Note"]);
         let Some(id) = rng.choice(all.clone()).filter(|_| nodes.len() > 4 && rng.u8(..8) > 0)
         else {
             let entity = ["Node", "Leaf", "Note"][rng.usize(..2 + usize::from(self.is_attached))];
@@ -97,7 +98,7 @@ impl Plain {
             self.values.retain(|(owner, _), value| *owner != id && *value != reference(id));
             for value in self.values.values_mut() {
                 if let Value::Aggregate(members) = value {
-                    members.retain(|it| *it != reference(id));
+                    members.retain(|value| *value != reference(id));
                 }
             }
             return Write::Delete { instance, unlink: true };
@@ -133,7 +134,7 @@ impl Plain {
             ("next" | "about", ..) => target,
             (_, 1 | 2, Some(Value::Aggregate(members))) if !members.is_empty() => {
                 let member = members[rng.usize(..members.len())].clone();
-                members.remove(members.iter().position(|it| *it == member).unwrap());
+                members.remove(members.iter().position(|value| *value == member).unwrap());
                 return (Operation::Remove, member);
             }
             (_, 3.., Some(Value::Aggregate(members))) => {
@@ -177,7 +178,7 @@ impl Plain {
                 model
                     .select(selector, exact, InstanceId(0), usize::MAX)?
                     .iter()
-                    .map(|it| it.0)
+                    .map(|id| id.0)
                     .collect(),
             )
         };
@@ -231,7 +232,8 @@ impl Plain {
 
 /// Makes a history, checking the newest version as it goes. Gives the model at each version.
 fn make_history(store: &Store, seed: u64, commits: usize) -> Vec<Plain> {
-    let (mut rng, options) = (Rng::with_seed(seed), WriteOptions::default());
+    let mut rng = Rng::with_seed(seed);
+    let options = WriteOptions::default();
     for schema in SCHEMAS {
         store.define_schemas("schema", schema.as_bytes(), &options).unwrap();
     }
@@ -291,7 +293,8 @@ fn every_version_equals_the_plain_model_with_snapshots_and_without() {
         .map_or(0..3, |it| it.parse().map(|seed| seed..seed + 1).unwrap());
     for seed in seeds {
         println!("seed {seed}: set ANNEX_SEED to repeat it");
-        let (folder, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
+        let folder = tempfile::tempdir().unwrap();
+        let mut rng = Rng::with_seed(seed);
         let history =
             make_history(&Store::open(folder.path(), OpenMode::Exclusive).unwrap(), seed, 1000);
         let snapshots = folder.path().join("snapshots");

@@ -141,7 +141,8 @@ fn following_links_while_their_target_is_rebuilt_does_not_hang() {
         annex.start_server();
         let (done, ended) = std::sync::mpsc::channel();
         for line in ["get large 1", "list small IfcWall --json", "list small IfcWall"] {
-            let (mut command, done) = (annex.command(line), done.clone());
+            let mut command = annex.command(line);
+            let done = done.clone();
             std::thread::spawn(move || done.send(command.output().unwrap().status));
             std::thread::sleep(std::time::Duration::from_millis(delay));
         }

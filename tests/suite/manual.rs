@@ -19,7 +19,8 @@ fn typed(annex: &Annex, line: &str) -> String {
 
 /// Follows the console blocks of a page, in which `…` ends a line whose rest varies.
 fn follow(page: &str) -> usize {
-    let (annex, text) = (Annex::local(), std::fs::read_to_string(repository(page)).unwrap());
+    let annex = Annex::local();
+    let text = std::fs::read_to_string(repository(page)).unwrap();
     std::os::unix::fs::symlink(repository("examples"), annex.path("examples")).unwrap();
     let blocks = text.split("```console").skip(1).map(|it| it.split("```").next().unwrap());
     let steps: Vec<_> = blocks.flat_map(|it| it.split("\n$ ").skip(1)).collect();
@@ -46,7 +47,8 @@ fn the_readme_and_the_tutorial_show_what_happens() {
 fn every_command_has_an_example_and_is_completed() {
     let annex = Annex::local();
     let completions = annex.ok("completions bash");
-    let (mut waiting, mut seen) = (vec![String::new()], 0);
+    let mut waiting = vec![String::new()];
+    let mut seen = 0;
     while let Some(command) = waiting.pop() {
         let help = annex.ok(&format!("{command}--help"));
         let examples = help.split_once("\nExample").map(|it| it.1).unwrap_or_default();
@@ -57,7 +59,8 @@ fn every_command_has_an_example_and_is_completed() {
         assert!(help.lines().all(|it| it.chars().count() <= 100), "{help}");
         let listed = help.split("Commands:\n").nth(1).unwrap_or_default().lines();
         let listed = listed.take_while(|it| !it.is_empty()).filter(|it| !it.starts_with("   "));
-        for name in listed.filter_map(|it| it.split_whitespace().next()).filter(|it| *it != "help")
+        for name in
+            listed.filter_map(|name| name.split_whitespace().next()).filter(|name| *name != "help")
         {
             assert!(completions.contains(&format!(",{name})")), "{name} is not completed");
             waiting.push(format!("{command}{name} "));

@@ -116,8 +116,10 @@ const CLASHES: [&str; 6] = [
 fn every_conflict_is_listed_and_nothing_is_written_until_each_is_settled() {
     let annex = branched(&CLASHES);
     let all = conflicts(&annex, "option", "house", "");
-    let brief: Vec<_> =
-        all.iter().map(|it| json!([it["key"], it["conflict"], it["deleted_by"]])).collect();
+    let brief: Vec<_> = all
+        .iter()
+        .map(|value| json!([value["key"], value["conflict"], value["deleted_by"]]))
+        .collect();
     assert_eq!(
         json!(brief),
         json!([
@@ -232,7 +234,7 @@ fn properties_and_types_conflict_by_meaning_wherever_each_side_keeps_them() {
         "types unassign option 31",
     ]);
     let keys: Vec<_> =
-        conflicts(&annex, "option", "house", "").iter().map(|it| it["key"].clone()).collect();
+        conflicts(&annex, "option", "house", "").iter().map(|value| value["key"].clone()).collect();
     assert_eq!(keys, ["21.Pset_WallCommon.FireRating", "22.type"]);
     annex.ok("merge option house --theirs");
     let columns =

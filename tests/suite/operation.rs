@@ -39,7 +39,8 @@ fn a_server_counts_its_calls_and_logs_as_json() {
     annex.fails("set house 20 Name=y", &["token"]);
 
     let address = printed["metrics"].as_str().unwrap().split('/').nth(2).unwrap();
-    let (mut socket, mut page) = (std::net::TcpStream::connect(address).unwrap(), String::new());
+    let mut socket = std::net::TcpStream::connect(address).unwrap();
+    let mut page = String::new();
     socket.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
     socket.read_to_string(&mut page).unwrap();
     for line in [
@@ -62,13 +63,14 @@ fn a_server_counts_its_calls_and_logs_as_json() {
 #[tokio::test]
 async fn too_many_uploads_are_refused_at_once_and_abandoned_ones_leave_nothing() {
     let annex = Annex::served().with_house();
-    let (client, mut uploads) = (connect(&annex).await, tokio::task::JoinSet::new());
+    let client = connect(&annex).await;
+    let mut uploads = tokio::task::JoinSet::new();
     for number in 0..17 {
         let settings = v1::ImportSettings { model: format!("m{number}"), ..Default::default() };
         let first =
             v1::ImportModelRequest { settings: Some(settings), content: "ISO-10303-21;".into() };
-        let (pieces, mut models) =
-            (tokio_stream::once(first).chain(tokio_stream::pending()), client.models());
+        let pieces = tokio_stream::once(first).chain(tokio_stream::pending());
+        let mut models = client.models();
         uploads.spawn(async move { models.import_model(pieces).await });
     }
     let refusal = uploads.join_next().await.unwrap().unwrap().unwrap_err();
@@ -94,7 +96,8 @@ async fn too_many_uploads_are_refused_at_once_and_abandoned_ones_leave_nothing()
 #[tokio::test]
 async fn a_watch_too_many_is_told_to_try_again() {
     let annex = Annex::served().with_house();
-    let (client, mut open) = (connect(&annex).await, Vec::new());
+    let client = connect(&annex).await;
+    let mut open = Vec::new();
     let request = v1::WatchRequest { model: "house".into(), ..Default::default() };
     for _ in 0..1024 {
         open.push(client.history().watch(request.clone()).await.unwrap());

@@ -15,7 +15,8 @@ const ROOT: &str = "ISO-10303.p21";
 fn members(package: &[u8]) -> BTreeMap<String, String> {
     let mut zip = zip::ZipArchive::new(Cursor::new(package)).unwrap();
     let member = |index| {
-        let (mut member, mut text) = (zip.by_index(index).unwrap(), String::new());
+        let mut member = zip.by_index(index).unwrap();
+        let mut text = String::new();
         member.read_to_string(&mut text).unwrap();
         (String::from_utf8_lossy(member.name_raw()).into_owned(), text)
     };
@@ -60,7 +61,8 @@ fn furnished() -> Annex {
 
 #[test]
 fn a_package_carries_everything_into_an_empty_store() {
-    let (source, target) = (furnished(), Annex::served());
+    let source = furnished();
+    let target = Annex::served();
     let house = package(&source, "house");
     assert_eq!(house, package(&source, "house"), "the same bytes every time");
     target.write("house.zip", &house);
@@ -82,7 +84,8 @@ fn a_package_carries_everything_into_an_empty_store() {
 
 #[test]
 fn an_imported_package_replays_from_the_log() {
-    let (source, target) = (furnished(), Annex::local());
+    let source = furnished();
+    let target = Annex::local();
     target.write("house.zip", package(&source, "house"));
     target.ok("import house.zip");
     let before = target.run("list house --json");
@@ -122,7 +125,8 @@ fn the_root_file_is_governed_by_a_plain_schema_in_the_package() {
 
 #[test]
 fn options_choose_the_extensions_and_their_parts() {
-    let (source, target) = (furnished(), Annex::local());
+    let source = furnished();
+    let target = Annex::local();
     let extensions = |model: &str| {
         target.json(&format!("get {model} 20"))["extensions"].as_object().unwrap().len()
     };
@@ -144,7 +148,8 @@ fn options_choose_the_extensions_and_their_parts() {
 
 #[test]
 fn a_package_brings_a_base_schema_that_is_not_built_in() {
-    let (source, target) = (Annex::local(), Annex::local());
+    let source = Annex::local();
+    let target = Annex::local();
     source.define("SCHEMA Parts; ENTITY Part; name : STRING; END_ENTITY; END_SCHEMA;");
     source.define("EXTENSION_SCHEMA Stock FOR Parts; ENTITY_EXTENSION Held FOR Part; count : INTEGER; END_ENTITY_EXTENSION; END_EXTENSION_SCHEMA;");
     source.write("pin.stp", step_file("PARTS", "#1=PART('Pin');"));
@@ -157,7 +162,8 @@ fn a_package_brings_a_base_schema_that_is_not_built_in() {
 
 #[test]
 fn a_damaged_or_clashing_package_changes_nothing() {
-    let (sound, target) = (package(&furnished(), "house"), Annex::local());
+    let sound = package(&furnished(), "house");
+    let target = Annex::local();
     let edited = |member: &str, from: &str, to: &str| {
         let mut members = members(&sound);
         assert!(members[member].contains(from));
@@ -195,7 +201,8 @@ fn a_damaged_or_clashing_package_changes_nothing() {
 
 #[test]
 fn type_bindings_travel_and_hidden_values_stay_behind() {
-    let (source, target) = (Annex::local().with_house(), Annex::local());
+    let source = Annex::local().with_house();
+    let target = Annex::local();
     source.ok(&format!("schema define {}", repository("examples/catalog/catalog.exp")));
     source.ok(&format!("import {}", repository("examples/catalog/catalog.stp")));
     source.ok(

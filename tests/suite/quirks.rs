@@ -77,7 +77,7 @@ fn check_quirks(need_schemas: bool) {
             repository(&format!("tests/quirks/{}", case["file"].as_str().unwrap()))
         );
         let mentions: Vec<_> =
-            list(&case, "message_mentions").iter().map(|it| it.as_str().unwrap()).collect();
+            list(&case, "message_mentions").iter().map(|value| value.as_str().unwrap()).collect();
         if case["outcome"] == "refuse" {
             annex.fails(&import, &[&mentions[..], &["line "]].concat());
             assert_eq!(annex.ok("model list"), "");

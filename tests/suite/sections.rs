@@ -12,11 +12,12 @@ use crate::harness::{Annex, step_file};
 fn file(parts: &[usize], random: &mut Rng) -> String {
     let mut ids: Vec<_> = (1..200).collect();
     random.shuffle(&mut ids);
-    let (mut anchors, mut sections) =
-        (String::new(), [String::new(), String::new(), String::new()]);
+    let mut anchors = String::new();
+    let mut sections = [String::new(), String::new(), String::new()];
     let mut references = format!("#{}=<unused.stp>;\n", ids[198]);
     for (at, part) in parts.iter().enumerate() {
-        let (id, outside) = (ids[2 * at], ids[2 * at + 1]);
+        let id = ids[2 * at];
+        let outside = ids[2 * at + 1];
         let mut second = "$".to_owned();
         if part % 2 == 0 {
             writeln!(anchors, "<a{part}>=#{id};").unwrap();
@@ -43,7 +44,8 @@ fn meaning(text: &str) -> BTreeSet<String> {
         assert_eq!(definitions.next(), None);
         only
     };
-    let (mut section, mut meaning) = ("", BTreeSet::new());
+    let mut section = "";
+    let mut meaning = BTreeSet::new();
     for line in text.lines() {
         if ["ANCHOR", "REFERENCE", "DATA"].iter().any(|it| line.starts_with(it)) {
             section = line;
@@ -63,7 +65,8 @@ fn meaning(text: &str) -> BTreeSet<String> {
 #[test]
 fn sections_survive_check_ins_that_renumber_and_merges() {
     for seed in 0..4 {
-        let (annex, mut random) = (Annex::local(), Rng::with_seed(seed));
+        let annex = Annex::local();
+        let mut random = Rng::with_seed(seed);
         let mut import = |model: &str| {
             let parts: Vec<_> = (0..30).filter(|part| *part < 3 || random.u8(..4) > 0).collect();
             let text = file(&parts, &mut random);
@@ -102,7 +105,8 @@ fn sections_survive_check_ins_that_renumber_and_merges() {
 #[test]
 fn a_merge_has_the_anchors_references_and_sections_of_both_sides() {
     for seed in 0..4 {
-        let (annex, mut random) = (Annex::local(), Rng::with_seed(seed));
+        let annex = Annex::local();
+        let mut random = Rng::with_seed(seed);
         // Each part is in the base, or added by us, or added by them.
         let owners: Vec<_> =
             (0..30).map(|part| if part < 9 { 0 } else { random.usize(..3) }).collect();

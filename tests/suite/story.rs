@@ -184,7 +184,8 @@ fn every_command_shows_an_example() {
             .skip_while(|it| *it != "Commands:")
             .skip(1)
             .take_while(|it| !it.is_empty());
-        let names = listed.filter_map(|it| it.split_whitespace().next()).filter(|it| *it != "help");
+        let names =
+            listed.filter_map(|name| name.split_whitespace().next()).filter(|name| *name != "help");
         pending.extend(names.map(|name| format!("{command} {name}")));
     }
 }
@@ -200,14 +201,14 @@ fn ctrl_c_leaves_no_half_written_file() {
 
     let mut export = annex.command("export long -o out/long.ifczip").spawn().unwrap();
     while export.try_wait().unwrap().is_none() {
-        if written().any(|it| it.metadata().is_ok_and(|it| it.len() > 0)) {
+        if written().any(|entry| entry.metadata().is_ok_and(|metadata| metadata.len() > 0)) {
             signal(&export, "INT");
             break;
         }
     }
     // On a quick machine, the export may have finished first.
     let status = export.wait().unwrap().code();
-    let names: Vec<_> = written().map(|it| it.file_name()).collect();
+    let names: Vec<_> = written().map(|entry| entry.file_name()).collect();
     assert!(names == ["long.ifczip"] || names.is_empty() && status == Some(130), "{names:?}");
 }
 

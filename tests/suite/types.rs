@@ -146,12 +146,13 @@ fn a_slip_makes_no_property_set_and_selects_nothing_else() {
 #[test]
 fn a_listing_gives_the_same_json_as_reading_each_instance() {
     let annex = Annex::served().with_house();
-    let (odd, long) = ("a \"b\" \\ c\n\u{1} é".to_owned(), "x".repeat(3 << 20));
+    let odd = "a \"b\" \\ c\n\u{1} é".to_owned();
+    let long = "x".repeat(3 << 20);
     let writes = [
         json!({"id": 20, "attributes": {"Description": odd, format!("Rev \\1.{odd}"): odd, "AssetTag": "W"}}),
         json!({"id": 21, "attributes": {"Description": long, "Notes.Sizes": 2.5}}),
     ];
-    annex.write("writes.jsonl", writes.map(|it| it.to_string()).join("\n"));
+    annex.write("writes.jsonl", writes.map(|value| value.to_string()).join("\n"));
     annex.ok("apply house writes.jsonl");
     for options in ["", " --effective", " --effective --inverse --referrers"] {
         let listed = annex.ok(&format!("list house --json{options}"));

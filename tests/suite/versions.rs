@@ -10,7 +10,9 @@ fn diff(annex: &Annex, between: &str) -> Vec<String> {
     let lines = annex.lines(&format!("diff {between}"));
     lines
         .iter()
-        .map(|it| format!("{} {} {}", it["id"], it["change"], it["aspects"]).replace('"', ""))
+        .map(|value| {
+            format!("{} {} {}", value["id"], value["change"], value["aspects"]).replace('"', "")
+        })
         .collect()
 }
 
@@ -90,7 +92,7 @@ fn blame_names_the_commit_that_changed_each_attribute() {
         let line = annex
             .lines(&format!("blame {model} 20"))
             .into_iter()
-            .find(|it| it["attribute"] == attribute)
+            .find(|value| value["attribute"] == attribute)
             .unwrap();
         json!([line["version"], line["author"], line["message"], line["value"]])
     };

@@ -33,7 +33,8 @@ async fn write_concurrently(client: &Client) -> Vec<(String, u64, u64, usize)> {
     for writer in 0..8 {
         let client = client.clone();
         writers.spawn(async move {
-            let (model, mut acknowledged) = (["house", "option"][writer % 2], Vec::new());
+            let model = ["house", "option"][writer % 2];
+            let mut acknowledged = Vec::new();
             for turn in 0..20 {
                 let count = if (writer, turn) == (0, 10) { 3000 } else { 1 + turn % 3 };
                 let writes =
@@ -55,7 +56,8 @@ async fn follow(client: Client, after: u64, wanted: usize) -> Vec<Vec<v1::WatchR
     let request =
         v1::WatchRequest { start: Some(Start::AfterPosition(after)), ..Default::default() };
     let mut stream = client.history().watch(request).await.unwrap().into_inner();
-    let (mut commits, mut fragments) = (Vec::new(), Vec::new());
+    let mut commits = Vec::new();
+    let mut fragments = Vec::new();
     while commits.len() < wanted {
         let fragment = stream.message().await.unwrap().unwrap();
         let is_whole = fragment.commit.is_some() && !fragment.more;
@@ -76,8 +78,8 @@ fn record() -> &'static Record {
             tokio::join!(follow(client.clone(), 3, 100), write_concurrently(&client));
         annex.stop_server("KILL");
         annex.start_server();
-        let (client, seen) =
-            (connect(&annex).await, first[99][0].commit.as_ref().unwrap().position);
+        let client = connect(&annex).await;
+        let seen = first[99][0].commit.as_ref().unwrap().position;
         let (second, late) =
             tokio::join!(follow(client.clone(), seen, 220), write_concurrently(&client));
         Record { sessions: [first, second], acknowledged: early.into_iter().chain(late).collect() }
@@ -120,7 +122,7 @@ fn a_watch_is_reliable() {
             it[0].model.clone(),
             commit.version,
             commit.position,
-            it.iter().map(|it| it.events.len()).sum(),
+            it.iter().map(|response| response.events.len()).sum(),
         )
     });
     assert_eq!(seen.collect::<BTreeSet<_>>(), record().acknowledged);
@@ -151,7 +153,7 @@ async fn a_watcher_that_reads_nothing_holds_up_no_writer_and_misses_nothing() {
     annex.ok("model delete house");
     let mut versions = Vec::new();
     while let Some(fragment) = stalled.message().await.unwrap() {
-        versions.extend(fragment.commit.map(|it| it.version));
+        versions.extend(fragment.commit.map(|commit| commit.version));
     }
     assert_eq!(versions, (2..=42).collect::<Vec<_>>());
 }

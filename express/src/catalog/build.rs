@@ -15,8 +15,9 @@ impl TypeCatalog {
         let schema = base.descriptor();
         let mut catalog = Self { base: base.clone(), ..Self::default() };
         let entities: Vec<_> =
-            schema.entities.iter().map(|it| catalog.add(None, &it.name)).collect();
-        let types: Vec<_> = schema.types.iter().map(|it| catalog.add(None, &it.name)).collect();
+            schema.entities.iter().map(|entity| catalog.add(None, &entity.name)).collect();
+        let types: Vec<_> =
+            schema.types.iter().map(|defined| catalog.add(None, &defined.name)).collect();
         for (&kind, entity) in entities.iter().zip(&schema.entities) {
             catalog.edit(kind).supertypes = catalog.all_named(&entity.supertypes);
             catalog.add_members(kind, None, &entity.attributes);
@@ -37,11 +38,18 @@ impl TypeCatalog {
     pub(crate) fn extend(&mut self, extension: &Arc<ExtensionDescriptor>) -> Vec<Kind> {
         let home = Some(&*extension.name);
         let reserve = |name| self.declared(home, name).unwrap_or_else(|| self.add(home, name));
-        let kinds: Vec<_> =
-            extension.declarations.iter().map(|it| &*it.name).map(reserve).collect();
+        let kinds: Vec<_> = extension
+            .declarations
+            .iter()
+            .map(|declaration| &*declaration.name)
+            .map(reserve)
+            .collect();
         for (&kind, declaration) in kinds.iter().zip(&extension.declarations) {
-            let resolve = |it: &Supertype| {
-                self.declared(home.filter(|_| matches!(it, Supertype::Extension(_))), it.name())
+            let resolve = |supertype: &Supertype| {
+                self.declared(
+                    home.filter(|_| matches!(supertype, Supertype::Extension(_))),
+                    supertype.name(),
+                )
             };
             let (form, supertypes) = match &declaration.kind {
                 DeclarationKind::NewEntity(it) => {
@@ -108,7 +116,7 @@ impl TypeCatalog {
     }
 
     fn all_named(&self, names: &[String]) -> Vec<Kind> {
-        names.iter().filter_map(|it| self.named(it)).collect()
+        names.iter().filter_map(|name| self.named(name)).collect()
     }
 
     /// Adds an entity with no attributes, so that its name can be resolved before it is defined.
@@ -151,8 +159,8 @@ impl TypeCatalog {
         for attribute in attributes {
             let symbol = self.intern(&attribute.name);
             let original = attribute.redeclares.as_ref();
-            let key =
-                original.and_then(|it| Some((self.named(&it.entity)?, self.intern(&it.attribute))));
+            let key = original
+                .and_then(|name| Some((self.named(&name.entity)?, self.intern(&name.attribute))));
             let member = Member {
                 name: attribute.name.clone(),
                 symbol,

@@ -146,7 +146,10 @@ impl TypeCatalog {
     }
 
     pub(crate) fn extension(&self, name: &str) -> Option<&ExtensionDescriptor> {
-        self.extensions.iter().map(|it| &**it).find(|it| it.name.eq_ignore_ascii_case(name))
+        self.extensions
+            .iter()
+            .map(|extension| &**extension)
+            .find(|extension| extension.name.eq_ignore_ascii_case(name))
     }
 
     pub(crate) fn symbol(&self, name: &str) -> Option<Symbol> {
@@ -177,7 +180,9 @@ impl TypeCatalog {
 
     /// An entity and its supertypes, or a type and those that it renames, nearest first.
     pub(crate) fn lineage(&self, kind: Kind) -> &[Kind] {
-        self[kind].lineage.get_or_init(|| self.reach(vec![kind], |it| it.supertypes.iter()))
+        self[kind]
+            .lineage
+            .get_or_init(|| self.reach(vec![kind], |definition| definition.supertypes.iter()))
     }
 
     /// Everything that a value of `kind` is.
@@ -186,7 +191,8 @@ impl TypeCatalog {
     }
 
     pub(crate) fn kinds_of_all(&self, kinds: Vec<Kind>) -> Kinds {
-        let mut kinds = self.reach(kinds, |it| it.supertypes.iter().chain(&it.selects));
+        let mut kinds =
+            self.reach(kinds, |definition| definition.supertypes.iter().chain(&definition.selects));
         kinds.sort_unstable();
         Kinds(kinds)
     }
@@ -199,7 +205,7 @@ impl TypeCatalog {
         let mut seen: HashSet<Kind> = found.iter().copied().collect();
         let mut done = 0;
         while let Some(&kind) = found.get(done) {
-            found.extend(next(&self[kind]).filter(|it| seen.insert(**it)));
+            found.extend(next(&self[kind]).filter(|kind| seen.insert(**kind)));
             done += 1;
         }
         found
@@ -212,12 +218,12 @@ impl TypeCatalog {
 
     /// The attributes of an entity, its own first.
     pub(crate) fn members(&self, entity: Kind) -> impl Iterator<Item = &Member> {
-        self.lineage(entity).iter().flat_map(|it| &self[*it].members)
+        self.lineage(entity).iter().flat_map(|kind| &self[*kind].members)
     }
 
     pub(crate) fn member(&self, entity: Kind, name: &str) -> Option<&Member> {
         let symbol = self.symbol(name)?;
-        self.members(entity).find(|it| it.symbol == symbol)
+        self.members(entity).find(|member| member.symbol == symbol)
     }
 
     /// The usage that a role such as `SCHEMA.ENTITY.ATTRIBUTE` names.
@@ -259,7 +265,7 @@ impl TypeCatalog {
     /// Whether a value can go into `select` under the name of `kind`. The select must list that
     /// very type, directly or through others; it is not enough to list the type that it renames.
     pub(crate) fn is_choice(&self, kind: Kind, select: Kind) -> bool {
-        let is_listed = self[kind].selects.iter().any(|it| self.kinds(*it).contains(select));
+        let is_listed = self[kind].selects.iter().any(|kind| self.kinds(*kind).contains(select));
         is_listed && !self[kind].is_entity() && !self.is_select(kind)
     }
 

@@ -41,8 +41,9 @@ impl TypeCatalog {
     /// The attribute of a stand-in that `\owner.name` means.
     pub(crate) fn declared_by(&self, kind: Kind, owner: &str, name: &str) -> Option<&Member> {
         self[kind].members.iter().find(|member| {
-            self.stand_ins.attributes.get(&member.key).is_some_and(|it| {
-                it.owner.eq_ignore_ascii_case(owner) && it.name.eq_ignore_ascii_case(name)
+            self.stand_ins.attributes.get(&member.key).is_some_and(|attribute| {
+                attribute.owner.eq_ignore_ascii_case(owner)
+                    && attribute.name.eq_ignore_ascii_case(name)
             })
         })
     }

@@ -46,7 +46,8 @@ impl Type {
 
     /// The type of an entity's extent.
     pub(crate) fn set_of(entity: Kind) -> Self {
-        let (kind, member) = (AggregateKind::Set, Self::Named(entity));
+        let kind = AggregateKind::Set;
+        let member = Self::Named(entity);
         let (lower, upper, unique, optional) = Default::default();
         Self::Aggregate(Arc::new(AggregateType { kind, lower, upper, unique, optional, member }))
     }

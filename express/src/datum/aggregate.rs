@@ -46,8 +46,9 @@ pub(crate) struct Aggregate {
 
 impl Aggregate {
     pub(crate) fn new(kind: Option<AggregateKind>, members: Vec<Datum>) -> Evaluated<Self> {
-        let depth =
-            members.iter().try_fold(1, |depth, it| it.depth_of_holder().map(|it| it.max(depth)))?;
+        let depth = members
+            .iter()
+            .try_fold(1, |depth, it| it.depth_of_holder().map(|byte| byte.max(depth)))?;
         Ok(Self { depth, ..Self::of_flat(kind, members) })
     }
 

@@ -14,7 +14,7 @@ pub(crate) fn import(catalog: &TypeCatalog, value: &Value, domain: &Type) -> Eva
     let (plain, tag) = catalog.unfold(domain);
     Ok(match value {
         Value::Unset | Value::Derived => Datum::Indeterminate,
-        Value::Logical(it) if tag.is_some_and(|it| catalog.items(it).is_some()) => {
+        Value::Logical(it) if tag.is_some_and(|kind| catalog.items(kind).is_some()) => {
             Datum::Item(Text::new(letter(*it)), tag)
         }
         Value::Logical(it) => Datum::Logical(*it, tag),
@@ -58,7 +58,7 @@ pub(crate) fn letter(value: Logical) -> &'static str {
 
 /// The bits that a STEP file's hexadecimal digits stand for. The first counts the unused ones.
 pub(crate) fn bits(hexadecimal: &str) -> String {
-    let mut digits = hexadecimal.chars().filter_map(|it| it.to_digit(16));
+    let mut digits = hexadecimal.chars().filter_map(|character| character.to_digit(16));
     let unused = digits.next().unwrap_or(0) as usize;
     let bits =
         digits.flat_map(|digit| [8, 4, 2, 1].map(|bit| if digit & bit == 0 { '0' } else { '1' }));

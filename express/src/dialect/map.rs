@@ -55,7 +55,7 @@ impl MapSchema {
 
     /// The declared extensions that its target can have.
     pub fn target_extensions(&self) -> impl Iterator<Item = &str> {
-        self.target.catalog.extensions.iter().map(|it| it.name.as_str())
+        self.target.catalog.extensions.iter().map(|extension| extension.name.as_str())
     }
 
     /// The instances of the target model, of which the first is `#1`.
@@ -75,7 +75,9 @@ impl Compiler<'_> {
     pub(super) fn map_schema(mut self) -> Option<MapSchema> {
         let (program, names) = self.models.target.clone()?;
         let mut target = program.code.clone();
-        for extension in self.models.extensions.iter().filter_map(|it| it.of_target.as_ref()) {
+        for extension in
+            self.models.extensions.iter().filter_map(|extension| extension.of_target.as_ref())
+        {
             target.catalog.extend(extension);
         }
         let heads: Vec<_> =
@@ -102,9 +104,10 @@ impl Compiler<'_> {
         target: &Code,
         heads: &[Option<Vec<Kind>>],
     ) -> HashMap<Vec<Kind>, Kind> {
-        let (text, entities) = (self.lowering.text, &target.catalog);
+        let text = self.lowering.text;
+        let entities = &target.catalog;
         let tokens = tokenize(text, &mut Problems::default());
-        let words = tokens.iter().filter_map(|it| text.get(it.span.range()));
+        let words = tokens.iter().filter_map(|token| text.get(token.span.range()));
         let words: HashSet<_> = words.map(str::to_ascii_uppercase).collect();
         let mentioned = entities.iter().filter(|(_, it)| {
             matches!(it.form, Form::Entity) && words.contains(&it.name.name.to_ascii_uppercase())
@@ -112,7 +115,7 @@ impl Compiler<'_> {
         let all = mentioned.map(|(kind, _)| vec![kind]).chain(heads.iter().flatten().cloned());
         let mut seen = HashSet::default();
         let name = |kinds: &[Kind]| {
-            kinds.iter().map(|it| entities[*it].name.to_string()).collect::<Vec<_>>().join("+")
+            kinds.iter().map(|kind| entities[*kind].name.to_string()).collect::<Vec<_>>().join("+")
         };
         let wanted: Vec<_> = all
             .filter(|kinds| seen.insert(kinds.clone()))
@@ -138,7 +141,7 @@ impl Compiler<'_> {
             let ambiguous =
                 Global::Unusable("is declared by several extensions of the target".into());
             own.entry(name.name.to_ascii_uppercase())
-                .and_modify(|it| *it = ambiguous)
+                .and_modify(|global| *global = ambiguous)
                 .or_insert(global);
         }
         let schema = target.base.descriptor();
@@ -152,7 +155,9 @@ impl Compiler<'_> {
         }
         let scope = add_model(&mut self.lowering, names, own);
         self.lowering.scopes.all[self.lowering.scope].included.push(scope);
-        for extension in self.models.extensions.iter().filter(|it| it.of_source.is_none()) {
+        for extension in
+            self.models.extensions.iter().filter(|extension| extension.of_source.is_none())
+        {
             let own = single().filter(|(name, _)| name.extension.as_ref() == Some(&extension.name));
             let own = own.map(|(name, global)| (name.name.to_ascii_uppercase(), global)).collect();
             add_model(&mut self.lowering, &extension.names, own);
@@ -161,8 +166,11 @@ impl Compiler<'_> {
 
     /// The entities of the target that a MAP makes its instances of.
     fn head(&mut self, map: &tree::Map, target: &Code, models: &[String]) -> Option<Vec<Kind>> {
-        let entities: Vec<_> =
-            map.entities.iter().map(|it| self.target_entity(it, &target.catalog, models)).collect();
+        let entities: Vec<_> = map
+            .entities
+            .iter()
+            .map(|name| self.target_entity(name, &target.catalog, models))
+            .collect();
         let mut entities: Vec<_> = entities.into_iter().collect::<Option<_>>()?;
         entities.sort_unstable();
         entities.dedup();
@@ -185,17 +193,18 @@ impl Compiler<'_> {
             None => (None, &*written.text),
         };
         let is_target = model.as_ref().is_none_or(|it| models.contains(it));
-        let extensions = self.models.extensions.iter().filter(|it| {
-            it.of_target.is_some()
-                && (is_target || model.iter().any(|model| it.names.contains(model)))
+        let extensions = self.models.extensions.iter().filter(|extension| {
+            extension.of_target.is_some()
+                && (is_target || model.iter().any(|model| extension.names.contains(model)))
         });
         let homes: Vec<_> = is_target
             .then_some(None)
             .into_iter()
-            .chain(extensions.map(|it| Some(&*it.name)))
+            .chain(extensions.map(|extension| Some(&*extension.name)))
             .collect();
         let found = homes.iter().filter_map(|home| target.declared(*home, name));
-        let found: Vec<_> = found.filter(|it| matches!(target[*it].form, Form::Entity)).collect();
+        let found: Vec<_> =
+            found.filter(|kind| matches!(target[*kind].form, Form::Entity)).collect();
         let schema = target.base.name();
         let message = match found[..] {
             [only] => return Some(only),

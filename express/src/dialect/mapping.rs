@@ -53,16 +53,17 @@ impl<'a> Mapping<'a> {
         let mut matches = Vec::new();
         for map in &schema.maps {
             let rows = machine
-                .in_frame_of(map.routine, |it| it.select(&map.selection))
-                .map_err(|it| during(map, &[], it))?;
-            self.allot(machine, map, rows.rows()).map_err(|it| during(map, &[], it))?;
+                .in_frame_of(map.routine, |machine| machine.select(&map.selection))
+                .map_err(|fault| during(map, &[], fault))?;
+            self.allot(machine, map, rows.rows()).map_err(|fault| during(map, &[], fault))?;
             matches.push((map, rows));
         }
         let all = matches.iter().flat_map(|(map, rows)| rows.rows().map(move |it| (map, it)));
         for (at, (map, sources)) in all.enumerate() {
             machine.trim_cache();
-            self.instances[at].1 =
-                self.make(machine, map, sources, at).map_err(|it| during(map, sources, it))?;
+            self.instances[at].1 = self
+                .make(machine, map, sources, at)
+                .map_err(|fault| during(map, sources, fault))?;
         }
         Ok(self.instances.into_iter().map(|(_, mapped)| mapped).collect())
     }
@@ -113,7 +114,7 @@ impl<'a> Mapping<'a> {
             // Others may refer to it already, as to what the MAP said that it makes.
             let shape = self.shape_for(value)?;
             let entities = &machine.code.catalog.stand_ins.entities[&map.entity];
-            if entities.iter().all(|it| shape.is_a(*it))
+            if entities.iter().all(|kind| shape.is_a(*kind))
                 && shape.layout.entity.extension == promised.layout.entity.extension
             {
                 return self.values(machine, value, &shape);
@@ -124,9 +125,10 @@ impl<'a> Mapping<'a> {
 
     /// The shape in the target of a value that the code has constructed.
     fn shape_for(&mut self, value: &Constructed) -> Evaluated<Rc<Shape>> {
-        let (stand_ins, target) = (&self.schema.compiled.code.catalog.stand_ins, self.catalog());
+        let stand_ins = &self.schema.compiled.code.catalog.stand_ins;
+        let target = self.catalog();
         let entity = &value.shape.layout.entity;
-        let stood_for = value.shape.entities.iter().filter_map(|it| stand_ins.entities.get(it));
+        let stood_for = value.shape.entities.iter().filter_map(|kind| stand_ins.entities.get(kind));
         let mut entities: Vec<_> = stood_for.flatten().copied().collect();
         if entities.is_empty() && entity.extension.is_some() {
             // An extension of both models names the source's entity, which says the same.
@@ -152,7 +154,7 @@ impl<'a> Mapping<'a> {
     /// The target's attribute for a field of a constructed value.
     fn target_key(&self, shape: &Shape, field: &Field) -> Option<AttributeKey> {
         let stand_ins = &self.schema.compiled.code.catalog.stand_ins;
-        stand_ins.attributes.get(&field.key).map(|it| it.target).or_else(|| {
+        stand_ins.attributes.get(&field.key).map(|attribute| attribute.target).or_else(|| {
             let attribute = shape.attribute(field);
             let owner = &attribute.owner;
             self.catalog().key(owner.extension.as_deref(), &owner.name, &attribute.original_name)
@@ -170,7 +172,7 @@ impl<'a> Mapping<'a> {
             value.shape.fields.iter().enumerate().filter(|it| value.get(it.0).exists())
         {
             let key = self.target_key(&value.shape, field);
-            let Some(key) = key.filter(|key| writable(shape).any(|it| it.key == *key)) else {
+            let Some(key) = key.filter(|key| writable(shape).any(|field| field.key == *key)) else {
                 let name = &value.shape.attribute(field).name;
                 fail!("{} has no place for {name}; leave it ?", shape.layout.entity);
             };
@@ -195,9 +197,10 @@ impl<'a> Mapping<'a> {
             },
             extension_values: Vec::new(),
         };
-        for attribute in shape.layout.attributes.iter().filter(|it| it.home.is_none()) {
+        for attribute in shape.layout.attributes.iter().filter(|attribute| attribute.home.is_none())
+        {
             if let Role::Derived(Some(slot)) = &attribute.role {
-                slot.update(&mut mapped.record.values, |it| *it = Value::Derived);
+                slot.update(&mut mapped.record.values, |value| *value = Value::Derived);
             }
         }
         let given = self.given(value, shape)?;
@@ -207,7 +210,9 @@ impl<'a> Mapping<'a> {
                 given.iter().find(|it| it.0 == field.key).map_or(&Datum::Indeterminate, |it| it.1);
             let stored = self.checked(machine, datum, shape, field)?;
             match (&attribute.home, attribute.slot()) {
-                (None, Some(slot)) => slot.update(&mut mapped.record.values, |it| *it = stored),
+                (None, Some(slot)) => {
+                    slot.update(&mut mapped.record.values, |value| *value = stored)
+                }
                 (Some(home), _) if !stored.is_unset() => {
                     mapped.extension_values.push((home.clone(), attribute.full_name(), stored));
                 }
@@ -227,7 +232,7 @@ impl<'a> Mapping<'a> {
         let attribute = shape.attribute(field);
         let name = || format!("{}.{}", shape.layout.entity, attribute.label);
         let stored =
-            machine.export(value, &field.domain, self, 0).map_err(|it| it.within(&name()))?;
+            machine.export(value, &field.domain, self, 0).map_err(|fault| fault.within(&name()))?;
         let referent = &mut |id| Ok(self.shape_of(id).cloned());
         let is_optional = attribute.optional || attribute.is_added;
         let checked =
@@ -237,8 +242,8 @@ impl<'a> Mapping<'a> {
         }
         let mut outsider = None;
         stored.for_each_reference(&mut |id| {
-            let entity = self.shape_of(id).map(|it| &it.layout.entity);
-            outsider = outsider.or(entity.filter(|it| it.extension.is_some()));
+            let entity = self.shape_of(id).map(|shape| &shape.layout.entity);
+            outsider = outsider.or(entity.filter(|entity| entity.extension.is_some()));
         });
         match outsider.filter(|_| attribute.home.is_none()) {
             Some(entity) => fail!(
@@ -262,7 +267,7 @@ impl<'a> Destination<'a> for Mapping<'a> {
     /// A source instance stands for the one instance that is made from it and fits.
     fn instance(&mut self, id: InstanceId, domain: &Type) -> Evaluated<Value> {
         let fits = |image: &&(&Map, InstanceId)| match domain {
-            Type::Named(kind) => self.shape_of(image.1).is_some_and(|it| it.is_a(*kind)),
+            Type::Named(kind) => self.shape_of(image.1).is_some_and(|shape| shape.is_a(*kind)),
             other => matches!(other, Type::Any | Type::AnyEntity),
         };
         let mut images = self.images.get(&id).into_iter().flatten().filter(fits);
@@ -290,7 +295,8 @@ impl<'a> Destination<'a> for Mapping<'a> {
         if let Some((_, id)) = self.constructed.get(&Rc::as_ptr(value)) {
             return Ok(Value::Reference(*id));
         }
-        let (shape, at) = (self.shape_for(value)?, self.instances.len());
+        let shape = self.shape_for(value)?;
+        let at = self.instances.len();
         let id = self.add_instance(machine, shape.clone())?;
         self.constructed.insert(Rc::as_ptr(value), (value.clone(), id));
         self.instances[at].1 = self.values(machine, value, &shape)?;

@@ -132,14 +132,15 @@ impl Dialect {
 impl DialectCode {
     /// Refuses a model that is of another schema or lacks an extension.
     fn admit(&self, view: &View) -> Result<(), RunError> {
-        let (name, base) = (&self.name, &self.uses[0]);
+        let name = &self.name;
+        let base = &self.uses[0];
         if ![view.schema(), view.dictionary().base().name()]
             .iter()
-            .any(|it| it.eq_ignore_ascii_case(base))
+            .any(|name| name.eq_ignore_ascii_case(base))
         {
             return Err(self.other_schema(view.schema()));
         }
-        match self.required.iter().find(|it| view.dictionary().extension(it).is_none()) {
+        match self.required.iter().find(|name| view.dictionary().extension(name).is_none()) {
             Some(missing) => Err(RunError::NotAttached {
                 reader: format!("{name} needs"),
                 extension: missing.clone(),
@@ -176,10 +177,12 @@ fn check_declarations(tree: &tree::Dialect, problems: &mut Problems) {
             _ => {}
         }
     }
-    tree.views.iter().for_each(|it| refuse(&it.name, "a VIEW_ENTITY", Some(DialectKind::Query)));
-    tree.queries
-        .iter()
-        .for_each(|it| refuse(&it.name, "a QUERY_FUNCTION", Some(DialectKind::Query)));
+    tree.views.iter().for_each(|declaration| {
+        refuse(&declaration.name, "a VIEW_ENTITY", Some(DialectKind::Query))
+    });
+    tree.queries.iter().for_each(|declaration| {
+        refuse(&declaration.name, "a QUERY_FUNCTION", Some(DialectKind::Query))
+    });
     tree.maps.iter().for_each(|it| refuse(&it.name, "a MAP", Some(DialectKind::Map)));
 }
 
@@ -203,7 +206,8 @@ impl Compiler<'_> {
     /// Lowers the functions, procedures and constants, and gives what the query functions became.
     fn algorithms(&mut self) -> Vec<Option<Global>> {
         let all = self.tree.queries.iter().chain(&self.tree.declarations);
-        let mut reserved: Vec<_> = all.clone().map(|it| self.lowering.reserve(it)).collect();
+        let mut reserved: Vec<_> =
+            all.clone().map(|declaration| self.lowering.reserve(declaration)).collect();
         let declared = || {
             all.clone()
                 .zip(&reserved)

@@ -42,7 +42,7 @@ impl Models {
     ) -> Option<Self> {
         let mut seen = HashSet::default();
         for ModelDeclaration { name, .. } in
-            tree.models.iter().filter(|it| !seen.insert(it.name.key()))
+            tree.models.iter().filter(|declaration| !seen.insert(declaration.name.key()))
         {
             problems.report(name.span, format!("{name} is declared twice"));
         }
@@ -63,8 +63,9 @@ impl Models {
 
     pub(super) fn names(&self) -> Vec<String> {
         let base = self.base.0.dictionary().name();
-        let target = self.target.iter().map(|it| it.0.dictionary().name()).filter(|it| *it != base);
-        let extensions = self.extensions.iter().map(|it| &*it.name);
+        let target =
+            self.target.iter().map(|it| it.0.dictionary().name()).filter(|name| *name != base);
+        let extensions = self.extensions.iter().map(|extension| &*extension.name);
         std::iter::once(base).chain(extensions).chain(target).map(str::to_owned).collect()
     }
 
@@ -72,8 +73,8 @@ impl Models {
     pub(super) fn required(&self) -> Vec<String> {
         self.extensions
             .iter()
-            .filter(|it| it.of_target.is_none())
-            .map(|it| it.name.clone())
+            .filter(|extension| extension.of_target.is_none())
+            .map(|extension| extension.name.clone())
             .collect()
     }
 
@@ -91,7 +92,7 @@ impl Models {
             }),
         };
         lowering.scope = lowering.scopes.all.len();
-        let models = names.iter().map(|it| (it.clone(), 0)).collect();
+        let models = names.iter().map(|name| (name.clone(), 0)).collect();
         let added = lowering.scope + 1;
         lowering.scopes.all.extend([
             Scope { included: vec![0, added], models, ..Scope::default() },
@@ -100,7 +101,10 @@ impl Models {
         for DeclaredExtension { names, of_source, .. } in &self.extensions {
             let Some(extension) = of_source else { continue };
             let kinds = lowering.code.catalog.extend(extension);
-            let keys = extension.declarations.iter().map(|it| it.name.to_ascii_uppercase());
+            let keys = extension
+                .declarations
+                .iter()
+                .map(|declaration| declaration.name.to_ascii_uppercase());
             let own: HashMap<_, _> = keys.zip(kinds.into_iter().map(Global::Kind)).collect();
             for (key, global) in &own {
                 let ambiguous = Global::Unusable(
@@ -109,7 +113,7 @@ impl Models {
                 lowering.scopes.all[added]
                     .own
                     .entry(key.clone())
-                    .and_modify(|it| *it = ambiguous)
+                    .and_modify(|global| *global = ambiguous)
                     .or_insert(global.clone());
             }
             add_model(&mut lowering, names, own);
@@ -126,21 +130,24 @@ pub(super) fn add_model(
 ) -> usize {
     let scopes = &mut lowering.scopes.all;
     let number = scopes.len();
-    scopes[lowering.scope].models.extend(names.iter().map(|it| (it.clone(), number)));
+    scopes[lowering.scope].models.extend(names.iter().map(|name| (name.clone(), number)));
     scopes.push(Scope { own, ..Scope::default() });
     number
 }
 
 impl<'a> Resolver<'a> {
     fn declared(&self, role: ModelRole) -> impl Iterator<Item = &'a ModelDeclaration> + use<'a> {
-        self.tree.models.iter().filter(move |it| it.role == role)
+        self.tree.models.iter().filter(move |declaration| declaration.role == role)
     }
 
     fn schema(&mut self, role: ModelRole) -> Option<(Arc<Program>, Vec<String>)> {
         let Dialect { kind, name, base, .. } = self.tree;
-        let (is_source, is_map) = (role == ModelRole::Source, *kind == DialectKind::Map);
-        let mut schemas =
-            base.iter().filter(|_| is_source).chain(self.declared(role).map(|it| &it.schema));
+        let is_source = role == ModelRole::Source;
+        let is_map = *kind == DialectKind::Map;
+        let mut schemas = base
+            .iter()
+            .filter(|_| is_source)
+            .chain(self.declared(role).map(|declaration| &declaration.schema));
         let Some(schema) = schemas.next() else {
             if is_map {
                 let message = format!("{name} needs {} under GLOBAL", declaration(role, "Name"));
@@ -158,7 +165,7 @@ impl<'a> Resolver<'a> {
             self.report_missing(schema, role);
             return None;
         };
-        for other in schemas.filter(|it| !it.is(&schema.text)) {
+        for other in schemas.filter(|name| !name.is(&schema.text)) {
             let message = match self.definitions.extension(&other.text, "") {
                 Some(it) => format!(
                     "{other} is an extension; write {}",
@@ -168,7 +175,7 @@ impl<'a> Resolver<'a> {
             };
             self.problems.report(other.span, message);
         }
-        Some((program, self.declared(role).map(|it| it.name.key()).collect()))
+        Some((program, self.declared(role).map(|declaration| declaration.name.key()).collect()))
     }
 
     fn report_missing(&mut self, schema: &Name, role: ModelRole) {
@@ -179,7 +186,8 @@ impl<'a> Resolver<'a> {
             }
             return self.problems.report(schema.span, format!("there is no schema {schema}{hint}"));
         };
-        let (name, base) = (&self.tree.name, &extension.base);
+        let name = &self.tree.name;
+        let base = &extension.base;
         let declare = declaration(ModelRole::Extension, &extension.name);
         let advice = match (self.tree.kind, role) {
             (DialectKind::Rules, _) => format!(
@@ -203,7 +211,7 @@ impl<'a> Resolver<'a> {
             let serving = |definitions: &dyn Definitions, base: &str| {
                 definitions
                     .extension(&schema.text, base)
-                    .filter(|it| it.base.eq_ignore_ascii_case(base))
+                    .filter(|extension| extension.base.eq_ignore_ascii_case(base))
             };
             let of_source = serving(self.definitions, base);
             let of_target = target.and_then(|it| serving(self.definitions.newest(), it));
@@ -220,7 +228,8 @@ impl<'a> Resolver<'a> {
                     if let Some(known) = extensions.iter_mut().find(|it| it.name == extension.name) {
                         known.names.push(name.key());
                     } else {
-                        let (names, name) = (vec![name.key()], extension.name.clone());
+                        let names = vec![name.key()];
+let name = extension.name.clone();
                         extensions.push(DeclaredExtension { name, names, of_source, of_target });
                     }
                     continue;

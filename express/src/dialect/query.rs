@@ -66,17 +66,19 @@ impl QuerySchema {
 
     /// The query function called `name`, in any letter case.
     pub fn function(&self, name: &str) -> Result<&QueryFunction, RunError> {
-        self.functions.iter().find(|it| it.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-            let names: Vec<_> = self.functions.iter().map(|it| &*it.name).collect();
-            let mut hint = did_you_mean(name, names.iter().copied());
-            if hint.is_empty() && !names.is_empty() {
-                hint = format!("; it has {:.500}", names.join(", "));
-            }
-            RunError::Invalid(format!(
-                "{} has no query function {name:.80}{hint}",
-                self.compiled.name
-            ))
-        })
+        self.functions.iter().find(|function| function.name.eq_ignore_ascii_case(name)).ok_or_else(
+            || {
+                let names: Vec<_> = self.functions.iter().map(|function| &*function.name).collect();
+                let mut hint = did_you_mean(name, names.iter().copied());
+                if hint.is_empty() && !names.is_empty() {
+                    hint = format!("; it has {:.500}", names.join(", "));
+                }
+                RunError::Invalid(format!(
+                    "{} has no query function {name:.80}{hint}",
+                    self.compiled.name
+                ))
+            },
+        )
     }
 
     /// The parameters of a query function.
@@ -99,7 +101,7 @@ impl QuerySchema {
         let mut machine = Machine::new(&self.compiled.code, view, cancel).reaching(others);
         let arguments = function.arguments(&mut machine, arguments)?;
         let result = machine.run(function.routine, arguments, |_, result| Ok(result));
-        let rows = result.and_then(|it| function.rows(&mut machine, &it));
+        let rows = result.and_then(|datum| function.rows(&mut machine, &datum));
         let during = |fault| {
             RunError::from(fault).during(format_args!("{}.{}", self.compiled.name, function.name))
         };
@@ -117,11 +119,13 @@ impl QueryFunction {
         machine: &mut Machine<'_>,
         values: &[Value],
     ) -> Result<Vec<Datum>, RunError> {
-        let (name, code) = (&self.name, machine.code);
+        let name = &self.name;
+        let code = machine.code;
         if values.len() != self.parameters.len() {
             let parameters: Vec<_> =
                 self.parameters.iter().map(|(name, domain)| format!("{name} : {domain}")).collect();
-            let (wanted, given) = (parameters.len(), values.len());
+            let wanted = parameters.len();
+            let given = values.len();
             let noun = if wanted == 1 { "argument" } else { "arguments" };
             return Err(RunError::Invalid(format!(
                 "{name}({}) takes {wanted} {noun}, not {given}",
@@ -157,7 +161,7 @@ impl QueryFunction {
             Datum::Indeterminate => &[],
             row => std::slice::from_ref(row),
         };
-        rows.iter().map(|it| self.row(machine, it)).collect()
+        rows.iter().map(|datum| self.row(machine, datum)).collect()
     }
 
     fn row(&self, machine: &mut Machine<'_>, row: &Datum) -> Evaluated<Vec<Value>> {
@@ -165,7 +169,7 @@ impl QueryFunction {
         let Some(view) = self.view else {
             return Ok(vec![machine.export(row, &self.row, &mut SameModel(catalog), 0)?]);
         };
-        if !machine.shape_of(row)?.is_some_and(|it| it.is_a(view)) {
+        if !machine.shape_of(row)?.is_some_and(|shape| shape.is_a(view)) {
             fail!("the result holds {row}, which is no {}", catalog[view].name.name);
         }
         let cells = catalog[view].members.iter().map(|member| {
@@ -203,7 +207,12 @@ impl Compiler<'_> {
                 },
             );
         }
-        let declarations = self.tree.views.iter().filter_map(|it| self.view_entity(it)).collect();
+        let declarations = self
+            .tree
+            .views
+            .iter()
+            .filter_map(|declaration| self.view_entity(declaration))
+            .collect();
         self.lowering.code.catalog.extend(&Arc::new(ExtensionDescriptor {
             name,
             base: String::new(),
@@ -216,8 +225,8 @@ impl Compiler<'_> {
             return None;
         };
         let body = &entity.body;
-        let is_plain = |it: &tree::Attribute| {
-            it.kind == tree::AttributeKind::Explicit && it.declared.entity.is_none()
+        let is_plain = |attribute: &tree::Attribute| {
+            attribute.kind == tree::AttributeKind::Explicit && attribute.declared.entity.is_none()
         };
         let has_kin =
             entity.is_abstract || entity.subtypes.is_some() || !entity.supertypes.is_empty();
@@ -257,18 +266,19 @@ impl Compiler<'_> {
         else {
             return None;
         };
-        let (catalog, routine) =
-            (&self.lowering.code.catalog, &self.lowering.code.routines[signature.routine]);
-        let names = parameters.iter().flat_map(|it| &it.names).map(|it| it.text.clone());
+        let catalog = &self.lowering.code.catalog;
+        let routine = &self.lowering.code.routines[signature.routine];
+        let names =
+            parameters.iter().flat_map(|parameter| &parameter.names).map(|name| name.text.clone());
         let (row, is_aggregate) = match catalog.unfold(&routine.result.domain).0 {
             Type::Aggregate(rows) => (rows.member.clone(), true),
             _ => (routine.result.domain.clone(), false),
         };
-        let view = catalog.entity_of(&row).filter(|it| views.contains(it));
+        let view = catalog.entity_of(&row).filter(|kind| views.contains(kind));
         Some(QueryFunction {
             name: written.name.text.clone(),
             parameters: names
-                .zip(routine.parameters.iter().map(|it| catalog.domain(&it.domain)))
+                .zip(routine.parameters.iter().map(|declared| catalog.domain(&declared.domain)))
                 .collect(),
             columns: columns(catalog, &row, view),
             routine: signature.routine,
@@ -284,7 +294,7 @@ fn columns(catalog: &TypeCatalog, row: &Type, view: Option<Kind>) -> Vec<(String
         Some(view) => catalog[view]
             .members
             .iter()
-            .map(|it| (it.name.clone(), catalog.domain(&it.domain)))
+            .map(|member| (member.name.clone(), catalog.domain(&member.domain)))
             .collect(),
         None => vec![("value".into(), catalog.domain(row))],
     }

@@ -26,7 +26,8 @@ impl RuleSchema {
 impl Compiler<'_> {
     pub(super) fn rule_schema(mut self) -> RuleSchema {
         self.algorithms();
-        let (mut count, mut rules) = (0, HashSet::default());
+        let mut count = 0;
+        let mut rules = HashSet::default();
         for declaration in &self.tree.declarations {
             let name = &declaration.name;
             match &declaration.kind {

@@ -41,14 +41,17 @@ pub(super) fn objection(
 ) -> Option<String> {
     let name = |kind: &Kind| &target[*kind].name;
     let is_complex = complex::parts(&shape.name).is_some();
-    if let Some(new) = entities.iter().map(name).find(|it| is_complex && it.extension.is_some()) {
+    if let Some(new) =
+        entities.iter().map(name).find(|entity| is_complex && entity.extension.is_some())
+    {
         return Some(format!(
             "{new} is an entity of an extension, and cannot be part of a complex instance"
         ));
     }
     let is_leaf = |kind: &&Kind| !shape.entities.iter().any(|it| target.is_subtype(*it, **kind));
-    let is_abstract = |it: &&annex_schemas::EntityName| {
-        it.extension.is_none() && target.base.entity(&it.name).is_some_and(|it| it.is_abstract)
+    let is_abstract = |entity: &&annex_schemas::EntityName| {
+        entity.extension.is_none()
+            && target.base.entity(&entity.name).is_some_and(|entity| entity.is_abstract)
     };
     let leaf = entities.iter().filter(is_leaf).map(name).find(is_abstract)?;
     Some(format!("{leaf} is abstract; {verb} one of its subtypes"))
@@ -56,8 +59,9 @@ pub(super) fn objection(
 
 pub(super) fn writable(shape: &Shape) -> impl Iterator<Item = &Field> {
     let stored = |is_added: bool| {
-        let fields = shape.fields.iter().filter(|it| matches!(it.origin, FieldSource::Stored));
-        fields.filter(move |it| shape.attribute(it).is_added == is_added)
+        let fields =
+            shape.fields.iter().filter(|field| matches!(field.origin, FieldSource::Stored));
+        fields.filter(move |field| shape.attribute(field).is_added == is_added)
     };
     stored(false).chain(stored(true))
 }

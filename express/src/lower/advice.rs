@@ -42,7 +42,9 @@ impl Advice {
     pub(super) fn on_target_attribute(&self, name: &Name) -> Option<String> {
         let (target, model) = self.target.as_ref()?;
         let mut entities = target.descriptor().entities.iter();
-        let owner = &entities.find(|it| it.attributes.iter().any(|it| name.is(&it.name)))?.name;
+        let owner = &entities
+            .find(|entity| entity.attributes.iter().any(|attribute| name.is(&attribute.name)))?
+            .name;
         Some(format!(
             "{name} is an attribute of the target's {owner}, which this map never constructs; \
              assign a whole value, as in `{model}::{owner}(...)`"

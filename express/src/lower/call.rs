@@ -45,7 +45,7 @@ impl Lowering<'_> {
         arguments: &[Expression],
     ) -> Result<Vec<Expr>, Expr> {
         self.check_count(name, count, arguments)?;
-        Ok(arguments.iter().map(|it| self.expression(it)).collect())
+        Ok(arguments.iter().map(|expression| self.expression(expression)).collect())
     }
 
     pub(super) fn check_count(
@@ -92,17 +92,17 @@ impl Lowering<'_> {
     ) -> Result<Expr, Expr> {
         let catalog = &self.code.catalog;
         let keys = |members: &[Member]| -> Vec<AttributeKey> {
-            members.iter().filter(|it| it.is_parameter).map(|it| it.key).collect()
+            members.iter().filter(|member| member.is_parameter).map(|member| member.key).collect()
         };
         let mut parameters = keys(&catalog[entity].members);
         if parameters.len() < arguments.len() && catalog[entity].name.extension.is_none() {
             let lineage = catalog.base.lineage([&*catalog[entity].name.name]);
-            let kinds = lineage.iter().filter_map(|it| catalog.named(&it.name));
-            parameters = kinds.flat_map(|it| keys(&catalog[it].members)).collect();
+            let kinds = lineage.iter().filter_map(|entity| catalog.named(&entity.name));
+            parameters = kinds.flat_map(|kind| keys(&catalog[kind].members)).collect();
         }
         // A stand-in has them all as its own.
         let is_own = |key: &AttributeKey| {
-            catalog.stand_ins.attributes.get(key).is_some_and(|it| !it.is_inherited)
+            catalog.stand_ins.attributes.get(key).is_some_and(|attribute| !attribute.is_inherited)
         };
         let is_stand_in = catalog.stand_ins.entities.contains_key(&entity);
         if is_stand_in && parameters.iter().filter(|key| is_own(key)).count() == arguments.len() {

@@ -85,9 +85,9 @@ impl Lowering<'_> {
         let mut is_open = false;
         let condition = self.formula(format!("{name}:bounds"), Some(entity), |lowering| {
             let declared = lowering.declared(data_type);
-            let is_fixed = |it: &Expr| {
+            let is_fixed = |expr: &Expr| {
                 matches!(
-                    it,
+                    expr,
                     Expr::Indeterminate | Expr::Integer(_) | Expr::Constant(_) | Expr::Unary(..)
                 )
             };
@@ -104,24 +104,29 @@ impl Lowering<'_> {
     /// UNIQUE rules that are in no descriptor.
     pub(crate) fn unique_rules(&mut self, entity: Kind, rules: &[tree::UniqueRule]) {
         for (at, rule) in rules.iter().enumerate() {
-            let label = rule.label.as_ref().map(|it| &*it.text);
+            let label = rule.label.as_ref().map(|name| &*name.text);
             let name = rule_name(&self.code.catalog[entity].name.name, label, at);
-            let attributes =
-                rule.attributes.iter().filter_map(|it| self.unique_attribute(entity, it));
+            let attributes = rule
+                .attributes
+                .iter()
+                .filter_map(|attribute| self.unique_attribute(entity, attribute));
             let rule = UniqueRule {
                 name,
-                attributes: attributes.map(|it| (it.name.clone(), it.reference())).collect(),
+                attributes: attributes
+                    .map(|member| (member.name.clone(), member.reference()))
+                    .collect(),
             };
             self.constraints(entity).unique_rules.push(Arc::new(rule));
         }
     }
 
     fn unique_attribute(&mut self, entity: Kind, written: &AttributeReference) -> Option<Member> {
-        let owner = written.entity.as_ref().map_or(Ok(entity), |it| self.entity(it)).ok()?;
-        let (catalog, name) = (&self.code.catalog, &written.attribute);
+        let owner = written.entity.as_ref().map_or(Ok(entity), |name| self.entity(name)).ok()?;
+        let catalog = &self.code.catalog;
+        let name = &written.attribute;
         let member = catalog.member(owner, &name.text).cloned();
         if member.is_none() {
-            let hint = self.hint(name, catalog.members(owner).map(|it| &*it.name));
+            let hint = self.hint(name, catalog.members(owner).map(|member| &*member.name));
             self.report(
                 name.span,
                 format!("{} has no attribute {name}{hint}", catalog[owner].name),
@@ -134,14 +139,14 @@ impl Lowering<'_> {
         let Some(entity) = self.known_kind(&constraint.entity) else { return };
         if !constraint.total_over.is_empty() {
             let subtypes =
-                constraint.total_over.iter().filter_map(|it| self.known_kind(it)).collect();
+                constraint.total_over.iter().filter_map(|name| self.known_kind(name)).collect();
             self.constraints(entity).total_over.push(subtypes);
         }
         self.supertype_of(entity, constraint.subtypes.as_ref());
     }
 
     pub(super) fn supertype_of(&mut self, entity: Kind, subtypes: Option<&SupertypeExpression>) {
-        if let Some(subtypes) = subtypes.map(|it| self.subtypes(it)) {
+        if let Some(subtypes) = subtypes.map(|expression| self.subtypes(expression)) {
             self.constraints(entity).subtypes.push(Arc::new(subtypes));
         }
     }
@@ -151,8 +156,9 @@ impl Lowering<'_> {
     }
 
     fn subtypes(&self, written: &SupertypeExpression) -> Subtypes {
-        let all =
-            |parts: &[SupertypeExpression]| parts.iter().map(|it| self.subtypes(it)).collect();
+        let all = |parts: &[SupertypeExpression]| {
+            parts.iter().map(|expression| self.subtypes(expression)).collect()
+        };
         match written {
             SupertypeExpression::Entity(name) => Subtypes::Entity(self.known_kind(name)),
             SupertypeExpression::OneOf(parts) => Subtypes::OneOf(all(parts)),
@@ -185,7 +191,7 @@ impl Lowering<'_> {
 }
 
 fn label(rule: &DomainRule) -> Option<&str> {
-    rule.label.as_ref().map(|it| &*it.text)
+    rule.label.as_ref().map(|name| &*name.text)
 }
 
 /// The query in `SIZEOF(QUERY(...)) = 0`.
@@ -194,5 +200,6 @@ fn offenders(condition: &Expression) -> Option<&Expression> {
     let [(Operator::Equal, Expression { kind: ExpressionKind::Integer(0), .. })] = &rest[..] else {
         return None;
     };
-    argument_of("SIZEOF", size).filter(|it| matches!(it.kind, ExpressionKind::Query(_)))
+    argument_of("SIZEOF", size)
+        .filter(|expression| matches!(expression.kind, ExpressionKind::Query(_)))
 }

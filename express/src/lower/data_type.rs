@@ -24,8 +24,8 @@ impl Lowering<'_> {
                 }
             })
             .collect();
-        let is_literal = |it: &Expression| {
-            matches!(it.kind, ExpressionKind::Integer(_) | ExpressionKind::Indeterminate)
+        let is_literal = |expression: &Expression| {
+            matches!(expression.kind, ExpressionKind::Integer(_) | ExpressionKind::Indeterminate)
         };
         let mut declared = Declared::from(self.domain(data_type));
         if !written.iter().flatten().all(|(lower, upper)| is_literal(lower) && is_literal(upper)) {
@@ -39,8 +39,12 @@ impl Lowering<'_> {
     }
 
     fn domain(&mut self, data_type: &DataType) -> Type {
-        let literal = |it: &Expression| {
-            if let ExpressionKind::Integer(it) = it.kind { Some(it) } else { None }
+        let literal = |expression: &Expression| {
+            if let ExpressionKind::Integer(expression) = expression.kind {
+                Some(expression)
+            } else {
+                None
+            }
         };
         match &data_type.kind {
             DataTypeKind::Integer => Type::Integer,

@@ -61,15 +61,15 @@ impl Lowering<'_> {
         }
         let takes_parts = is_run_of(Operator::Combine)
             || matches!(rest, [(Operator::Equal | Operator::NotEqual, _)])
-                && operands().all(|it| group_of(it).is_some());
-        let meets_types = operands().any(|it| argument_of("TYPEOF", it).is_some());
-        let mut operand = |it: &Expression| {
+                && operands().all(|expression| group_of(expression).is_some());
+        let meets_types = operands().any(|expression| argument_of("TYPEOF", expression).is_some());
+        let mut operand = |expression: &Expression| {
             if takes_parts {
-                self.partial_value(it)
+                self.partial_value(expression)
             } else if meets_types {
-                self.type_names(it)
+                self.type_names(expression)
             } else {
-                self.expression(it)
+                self.expression(expression)
             }
         };
         Expr::Chain(
@@ -84,7 +84,8 @@ impl Lowering<'_> {
         decisive: Logical,
         operands: impl Iterator<Item = &'e Expression>,
     ) -> Expr {
-        let (mut cheap, mut costly) = (Vec::new(), Vec::new());
+        let mut cheap = Vec::new();
+        let mut costly = Vec::new();
         for operand in operands {
             let calls = self.calls;
             let operand = self.expression(operand);
@@ -96,7 +97,7 @@ impl Lowering<'_> {
 
     /// An operand of `||`, or of a comparison of parts.
     fn partial_value(&mut self, operand: &Expression) -> Expr {
-        let group = group_of(operand).and_then(|it| self.entity(it).ok());
+        let group = group_of(operand).and_then(|name| self.entity(name).ok());
         match (self.expression(operand), group) {
             (whole, Some(entity)) => Expr::Part(entity, Box::new(whole)),
             (Expr::Construct(entity, arguments), _)
@@ -110,13 +111,14 @@ impl Lowering<'_> {
 
     /// An operand beside TYPEOF, whose names are in capitals however the literals spell them.
     fn type_names(&mut self, operand: &Expression) -> Expr {
-        let name = |it: &Expression| constant_text(it).map(|it| it.to_ascii_uppercase());
+        let name = |it: &Expression| constant_text(it).map(|name| name.to_ascii_uppercase());
         if let ExpressionKind::Aggregate(elements) = &operand.kind {
-            let names =
-                elements.iter().map(|it| name(&it.value).filter(|_| it.repetitions.is_none()));
+            let names = elements
+                .iter()
+                .map(|element| name(&element.value).filter(|_| element.repetitions.is_none()));
             if let Some(names) = names.collect::<Option<Vec<_>>>() {
                 return self.hoist(Expr::Aggregate(
-                    names.into_iter().map(|it| (Expr::Text(it), None)).collect(),
+                    names.into_iter().map(|name| (Expr::Text(name), None)).collect(),
                 ));
             }
         }
@@ -127,8 +129,11 @@ impl Lowering<'_> {
     }
 
     fn initializer(&mut self, elements: &[Element]) -> Expr {
-        let mut element = |it: &Element| {
-            (self.expression(&it.value), it.repetitions.as_ref().map(|it| self.expression(it)))
+        let mut element = |element: &Element| {
+            (
+                self.expression(&element.value),
+                element.repetitions.as_ref().map(|expression| self.expression(expression)),
+            )
         };
         let elements: Vec<_> = elements.iter().map(&mut element).collect();
         let is_fixed =
@@ -137,7 +142,8 @@ impl Lowering<'_> {
     }
 
     fn interval(&mut self, interval: &Interval) -> Expr {
-        let parts = [&interval.low, &interval.item, &interval.high].map(|it| self.expression(it));
+        let parts = [&interval.low, &interval.item, &interval.high]
+            .map(|expression| self.expression(expression));
         let operator = |includes| if includes { Operator::LessOrEqual } else { Operator::Less };
         Expr::Interval(
             Box::new(parts),

@@ -27,8 +27,10 @@ impl Lowering<'_> {
     pub(crate) fn global(&self, name: &Name) -> Option<Global> {
         let key = name.key();
         let mut nested = self.bindings.get(&key).into_iter().flatten().rev();
-        let nested = nested
-            .find_map(|it| if let LocalName::Global(global) = it { Some(global) } else { None });
+        let nested =
+            nested.find_map(
+                |name| if let LocalName::Global(global) = name { Some(global) } else { None },
+            );
         let declared = nested.or_else(|| Some(self.scopes.find(self.scope, &key)?.2));
         declared.cloned().or_else(|| self.code.catalog.named(&key).map(Global::Kind))
     }
@@ -63,10 +65,14 @@ impl Lowering<'_> {
             return self.report(name.span, message);
         }
         let catalog = &self.code.catalog;
-        let attributes =
-            self.frame.this.into_iter().flat_map(|it| catalog.members(it)).map(|it| &*it.name);
+        let attributes = self
+            .frame
+            .this
+            .into_iter()
+            .flat_map(|kind| catalog.members(kind))
+            .map(|member| &*member.name);
         let kinds = catalog.iter().map(|it| &*it.1.name.name);
-        let routines = self.code.routines.iter().map(|it| &*it.name);
+        let routines = self.code.routines.iter().map(|routine| &*routine.name);
         let built_in =
             Builtin::ALL.iter().map(|it| it.0).chain(["BOOLEAN", "INTEGER", "REAL", "STRING"]);
         let variables = self.bound.iter().map(String::as_str);
@@ -107,13 +113,13 @@ impl Lowering<'_> {
             return (path(Expr::Variable(variable), steps), part);
         }
         let catalog = &self.code.catalog;
-        if let Some(member) = self.frame.this.and_then(|it| catalog.member(it, &name.text)) {
+        if let Some(member) = self.frame.this.and_then(|kind| catalog.member(kind, &name.text)) {
             return (path(SELF, vec![Step::Attribute(member.reference())]), member.domain.clone());
         }
         // The entities after a rule's FOR are its variables, and hide enumeration items.
         let is_bound = self.bindings.get(&name.key()).is_some_and(|it| !it.is_empty());
         let global = self.global(name);
-        let is_hidden = is_bound || global.as_ref().is_some_and(|it| self.hides_items(it));
+        let is_hidden = is_bound || global.as_ref().is_some_and(|global| self.hides_items(global));
         let item = catalog.item(&name.key()).filter(|_| !is_hidden);
         let value = match (global, item) {
             (Some(Global::Constant(number)), _) => Expr::Constant(number),
@@ -181,9 +187,9 @@ impl Lowering<'_> {
         let attribute = self
             .frame
             .this
-            .and_then(|it| self.code.catalog.member(it, &name.text))
-            .map(|it| it.domain.clone());
-        let hiding = self.named_place(name).map(|it| it.part).or(attribute);
+            .and_then(|kind| self.code.catalog.member(kind, &name.text))
+            .map(|member| member.domain.clone());
+        let hiding = self.named_place(name).map(|place| place.part).or(attribute);
         let catalog = &self.code.catalog;
         let items = catalog.items(kind)?;
         let is_word =
@@ -221,7 +227,7 @@ impl Lowering<'_> {
             (step, *domain) = match qualifier {
                 Qualifier::Attribute(name) => self.attribute(domain, name, within)?,
                 Qualifier::Group(name) => {
-                    self.entity(name).map(|it| (Step::Group(it), Type::Named(it)))?
+                    self.entity(name).map(|kind| (Step::Group(kind), Type::Named(kind)))?
                 }
                 Qualifier::Index(index) => (
                     Step::Index(self.expression(index)),
@@ -246,7 +252,7 @@ impl Lowering<'_> {
     ) -> Result<(Step, Type), Expr> {
         let catalog = &self.code.catalog;
         let entity = catalog.entity_of(of);
-        if let Some(member) = entity.and_then(|it| catalog.member(it, &name.text)) {
+        if let Some(member) = entity.and_then(|kind| catalog.member(kind, &name.text)) {
             return Ok((Step::Attribute(member.reference()), member.domain.clone()));
         }
         // An instance of another model may be of any schema.
@@ -256,18 +262,18 @@ impl Lowering<'_> {
         }
         // A subtype may have it, or an extension may add it.
         let entity = entity.filter(|_| self.is_strict);
-        let may_have = |owner: &Kind| entity.is_none_or(|it| self.may_have(it, *owner));
+        let may_have = |owner: &Kind| entity.is_none_or(|kind| self.may_have(kind, *owner));
         if let Some(name) =
-            catalog.symbol(&name.text).filter(|it| catalog.owners(*it).iter().any(may_have))
+            catalog.symbol(&name.text).filter(|symbol| catalog.owners(*symbol).iter().any(may_have))
         {
-            let owners = catalog.owners(name).iter().filter(|it| may_have(it));
-            let mut members = owners.flat_map(|it| &catalog[*it].members);
-            let may_link = members.any(|it| it.symbol == name && it.domain.may_link());
+            let owners = catalog.owners(name).iter().filter(|kind| may_have(kind));
+            let mut members = owners.flat_map(|kind| &catalog[*kind].members);
+            let may_link = members.any(|member| member.symbol == name && member.domain.may_link());
             let domain = if may_link { Type::AnyEntity } else { Type::Any };
             return Ok((Step::Attribute(AttributeRef { key: None, name }), domain));
         }
         // Neither an extension nor the base's text adds to a view entity or to a map's target.
-        let is_local = within.is_some_and(|it| catalog[it].is_local());
+        let is_local = within.is_some_and(|kind| catalog[kind].is_local());
         if entity.is_none()
             && is_local
             && let Some(message) = self.advice.on_target_attribute(name)
@@ -275,12 +281,14 @@ impl Lowering<'_> {
             return Err(self.report(name.span, message));
         }
         let owners = catalog.iter().filter(|it| may_have(&it.0));
-        let mut hint = self.hint(name, owners.flat_map(|it| &it.1.members).map(|it| &*it.name));
+        let mut hint =
+            self.hint(name, owners.flat_map(|it| &it.1.members).map(|member| &*member.name));
         if hint.is_empty() && !is_local {
             hint = self.advice.on_attribute();
         }
-        let holder = entity
-            .map_or("no entity has an".into(), |it| format!("{} has no", catalog[it].name.name));
+        let holder = entity.map_or("no entity has an".into(), |kind| {
+            format!("{} has no", catalog[kind].name.name)
+        });
         Err(self.report(name.span, format!("{holder} attribute {name}{hint}")))
     }
 

@@ -27,8 +27,10 @@ impl Lowering<'_> {
             }
             _ => return None,
         };
-        let by_reference =
-            parameters.iter().flat_map(|it| it.names.iter().map(|_| it.by_reference)).collect();
+        let by_reference = parameters
+            .iter()
+            .flat_map(|parameter| parameter.names.iter().map(|_| parameter.by_reference))
+            .collect();
         let routine = self.reserve_routine(&declaration.name);
         Some(Global::Routine(Arc::new(Signature { routine, is_function, by_reference })))
     }
@@ -126,7 +128,7 @@ impl Lowering<'_> {
     }
 
     fn parameters(&mut self, parameters: &[Parameter]) -> Vec<Arc<Declared>> {
-        let names: Vec<_> = parameters.iter().flat_map(|it| &it.names).collect();
+        let names: Vec<_> = parameters.iter().flat_map(|parameter| &parameter.names).collect();
         // Bounds may name any parameter and need slots of their own, so the parameters come first.
         let places: Vec<_> = names.iter().map(|name| self.variable(name, Arc::default())).collect();
         let mut declared = Vec::new();
@@ -142,17 +144,20 @@ impl Lowering<'_> {
     }
 
     fn algorithm(&mut self, algorithm: &Algorithm) -> Vec<Statement> {
-        let nested: Vec<_> =
-            algorithm.declarations.iter().map(|it| (it, self.declare_nested(it))).collect();
+        let nested: Vec<_> = algorithm
+            .declarations
+            .iter()
+            .map(|declaration| (declaration, self.declare_nested(declaration)))
+            .collect();
         let mut statements = Vec::new();
         for local in &algorithm.locals {
             let declared = Arc::new(self.declared(&local.data_type));
-            let mut value = local.initial.as_ref().map(|it| self.expression(it));
+            let mut value = local.initial.as_ref().map(|expression| self.expression(expression));
             for name in &local.names {
                 let place = self.variable(name, declared.clone());
                 let next = value.as_ref().map(|_| Expr::Variable(place.variable));
                 statements.extend(
-                    std::mem::replace(&mut value, next).map(|it| Statement::Assign(place, it)),
+                    std::mem::replace(&mut value, next).map(|expr| Statement::Assign(place, expr)),
                 );
             }
         }

@@ -30,8 +30,12 @@ pub(crate) fn lower_schemas<'a>(dictionary: &Arc<Dictionary>, texts: &[Text<'a>]
     let reserved: Vec<_> =
         texts.iter().enumerate().map(|(at, it)| lowering.declare(at, it.schema)).collect();
     let mut written = lowering.tie_kinds(texts);
-    let mut rules: HashMap<_, _> =
-        dictionary.descriptor().rules.iter().map(|it| (it.name.to_ascii_uppercase(), it)).collect();
+    let mut rules: HashMap<_, _> = dictionary
+        .descriptor()
+        .rules
+        .iter()
+        .map(|rule| (rule.name.to_ascii_uppercase(), rule))
+        .collect();
     for (scope, (text, reserved)) in texts.iter().zip(reserved).enumerate() {
         (lowering.scope, lowering.text) = (scope, text.file);
         for (declaration, reserved) in text.schema.declarations.iter().zip(reserved) {
@@ -41,7 +45,7 @@ pub(crate) fn lower_schemas<'a>(dictionary: &Arc<Dictionary>, texts: &[Text<'a>]
                 (DeclarationKind::Rule(entities, body, clauses), _) => {
                     let is_taken = entities
                         .iter()
-                        .all(|it| matches!(lowering.global(it), Some(Global::Kind(_))));
+                        .all(|name| matches!(lowering.global(name), Some(Global::Kind(_))));
                     if is_taken && rules.remove(&declaration.name.key()).is_some() {
                         lowering.global_rule(&declaration.name, entities, body, clauses);
                     }
@@ -54,8 +58,8 @@ pub(crate) fn lower_schemas<'a>(dictionary: &Arc<Dictionary>, texts: &[Text<'a>]
         .descriptor()
         .rules
         .iter()
-        .filter(|it| rules.contains_key(&it.name.to_ascii_uppercase()));
-    unwritten.for_each(|it| lowering.unwritten_global_rule(it));
+        .filter(|rule| rules.contains_key(&rule.name.to_ascii_uppercase()));
+    unwritten.for_each(|rule| lowering.unwritten_global_rule(rule));
     lowering.complete(dictionary, &written);
     lowering
 }
@@ -111,7 +115,7 @@ impl Lowering<'_> {
         let mut hidden = HashMap::default();
         for (scope, Text { schema, .. }) in texts.iter().enumerate().skip(1) {
             for Declaration { name, .. } in
-                schema.declarations.iter().filter(|it| is_named_type(it))
+                schema.declarations.iter().filter(|declaration| is_named_type(declaration))
             {
                 hidden.insert(format!("{}_{}", schema.name.key(), name.key()), (scope, name.key()));
                 hidden.entry(name.key()).or_insert((scope, name.key()));
@@ -144,7 +148,7 @@ impl Lowering<'_> {
         // For each schema, those that USE it, and how.
         let mut users = vec![Vec::new(); texts.len()];
         for (user, text) in texts.iter().enumerate() {
-            for interface in text.schema.interfaces.iter().filter(|it| it.is_use) {
+            for interface in text.schema.interfaces.iter().filter(|interface| interface.is_use) {
                 if let Some(&used) = numbers.get(&interface.schema.key()) {
                     users[used].push((user, interface));
                 }
@@ -152,14 +156,17 @@ impl Lowering<'_> {
         }
         let mut pending = Vec::new();
         for (scope, text) in texts.iter().enumerate().skip(1) {
-            for declaration in text.schema.declarations.iter().filter(|it| is_named_type(it)) {
+            for declaration in
+                text.schema.declarations.iter().filter(|declaration| is_named_type(declaration))
+            {
                 let key = declaration.name.key();
                 if let Some(&Global::Kind(kind)) = self.scopes.all[scope].own.get(&key) {
                     pending.push((scope, key, kind));
                 }
             }
         }
-        let (mut seen, mut steps) = (HashSet::default(), 0);
+        let mut seen = HashSet::default();
+        let mut steps = 0;
         while let Some((scope, name, kind)) = pending.pop().filter(|_| steps < MAX_INTERFACE_STEPS)
         {
             for &(user, interface) in &users[scope] {

@@ -58,7 +58,9 @@ impl Scopes {
             Some((model, name)) => (*self.all[scope].models.get(model)?, name),
             None => (scope, key),
         };
-        let (mut next, mut pending, mut seen) = (Some(start), Vec::new(), HashSet::default());
+        let mut next = Some(start);
+        let mut pending = Vec::new();
+        let mut seen = HashSet::default();
         while let Some((at, key)) = next {
             let scope = &self.all[at];
             if let Some((key, global)) = scope.own.get_key_value(key) {

@@ -83,7 +83,7 @@ impl Lowering<'_> {
         let lowered = self.expression(written);
         let read = self.frame.reads[before..]
             .iter()
-            .filter_map(|slot| ranges.iter().position(|it| it.slot == *slot));
+            .filter_map(|slot| ranges.iter().position(|range| range.slot == *slot));
         (lowered, read.clone().min().zip(read.max()))
     }
 

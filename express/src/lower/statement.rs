@@ -15,7 +15,7 @@ type Lowered = Result<Statement, Expr>;
 
 impl Lowering<'_> {
     pub(super) fn statements(&mut self, statements: &[tree::Statement]) -> Vec<Statement> {
-        statements.iter().map(|it| self.statement(it)).collect()
+        statements.iter().map(|statement| self.statement(statement)).collect()
     }
 
     fn statement(&mut self, statement: &tree::Statement) -> Statement {
@@ -31,9 +31,9 @@ impl Lowering<'_> {
             StatementKind::Compound(body) => Statement::Block(self.statements(body)),
             StatementKind::Escape => Statement::Escape,
             StatementKind::Skip => Statement::Skip,
-            StatementKind::Return(value) => {
-                Statement::Return(value.as_ref().map(|it| self.expression(it)).unwrap_or_default())
-            }
+            StatementKind::Return(value) => Statement::Return(
+                value.as_ref().map(|expression| self.expression(expression)).unwrap_or_default(),
+            ),
             StatementKind::Alias { name, target, body } => self.alias(name, target, body)?,
             StatementKind::Assignment { target, value } => self.assignment(target, value)?,
             StatementKind::Call(name, arguments) => self.procedure_call(name, arguments)?,
@@ -46,12 +46,15 @@ impl Lowering<'_> {
             StatementKind::Case { selector, actions, otherwise } => {
                 let selector = self.expression(selector);
                 let action = |(labels, action): &(Vec<Expression>, _)| {
-                    (labels.iter().map(|it| self.expression(it)).collect(), self.statement(action))
+                    (
+                        labels.iter().map(|expression| self.expression(expression)).collect(),
+                        self.statement(action),
+                    )
                 };
                 let actions = actions.iter().map(action).collect();
                 let otherwise = otherwise
                     .as_ref()
-                    .map_or(Statement::Block(Vec::new()), |it| self.statement(it));
+                    .map_or(Statement::Block(Vec::new()), |statement| self.statement(statement));
                 Statement::Case(selector, actions, Box::new(otherwise))
             }
             StatementKind::From(from) => {
@@ -73,7 +76,7 @@ impl Lowering<'_> {
             (&target.kind, &value.kind)
             && matches!(&first.kind, ExpressionKind::Name(it) if it.is(&name.text))
             && rest.iter().all(|it| it.0 == Operator::Add)
-            && place.as_ref().is_ok_and(|it| it.steps.is_empty())
+            && place.as_ref().is_ok_and(|place| place.steps.is_empty())
         {
             return Ok(Statement::Append(
                 place?,
@@ -110,15 +113,24 @@ impl Lowering<'_> {
 
     fn repeat(&mut self, repeat: &tree::Repeat) -> Statement {
         let counter = repeat.increment.as_ref().map(|increment| {
-            let step = increment.step.as_ref().map_or(Expr::Integer(1), |it| self.expression(it));
+            let step = increment
+                .step
+                .as_ref()
+                .map_or(Expr::Integer(1), |expression| self.expression(expression));
             let values =
                 [self.expression(&increment.first), self.expression(&increment.last), step];
             (self.variable(&increment.variable, Arc::default()).variable.slot, values)
         });
         Statement::Repeat(Box::new(Repeat {
             counter,
-            while_condition: repeat.while_condition.as_ref().map(|it| self.expression(it)),
-            until_condition: repeat.until_condition.as_ref().map(|it| self.expression(it)),
+            while_condition: repeat
+                .while_condition
+                .as_ref()
+                .map(|expression| self.expression(expression)),
+            until_condition: repeat
+                .until_condition
+                .as_ref()
+                .map(|expression| self.expression(expression)),
             body: self.statements(&repeat.body),
         }))
     }

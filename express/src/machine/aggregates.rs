@@ -93,7 +93,7 @@ impl Machine<'_> {
                 aggregate.index.get_or_init(|| Box::new(index));
             }
         }
-        Ok(aggregate.index.get().map(|it| &**it))
+        Ok(aggregate.index.get().map(|index| &**index))
     }
 
     /// Puts a member at the end, unless the aggregate is a set that has it.

@@ -124,7 +124,8 @@ pub(super) fn arithmetic(operator: Operator, left: &Datum, right: &Datum) -> Eva
 
 /// The quotient and the remainder, which has the sign of the divisor.
 fn divide(dividend: i64, divisor: i64) -> Option<(i64, i64)> {
-    let (quotient, remainder) = (dividend.checked_div(divisor)?, dividend.checked_rem(divisor)?);
+    let quotient = dividend.checked_div(divisor)?;
+    let remainder = dividend.checked_rem(divisor)?;
     let is_rounded_up = remainder != 0 && (remainder < 0) != (divisor < 0);
     Some(if is_rounded_up { (quotient - 1, remainder + divisor) } else { (quotient, remainder) })
 }

@@ -42,7 +42,8 @@ impl Machine<'_> {
     }
 
     pub(super) fn insert(&mut self, list: &Place, member: &Expr, after: &Expr) -> Evaluated<()> {
-        let (member, after) = (self.evaluate(member)?, self.evaluate(after)?);
+        let member = self.evaluate(member)?;
+        let after = self.evaluate(after)?;
         let position = after.integer()?.and_then(|it| usize::try_from(it).ok());
         self.update_list(list, |list| match position {
             Some(position) if position <= list.len() => list.insert(position, member),
@@ -103,7 +104,7 @@ impl Machine<'_> {
     }
 
     fn keys(&mut self, steps: &[Step]) -> Evaluated<Vec<PlaceStep>> {
-        let mut index = |it: &Expr| match self.evaluate(it)?.integer()? {
+        let mut index = |expr: &Expr| match self.evaluate(expr)?.integer()? {
             Some(index) => Ok(index),
             None => fail!("an index in the target of an assignment is ?"),
         };

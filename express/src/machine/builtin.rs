@@ -91,9 +91,10 @@ impl Machine<'_> {
             (Builtin::Odd, _) => {
                 Ok(value.integer()?.map_or(Logical::Unknown, |it| (it % 2 != 0).into()).into())
             }
-            (Builtin::ValueUnique, _) => {
-                Ok(value.aggregate()?.map_or(Ok(Logical::Unknown), |it| self.is_unique(it))?.into())
-            }
+            (Builtin::ValueUnique, _) => Ok(value
+                .aggregate()?
+                .map_or(Ok(Logical::Unknown), |aggregate| self.is_unique(aggregate))?
+                .into()),
             (_, Datum::Indeterminate) => Ok(value),
             (Builtin::RolesOf, _) => self.roles_of(&value),
             (Builtin::Abs, _) if number(&value)? < 0.0 => unary(UnaryOperator::Minus, &value),
@@ -113,7 +114,7 @@ impl Machine<'_> {
             (Builtin::Length | Builtin::Value, _) => fail!("a string is needed, not {value}"),
             _ => Ok(value
                 .aggregate()?
-                .and_then(|it| measure(builtin, it))
+                .and_then(|aggregate| measure(builtin, aggregate))
                 .map_or(Datum::Indeterminate, |it| Datum::Integer(it, None))),
         }
     }
@@ -161,7 +162,8 @@ fn number(value: &Datum) -> Evaluated<f64> {
 /// SIZEOF, and the bounds and indexes.
 fn measure(builtin: Builtin, aggregate: &Aggregate) -> Option<i64> {
     let size = i64::try_from(aggregate.len()).ok()?;
-    let (is_array, first) = (aggregate.is(AggregateKind::Array), aggregate.first_index());
+    let is_array = aggregate.is(AggregateKind::Array);
+    let first = aggregate.first_index();
     let last = || aggregate.bounds.1.filter(|_| is_array).or(first.checked_add(size - 1));
     match builtin {
         Builtin::LowIndex => Some(first),

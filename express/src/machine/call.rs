@@ -57,8 +57,9 @@ impl Machine<'_> {
             return Ok(value.clone());
         }
         let formula = &self.code.constants[number];
-        let value =
-            self.formula(formula, Datum::Indeterminate).map_err(|it| it.within(&formula.name))?;
+        let value = self
+            .formula(formula, Datum::Indeterminate)
+            .map_err(|fault| fault.within(&formula.name))?;
         self.constants.insert(number, value.clone());
         Ok(value)
     }
@@ -141,7 +142,7 @@ impl Machine<'_> {
         let start = self.steps;
         let result = self
             .enter(number, base, |_, result| Ok(result))
-            .map_err(|it| it.within(&routine.name))?;
+            .map_err(|fault| fault.within(&routine.name))?;
         // Each call must construct entity values of its own, which `:=:` can tell apart.
         if let Some(memo) = memo.filter(|_| self.steps - start >= MEMO_STEPS && result.is_flat()) {
             self.cache.charge.add(2 * size_of::<(Memo, Datum)>());
@@ -159,7 +160,7 @@ impl Machine<'_> {
         let values = self.enter(number, base, |machine, _| {
             Ok(machine.stack[base..][..arguments.len()].to_vec())
         });
-        let values = values.map_err(|it| it.within(&self.code.routines[number].name))?;
+        let values = values.map_err(|fault| fault.within(&self.code.routines[number].name))?;
         for ((_, place), value) in arguments.iter().zip(values) {
             if let Some(place) = place {
                 self.assign(place, value)?;

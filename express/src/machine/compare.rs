@@ -107,7 +107,7 @@ impl Machine<'_> {
             return Ok(Logical::Unknown);
         };
         let is_alike = shape.entities.len() == other.entities.len()
-            && shape.entities.iter().all(|it| other.is_a(*it));
+            && shape.entities.iter().all(|kind| other.is_a(*kind));
         if !is_alike {
             return Ok(Logical::False);
         }
@@ -115,7 +115,8 @@ impl Machine<'_> {
         let mut outcome = if shape.layout.is_known { Logical::True } else { Logical::Unknown };
         for (at, field) in shape.own_fields() {
             let Some(there) = other.field_of(field.key) else { continue };
-            let (a, b) = (self.field(left, at)?, self.field(right, there)?);
+            let a = self.field(left, at)?;
+            let b = self.field(right, there)?;
             outcome = outcome.min(self.equal(&a, &b, Equality::Value)?);
             if outcome == Logical::False {
                 break;

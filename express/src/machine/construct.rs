@@ -51,7 +51,7 @@ impl Machine<'_> {
             }
             Value::Aggregate(values) => {
                 let member = catalog.member_type(domain);
-                let members = values.iter().map(|it| self.reconstruct(it, member));
+                let members = values.iter().map(|value| self.reconstruct(value, member));
                 let members = members.collect::<Evaluated<_>>()?;
                 self.coerce(Aggregate::new(Some(AggregateKind::List), members)?.into(), domain, &[])
             }
@@ -67,7 +67,7 @@ impl Machine<'_> {
         let (Some(first), Some(second)) = (self.shape_of(left)?, self.shape_of(right)?) else {
             fail!("|| joins entity values, not {left} and {right}");
         };
-        let shape = if first.entities.iter().all(|it| second.is_a(*it)) {
+        let shape = if first.entities.iter().all(|kind| second.is_a(*kind)) {
             second.clone()
         } else {
             self.shapes.of_entities(&[&first.entities[..], &second.entities].concat())
@@ -80,7 +80,7 @@ impl Machine<'_> {
 
     /// `whole\entity`, as a value of its own.
     pub(super) fn part(&mut self, entity: Kind, whole: &Datum) -> Evaluated<Datum> {
-        let Some(shape) = self.shape_of(whole)?.filter(|it| it.is_a(entity)) else {
+        let Some(shape) = self.shape_of(whole)?.filter(|shape| shape.is_a(entity)) else {
             return Ok(Datum::Indeterminate);
         };
         let mut part = Constructed::new(self.shapes.of_entities(&[entity]));

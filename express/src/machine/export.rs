@@ -76,13 +76,13 @@ impl<'a> Machine<'a> {
         let catalog = destination.catalog();
         let plain = catalog.unfold(domain).0;
         let named = if let Type::Named(kind) = plain { Some(*kind) } else { None };
-        if let Some(select) = named.filter(|it| catalog.is_select(*it))
+        if let Some(select) = named.filter(|kind| catalog.is_select(*kind))
             && let Some(choice) = self.choice(value, catalog, select)?
         {
             let inner = self.export(value, &Type::Named(choice), destination, depth + 1)?;
             return Ok(Value::typed(&catalog[choice].name.name, inner));
         }
-        let is_enumeration = named.is_some_and(|it| catalog.items(it).is_some());
+        let is_enumeration = named.is_some_and(|kind| catalog.items(kind).is_some());
         Ok(match (value, plain) {
             (Datum::Indeterminate, _) => Value::Unset,
             (Datum::Logical(it, _), _) => Value::Logical(*it),
@@ -105,8 +105,10 @@ impl<'a> Machine<'a> {
             }
             (Datum::Aggregate(it, _), _) => {
                 let member = catalog.member_type(plain);
-                let members =
-                    it.members().iter().map(|it| self.export(it, member, destination, depth + 1));
+                let members = it
+                    .members()
+                    .iter()
+                    .map(|datum| self.export(datum, member, destination, depth + 1));
                 Value::Aggregate(members.collect::<Evaluated<_>>()?)
             }
         })
@@ -124,18 +126,18 @@ impl<'a> Machine<'a> {
         {
             return Ok(None);
         }
-        let own = value.tag().and_then(|it| catalog.named(&self.code.catalog[it].name.name));
-        let lineage = own.map(|it| catalog.lineage(it)).unwrap_or_default();
-        if let Some(&own) = lineage.iter().find(|it| catalog.is_choice(**it, select)) {
+        let own = value.tag().and_then(|kind| catalog.named(&self.code.catalog[kind].name.name));
+        let lineage = own.map(|kind| catalog.lineage(kind)).unwrap_or_default();
+        if let Some(&own) = lineage.iter().find(|kind| catalog.is_choice(**kind, select)) {
             return Ok(Some(own));
         }
         let choices = catalog.base.choices(std::slice::from_ref(&catalog[select].name.name));
         self.spend(8 * choices.len())?;
-        let types = choices.into_iter().filter_map(|it| match it {
+        let types = choices.into_iter().filter_map(|named| match named {
             Named::Type(defined) => catalog.named(&defined.name),
             Named::Entity(_) => None,
         });
-        let fitting: Vec<_> = types.filter(|it| is_of_sort(value, catalog, *it)).collect();
+        let fitting: Vec<_> = types.filter(|kind| is_of_sort(value, catalog, *kind)).collect();
         match fitting[..] {
             [] => Ok(None),
             [only] => Ok(Some(only)),

@@ -83,7 +83,7 @@ impl Machine<'_> {
     }
 
     pub(super) fn evaluate_all(&mut self, exprs: &[Expr]) -> Evaluated<Vec<Datum>> {
-        exprs.iter().map(|it| self.evaluate(it)).collect()
+        exprs.iter().map(|expr| self.evaluate(expr)).collect()
     }
 
     pub(super) fn holds(&mut self, condition: &Expr) -> Evaluated<bool> {
@@ -103,7 +103,7 @@ impl Machine<'_> {
     pub(super) fn junction(&mut self, decisive: Logical, operands: &[Expr]) -> Evaluated<Logical> {
         let mut outcome = Ok((decisive == Logical::False).into());
         for operand in operands {
-            match self.evaluate(operand).and_then(|it| it.logical()) {
+            match self.evaluate(operand).and_then(|datum| datum.logical()) {
                 Ok(value) if value == decisive => return Ok(value),
                 Ok(Logical::Unknown) => outcome = outcome.and(Ok(Logical::Unknown)),
                 Ok(_) => {}
@@ -207,7 +207,8 @@ impl Machine<'_> {
 
 /// The bytes of the characters from `first` to `last`, counting from 1, if `text` has them all.
 pub(super) fn characters(text: &str, first: i64, last: i64) -> Option<Range<usize>> {
-    let (first, last) = (usize::try_from(first).ok()?, usize::try_from(last).ok()?);
+    let first = usize::try_from(first).ok()?;
+    let last = usize::try_from(last).ok()?;
     let mut offsets = text.char_indices().map(|it| it.0).chain([text.len()]);
     Some(offsets.nth(first.checked_sub(1)?)?..offsets.nth(last.checked_sub(first)?)?)
 }

@@ -37,7 +37,8 @@ fn symbolic(value: &Datum, pattern: &str) -> Option<String> {
     let (width, decimals) =
         sizes.split_once('.').map_or((sizes, None), |(width, it)| (width, Some(it)));
     let size = |text: &str| text.parse().ok().filter(|it| *it <= MAX_WIDTH);
-    let (has_zeros, width): (bool, usize) = (width.starts_with('0'), size(width)?);
+    let has_zeros: bool = width.starts_with('0');
+    let width: usize = size(width)?;
     let decimals = decimals.map_or(Some(None), |it| size(it).map(Some))?;
     let digits = match letter {
         "I" | "i" => digits(value, 0)?,
@@ -62,7 +63,8 @@ fn picture(value: &Datum, pattern: &str) -> Option<String> {
     let is_negative = value.number()? < 0.0;
     // Of `.` and `,` the last is the decimal mark, unless it is a lone `,` or is used twice.
     let mark = pattern.rfind(['.', ',']).filter(|&at| {
-        let (before, mark) = (&pattern[..at], &pattern[at..=at]);
+        let before = &pattern[..at];
+        let mark = &pattern[at..=at];
         !before.contains(mark) && (mark == "." || before.contains('.'))
     });
     let (whole_pattern, fraction_pattern) = pattern.split_at(mark.unwrap_or(pattern.len()));
@@ -80,7 +82,9 @@ fn picture(value: &Datum, pattern: &str) -> Option<String> {
     for (at, symbol) in whole_pattern.char_indices().rev() {
         reversed.push(match symbol {
             '#' => whole.pop().unwrap_or(' '),
-            '.' | ',' if whole.last().is_none_or(|it| *it == '-') => whole.pop().unwrap_or(' '),
+            '.' | ',' if whole.last().is_none_or(|character| *character == '-') => {
+                whole.pop().unwrap_or(' ')
+            }
             other => signed(other),
         });
         if Some(at) == first_digit {
@@ -88,8 +92,8 @@ fn picture(value: &Datum, pattern: &str) -> Option<String> {
         }
     }
     let mut fraction = fraction.chars();
-    let rest = fraction_pattern
-        .chars()
-        .map(|it| if it == '#' { fraction.next().unwrap_or('0') } else { signed(it) });
+    let rest = fraction_pattern.chars().map(|character| {
+        if character == '#' { fraction.next().unwrap_or('0') } else { signed(character) }
+    });
     Some(whole.into_iter().chain(reversed.into_iter().rev()).chain(rest).collect())
 }

@@ -34,10 +34,11 @@ pub(crate) struct LoadedInstance {
 impl<'a> Machine<'a> {
     /// The record of an instance, with the extension whose new entity it is of, if any.
     fn record(&self, id: InstanceId) -> Evaluated<Option<(Option<&'a str>, Stored<'a>)>> {
-        let extensions = self.code.catalog.extensions.iter().map(|it| Some(&*it.name));
+        let extensions =
+            self.code.catalog.extensions.iter().map(|extension| Some(&*extension.name));
         for extension in std::iter::once(None).chain(extensions) {
             if let Some(record) =
-                self.view.record(extension, id)?.filter(|it| !it.entity().is_empty())
+                self.view.record(extension, id)?.filter(|stored| !stored.entity().is_empty())
             {
                 return Ok(Some((extension, record)));
             }
@@ -46,7 +47,7 @@ impl<'a> Machine<'a> {
     }
 
     pub(super) fn shape_of_entry(&mut self, entry: &CensusEntry<'_>) -> Rc<Shape> {
-        let name = || self.census.map_or("", |it| it.entities[entry.entity]);
+        let name = || self.census.map_or("", |census| census.entities[entry.entity]);
         self.census_shapes[entry.entity]
             .get_or_insert_with(|| self.shapes.of_record(None, name()))
             .clone()
@@ -82,8 +83,8 @@ impl<'a> Machine<'a> {
 
     pub(crate) fn shape_of_instance(&mut self, id: InstanceId) -> Evaluated<Option<Rc<Shape>>> {
         match self.census {
-            Some(census) => Ok(census.get(id).map(|it| self.shape_of_entry(it))),
-            None => Ok(self.load(id)?.map(|it| it.shape.clone())),
+            Some(census) => Ok(census.get(id).map(|entry| self.shape_of_entry(entry))),
+            None => Ok(self.load(id)?.map(|instance| instance.shape.clone())),
         }
     }
 
@@ -144,8 +145,10 @@ impl<'a> Machine<'a> {
         if let Some(known) = loaded.known[at].get() {
             return Ok(known.clone());
         }
-        let (shape, catalog) = (&loaded.shape, &self.code.catalog);
-        let (field, attribute) = (&shape.fields[at], shape.attribute(&shape.fields[at]));
+        let shape = &loaded.shape;
+        let catalog = &self.code.catalog;
+        let field = &shape.fields[at];
+        let attribute = shape.attribute(&shape.fields[at]);
         self.require(attribute.owner.extension.as_deref())?;
         let value = match (&field.origin, attribute.slot()) {
             (FieldSource::Stored, Some(slot))
@@ -168,7 +171,7 @@ impl<'a> Machine<'a> {
         let name = || shape.attribute(field).full_name();
         match &field.origin {
             FieldSource::Derived(Some(formula)) => {
-                self.formula(formula, this.clone()).map_err(|it| it.within(&formula.name))
+                self.formula(formula, this.clone()).map_err(|fault| fault.within(&formula.name))
             }
             FieldSource::Derived(None) => fail!(
                 "{} is derived, but there is no text to derive it by; \
@@ -207,7 +210,7 @@ impl<'a> Machine<'a> {
         // The model's own dictionary may be another, so only the entity's name is taken from it.
         let is_wanted = |layout: &Layout| {
             let extension = layout.entity.extension.as_deref();
-            if extension.is_some_and(|it| catalog.extension(it).is_none()) {
+            if extension.is_some_and(|name| catalog.extension(name).is_none()) {
                 return false;
             }
             let shape = shapes.borrow_mut().of_record(extension, &layout.record_name());
@@ -224,7 +227,7 @@ impl<'a> Machine<'a> {
 
 /// A name that a shape does not answer to is `?`, unless that is because it is ambiguous.
 fn missing(shape: &Shape, attribute: AttributeRef) -> Evaluated<Datum> {
-    let Some(field) = shape.fields.iter().find(|it| it.key.1 == attribute.name) else {
+    let Some(field) = shape.fields.iter().find(|field| field.key.1 == attribute.name) else {
         return Ok(Datum::Indeterminate);
     };
     let attribute = shape.attribute(field);

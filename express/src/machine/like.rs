@@ -26,7 +26,7 @@ impl Machine<'_> {
                 '$' => spread(
                     &mut reached,
                     |at| text[at] != ' ',
-                    |at| text.get(at).is_none_or(|it| *it == ' '),
+                    |at| text.get(at).is_none_or(|character| *character == ' '),
                 ),
                 _ => {
                     let is_negated = symbol == '!';

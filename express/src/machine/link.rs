@@ -71,8 +71,10 @@ impl<'a> Machine<'a> {
 
     /// TYPEOF, with the selects of those entities that the code's own schema has.
     pub(super) fn linked_type_names(&mut self, link: &Link) -> Evaluated<Vec<String>> {
-        let (catalog, mut names) = (&self.code.catalog, self.others()?.entities(link)?);
-        let known = catalog.kinds_of_all(names.iter().filter_map(|it| catalog.named(it)).collect());
+        let catalog = &self.code.catalog;
+        let mut names = self.others()?.entities(link)?;
+        let known =
+            catalog.kinds_of_all(names.iter().filter_map(|name| catalog.named(name)).collect());
         names.extend(known.iter().flat_map(|kind| catalog[kind].type_names.clone()));
         names.sort_unstable();
         names.dedup();
@@ -81,6 +83,6 @@ impl<'a> Machine<'a> {
 
     pub(super) fn links_to_a(&mut self, link: &Link, kind: Kind) -> Evaluated<bool> {
         let names = self.linked_type_names(link)?;
-        Ok(self.code.catalog[kind].type_names.iter().any(|it| names.contains(it)))
+        Ok(self.code.catalog[kind].type_names.iter().any(|name| names.contains(name)))
     }
 }

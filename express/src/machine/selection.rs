@@ -93,7 +93,11 @@ impl Machine<'_> {
             std::slice::from_ref(&value)
         };
         let equality = if join.by_value { Equality::Value } else { Equality::Instance };
-        values.iter().filter(|it| it.exists()).map(|it| self.fingerprint(it, equality)).collect()
+        values
+            .iter()
+            .filter(|datum| datum.exists())
+            .map(|datum| self.fingerprint(datum, equality))
+            .collect()
     }
 
     fn join(
@@ -128,7 +132,8 @@ impl Machine<'_> {
     }
 
     fn sorted(&mut self, selection: &Selection, matches: &Matches) -> Evaluated<Vec<InstanceId>> {
-        let (mut rows, mut charge) = (Vec::new(), Charge::default());
+        let mut rows = Vec::new();
+        let mut charge = Charge::default();
         for row in matches.rows() {
             self.bind(selection, row);
             let mut keys = Vec::new();
@@ -154,7 +159,7 @@ impl Machine<'_> {
     /// What the map with this number makes from some instances, or from each member of one aggregate.
     pub(super) fn made_from(&mut self, map: usize, sources: &[Expr]) -> Evaluated<Datum> {
         let sources = self.evaluate_all(sources)?;
-        self.afford_members(sources.iter().map(|it| it.members().len()).sum())?;
+        self.afford_members(sources.iter().map(|datum| datum.members().len()).sum())?;
         let Some(made) = self.made.get(map) else {
             fail!("WHEN and ORDER_BY can call only the maps that stand before their own");
         };

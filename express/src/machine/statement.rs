@@ -97,8 +97,9 @@ impl Machine<'_> {
                 }
             }
         };
-        let (mut counter, last, step) =
-            (self.evaluate(first)?, self.evaluate(last)?, self.evaluate(step)?);
+        let mut counter = self.evaluate(first)?;
+        let last = self.evaluate(last)?;
+        let step = self.evaluate(step)?;
         if !(counter.exists() && last.exists() && step.exists()) {
             return Ok(Flow::Next);
         }

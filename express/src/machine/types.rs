@@ -16,7 +16,7 @@ impl Machine<'_> {
         }
         Ok(match value.tag() {
             Some(tag) => self.code.catalog.kinds(tag).contains(kind),
-            None => self.shape_of(value)?.is_some_and(|it| it.is_a(kind)),
+            None => self.shape_of(value)?.is_some_and(|shape| shape.is_a(kind)),
         })
     }
 
@@ -33,13 +33,14 @@ impl Machine<'_> {
             return Ok(names.clone());
         }
         let none = Kinds::default();
-        let names = self.type_names(key.0.map_or(&none, |it| self.code.catalog.kinds(it)), key.1);
+        let names =
+            self.type_names(key.0.map_or(&none, |kind| self.code.catalog.kinds(kind)), key.1);
         self.cache.type_names.insert(key, names.clone());
         Ok(names)
     }
 
     fn type_names(&self, kinds: &Kinds, simple: &[&str]) -> Datum {
-        let declared = kinds.iter().flat_map(|it| &self.code.catalog[it].type_names);
+        let declared = kinds.iter().flat_map(|kind| &self.code.catalog[kind].type_names);
         let names = declared.map(String::as_str).chain(simple.iter().copied());
         Aggregate::of_flat(Some(AggregateKind::Set), names.map(Datum::text).collect()).into()
     }

@@ -51,9 +51,10 @@ impl Machine<'_> {
         } else {
             for referrer in self.view.referrers(id)? {
                 self.spend(16)?;
-                let (source, record) = (referrer.instance.id, referrer.instance.record);
+                let source = referrer.instance.id;
+                let record = referrer.instance.record;
                 let extension = referrer.instance.layout.entity.extension.as_deref();
-                if extension.is_none_or(|it| self.code.catalog.extension(it).is_some()) {
+                if extension.is_none_or(|name| self.code.catalog.extension(name).is_some()) {
                     let shape = self.shapes.of_record(extension, record.entity());
                     let through = shape.stored_in(referrer.extension, &referrer.slot);
                     uses.extend(through.map(|through| Use { source, shape, through }));
@@ -89,7 +90,7 @@ impl Machine<'_> {
         let mut roles = Aggregate::of_flat(Some(AggregateKind::Set), Vec::new());
         for Use { through, .. } in self.uses(value)? {
             let owner = &catalog[through.0];
-            let member = owner.members.iter().find(|it| it.key == through);
+            let member = owner.members.iter().find(|member| member.key == through);
             if let Some((entity, member)) = owner.type_names.last().zip(member) {
                 let role = format!("{entity}.{}", member.name.to_ascii_uppercase());
                 self.add_member(&mut roles, Datum::text(role))?;
@@ -143,6 +144,6 @@ impl Machine<'_> {
 fn occurrences(value: &Datum, id: InstanceId) -> usize {
     match value {
         Datum::Instance(it) => usize::from(*it == id),
-        other => other.members().iter().map(|it| occurrences(it, id)).sum(),
+        other => other.members().iter().map(|datum| occurrences(datum, id)).sum(),
     }
 }

@@ -58,8 +58,8 @@ fn maps_refer_to_each_other_in_either_direction() {
         BEGIN_MAP part.on := {on}; END_MAP;"
         ))
     };
-    let (things, on) =
-        ("s.ContainsElements[1].RelatedElements", "e.ContainedInStructure[1].RelatingStructure");
+    let things = "s.ContainsElements[1].RelatedElements";
+    let on = "e.ContainedInStructure[1].RelatingStructure";
     let expected = "LEVEL('First',(#3)) LEVEL('Ground',(#4)) THING($,#1,$,$) THING($,#2,$,$)";
     assert_eq!(maps(&format!("part({things})"), &format!("floor({on})")), expected);
     assert_eq!(maps(&format!("part({things})"), on), expected);

@@ -76,7 +76,8 @@ impl Defined {
         let mut view = read(file.as_bytes(), |_| self.schema(schema).unwrap());
         for extension in &self.extensions {
             let blob = Arc::new(Blob::of(&**extension).unwrap());
-            let (name, descriptor) = (extension.name.clone(), blob.reference());
+            let name = extension.name.clone();
+            let descriptor = blob.reference();
             let attached = ExtensionAttached { name, revision: 1, descriptor, keeps_data: false };
             view.apply(&attached.into(), &OneBlob(Some(blob))).unwrap();
         }
@@ -143,7 +144,9 @@ struct Model(View);
 impl Model {
     /// Creates an instance of a new entity of `extension`.
     fn create(&mut self, extension: &str, id: u64, entity: &str) {
-        let (extension, id, entity) = (Some(extension.into()), InstanceId(id), entity.into());
+        let extension = Some(extension.into());
+        let id = InstanceId(id);
+        let entity = entity.into();
         self.0
             .apply(
                 &InstanceCreated { extension, id, entity, values: Vec::new() }.into(),

@@ -67,7 +67,8 @@ fn select(from: &str, row: &str) -> String {
 #[test]
 fn the_example_runs() {
     let defined = Defined::of(&[FACILITY]);
-    let (queries, model) = (compiled(&defined, QUERIES), building(&defined));
+    let queries = compiled(&defined, QUERIES);
+    let model = building(&defined);
     assert_eq!(queries.parameters("COSTLY").unwrap(), [("threshold".to_owned(), Domain::Real)]);
     assert_eq!(queries.functions()[0].columns[2], ("Jobs".to_owned(), Domain::Integer));
     assert_eq!(call(&queries, &model, "costly", &["100"]).unwrap(), "'W-1' 900. 1; 'D-1' 200. 0");
@@ -78,8 +79,8 @@ fn the_example_runs() {
     assert!(refusal(&model, "costy", &[]).ends_with("did you mean costly?"));
     assert_eq!(refusal(&model, "costly", &[]), "costly(threshold : REAL) takes 1 argument, not 0");
     assert!(refusal(&model, "costly", &["'x'"]).contains("threshold of costly holds 'x'"));
-    let (plain, other) =
-        (Defined::default().model("IFC4", ""), Defined::default().model("IFC2X3", ""));
+    let plain = Defined::default().model("IFC4", "");
+    let other = Defined::default().model("IFC2X3", "");
     assert!(refusal(&plain, "costly", &["1"]).contains("needs the extension Facility"));
     assert!(refusal(&other, "costly", &["1"]).ends_with("of IFC4, but this one is of IFC2X3"));
 }

@@ -223,7 +223,8 @@ fn extensions_change_no_finding() {
     model.create("x", 2, "SUB");
     model.set("x", 2, "E.NEXT", "#1");
     model.set("x", 1, "MORE.ALSO", "#1");
-    let (program, cancel) = (defined.last(), Cancel::default());
+    let program = defined.last();
+    let cancel = Cancel::default();
     assert_eq!(brief(&program.validate(&model.0, None, &cancel).unwrap()), ["r.two"]);
     assert_eq!(
         program.derive(&model.0, InstanceId(1), "users", &cancel).unwrap(),
@@ -236,7 +237,8 @@ fn a_built_in_table_checks_structure() {
     let defined = Defined::of(&[FACILITY]);
     let view =
         defined.model("IFC4", "#1=IFCSIUNIT(*,.LENGTHUNIT.,$,$); #2=IFCCARTESIANPOINT((1.));").0;
-    let (program, cancel) = (defined.program("IFC4").unwrap(), Cancel::default());
+    let program = defined.program("IFC4").unwrap();
+    let cancel = Cancel::default();
     assert!(!program.has_rules() && program.derived_attributes("IFCSIUNIT").is_empty());
     assert_eq!(
         brief(&program.validate(&view, None, &cancel).unwrap()),

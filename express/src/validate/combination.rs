@@ -12,9 +12,9 @@ pub(super) fn defects(code: &Code, shape: &Shape) -> Vec<(String, String)> {
     let catalog = &code.catalog;
     if !shape.layout.is_known {
         let unknown =
-            shape.layout.kinds.iter().filter(|it| catalog.base.entity(&it.name).is_none());
+            shape.layout.kinds.iter().filter(|entity| catalog.base.entity(&entity.name).is_none());
         let message = |name| format!("{} has no entity {name}", catalog.base.name());
-        return unknown.map(|it| (format!("{it}:unknown"), message(it))).collect();
+        return unknown.map(|entity| (format!("{entity}:unknown"), message(entity))).collect();
     }
     let mut defects: Vec<_> = parts(catalog, shape)
         .map(|it| (format!("{}:parts", shape.layout.entity), it))
@@ -23,7 +23,7 @@ pub(super) fn defects(code: &Code, shape: &Shape) -> Vec<(String, String)> {
     for &entity in &shape.entities {
         let name = &catalog[entity].name.name;
         let mut note = |check, message| defects.push((format!("{name}:{check}"), message));
-        if catalog.base.entity(name).is_some_and(|it| it.is_abstract)
+        if catalog.base.entity(name).is_some_and(|entity| entity.is_abstract)
             && shape.is_exactly(catalog, entity)
         {
             note(
@@ -45,7 +45,7 @@ pub(super) fn defects(code: &Code, shape: &Shape) -> Vec<(String, String)> {
             }
         }
         for subtypes in
-            constraints.total_over.iter().filter(|it| !it.iter().any(|it| shape.is_a(*it)))
+            constraints.total_over.iter().filter(|it| !it.iter().any(|kind| shape.is_a(*kind)))
         {
             note(
                 "subtypes",
@@ -57,17 +57,18 @@ pub(super) fn defects(code: &Code, shape: &Shape) -> Vec<(String, String)> {
 }
 
 fn names(catalog: &TypeCatalog, kinds: &[Kind], separator: &str) -> String {
-    kinds.iter().map(|it| &*catalog[*it].name.name).collect::<Vec<_>>().join(separator)
+    kinds.iter().map(|kind| &*catalog[*kind].name.name).collect::<Vec<_>>().join(separator)
 }
 
 /// What is wrong with the parts of a complex instance.
 fn parts(catalog: &TypeCatalog, shape: &Shape) -> Option<String> {
     let mut parts = HashSet::default();
-    if let Some(repeated) = complex::parts(&shape.name)?.find(|it| !parts.insert(catalog.named(it)))
+    if let Some(repeated) =
+        complex::parts(&shape.name)?.find(|name| !parts.insert(catalog.named(name)))
     {
         return Some(format!("the part {repeated} is there twice"));
     }
-    if let Some(missing) = shape.entities.iter().find(|it| !parts.contains(&Some(**it))) {
+    if let Some(missing) = shape.entities.iter().find(|kind| !parts.contains(&Some(**kind))) {
         return Some(format!("there is no part for the supertype {}", catalog[*missing].name));
     }
     let mut related = vec![*shape.entities.first()?];
@@ -89,14 +90,14 @@ fn parts(catalog: &TypeCatalog, shape: &Shape) -> Option<String> {
 impl Subtypes {
     /// Those of `entities` that this names.
     fn among(&self, entities: &[Kind]) -> Vec<Kind> {
-        entities.iter().copied().filter(|it| self.names(*it)).collect()
+        entities.iter().copied().filter(|kind| self.names(*kind)).collect()
     }
 
     fn names(&self, entity: Kind) -> bool {
         match self {
             Self::Entity(it) => *it == Some(entity),
             Self::OneOf(parts) | Self::And(parts) | Self::AndOr(parts) => {
-                parts.iter().any(|it| it.names(entity))
+                parts.iter().any(|subtypes| subtypes.names(entity))
             }
         }
     }
@@ -111,9 +112,9 @@ impl Subtypes {
             Self::Entity(_) => true,
             Self::OneOf(parts) => parts
                 .iter()
-                .any(|part| present.iter().all(|it| part.names(*it)) && part.allows(present)),
-            Self::And(parts) => parts.iter().all(|it| verdict(it) == Some(true)),
-            Self::AndOr(parts) => parts.iter().all(|it| verdict(it) != Some(false)),
+                .any(|part| present.iter().all(|kind| part.names(*kind)) && part.allows(present)),
+            Self::And(parts) => parts.iter().all(|subtypes| verdict(subtypes) == Some(true)),
+            Self::AndOr(parts) => parts.iter().all(|subtypes| verdict(subtypes) != Some(false)),
         }
     }
 }

@@ -14,7 +14,7 @@ impl<'a> Validator<'a> {
         self.machine.trim_cache();
         let name = &self.machine.code.routines[rule.routine].name;
         let judge = |machine: &mut Machine<'a>, _| {
-            Ok(rule.clauses.iter().map(|it| offenders(machine, it)).collect::<Vec<_>>())
+            Ok(rule.clauses.iter().map(|clause| offenders(machine, clause)).collect::<Vec<_>>())
         };
         let verdicts =
             self.try_rule(name, Task::Model, |machine| machine.run(rule.routine, [], judge))?;
@@ -24,10 +24,9 @@ impl<'a> Validator<'a> {
                 .iter()
                 .zip(verdicts)
                 .try_for_each(|(clause, it)| self.clause(clause, it))?,
-            Err(reason) => rule
-                .clauses
-                .iter()
-                .for_each(|it| self.note(None, &it.name, Outcome::NotEvaluated, reason.clone())),
+            Err(reason) => rule.clauses.iter().for_each(|clause| {
+                self.note(None, &clause.name, Outcome::NotEvaluated, reason.clone())
+            }),
         }
         Ok(())
     }

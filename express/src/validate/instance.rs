@@ -34,7 +34,7 @@ pub(super) struct Plan<'a> {
 impl<'a> Plan<'a> {
     fn new(code: &'a Code, shape: &Shape) -> Self {
         let mut counts = vec![0; complex::parts(&shape.name).map_or(1, Iterator::count)];
-        for slot in shape.layout.attributes.iter().filter_map(|it| it.slot()) {
+        for slot in shape.layout.attributes.iter().filter_map(|attribute| attribute.slot()) {
             counts[if let Slot::Part(part, _) = slot { *part as usize } else { 0 }] += 1;
         }
         let inverses = shape
@@ -46,13 +46,20 @@ impl<'a> Plan<'a> {
             Type::Aggregate(it) => (at, it.kind.sizes(it.lower, it.upper)),
             _ => (at, 1..=1),
         });
-        let constraints = shape.entities.iter().filter_map(|it| code.constraints.get(it));
+        let constraints = shape.entities.iter().filter_map(|kind| code.constraints.get(kind));
         Self {
             defects: combination::defects(code, shape),
             counts,
             inverses: inverses.filter(|it| it.1 != (0..=i128::MAX)).collect(),
-            rules: constraints.clone().flat_map(|it| &it.rules).map(|it| &**it).collect(),
-            unique_rules: constraints.flat_map(|it| &it.unique_rules).map(|it| &**it).collect(),
+            rules: constraints
+                .clone()
+                .flat_map(|constraints| &constraints.rules)
+                .map(|rule| &**rule)
+                .collect(),
+            unique_rules: constraints
+                .flat_map(|constraints| &constraints.unique_rules)
+                .map(|rule| &**rule)
+                .collect(),
         }
     }
 }
@@ -70,7 +77,8 @@ impl<'a> Validator<'a> {
 
     fn check(&mut self, id: InstanceId) -> Evaluated<()> {
         let Some(loaded) = self.machine.load(id)? else { return Ok(()) };
-        let (code, shape) = (self.machine.code, &*loaded.shape);
+        let code = self.machine.code;
+        let shape = &*loaded.shape;
         let plan = self
             .plans
             .entry(shape.number)
@@ -97,7 +105,7 @@ impl<'a> Validator<'a> {
                 );
             }
         }
-        Ok(plan.unique_rules.iter().try_for_each(|it| self.note_key(id, it))?)
+        Ok(plan.unique_rules.iter().try_for_each(|rule| self.note_key(id, rule))?)
     }
 
     /// Whether a rule is FALSE, unless it cannot be evaluated. UNKNOWN breaks no rule.
@@ -185,9 +193,12 @@ impl<'a> Validator<'a> {
         loaded: &LoadedInstance,
         field: &Field,
     ) -> Evaluated<()> {
-        let (code, shape) = (self.machine.code, &*loaded.shape);
+        let code = self.machine.code;
+        let shape = &*loaded.shape;
         let attribute = shape.attribute(field);
-        let Some(value) = attribute.slot().map(|it| it.read(&loaded.stored)) else { return Ok(()) };
+        let Some(value) = attribute.slot().map(|slot| slot.read(&loaded.stored)) else {
+            return Ok(());
+        };
         if let Role::Derived(_) = attribute.role {
             if *value != Value::Derived {
                 self.note_defect(

@@ -81,10 +81,11 @@ pub(crate) fn validate(
     let census = Census::take(&scan, cancel)?;
     let validator = || Validator::new(Machine::new(code, view, cancel).with_census(&census));
     // Global rules come first, as one may take as long as all the instances.
-    let rules = code.global_rules.iter().map(|it| Job::Rule(it));
+    let rules = code.global_rules.iter().map(|rule| Job::Rule(rule));
     let jobs: Vec<_> =
         rules.chain(census.entries.chunks(INSTANCES_PER_JOB).map(Job::Instances)).collect();
-    let (mut findings, mut keys) = (Vec::new(), Vec::new());
+    let mut findings = Vec::new();
+    let mut keys = Vec::new();
     for mut harvest in share_out(&jobs, validator)? {
         findings.append(&mut harvest.findings);
         keys.append(&mut harvest.keys);
@@ -94,7 +95,7 @@ pub(crate) fn validate(
     }
     let is_cut = findings.len() > MAX_FINDINGS;
     findings.truncate(MAX_FINDINGS);
-    findings.sort_by_key(|it| (it.id.is_none(), it.id));
+    findings.sort_by_key(|finding| (finding.id.is_none(), finding.id));
     findings.extend(is_cut.then(|| Finding {
         id: None,
         entity: String::new(),
@@ -114,9 +115,11 @@ fn share_out<'a>(
     jobs: &[Job<'a>],
     validator: impl Fn() -> Validator<'a> + Sync,
 ) -> Result<Vec<JobResult<'a>>, RunError> {
-    let (next, found) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let next = AtomicUsize::new(0);
+    let found = AtomicUsize::new(0);
     let work = || -> Result<Vec<_>, RunError> {
-        let (mut validator, mut harvests) = (validator(), Vec::new());
+        let mut validator = validator();
+        let mut harvests = Vec::new();
         while found.load(Ordering::Relaxed) <= MAX_FINDINGS {
             let number = next.fetch_add(1, Ordering::Relaxed);
             let Some(job) = jobs.get(number) else { break };
@@ -156,7 +159,9 @@ impl<'a> Validator<'a> {
     fn run(&mut self, job: &Job<'a>) -> Result<JobResult<'a>, RunError> {
         match job {
             Job::Rule(rule) => self.global_rule(rule)?,
-            Job::Instances(entries) => entries.iter().try_for_each(|it| self.instance(it.id))?,
+            Job::Instances(entries) => {
+                entries.iter().try_for_each(|entry| self.instance(entry.id))?
+            }
         }
         Ok(std::mem::take(&mut self.harvest))
     }
@@ -165,8 +170,8 @@ impl<'a> Validator<'a> {
         if self.harvest.findings.len() > MAX_FINDINGS {
             return;
         }
-        let shape = id.and_then(|it| self.machine.shape_of_instance(it).ok()?);
-        let entity = shape.map(|it| it.layout.entity.name.clone()).unwrap_or_default();
+        let shape = id.and_then(|id| self.machine.shape_of_instance(id).ok()?);
+        let entity = shape.map(|shape| shape.layout.entity.name.clone()).unwrap_or_default();
         self.harvest.findings.push(Finding { id, entity, rule: rule.to_owned(), message, outcome });
     }
 

@@ -52,12 +52,14 @@ impl<'a> Validator<'a> {
         mut self,
         mut keys: Vec<UniqueKey<'a>>,
     ) -> Result<Vec<Finding>, RunError> {
-        keys.sort_unstable_by_key(|it| (it.group(), it.id));
+        keys.sort_unstable_by_key(|key| (key.group(), key.id));
         for group in keys.chunk_by(|a, b| a.group() == b.group()).filter(|it| it.len() > 1) {
             let mut classes = Vec::new();
             for key in group {
                 self.machine.trim_cache();
-                self.attempt(Some(key.id), &key.rule.name, |it| classify(it, key, &mut classes))?;
+                self.attempt(Some(key.id), &key.rule.name, |machine| {
+                    classify(machine, key, &mut classes)
+                })?;
             }
             for (values, ids) in classes.iter().filter(|it| it.1.len() > 1) {
                 self.note_class(group[0].rule, values, ids);

@@ -41,7 +41,7 @@ impl Client {
             move |mut request: Request<Body>| {
                 let headers = request.headers_mut();
                 headers.insert(MAX_ERROR_BYTES_KEY, LONGEST_ERROR_BYTES.into());
-                headers.extend(authorization.clone().map(|it| (AUTHORIZATION, it)));
+                headers.extend(authorization.clone().map(|value| (AUTHORIZATION, value)));
                 request
             },
         );

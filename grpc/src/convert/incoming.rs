@@ -50,11 +50,13 @@ pub(crate) fn write_options(
 
 pub(crate) fn instance_ref(key: Option<v1::InstanceKey>) -> Result<InstanceRef, Error> {
     use v1::instance_key::Key;
-    Ok(match key.and_then(|it| it.key).ok_or_else(|| invalid("the request names no instance"))? {
-        Key::Id(id) => InstanceRef::Id(InstanceId(id)),
-        Key::GlobalId(global_id) => InstanceRef::GlobalId(global_id),
-        Key::Label(label) => InstanceRef::Label(label),
-    })
+    Ok(
+        match key.and_then(|key| key.key).ok_or_else(|| invalid("the request names no instance"))? {
+            Key::Id(id) => InstanceRef::Id(InstanceId(id)),
+            Key::GlobalId(global_id) => InstanceRef::GlobalId(global_id),
+            Key::Label(label) => InstanceRef::Label(label),
+        },
+    )
 }
 
 pub(crate) fn package_parts(number: i32) -> Result<PackageParts, Error> {
@@ -67,9 +69,10 @@ pub(crate) fn package_parts(number: i32) -> Result<PackageParts, Error> {
 }
 
 pub(crate) fn transaction(request: v1::CommitRequest) -> Result<Transaction, Error> {
-    let precondition = |it: v1::Precondition| {
-        let (instance, equals) = (instance_ref(it.instance)?, input(it.equals)?);
-        Ok(Precondition::new(instance, it.attribute, equals))
+    let precondition = |precondition: v1::Precondition| {
+        let instance = instance_ref(precondition.instance)?;
+        let equals = input(precondition.equals)?;
+        Ok(Precondition::new(instance, precondition.attribute, equals))
     };
     let mut transaction = Transaction::default();
     transaction.preconditions = each("preconditions", request.preconditions, precondition)?;
@@ -135,7 +138,7 @@ fn assignment(assignment: v1::Assignment) -> Result<Assignment, Error> {
 
 /// prost limits how deep a message nests, and so how deep this recurses.
 pub(crate) fn input(value: Option<v1::Value>) -> Result<Input, Error> {
-    let Some(kind) = value.and_then(|it| it.kind) else { return Ok(Value::Unset.into()) };
+    let Some(kind) = value.and_then(|value| value.kind) else { return Ok(Value::Unset.into()) };
     Ok(match kind {
         Kind::Boolean(it) => Value::Logical(it.into()).into(),
         Kind::Integer(it) => Value::Integer(it).into(),
@@ -148,7 +151,7 @@ pub(crate) fn input(value: Option<v1::Value>) -> Result<Input, Error> {
         Kind::Derived(_) => Value::Derived.into(),
         Kind::File(it) => Value::File(Box::new(File { name: it.name, content: it.content })).into(),
         Kind::Literal(it) => Input::Literal(it),
-        Kind::Typed(it) => Input::Typed(it.r#type, Box::new(input(it.value.map(|it| *it))?)),
+        Kind::Typed(it) => Input::Typed(it.r#type, Box::new(input(it.value.map(|value| *value))?)),
         Kind::Aggregate(it) => {
             Input::Aggregate(it.members.into_iter().map(Some).map(input).collect::<Result<_, _>>()?)
         }

@@ -54,7 +54,9 @@ struct Attributes<'a>(&'a [v1::Attribute]);
 
 impl Serialize for Attributes<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|it| (&it.name, Value(it.value.as_ref()))))
+        serializer.collect_map(
+            self.0.iter().map(|attribute| (&attribute.name, Value(attribute.value.as_ref()))),
+        )
     }
 }
 
@@ -62,11 +64,9 @@ struct EffectiveMessages<'a>(&'a [v1::EffectiveValue]);
 
 impl Serialize for EffectiveMessages<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(
-            self.0.iter().map(|it| {
-                (&it.name, Sourced::new(Value(it.value.as_ref()), it.from_type, it.source))
-            }),
-        )
+        serializer.collect_map(self.0.iter().map(|value| {
+            (&value.name, Sourced::new(Value(value.value.as_ref()), value.from_type, value.source))
+        }))
     }
 }
 
@@ -96,7 +96,7 @@ pub struct Value<'a>(pub Option<&'a v1::Value>);
 
 impl Serialize for Value<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Some(kind) = self.0.and_then(|it| it.kind.as_ref()) else {
+        let Some(kind) = self.0.and_then(|value| value.kind.as_ref()) else {
             return serializer.serialize_none();
         };
         match kind {
@@ -111,7 +111,7 @@ impl Serialize for Value<'_> {
             Kind::Typed(it) => Typed { r#type: &it.r#type, value: Value(it.value.as_deref()) }
                 .serialize(serializer),
             Kind::Aggregate(it) => {
-                serializer.collect_seq(it.members.iter().map(|it| Value(Some(it))))
+                serializer.collect_seq(it.members.iter().map(|value| Value(Some(value))))
             }
             Kind::File(it) => {
                 object!(serializer, {"file" => it.name, "base64" => STANDARD.encode(&it.content)})

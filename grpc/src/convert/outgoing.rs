@@ -70,7 +70,7 @@ impl<'a> Encoder<'a> {
             Value::Aggregate(members) => Kind::Aggregate(v1::Aggregate {
                 members: members
                     .into_iter()
-                    .map(|it| self.whole_value(it))
+                    .map(|value| self.whole_value(value))
                     .collect::<Result<_, _>>()?,
             }),
             Value::File(file) => Kind::File(v1::File { name: file.name, content: file.content }),
@@ -96,7 +96,8 @@ impl<'a> Encoder<'a> {
         self,
         include: &v1::Include,
     ) -> Result<impl Fn(InstanceId) -> Result<v1::Instance, Error> + use<'a>, Error> {
-        let (values, include) = (self.effective_values(include)?, include.clone());
+        let values = self.effective_values(include)?;
+        let include = include.clone();
         Ok(move |id| Ok(self.fit(self.whole_instance(id, &include, values.as_ref())?)))
     }
 
@@ -129,7 +130,9 @@ impl<'a> Encoder<'a> {
         let Some(values) = values else { return Ok(instance) };
         instance.columns = self.attributes(values.columns(id)?)?;
         if include.effective {
-            values.for_each(id, |it| self.effective(it).map(|it| instance.effective.push(it)))?;
+            values.for_each(id, |value| {
+                self.effective(value).map(|it| instance.effective.push(it))
+            })?;
         }
         Ok(instance)
     }
@@ -141,7 +144,7 @@ impl<'a> Encoder<'a> {
             value: Some(self.whole_value(effective.value.clone())?),
             from_type: effective.from == Origin::Type,
             source: effective.source.0,
-            property: effective.property.map(|it| it.0),
+            property: effective.property.map(|id| id.0),
         })
     }
 
@@ -168,7 +171,9 @@ impl<'a> Encoder<'a> {
             let mut sized: Vec<_> =
                 instance.values_mut().map(|(.., it)| (it.encoded_len(), it)).collect();
             sized.sort_by_key(|(size, _)| *size);
-            while let Some((size, largest)) = sized.pop().filter(|it| excess > 0 && it.0 > 64) {
+            while let Some((size, largest)) =
+                sized.pop().filter(|(size, _)| excess > 0 && *size > 64)
+            {
                 *largest = omitted(size);
                 excess = excess.saturating_sub(size - largest.encoded_len());
             }
@@ -214,7 +219,9 @@ impl<'a> Encoder<'a> {
                     Operation::Add => v1::Operation::Add,
                     Operation::Remove => v1::Operation::Remove,
                 };
-                let (id, operation, value) = (id.0, operation.into(), Some(self.value(value)?));
+                let id = id.0;
+                let operation = operation.into();
+                let value = Some(self.value(value)?);
                 Kind::AttributeWritten(v1::AttributeWritten { id, attribute, operation, value })
             }
             _ => return Ok(v1::Event::default()),
@@ -245,9 +252,10 @@ impl v1::Instance {
             (Column, &mut self.columns),
         ];
         let named = lists.into_iter().flat_map(|(kind, list)| {
-            list.iter_mut().map(move |it| (kind, &it.name, &mut it.value))
+            list.iter_mut().map(move |attribute| (kind, &attribute.name, &mut attribute.value))
         });
-        let effective = self.effective.iter_mut().map(|it| (Effective, &it.name, &mut it.value));
+        let effective =
+            self.effective.iter_mut().map(|value| (Effective, &value.name, &mut value.value));
         named
             .chain(effective)
             .filter_map(|(kind, name, value)| Some((kind, name.as_str(), value.as_mut()?)))
@@ -289,8 +297,11 @@ impl From<annex_store::InstanceRef> for v1::InstanceKey {
 impl From<Receipt> for v1::Receipt {
     fn from(receipt: Receipt) -> Self {
         let Receipt { model, version, position, notes, note_reasons, tally, .. } = receipt;
-        let tally =
-            tally.map(|it| v1::Tally { added: it.added, changed: it.changed, removed: it.removed });
+        let tally = tally.map(|tally| v1::Tally {
+            added: tally.added,
+            changed: tally.changed,
+            removed: tally.removed,
+        });
         Self {
             model,
             version: version.0,
@@ -365,9 +376,9 @@ impl From<CommitInfo> for v1::Commit {
 impl From<annex_store::Orphan> for v1::Orphan {
     fn from(orphan: annex_store::Orphan) -> Self {
         let suggestions = orphan.suggestions.into_iter();
-        let suggestions = suggestions.map(|it| v1::Suggestion {
-            id: it.id.0,
-            same: it.same.into_iter().map(str::to_owned).collect(),
+        let suggestions = suggestions.map(|suggestion| v1::Suggestion {
+            id: suggestion.id.0,
+            same: suggestion.same.into_iter().map(str::to_owned).collect(),
         });
         Self {
             id: orphan.id.0,
@@ -376,7 +387,7 @@ impl From<annex_store::Orphan> for v1::Orphan {
             global_id: orphan.global_id,
             name: orphan.name,
             attributes: orphan.attributes,
-            referrers: orphan.referrers.into_iter().map(|it| it.0).collect(),
+            referrers: orphan.referrers.into_iter().map(|id| id.0).collect(),
             suggestions: suggestions.collect(),
         }
     }

@@ -34,7 +34,8 @@ impl Default for ErrorRoom {
 
 impl ErrorRoom {
     pub(crate) fn of(metadata: &MetadataMap) -> Self {
-        let asked = metadata.get(MAX_ERROR_BYTES_KEY).and_then(|it| it.to_str().ok()?.parse().ok());
+        let asked =
+            metadata.get(MAX_ERROR_BYTES_KEY).and_then(|value| value.to_str().ok()?.parse().ok());
         Self(asked.map_or(STOCK_ERROR_BYTES, |it: usize| it.min(LONGEST_ERROR_BYTES)))
     }
 
@@ -65,8 +66,11 @@ impl ErrorRoom {
         let mut room = self.0;
         for violation in error.violations() {
             let message = cut(&violation.message, self.0 / 2);
-            let reason =
-                violation.reason.as_ref().map(|it| v1::Reason::from(it).name).unwrap_or_default();
+            let reason = violation
+                .reason
+                .as_ref()
+                .map(|reason| v1::Reason::from(reason).name)
+                .unwrap_or_default();
             let Some(left) =
                 room.checked_sub(violation.place.len() + message.len() + reason.len() + 8)
             else {
@@ -87,7 +91,7 @@ impl ErrorRoom {
 /// answers as for every other limit. Annex itself never gives that code.
 pub(crate) async fn reword_oversized(response: Response) -> Response {
     let code =
-        response.headers().get(Status::GRPC_STATUS).map(|it| Code::from_bytes(it.as_bytes()));
+        response.headers().get(Status::GRPC_STATUS).map(|value| Code::from_bytes(value.as_bytes()));
     if code != Some(Code::OutOfRange) {
         return response;
     }
@@ -115,8 +119,11 @@ fn cut(text: &str, room: usize) -> String {
 
 /// The faults that a status lists, each as its place in the request and a description.
 pub fn violations(status: &Status) -> Vec<(String, String)> {
-    let faults = status.get_details_bad_request().map(|it| it.field_violations).unwrap_or_default();
-    faults.into_iter().map(|it| (it.field, it.description)).collect()
+    let faults = status
+        .get_details_bad_request()
+        .map(|request| request.field_violations)
+        .unwrap_or_default();
+    faults.into_iter().map(|violation| (violation.field, violation.description)).collect()
 }
 
 /// The reasons of a status and of its violations that this release knows, each once.
@@ -124,7 +131,8 @@ pub fn reasons(status: &Status) -> Vec<Reason> {
     let mut reasons = Vec::from_iter(
         status.get_details_error_info().and_then(|info| from_metadata(info.metadata)),
     );
-    for violation in status.get_details_bad_request().into_iter().flat_map(|it| it.field_violations)
+    for violation in
+        status.get_details_bad_request().into_iter().flat_map(|request| request.field_violations)
     {
         let reason = v1::Reason { name: violation.reason, details: HashMap::new() }.known();
         reasons.extend(reason.filter(|reason| !reasons.contains(reason)));

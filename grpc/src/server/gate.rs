@@ -39,7 +39,8 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
         gate.health.refresh().await;
         return next.run(request).await;
     }
-    let (start, method) = (Instant::now(), metrics::method(request.uri().path()));
+    let start = Instant::now();
+    let method = metrics::method(request.uri().path());
     let peer = peer(&request);
     let store = gate.store.authenticate(bearer(&request)).map(Arc::new);
     let mut response = match &store {
@@ -53,7 +54,7 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
     let code = response
         .headers()
         .get(Status::GRPC_STATUS)
-        .map_or(Code::Ok, |it| Code::from_bytes(it.as_bytes()));
+        .map_or(Code::Ok, |value| Code::from_bytes(value.as_bytes()));
     if matches!(
         code,
         Code::Unauthenticated
@@ -62,7 +63,7 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
             | Code::Internal
             | Code::DataLoss
     ) {
-        let caller = store.as_ref().ok().and_then(|it| it.caller_name());
+        let caller = store.as_ref().ok().and_then(|store| store.caller_name());
         tracing::warn!(
             method,
             ?code,

@@ -97,7 +97,8 @@ impl Server {
         if let Some([certificate, key]) = &tls {
             let identity = Identity::from_pem(certificate, key);
             let tls = ServerTlsConfig::new().identity(identity).timeout(GREETING_TIME);
-            transport = transport.tls_config(tls).map_err(|it| ServeError::Tls(root_cause(&it)))?;
+            transport =
+                transport.tls_config(tls).map_err(|error| ServeError::Tls(root_cause(&error)))?;
         }
         let store = Store::open(folder, OpenMode::Exclusive)?;
         match (address.ip().is_loopback(), store.needs_tokens()) {

@@ -99,7 +99,8 @@ impl<'a> Ifc<'a> {
         its_type: Option<&Instance<'a>>,
         is_wanted: &dyn Fn(&str) -> bool,
     ) -> Result<PropertySets> {
-        let mut inherited = its_type.map_or(Ok(Vec::new()), |it| self.held_by(it, is_wanted))?;
+        let mut inherited =
+            its_type.map_or(Ok(Vec::new()), |instance| self.held_by(instance, is_wanted))?;
         for held in &mut inherited {
             held.is_inherited = true;
         }

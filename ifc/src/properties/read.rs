@@ -72,7 +72,8 @@ impl Property {
     fn new(prefix: &str, own_name: &str, value: Value, holder: &Instance<'_>) -> Self {
         let name = [prefix, ".", own_name].concat();
         let size_bytes = PROPERTY_BYTES + name.len() + holder.record.packed().len();
-        let (id, prefix_bytes) = (holder.id, prefix.len());
+        let id = holder.id;
+        let prefix_bytes = prefix.len();
         Self { name, value, id, inside: Vec::new(), is_complex: false, prefix_bytes, size_bytes }
     }
 }
@@ -140,7 +141,9 @@ impl<'a> Ifc<'a> {
     }
 
     fn read_predefined(&self, set: &mut PropertySet, instance: &Instance<'a>) -> Result<()> {
-        for attribute in instance.layout.attributes.iter().filter(|it| is_predefined_value(it)) {
+        for attribute in
+            instance.layout.attributes.iter().filter(|attribute| is_predefined_value(attribute))
+        {
             let value = self.view.value(instance, attribute)?.into_owned();
             if !value.is_unset() {
                 set.push(Arc::new(Property::new(&set.name, &attribute.name, value, instance)))?;
@@ -166,7 +169,7 @@ impl<'a> Ifc<'a> {
         let ids = self.view.references(holder, members)?;
         set.properties.reserve(ids.len());
         // A complex property that holds itself has nothing more to say the second time.
-        for id in ids.into_iter().filter(|it| !inside.contains(it)) {
+        for id in ids.into_iter().filter(|id| !inside.contains(id)) {
             // Exporters share one property among many sets of the same name.
             let is_alike =
                 |it: &Arc<Property>| it.name[..it.prefix_bytes] == *prefix && it.inside == inside;
@@ -222,7 +225,7 @@ impl<'a> Ifc<'a> {
             let bounds = [read("LowerBoundValue")?, read("UpperBoundValue")?];
             bounds
                 .into_iter()
-                .chain(Some(read("SetPointValue")?).filter(|it| !it.is_unset()))
+                .chain(Some(read("SetPointValue")?).filter(|value| !value.is_unset()))
                 .collect()
         } else if property.layout.is_a(None, "IfcPropertyTableValue") {
             table_rows(read("DefiningValues")?, read("DefinedValues")?)

@@ -65,7 +65,8 @@ impl FileHeader {
 
     /// Points at the newer slot again if the copy of the flags does, and damage has the flags not.
     pub(super) fn mended(mut self) -> Self {
-        let (flags, copy) = (self.0[FLAGS_AT], self.0[FLAGS_COPY_AT]);
+        let flags = self.0[FLAGS_AT];
+        let copy = self.0[FLAGS_COPY_AT];
         if copy & WHOLE != 0 && (flags ^ copy) & PRIMARY_SLOT != 0 && !self.names_its_newest() {
             self.0[FLAGS_AT] ^= PRIMARY_SLOT;
         }

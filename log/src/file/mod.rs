@@ -144,7 +144,8 @@ impl LogFile {
             let state = self.state.lock();
             (state.written, state.synced)
         };
-        let Some(header) = written.filter(|it| Some(*it) == synced).map(FileHeader::vouched_for)
+        let Some(header) =
+            written.filter(|header| Some(*header) == synced).map(FileHeader::vouched_for)
         else {
             return;
         };

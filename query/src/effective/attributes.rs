@@ -35,18 +35,22 @@ struct TypeValues {
 /// [`Layout::attribute`] would look for a suggestion.
 pub(crate) fn attribute_named(layout: &Layout, name: &str) -> Result<Option<usize>, NameError> {
     let mut parts = name.rsplit('.');
-    let (last, owner) = (parts.next().unwrap_or_default(), parts.next());
-    let may_be_meant = |it: &Attribute| match owner {
-        None => it.name.eq_ignore_ascii_case(last),
+    let last = parts.next().unwrap_or_default();
+    let owner = parts.next();
+    let may_be_meant = |attribute: &Attribute| match owner {
+        None => attribute.name.eq_ignore_ascii_case(last),
         Some(owner) => {
-            it.original_name.eq_ignore_ascii_case(last) && it.owner.name.eq_ignore_ascii_case(owner)
+            attribute.original_name.eq_ignore_ascii_case(last)
+                && attribute.owner.name.eq_ignore_ascii_case(owner)
         }
     };
     if !layout.attributes.iter().any(may_be_meant) {
         return Ok(None);
     }
     match layout.attribute(name) {
-        Ok(found) => Ok(layout.attributes.iter().position(|it| std::ptr::eq(it, found))),
+        Ok(found) => {
+            Ok(layout.attributes.iter().position(|attribute| std::ptr::eq(attribute, found)))
+        }
         Err(NameError::Unknown { .. }) => Ok(None),
         Err(ambiguous) => Err(ambiguous),
     }
@@ -57,15 +61,18 @@ pub(crate) fn attribute_named(layout: &Layout, name: &str) -> Result<Option<usiz
 fn partner(attribute: &Attribute, occurrence: &Layout, definition: &Layout) -> Option<usize> {
     let is_namesake = |it: &Attribute| it.name.eq_ignore_ascii_case(&attribute.name);
     let are_kin = |a: &Attribute, b: &Attribute| a.owner.extension == b.owner.extension;
-    let is_taken = |it: &Attribute| {
-        occurrence.attributes.iter().any(|own| is_namesake(own) && are_kin(own, it))
+    let is_taken = |attribute: &Attribute| {
+        occurrence.attributes.iter().any(|own| is_namesake(own) && are_kin(own, attribute))
     };
     let find = |is_it: &dyn Fn(&Attribute) -> bool| {
-        definition.attributes.iter().position(|it| is_namesake(it) && is_it(it))
+        definition
+            .attributes
+            .iter()
+            .position(|attribute| is_namesake(attribute) && is_it(attribute))
     };
     find(&|it| it.owner == attribute.owner)
         .or_else(|| find(&|it| are_kin(it, attribute)))
-        .or_else(|| find(&|it| !is_taken(it)))
+        .or_else(|| find(&|attribute| !is_taken(attribute)))
 }
 
 fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<PairedAttribute> {
@@ -78,8 +85,11 @@ fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Pai
     let mut fields: Vec<_> = own.map(field).collect();
     let Some((definition, binding)) = definition else { return fields };
 
-    let partners: Vec<_> =
-        occurrence.attributes.iter().map(|it| partner(it, occurrence, definition)).collect();
+    let partners: Vec<_> = occurrence
+        .attributes
+        .iter()
+        .map(|attribute| partner(attribute, occurrence, definition))
+        .collect();
     let withheld =
         [definition.global_id(), binding.code_in(definition), binding.direct_link(definition)];
     let is_passed_on = |place: &usize| {
@@ -87,7 +97,7 @@ fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Pai
         attribute.is_explicit() && !withheld.iter().flatten().any(|it| std::ptr::eq(*it, attribute))
     };
     let link = binding.direct_link(occurrence).map(Attribute::key);
-    for field in fields.iter_mut().filter(|it| Some(&it.name) != link.as_ref()) {
+    for field in fields.iter_mut().filter(|field| Some(&field.name) != link.as_ref()) {
         field.inherited = field.own.and_then(|at| partners[at]).filter(is_passed_on);
     }
     let rest = (0..definition.attributes.len()).filter(|it| !partners.contains(&Some(*it)));
@@ -109,10 +119,10 @@ impl<'a> QueryContext<'a> {
         instance: &Instance<'a>,
         definition: Option<&BoundType<'a>>,
     ) -> Result<Arc<[PairedAttribute]>> {
-        let key = definition.map(|it| (LayoutKey::of(&it.instance.layout), it.binding));
+        let key = definition.map(|bound| (LayoutKey::of(&bound.instance.layout), bound.binding));
         self.fields.get_or((LayoutKey::of(&instance.layout), key), || {
             let definition =
-                definition.map(|it| (&*it.instance.layout, &self.bindings[it.binding]));
+                definition.map(|bound| (&*bound.instance.layout, &self.bindings[bound.binding]));
             Ok(pair(&instance.layout, definition))
         })
     }
@@ -146,7 +156,7 @@ impl<'a> QueryContext<'a> {
             let TypeValues { id, values } = shared?;
             Some((values[field.inherited?].as_ref()?, Origin::Type, *id))
         };
-        let found = own.as_deref().map(|it| (it, Origin::Occurrence, instance.id));
+        let found = own.as_deref().map(|value| (value, Origin::Occurrence, instance.id));
         Ok(found.or_else(inherited).map(|(value, from, source)| {
             visit(EffectiveValue {
                 name: &field.name,
@@ -161,8 +171,8 @@ impl<'a> QueryContext<'a> {
 
     fn shared_by(&self, definition: Option<&BoundType<'a>>) -> Result<Option<TypeValues>> {
         definition
-            .map(|it| {
-                Ok(TypeValues { id: it.instance.id, values: self.type_values(&it.instance)? })
+            .map(|bound| {
+                Ok(TypeValues { id: bound.instance.id, values: self.type_values(&bound.instance)? })
             })
             .transpose()
     }
@@ -176,8 +186,11 @@ impl<'a> QueryContext<'a> {
         let values =
             places.map(|(at, it)| self.value_at(definition, it.is_explicit().then_some(at)));
         let values: Arc<[_]> = values.collect::<Result<_>>()?;
-        let size_bytes =
-            values.iter().flatten().map(|it| pack(definition.id, from_ref(it)).len() + 64).sum();
+        let size_bytes = values
+            .iter()
+            .flatten()
+            .map(|value| pack(definition.id, from_ref(value)).len() + 64)
+            .sum();
         self.type_values.keep(definition.id, values.clone(), size_bytes);
         Ok(values)
     }
@@ -204,14 +217,14 @@ impl<'a> QueryContext<'a> {
             Some(_) => None,
             None => attribute_named(&definition.instance.layout, name)?,
         };
-        let is_meant = |it: &&PairedAttribute| match own {
-            Some(_) => it.own == own,
-            None => inherited.is_some() && it.inherited == inherited,
+        let is_meant = |field: &&PairedAttribute| match own {
+            Some(_) => field.own == own,
+            None => inherited.is_some() && field.inherited == inherited,
         };
         match self.fields(instance, Some(&definition))?.iter().find(is_meant) {
             Some(field) => {
                 let shared = self.shared_by(Some(&definition))?;
-                self.lend_field(field, instance, shared.as_ref(), |it| it.into())
+                self.lend_field(field, instance, shared.as_ref(), |value| value.into())
             }
             None => Ok(None),
         }
@@ -225,7 +238,10 @@ impl<'a> QueryContext<'a> {
         let mut overrides = Vec::new();
         for field in self.fields(instance, Some(definition))?.iter() {
             // IFC2X3 requires an owner history of every instance, so having one says nothing.
-            let own = field.own.map(|at| &instance.layout.attributes[at]).filter(|it| !it.is_added);
+            let own = field
+                .own
+                .map(|at| &instance.layout.attributes[at])
+                .filter(|attribute| !attribute.is_added);
             if !(self.is_ifc() && own.is_some_and(|own| is_bookkeeping(&instance.layout, own)))
                 && let Some(type_value) = self.value_at(&definition.instance, field.inherited)?
                 && let Some(value) = self.value_at(instance, field.own)?
@@ -267,7 +283,7 @@ impl<'a> QueryContext<'a> {
 
     fn holds_words(&self, attribute: &Attribute) -> bool {
         let Domain::Named(name) = &attribute.domain else { return false };
-        let kind = self.dictionary().base().defined_type(name).map(|it| &it.kind);
+        let kind = self.dictionary().base().defined_type(name).map(|defined| &defined.kind);
         matches!(kind, Some(TypeKind::Enumeration(_)))
     }
 }

@@ -89,8 +89,8 @@ impl<'a> QueryContext<'a> {
     /// Copies of all that [`Self::for_each_effective`] visits.
     pub fn effective(&self, id: InstanceId) -> Result<Vec<Effective>> {
         let mut all = Vec::new();
-        self.for_each_effective(id, |it| -> Result<()> {
-            all.push(it.into());
+        self.for_each_effective(id, |value| -> Result<()> {
+            all.push(value.into());
             Ok(())
         })?;
         Ok(all)
@@ -120,7 +120,10 @@ impl<'a> QueryContext<'a> {
         }
         let definition = self.definition(instance)?;
         let sets = self.sets(instance, definition.as_ref(), &|set| within(set, name).is_some())?;
-        Ok(sets.in_effect(|it| it.name == name).first().map(|it| effective_value(it).into()))
+        Ok(sets
+            .in_effect(|property| property.name == name)
+            .first()
+            .map(|found| effective_value(found).into()))
     }
 
     /// The values of the properties whose own names, and whose sets' names, are wanted.
@@ -131,17 +134,19 @@ impl<'a> QueryContext<'a> {
         is_property: &dyn Fn(&str) -> bool,
     ) -> Result<Vec<Value>> {
         let sets = self.sets(instance, self.definition(instance)?.as_ref(), is_set)?;
-        let merged = sets.in_effect(|it| it.inside.is_empty()).into_iter();
-        let wanted = merged
-            .filter(|it| within(&it.held.set.name, &it.property.name).is_some_and(is_property));
-        Ok(wanted.map(|it| it.property.value.clone()).collect())
+        let merged = sets.in_effect(|property| property.inside.is_empty()).into_iter();
+        let wanted = merged.filter(|found| {
+            within(&found.held.set.name, &found.property.name).is_some_and(is_property)
+        });
+        Ok(wanted.map(|found| found.property.value.clone()).collect())
     }
 
     pub(crate) fn overrides(&self, instance: &Instance<'a>) -> Result<Vec<Override>> {
         let Some(definition) = self.definition(instance)? else { return Ok(Vec::new()) };
         let mut overrides = self.overridden_attributes(instance, &definition)?;
         let sets = self.sets(instance, Some(&definition), &|_| true)?;
-        overrides.extend(sets.in_effect(|it| !it.is_complex).iter().filter_map(overriding));
+        overrides
+            .extend(sets.in_effect(|property| !property.is_complex).iter().filter_map(overriding));
         Ok(overrides)
     }
 }

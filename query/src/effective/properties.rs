@@ -45,7 +45,7 @@ impl<'a> QueryContext<'a> {
         is_wanted: &dyn Fn(&str) -> bool,
     ) -> Result<PropertySets> {
         let Some(ifc) = &self.ifc else { return Ok(PropertySets::default()) };
-        Ok(ifc.property_sets(of, definition.map(|it| &it.instance), is_wanted)?)
+        Ok(ifc.property_sets(of, definition.map(|bound| &bound.instance), is_wanted)?)
     }
 
     /// Changes, creates or removes `Set.Property` for one occurrence, type or material.

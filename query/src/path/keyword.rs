@@ -71,8 +71,11 @@ impl PathKeyword {
     }
 
     pub(super) fn read<'a>(self, context: &QueryContext<'a>, of: &Instance<'a>) -> Result<Value> {
-        let one = |it: Option<Instance<'_>>| it.map_or(Value::Unset, |it| Value::Reference(it.id));
-        let many = |all: Vec<Instance<'_>>| Value::references(all.iter().map(|it| it.id));
+        let one = |it: Option<Instance<'_>>| {
+            it.map_or(Value::Unset, |instance| Value::Reference(instance.id))
+        };
+        let many =
+            |all: Vec<Instance<'_>>| Value::references(all.iter().map(|instance| instance.id));
         let its_type = || context.type_of_instance(of);
         Ok(match (self, context.ifc()) {
             (Self::Id, _) => {

@@ -37,7 +37,7 @@ impl Column {
             }
             Err(error) => return Err(error),
         };
-        let is_bare = keys.iter().all(|it| matches!(it, Word::Bare(_)));
+        let is_bare = keys.iter().all(|word| matches!(word, Word::Bare(_)));
         let name = if is_bare { Some(text.to_owned()) } else { Word::join(&keys) };
         let path = Path::new(keys, context, &Candidates::Everything)?;
         Ok(Self { name: name.filter(|_| path.keywords[0].is_none()), path: Some(path) })
@@ -86,7 +86,8 @@ impl Path {
     ) -> Result<Self> {
         let mut keywords: Vec<Option<PathKeyword>> = Vec::new();
         for key in &keys {
-            let (is_first, is_after_name) = (keywords.is_empty(), keywords.last() == Some(&None));
+            let is_first = keywords.is_empty();
+            let is_after_name = keywords.last() == Some(&None);
             keywords.push(match key {
                 // After a set's name, even an unsupported keyword is a property's.
                 Word::Bare(word) if is_after_name => {
@@ -105,8 +106,8 @@ impl Path {
     fn check(&self, context: &QueryContext<'_>, scope: &Candidates) -> Result<()> {
         let is_name = |at: &usize| self.keywords[*at].is_none() && index(&self.keys[*at]).is_none();
         let Some(start) = (0..self.keys.len()).find(is_name) else { return Ok(()) };
-        let (names, scope) =
-            (&self.keys[start..], if start == 0 { scope } else { &Candidates::Everything });
+        let names = &self.keys[start..];
+        let scope = if start == 0 { scope } else { &Candidates::Everything };
         let Some(whole) = Word::join(names) else {
             if !context.is_ifc() || names.len() < 2 {
                 refuse!("a pattern may stand only for a half of IFC's Set.Property");
@@ -150,7 +151,8 @@ struct PathWalk<'w, 'a> {
 impl<'a> PathWalk<'_, 'a> {
     /// Follows the keys from the one at `at` on.
     fn on_from(&mut self, value: Value, at: usize) -> Result<Value> {
-        let (keys, keywords) = (&self.path.keys, &self.path.keywords);
+        let keys = &self.path.keys;
+        let keywords = &self.path.keywords;
         // A count is of all that the keys before it lead to, so they stop there.
         let stop = (at..keys.len()).find(|it| self.is_of_whole(*it)).unwrap_or(keys.len());
         let value = self.until(value, at, stop)?;
@@ -208,7 +210,8 @@ impl<'a> PathWalk<'_, 'a> {
 
     /// What the keys from `at` mean for an instance, and the first key that this leaves.
     fn step(&self, instance: &Instance<'a>, at: usize, stop: usize) -> Result<(Value, usize)> {
-        let (context, keys) = (self.context, &self.path.keys);
+        let context = self.context;
+        let keys = &self.path.keys;
         match (self.path.keywords[at], &keys[at..stop]) {
             (Some(keyword), _) if at + 1 == keys.len() => {
                 Ok((keyword.names(context, instance)?, stop))

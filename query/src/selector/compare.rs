@@ -69,7 +69,8 @@ impl Condition {
 
     /// An aggregate meets a comparison if any member does, and its negation if none does.
     pub(super) fn is_met_by(&self, value: &Value) -> bool {
-        let (mut is_null, mut is_met) = (true, false);
+        let mut is_null = true;
+        let mut is_met = false;
         value.for_each_leaf(&mut |leaf| {
             is_null &= leaf.is_unset();
             is_met = is_met || self.holds_for(leaf);
@@ -117,13 +118,13 @@ impl Condition {
 }
 
 fn truth_of(text: &str) -> Option<Logical> {
-    let is = |words: [&str; 2]| words.iter().any(|it| it.eq_ignore_ascii_case(text));
+    let is = |words: [&str; 2]| words.iter().any(|name| name.eq_ignore_ascii_case(text));
     let truths = [
         (["TRUE", "1"], Logical::True),
         (["FALSE", "0"], Logical::False),
         (["UNKNOWN"; 2], Logical::Unknown),
     ];
-    truths.into_iter().find(|it| is(it.0)).map(|it| it.1)
+    truths.into_iter().find(|(words, _)| is(*words)).map(|(_, truth)| truth)
 }
 
 /// A value as someone would write it in a selector.

@@ -30,7 +30,7 @@ pub struct Selector {
 enum Facet {
     Add(Selected),
     Remove(Selected),
-    Keep(Box<(Subject, Condition)>),
+    Keep { subject: Box<Subject>, condition: Condition },
 }
 
 #[derive(Clone, Debug)]
@@ -78,6 +78,10 @@ impl Selector {
     }
 
     /// In order, up to `limit` of the ids selected, from `first` on.
+    ///
+    /// Only the extents that a facet can add are read, a batch at a time, and the conditions are put
+    /// to one instance after another. So the first page of a large model costs little more than its
+    /// own instances do.
     pub fn select(
         &self,
         context: &QueryContext<'_>,
@@ -89,18 +93,23 @@ impl Selector {
             return Ok(context.view.extent(&is_candidate, first, limit)?);
         }
         let batch = limit.clamp(*BATCH.start(), *BATCH.end());
-        let (mut selected, mut next) = (Vec::new(), Some(first));
+        let mut selected = Vec::new();
+        let mut next = Some(first);
         while let Some(first) = next {
             let mut ids = context.view.extent(&is_candidate, first, batch)?;
-            let last = ids.get(batch - 1).map_or(InstanceId(u64::MAX), |it| *it);
-            ids.extend(self.named.iter().filter(|it| (first..=last).contains(it)));
+            let last = ids.get(batch - 1).map_or(InstanceId(u64::MAX), |id| *id);
+            ids.extend(self.named.iter().filter(|id| (first..=last).contains(id)));
             ids.sort_unstable();
             ids.dedup();
             for id in ids {
                 if selected.len() == limit {
                     return Ok(selected);
                 }
-                if context.view.instance(id)?.map_or(Ok(false), |it| self.selects(context, &it))? {
+                if context
+                    .view
+                    .instance(id)?
+                    .map_or(Ok(false), |instance| self.selects(context, &instance))?
+                {
                     selected.push(id);
                 }
             }
@@ -112,7 +121,7 @@ impl Selector {
     fn goes_by_entity_alone(&self) -> bool {
         self.groups.iter().flatten().all(|facet| match facet {
             Facet::Add(it) | Facet::Remove(it) => !matches!(it, Selected::Instances(_)),
-            Facet::Keep(_) => false,
+            Facet::Keep { .. } => false,
         })
     }
 
@@ -121,7 +130,7 @@ impl Selector {
         let step = |is_in: bool, facet: &Facet| match facet {
             Facet::Add(members) => is_in || members.cover(layout),
             Facet::Remove(members) => is_in && !members.cover(layout),
-            Facet::Keep(_) => is_in,
+            Facet::Keep { .. } => is_in,
         };
         self.groups.iter().any(|group| group.iter().fold(false, step))
     }
@@ -133,7 +142,9 @@ impl Selector {
                 is_in = match facet {
                     Facet::Add(members) => is_in || members.hold(instance),
                     Facet::Remove(members) => is_in && !members.hold(instance),
-                    Facet::Keep(it) => is_in && it.1.is_met_by(&it.0.read(context, instance)?),
+                    Facet::Keep { subject, condition } => {
+                        is_in && condition.is_met_by(&subject.read(context, instance)?)
+                    }
                 };
             }
             if is_in {

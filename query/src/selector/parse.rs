@@ -64,12 +64,13 @@ impl SelectorParser<'_, '_> {
 
     fn group(&mut self) -> Result<Vec<Facet>> {
         self.scanner.rest()?;
-        let (start, mut group) = (self.scanner.at, Vec::new());
+        let start = self.scanner.at;
+        let mut group = Vec::new();
         self.facet(&mut group)?;
         while self.scanner.take(",")? {
             self.facet(&mut group)?;
         }
-        if group.iter().any(|it| matches!(it, Facet::Add(_))) {
+        if group.iter().any(|facet| matches!(facet, Facet::Add(_))) {
             return Ok(group);
         }
         let all = if self.context.is_ifc() { entity::ELEMENT } else { "*" };
@@ -101,7 +102,7 @@ impl SelectorParser<'_, '_> {
                     group.extend(self.default_members().into_iter().map(Facet::Add));
                 }
                 let subject = self.subject(keys, is_query, &Self::scope(group), start)?;
-                group.push(Facet::Keep(Box::new((subject, comparison))));
+                group.push(Facet::Keep { subject: Box::new(subject), condition: comparison });
             }
             (None, [Word::Bare(_)]) if !is_query => group.push(facet(self.members(&keys)?)),
             (None, [Word::Bare(first), Word::Bare(_)]) if !is_query && self.may_qualify(first) => {
@@ -121,7 +122,8 @@ impl SelectorParser<'_, '_> {
         if !rest.starts_with("*=") && self.scanner.take("*")? {
             return Ok(Some(Selected::Everything));
         }
-        let end = rest.find(|it| it == '+' || ends_word(it)).unwrap_or(rest.len());
+        let end =
+            rest.find(|character| character == '+' || ends_word(character)).unwrap_or(rest.len());
         if !rest[end..].starts_with('+') || end > MAX_ENTITY_BYTES {
             return Ok(None);
         }
@@ -182,7 +184,7 @@ impl SelectorParser<'_, '_> {
         if !self.context.is_ifc() {
             return vec![Selected::Everything];
         }
-        let products = entity::PRODUCTS_AND_TYPES.map(|it| EntityName::new(None, it));
+        let products = entity::PRODUCTS_AND_TYPES.map(|name| EntityName::new(None, name));
         let entities = products.into_iter().chain(self.context.dictionary().new_entities());
         entities.map(Selected::Family).collect()
     }

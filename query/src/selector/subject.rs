@@ -49,12 +49,15 @@ impl Subject {
         let its_type = || context.type_of_instance(instance);
         let (related, attributes) = match (self, context.ifc()) {
             (Self::Named(name), _) => {
-                return Ok(context.look_up(instance, name)?.map(|it| it.value).unwrap_or_default());
+                return Ok(context
+                    .look_up(instance, name)?
+                    .map(|effective| effective.value)
+                    .unwrap_or_default());
             }
             (Self::Matching(set, property), _) => {
                 let values = context
                     .properties_like(instance, &|it| set.matches(it), &|it| property.matches(it))?;
-                return Ok(values.into_iter().find(|it| !it.is_unset()).unwrap_or_default());
+                return Ok(values.into_iter().find(|value| !value.is_unset()).unwrap_or_default());
             }
             (Self::Path(path), _) => return path.follow(context, instance.id),
             (Self::Type, _) => (context.type_or_self(instance)?.into_iter().collect(), IDENTITY),

@@ -64,7 +64,8 @@ fn what_is_not_shared_changes_in_place_and_keeps_its_type() {
 
 #[test]
 fn overriding_takes_the_type_of_the_types_value_and_nothing_else() {
-    let (mut model, name) = (walls(), "Pset_WallCommon.ThermalTransmittance");
+    let mut model = walls();
+    let name = "Pset_WallCommon.ThermalTransmittance";
     model.set(7, name, "0.3").unwrap();
     assert_eq!(model.get(7, name), "IFCTHERMALTRANSMITTANCEMEASURE(0.3)");
     assert_eq!(model.get(5, name), "IFCTHERMALTRANSMITTANCEMEASURE(0.25)");

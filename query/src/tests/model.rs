@@ -68,7 +68,8 @@ impl Model {
     pub(super) fn with(mut self, extension: &str) -> Self {
         let Compiled::Extension(extension) = compiled(extension) else { panic!("no extension") };
         let blob = Arc::new(Blob::of(&extension).unwrap());
-        let (name, descriptor) = (extension.name, blob.reference());
+        let name = extension.name;
+        let descriptor = blob.reference();
         let attached = ExtensionAttached { name, revision: 1, descriptor, keeps_data: false };
         self.view.apply(&attached.into(), &OneBlob(blob)).unwrap();
         self
@@ -189,7 +190,8 @@ impl Model {
     pub(super) fn create(&mut self, entity: &str) -> InstanceId {
         let id = InstanceId((self.view.highest_id().0 + 1).max(FIRST_NEW_ID));
         let entity = self.view.dictionary().entity(entity).unwrap();
-        let (extension, entity) = (entity.extension, entity.name.to_ascii_uppercase());
+        let extension = entity.extension;
+        let entity = entity.name.to_ascii_uppercase();
         self.apply(InstanceCreated { extension, id, entity, values: Vec::new() });
         id
     }

@@ -184,7 +184,8 @@ fn pages_join_up_and_read_no_further_than_they_need() {
         write!(data, "#{id}=IFCWALL('w',$,'{}');", id % 3).unwrap();
     }
     let model = Model::ifc4(&data);
-    let (context, text) = (model.query_context(), "IfcWall, #9000, type=NULL, Name=0");
+    let context = model.query_context();
+    let text = "IfcWall, #9000, type=NULL, Name=0";
     let selector = Selector::parse(text, &context, true).unwrap();
     let mut paged = selector.select(&context, InstanceId(0), 5).unwrap();
     let was_read = |id| context.ifc().unwrap().has_looked_up(InstanceId(id));

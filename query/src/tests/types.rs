@@ -57,7 +57,8 @@ fn occurrences_say_what_they_override() {
     let names: Vec<_> =
         found.iter().map(|it| (it.name.as_deref().unwrap(), it.overrides.len())).collect();
     assert_eq!(names, [("Kitchen", 0), ("Bedroom", 0), ("Porch", 1)]);
-    let (value, type_value) = (Value::Logical(Logical::False), Value::Logical(Logical::True));
+    let value = Value::Logical(Logical::False);
+    let type_value = Value::Logical(Logical::True);
     assert_eq!(found[2].overrides, [Override { name: "IsInsulated".into(), value, type_value }]);
 
     let found = old_wall().query_context().occurrences(InstanceId(9)).unwrap();
@@ -71,7 +72,8 @@ fn occurrences_say_what_they_override() {
 
 #[test]
 fn one_write_to_a_type_reaches_every_occurrence_and_no_earlier_version() {
-    let (before, mut model) = (catalog(), catalog());
+    let before = catalog();
+    let mut model = catalog();
     model.write(1, "Height", "4.5");
     assert_eq!(model.select("DoubleHungWindow, Height=4.5"), [10, 11, 12]);
     assert_eq!(before.get(10, "Height"), "4. from #1");
@@ -108,7 +110,8 @@ fn ifc_occurrences_join_and_leave_a_shared_relationship() {
 #[test]
 fn a_new_ifc2x3_relationship_has_an_owner_history() {
     let mut model = old_wall();
-    let (wall, other) = (model.create("IfcWallStandardCase").0, model.create("IfcWallType").0);
+    let wall = model.create("IfcWallStandardCase").0;
+    let other = model.create("IfcWallType").0;
     model.assign(&[wall], other).unwrap();
     assert_eq!(model.select("IfcRelDefinesByType, OwnerHistory=#5").len(), 2);
 }
@@ -235,7 +238,8 @@ fn extension_entities_have_types_too() {
     model.bind("care", "job", &["follows"], Some("code")).unwrap();
     assert_refused(model.bind("Care", "Kept", &["Plan"], None), "--code");
     model.bind("Care", "Kept", &["Plan"], Some("Routine.Code")).unwrap();
-    let (routine, job) = (model.create("Routine").0, model.create("Job").0);
+    let routine = model.create("Routine").0;
+    let job = model.create("Job").0;
     model.write(routine, "Code", "'R1'");
     model.write(routine, "Hours", "2.");
     model.assign(&[job, 7], routine).unwrap();

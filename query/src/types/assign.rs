@@ -22,17 +22,17 @@ impl<'a> QueryContext<'a> {
         type_id: InstanceId,
         writer: &mut W,
     ) -> Result<(), W::Error> {
-        let (definition, occurrences) =
-            (self.find_definition(type_id)?, self.each_once(occurrences)?);
+        let definition = self.find_definition(type_id)?;
+        let occurrences = self.each_once(occurrences)?;
         let mut fits = HashMap::default();
-        for layout in occurrences.iter().map(|it| &it.layout) {
+        for layout in occurrences.iter().map(|instance| &instance.layout) {
             fits.entry(LayoutKey::of(layout)).or_insert_with(|| self.fits(layout));
         }
         let mut departures = Departures::new();
         let mut arrivals = BTreeMap::<_, (&Fit, Vec<_>)>::new();
         for occurrence in &occurrences {
             let mut links = self.links(occurrence)?;
-            if let Some(kept) = links.iter().position(|it| it.to == Some(type_id)) {
+            if let Some(kept) = links.iter().position(|link| link.to == Some(type_id)) {
                 links.remove(kept);
                 self.unlink(writer, &mut departures, occurrence, &links)?;
                 continue;
@@ -42,7 +42,7 @@ impl<'a> QueryContext<'a> {
             let fit = fit.filter(|_| occurrence.id != type_id);
             let fit = fit.ok_or_else(|| does_not_apply(&definition, occurrence))?;
             let holder = self.holder(occurrence, fit, &links)?;
-            links.retain(|it| Some(it.by) != holder || it.binding != fit.binding);
+            links.retain(|link| Some(link.by) != holder || link.binding != fit.binding);
             self.unlink(writer, &mut departures, occurrence, &links)?;
             if let Some(holder) = holder {
                 writer.set(
@@ -93,8 +93,11 @@ impl<'a> QueryContext<'a> {
             None => Ok(Some(occurrence.id)),
             Some((_, reach)) if reach.capacity.is_some() => Ok(None),
             Some(_) => {
-                let held = self.view.existing(links.iter().map(|it| it.by))?;
-                Ok(held.iter().find(|it| it.layout.entity == fit.layout.entity).map(|it| it.id))
+                let held = self.view.existing(links.iter().map(|link| link.by))?;
+                Ok(held
+                    .iter()
+                    .find(|instance| instance.layout.entity == fit.layout.entity)
+                    .map(|instance| instance.id))
             }
         }
     }
@@ -133,7 +136,7 @@ impl<'a> QueryContext<'a> {
             let attribute = &relationship.layout.attributes[end];
             let members = self.view.references(&relationship, attribute)?;
             let (gone, staying): (Vec<_>, _) =
-                members.into_iter().partition(|it| leaving.contains(it));
+                members.into_iter().partition(|id| leaving.contains(id));
             if self.view.existing(staying)?.is_empty() {
                 writer.delete(id)?;
             } else {
@@ -154,8 +157,10 @@ impl<'a> QueryContext<'a> {
         departures: &Departures,
     ) -> Result<(), W::Error> {
         let Some((end, reach)) = &fit.occurrences else { return Ok(()) };
-        let (near, far) = (&fit.layout.attributes[*end], &fit.layout.attributes[fit.definition]);
-        let all = |them: &[&Instance<'a>]| Value::references(them.iter().map(|it| it.id));
+        let near = &fit.layout.attributes[*end];
+        let far = &fit.layout.attributes[fit.definition];
+        let all =
+            |them: &[&Instance<'a>]| Value::references(them.iter().map(|instance| instance.id));
         for referrer in self.view.referrers(type_id)? {
             let by = &referrer.instance;
             if by.layout.entity == fit.layout.entity

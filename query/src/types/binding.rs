@@ -55,7 +55,7 @@ pub fn built_in_bindings(dictionary: &ModelDictionary) -> Vec<TypesBound> {
 /// extension's base, and spells its names as they are declared.
 pub fn check_binding(dictionary: &ModelDictionary, binding: &TypesBound) -> Result<TypesBound> {
     let extension = dictionary.extension(&binding.schema);
-    let schema = extension.map_or(dictionary.base().name(), |it| &it.name).to_owned();
+    let schema = extension.map_or(dictionary.base().name(), |extension| &extension.name).to_owned();
     let Some(link) = &binding.link else {
         let entity = entity_of(dictionary, binding)?.name;
         return Ok(TypesBound { schema, entity, link: None, code: None });
@@ -96,8 +96,13 @@ fn check_code(
         }
         return Ok(attribute.key());
     }
-    let names = layouts.iter().flat_map(|it| &it.attributes).map(|it| it.label.as_str());
-    let (near, code, domain) = (nearest(code, names), excerpt(code), &definition.attribute.domain);
+    let names = layouts
+        .iter()
+        .flat_map(|layout| &layout.attributes)
+        .map(|attribute| attribute.label.as_str());
+    let near = nearest(code, names);
+    let code = excerpt(code);
+    let domain = &definition.attribute.domain;
     Err(NameError::unknown(format!("the type, {domain}, has no attribute {code}"), near).into())
 }
 
@@ -112,7 +117,8 @@ fn entity_of(dictionary: &ModelDictionary, binding: &TypesBound) -> Result<Entit
 impl BoundAttribute {
     fn of(dictionary: &ModelDictionary, layout: &Layout, name: &str) -> Result<Self> {
         let attribute = layout.attribute(name)?.clone();
-        let (label, reach) = (&attribute.label, Reach::of(dictionary, &attribute));
+        let label = &attribute.label;
+        let reach = Reach::of(dictionary, &attribute);
         if !attribute.is_explicit() {
             refuse!("{label} is not stored; bind the explicit attribute that holds the reference");
         }
@@ -126,7 +132,9 @@ impl BoundAttribute {
     fn place_in(&self, layout: &Layout) -> Option<usize> {
         let Attribute { owner, original_name, .. } = &self.attribute;
         let mut attributes = layout.attributes.iter();
-        attributes.position(|it| it.original_name == *original_name && it.owner == *owner)
+        attributes.position(|attribute| {
+            attribute.original_name == *original_name && attribute.owner == *owner
+        })
     }
 }
 
@@ -145,7 +153,7 @@ impl Binding {
         if definition.reach.capacity.is_some() {
             refuse!("{label} is an aggregate, but an occurrence has at most one type");
         }
-        if occurrences.as_ref().is_some_and(|it| it.attribute.label == *label) {
+        if occurrences.as_ref().is_some_and(|attribute| attribute.attribute.label == *label) {
             refuse!("{label} cannot hold both the occurrences and the type; name two attributes");
         }
         Ok(Self { entity, occurrences, definition, code: bound.code.clone(), is_built_in: false })
@@ -155,24 +163,24 @@ impl Binding {
     /// lacks is passed over.
     pub(crate) fn in_force(view: &View, declared: &[TypesBound]) -> Vec<Self> {
         let dictionary = view.dictionary();
-        let is_for_view = |it: &&TypesBound| {
+        let is_for_view = |binding: &&TypesBound| {
             [view.schema(), dictionary.base().name()]
                 .iter()
-                .any(|s| s.eq_ignore_ascii_case(&it.schema))
-                || dictionary.extension(&it.schema).is_some()
+                .any(|s| s.eq_ignore_ascii_case(&binding.schema))
+                || dictionary.extension(&binding.schema).is_some()
         };
         let mut standing: Vec<&TypesBound> = Vec::new();
         for bound in declared.iter().filter(is_for_view) {
-            standing.retain(|it| {
-                !(it.schema.eq_ignore_ascii_case(&bound.schema)
-                    && it.entity.eq_ignore_ascii_case(&bound.entity))
+            standing.retain(|binding| {
+                !(binding.schema.eq_ignore_ascii_case(&bound.schema)
+                    && binding.entity.eq_ignore_ascii_case(&bound.entity))
             });
             standing.push(bound);
         }
         let resolve = |it: &TypesBound| Self::of(dictionary, it, it.link.as_ref()?).ok();
         let mut bindings: Vec<_> = standing.into_iter().filter_map(resolve).collect();
         for built_in in built_in_bindings(dictionary).iter().filter_map(resolve) {
-            if bindings.iter().all(|it| it.entity != built_in.entity) {
+            if bindings.iter().all(|binding| binding.entity != built_in.entity) {
                 bindings.push(Self { is_built_in: true, ..built_in });
             }
         }
@@ -211,7 +219,9 @@ impl Binding {
     /// Whether a relationship may hold instances of this layout. Nothing rules out an entity that
     /// the schema lacks.
     pub(crate) fn may_relate(&self, layout: &Layout) -> bool {
-        self.occurrences.as_ref().is_some_and(|it| !layout.is_known || it.reach.admits(layout))
+        self.occurrences
+            .as_ref()
+            .is_some_and(|attribute| !layout.is_known || attribute.reach.admits(layout))
     }
 
     /// What may be a type.

@@ -29,6 +29,9 @@ impl Fit {
 }
 
 impl QueryContext<'_> {
+    /// The ways in which instances with this layout can be given a type. A schema may narrow a
+    /// relationship in subtypes, such as one for pumps alone. Then only the narrowest that admits
+    /// the occurrence may be used, or a pump could be given a valve's type through the general one.
     pub(super) fn fits(&self, occurrence: &Arc<Layout>) -> Vec<Fit> {
         let dictionary = self.dictionary();
         let mut fits = Vec::new();
@@ -40,9 +43,10 @@ impl QueryContext<'_> {
             let fit = |layout: Arc<Layout>| {
                 let BindingEnds { occurrences, definition } = binding.ends_in(&layout)?;
                 let reach = |place: usize| Reach::of(dictionary, &layout.attributes[place]);
-                let (occurrences, types) =
-                    (occurrences.map(|it| (it, reach(it))), reach(definition));
-                let is_admitted = occurrences.as_ref().is_none_or(|it| it.1.admits(occurrence));
+                let occurrences = occurrences.map(|it| (it, reach(it)));
+                let types = reach(definition);
+                let is_admitted =
+                    occurrences.as_ref().is_none_or(|(_, reach)| reach.admits(occurrence));
                 is_admitted.then_some(Fit {
                     binding: number,
                     layout,

@@ -72,7 +72,7 @@ impl<'a> QueryContext<'a> {
     }
 
     pub(crate) fn type_of_instance(&self, instance: &Instance<'a>) -> Result<Option<InstanceId>> {
-        Ok(self.definition(instance)?.map(|it| it.instance.id))
+        Ok(self.definition(instance)?.map(|bound| bound.instance.id))
     }
 
     /// The type as selectors see it: an IFC type counts as its own.
@@ -80,14 +80,14 @@ impl<'a> QueryContext<'a> {
         if self.is_ifc() && annex_ifc::entity::is_type(&instance.layout) {
             return Ok(Some(instance.clone()));
         }
-        Ok(self.definition(instance)?.map(|it| it.instance))
+        Ok(self.definition(instance)?.map(|bound| bound.instance))
     }
 
     /// The types in the model in order of id: all, or those that apply to an entity.
     pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
         let dictionary = self.dictionary();
         let entity = for_entity.map(|it| dictionary.entity(it)).transpose()?;
-        let layout = entity.map(|it| dictionary.layout_of(&it));
+        let layout = entity.map(|entity| dictionary.layout_of(&entity));
         let describe = |definition: &Instance<'a>| {
             Ok(TypeInfo {
                 id: definition.id,
@@ -107,29 +107,34 @@ impl<'a> QueryContext<'a> {
         if let Some(id) = id.filter(|_| text.starts_with('#')) {
             return Ok(self.find_definition(id)?.id);
         }
-        let occurrence = occurrence.map(|it| self.view.find(it)).transpose()?;
-        let applicable = self.codes(occurrence.as_ref().map(|it| &it.layout))?;
-        let coded: Vec<_> = applicable.iter().filter(|it| it.1 == text).map(|it| &it.0).collect();
+        let occurrence = occurrence.map(|id| self.view.find(id)).transpose()?;
+        let applicable = self.codes(occurrence.as_ref().map(|instance| &instance.layout))?;
+        let coded: Vec<_> = applicable
+            .iter()
+            .filter(|(_, code)| code == text)
+            .map(|(definition, _)| definition)
+            .collect();
         if !coded.is_empty() {
             return only_one(&coded, "code", text);
         }
         let identified = self.view.existing(self.view.with_global_id(text)?)?;
         if !identified.is_empty() {
-            let types: Vec<_> = identified.iter().filter(|it| self.is_type(&it.layout)).collect();
+            let types: Vec<_> =
+                identified.iter().filter(|instance| self.is_type(&instance.layout)).collect();
             return match types[..] {
                 [] => Err(no_type(&identified[0])),
                 _ => only_one(&types, "GlobalId", text),
             };
         }
         if let Some(occurrence) = &occurrence
-            && let Some((other, _)) = self.codes(None)?.iter().find(|it| it.1 == text)
+            && let Some((other, _)) = self.codes(None)?.iter().find(|(_, code)| code == text)
         {
             return Err(does_not_apply(other, occurrence));
         }
         if let Some(instance) = self.view.existing(id)?.pop() {
             return Ok(self.find_definition(instance.id)?.id);
         }
-        let near = nearest(text, applicable.iter().map(|it| it.1.as_str()));
+        let near = nearest(text, applicable.iter().map(|(_, code)| code.as_str()));
         let message = format!("no type has the code {}", excerpt(text));
         Err(match near {
             Some(_) => NameError::unknown(message, near).into(),
@@ -152,7 +157,7 @@ impl<'a> QueryContext<'a> {
 
     pub(crate) fn definition(&self, instance: &Instance<'a>) -> Result<Option<BoundType<'a>>> {
         for TypeReference { binding, to, .. } in self.links(instance)? {
-            if let Some(instance) = self.view.existing(to.filter(|it| *it != instance.id))?.pop() {
+            if let Some(instance) = self.view.existing(to.filter(|id| *id != instance.id))?.pop() {
                 return Ok(Some(BoundType { instance, binding }));
             }
         }
@@ -187,7 +192,9 @@ impl<'a> QueryContext<'a> {
         // An IFC element's type is found in the same pass as its property sets.
         if let Some(ifc) = self.ifc().filter(|_| self.bindings[binding].is_built_in) {
             let stated = ifc.stated(id, Relationship::Type)?.into_iter();
-            return Ok(stated.map(|it| TypeReference { binding, by: it.by, to: it.to }).collect());
+            return Ok(stated
+                .map(|related| TypeReference { binding, by: related.by, to: related.to })
+                .collect());
         }
         let mut links = Vec::new();
         for referrer in self.view.referrers(id)? {
@@ -210,8 +217,9 @@ impl<'a> QueryContext<'a> {
     pub(crate) fn instances_of_type(&self, id: InstanceId) -> Result<Vec<Instance<'a>>> {
         let mut ids = Vec::new();
         for referrer in self.view.referrers(id)? {
-            let (by, attributes) = (&referrer.instance, &referrer.instance.layout.attributes);
-            let ends = self.bindings.iter().filter_map(|it| it.ends_in(&by.layout));
+            let by = &referrer.instance;
+            let attributes = &referrer.instance.layout.attributes;
+            let ends = self.bindings.iter().filter_map(|binding| binding.ends_in(&by.layout));
             for ends in ends.filter(|ends| referrer.is_through(&attributes[ends.definition])) {
                 match ends.occurrences {
                     Some(end) => ids.extend(self.view.references(by, &attributes[end])?),
@@ -223,7 +231,7 @@ impl<'a> QueryContext<'a> {
         ids.dedup();
         let mut occurrences = Vec::new();
         for instance in self.view.existing(ids)? {
-            if self.definition(&instance)?.is_some_and(|it| it.instance.id == id) {
+            if self.definition(&instance)?.is_some_and(|bound| bound.instance.id == id) {
                 occurrences.push(instance);
             }
         }
@@ -231,12 +239,14 @@ impl<'a> QueryContext<'a> {
     }
 
     pub(crate) fn is_type(&self, layout: &Layout) -> bool {
-        self.bindings.iter().any(|it| it.is_type(layout))
+        self.bindings.iter().any(|binding| binding.is_type(layout))
     }
 
     pub(crate) fn code(&self, definition: &Instance<'a>) -> Result<Option<String>> {
-        let mut bindings = self.bindings.iter().filter(|it| it.is_type(&definition.layout));
-        let Some(attribute) = bindings.find_map(|it| it.code_in(&definition.layout)) else {
+        let mut bindings =
+            self.bindings.iter().filter(|binding| binding.is_type(&definition.layout));
+        let Some(attribute) = bindings.find_map(|binding| binding.code_in(&definition.layout))
+        else {
             return Ok(None);
         };
         Ok(match self.view.value(definition, attribute)?.untyped() {
@@ -250,20 +260,20 @@ impl<'a> QueryContext<'a> {
     /// The name, whether the base or an extension declares it.
     pub(crate) fn own_name(&self, instance: &Instance<'a>) -> Result<Option<String>> {
         let mut attributes = instance.layout.attributes.iter();
-        let name = attributes.find(|it| it.name.eq_ignore_ascii_case("Name"));
-        let value = name.map(|it| self.view.value(instance, it)).transpose()?;
-        Ok(value.and_then(|it| it.as_text().map(str::to_owned)))
+        let name = attributes.find(|attribute| attribute.name.eq_ignore_ascii_case("Name"));
+        let value = name.map(|attribute| self.view.value(instance, attribute)).transpose()?;
+        Ok(value.and_then(|value| value.as_text().map(str::to_owned)))
     }
 
     fn definitions(&self, occurrence: Option<&Arc<Layout>>) -> Result<Vec<Instance<'a>>> {
         self.require_bindings()?;
         let Some(occurrence) = occurrence else {
-            return Ok(self.view.existing(self.view.all_of(&|it| self.is_type(it))?)?);
+            return Ok(self.view.existing(self.view.all_of(&|layout| self.is_type(layout))?)?);
         };
         let mut takers = vec![(occurrence.clone(), self.fits(occurrence))];
         if takers[0].1.is_empty() && occurrence.is_abstract {
             let subtypes = self.dictionary().family(&occurrence.entity).into_iter();
-            takers = subtypes.map(|it| (it.clone(), self.fits(&it))).collect();
+            takers = subtypes.map(|layout| (layout.clone(), self.fits(&layout))).collect();
         }
         if takers.iter().all(|(_, fits)| fits.is_empty()) {
             let message = format!("{} takes no type", occurrence.entity.name);
@@ -272,7 +282,9 @@ impl<'a> QueryContext<'a> {
         let applies = |definition: &Layout| {
             takers.iter().any(|(taker, fits)| self.best_fit(fits, taker, definition).is_some())
         };
-        Ok(self.view.existing(self.view.all_of(&|it| self.is_type(it) && applies(it))?)?)
+        Ok(self
+            .view
+            .existing(self.view.all_of(&|layout| self.is_type(layout) && applies(layout))?)?)
     }
 
     fn codes(&self, occurrence: Option<&Arc<Layout>>) -> Result<Vec<(Instance<'a>, String)>> {
@@ -302,8 +314,10 @@ fn only_one(types: &[&Instance<'_>], key: &str, text: &str) -> Result<InstanceId
     if let [only] = types {
         return Ok(only.id);
     }
-    let named: Vec<_> = types.iter().take(TYPES_NAMED).map(|it| it.mention()).collect();
-    let (count, text, named) = (types.len(), excerpt(text), named.join(", "));
+    let named: Vec<_> = types.iter().take(TYPES_NAMED).map(|instance| instance.mention()).collect();
+    let count = types.len();
+    let text = excerpt(text);
+    let named = named.join(", ");
     let more = if count > TYPES_NAMED { ", …" } else { "" };
     let message = format!("{count} types have the {key} {text}: {named}{more}; give an id instead");
     Err(NameError::Ambiguous(message).into())

@@ -12,7 +12,8 @@ pub(super) fn read(name: &str, table: &str) -> Option<SchemaDescriptor> {
     let mut schema = SchemaDescriptor { name: name.to_owned(), ..SchemaDescriptor::default() };
     for line in table.lines().filter(|it| !it.starts_with('#')) {
         let mut words = line.split_ascii_whitespace();
-        let (fact, name) = (words.next()?, words.next()?.to_owned());
+        let fact = words.next()?;
+        let name = words.next()?.to_owned();
         let kind = match fact {
             "type" => TypeKind::Defined(domain(&mut words)?),
             "enumeration" => TypeKind::Enumeration(words.map(str::to_owned).collect()),
@@ -70,7 +71,8 @@ fn domain(words: &mut Words) -> Option<Domain> {
         "string" => return Some(Domain::String(None)),
         name => return Some(Domain::Named(name.to_owned())),
     };
-    let (lower, upper) = (words.next()?.parse().ok(), words.next()?.parse().ok());
+    let lower = words.next()?.parse().ok();
+    let upper = words.next()?.parse().ok();
     let member = domain(words)?;
     let aggregate = Aggregate { kind, lower, upper, unique: false, optional: false, member };
     Some(Domain::Aggregate(Box::new(aggregate)))

@@ -61,7 +61,8 @@ fn aggregate(
     problems: &mut Problems,
 ) -> Aggregate {
     let AggregateType { kind, optional, unique, .. } = *written;
-    let (mut lower, mut upper) = (Some(0), None);
+    let mut lower = Some(0);
+    let mut upper = None;
     if let Some((first, last)) = &written.bounds {
         (lower, upper) = (context.bound(first, problems), context.bound(last, problems));
         let span = first.span.to(last.span);

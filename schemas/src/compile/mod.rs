@@ -53,7 +53,7 @@ pub struct Compilation {
 
 /// Compiles every schema of a file, in order. They may refer to each other, and to `library`.
 pub fn compile(source: &Source, library: &dyn Library) -> Result<Vec<Compiled>, CompileError> {
-    compile_for(source, library, &|_| true).map(|it| it.schemas)
+    compile_for(source, library, &|_| true).map(|compilation| compilation.schemas)
 }
 
 /// As [`compile`], with extensions compiled only for the bases whose names are wanted.
@@ -67,18 +67,20 @@ pub fn compile_for(
     let mut units = parse(&source.text, &mut problems);
     drop_repeated(&mut units, &mut problems);
     if !extension::check_sizes(&units, &mut problems) {
-        units.retain(|it| matches!(it, Unit::Schema(_)));
+        units.retain(|unit| matches!(unit, Unit::Schema(_)));
     }
     let mut known = Known { units: &units, library, compiled: Vec::new() };
     let schemas = express::compile(&known, &mut problems);
-    known.compiled = schemas.into_iter().map(|it| Arc::new(Dictionary::new(it))).collect();
+    known.compiled = schemas.into_iter().map(|schema| Arc::new(Dictionary::new(schema))).collect();
     let mut schemas = Vec::new();
     for unit in &units {
         known.check_name(unit, &mut problems);
         match unit {
             Unit::Schema(schema) => {
                 let dictionary = known.of_file(&schema.name);
-                schemas.extend(dictionary.map(|it| Compiled::Schema(it.descriptor().clone())));
+                schemas.extend(
+                    dictionary.map(|dictionary| Compiled::Schema(dictionary.descriptor().clone())),
+                );
             }
             Unit::Extension(it) => {
                 let descriptors = extension::compile(it, &known, is_wanted, &mut problems);
@@ -112,11 +114,11 @@ struct Known<'a> {
 
 impl Known<'_> {
     fn unit(&self, name: &Name) -> Option<&Unit> {
-        self.units.iter().find(|it| it.name().is(&name.text))
+        self.units.iter().find(|unit| unit.name().is(&name.text))
     }
 
     fn of_file(&self, name: &Name) -> Option<&Arc<Dictionary>> {
-        self.compiled.iter().find(|it| name.is(it.name()))
+        self.compiled.iter().find(|dictionary| name.is(dictionary.name()))
     }
 
     fn is_extension(&self, name: &Name) -> bool {
@@ -127,10 +129,12 @@ impl Known<'_> {
     }
 
     fn report_unknown(&self, name: &Name, problems: &mut Problems) {
-        let own = self.units.iter().filter(|it| matches!(it, Unit::Schema(_)));
+        let own = self.units.iter().filter(|unit| matches!(unit, Unit::Schema(_)));
         let mut hint = match builtin::nearest(&name.text).filter(|it| !name.is(it)) {
             Some(nearest) => format!("; did you mean {nearest}?"),
-            None => problems.hint(&name.text, own.map(|it| &*it.name().text).chain(builtin::NAMES)),
+            None => {
+                problems.hint(&name.text, own.map(|unit| &*unit.name().text).chain(builtin::NAMES))
+            }
         };
         if hint.is_empty() {
             "; define it first, or put it in this file".clone_into(&mut hint);
@@ -141,7 +145,8 @@ impl Known<'_> {
     /// A name may be defined again, but only as the same kind of schema.
     fn check_name(&self, unit: &Unit, problems: &mut Problems) {
         let name = unit.name();
-        let is_schema = || self.library.schema(&name.text).is_some_and(|it| name.is(it.name()));
+        let is_schema =
+            || self.library.schema(&name.text).is_some_and(|dictionary| name.is(dictionary.name()));
         let holder = match unit {
             Unit::Schema(_) if self.library.is_extension(&name.text) => "an extension",
             Unit::Extension(_) if is_schema() => "an EXPRESS schema",

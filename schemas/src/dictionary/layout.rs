@@ -205,8 +205,10 @@ impl Layout {
     /// An explicit attribute that the base schema declares. Unlike [`Layout::attribute`], this
     /// allocates nothing, found or not.
     pub fn base_attribute(&self, name: &str) -> Option<&Attribute> {
-        self.attributes.iter().find(|it| {
-            it.name.eq_ignore_ascii_case(name) && it.owner.extension.is_none() && it.is_explicit()
+        self.attributes.iter().find(|attribute| {
+            attribute.name.eq_ignore_ascii_case(name)
+                && attribute.owner.extension.is_none()
+                && attribute.is_explicit()
         })
     }
 
@@ -219,7 +221,10 @@ impl Layout {
     /// The attribute first declared as `name` in `owner` of `extension`.
     pub fn declared(&self, extension: Option<&str>, owner: &str, name: &str) -> Option<&Attribute> {
         let mut all = self.attributes.iter();
-        all.find(|it| it.original_name.eq_ignore_ascii_case(name) && it.owner.is(extension, owner))
+        all.find(|attribute| {
+            attribute.original_name.eq_ignore_ascii_case(name)
+                && attribute.owner.is(extension, owner)
+        })
     }
 
     /// The base attribute called `GlobalId`, by which instances can be looked up.
@@ -234,7 +239,7 @@ impl Layout {
             [] => {
                 let full: Vec<_> = self.attributes.iter().map(Attribute::full_name).collect();
                 let short: Vec<_> = self.attributes.iter().map(Self::qualified).collect();
-                let labels = self.attributes.iter().map(|it| it.label.as_str());
+                let labels = self.attributes.iter().map(|attribute| attribute.label.as_str());
                 let near = if name.contains('.') {
                     let near = nearest(name, full.iter().chain(&short).map(String::as_str));
                     let last = name.rsplit('.').next().unwrap_or(name);
@@ -246,7 +251,7 @@ impl Layout {
                 Err(NameError::unknown(format!("{entity} has no attribute {name}"), near))
             }
             ref several => {
-                let names: Vec<_> = several.iter().map(|it| it.full_name()).collect();
+                let names: Vec<_> = several.iter().map(|attribute| attribute.full_name()).collect();
                 Err(NameError::Ambiguous(format!(
                     "{name} is ambiguous on {}: write {}",
                     self.entity.name,
@@ -262,24 +267,28 @@ impl Layout {
             _ if name.eq_ignore_ascii_case(&CROSS_MODEL_INVERSE[1..]) => CROSS_MODEL_INVERSE,
             _ => name,
         };
-        let is_meant = |it: &&Attribute| {
-            let Some(qualifier) = qualifier else { return it.name.eq_ignore_ascii_case(name) };
-            let is_owner = match qualifier.split_once('.') {
-                Some((extension, owner)) => it.owner.is(Some(extension), owner),
-                None => it.owner.name.eq_ignore_ascii_case(qualifier),
+        let is_meant = |attribute: &&Attribute| {
+            let Some(qualifier) = qualifier else {
+                return attribute.name.eq_ignore_ascii_case(name);
             };
-            is_owner && it.original_name.eq_ignore_ascii_case(name)
+            let is_owner = match qualifier.split_once('.') {
+                Some((extension, owner)) => attribute.owner.is(Some(extension), owner),
+                None => attribute.owner.name.eq_ignore_ascii_case(qualifier),
+            };
+            is_owner && attribute.original_name.eq_ignore_ascii_case(name)
         };
         let mut found: Vec<_> = self.attributes.iter().filter(is_meant).collect();
         // The base's attribute hides those of extensions, and a new entity's hides those that its
         // own extension adds.
-        if found.iter().any(|it| it.owner.extension.is_none()) {
-            found.retain(|it| it.owner.extension.is_none());
-        } else if let Some(own) = found.iter().copied().find(|it| !it.is_added) {
-            found.retain(|it| !it.is_added || it.owner.extension != own.owner.extension);
+        if found.iter().any(|attribute| attribute.owner.extension.is_none()) {
+            found.retain(|attribute| attribute.owner.extension.is_none());
+        } else if let Some(own) = found.iter().copied().find(|attribute| !attribute.is_added) {
+            found.retain(|attribute| {
+                !attribute.is_added || attribute.owner.extension != own.owner.extension
+            });
         }
         // Every declaration of the reserved inverse holds the same instances.
-        if found.iter().all(|it| it.role == Role::CrossModelInverse) {
+        if found.iter().all(|attribute| attribute.role == Role::CrossModelInverse) {
             found.truncate(1);
         }
         found
@@ -297,9 +306,9 @@ impl Layout {
         slot: impl FnOnce() -> Option<Slot>,
     ) {
         let redeclared = descriptor.redeclares.as_ref().and_then(|original| {
-            self.attributes.iter().position(|it| {
-                it.owner.is(None, &original.entity)
-                    && it.original_name.eq_ignore_ascii_case(&original.attribute)
+            self.attributes.iter().position(|attribute| {
+                attribute.owner.is(None, &original.entity)
+                    && attribute.original_name.eq_ignore_ascii_case(&original.attribute)
             })
         });
         let inherited = redeclared.map(|at| &self.attributes[at]);
@@ -312,22 +321,24 @@ impl Layout {
                 None => return,
             },
             (AttributeKind::Derived, _) => {
-                Role::Derived(inherited.and_then(|it| it.slot().cloned()))
+                Role::Derived(inherited.and_then(|attribute| attribute.slot().cloned()))
             }
             (AttributeKind::Inverse(ways), _) => Role::Inverse(ways.clone()),
             (AttributeKind::CrossModelInverse, _) => Role::CrossModelInverse,
         };
         // Another supertype may have renamed or required it, which this redeclaration cannot undo.
-        let not_renamed = inherited.filter(|it| it.original_name == descriptor.name);
+        let not_renamed = inherited.filter(|attribute| attribute.original_name == descriptor.name);
         let attribute = Attribute {
-            name: not_renamed.map_or(&descriptor.name, |it| &it.name).clone(),
+            name: not_renamed.map_or(&descriptor.name, |attribute| &attribute.name).clone(),
             label: String::new(),
-            owner: inherited.map_or(owner, |it| &it.owner).clone(),
-            original_name: inherited.map_or(&descriptor.name, |it| &it.original_name).clone(),
+            owner: inherited.map_or(owner, |attribute| &attribute.owner).clone(),
+            original_name: inherited
+                .map_or(&descriptor.name, |attribute| &attribute.original_name)
+                .clone(),
             is_added: false,
             home: self.entity.extension.clone(),
             domain: descriptor.domain.clone(),
-            optional: descriptor.optional && inherited.is_none_or(|it| it.optional),
+            optional: descriptor.optional && inherited.is_none_or(|attribute| attribute.optional),
             role,
         };
         match redeclared {
@@ -342,16 +353,19 @@ impl Layout {
         for attribute in &self.attributes {
             *uses.entry(attribute.name.to_ascii_uppercase()).or_default() += 1;
         }
-        let label = |it: &Attribute| {
-            if uses[&it.name.to_ascii_uppercase()] == 1 {
-                return it.name.clone();
+        let label = |attribute: &Attribute| {
+            if uses[&attribute.name.to_ascii_uppercase()] == 1 {
+                return attribute.name.clone();
             }
             let means_it = |name: &String| match self.meanings(name)[..] {
-                [only] => std::ptr::eq(only, it) || it.role == Role::CrossModelInverse,
+                [only] => {
+                    std::ptr::eq(only, attribute) || attribute.role == Role::CrossModelInverse
+                }
                 _ => false,
             };
-            let short = [it.name.clone(), Self::qualified(it)].into_iter().find(means_it);
-            short.unwrap_or_else(|| it.full_name())
+            let short =
+                [attribute.name.clone(), Self::qualified(attribute)].into_iter().find(means_it);
+            short.unwrap_or_else(|| attribute.full_name())
         };
         let labels: Vec<_> = self.attributes.iter().map(label).collect();
         for (attribute, label) in self.attributes.iter_mut().zip(labels) {

@@ -36,19 +36,21 @@ impl ModelDictionary {
 
     /// The extension called `name`, in any letter case.
     pub fn extension(&self, name: &str) -> Option<&Arc<ExtensionDescriptor>> {
-        self.extensions.iter().find(|it| it.name.eq_ignore_ascii_case(name))
+        self.extensions.iter().find(|extension| extension.name.eq_ignore_ascii_case(name))
     }
 
     /// The entity or declaration that `Name` or `Extension.Name` means. The base comes first.
     pub fn entity(&self, name: &str) -> Result<EntityName, NameError> {
         let (qualifier, bare) = name.split_once('.').map_or((None, name), |(q, n)| (Some(q), n));
-        let admits = |schema: &str| qualifier.is_none_or(|it| it.eq_ignore_ascii_case(schema));
+        let admits = |schema: &str| qualifier.is_none_or(|name| name.eq_ignore_ascii_case(schema));
         if let Some(entity) = self.base.entity(bare).filter(|_| admits(self.base.name())) {
             return Ok(EntityName::new(None, &entity.name));
         }
-        let extensions = self.extensions.iter().filter(|it| admits(&it.name));
+        let extensions = self.extensions.iter().filter(|extension| admits(&extension.name));
         let mut found: Vec<_> = extensions
-            .filter_map(|it| Some(EntityName::new(Some(&it.name), &it.declaration(bare)?.name)))
+            .filter_map(|extension| {
+                Some(EntityName::new(Some(&extension.name), &extension.declaration(bare)?.name))
+            })
             .collect();
         if found.len() > 1 {
             let names: Vec<_> = found.iter().map(ToString::to_string).collect();
@@ -56,9 +58,10 @@ impl ModelDictionary {
             return Err(NameError::Ambiguous(format!("{name} is ambiguous: write {names}")));
         }
         found.pop().ok_or_else(|| {
-            let declared = self.extensions.iter().flat_map(|it| &it.declarations);
-            let base = self.base.descriptor().entities.iter().map(|it| it.name.as_str());
-            let near = nearest(bare, base.chain(declared.map(|it| it.name.as_str())));
+            let declared = self.extensions.iter().flat_map(|extension| &extension.declarations);
+            let base = self.base.descriptor().entities.iter().map(|entity| entity.name.as_str());
+            let near =
+                nearest(bare, base.chain(declared.map(|declaration| declaration.name.as_str())));
             NameError::unknown(format!("{} has no entity {name}", self.base.name()), near)
         })
     }
@@ -67,7 +70,7 @@ impl ModelDictionary {
     /// entity or a complex instance's name. An unknown entity has no attributes.
     pub fn layout(&self, extension: Option<&str>, entity: &str) -> Arc<Layout> {
         let place = extension.and_then(|name| {
-            self.extensions.iter().position(|it| it.name.eq_ignore_ascii_case(name))
+            self.extensions.iter().position(|extension| extension.name.eq_ignore_ascii_case(name))
         });
         let table = place.map_or(0, |at| at + 1);
         let layouts = self.layouts.read().unwrap_or_else(PoisonError::into_inner);
@@ -110,7 +113,7 @@ impl ModelDictionary {
     fn leaves<'a>(&self, parts: &[&'a str]) -> Vec<&'a str> {
         let lineage = self.base.lineage(parts.iter().copied());
         let mut leaves = parts.to_vec();
-        for supertype in lineage.iter().flat_map(|it| &it.supertypes) {
+        for supertype in lineage.iter().flat_map(|entity| &entity.supertypes) {
             leaves.retain(|part| !part.eq_ignore_ascii_case(supertype));
         }
         leaves
@@ -119,14 +122,16 @@ impl ModelDictionary {
     fn base_entity(&self, entity: &str) -> Layout {
         let parts: Option<Vec<&str>> = complex::parts(entity).map(Iterator::collect);
         let names = parts.clone().unwrap_or_else(|| vec![entity]);
-        let shown: Vec<&str> =
-            names.iter().map(|name| self.base.entity(name).map_or(*name, |it| &it.name)).collect();
+        let shown: Vec<&str> = names
+            .iter()
+            .map(|name| self.base.entity(name).map_or(*name, |entity| &entity.name))
+            .collect();
         let unknown = names.iter().filter(|name| self.base.entity(name).is_none());
         let kinds: Vec<_> = unknown.map(|name| EntityName::new(None, name)).collect();
         let mut layout = Layout {
             entity: EntityName::new(None, &shown.join("+")),
             is_known: kinds.is_empty(),
-            is_abstract: self.base.entity(entity).is_some_and(|it| it.is_abstract),
+            is_abstract: self.base.entity(entity).is_some_and(|entity| entity.is_abstract),
             kinds,
             attributes: Vec::new(),
         };
@@ -153,10 +158,10 @@ impl ModelDictionary {
         let mut layout = Layout {
             entity: EntityName::new(
                 Some(&extension.name),
-                declaration.map_or(entity, |it| &it.name),
+                declaration.map_or(entity, |declaration| &declaration.name),
             ),
             is_known: declaration.is_some(),
-            is_abstract: declaration.is_some_and(|it| !it.is_new_entity()),
+            is_abstract: declaration.is_some_and(|declaration| !declaration.is_new_entity()),
             kinds: Vec::new(),
             attributes: Vec::new(),
         };
@@ -180,9 +185,11 @@ fn ancestry<'a>(
     extension: &'a ExtensionDescriptor,
     start: Option<&'a Declaration>,
 ) -> (Vec<&'a str>, Vec<&'a Declaration>) {
-    let (mut bases, mut declarations) = (Vec::new(), Vec::new());
-    let mut seen: Vec<&str> = start.iter().map(|it| it.name.as_str()).collect();
-    let mut path: Vec<(&Declaration, usize)> = start.map(|it| (it, 0)).into_iter().collect();
+    let mut bases = Vec::new();
+    let mut declarations = Vec::new();
+    let mut seen: Vec<&str> = start.iter().map(|declaration| declaration.name.as_str()).collect();
+    let mut path: Vec<(&Declaration, usize)> =
+        start.map(|declaration| (declaration, 0)).into_iter().collect();
     while let Some((declaration, next)) = path.pop() {
         let supertype = match &declaration.kind {
             DeclarationKind::NewEntity(supertypes) => supertypes.get(next),
@@ -200,7 +207,7 @@ fn ancestry<'a>(
             Supertype::Base(name) => bases.push(name),
             Supertype::Extension(name) if !seen.contains(&name.as_str()) => {
                 seen.push(name);
-                path.extend(extension.declaration(name).map(|it| (it, 0)));
+                path.extend(extension.declaration(name).map(|declaration| (declaration, 0)));
             }
             Supertype::Extension(_) => {}
         }

@@ -24,29 +24,35 @@ impl ModelDictionary {
         let mut next = 0;
         while let Some(&supertype) = bases.get(next) {
             let entities = self.base().descriptor().entities.iter();
-            let subtypes = entities.filter(|it| it.supertypes.iter().any(|name| name == supertype));
-            bases.extend(subtypes.map(|it| it.name.as_str()).filter(|name| seen.insert(name)));
+            let subtypes =
+                entities.filter(|entity| entity.supertypes.iter().any(|name| name == supertype));
+            bases.extend(
+                subtypes.map(|entity| entity.name.as_str()).filter(|name| seen.insert(name)),
+            );
             next += 1;
         }
         let names = bases.into_iter().map(|name| EntityName::new(None, name));
         let layouts = names.chain(self.new_entities()).map(|name| self.layout_of(&name));
         let mut family = vec![own.clone()];
-        family.extend(layouts.filter(|it| it.is_of(entity) && it.entity != own.entity));
+        family.extend(layouts.filter(|layout| layout.is_of(entity) && layout.entity != own.entity));
         family
     }
 
     /// The layouts of all the entities of the base and of its extensions.
     pub fn all_layouts(&self) -> Vec<Arc<Layout>> {
         let bases = self.base().descriptor().entities.iter();
-        let names = bases.map(|it| EntityName::new(None, &it.name)).chain(self.new_entities());
+        let names =
+            bases.map(|entity| EntityName::new(None, &entity.name)).chain(self.new_entities());
         names.map(|name| self.layout_of(&name)).collect()
     }
 
     /// The entities that extensions declare anew.
     pub fn new_entities(&self) -> impl Iterator<Item = EntityName> {
         self.extensions().iter().flat_map(|extension| {
-            let declarations = extension.declarations.iter().filter(|it| it.is_new_entity());
-            declarations.map(|it| EntityName::new(Some(&extension.name), &it.name))
+            let declarations =
+                extension.declarations.iter().filter(|declaration| declaration.is_new_entity());
+            declarations
+                .map(|declaration| EntityName::new(Some(&extension.name), &declaration.name))
         })
     }
 }
@@ -86,7 +92,7 @@ impl Reach {
 
     /// Whether the attribute may refer to the instances with this layout.
     pub fn admits(&self, layout: &Layout) -> bool {
-        let is_named = |entities: &Vec<_>| entities.iter().any(|it| layout.is_of(it));
+        let is_named = |entities: &Vec<_>| entities.iter().any(|entity| layout.is_of(entity));
         self.entities.as_ref().is_none_or(is_named)
             && !(self.is_base_data && layout.is_new_entity())
     }
@@ -94,7 +100,9 @@ impl Reach {
     /// The layouts of all that it admits.
     pub fn layouts(&self, dictionary: &ModelDictionary) -> Vec<Arc<Layout>> {
         match &self.entities {
-            Some(entities) => entities.iter().flat_map(|it| dictionary.family(it)).collect(),
+            Some(entities) => {
+                entities.iter().flat_map(|entity| dictionary.family(entity)).collect()
+            }
             None => dictionary.all_layouts(),
         }
     }

@@ -24,8 +24,8 @@ pub struct Dictionary {
 impl Dictionary {
     /// Indexes a compiled schema.
     pub fn new(descriptor: SchemaDescriptor) -> Self {
-        let entities = descriptor.entities.iter().map(|it| &it.name);
-        let names = entities.chain(descriptor.types.iter().map(|it| &it.name));
+        let entities = descriptor.entities.iter().map(|entity| &entity.name);
+        let names = entities.chain(descriptor.types.iter().map(|defined| &defined.name));
         let places = names.enumerate().map(|(at, name)| (name.to_ascii_uppercase(), at)).collect();
         Self { descriptor, places }
     }
@@ -82,7 +82,9 @@ impl Dictionary {
                     path.pop();
                     continue;
                 };
-                if let Some(supertype) = self.entity(name).filter(|it| seen.insert(&it.name)) {
+                if let Some(supertype) =
+                    self.entity(name).filter(|entity| seen.insert(&entity.name))
+                {
                     path.push((supertype, supertype.supertypes.iter()));
                 }
             }
@@ -111,11 +113,12 @@ impl Dictionary {
     }
 
     fn is_select(&self, name: &str) -> bool {
-        let aliases = std::iter::successors(self.defined_type(name), |it| match &it.kind {
-            TypeKind::Defined(Domain::Named(next)) => self.defined_type(next),
-            _ => None,
-        });
+        let aliases =
+            std::iter::successors(self.defined_type(name), |defined| match &defined.kind {
+                TypeKind::Defined(Domain::Named(next)) => self.defined_type(next),
+                _ => None,
+            });
         let last = aliases.take(self.descriptor.types.len()).last();
-        last.is_some_and(|it| matches!(it.kind, TypeKind::Select(_)))
+        last.is_some_and(|defined| matches!(defined.kind, TypeKind::Select(_)))
     }
 }

@@ -19,12 +19,12 @@ struct Parent<'a> {
 impl Population {
     pub(super) fn add_schema(&mut self, schema: &SchemaDescriptor) {
         let parent = self.add("SCHEMA_DEFINITION", vec![text(&schema.name)]);
-        let entities = self.reserve_named(schema.entities.iter().map(|it| &it.name));
-        let types = self.reserve_named(schema.types.iter().map(|it| &it.name));
+        let entities = self.reserve_named(schema.entities.iter().map(|entity| &entity.name));
+        let types = self.reserve_named(schema.types.iter().map(|defined| &defined.name));
         let attributes: Vec<_> = schema
             .entities
             .iter()
-            .map(|it| self.reserve_attributes(false, &it.name, &it.attributes))
+            .map(|entity| self.reserve_attributes(false, &entity.name, &entity.attributes))
             .collect();
         for ((entity, id), attribute_ids) in schema.entities.iter().zip(entities).zip(attributes) {
             self.fill_entity(id, entity, &parent);
@@ -38,18 +38,19 @@ impl Population {
         }
         for rule in &schema.rules {
             let id = self.reserve();
-            let (entities, rules) =
-                (self.all_named(&rule.entities), self.where_rules(id, &rule.where_rules));
+            let entities = self.all_named(&rule.entities);
+            let rules = self.where_rules(id, &rule.where_rules);
             self.fill(id, "GLOBAL_RULE", vec![text(&rule.name), entities, rules, parent.clone()]);
         }
     }
 
     pub(super) fn add_extension(&mut self, extension: &ExtensionDescriptor) {
-        let new_entities = extension.declarations.iter().filter(|it| it.is_new_entity());
-        let ids = self.reserve_named(new_entities.clone().map(|it| &it.name));
+        let new_entities =
+            extension.declarations.iter().filter(|declaration| declaration.is_new_entity());
+        let ids = self.reserve_named(new_entities.clone().map(|declaration| &declaration.name));
         // As a domain, an entity extension is shown as the entity that it extends.
         for declaration in &extension.declarations {
-            if let Some(&id) = declaration.extended_entity().and_then(|it| self.named.get(it)) {
+            if let Some(&id) = declaration.extended_entity().and_then(|name| self.named.get(name)) {
                 self.named.entry(declaration.name.clone()).or_insert(id);
             }
         }
@@ -59,7 +60,9 @@ impl Population {
         let declarations = extension.declarations.iter();
         let attributes: Vec<_> = declarations
             .clone()
-            .map(|it| self.reserve_attributes(true, &it.name, &it.attributes))
+            .map(|declaration| {
+                self.reserve_attributes(true, &declaration.name, &declaration.attributes)
+            })
             .collect();
         for (declaration, ids) in declarations.zip(attributes) {
             let for_subtypes = matches!(declaration.kind, DeclarationKind::ForSubtypes(_));
@@ -89,7 +92,8 @@ impl Population {
         let reserve = |it: &AttributeDescriptor| {
             let id = self.reserve();
             if it.redeclares.is_none() {
-                let (entity, attribute) = (entity.to_owned(), it.name.clone());
+                let entity = entity.to_owned();
+                let attribute = it.name.clone();
                 self.attributes.insert(AttributeName { in_extension, entity, attribute }, id);
             }
             id
@@ -110,7 +114,7 @@ impl Population {
         let parent = self.fill(id, "ENTITY_DEFINITION", values);
         for rule in &entity.unique_rules {
             let attributes =
-                Value::Aggregate(rule.attributes.iter().map(|it| self.attribute(it)).collect());
+                Value::Aggregate(rule.attributes.iter().map(|name| self.attribute(name)).collect());
             self.add("UNIQUENESS_RULE", vec![text(&rule.label), attributes, parent.clone()]);
         }
     }
@@ -122,14 +126,16 @@ impl Population {
         extension: &ExtensionDescriptor,
     ) {
         let DeclarationKind::NewEntity(written) = &entity.kind else { return };
-        let (mut supertypes, mut entity_extensions) = (Vec::new(), Vec::new());
+        let mut supertypes = Vec::new();
+        let mut entity_extensions = Vec::new();
         for supertype in written {
             let definition = self.entity(supertype, Some(extension));
             if !supertypes.contains(&definition) {
                 supertypes.push(definition);
             }
-            let adder = declaration(supertype, Some(extension)).filter(|it| !it.is_new_entity());
-            entity_extensions.extend(adder.map(|it| text(&it.name)));
+            let adder = declaration(supertype, Some(extension))
+                .filter(|declaration| !declaration.is_new_entity());
+            entity_extensions.extend(adder.map(|declaration| text(&declaration.name)));
         }
         let values = vec![
             text(&entity.name),

@@ -36,13 +36,14 @@ impl Population {
     }
 
     fn width(&mut self, width: Option<Width>) -> Vec<Value> {
-        let length = width.and_then(|it| it.length.try_into().ok());
+        let length = width.and_then(|width| width.length.try_into().ok());
         vec![self.optional_bound(length), flag(width.is_some_and(|it| it.fixed))]
     }
 
     fn aggregate(&mut self, aggregate: &Aggregate) -> (&'static str, Vec<Value>) {
         let Aggregate { kind, lower, upper, unique, optional, ref member } = *aggregate;
-        let (member, lower) = (self.domain(member), self.bound(lower));
+        let member = self.domain(member);
+        let lower = self.bound(lower);
         match kind {
             AggregateKind::Array => {
                 ("ARRAY_TYPE", vec![member, lower, self.bound(upper), flag(unique), flag(optional)])

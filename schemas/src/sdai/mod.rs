@@ -91,7 +91,7 @@ impl Population {
     }
 
     fn all_named(&self, names: &[String]) -> Value {
-        Value::Aggregate(names.iter().map(|it| self.named(it)).collect())
+        Value::Aggregate(names.iter().map(|name| self.named(name)).collect())
     }
 
     fn attribute(&self, name: &AttributeName) -> Value {

@@ -65,7 +65,7 @@ const FOLLOWERS: &[&str] =
     &["AND", "DIV", "FOR", "IN", "LIKE", "MOD", "OF", "OR", "SUBTYPE", "THEN", "XOR"];
 
 fn is_among(word: &str, words: &[&str]) -> bool {
-    words.iter().any(|it| it.eq_ignore_ascii_case(word))
+    words.iter().any(|name| name.eq_ignore_ascii_case(word))
 }
 
 fn closed_by(word: &str) -> Option<&str> {
@@ -323,7 +323,7 @@ impl<'a> Cursor<'a> {
             TokenKind::Word => {
                 format!("{text:.80}{}", self.problems.hint(text, keywords.iter().copied()))
             }
-            TokenKind::Symbol if text.bytes().all(|it| it.is_ascii_graphic()) => {
+            TokenKind::Symbol if text.bytes().all(|byte| byte.is_ascii_graphic()) => {
                 format!("`{text}`")
             }
             TokenKind::Symbol => {

@@ -62,7 +62,8 @@ fn generic_aggregate(cursor: &mut Cursor) -> Parsed<DataTypeKind> {
 fn aggregate(cursor: &mut Cursor, kind: AggregateKind) -> Parsed<DataTypeKind> {
     let bounds = cursor.after("[", bounds)?;
     cursor.expect("OF")?;
-    let (optional, unique) = (cursor.eat("OPTIONAL"), cursor.eat("UNIQUE"));
+    let optional = cursor.eat("OPTIONAL");
+    let unique = cursor.eat("UNIQUE");
     let member = data_type(cursor)?;
     Ok(DataTypeKind::Aggregate(Box::new(AggregateType { kind, bounds, optional, unique, member })))
 }
@@ -82,7 +83,8 @@ fn bounds(cursor: &mut Cursor) -> Parsed<(Expression, Expression)> {
 pub(super) fn underlying_type(cursor: &mut Cursor) -> Parsed<UnderlyingType> {
     // The first edition does not reserve these two words.
     let mut modifier = |word| !cursor.sees(1, ";") && cursor.eat(word);
-    let (is_extensible, only_entities) = (modifier("EXTENSIBLE"), modifier("GENERIC_ENTITY"));
+    let is_extensible = modifier("EXTENSIBLE");
+    let only_entities = modifier("GENERIC_ENTITY");
     let is_select = match cursor.eat_one(&[("SELECT", true), ("ENUMERATION", false)]) {
         Some(is_select) => is_select,
         None if is_extensible || only_entities => {

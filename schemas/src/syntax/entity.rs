@@ -14,8 +14,8 @@ type Line = fn(&mut Cursor, &mut EntityBody) -> Parsed<()>;
 const CLAUSES: [(&str, Line); 4] = [
     ("DERIVE", |cursor, body| attributes(cursor, body, derivation)),
     ("INVERSE", |cursor, body| attributes(cursor, body, inverse_sources)),
-    ("UNIQUE", |cursor, body| unique_rule(cursor).map(|it| body.unique_rules.push(it))),
-    ("WHERE", |cursor, body| domain_rule(cursor).map(|it| body.where_rules.push(it))),
+    ("UNIQUE", |cursor, body| unique_rule(cursor).map(|rule| body.unique_rules.push(rule))),
+    ("WHERE", |cursor, body| domain_rule(cursor).map(|rule| body.where_rules.push(rule))),
 ];
 
 pub(super) fn entity_name(cursor: &mut Cursor) -> Parsed<Name> {
@@ -24,7 +24,9 @@ pub(super) fn entity_name(cursor: &mut Cursor) -> Parsed<Name> {
 
 /// Reads what follows an entity's name, up to `END_ENTITY`.
 pub(super) fn entity(cursor: &mut Cursor) -> Parsed<Entity> {
-    let (mut is_abstract, mut subtypes, mut supertypes) = (false, None, Vec::new());
+    let mut is_abstract = false;
+    let mut subtypes = None;
+    let mut supertypes = Vec::new();
     // The standard fixes the order of these, but nothing depends on it.
     loop {
         if cursor.eat("ABSTRACT") {
@@ -141,7 +143,7 @@ fn domain_rule(cursor: &mut Cursor) -> Parsed<DomainRule> {
 pub fn where_clause(cursor: &mut Cursor) -> Vec<DomainRule> {
     let mut rules = Vec::new();
     if cursor.eat("WHERE") {
-        cursor.each_line(|cursor| domain_rule(cursor).map(|it| rules.push(it)));
+        cursor.each_line(|cursor| domain_rule(cursor).map(|rule| rules.push(rule)));
     }
     rules
 }

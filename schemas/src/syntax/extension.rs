@@ -102,7 +102,7 @@ fn refuse_express(cursor: &mut Cursor, extension: &mut Extension) -> bool {
     cursor.report(cursor.span(), message);
     let mut refused = Vec::new();
     if next_declaration(cursor, &mut refused) {
-        extension.unreadable.extend(refused.into_iter().map(|it| it.name));
+        extension.unreadable.extend(refused.into_iter().map(|declaration| declaration.name));
     } else {
         cursor.advance();
         cursor.recover();

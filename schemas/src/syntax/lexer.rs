@@ -91,7 +91,7 @@ pub fn tokenize(text: &str, problems: &mut Problems) -> Vec<Token> {
         tokens.extend(kind.map(|kind| Token { kind, span }));
         offset += length;
     }
-    let end = tokens.last().map_or(0, |it| it.span.end);
+    let end = tokens.last().map_or(0, |token| token.span.end);
     tokens.push(Token { kind: TokenKind::End, span: Span { start: end, end } });
     tokens
 }
@@ -110,11 +110,15 @@ pub(super) fn first_token(mut text: &str) -> &str {
 /// The kind and length of what `rest` starts with. White space and remarks have no kind.
 fn measure(first: char, rest: &str) -> Result<(Option<TokenKind>, usize), &'static str> {
     let run = |from: usize, goes_on: fn(char) -> bool| {
-        rest[from..].find(|it| !goes_on(it)).map_or(rest.len(), |length| from + length)
+        rest[from..]
+            .find(|character| !goes_on(character))
+            .map_or(rest.len(), |length| from + length)
     };
     Ok(match first {
         _ if is_space(first) => (None, run(0, is_space)),
-        '-' if rest.starts_with("--") => (None, run(0, |it| !matches!(it, '\n' | '\r'))),
+        '-' if rest.starts_with("--") => {
+            (None, run(0, |character| !matches!(character, '\n' | '\r')))
+        }
         '(' if rest.starts_with("(*") => {
             let unclosed = "this remark is never closed; each (* needs its own *)";
             (None, remark_length(rest.as_bytes()).ok_or(unclosed)?)
@@ -128,7 +132,7 @@ fn measure(first: char, rest: &str) -> Result<(Option<TokenKind>, usize), &'stat
             (Some(TokenKind::EncodedString), length + 2)
         }
         '%' if rest[1..].starts_with(['0', '1']) => {
-            (Some(TokenKind::Binary), run(1, |it| matches!(it, '0' | '1')))
+            (Some(TokenKind::Binary), run(1, |character| matches!(character, '0' | '1')))
         }
         '0'..='9' => (Some(TokenKind::Number), number_length(rest.as_bytes())),
         _ if is_word(first) => (Some(TokenKind::Word), run(0, is_word)),
@@ -151,14 +155,15 @@ fn is_word(character: char) -> bool {
 fn check_word(word: &str, span: Span, problems: &mut Problems) {
     if word.len() > MAX_NAME_BYTES {
         problems.report(span, format!("a name may have at most {MAX_NAME_BYTES} characters"));
-    } else if let Some(letter) = word.chars().find(|it| !it.is_ascii()) {
+    } else if let Some(letter) = word.chars().find(|character| !character.is_ascii()) {
         let rule = "names are made of the letters A to Z, digits and _";
         problems.report(span, format!("{word} has the letter {letter}, but {rule}"));
     }
 }
 
 fn remark_length(text: &[u8]) -> Option<usize> {
-    let (mut depth, mut offset) = (0_usize, 0);
+    let mut depth = 0_usize;
+    let mut offset = 0;
     loop {
         match text.get(offset..offset + 2)? {
             b"(*" => (depth, offset) = (depth + 1, offset + 2),
@@ -180,7 +185,7 @@ fn string_length(text: &str) -> Option<usize> {
 
 fn number_length(text: &[u8]) -> usize {
     let digits =
-        |from: usize| from + text[from..].iter().take_while(|it| it.is_ascii_digit()).count();
+        |from: usize| from + text[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
     let mut length = digits(0);
     if text.get(length) == Some(&b'.') {
         length = digits(length + 1);

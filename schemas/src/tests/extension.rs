@@ -94,7 +94,8 @@ fn an_inverse_names_the_referrer_as_written_and_the_attribute_where_declared() {
         };
         let own = |is_own| if is_own { "own " } else { "" };
         let ways = ways.iter().map(|it| {
-            let (entity, attribute) = (&it.entity, &it.attribute);
+            let entity = &it.entity;
+            let attribute = &it.attribute;
             let referrer =
                 format!("{}{}", own(matches!(entity, Supertype::Extension(_))), entity.name());
             format!(

@@ -56,7 +56,8 @@ impl Defined {
         let marked = (1..)
             .zip(text.lines())
             .filter_map(|(at, it)| Some(format!("{at}:{}", it.split_once("--!")?.1)));
-        let (expected, found): (Vec<_>, _) = (marked.collect(), self.errors(text));
+        let expected: Vec<_> = marked.collect();
+        let found = self.errors(text);
         let agree = expected.len() == found.len()
             && found.iter().zip(&expected).all(|(a, b)| a.starts_with(b));
         assert!(agree, "expected {expected:#?}, found {found:#?}");

@@ -62,7 +62,8 @@ impl Block {
     #[expect(clippy::inline_always, reason = "callers often know the length of the bytes")]
     pub fn push(&mut self, key: SortKey, bytes: &[u8]) {
         debug_assert!(self.count == 0 || key > self.last, "keys ascend");
-        let (before, offset) = (self.last, self.entries.len());
+        let before = self.last;
+        let offset = self.entries.len();
         let header = [
             key.0.wrapping_sub(before.0),
             zigzag(key.1.wrapping_sub(before.1)),

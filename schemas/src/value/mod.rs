@@ -161,7 +161,7 @@ impl Value {
     pub fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a Value)) {
         match self {
             Self::Typed(typed) => typed.1.for_each_leaf(visit),
-            Self::Aggregate(members) => members.iter().for_each(|it| it.for_each_leaf(visit)),
+            Self::Aggregate(members) => members.iter().for_each(|value| value.for_each_leaf(visit)),
             leaf => visit(leaf),
         }
     }
@@ -180,7 +180,7 @@ impl Value {
     pub fn holds(&self, leaf: &Value) -> bool {
         match self {
             Self::Typed(typed) => typed.1.holds(leaf),
-            Self::Aggregate(members) => members.iter().any(|it| it.holds(leaf)),
+            Self::Aggregate(members) => members.iter().any(|value| value.holds(leaf)),
             other => other == leaf,
         }
     }

@@ -37,11 +37,12 @@ pub(crate) fn build(contents: &Contents<'_>, folder: Option<&Path>) -> Result<La
     let Contents { manifest, parent, .. } = *contents;
     let writer = Mutex::new(LayerWriter::create(folder)?);
     // Detached data is indexed too, so that restoring it is free.
-    let extensions = manifest.attachments.iter().map(|it| it.descriptor.clone()).collect();
+    let extensions =
+        manifest.attachments.iter().map(|attachment| attachment.descriptor.clone()).collect();
     let dictionary = ModelDictionary::new(contents.dictionary.clone(), extensions);
     let mut spaces = Vec::new();
     for (space, attachment) in manifest.spaces() {
-        let extension = attachment.map(|it| it.descriptor.name.as_str());
+        let extension = attachment.map(|attachment| attachment.descriptor.name.as_str());
         let global_id = |entity: &str| GlobalIdSlot::of(&dictionary, extension, entity);
         let builder = SpaceBuilder::new(space, (contents.runs)(space), global_id, parent.is_some());
         spaces.push(builder.write(&writer)?);
@@ -73,7 +74,8 @@ impl<'a> SpaceBuilder<'a> {
         global_id: impl Fn(&str) -> GlobalIdSlot + Sync,
         keeps_tombstones: bool,
     ) -> Self {
-        let (mut entities, mut numbers) = (Vec::new(), HashMap::default());
+        let mut entities = Vec::new();
+        let mut numbers = HashMap::default();
         let mut number = |name: &'a String| {
             *numbers.entry(name).or_insert_with(|| {
                 entities.push(name.as_str());

@@ -146,7 +146,7 @@ impl LayerWriter {
 
     /// Sends what has been written so far on its way to the disk, while more is made.
     pub(super) fn start_sync(&self) {
-        if let Some(Ok(file)) = self.file.as_ref().map(|it| File::open(it.path())) {
+        if let Some(Ok(file)) = self.file.as_ref().map(|file| File::open(file.path())) {
             // The sync that counts comes later, and reports any failure.
             let _ = std::thread::Builder::new().spawn(move || file.sync_data());
         }
@@ -191,7 +191,7 @@ impl LayerDraft {
         before_change(file.path())?;
         file.as_file().sync_data()?;
         before_change(path)?;
-        file.persist(path).map_err(|it| it.error)?;
+        file.persist(path).map_err(|error| error.error)?;
         self.layer.name.get_or_init(|| name);
         Ok(true)
     }

@@ -49,7 +49,7 @@ impl GlobalIdSlot {
     /// values have no entity, and no GlobalId: their instance keeps its own.
     pub(crate) fn of(dictionary: &ModelDictionary, extension: Option<&str>, entity: &str) -> Self {
         let layout = dictionary.layout(extension, entity);
-        match layout.global_id().and_then(|it| it.slot()) {
+        match layout.global_id().and_then(|attribute| attribute.slot()) {
             Some(slot) => Self::Declared(slot.clone()),
             None if layout.is_known || extension.is_some() => Self::None,
             None => Self::Guessed,
@@ -114,7 +114,8 @@ impl Indexer {
             self.global_ids.extend(global_id.key(id, values)?.map(|key| (key, id.0)));
         }
         let mut tokens = Tokens::new(id, values);
-        let (mut position, mut depth) = (0, 0_u32);
+        let mut position = 0;
+        let mut depth = 0_u32;
         while !tokens.is_at_end() {
             match tokens.token()? {
                 Token::Reference(target) => self.referrers.push(((target.0, id.0), position)),

@@ -46,7 +46,9 @@ impl<'a> SortedRun<'a> {
 pub(crate) fn split(stretches: impl IntoIterator<Item = (u64, u64)>) -> Vec<IdRange> {
     let mut stretches: Vec<_> = stretches.into_iter().collect();
     stretches.sort_unstable();
-    let (mut ranges, mut low, mut bytes) = (Vec::new(), 0, 0);
+    let mut ranges = Vec::new();
+    let mut low = 0;
+    let mut bytes = 0;
     for (major, size) in stretches {
         if bytes >= RANGE_BYTES && major > low {
             ranges.push((low, major - 1));
@@ -112,7 +114,7 @@ fn merge<'a>(
     }
     while let Some(Reverse((_, place, mut entry))) = waiting.pop() {
         // Runs seldom interleave, so stay with this one until another's turn comes.
-        let rival = waiting.peek().map(|it| it.0.0);
+        let rival = waiting.peek().map(|reverse| reverse.0.0);
         let (run, cursor) = &mut cursors[place];
         loop {
             visit(*run, entry.0, entry.1)?;

@@ -65,7 +65,7 @@ impl Layer {
         Self {
             name: OnceLock::new(),
             checked_at: sections.iter().map(|_| AtomicU64::new(0)).collect(),
-            largest_section_bytes: sections.iter().map(|it| it.length).max().unwrap_or(0),
+            largest_section_bytes: sections.iter().map(|span| span.length).max().unwrap_or(0),
             bytes,
             directory,
             dictionary: OnceLock::new(),
@@ -134,16 +134,20 @@ impl Layer {
     }
 
     fn space(&self, space: Space) -> Option<&SpaceDirectory> {
-        self.directory.spaces.iter().find(|it| it.space == space)
+        self.directory.spaces.iter().find(|directory| directory.space == space)
     }
 
     /// The entity names that the records of a space use, by number.
     pub(crate) fn entities(&self, space: Space) -> &[String] {
-        self.space(space).map_or(&[], |it| &it.entities)
+        self.space(space).map_or(&[], |directory| &directory.entities)
     }
 
     pub(crate) fn records<'a>(&'a self, space: Space, block_checks: &'a BlockChecks) -> Table<'a> {
-        Table::new(self, self.space(space).map_or(&[], |it| &it.records), block_checks)
+        Table::new(
+            self,
+            self.space(space).map_or(&[], |directory| &directory.records),
+            block_checks,
+        )
     }
 
     pub(crate) fn index<'a>(
@@ -154,7 +158,7 @@ impl Layer {
     ) -> Table<'a> {
         Table::new(
             self,
-            self.space(space).map_or(&[], |it| &it.indexes[index as usize]),
+            self.space(space).map_or(&[], |directory| &directory.indexes[index as usize]),
             block_checks,
         )
     }

@@ -33,8 +33,11 @@ impl<'a> Table<'a> {
         from: SortKey,
         to: SortKey,
     ) -> impl Iterator<Item = Result<BlockCursor<'a>>> {
-        let blocks = &self.blocks[self.blocks.partition_point(|it| it.last < from)..];
-        blocks.iter().take_while(move |it| it.first <= to).map(move |entry| self.seek(entry, from))
+        let blocks = &self.blocks[self.blocks.partition_point(|entry| entry.last < from)..];
+        blocks
+            .iter()
+            .take_while(move |entry| entry.first <= to)
+            .map(move |entry| self.seek(entry, from))
     }
 
     #[inline]
@@ -46,14 +49,15 @@ impl<'a> Table<'a> {
 
     /// The block in which a major key would lie.
     fn block_with(self, major: u64) -> Option<&'a BlockEntry> {
-        let block = self.blocks.get(self.blocks.partition_point(|it| it.last.0 < major));
-        block.filter(|it| it.first.0 <= major)
+        let block = self.blocks.get(self.blocks.partition_point(|entry| entry.last.0 < major));
+        block.filter(|entry| entry.first.0 <= major)
     }
 
     /// Every entry, in order.
     pub(crate) fn entries(self) -> impl Iterator<Item = Result<(SortKey, &'a [u8])>> {
         self.cursors((0, 0), (u64::MAX, u64::MAX)).flat_map(|cursor| {
-            let (cursor, error) = cursor.map_or_else(|it| (None, Some(it)), |it| (Some(it), None));
+            let (cursor, error) =
+                cursor.map_or_else(|error| (None, Some(error)), |cursor| (Some(cursor), None));
             cursor.into_iter().flatten().map(Ok).chain(error.map(Err))
         })
     }
@@ -66,8 +70,9 @@ impl<'a> Table<'a> {
     /// Whether the block in which a major key would lie has been read before, and is no large one.
     pub(crate) fn has_at_hand(self, major: u64) -> bool {
         self.block_with(major).is_none_or(|block| {
-            let (layer, number) = (self.layer, block.section as usize);
-            layer.checked_at.get(number).is_some_and(|it| it.load(Ordering::Relaxed) > 0)
+            let layer = self.layer;
+            let number = block.section as usize;
+            layer.checked_at.get(number).is_some_and(|atomic| atomic.load(Ordering::Relaxed) > 0)
                 && layer.directory.sections[number].length as usize <= 2 * BLOCK_BYTES
         })
     }
@@ -93,7 +98,7 @@ impl<'a> Table<'a> {
     pub(super) fn stretches(self) -> impl Iterator<Item = (u64, u64)> {
         self.blocks.iter().map(move |block| {
             let section = self.layer.directory.sections.get(block.section as usize);
-            (block.first.0, section.map_or(0, |it| it.length.into()))
+            (block.first.0, section.map_or(0, |span| span.length.into()))
         })
     }
 }

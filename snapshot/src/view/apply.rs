@@ -69,7 +69,7 @@ impl View {
                 self.replace(deleted.extension.as_deref(), deleted.id, None)?;
             }
             Event::VersionMerged(merged) => {
-                self.reserve_id(InstanceId(merged.adopted.last().map_or(0, |it| it.last)))
+                self.reserve_id(InstanceId(merged.adopted.last().map_or(0, |range| range.last)))
             }
             Event::AttributeWritten(written) => self.write(written)?,
             Event::InstancesImported(_) => {
@@ -115,8 +115,10 @@ impl View {
 
     /// This version as another dictionary reads it. The result is for reading only.
     pub fn read_by(mut self, blob: BlobRef, dictionary: Arc<Dictionary>) -> Result<Self> {
-        let mut attributes = dictionary.descriptor().entities.iter().flat_map(|it| &it.attributes);
-        let has_global_ids = attributes.any(|it| it.name.eq_ignore_ascii_case("GlobalId"));
+        let mut attributes =
+            dictionary.descriptor().entities.iter().flat_map(|entity| &entity.attributes);
+        let has_global_ids =
+            attributes.any(|attribute| attribute.name.eq_ignore_ascii_case("GlobalId"));
         let manifest = self.edit();
         (manifest.schema, manifest.dictionary) = (dictionary.name().to_owned(), Some(blob));
         self.rebuild_dictionary(dictionary);
@@ -160,9 +162,11 @@ impl View {
         let place = manifest.place_of(&attached.name);
         let kept = place.map(|at| &manifest.attachments[at]).filter(|_| attached.keeps_data);
         let fresh = (Space(manifest.last_space.0 + 1), 0);
-        let (space, instances) = kept.map_or(fresh, |it| (it.space, it.instances));
+        let (space, instances) =
+            kept.map_or(fresh, |attachment| (attachment.space, attachment.instances));
         manifest.last_space = manifest.last_space.max(space);
-        let (blob, revision) = (attached.descriptor, attached.revision);
+        let blob = attached.descriptor;
+        let revision = attached.revision;
         let attachment =
             Attachment { descriptor, blob, revision, is_attached: true, instances, space };
         match place {
@@ -181,14 +185,14 @@ impl View {
         new: Option<Record>,
     ) -> Result<()> {
         let space = self.space_of(extension)?;
-        let old = self.stored(space, id)?.map(|it| it.to_record()).transpose()?;
+        let old = self.stored(space, id)?.map(|stored| stored.to_record()).transpose()?;
         for (record, holds) in [(&old, false), (&new, true)] {
-            for (position, value) in (0..).zip(record.iter().flat_map(|it| &it.values)) {
+            for (position, value) in (0..).zip(record.iter().flat_map(|record| &record.values)) {
                 self.post(space, id, position, value, holds);
             }
         }
         let count = |it: &Option<Record>| {
-            u64::from(it.as_ref().is_some_and(|it| it.entity != ADDED_VALUES))
+            u64::from(it.as_ref().is_some_and(|record| record.entity != ADDED_VALUES))
         };
         if count(&old) != count(&new) {
             let place = extension.map(|name| self.place_of(name)).transpose()?;
@@ -270,8 +274,9 @@ impl View {
     }
 
     fn global_id_slot(&self, space: Space, record: &Record) -> GlobalIdSlot {
-        let attachment = self.manifest.attachments.iter().find(|it| it.space == space);
-        let extension = attachment.map(|it| it.descriptor.name.as_str());
+        let attachment =
+            self.manifest.attachments.iter().find(|attachment| attachment.space == space);
+        let extension = attachment.map(|attachment| attachment.descriptor.name.as_str());
         GlobalIdSlot::of(&self.dictionary, extension, &record.entity)
     }
 

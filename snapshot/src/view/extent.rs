@@ -23,7 +23,7 @@ impl Lowest {
         }
         self.ids.sort();
         self.ids.truncate(self.limit);
-        self.ids.last().map_or(0, |it| it.0)
+        self.ids.last().map_or(0, |id| id.0)
     }
 }
 
@@ -43,12 +43,14 @@ impl View {
                     && is_wanted(&self.dictionary.layout(extension, entity))
             };
             let changed = self.tail.records_from(space, first);
-            let changed = changed.filter(|(_, it)| it.is_some_and(|it| is_wanted(&it.entity)));
+            let changed =
+                changed.filter(|(_, it)| it.is_some_and(|record| is_wanted(&record.entity)));
             lowest.ids.extend(changed.map(|(id, _)| id).take(limit));
             for (depth, layer) in self.layers.iter().enumerate() {
                 let entities = (0..).zip(layer.entities(space));
                 for (entity, _) in entities.filter(|(_, name)| is_wanted(name)) {
-                    let (last, before) = (lowest.next_id(), lowest.ids.len());
+                    let last = lowest.next_id();
+                    let before = lowest.ids.len();
                     let extents = layer.index(space, Index::Extents, &self.block_checks);
                     extents.scan((entity, first.0), (entity, last), |(_, id), _| {
                         let id = InstanceId(id);

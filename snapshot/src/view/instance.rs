@@ -94,7 +94,7 @@ fn tokens_at(mut tokens: Tokens<'_>, position: u32) -> Result<Option<Tokens<'_>>
             tokens.skip_value()?;
         }
     }
-    Ok(Some(tokens).filter(|it| !it.is_at_end()))
+    Ok(Some(tokens).filter(|tokens| !tokens.is_at_end()))
 }
 
 /// An instance of a base entity or of a new entity.
@@ -112,10 +112,10 @@ impl View {
     pub(super) fn stored(&self, space: Space, id: InstanceId) -> Result<Option<Stored<'_>>> {
         if let Some(record) = self.tail.records.get(&(space, id)) {
             let record = record.as_deref();
-            return Ok(record.map(|it| Stored {
+            return Ok(record.map(|record| Stored {
                 id,
-                entity: &it.entity,
-                values: Values::Unpacked(&it.values),
+                entity: &record.entity,
+                values: Values::Unpacked(&record.values),
             }));
         }
         for layer in self.layers.iter().rev() {
@@ -130,7 +130,9 @@ impl View {
     /// Whether reading an instance is little work, in blocks that have been read before.
     pub fn has_at_hand(&self, id: InstanceId) -> bool {
         let is_at_hand = |space| {
-            self.layers.iter().all(|it| it.records(space, &self.block_checks).has_at_hand(id.0))
+            self.layers
+                .iter()
+                .all(|layer| layer.records(space, &self.block_checks).has_at_hand(id.0))
         };
         !self.is_overdue_a_layer() && self.spaces().all(|(space, _)| is_at_hand(space))
     }
@@ -143,7 +145,9 @@ impl View {
     /// The instance with this id, if the version holds one.
     pub fn instance(&self, id: InstanceId) -> Result<Option<Instance<'_>>> {
         for (space, extension) in self.spaces() {
-            if let Some(record) = self.stored(space, id)?.filter(|it| it.entity != ADDED_VALUES) {
+            if let Some(record) =
+                self.stored(space, id)?.filter(|stored| stored.entity != ADDED_VALUES)
+            {
                 let layout = self.dictionary.layout(extension, record.entity);
                 return Ok(Some(Instance { id, layout, record }));
             }
@@ -153,10 +157,13 @@ impl View {
 
     /// The string in the attribute of this name, if the instance has one.
     pub fn text(&self, instance: &Instance<'_>, name: &str) -> Result<Option<String>> {
-        let attribute =
-            instance.layout.attributes.iter().find(|it| it.label.eq_ignore_ascii_case(name));
-        let value = attribute.map(|it| self.value(instance, it)).transpose()?;
-        Ok(value.and_then(|it| it.as_text().map(str::to_owned)))
+        let attribute = instance
+            .layout
+            .attributes
+            .iter()
+            .find(|attribute| attribute.label.eq_ignore_ascii_case(name));
+        let value = attribute.map(|attribute| self.value(instance, attribute)).transpose()?;
+        Ok(value.and_then(|value| value.as_text().map(str::to_owned)))
     }
 
     /// What is stored for an attribute: unset for one that has no slot.

@@ -34,7 +34,8 @@ impl View {
         let (Some(bottom), Some(top)) = (layers.first(), layers.last()) else {
             return Ok(Self::default());
         };
-        let (dictionary, manifest) = (bottom.dictionary()?, Arc::new(top.manifest().clone()));
+        let dictionary = bottom.dictionary()?;
+        let manifest = Arc::new(top.manifest().clone());
         let mut view = Self { version, manifest, layers: layers.into(), ..Self::default() };
         view.rebuild_dictionary(dictionary);
         Ok(view)
@@ -89,7 +90,8 @@ impl View {
     ) -> Result<LayerDraft> {
         let tails: HashMap<Space, RecordBlock> =
             self.manifest.spaces().map(|(space, _)| (space, self.tail.pack(space))).collect();
-        let new_bytes = tails.values().chain(imported).map(|it| it.records.entries().len()).sum();
+        let new_bytes =
+            tails.values().chain(imported).map(|block| block.records.entries().len()).sum();
         let (kept, merged) = self.layers.split_at(self.layers_to_keep(new_bytes));
         // What is copied gets a new hash, so it must pass the old one now.
         let block_checks = BlockChecks::default();

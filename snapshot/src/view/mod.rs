@@ -75,19 +75,23 @@ impl View {
 
     /// The extensions that are attached, in the order in which they first were.
     pub fn attachments(&self) -> impl Iterator<Item = &Attachment> {
-        self.all_attachments().filter(|it| it.is_attached)
+        self.all_attachments().filter(|attachment| attachment.is_attached)
     }
 
     /// The latest attachment of every extension that the model has had.
     pub fn all_attachments(&self) -> impl Iterator<Item = &Attachment> {
         let hidden = self.hidden.as_deref().unwrap_or_default();
-        self.manifest.attachments.iter().filter(|it| !hidden.contains(&it.space))
+        self.manifest.attachments.iter().filter(|attachment| !hidden.contains(&attachment.space))
     }
 
     /// This version as if it had never had the extensions that `is_shown` refuses.
     pub fn showing(mut self, is_shown: impl Fn(&str) -> bool) -> Self {
-        let hidden = self.manifest.attachments.iter().filter(|it| !is_shown(&it.descriptor.name));
-        let hidden: Vec<_> = hidden.map(|it| it.space).collect();
+        let hidden = self
+            .manifest
+            .attachments
+            .iter()
+            .filter(|attachment| !is_shown(&attachment.descriptor.name));
+        let hidden: Vec<_> = hidden.map(|attachment| attachment.space).collect();
         if hidden != self.hidden.as_deref().unwrap_or_default() {
             self.hidden = Some(hidden.into());
             self.rebuild_dictionary(self.dictionary.base().clone());
@@ -97,7 +101,8 @@ impl View {
 
     /// The latest attachment of an extension, even if it has been detached.
     pub fn last_attachment(&self, extension: &str) -> Option<&Attachment> {
-        self.all_attachments().find(|it| it.descriptor.name.eq_ignore_ascii_case(extension))
+        self.all_attachments()
+            .find(|attachment| attachment.descriptor.name.eq_ignore_ascii_case(extension))
     }
 
     /// The number of base instances.
@@ -112,18 +117,23 @@ impl View {
 
     /// The spaces that this version shows, with the names of their extensions.
     fn spaces(&self) -> impl Iterator<Item = (Space, Option<&str>)> {
-        let extensions = self.attachments().map(|it| (it.space, Some(&*it.descriptor.name)));
+        let extensions = self
+            .attachments()
+            .map(|attachment| (attachment.space, Some(&*attachment.descriptor.name)));
         std::iter::once((Space::BASE, None)).chain(extensions)
     }
 
     /// The space of the base, or of an extension that is attached.
     fn space(&self, extension: Option<&str>) -> Option<Space> {
         let Some(extension) = extension else { return Some(Space::BASE) };
-        self.last_attachment(extension).filter(|it| it.is_attached).map(|it| it.space)
+        self.last_attachment(extension)
+            .filter(|attachment| attachment.is_attached)
+            .map(|attachment| attachment.space)
     }
 
     fn rebuild_dictionary(&mut self, base: Arc<Dictionary>) {
-        let extensions = self.attachments().map(|it| it.descriptor.clone()).collect();
+        let extensions =
+            self.attachments().map(|attachment| attachment.descriptor.clone()).collect();
         self.dictionary = Arc::new(ModelDictionary::new(base, extensions));
     }
 

@@ -24,7 +24,7 @@ pub struct Referrer<'a> {
 impl Referrer<'_> {
     /// The attribute that holds the value, unless the dictionary has none for that place.
     pub fn attribute(&self) -> Option<&Attribute> {
-        self.instance.layout.attributes.iter().find(|it| self.is_through(it))
+        self.instance.layout.attributes.iter().find(|attribute| self.is_through(attribute))
     }
 
     /// Whether this is the attribute that holds the value.
@@ -83,7 +83,7 @@ impl View {
                 referrers.extend(slots.into_iter().map(referrer));
             }
         }
-        referrers.sort_by_key(|it| it.instance.id);
+        referrers.sort_by_key(|referrer| referrer.instance.id);
         Ok(referrers)
     }
 
@@ -111,25 +111,27 @@ impl View {
             is_source
                 && layout
                     .declared(owner, &through.entity, &through.attribute)
-                    .is_some_and(|it| referrer.is_through(it))
+                    .is_some_and(|attribute| referrer.is_through(attribute))
         };
-        let members = referrers.iter().filter(|it| ways.iter().any(|way| comes_by(it, way)));
-        let mut ids: Vec<_> = members.map(|it| it.instance.id).collect();
+        let members =
+            referrers.iter().filter(|referrer| ways.iter().any(|way| comes_by(referrer, way)));
+        let mut ids: Vec<_> = members.map(|referrer| referrer.instance.id).collect();
         ids.dedup();
         ids
     }
 
     /// The links that leave this model: all, or those to one id in any other model.
     pub fn links(&self, target: Option<InstanceId>) -> Result<Vec<(Referrer<'_>, Link)>> {
-        let range = target.map_or((0, u64::MAX), |it| (it.0, it.0));
+        let range = target.map_or((0, u64::MAX), |id| (id.0, id.0));
         let mut links = Vec::new();
         for (space, extension) in self.spaces() {
             for source in self.candidates(space, Index::Links, range)? {
                 let Some(instance) = self.instance(source)? else { continue };
                 for (slot, value) in self.named_values(space, source)? {
                     value.for_each_leaf(&mut |leaf| match leaf {
-                        Value::Link(link) if target.is_none_or(|it| it == link.id) => {
-                            let (instance, slot) = (instance.clone(), slot.clone());
+                        Value::Link(link) if target.is_none_or(|id| id == link.id) => {
+                            let instance = instance.clone();
+                            let slot = slot.clone();
                             links.push((Referrer { instance, extension, slot }, (**link).clone()));
                         }
                         _ => {}

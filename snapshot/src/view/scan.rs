@@ -21,7 +21,7 @@ impl View {
     /// only added attributes have an empty entity name.
     pub fn scan(&self, extension: Option<&str>) -> Scan<'_> {
         let space = match extension {
-            Some(name) => self.last_attachment(name).map(|it| it.space),
+            Some(name) => self.last_attachment(name).map(|attachment| attachment.space),
             None => Some(Space::BASE),
         };
         let Some(space) = space else {

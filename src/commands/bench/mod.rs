@@ -69,14 +69,15 @@ impl Bench {
 
     async fn in_scratch_store(&self, invocation: &Invocation) -> Result<Report> {
         let data = std::path::absolute(&invocation.data)?;
-        let parent = data.ancestors().find(|it| it.is_dir()).unwrap_or(&data);
+        let parent = data.ancestors().find(|path| path.is_dir()).unwrap_or(&data);
         let folder = tempfile::Builder::new().prefix("annex-bench-").tempdir_in(parent);
         let folder = folder.with_context(|| {
             format!("choose another folder with --data, as {} cannot be written", parent.display())
         })?;
         let options = ServeOptions::at((Ipv4Addr::LOCALHOST, 0).into());
         let server = Server::bind(folder.path(), options).await?;
-        let (url, mut report) = (server.url().to_owned(), None);
+        let url = server.url().to_owned();
+        let mut report = None;
         let measuring = async {
             report =
                 Some(self.in_scratch_model(async || Ok(Client::connect(&url, None).await?)).await);
@@ -86,7 +87,8 @@ impl Bench {
     }
 
     async fn in_scratch_model(&self, connect: impl AsyncFn() -> Result<Client>) -> Result<Report> {
-        let (interrupted, client) = (signals::stop()?, connect().await?);
+        let interrupted = signals::stop()?;
+        let client = connect().await?;
         let model = format!("bench-{:08x}", Rng::new().u32(..));
         let request = v1::CreateModelRequest {
             model: model.clone(),
@@ -129,6 +131,7 @@ impl Bench {
 }
 
 fn row(kind: &str, Figures { calls, per_second, p50, p99, max }: Figures) -> Vec<String> {
-    let times = [p50, p99, max].map(|it| format!("{:.2} ms", 1000.0 * it.as_secs_f64()));
+    let times =
+        [p50, p99, max].map(|duration| format!("{:.2} ms", 1000.0 * duration.as_secs_f64()));
     [[kind.to_owned(), calls.to_string(), format!("{per_second:.0}")], times].concat()
 }

@@ -46,7 +46,8 @@ impl Workload {
     pub(super) async fn fill(client: &Client, model: &str, walls: u32) -> Result<Self, Status> {
         let wall = |number| {
             let assignments = naming(format!("Wall {number}"));
-            let (entity, label) = ("IfcWall".into(), String::new());
+            let entity = "IfcWall".into();
+            let label = String::new();
             v1::write::Kind::Create(v1::Create { entity, assignments, label })
         };
         let filled = client.commit(transaction(model, (0..walls).map(wall))).await?;

@@ -67,7 +67,8 @@ impl Archive {
                 length => file.write_all(&buffer[..length]).map_err(failed)?,
             }
         }
-        let zip = ZipArchive::new(BufReader::new(file)).map_err(|it| ReadError::damaged(&it))?;
+        let zip =
+            ZipArchive::new(BufReader::new(file)).map_err(|error| ReadError::damaged(&error))?;
         if zip.len() > MAX_MEMBERS {
             let cause = format!("the archive has more members than the limit of {MAX_MEMBERS}");
             return Err(ReadError::limit(cause));
@@ -94,7 +95,7 @@ impl Archive {
         let missing = || ReadError::damaged(&format!("it has no member {}", quotation(name)));
         let index = self.zip.index_for_name(name).ok_or_else(missing)?;
         self.format(index, name)?;
-        let content = self.zip.by_index(index).map_err(|it| ReadError::damaged(&it))?;
+        let content = self.zip.by_index(index).map_err(|error| ReadError::damaged(&error))?;
         Ok(Meter::after(content.compressed_size()).unpacked(content))
     }
 
@@ -124,7 +125,8 @@ impl Archive {
         let Some(model) = models.pop() else { return Err(no_model(others)) };
         model.format?;
         if !others.is_empty() {
-            let (name, others) = (quotation(&model.name), names(&others));
+            let name = quotation(&model.name);
+            let others = names(&others);
             warnings.add_about_file(format!("of the archive only {name} is kept, not {others}"));
         }
         self.into_content(model.index)
@@ -134,7 +136,8 @@ impl Archive {
     fn members(&mut self) -> Result<Vec<Member>, ReadError> {
         let mut members = Vec::new();
         for index in 0..self.zip.len() {
-            let entry = self.zip.by_index_data(index).map_err(|it| ReadError::damaged(&it))?;
+            let entry =
+                self.zip.by_index_data(index).map_err(|error| ReadError::damaged(&error))?;
             let name = match entry.name() {
                 Ok(name) => name.into_owned(),
                 Err(_) => String::from_utf8_lossy(entry.name_raw()).into_owned(),
@@ -162,13 +165,15 @@ impl Archive {
 
     /// The zip crate's own reader borrows the archive, so it could not outlive this call.
     fn into_content(mut self, index: usize) -> Result<Stream<'static>, ReadError> {
-        let entry = self.zip.by_index_raw(index).map_err(|it| ReadError::damaged(&it))?;
+        let entry = self.zip.by_index_raw(index).map_err(|error| ReadError::damaged(&error))?;
         let start =
             entry.data_start().ok_or_else(|| ReadError::damaged(&"a member has no data"))?;
-        let (length, method, crc) = (entry.compressed_size(), entry.compression(), entry.crc32());
+        let length = entry.compressed_size();
+        let method = entry.compression();
+        let crc = entry.crc32();
         drop(entry);
         let mut file = self.zip.into_inner();
-        file.seek(SeekFrom::Start(start)).map_err(|it| spool_failure(&it))?;
+        file.seek(SeekFrom::Start(start)).map_err(|error| spool_failure(&error))?;
         let packed = Spooled(file.take(length));
         let content: Stream<'static> = match method {
             CompressionMethod::Stored => Box::new(packed),
@@ -179,7 +184,8 @@ impl Archive {
 }
 
 fn names(members: &[Member]) -> String {
-    let shown: Vec<_> = members.iter().take(NAMES_SHOWN).map(|it| quotation(&it.name)).collect();
+    let shown: Vec<_> =
+        members.iter().take(NAMES_SHOWN).map(|member| quotation(&member.name)).collect();
     match members.len() - shown.len() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -212,7 +218,7 @@ struct Spooled(io::Take<BufReader<File>>);
 
 impl Read for Spooled {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|it| spool_failure(&it).into_io())
+        self.0.read(buffer).map_err(|error| spool_failure(&error).into_io())
     }
 }
 

@@ -60,7 +60,8 @@ struct Unpacked<R> {
 
 impl<R: Read> Read for Unpacked<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.inner.read(buffer).map_err(|it| ReadError::from_io(it).into_io())?;
+        let length =
+            self.inner.read(buffer).map_err(|error| ReadError::from_io(error).into_io())?;
         self.total += length as u64;
         check_size(self.total)?;
         let allowed = self.arrived.0.load(Ordering::Relaxed) * MAX_EXPANSION;

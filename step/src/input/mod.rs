@@ -70,11 +70,11 @@ fn text<'a>(
     if let Some(wide) = wide.filter(|_| given.is_none()) {
         warnings.add_about_file(format!("the file's encoding is {}, not ASCII", wide.name()));
     }
-    match wide.or(given.filter(|it| *it == encoding_rs::ISO_2022_JP)) {
+    match wide.or(given.filter(|encoding| *encoding == encoding_rs::ISO_2022_JP)) {
         Some(encoding) => {
             Text { stream: Box::new(Transcoder::new(stream, encoding)), encoding: Some(UTF_8) }
         }
         // UTF-16 can always be seen, so a file that does not look like it is not.
-        None => Text { stream, encoding: given.filter(|it| it.is_ascii_compatible()) },
+        None => Text { stream, encoding: given.filter(|encoding| encoding.is_ascii_compatible()) },
     }
 }

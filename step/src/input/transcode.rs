@@ -40,7 +40,8 @@ impl<'a> Transcoder<'a> {
         self.input.consume(read);
         self.offset += read;
         if let DecoderResult::Malformed(..) = outcome {
-            let (name, offset) = (decoder.encoding().name(), self.offset);
+            let name = decoder.encoding().name();
+            let offset = self.offset;
             let cause = format!("the file is damaged or truncated: not {name} near byte {offset}");
             return Err(ReadError::invalid(cause).into_io());
         }

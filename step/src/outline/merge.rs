@@ -41,8 +41,9 @@ impl Header {
         let places: Vec<_> = instances.map(place).collect();
         let occupied: foldhash::HashSet<_> = places.iter().filter_map(|it| it.1).collect();
 
-        let (mut header, mut disputed, mut numbers) =
-            (Self::default(), Vec::new(), BTreeMap::new());
+        let mut header = Self::default();
+        let mut disputed = Vec::new();
+        let mut numbers = BTreeMap::new();
         let only_theirs = listed[2].iter().filter(|(key, _)| !mine.contains_key(key));
         for (key, record) in listed[1].iter().chain(only_theirs) {
             let [was, mine, yours] = [&was, &mine, &yours].map(|side| side.get(key).copied());
@@ -64,11 +65,11 @@ impl Header {
             |key: Option<&RecordSubject>| key.and_then(|it| numbers.get(it)).copied().unwrap_or(0);
         header.divide(places.into_iter().map(|(id, key)| (id, number(key))).collect());
         // As a file gives them, so that a check-in of the same file finds nothing changed.
-        header
-            .records
-            .sort_by_key(|it| [ANCHOR, REFERENCE, DATA].iter().position(|name| *name == it.entity));
+        header.records.sort_by_key(|record| {
+            [ANCHOR, REFERENCE, DATA].iter().position(|name| *name == record.entity)
+        });
         if numbers.len() == 1 {
-            header.records.retain(|it| it.entity != DATA || it.values.len() > 1);
+            header.records.retain(|record| record.entity != DATA || record.values.len() > 1);
         }
         (header, disputed)
     }
@@ -76,7 +77,7 @@ impl Header {
     /// The records, with at least one section, and without the sections' runs of ids.
     fn keyed(&self) -> Vec<(RecordSubject, Record)> {
         let usual = Record { entity: DATA.to_owned(), values: Vec::new() };
-        let has_sections = self.records.iter().any(|it| it.entity == DATA);
+        let has_sections = self.records.iter().any(|record| record.entity == DATA);
         let mut counts = BTreeMap::<String, usize>::new();
         let with_key = |record: &Record| {
             let mut record = record.clone();

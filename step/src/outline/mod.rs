@@ -102,7 +102,9 @@ impl Header {
         for run in instances.chunk_by(|one, next| one.1 == next.1).filter(|run| run[0].1 > 0) {
             ends[run[0].1].extend([run[0].0, run[run.len() - 1].0]);
         }
-        for (record, ends) in self.records.iter_mut().filter(|it| it.entity == DATA).zip(ends) {
+        for (record, ends) in
+            self.records.iter_mut().filter(|record| record.entity == DATA).zip(ends)
+        {
             record.values.splice(..record.values.len().min(1), [Value::references(ends)]);
         }
     }
@@ -128,7 +130,7 @@ impl Header {
             self.divide(placed.collect::<Result<_, E>>()?);
         }
         let entries =
-            self.records.iter_mut().filter(|it| [ANCHOR, REFERENCE].contains(&&*it.entity));
+            self.records.iter_mut().filter(|record| [ANCHOR, REFERENCE].contains(&&*record.entity));
         for value in entries.flat_map(|record| &mut record.values) {
             if let Value::Reference(id) = value {
                 *id = new_id(*id)?;

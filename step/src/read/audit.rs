@@ -104,7 +104,7 @@ fn compare_repeats(
     let mut firsts = HashMap::default();
     let mut conflict: Option<(Place, u64)> = None;
     for batch in batches {
-        for occurrence in batch.occurrences().filter(|it| ids.contains(it.id)) {
+        for occurrence in batch.occurrences().filter(|instance| ids.contains(instance.id)) {
             let content = (&batch.block.entities[occurrence.entity], occurrence.values);
             match firsts.entry(occurrence.id) {
                 Entry::Vacant(first) => drop(first.insert((content, occurrence.line))),
@@ -130,7 +130,7 @@ fn compare_repeats(
 /// Warns once of each missing instance, at the first that refers to it.
 fn find_dangling(batches: &[&ParsedBatch], missing: &IdSet, warnings: &mut Warnings) {
     let mut firsts: HashMap<InstanceId, Place> = HashMap::default();
-    for occurrence in batches.iter().flat_map(|it| it.occurrences()) {
+    for occurrence in batches.iter().flat_map(|batch| batch.occurrences()) {
         let mut tokens = Tokens::new(occurrence.id, occurrence.values);
         while let Ok(token) = tokens.token() {
             if let Token::Reference(id) = token
@@ -156,9 +156,13 @@ fn find_shared_global_ids(
     for batch in batches {
         let entities = batch.block.entities.iter();
         let rules: Vec<_> = entities.map(|it| Rules::new(dictionary, it).ok()).collect();
-        holders.extend(batch.occurrences().filter_map(|it| {
-            let global_id = rules[it.entity].as_ref()?.global_id(it.values)?;
-            suspects.contains(&hash_global_id(global_id)).then_some((global_id, it.id, it.line))
+        holders.extend(batch.occurrences().filter_map(|instance| {
+            let global_id = rules[instance.entity].as_ref()?.global_id(instance.values)?;
+            suspects.contains(&hash_global_id(global_id)).then_some((
+                global_id,
+                instance.id,
+                instance.line,
+            ))
         }));
     }
     holders.sort_unstable();

@@ -60,7 +60,7 @@ impl ParsedBatch {
         first_line: u64,
     ) -> Self {
         // Stable, so that the first statement of an id is the one in the block.
-        entries.sort_by_key(|it| it.id);
+        entries.sort_by_key(|entry| entry.id);
         let mut batch =
             Self { first_line, lines: Vec::with_capacity(entries.len()), ..Self::default() };
         batch.block =
@@ -89,11 +89,11 @@ impl ParsedBatch {
             entity: usize::try_from(entity).unwrap_or(usize::MAX),
             values,
         });
-        kept.chain(self.repeats.iter().map(|it| it.within(&self.repeated_values)))
+        kept.chain(self.repeats.iter().map(|entry| entry.within(&self.repeated_values)))
     }
 
     pub(super) fn repeated_ids(&self) -> impl Iterator<Item = InstanceId> {
-        self.repeats.iter().map(|it| it.id)
+        self.repeats.iter().map(|entry| entry.id)
     }
 
     /// The same instances, with the strings decoded that were waiting for an encoding.

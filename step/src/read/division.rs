@@ -40,7 +40,7 @@ impl Division {
     /// Takes in the next chunk: its instances, and the sections that start in it.
     pub(super) fn add(&mut self, batch: &ParsedBatch, starts: Vec<Start>) -> Result<(), ReadError> {
         if let current @ 1.. = self.sections.len().saturating_sub(1) {
-            self.later.extend(batch.occurrences().map(|it| (it.id, current)));
+            self.later.extend(batch.occurrences().map(|instance| (instance.id, current)));
         }
         for Start { parameters, place, ids } in starts {
             let section = self.sections.len();
@@ -72,7 +72,10 @@ impl Division {
         if are_several {
             let section = |id| (id, self.later.get(&id).copied().unwrap_or(0));
             header.divide(
-                batches.flat_map(ParsedBatch::occurrences).map(|it| section(it.id)).collect(),
+                batches
+                    .flat_map(ParsedBatch::occurrences)
+                    .map(|instance| section(instance.id))
+                    .collect(),
             );
         }
         Ok(())

@@ -30,9 +30,10 @@ pub(super) fn inspect<'a>(
     dictionary: Option<&ModelDictionary>,
     warnings: &mut Warnings,
 ) -> PieceCensus {
-    let rules_of = |entity| dictionary.map(|it| Rules::new(it, entity));
+    let rules_of = |entity| dictionary.map(|dictionary| Rules::new(dictionary, entity));
     let rules: Vec<_> = entities.iter().map(String::as_str).map(rules_of).collect();
-    let (mut defined, mut global_id_hashes) = (IdCollector::new(), Vec::new());
+    let mut defined = IdCollector::new();
+    let mut global_id_hashes = Vec::new();
     let mut inspector =
         Inspector { dictionary, types: HashMap::default(), referred: IdCollector::new(), warnings };
     for occurrence in occurrences {
@@ -99,7 +100,8 @@ impl<'a, 'd> Inspector<'a, 'd> {
         tokens: &mut Tokens<'a>,
         attributes: &[Expected<'d>],
     ) -> usize {
-        let (mut count, mut depth) = (0, 0_usize);
+        let mut count = 0;
+        let mut depth = 0_usize;
         // What the last type name within this attribute asks for, which overrides its domain.
         let mut typed = None;
         while let Ok(token) = tokens.token() {
@@ -148,6 +150,8 @@ fn admits(expected: Expected<'_>, word: &[u8]) -> bool {
     match expected {
         Expected::Anything => true,
         Expected::Real => false,
-        Expected::Word(words) => words.iter().any(|it| it.as_bytes().eq_ignore_ascii_case(word)),
+        Expected::Word(words) => {
+            words.iter().any(|name| name.as_bytes().eq_ignore_ascii_case(word))
+        }
     }
 }

@@ -122,11 +122,10 @@ impl<'a> Reader<'a> {
         };
         let work = |chunk: &Chunk| {
             let piece = Piece::parse(chunk, dictionary);
-            let finished =
-                piece.body.as_ref().ok().filter(|it| {
-                    it.findings.evidence.is_empty() && !it.batch.block.records.is_empty()
-                });
-            (finished.map(|it| each(&it.batch.block)), piece)
+            let finished = piece.body.as_ref().ok().filter(|body| {
+                body.findings.evidence.is_empty() && !body.batch.block.records.is_empty()
+            });
+            (finished.map(|body| each(&body.batch.block)), piece)
         };
         pipeline::run(first_chunk, &mut self.chunks, work, |chunk, (made, piece)| {
             harvest.take(chunk, piece, made)
@@ -149,7 +148,8 @@ impl<'a> Reader<'a> {
         header.records.extend(links.entries.into_iter().map(|(entry, _)| entry));
         division.finish(batches.iter().map(|it| &it.0), &mut header, decoding, &mut warnings)?;
 
-        let (instances, highest_id) = (audit.instances(), audit.highest_id());
+        let instances = audit.instances();
+        let highest_id = audit.highest_id();
         audit.run(
             &batches.iter().map(|it| &it.0).collect::<Vec<_>>(),
             dictionary,
@@ -231,7 +231,8 @@ pub fn parse_value(text: &str) -> Result<Value, ReadError> {
         Some(cause) if cause.ends_with("found ") => refuse(&format!("{cause}nothing")),
         cause => refuse(cause.unwrap_or(error.cause())),
     })?;
-    let (mut packed, mut warnings) = (Vec::new(), parser.findings.warnings);
+    let mut packed = Vec::new();
+    let mut warnings = parser.findings.warnings;
     Decoding::Given(UTF_8).repack(&parser.packed, Place::default(), &mut packed, &mut warnings)?;
     if warnings.has(Kind::LoneApostrophe) {
         return Err(refuse("double the apostrophes within a string"));

@@ -31,11 +31,12 @@ impl Piece {
     pub(super) fn parse(chunk: &Chunk, dictionary: Option<&ModelDictionary>) -> Self {
         let mut parser = Parser::new(&chunk.text, chunk.line);
         parser.packed.reserve(chunk.text.len() / 2);
-        let (mut marks, mut names) = (Vec::new(), EntityNames::default());
+        let mut marks = Vec::new();
+        let mut names = EntityNames::default();
         let body = read_entries(&mut parser, &mut names, &mut marks).map(|(entries, starts)| {
             let (rest, line) = parser.remainder();
             let Parser { packed, mut findings, .. } = parser;
-            let occurrences = entries.iter().map(|it| it.within(&packed));
+            let occurrences = entries.iter().map(|entry| entry.within(&packed));
             let census = inspect(occurrences, &names.names, dictionary, &mut findings.warnings);
             let batch = ParsedBatch::new(entries, &packed, names.names, chunk.line);
             Body { batch, starts, census, findings, trailer: (chunk.text.len() - rest.len(), line) }

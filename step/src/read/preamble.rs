@@ -52,7 +52,8 @@ impl Preamble {
         parser: &mut Parser<'t>,
     ) -> Result<Option<(&'t [u8], u64)>, ReadError> {
         while let Some(first) = parser.start_statement()? {
-            let (start, place) = (parser.remainder(), parser.place());
+            let start = parser.remainder();
+            let place = parser.place();
             if self.sections.current == Section::Links && !first.is_ascii_alphabetic() {
                 let pieces = parser.link_entry()?;
                 let entry = &start.0[..start.0.len() - parser.remainder().0.len()];
@@ -142,7 +143,7 @@ impl PackedHeader {
         let mut header = Header::default();
         for (entity, place, values) in &self.entities {
             let values = decode(values, *place, decoding, warnings)?;
-            let is_unset = values.iter().any(|it| it.holds(&Value::Unset));
+            let is_unset = values.iter().any(|value| value.holds(&Value::Unset));
             if is_unset && header::is_required(entity) {
                 warnings.add(Kind::UnsetInHeader, *place, || entity.clone());
             }

@@ -36,11 +36,13 @@ impl<'d> Expected<'d> {
                 Domain::Real => return Self::Real,
                 Domain::Boolean | Domain::Logical => return Self::Word(&[]),
                 Domain::Aggregate(aggregate) => &aggregate.member,
-                Domain::Named(name) => match dictionary.defined_type(name).map(|it| &it.kind) {
-                    Some(TypeKind::Defined(domain)) => domain,
-                    Some(TypeKind::Enumeration(words)) => return Self::Word(words),
-                    _ => break,
-                },
+                Domain::Named(name) => {
+                    match dictionary.defined_type(name).map(|defined| &defined.kind) {
+                        Some(TypeKind::Defined(domain)) => domain,
+                        Some(TypeKind::Enumeration(words)) => return Self::Word(words),
+                        _ => break,
+                    }
+                }
                 _ => break,
             };
         }
@@ -68,7 +70,7 @@ impl<'d> Rules<'d> {
         let is_complex = parts.is_some();
         let names = parts.map_or_else(|| vec![entity], Iterator::collect);
         // Asked first, so that a file of invented names cannot fill the dictionary with layouts.
-        if let Some(unknown) = names.iter().find(|it| dictionary.base().entity(it).is_none()) {
+        if let Some(unknown) = names.iter().find(|name| dictionary.base().entity(name).is_none()) {
             return Err(unknown);
         }
         let layout = dictionary.layout(None, entity);
@@ -80,7 +82,7 @@ impl<'d> Rules<'d> {
                 part[position] = Expected::of_domain(dictionary.base(), &attribute.domain);
             }
         }
-        let global_id = layout.global_id().and_then(|it| locate(it.slot()?));
+        let global_id = layout.global_id().and_then(|attribute| locate(attribute.slot()?));
         Ok(Self { layout, is_complex, parts, global_id })
     }
 

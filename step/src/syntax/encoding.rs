@@ -101,9 +101,10 @@ impl Evidence {
 
 /// Whether this is UTF-8, but for a stray byte or a character that a field's width cut in two.
 fn is_mostly_utf8(literal: &[u8]) -> bool {
-    let (mut characters, mut faults) = (0, 0);
+    let mut characters = 0;
+    let mut faults = 0;
     for chunk in literal.utf8_chunks() {
-        characters += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
+        characters += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
         faults += usize::from(!chunk.invalid().is_empty());
     }
     characters >= 2 * faults
@@ -121,7 +122,7 @@ fn salvage(literal: &[u8]) -> String {
 
 fn guess(sample: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    let words = sample.split_inclusive(|it| it.is_ascii() && !it.is_ascii_alphabetic());
+    let words = sample.split_inclusive(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic());
     for word in words.filter(|it| !is_unit_or_sign(it)) {
         detector.feed(word, false);
     }
@@ -132,9 +133,9 @@ fn guess(sample: &[u8]) -> &'static Encoding {
 /// which knows only prose, would take them for Polish or Czech.
 fn is_unit_or_sign(word: &[u8]) -> bool {
     const SIGNS: &[u8] = b"\xa3\xa7\xa9\xae\xb0\xb1\xb2\xb3\xb5\xb7\xbc\xbd\xbe\xd7\xd8\xf8";
-    let mut beyond_ascii = word.iter().filter(|it| !it.is_ascii());
-    word.iter().filter(|it| it.is_ascii_alphabetic()).count() <= 2
-        && beyond_ascii.next().is_some_and(|it| SIGNS.contains(it))
+    let mut beyond_ascii = word.iter().filter(|byte| !byte.is_ascii());
+    word.iter().filter(|byte| byte.is_ascii_alphabetic()).count() <= 2
+        && beyond_ascii.next().is_some_and(|byte| SIGNS.contains(byte))
         && beyond_ascii.next().is_none()
 }
 

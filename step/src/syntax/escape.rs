@@ -34,8 +34,8 @@ pub(super) fn unescape(literal: &[u8], place: Place, warnings: &mut Warnings) ->
 /// Whether a `\N\` or `\F\` in this is more likely a folder: it starts as a Windows path does, or
 /// ends in the name of a file.
 fn resembles_path(literal: &[u8]) -> bool {
-    let last = literal.rsplit(|it| *it == b'\\').next().unwrap_or_default();
-    let ending = last.iter().rposition(|it| *it == b'.').map(|dot| &last[dot + 1..]);
+    let last = literal.rsplit(|byte| *byte == b'\\').next().unwrap_or_default();
+    let ending = last.iter().rposition(|byte| *byte == b'.').map(|dot| &last[dot + 1..]);
     let is_part = |it: &u8| it.is_ascii_alphanumeric() || *it == b'_';
     // A sentence may end in a number with a point.
     let is_ending = |it: &[u8]| {
@@ -198,7 +198,8 @@ fn resembles_escape(text: &[u8]) -> bool {
 fn hex_run<'a>(text: &'a [u8], units: &mut Vec<u16>) -> Option<&'a [u8]> {
     let [b'\\', b'X' | b'x', width @ (b'2' | b'4'), b'\\', body @ ..] = text else { return None };
     let width = if *width == b'2' { 4 } else { 8 };
-    let (digits, end) = body.split_at(body.iter().take_while(|it| it.is_ascii_hexdigit()).count());
+    let (digits, end) =
+        body.split_at(body.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
     let [b'\\', b'X' | b'x', b'0', b'\\', rest @ ..] = end else { return None };
     for digits in digits.chunks(width) {
         let code = hex(digits).filter(|_| digits.len() == width)?;

@@ -14,9 +14,11 @@ impl Parser<'_> {
     /// Reads an entry through its `;`. Gives its ids, and the text around them in ASCII, with no
     /// blanks or comments.
     pub(crate) fn link_entry(&mut self) -> Result<Vec<Value>, ReadError> {
-        let (mut pieces, mut text) = (Vec::new(), String::new());
+        let mut pieces = Vec::new();
+        let mut text = String::new();
         let mut form = EntryShape::default();
-        let (start, mut left) = (self.rest, self.rest.len());
+        let start = self.rest;
+        let mut left = self.rest.len();
         while !self.eat(b';')? {
             let skipped = &start[start.len() - left..start.len() - self.rest.len()];
             if !form.admits(self.rest.first().copied().unwrap_or_default(), skipped.contains(&b' '))

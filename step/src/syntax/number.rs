@@ -29,8 +29,9 @@ fn few_digits(bytes: [u8; 8]) -> Option<(u64, usize)> {
 }
 
 fn many_digits(text: &[u8]) -> (u64, usize) {
-    let (mut value, mut length) = (0, 0);
-    for &byte in text.iter().take(SAFE_DIGITS).take_while(|it| it.is_ascii_digit()) {
+    let mut value = 0;
+    let mut length = 0;
+    for &byte in text.iter().take(SAFE_DIGITS).take_while(|byte| byte.is_ascii_digit()) {
         value = value * 10 + u64::from(byte - b'0');
         length += 1;
     }
@@ -77,7 +78,7 @@ pub(super) fn classify(word: &[u8]) -> Option<Number> {
     if is_non_finite(unsigned) {
         return Some(Number::Numeral);
     }
-    let digits = unsigned.iter().take_while(|it| it.is_ascii_digit()).count();
+    let digits = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
     if digits > 0 && digits == unsigned.len() {
         return Some(str::from_utf8(word).ok()?.parse().map_or(Number::Numeral, Number::Integer));
     }
@@ -88,7 +89,7 @@ pub(super) fn classify(word: &[u8]) -> Option<Number> {
     let value = fast_float2::parse::<f64, _>(&tidied).ok()?;
     let is_standard = digits > 0
         && unsigned.get(digits) == Some(&b'.')
-        && !unsigned[digits + 1..].iter().any(|it| b".edD".contains(it));
+        && !unsigned[digits + 1..].iter().any(|byte| b".edD".contains(byte));
     Some(match value {
         _ if !value.is_finite() || (value == 0.0 && has_value(&tidied)) => Number::Numeral,
         _ if is_standard => Number::Real(value),
@@ -107,8 +108,8 @@ fn without_sign(word: &[u8]) -> &[u8] {
 
 /// Whether any digit before the exponent is not zero.
 fn has_value(spelling: &[u8]) -> bool {
-    let mut digits = spelling.iter().take_while(|it| !it.is_ascii_alphabetic());
-    digits.any(|it| matches!(it, b'1'..=b'9'))
+    let mut digits = spelling.iter().take_while(|byte| !byte.is_ascii_alphabetic());
+    digits.any(|byte| matches!(byte, b'1'..=b'9'))
 }
 
 fn is_non_finite(unsigned: &[u8]) -> bool {
@@ -118,7 +119,7 @@ fn is_non_finite(unsigned: &[u8]) -> bool {
         let is_part = |it: &u8| it.is_ascii_alphanumeric() || b"+-.".contains(it);
         return rest.first().is_some_and(u8::is_ascii_alphabetic) && rest.iter().all(is_part);
     }
-    let letters = unsigned.iter().take_while(|it| it.is_ascii_alphabetic()).count();
+    let letters = unsigned.iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
     let (name, padding) = unsigned.split_at(letters);
     NAMES.iter().any(|it| it.eq_ignore_ascii_case(name))
         && matches!(padding, [] | [b'.'] | [b'.', b'0'])

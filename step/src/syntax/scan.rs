@@ -106,7 +106,7 @@ fn past_blanks(mut text: &[u8]) -> Option<&[u8]> {
 /// Whether the `{` that `text` starts with opens the tag of an anchor, as in `{name:`.
 fn starts_tag(text: &[u8]) -> Option<bool> {
     let is_part = |it: &u8| it.is_ascii_alphanumeric() || *it == b'_' || is_blank(*it);
-    let length = text[1..].iter().position(|it| !is_part(it))?;
+    let length = text[1..].iter().position(|byte| !is_part(byte))?;
     Some(length > 0 && text[1 + length] == b':')
 }
 

@@ -60,8 +60,8 @@ impl Keyword {
 
     /// The keyword that `word` is, or starts with if its `;` was left out at the end of a line.
     fn starting(word: &[u8]) -> Option<Self> {
-        Self::ALL.into_iter().find(|it| {
-            let spelling = it.spelling().as_bytes();
+        Self::ALL.into_iter().find(|keyword| {
+            let spelling = keyword.spelling().as_bytes();
             word.get(..spelling.len()).is_some_and(|it| it.eq_ignore_ascii_case(spelling))
         })
     }
@@ -150,7 +150,8 @@ impl Parser<'_> {
 
     #[cold]
     fn named_statement(&mut self) -> Result<Statement, ReadError> {
-        let (start, line) = (self.rest, self.line);
+        let start = self.rest;
+        let line = self.line;
         self.gather_word()?;
         match Keyword::starting(&self.word) {
             Some(keyword) if keyword.spelling().len() == self.word.len() => self.keyword(keyword),

@@ -136,7 +136,7 @@ impl Parser<'_> {
         } else {
             self.value(depth)?;
         }
-        let is_leaf = first.is_some_and(|it| b"#'\"+-.0123456789".contains(&it));
+        let is_leaf = first.is_some_and(|byte| b"#'\"+-.0123456789".contains(&byte));
         if self.eat(b')')? {
             Ok(())
         } else if is_leaf && self.eat(b',')? {

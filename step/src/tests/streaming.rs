@@ -50,7 +50,9 @@ impl Read for Counted<'_> {
 fn reading_runs_only_a_few_chunks_ahead_of_the_work() {
     const CHUNK_BYTES: usize = 5000;
     let window = 2 * rayon::current_num_threads() + 3;
-    let (bytes, taken, done) = (points(1000 * window), AtomicUsize::new(0), AtomicUsize::new(0));
+    let bytes = points(1000 * window);
+    let taken = AtomicUsize::new(0);
+    let done = AtomicUsize::new(0);
     let input = Counted(&bytes, &taken);
     let reader = Reader::open_in_chunks(input, &ReadOptions::default(), CHUNK_BYTES).unwrap();
     let lead = |_: &_| {
@@ -78,7 +80,8 @@ fn a_panic_on_a_worker_reaches_the_caller() {
 
 #[test]
 fn one_instance_may_span_very_many_chunks() {
-    let (list, string) = ("'a;',".repeat(100_000), "'';".repeat(100_000));
+    let list = "'a;',".repeat(100_000);
+    let string = "'';".repeat(100_000);
     let bytes = file(format!("#1=A(({list}$),'{string}');#2=B();"));
     let cut = read_in(&bytes[..], &Setting::default(), 16).unwrap();
     assert_eq!(cut.records[&1].values[1].as_text(), Some(&*"';".repeat(100_000)));

@@ -86,7 +86,8 @@ impl Store {
     /// Ends a token and its rights, also for the calls that are open.
     pub fn revoke_token(&self, name: &str, options: &WriteOptions) -> Result<()> {
         self.check_admin("revoke tokens")?;
-        let (name, is_remote) = (name.to_owned(), self.caller_name().is_some());
+        let name = name.to_owned();
+        let is_remote = self.caller_name().is_some();
         self.record(options, move |state| {
             let token = token(state, &name)?;
             if is_remote && !state.catalog.tokens.all().any(|it| it.is_admin && !it.is(token)) {
@@ -102,11 +103,11 @@ impl Store {
         let catalog = self.shared.catalog();
         let describe = |token: &std::sync::Arc<AccessToken>| {
             let models = token.models.iter().filter_map(|(id, level)| {
-                let model = catalog.by_id(*id).filter(|it| it.deleted.is_none())?;
+                let model = catalog.by_id(*id).filter(|model| model.deleted.is_none())?;
                 Some((Protected::Model(model.name.clone()), *level))
             });
             let extensions = token.extensions.iter().map(|(name, level)| {
-                let name = catalog.schema(name).map_or(name, |it| &it.name);
+                let name = catalog.schema(name).map_or(name, |defined| &defined.name);
                 (Protected::Extension(name.clone()), *level)
             });
             let rights = models.chain(extensions).collect();
@@ -123,7 +124,8 @@ impl Store {
         level: Option<Level>,
         options: &WriteOptions,
     ) -> Result<()> {
-        let (name, to) = (name.to_owned(), to.clone());
+        let name = name.to_owned();
+        let to = to.clone();
         self.record(options, move |state| {
             let scope = match &to {
                 Protected::Model(model) => Scope::Model(state.model(model)?.id),
@@ -164,5 +166,5 @@ impl Store {
 
 fn token<'a>(state: &'a StoreState, name: &str) -> Result<&'a AccessToken> {
     let unknown = || error!((NotFound, Reason::NoSuchToken), "there is no token {}", excerpt(name));
-    state.catalog.tokens.get(name).map(|it| &**it).ok_or_else(unknown)
+    state.catalog.tokens.get(name).map(|token| &**token).ok_or_else(unknown)
 }

@@ -19,7 +19,7 @@ impl Store {
         let cannot = |cause: io::Error| {
             io::Error::new(cause.kind(), format!("cannot restore to {}: {cause}", folder.display()))
         };
-        let missing: Vec<_> = folder.ancestors().take_while(|it| !it.exists()).collect();
+        let missing: Vec<_> = folder.ancestors().take_while(|path| !path.exists()).collect();
         let claimed = fs::create_dir_all(folder).and_then(|()| claim(folder));
         let outcome = match claimed {
             Ok(Some(_turn)) => restore_in(folder, backups),
@@ -50,7 +50,8 @@ fn claim(folder: &Path) -> io::Result<Option<File>> {
 }
 
 fn restore_in(folder: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
-    let (unfinished, target) = (folder.join(UNFINISHED_RESTORE), StoreFolder::new(folder));
+    let unfinished = folder.join(UNFINISHED_RESTORE);
+    let target = StoreFolder::new(folder);
     let outcome = assemble(&target.being_restored(), backups).and_then(|verified| {
         StoreFolder::new(&target.being_restored()).move_to(&target)?;
         Ok(verified)
@@ -63,7 +64,8 @@ fn assemble(path: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
     let folder = StoreFolder::new(path);
     let log = folder.open_log(OpenMode::Exclusive)?;
     for (number, backup) in (1..).zip(backups) {
-        log.restore(backup).map_err(|it| Error::from(it).context(format!("backup {number}")))?;
+        log.restore(backup)
+            .map_err(|error| Error::from(error).context(format!("backup {number}")))?;
     }
     let store = Store::from_parts(folder, log, OpenMode::Exclusive)?;
     // Replaying proves that the models can be read, and spares their first readers the wait.

@@ -16,7 +16,8 @@ impl Store {
     pub fn backup(&self, since: Option<&str>, out: &mut dyn Write) -> Result<BackedUp> {
         self.check_admin("back it up")?;
         self.check_exists()?;
-        let (log, last) = (&self.shared.log, self.shared.state(None).catalog.position);
+        let log = &self.shared.log;
+        let last = self.shared.state(None).catalog.position;
         let after = match since.map(parse_hash).transpose()? {
             None => Position(0),
             Some(hash) => log.find(hash, last)?.ok_or_else(|| no_commit_has(hash))?,

@@ -28,7 +28,7 @@ impl Store {
         let catalog = self.shared.state(None).catalog;
         let mut history = History::default();
         let head = self.shared.log.verify(catalog.position, |commit| {
-            sought.take_if(|it| *it == commit.hash());
+            sought.take_if(|hash| *hash == commit.hash());
             history.replay(commit);
         })?;
         if let Some(sought) = sought {
@@ -62,7 +62,7 @@ impl Store {
     /// Drops a layer and the views that stand on it, just as if a read had found it damaged.
     fn stop_serving(&self, layer: LayerName) -> Result<()> {
         let mut found = Some(SnapshotError::Damaged(Some(layer)));
-        self.shared.repairing(|| found.take().map_or(Ok(()), |it| Err(it.into())))
+        self.shared.repairing(|| found.take().map_or(Ok(()), |error| Err(error.into())))
     }
 }
 
@@ -89,11 +89,12 @@ impl History {
     }
 
     fn displaced_since(&self, before: &Catalog) -> Option<String> {
-        let was_renamed = |id, name: &str| before.by_id(id).is_some_and(|it| it.name != name);
+        let was_renamed = |id, name: &str| before.by_id(id).is_some_and(|model| model.name != name);
         let model = self.catalog.models().find(|model| was_renamed(model.id, &model.name))?;
         let old = before.by_id(model.id)?;
-        let linking = before.models().filter(|it| it.has_linked_to(&old.name, old.generation));
-        let links = match some_of(linking.map(|it| &it.name), 10) {
+        let linking =
+            before.models().filter(|model| model.has_linked_to(&old.name, old.generation));
+        let links = match some_of(linking.map(|model| &model.name), 10) {
             none if none.is_empty() => none,
             names => format!("; the links that {names} had to it lead to the new model"),
         };
@@ -103,8 +104,9 @@ impl History {
     /// A store opens by reading only some commits and an index. That must come to the same.
     fn compare_with(self, served: &Catalog) -> Result<Vec<String>> {
         let [replayed, served] = [&self.catalog, served].map(|catalog| {
-            let models =
-                catalog.all_models().map(|it| (it.id, &it.name, it.deleted, catalog.head(it.id)));
+            let models = catalog
+                .all_models()
+                .map(|model| (model.id, &model.name, model.deleted, catalog.head(model.id)));
             models.collect::<Vec<_>>()
         });
         if replayed != served {

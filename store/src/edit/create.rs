@@ -26,10 +26,11 @@ impl Editor<'_> {
         provenance: Provenance,
     ) -> Result<InstanceId> {
         let (entity, layout) = self.instantiable(entity)?;
-        let (id, extension) = (self.next_id()?, layout.entity.extension.clone());
+        let id = self.next_id()?;
+        let extension = layout.entity.extension.clone();
         let parts = complex::parts(&entity).map_or(0, Iterator::count);
         let mut values = vec![Value::Aggregate(Vec::new()); parts];
-        for attribute in layout.attributes.iter().filter(|it| it.home.is_none()) {
+        for attribute in layout.attributes.iter().filter(|attribute| attribute.home.is_none()) {
             let blank = if matches!(attribute.role, Role::Derived(_)) {
                 Value::Derived
             } else {
@@ -38,7 +39,7 @@ impl Editor<'_> {
             attribute
                 .slot()
                 .into_iter()
-                .for_each(|slot| slot.update(&mut values, |it| *it = blank.clone()));
+                .for_each(|slot| slot.update(&mut values, |value| *value = blank.clone()));
         }
 
         // What the instance's own record holds goes into the one event; the rest follows it.
@@ -55,8 +56,8 @@ impl Editor<'_> {
             }
             let operands = self
                 .operands(id, attribute, assignment, &Value::Unset, provenance)
-                .map_err(|it| {
-                    it.context(format!(
+                .map_err(|error| {
+                    error.context(format!(
                         "cannot write {} of the new {}",
                         attribute.label, layout.entity.name
                     ))
@@ -65,8 +66,9 @@ impl Editor<'_> {
                 explicit_slot(attribute)?.update(&mut values, |it| *it = value);
             }
         }
-        if let Some(attribute) =
-            layout.global_id().filter(|it| global_id::is_held_by(it) || !it.optional)
+        if let Some(attribute) = layout
+            .global_id()
+            .filter(|attribute| global_id::is_held_by(attribute) || !attribute.optional)
             && explicit_slot(attribute)?.read(&values).is_unset()
         {
             let made = global_id::generate()
@@ -75,7 +77,7 @@ impl Editor<'_> {
             // Another schema's GlobalId may be no string, and is then for the caller to give.
             let made =
                 self.checker().attribute(attribute, &made, &Value::Unset).unwrap_or_default();
-            explicit_slot(attribute)?.update(&mut values, |it| *it = made);
+            explicit_slot(attribute)?.update(&mut values, |value| *value = made);
         }
 
         self.open_links(&values)?;
@@ -96,18 +98,21 @@ impl Editor<'_> {
 
     /// The name under which new instances of an entity are kept, and their layout.
     fn instantiable(&self, name: &str) -> Result<(String, Arc<Layout>)> {
-        let (view, dictionary) = (&self.proposal.view, self.proposal.view.dictionary());
+        let view = &self.proposal.view;
+        let dictionary = self.proposal.view.dictionary();
         let find = |name: &str| find_entity(self.state, view, self.model, name.trim());
         if name.contains('+') {
             let leaves = name.split('+').map(find).collect::<Result<Vec<_>>>()?;
-            if let Some(added) = leaves.iter().find(|it| it.extension.is_some()) {
+            if let Some(added) = leaves.iter().find(|entity| entity.extension.is_some()) {
                 fail!(
                     Invalid,
                     "{added} belongs to an extension, so it cannot be part of a complex instance"
                 );
             }
-            let lineage = dictionary.base().lineage(leaves.iter().map(|it| it.name.as_str()));
-            let mut parts: Vec<_> = lineage.iter().map(|it| it.name.to_ascii_uppercase()).collect();
+            let lineage =
+                dictionary.base().lineage(leaves.iter().map(|entity| entity.name.as_str()));
+            let mut parts: Vec<_> =
+                lineage.iter().map(|entity| entity.name.to_ascii_uppercase()).collect();
             parts.sort();
             let entity = complex::name(parts.iter().map(String::as_str));
             let layout = dictionary.layout(None, &entity);
@@ -127,8 +132,8 @@ impl Editor<'_> {
             let is_below =
                 |name| dictionary.base().lineage([name]).iter().any(|it| it.name == entity.name);
             let subtypes = entities
-                .filter(|it| !it.is_abstract)
-                .map(|it| it.name.as_str())
+                .filter(|entity| !entity.is_abstract)
+                .map(|entity| entity.name.as_str())
                 .filter(|it| is_below(*it));
             let subtypes = some_of(subtypes, 8);
             fail!(Invalid, "{entity} is abstract; create one of its subtypes: {subtypes}");

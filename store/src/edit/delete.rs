@@ -17,7 +17,7 @@ impl Editor<'_> {
         if unlink {
             self.unlink(id)?;
         }
-        for attribute in layout.attributes.iter().filter(|it| it.home != extension) {
+        for attribute in layout.attributes.iter().filter(|attribute| attribute.home != extension) {
             if !self.current(id, attribute)?.is_unset() {
                 self.emit_write(id, attribute, Operation::Set, &[Value::Unset])?;
             }
@@ -28,23 +28,32 @@ impl Editor<'_> {
 
     /// Takes an instance out of every value that refers to it.
     pub(crate) fn unlink(&mut self, id: InstanceId) -> Result<()> {
-        let referrers =
-            self.proposal.view.referrers(id)?.into_iter().filter(|it| it.instance.id != id);
-        let writes: Vec<_> = referrers.map(|it| self.unlinking(&it, id)).collect::<Result<_>>()?;
+        let referrers = self
+            .proposal
+            .view
+            .referrers(id)?
+            .into_iter()
+            .filter(|referrer| referrer.instance.id != id);
+        let writes: Vec<_> =
+            referrers.map(|referrer| self.unlinking(&referrer, id)).collect::<Result<_>>()?;
         writes.into_iter().try_for_each(|write| self.proposal.emit(write))
     }
 
     /// The write that takes `target` out of one value that refers to it.
     fn unlinking(&self, referrer: &Referrer<'_>, target: InstanceId) -> Result<AttributeWritten> {
-        let (id, reference) = (referrer.instance.id, Value::Reference(target));
+        let id = referrer.instance.id;
+        let reference = Value::Reference(target);
         let record = self.proposal.view.record(referrer.extension, id)?;
-        let value = record.map(|it| it.value(&referrer.slot)).transpose()?.unwrap_or_default();
+        let value =
+            record.map(|stored| stored.value(&referrer.slot)).transpose()?.unwrap_or_default();
         let holding = match value.untyped() {
-            Value::Aggregate(members) => members.iter().filter(|it| it.holds(&reference)).collect(),
+            Value::Aggregate(members) => {
+                members.iter().filter(|value| value.holds(&reference)).collect()
+            }
             _ => Vec::new(),
         };
         let (operation, operands) =
-            if !holding.is_empty() && holding.iter().all(|it| **it == reference) {
+            if !holding.is_empty() && holding.iter().all(|value| **value == reference) {
                 (Operation::Remove, vec![reference; holding.len()])
             } else {
                 (Operation::Set, vec![without(&value, &reference).unwrap_or_default()])
@@ -63,12 +72,12 @@ impl Editor<'_> {
     pub(super) fn check_nothing_dangles(&self) -> Result<()> {
         for (id, entity) in &self.deleted {
             let referrers = self.proposal.view.referrers(*id)?;
-            let names = referrers.iter().map(|it| {
+            let names = referrers.iter().map(|referrer| {
                 format!(
                     "{} ({}.{})",
-                    it.instance.id,
-                    it.instance.layout.entity.name,
-                    name_of_place(it)
+                    referrer.instance.id,
+                    referrer.instance.layout.entity.name,
+                    name_of_place(referrer)
                 )
             });
             if !referrers.is_empty() {
@@ -88,9 +97,9 @@ impl Editor<'_> {
 /// `value` with `reference` taken out at every depth, unless it is that reference.
 fn without(value: &Value, reference: &Value) -> Option<Value> {
     match value {
-        Value::Aggregate(members) => {
-            Some(Value::Aggregate(members.iter().filter_map(|it| without(it, reference)).collect()))
-        }
+        Value::Aggregate(members) => Some(Value::Aggregate(
+            members.iter().filter_map(|value| without(value, reference)).collect(),
+        )),
         Value::Typed(typed) => Some(Value::typed(&typed.0, without(&typed.1, reference)?)),
         leaf => (leaf != reference).then(|| leaf.clone()),
     }

@@ -90,7 +90,8 @@ impl<'a> Editor<'a> {
         let actual = self.current(id, attribute)?;
         let checker = self.checker_for(Provenance::Model);
         if checker.attribute(attribute, &precondition.equals, &actual)? != *actual {
-            let (actual, expected) = (Input::Value(actual.into_owned()), &precondition.equals);
+            let actual = Input::Value(actual.into_owned());
+            let expected = &precondition.equals;
             fail!(Conflict, "{} of {id} is {actual}, not {expected}", attribute.label);
         }
         Ok(())
@@ -170,7 +171,8 @@ impl<'a> Editor<'a> {
         attribute: &Attribute,
     ) -> Result<std::borrow::Cow<'_, Value>> {
         let view = &self.proposal.view;
-        let value = view.instance(id)?.map(|it| view.value(&it, attribute)).transpose()?;
+        let value =
+            view.instance(id)?.map(|instance| view.value(&instance, attribute)).transpose()?;
         Ok(value.unwrap_or_default())
     }
 
@@ -187,11 +189,12 @@ impl<'a> Editor<'a> {
     }
 
     pub(crate) fn assign(&mut self, id: InstanceId, assignment: &Assignment) -> Result<()> {
-        let (layout, name) = (self.layout_of(id)?, &assignment.attribute);
+        let layout = self.layout_of(id)?;
+        let name = &assignment.attribute;
         if self.is_property(Some(id), &layout, name)? {
             return self
                 .set_property(id, assignment)
-                .map_err(|it| it.context(format!("cannot write {} of {id}", excerpt(name))));
+                .map_err(|error| error.context(format!("cannot write {} of {id}", excerpt(name))));
         }
         self.assign_attribute(id, assignment, Provenance::Caller)
     }
@@ -203,10 +206,11 @@ impl<'a> Editor<'a> {
         provenance: Provenance,
     ) -> Result<()> {
         let layout = self.layout_of(id)?;
-        let attribute = self.find(&layout, &assignment.attribute).map_err(|it| it.context(id))?;
+        let attribute =
+            self.find(&layout, &assignment.attribute).map_err(|error| error.context(id))?;
         let operands = self
             .operands(id, attribute, assignment, &*self.current(id, attribute)?, provenance)
-            .map_err(|it| it.context(format!("cannot write {} of {id}", attribute.label)))?;
+            .map_err(|error| error.context(format!("cannot write {} of {id}", attribute.label)))?;
         match operands {
             Some(operands) => self.emit_write(id, attribute, assignment.operation, &operands),
             None => Ok(()),
@@ -309,7 +313,7 @@ impl<'a> Editor<'a> {
         for value in values {
             value.for_each_leaf(&mut |leaf| {
                 if let Value::Link(link) = leaf
-                    && !entry.is_some_and(|it| it.has_linked_to(&link.model, link.generation))
+                    && !entry.is_some_and(|model| model.has_linked_to(&link.model, link.generation))
                     && self.linked.insert((link.model.clone(), link.generation))
                 {
                     opened.push(LinksOpened {
@@ -331,8 +335,9 @@ pub(crate) fn explicit_slot(attribute: &Attribute) -> Result<&Slot> {
             fail!(Invalid, "{name} is derived, so its value is computed, never written")
         }
         Role::Inverse(ways) => {
-            let through =
-                ways.iter().map(|it| format!("{}.{}", it.attribute.entity, it.attribute.attribute));
+            let through = ways.iter().map(|inverse| {
+                format!("{}.{}", inverse.attribute.entity, inverse.attribute.attribute)
+            });
             let through = some_of(through, 5);
             fail!(Invalid, "{name} is an inverse attribute; write the other end, {through}")
         }

@@ -50,7 +50,8 @@ impl Store {
         options: &WriteOptions,
         change: fn(&StoreState, &mut Proposal, &str, &str) -> Result<()>,
     ) -> Result<Receipt> {
-        let (name, extension) = (writable(model)?.to_owned(), extension.to_owned());
+        let name = writable(model)?.to_owned();
+        let extension = extension.to_owned();
         let decide = move |state: &StoreState| {
             let mut proposal = Proposal::on(state, state.model(&name)?)?;
             change(state, &mut proposal, &name, &extension)?;
@@ -82,7 +83,8 @@ pub(crate) fn attach(
     let SchemaDefined { ref name, revision, .. } = *defined;
     let before = proposal.view.clone();
     if !serves(defined, before.schema()) {
-        let (bases, schema) = (some_of(bases_of(defined), 16), before.schema());
+        let bases = some_of(bases_of(defined), 16);
+        let schema = before.schema();
         let meant = state.declared_schema(schema).filter(|it| serves(defined, &it.name));
         let reason = meant.map(|meant| Reason::SchemaOutdated {
             model: model.into(),
@@ -92,8 +94,8 @@ pub(crate) fn attach(
     }
     check_fit(descriptor, &before, model)?;
     let last = before.last_attachment(name);
-    let keeps_data = last.is_some_and(|it| it.is_attached);
-    if keeps_data && last.is_some_and(|it| it.revision == revision) {
+    let keeps_data = last.is_some_and(|attachment| attachment.is_attached);
+    if keeps_data && last.is_some_and(|attachment| attachment.revision == revision) {
         proposal.note(format!("{model} has revision {revision} of {name} attached already"));
         return Ok(());
     }
@@ -121,7 +123,8 @@ fn emit_attachment(
     let is_for_first_base = defined.base.as_ref() == Some(&descriptor.base);
     let blob =
         if is_for_first_base { defined.descriptor } else { proposal.add_blob(descriptor)? };
-    let (name, revision) = (defined.name.clone(), defined.revision);
+    let name = defined.name.clone();
+    let revision = defined.revision;
     proposal.emit(ExtensionAttached { name, revision, descriptor: blob, keeps_data })
 }
 
@@ -133,9 +136,12 @@ fn carry(
     model: &str,
     last: &Attachment,
 ) -> Result<()> {
-    let (name, schema) = (&last.descriptor.name, proposal.view.schema().to_owned());
-    let same = state.catalog.revisions(name).iter().filter(|it| it.revision == last.revision);
-    let Some(defined) = same.chain(state.catalog.schema(name)).find(|it| serves(it, &schema))
+    let name = &last.descriptor.name;
+    let schema = proposal.view.schema().to_owned();
+    let same =
+        state.catalog.revisions(name).iter().filter(|defined| defined.revision == last.revision);
+    let Some(defined) =
+        same.chain(state.catalog.schema(name)).find(|defined| serves(defined, &schema))
     else {
         let base = &last.descriptor.base;
         fail!(
@@ -163,7 +169,7 @@ pub(crate) fn follow_schema(
     for attachment in bound.attachments() {
         if attachment.descriptor.base.eq_ignore_ascii_case(bound.schema()) {
             check_fit(&attachment.descriptor, &bound, model)
-                .map_err(|it| it.context("detach the extension first"))?;
+                .map_err(|error| error.context("detach the extension first"))?;
         } else {
             carry(state, proposal, model, attachment)?;
         }
@@ -205,7 +211,8 @@ fn restore(
         carry(state, proposal, model, &last)?;
         drop_what_has_no_place(state, &unmoved.view, proposal, model)?;
     }
-    let revision = proposal.view.last_attachment(extension).map_or(0, |it| it.revision);
+    let revision =
+        proposal.view.last_attachment(extension).map_or(0, |attachment| attachment.revision);
 
     let orphans = deleted_while_detached(state, &proposal.view, model, extension)?;
     if !orphans.is_empty() {
@@ -215,7 +222,7 @@ fn restore(
     }
 
     // Move on to the newest revision if the data allows; getting the data back matters more.
-    if state.catalog.schema(extension).is_some_and(|it| it.revision != revision) {
+    if state.catalog.schema(extension).is_some_and(|defined| defined.revision != revision) {
         let mut upgraded = proposal.clone();
         match attach_defined(state, &mut upgraded, model, extension) {
             Ok(()) => *proposal = upgraded,
@@ -236,9 +243,11 @@ fn deleted_while_detached(
     model: &str,
     extension: &str,
 ) -> Result<Vec<InstanceId>> {
-    let (entry, reader, mut orphans) = (state.model(model)?, state.shared.log.read()?, Vec::new());
+    let entry = state.model(model)?;
+    let reader = state.shared.log.read()?;
+    let mut orphans = Vec::new();
     let is_its =
-        |it: &Referrer<'_>| it.extension.is_some_and(|it| it.eq_ignore_ascii_case(extension));
+        |it: &Referrer<'_>| it.extension.is_some_and(|name| name.eq_ignore_ascii_case(extension));
     for version in (1..=view.version().0).rev().map(Version) {
         for event in reader.commit_of(entry.lineage.owner(version))?.events.iter().rev() {
             match event {
@@ -259,7 +268,9 @@ fn deleted_while_detached(
 
 /// Checks that an extension is for the model's schema, in the revision that the model has.
 fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Result<()> {
-    let (name, base, schema) = (&extension.name, &extension.base, view.schema());
+    let name = &extension.name;
+    let base = &extension.base;
+    let schema = view.schema();
     if !base.eq_ignore_ascii_case(schema) {
         fail!(Refused, "{name} extends {base}, but {model} is a model of {schema}");
     }
@@ -270,19 +281,21 @@ fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Resul
                 needed.push(entity)
             }
             DeclarationKind::NewEntity(supertypes) => {
-                needed.extend(supertypes.iter().filter_map(|it| match it {
+                needed.extend(supertypes.iter().filter_map(|supertype| match supertype {
                     Supertype::Base(entity) => Some(entity),
                     Supertype::Extension(_) => None,
                 }));
             }
         }
-        let domains = declaration.attributes.iter().filter_map(|it| match it.domain.innermost() {
-            Domain::Named(name) => Some(name),
-            _ => None,
+        let domains = declaration.attributes.iter().filter_map(|attribute| {
+            match attribute.domain.innermost() {
+                Domain::Named(name) => Some(name),
+                _ => None,
+            }
         });
-        needed.extend(domains.filter(|it| extension.declaration(it).is_none()));
+        needed.extend(domains.filter(|name| extension.declaration(name).is_none()));
     }
-    match needed.into_iter().find(|it| view.dictionary().base().named(it).is_none()) {
+    match needed.into_iter().find(|name| view.dictionary().base().named(name).is_none()) {
         Some(missing) => fail!(
             (Refused, Reason::SchemaOutdated { model: model.into(), schema: schema.into() }),
             "{name} needs {missing}, which the revision of {schema} that {model} is read by \
@@ -294,7 +307,8 @@ fn check_fit(extension: &ExtensionDescriptor, view: &View, model: &str) -> Resul
 
 /// The error for an extension that a version of a model does not have.
 pub(crate) fn not_attached(view: &View, model: &str, extension: &str) -> Error {
-    let near = nearest(extension, view.attachments().map(|it| &*it.descriptor.name));
+    let near =
+        nearest(extension, view.attachments().map(|attachment| &*attachment.descriptor.name));
     let missing = format!("{model} has no extension {} attached", excerpt(extension));
     Error::not_found(missing, near, Reason::NoSuchAttachment)
 }

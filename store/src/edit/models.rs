@@ -19,7 +19,9 @@ impl Store {
         extensions: &[String],
         options: &WriteOptions,
     ) -> Result<Receipt> {
-        let (model, schema, extensions) = (name.to_owned(), schema.to_owned(), extensions.to_vec());
+        let model = name.to_owned();
+        let schema = schema.to_owned();
+        let extensions = extensions.to_vec();
         let decide = move |state: &StoreState| {
             let mut proposal = new_model(state, &model)?;
             state.bind(&mut proposal, &schema)?;
@@ -52,7 +54,8 @@ impl Store {
     /// Reads a model by another schema, or by the newest revision of its own. No instance
     /// changes, and neither does the export.
     pub fn set_schema(&self, name: &str, schema: &str, options: &WriteOptions) -> Result<Receipt> {
-        let (model, schema) = (writable(name)?.to_owned(), schema.to_owned());
+        let model = writable(name)?.to_owned();
+        let schema = schema.to_owned();
         let decide = move |state: &StoreState| {
             let mut proposal = Proposal::on(state, state.model(&model)?)?;
             let before = proposal.view.clone();
@@ -66,7 +69,8 @@ impl Store {
             follow_schema(state, &mut proposal, &model)?;
             let after = &proposal.view;
             check_nothing_is_lost(state, &before, after, &model)?;
-            let (old, new) = (before.schema(), after.schema().to_owned());
+            let old = before.schema();
+            let new = after.schema().to_owned();
             if before.schema_blob().is_some() && !old.eq_ignore_ascii_case(&new) {
                 let text = format!(
                     "nothing was converted: the values that were written for {old} now go by the names of {new}"
@@ -83,7 +87,7 @@ impl Store {
 
     /// The names of the models, in order.
     pub fn models(&self) -> Vec<String> {
-        self.state(None).catalog.models().map(|it| it.name.clone()).collect()
+        self.state(None).catalog.models().map(|model| model.name.clone()).collect()
     }
 }
 

@@ -44,9 +44,9 @@ impl Editor<'_> {
             .map(|id| self.state.query_context(view).effective(id))
             .transpose()?
             .unwrap_or_default();
-        Ok(effective
-            .iter()
-            .any(|it| it.property.is_some() && it.name.split('.').next() == Some(set)))
+        Ok(effective.iter().any(|effective| {
+            effective.property.is_some() && effective.name.split('.').next() == Some(set)
+        }))
     }
 
     /// Changes, creates or removes `Set.Property` for one instance alone.
@@ -87,7 +87,7 @@ impl Editor<'_> {
         {
             let stored =
                 self.state.query_context(&self.proposal.view).effective_value(id, &name)?;
-            let stored = Input::Value(stored.map(|it| it.value).unwrap_or_default());
+            let stored = Input::Value(stored.map(|effective| effective.value).unwrap_or_default());
             let near = did_you_mean(&name, names());
             self.proposal.note(format!(
                 "{name} is a new property of {id}, written into the IFC data as {stored}{near}"

@@ -16,8 +16,12 @@ impl Editor<'_> {
         id: InstanceId,
         wanted: Option<Record>,
     ) -> Result<()> {
-        let current =
-            self.proposal.view.record(extension, id)?.map(|it| it.to_record()).transpose()?;
+        let current = self
+            .proposal
+            .view
+            .record(extension, id)?
+            .map(|stored| stored.to_record())
+            .transpose()?;
         let owner = extension.map(str::to_owned);
         // Added values have no record of their own to create or delete.
         let nothing = Record::default();
@@ -25,7 +29,8 @@ impl Editor<'_> {
         if from.entity == to.entity && from.has_slots_of(to, extension.is_some()) {
             let mut writes = Vec::new();
             for slot in from.slots_with(to, extension.is_some()) {
-                let (old, new) = (slot.read(&from.values), slot.read(&to.values));
+                let old = slot.read(&from.values);
+                let new = slot.read(&to.values);
                 if old != new {
                     writes.push((
                         name_of_value(&self.proposal.view, extension, id, &slot)?,
@@ -62,8 +67,11 @@ impl Editor<'_> {
     ) -> Result<()> {
         for (operation, operands) in changes {
             self.open_links(operands)?;
-            let (extension, values) = (extension.map(str::to_owned), packed::pack(id, operands));
-            let (attribute, slot, operation) = (attribute.to_owned(), slot.clone(), *operation);
+            let extension = extension.map(str::to_owned);
+            let values = packed::pack(id, operands);
+            let attribute = attribute.to_owned();
+            let slot = slot.clone();
+            let operation = *operation;
             self.proposal.emit(AttributeWritten {
                 extension,
                 id,
@@ -81,7 +89,8 @@ impl Editor<'_> {
 fn change(old: &Value, new: &Value) -> Vec<(Operation, Vec<Value>)> {
     let whole = || vec![(Operation::Set, vec![new.clone()])];
     let (Value::Aggregate(old), Value::Aggregate(members)) = (old, new) else { return whole() };
-    let (mut kept, mut removed) = (0, Vec::new());
+    let mut kept = 0;
+    let mut removed = Vec::new();
     for member in old {
         if members.get(kept) == Some(member) {
             kept += 1;
@@ -95,11 +104,11 @@ fn change(old: &Value, new: &Value) -> Vec<(Operation, Vec<Value>)> {
     }
     // A removal takes the first equal member, which may not be the one meant.
     let staying: foldhash::HashSet<_> = members[..kept].iter().collect();
-    if removed.iter().any(|it| staying.contains(it)) {
+    if removed.iter().any(|value| staying.contains(value)) {
         return whole();
     }
     [(Operation::Remove, removed), (Operation::Add, added)]
         .into_iter()
-        .filter(|it| !it.1.is_empty())
+        .filter(|(_, members)| !members.is_empty())
         .collect()
 }

@@ -23,7 +23,7 @@ impl Transaction {
     /// Whether the writer can decide it without holding others up.
     pub(crate) fn is_quick(&self) -> bool {
         self.size() <= MAX_QUICK_WRITES
-            && !self.writes.iter().any(|it| matches!(it, Write::UpdateWhere { .. }))
+            && !self.writes.iter().any(|write| matches!(write, Write::UpdateWhere { .. }))
     }
 }
 
@@ -39,7 +39,8 @@ impl Store {
         if transaction.size() > MAX_WRITES {
             fail!(Exhausted, "a transaction holds at most {MAX_WRITES} writes; split this one");
         }
-        let (is_dry_run, is_quick) = (transaction.dry_run, transaction.is_quick());
+        let is_dry_run = transaction.dry_run;
+        let is_quick = transaction.is_quick();
         let decide = move |state: &StoreState| decide(state, &name, &transaction);
         if is_dry_run {
             self.dry_run(model, options, &decide)
@@ -68,7 +69,7 @@ impl Store {
         let decide = Arc::new(move |state: &StoreState| decide(state, &name, &transaction));
         let reply = Box::new(move |outcome: Result<Committed>| match outcome {
             Err(error) if error.damaged_layer().is_some() => {}
-            outcome => done(outcome.map(|it| it.receipt)),
+            outcome => done(outcome.map(|committed| committed.receipt)),
         });
         // The usual call meets the same refusal, and reports it.
         let _ = self.queue(Some(model), options, decide, reply);
@@ -83,10 +84,12 @@ pub(crate) fn decide(
     let entry = state.model(model)?;
     let mut editor = Editor::new(state, model, Proposal::on(state, entry)?);
     for (index, precondition) in transaction.preconditions.iter().enumerate() {
-        editor.require(precondition).map_err(|it| it.at(format!("preconditions[{index}]")))?;
+        editor
+            .require(precondition)
+            .map_err(|error| error.at(format!("preconditions[{index}]")))?;
     }
     for (index, write) in transaction.writes.iter().enumerate() {
-        editor.write(write).map_err(|it| it.at(format!("writes[{index}]")))?;
+        editor.write(write).map_err(|error| error.at(format!("writes[{index}]")))?;
     }
     editor.finish()
 }

@@ -74,9 +74,10 @@ pub(crate) fn drop_what_has_no_place(
             }
             listed.push(words);
         }
-        let (schema, listed) = (after.schema(), some_of(listed, MAX_LISTED));
-        let what = subject.map_or(format!("in {schema}, {loss}:"), |it| {
-            format!("{schema} leaves no place for {it} on")
+        let schema = after.schema();
+        let listed = some_of(listed, MAX_LISTED);
+        let what = subject.map_or(format!("in {schema}, {loss}:"), |name| {
+            format!("{schema} leaves no place for {name} on")
         });
         editor.proposal.note(format!("{what} {listed}; earlier versions keep the values"));
     }
@@ -110,8 +111,11 @@ fn losses(
                 losses.entry(loss).or_default().push(LostValue { id, attribute: None });
                 continue;
             }
-            for attribute in
-                old.layout.attributes.iter().filter(|it| it.home.as_deref() == extension)
+            for attribute in old
+                .layout
+                .attributes
+                .iter()
+                .filter(|attribute| attribute.home.as_deref() == extension)
             {
                 if let Some(loss) = loss(&checker, before, &old, &new, attribute)? {
                     let attribute = Some(attribute.clone());

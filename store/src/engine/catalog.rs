@@ -5,7 +5,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use annex_log::event::{ModelCreated, SchemaDefined, SchemaKind, TypesBound, VersionMerged};
+use annex_log::event::{
+    LinksOpened, ModelCreated, SchemaDefined, SchemaKind, TypesBound, VersionMerged,
+};
 use annex_log::{BlobRef, Commit, Event, LogReader, ModelId, Position, Version};
 use annex_snapshot::Lineage;
 use rpds::RedBlackTreeMapSync as Map;
@@ -34,21 +36,33 @@ pub(crate) struct ModelEntry {
     pub(crate) deleted: Option<Position>,
     pub(crate) schema: String,
     pub(crate) extensions: Vec<String>,
-    /// The names and generations of the models that it has ever linked to.
-    pub(crate) linked: Vec<(String, u32)>,
+    /// The models that it has ever linked to.
+    pub(crate) linked: Vec<LinksOpened>,
     pub(crate) tags: BTreeMap<String, Version>,
-    /// The merges into it, each with the version that it made.
-    pub(crate) merges: Vec<(Version, Arc<VersionMerged>)>,
+    merges: Vec<PastMerge>,
+}
+
+/// A merge into a model.
+#[derive(Clone, Debug)]
+struct PastMerge {
+    /// The version that it made.
+    version: Version,
+    event: Arc<VersionMerged>,
 }
 
 impl ModelEntry {
+    /// The merges that a version of the model comes after.
+    pub(crate) fn merges_up_to(&self, version: Version) -> impl Iterator<Item = &VersionMerged> {
+        self.merges.iter().filter(move |merge| merge.version <= version).map(|merge| &*merge.event)
+    }
+
     /// Whether the model existed once the commit at `position` was made.
     pub(crate) fn exists_at(&self, position: Position) -> bool {
         self.id.0 <= position.0 && self.deleted.is_none_or(|deleted| position < deleted)
     }
 
     pub(crate) fn has_linked_to(&self, name: &str, generation: u32) -> bool {
-        self.linked.iter().any(|it| it.0 == name && it.1 == generation)
+        self.linked.iter().any(|link| link.model == name && link.generation == generation)
     }
 }
 
@@ -91,7 +105,7 @@ impl Catalog {
 
     pub(crate) fn apply(&mut self, commit: &Commit) {
         self.position = commit.position();
-        for event in commit.events.iter().filter(|it| it.is_catalogued()) {
+        for event in commit.events.iter().filter(|event| event.is_catalogued()) {
             self.apply_event(event, commit.subject);
         }
         if let Some(subject) = commit.subject {
@@ -102,7 +116,7 @@ impl Catalog {
     pub(crate) fn apply_event(&mut self, event: &Event, at: Option<annex_log::ModelVersion>) {
         let position = self.position;
         // The commit that makes a branch is no version of it, but its events are about it.
-        let subject = Some(at.map_or(ModelId(position.0), |it| it.model));
+        let subject = Some(at.map_or(ModelId(position.0), |at| at.model));
         if matches!(event, Event::SchemaDefined(_) | Event::SchemaDeleted(_) | Event::TypesBound(_))
         {
             self.last_schema_change = position;
@@ -122,32 +136,37 @@ impl Catalog {
             }
             Event::TypesBound(bound) => {
                 let bindings = Arc::make_mut(&mut self.bindings);
-                bindings.retain(|it| !it.is_of_same_entity(bound));
+                bindings.retain(|binding| !binding.is_of_same_entity(bound));
                 bindings.extend(bound.link.is_some().then(|| bound.clone()));
             }
-            Event::Tagged(tag) => self.edit(Some(tag.model), |it| match tag.version {
-                Some(version) => _ = it.tags.insert(tag.name.clone(), version),
-                None => _ = it.tags.remove(&tag.name),
+            Event::Tagged(tag) => self.edit(Some(tag.model), |model| match tag.version {
+                Some(version) => _ = model.tags.insert(tag.name.clone(), version),
+                None => _ = model.tags.remove(&tag.name),
             }),
             Event::VersionMerged(merged) => {
-                self.edit(subject, |it| {
-                    it.merges.extend(at.map(|at| (at.version, Arc::new(merged.clone()))))
+                self.edit(subject, |model| {
+                    model.merges.extend(at.map(|at| PastMerge {
+                        version: at.version,
+                        event: Arc::new(merged.clone()),
+                    }))
                 });
             }
             Event::ModelCreated(created) => self.create(created),
-            Event::ModelDeleted(it) => self.edit(Some(it.model), |it| it.deleted = Some(position)),
-            Event::SchemaBound(bound) => {
-                self.edit(subject, |it| it.schema.clone_from(&bound.schema))
+            Event::ModelDeleted(it) => {
+                self.edit(Some(it.model), |model| model.deleted = Some(position))
             }
-            Event::ExtensionAttached(attached) => self.edit(subject, |it| {
-                it.extensions.retain(|name| !name.eq_ignore_ascii_case(&attached.name));
-                it.extensions.push(attached.name.clone());
+            Event::SchemaBound(bound) => {
+                self.edit(subject, |model| model.schema.clone_from(&bound.schema))
+            }
+            Event::ExtensionAttached(attached) => self.edit(subject, |model| {
+                model.extensions.retain(|name| !name.eq_ignore_ascii_case(&attached.name));
+                model.extensions.push(attached.name.clone());
             }),
-            Event::ExtensionDetached(detached) => self.edit(subject, |it| {
-                it.extensions.retain(|name| !name.eq_ignore_ascii_case(&detached.name));
+            Event::ExtensionDetached(detached) => self.edit(subject, |model| {
+                model.extensions.retain(|name| !name.eq_ignore_ascii_case(&detached.name));
             }),
             Event::LinksOpened(opened) => {
-                self.edit(subject, |it| it.linked.push((opened.model.clone(), opened.generation)));
+                self.edit(subject, |model| model.linked.push(opened.clone()));
             }
             other => self.tokens.apply(other),
         }
@@ -169,15 +188,17 @@ impl Catalog {
             linked: origin.map(|(it, _)| it.linked.clone()).unwrap_or_default(),
             tags: origin
                 .iter()
-                .flat_map(|(it, at)| it.tags.clone().into_iter().filter(move |tag| tag.1 <= *at))
+                .flat_map(|(it, at)| {
+                    it.tags.clone().into_iter().filter(move |(_, tagged)| tagged <= at)
+                })
                 .collect(),
             merges: origin
                 .iter()
-                .flat_map(|(it, at)| it.merges.iter().filter(move |it| it.0 <= *at))
+                .flat_map(|(it, at)| it.merges.iter().filter(move |merge| merge.version <= *at))
                 .cloned()
                 .collect(),
         };
-        self.heads.insert_mut(id, created.origin.map(|it| it.version).unwrap_or_default());
+        self.heads.insert_mut(id, created.origin.map(|at| at.version).unwrap_or_default());
         self.add_holder(&created.name, id);
         self.models.insert_mut(id, Arc::new(entry));
     }
@@ -192,7 +213,7 @@ impl Catalog {
     /// goes on as `NAME~ID`. The newcomer keeps the name and takes over its generation, since that
     /// is what it was given then, and what the links made since then say.
     fn move_aside(&mut self, name: &str) {
-        let Some(displaced) = self.last_named(name).filter(|it| it.deleted.is_none()) else {
+        let Some(displaced) = self.last_named(name).filter(|model| model.deleted.is_none()) else {
             return;
         };
         let id = displaced.id;
@@ -216,22 +237,25 @@ impl Catalog {
     }
 
     pub(crate) fn shows_model(&self, model: ModelId) -> bool {
-        self.limits.as_ref().is_none_or(|it| it.on_model(model).is_some())
+        self.limits.as_ref().is_none_or(|token| token.on_model(model).is_some())
     }
 
     pub(crate) fn shows_extension(&self, name: &str) -> bool {
-        self.limits.as_ref().is_none_or(|it| it.on_extension(name).is_some())
+        self.limits.as_ref().is_none_or(|token| token.on_extension(name).is_some())
     }
 
     /// A schema is hidden with any extension that it is or uses.
     fn shows_schema(&self, name: &str) -> bool {
         let shows = |name: &str| self.shows_extension(name) || !self.is_extension(name);
         shows(name)
-            && self.revisions(name).last().is_none_or(|it| it.uses.iter().all(|it| shows(it)))
+            && self
+                .revisions(name)
+                .last()
+                .is_none_or(|defined| defined.uses.iter().all(|it| shows(it)))
     }
 
     fn is_extension(&self, name: &str) -> bool {
-        self.revisions(name).last().is_some_and(|it| it.kind == SchemaKind::Extension)
+        self.revisions(name).last().is_some_and(|defined| defined.kind == SchemaKind::Extension)
     }
 
     /// Whether the name is that of an extension, deleted or not.
@@ -241,7 +265,7 @@ impl Catalog {
 
     /// The type bindings in force, oldest first.
     pub(crate) fn bindings(&self) -> Vec<TypesBound> {
-        self.bindings.iter().filter(|it| self.shows_schema(&it.schema)).cloned().collect()
+        self.bindings.iter().filter(|binding| self.shows_schema(&binding.schema)).cloned().collect()
     }
 
     /// The current definition of a schema.
@@ -256,12 +280,12 @@ impl Catalog {
         self.schemas
             .values()
             .filter_map(SchemaEntry::current)
-            .filter(|it| self.shows_schema(&it.name))
+            .filter(|defined| self.shows_schema(&defined.name))
     }
 
     /// Every definition that a name has had, deleted ones too.
     pub(crate) fn revisions(&self, name: &str) -> &[Arc<SchemaDefined>] {
-        self.schemas.get(&name.to_ascii_uppercase()).map_or(&[], |it| &it.revisions)
+        self.schemas.get(&name.to_ascii_uppercase()).map_or(&[], |entry| &entry.revisions)
     }
 
     /// The last revision of a schema that compiled to this descriptor.
@@ -270,12 +294,12 @@ impl Catalog {
         schema: &str,
         descriptor: Option<BlobRef>,
     ) -> Option<&Arc<SchemaDefined>> {
-        self.revisions(schema).iter().rfind(|it| Some(it.descriptor) == descriptor)
+        self.revisions(schema).iter().rfind(|defined| Some(defined.descriptor) == descriptor)
     }
 
     /// The model that has a name now.
     pub(crate) fn model(&self, name: &str) -> Option<&Arc<ModelEntry>> {
-        self.last_named(name).filter(|it| it.deleted.is_none() && self.shows_model(it.id))
+        self.last_named(name).filter(|model| model.deleted.is_none() && self.shows_model(model.id))
     }
 
     /// The last model that had a name, even if it is deleted or hidden.
@@ -295,7 +319,8 @@ impl Catalog {
 
     /// The generation of the model that has this name, or else of the next one to have it.
     pub(crate) fn generation(&self, name: &str) -> u32 {
-        self.last_named(name).map_or(0, |it| it.generation + u32::from(it.deleted.is_some()))
+        self.last_named(name)
+            .map_or(0, |model| model.generation + u32::from(model.deleted.is_some()))
     }
 
     /// The models that are not deleted, by name.
@@ -305,7 +330,7 @@ impl Catalog {
 
     /// Every model that the store has ever had.
     pub(crate) fn all_models(&self) -> impl Iterator<Item = &Arc<ModelEntry>> {
-        self.models.values().filter(|it| self.shows_model(it.id))
+        self.models.values().filter(|model| self.shows_model(model.id))
     }
 
     /// A model's newest version.
@@ -316,20 +341,26 @@ impl Catalog {
     /// The models whose snapshots may still be read: live ones, those that they were branched
     /// or merged from, and deleted ones at either end of their links.
     pub(crate) fn models_in_use(&self) -> foldhash::HashSet<ModelId> {
-        let links_in = |it: &&Arc<ModelEntry>| {
-            let mut targets = it.linked.iter().filter_map(|it| self.by_generation(&it.0, it.1));
+        let links_in = |model: &&Arc<ModelEntry>| {
+            let mut targets = model
+                .linked
+                .iter()
+                .filter_map(|link| self.by_generation(&link.model, link.generation));
             targets.any(|target| target.deleted.is_none())
         };
-        let linked = self.models().flat_map(|it| &it.linked);
-        let linked = linked.filter_map(|(name, generation)| self.by_generation(name, *generation));
+        let linked = self.models().flat_map(|model| &model.linked);
+        let linked = linked.filter_map(|link| self.by_generation(&link.model, link.generation));
         let merged = self
             .models()
-            .flat_map(|it| &it.merges)
-            .flat_map(|it| &it.1.includes)
-            .filter_map(|it| self.by_id(it.model));
+            .flat_map(|model| &model.merges)
+            .flat_map(|merge| &merge.event.includes)
+            .filter_map(|at| self.by_id(at.model));
         let in_use =
             self.models().chain(linked).chain(merged).chain(self.all_models().filter(links_in));
-        in_use.flat_map(|it| it.lineage.stretches(Version(u64::MAX))).map(|it| it.model).collect()
+        in_use
+            .flat_map(|model| model.lineage.stretches(Version(u64::MAX)))
+            .map(|at| at.model)
+            .collect()
     }
 }
 

@@ -78,7 +78,7 @@ impl StoreFolder {
                 "a restore into {folder} has not finished; if it was interrupted, run it again"
             );
         }
-        if self.log().metadata().is_ok_and(|it| it.len() == 0) {
+        if self.log().metadata().is_ok_and(|metadata| metadata.len() == 0) {
             fail!(Damaged, "{} is empty; restore the store from a backup", self.log().display());
         }
         let access = match mode {

@@ -174,7 +174,7 @@ struct Available<'a> {
 
 impl Blobs for Available<'_> {
     fn blob(&self, reference: BlobRef) -> Result<Arc<Blob>, LogError> {
-        match self.fresh.iter().find(|it| it.reference() == reference) {
+        match self.fresh.iter().find(|blob| blob.reference() == reference) {
             Some(blob) => Ok(blob.clone()),
             None => self.log.read()?.blob(reference).map(Arc::new),
         }

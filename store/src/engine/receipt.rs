@@ -99,18 +99,16 @@ impl Committed {
         });
         let receipt = Receipt {
             model: at
-                .and_then(|it| state.catalog.by_id(it.model))
-                .map(|it| it.name.clone())
+                .and_then(|at| state.catalog.by_id(at.model))
+                .map(|model| model.name.clone())
                 .unwrap_or_default(),
-            version: at.map(|it| it.version).unwrap_or_default(),
-            tally: request.and_then(|it| it.tally).map(|[added, changed, removed]| Tally {
-                added,
-                changed,
-                removed,
-            }),
+            version: at.map(|at| at.version).unwrap_or_default(),
+            tally: request
+                .and_then(|request| request.tally)
+                .map(|[added, changed, removed]| Tally { added, changed, removed }),
             position: Some(commit.position()),
-            created: request.map(|it| it.created.clone()).unwrap_or_default(),
-            matched: request.map_or(0, |it| it.matched),
+            created: request.map(|request| request.created.clone()).unwrap_or_default(),
+            matched: request.map_or(0, |request| request.matched),
             ..Receipt::default()
         };
         Self { receipt, commit: Some(commit), is_repeat }
@@ -123,11 +121,11 @@ impl Committed {
         batch: Option<&Batch>,
     ) -> Result<Option<Arc<Commit>>> {
         let Some(id) = &options.request_id else { return Ok(None) };
-        let commit = match batch.and_then(|it| it.commit_for_request(id)) {
+        let commit = match batch.and_then(|batch| batch.commit_for_request(id)) {
             Some(commit) => Some(commit.clone()),
             None => state.shared.log.read()?.commit_for_request(id)?.map(Arc::new),
         };
-        Ok(commit.filter(|it| it.position() <= state.catalog.position))
+        Ok(commit.filter(|commit| commit.position() <= state.catalog.position))
     }
 
     /// What that request did, provided that this is a retry of it.
@@ -137,9 +135,13 @@ impl Committed {
         batch: Option<&Batch>,
     ) -> Result<Option<Self>> {
         let Some(commit) = Self::first_answer(state, options, batch)? else { return Ok(None) };
-        let is_anothers = state.catalog.limits.as_ref().is_some_and(|it| it.name != commit.author);
+        let is_anothers =
+            state.catalog.limits.as_ref().is_some_and(|token| token.name != commit.author);
         if is_anothers
-            || commit.request.as_ref().is_some_and(|it| it.digest != options.request_digest)
+            || commit
+                .request
+                .as_ref()
+                .is_some_and(|request| request.digest != options.request_digest)
         {
             let id = excerpt(options.request_id.as_deref().unwrap_or_default());
             fail!(

@@ -77,7 +77,7 @@ impl Shared {
     pub(crate) fn state(self: &Arc<Self>, model: Option<&str>) -> StoreState {
         let mut published = self.published.lock();
         let catalog = published.catalog.clone();
-        let id = model.and_then(|name| catalog.model(name)).map(|it| it.id);
+        let id = model.and_then(|name| catalog.model(name)).map(|model| model.id);
         let heads = id.and_then(|id| Some((id, published.heads.get(&id)?.clone())));
         drop(published);
         StoreState::new(self.clone(), catalog, heads.into_iter().collect())
@@ -108,18 +108,17 @@ impl Shared {
     pub(crate) fn wait_for_writer(&self, position: Position, patience: Duration) {
         self.news.wait_while_for(
             &mut self.published.lock(),
-            |it| it.catalog.position <= position,
+            |published| published.catalog.position <= position,
             patience,
         );
     }
 
     /// Takes in what another process has committed. Says whether there was anything.
     pub(crate) fn refresh(self: &Arc<Self>) -> Result<bool> {
-        let (mut state, reader) = (self.state(None), self.log.read()?);
-        let (known, newest) = (
-            state.catalog.position,
-            reader.last_commit()?.map(|it| it.position()).unwrap_or_default(),
-        );
+        let mut state = self.state(None);
+        let reader = self.log.read()?;
+        let known = state.catalog.position;
+        let newest = reader.last_commit()?.map(|commit| commit.position()).unwrap_or_default();
         for position in (known.0 + 1..=newest.0).map(Position) {
             Arc::make_mut(&mut state.catalog).apply(&reader.outline(position)?);
         }
@@ -131,12 +130,12 @@ impl Shared {
     pub(crate) fn remember(&self, model: ModelId, view: View) {
         let mut published = self.published.lock();
         let replaced = if published.catalog.head(model) == view.version() {
-            published.heads.push(model, view).map(|it| it.1)
+            published.heads.push(model, view).map(|(_, view)| view)
         } else {
             published
                 .past
                 .push(ModelVersion { model, version: view.version() }, view)
-                .map(|it| it.1)
+                .map(|(_, view)| view)
         };
         drop(published);
         drop(replaced);
@@ -144,7 +143,8 @@ impl Shared {
 
     pub(crate) fn remembered(&self, at: ModelVersion) -> Option<View> {
         let mut published = self.published.lock();
-        let head = published.heads.get(&at.model).filter(|it| it.version() == at.version).cloned();
+        let head =
+            published.heads.get(&at.model).filter(|view| view.version() == at.version).cloned();
         head.or_else(|| published.past.get(&at).cloned())
     }
 
@@ -155,7 +155,7 @@ impl Shared {
         // A model that this catalog has not heard of may be arriving just now.
         self.snapshots.retain(|model| in_use.contains(&model) || model.0 > catalog.position.0);
         let mut published = self.published.lock();
-        for entry in catalog.all_models().filter(|it| !in_use.contains(&it.id)) {
+        for entry in catalog.all_models().filter(|model| !in_use.contains(&model.id)) {
             published.heads.pop(&entry.id);
         }
     }

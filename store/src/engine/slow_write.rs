@@ -35,7 +35,7 @@ struct Basis {
 impl Basis {
     fn of(state: &StoreState, model: &str, proposal: &Proposal) -> Self {
         let view = &proposal.view;
-        let extensions = view.attachments().map(|it| it.descriptor.name.as_str());
+        let extensions = view.attachments().map(|attachment| attachment.descriptor.name.as_str());
         let with_revision = |name: &str| (name.to_owned(), revision(state, name));
         Self {
             model: head(state, model),
@@ -46,7 +46,8 @@ impl Basis {
     }
 
     fn holds_in(&self, state: &StoreState, model: &str) -> bool {
-        let lives = |id: &ModelId| state.catalog.by_id(*id).is_some_and(|it| it.deleted.is_none());
+        let lives =
+            |id: &ModelId| state.catalog.by_id(*id).is_some_and(|model| model.deleted.is_none());
         self.model == head(state, model)
             && self.schemas.iter().all(|(name, then)| revision(state, name) == *then)
             && self.bindings == state.catalog.bindings()
@@ -124,7 +125,8 @@ impl Store {
         let found_overtaken = is_overtaken.clone();
         // What is overtaken is freed on this thread, as that can take long.
         let decided = Arc::new(Mutex::new(Some(decided)));
-        let (name, handed_over) = (model.to_owned(), decided.clone());
+        let name = model.to_owned();
+        let handed_over = decided.clone();
         let outcome = self.submit(Some(model), options, move |state| {
             let is_current = |decided: &mut Result<(Basis, Proposal)>| {
                 decided.as_ref().map_or(true, |(basis, _)| basis.holds_in(state, &name))

@@ -84,11 +84,11 @@ impl StoreState {
 
     /// A version that the model has, with the extensions that the caller may see.
     pub(crate) fn view(&self, model: &ModelEntry, version: Version) -> Result<View> {
-        Ok(self.whole_view(model, version)?.showing(|it| self.catalog.shows_extension(it)))
+        Ok(self.whole_view(model, version)?.showing(|name| self.catalog.shows_extension(name)))
     }
 
     pub(crate) fn whole_view(&self, model: &ModelEntry, version: Version) -> Result<View> {
-        let at_hand = self.heads.get(&model.id).filter(|it| it.version() == version).cloned();
+        let at_hand = self.heads.get(&model.id).filter(|view| view.version() == version).cloned();
         let at = ModelVersion { model: model.id, version };
         if let Some(view) = at_hand.or_else(|| self.shared.remembered(at)) {
             return Ok(view.under(&self.block_checks));
@@ -107,7 +107,8 @@ impl StoreState {
         model: &ModelEntry,
         is_early: impl Fn(ModelVersion) -> Result<bool>,
     ) -> Result<Version> {
-        let (mut early, mut late) = (0, self.catalog.head(model.id).0 + 1);
+        let mut early = 0;
+        let mut late = self.catalog.head(model.id).0 + 1;
         while late - early > 1 {
             let middle = early.midpoint(late);
             if is_early(model.lineage.owner(Version(middle)))? {
@@ -130,7 +131,8 @@ impl StoreState {
 }
 
 fn version_meant(state: &StoreState, model: &ModelEntry, at: &At) -> Result<Version> {
-    let (name, newest) = (&model.name, state.catalog.head(model.id));
+    let name = &model.name;
+    let newest = state.catalog.head(model.id);
     match *at {
         At::Newest => Ok(newest),
         At::Version(version) if (Version(1)..=newest).contains(&version) => Ok(version),

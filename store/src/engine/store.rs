@@ -191,7 +191,8 @@ impl Store {
         reply: OnCommitted,
     ) -> Result<()> {
         let writer = self.check_writable(options)?;
-        let (model, mut options) = (model.map(str::to_owned), options.clone());
+        let model = model.map(str::to_owned);
+        let mut options = options.clone();
         if let Some(name) = self.caller_name() {
             name.clone_into(&mut options.author);
         }

@@ -65,13 +65,14 @@ impl Sequencer for Writer {
 }
 
 fn run(job: &WriteJob, state: &mut StoreState, batch: &mut Batch) -> Result<Committed> {
-    let limited = job.caller.limits(&state.catalog)?.map(|it| state.clone().limited_to(Some(it)));
+    let limited =
+        job.caller.limits(&state.catalog)?.map(|token| state.clone().limited_to(Some(token)));
     let seen = limited.as_ref().unwrap_or(state);
     if let Some(outcome) = Committed::repeated(seen, &job.options, Some(batch))? {
         return Ok(outcome);
     }
     let entry = job.model.as_deref().and_then(|name| seen.catalog.model(name)).cloned();
-    let head = entry.as_ref().map(|it| state.catalog.head(it.id)).unwrap_or_default();
+    let head = entry.as_ref().map(|model| state.catalog.head(model.id)).unwrap_or_default();
     if let Some(entry) = &entry {
         job.options.check_expected(&entry.name, head)?;
         shorten_tail(state, entry)?;
@@ -100,7 +101,9 @@ fn run(job: &WriteJob, state: &mut StoreState, batch: &mut Batch) -> Result<Comm
     if proposal.subject == ProposalSubject::NewModel {
         job.options.check_expected(job.model.as_deref().unwrap_or_default(), head)?;
     }
-    let (created, matched, tally) = (proposal.created.clone(), proposal.matched, proposal.tally);
+    let created = proposal.created.clone();
+    let matched = proposal.matched;
+    let tally = proposal.tally;
     let commit = append(proposal, &job.options, state, batch)?;
     let mut outcome = Committed::of(state, commit, false);
     outcome.receipt = Receipt { created, matched, tally, notes, note_reasons, ..outcome.receipt };
@@ -113,7 +116,8 @@ fn shorten_tail(state: &StoreState, model: &ModelEntry) -> Result<()> {
     if state.heads.contains_key(&model.id) || state.catalog.head(model.id) == Version(0) {
         return Ok(());
     }
-    let (head, snapshots) = (state.head(model)?, &state.shared.snapshots);
+    let head = state.head(model)?;
+    let snapshots = &state.shared.snapshots;
     if head.is_overdue_a_layer() && snapshots.has_newer_layer(&model.lineage, &head) {
         state.shared.remember(model.id, snapshots.view(&model.lineage, head.version())?);
     }
@@ -142,7 +146,7 @@ fn append(
             digest: options.request_digest,
             created,
             matched,
-            tally: tally.map(|it| [it.added, it.changed, it.removed]),
+            tally: tally.map(|tally| [tally.added, tally.changed, tally.removed]),
         }),
         events,
     };

@@ -35,7 +35,8 @@ impl Model {
         let sections = header.data_sections();
         // The first section is sent as it is made, and the others wait for it.
         let write = |piece: &usize| {
-            let (mut first, mut later) = (Vec::with_capacity(1 << 20), BTreeMap::new());
+            let mut first = Vec::with_capacity(1 << 20);
+            let mut later = BTreeMap::new();
             scan.visit_piece(*piece, |id, entity, values| {
                 let text = match sections.of(id) {
                     0 => &mut first,

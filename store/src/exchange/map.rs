@@ -67,13 +67,16 @@ impl Store {
         for extension in map.target_extensions() {
             // One that is only read needs no right to write it.
             let may_write = state.writable_part().catalog.shows_extension(extension);
-            if may_write || mapped.iter().any(|it| is_written(it, extension)) {
+            if may_write || mapped.iter().any(|mapped| is_written(mapped, extension)) {
                 attach_defined(&state, &mut proposal, target, extension)?;
             }
         }
         let mut draft = self.add_bulk(&mut proposal, base_data(&mapped))?;
         proposal.tally = Some(Tally { added: mapped.len() as u64, ..Default::default() });
-        if mapped.iter().any(|it| it.extension.is_some() || !it.extension_values.is_empty()) {
+        if mapped
+            .iter()
+            .any(|mapped| mapped.extension.is_some() || !mapped.extension_values.is_empty())
+        {
             proposal =
                 add_extension_data(Editor::new(&state, target, proposal.of_any_size()), &mapped)?;
             draft = self.shared.snapshots.seal(&mut proposal.view)?;
@@ -111,14 +114,16 @@ fn base_data(mapped: &[Mapped]) -> Bulk {
 /// The instances come first, so that any value can refer to any of them.
 fn add_extension_data(mut editor: Editor<'_>, mapped: &[Mapped]) -> Result<Proposal> {
     for (id, instance) in numbered(mapped).filter(|(_, it)| it.extension.is_some()) {
-        let (extension, entity) = (instance.extension.clone(), instance.record.entity.clone());
+        let extension = instance.extension.clone();
+        let entity = instance.record.entity.clone();
         editor.proposal.emit(InstanceCreated { extension, id, entity, values: Vec::new() })?;
     }
     for (id, instance) in numbered(mapped).filter(|(_, it)| !it.extension_values.is_empty()) {
         let layout = editor.layout_of(id)?;
         for (_, name, value) in &instance.extension_values {
             let written = editor.copy_in(id, layout.attribute(name)?, value);
-            written.map_err(|it| it.context(format!("the map's value for {name} of {id}")))?;
+            written
+                .map_err(|error| error.context(format!("the map's value for {name} of {id}")))?;
         }
     }
     editor.finish()

@@ -22,10 +22,12 @@ impl Model {
     /// For each explicit attribute of an instance, and each added one that is set, the commit that
     /// last changed it. A write of the value that it had already does not count.
     pub fn blame(&self, id: InstanceId) -> Result<Vec<Blame>> {
-        let (entry, data, layout) =
-            (self.history_entry()?, self.instance(id)?, self.find(id)?.layout);
+        let entry = self.history_entry()?;
+        let data = self.instance(id)?;
+        let layout = self.find(id)?.layout;
         let mut open: Vec<_> = data.attributes.into_iter().chain(data.added).enumerate().collect();
-        let (reader, mut found) = (self.state.shared.log.read()?, Vec::new());
+        let reader = self.state.shared.log.read()?;
+        let mut found = Vec::new();
         for version in (1..=self.version().0).rev().map(Version) {
             if open.is_empty() {
                 break;
@@ -41,9 +43,10 @@ impl Model {
             } else {
                 annex_snapshot::View::default()
             };
-            let (before, after) = (view.instance(id)?, self.state.view(entry, version)?);
+            let before = view.instance(id)?;
+            let after = self.state.view(entry, version)?;
             let is_changed = |name: &str| -> Result<bool> {
-                let attribute = layout.attributes.iter().find(|it| it.key() == name);
+                let attribute = layout.attributes.iter().find(|attribute| attribute.key() == name);
                 let (Some(before), Some(now)) = (&before, after.instance(id)?) else {
                     return Ok(true);
                 };
@@ -65,7 +68,7 @@ impl Model {
                 }
             }
         }
-        found.sort_by_key(|it| it.0);
-        Ok(found.into_iter().map(|it| it.1).collect())
+        found.sort_by_key(|(place, _)| *place);
+        Ok(found.into_iter().map(|(_, blame)| blame).collect())
     }
 }

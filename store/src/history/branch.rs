@@ -22,12 +22,13 @@ impl Store {
         branch: &str,
         options: &WriteOptions,
     ) -> Result<Receipt> {
-        let (source, branch) = (model.clone(), branch.to_owned());
+        let source = model.clone();
+        let branch = branch.to_owned();
         let outcome = self.write_slow(&model.name, options, move |state| {
             state.catalog.check_name_is_free(&branch)?;
             let (entry, version) = state.version(&source)?;
-            let (view, origin) =
-                (state.whole_view(entry, version)?, ModelVersion { model: entry.id, version });
+            let view = state.whole_view(entry, version)?;
+            let origin = ModelVersion { model: entry.id, version };
             let mut proposal =
                 Proposal::new(state, ProposalSubject::Named(branch.clone(), version));
             proposal.emit(ModelCreated { name: branch.clone(), origin: Some(origin) })?;
@@ -38,7 +39,8 @@ impl Store {
                 dictionary: view.schema_blob(),
             })?;
             for it in view.attachments() {
-                let (name, revision) = (it.descriptor.name.clone(), it.revision);
+                let name = it.descriptor.name.clone();
+                let revision = it.revision;
                 proposal.emit(ExtensionAttached {
                     name,
                     revision,

@@ -85,11 +85,14 @@ fn describe(
     after: &View,
     ids: BTreeSet<InstanceId>,
 ) -> Result<Vec<Orphan>> {
-    let (mut orphans, mut newcomers) = (Vec::new(), None);
+    let mut orphans = Vec::new();
+    let mut newcomers = None;
     for id in ids {
         let Some(instance) = before.instance(id)? else { continue };
         let mut attributes = Vec::new();
-        for extension in after.attachments().map(|it| Some(it.descriptor.name.as_str())) {
+        for extension in
+            after.attachments().map(|attachment| Some(attachment.descriptor.name.as_str()))
+        {
             let Some(record) = after.record(extension, id)? else { continue };
             for slot in record.to_record()?.slots_with(&Record::default(), true) {
                 attributes.push(name_of_value(before, extension, id, &slot)?);
@@ -98,8 +101,8 @@ fn describe(
         let mut referrers: Vec<_> = after
             .referrers(id)?
             .iter()
-            .filter(|it| it.extension.is_some())
-            .map(|it| it.instance.id)
+            .filter(|referrer| referrer.extension.is_some())
+            .map(|referrer| referrer.instance.id)
             .collect();
         referrers.dedup();
         if attributes.is_empty() && referrers.is_empty() {
@@ -138,7 +141,7 @@ fn traits<'a>(
         .transpose()?
         .flatten()
         .map(|it| format!("{:?}", it.map(|it| (it / POSITION_STEP).round() + 0.0)));
-    let [global_id, tag, name] = ["GlobalId", "Tag", "Name"].map(|it| view.text(&instance, it));
+    let [global_id, tag, name] = ["GlobalId", "Tag", "Name"].map(|name| view.text(&instance, name));
     let all = [
         ("GlobalId", global_id?),
         ("tag", tag?),
@@ -148,7 +151,7 @@ fn traits<'a>(
     ];
     Ok(all
         .into_iter()
-        .filter_map(|(name, text)| Some((name, text.filter(|it| !it.is_empty())?)))
+        .filter_map(|(name, text)| Some((name, text.filter(|name| !name.is_empty())?)))
         .collect())
 }
 
@@ -157,15 +160,13 @@ struct Newcomers(Vec<(InstanceId, Traits)>);
 
 impl Newcomers {
     fn of(state: &StoreState, view: &View, after: InstanceId) -> Result<Self> {
-        let is_wanted = |it: &Layout| {
-            it.entity.extension.is_none()
-                && !entity::is_mere_description(it)
-                && it.attribute("Name").is_ok()
+        let is_wanted = |layout: &Layout| {
+            layout.entity.extension.is_none()
+                && !entity::is_mere_description(layout)
+                && layout.attribute("Name").is_ok()
         };
-        let (context, ids) = (
-            state.query_context(view),
-            view.extent(&is_wanted, InstanceId(after.0.saturating_add(1)), usize::MAX)?,
-        );
+        let context = state.query_context(view);
+        let ids = view.extent(&is_wanted, InstanceId(after.0.saturating_add(1)), usize::MAX)?;
         Ok(Self(
             ids.into_iter()
                 .map(|id| Ok((id, traits(&context, view, id)?)))
@@ -187,15 +188,16 @@ impl Newcomers {
                 ));
             }
         }
-        scored.sort_by(|a, b| a.0.cmp(&b.0));
-        scored.into_iter().take(MAX_SUGGESTIONS).map(|it| it.1).collect()
+        scored.sort_by(|(a, _), (b, _)| a.cmp(b));
+        scored.into_iter().take(MAX_SUGGESTIONS).map(|(_, suggestion)| suggestion).collect()
     }
 }
 
 impl Model {
     /// The instances that are gone while extension data still belongs to them or refers to them.
     pub fn orphans(&self) -> Result<Vec<Orphan>> {
-        let (entry, mut by_version) = (self.history_entry()?, BTreeMap::<_, BTreeSet<_>>::new());
+        let entry = self.history_entry()?;
+        let mut by_version = BTreeMap::<_, BTreeSet<_>>::new();
         for id in missing(&self.view)? {
             if let Some(version) = self.last_version_with(entry, id)? {
                 by_version.entry(version).or_default().insert(id);
@@ -223,18 +225,23 @@ impl Store {
         moves: &[(InstanceRef, Option<InstanceRef>)],
         options: &WriteOptions,
     ) -> Result<Receipt> {
-        let (name, moves) = (writable(model)?.to_owned(), moves.to_vec());
+        let name = writable(model)?.to_owned();
+        let moves = moves.to_vec();
         let outcome = self.write_slow(model, options, move |state| {
             let entry = state.model(&name)?;
             let orphans = Model::at(state, entry, state.catalog.head(entry.id))?.orphans()?;
             let mut editor = Editor::new(state, &name, Proposal::on(state, entry)?);
             for (from, to) in &moves {
-                let is_it = |it: &&Orphan| match from {
-                    InstanceRef::GlobalId(global_id) => it.global_id.as_ref() == Some(global_id),
-                    other => *other == InstanceRef::Id(it.id),
+                let is_it = |orphan: &&Orphan| match from {
+                    InstanceRef::GlobalId(global_id) => {
+                        orphan.global_id.as_ref() == Some(global_id)
+                    }
+                    other => *other == InstanceRef::Id(orphan.id),
                 };
-                let orphan =
-                    orphans.iter().find(is_it).filter(|it| editor.layout_of(it.id).is_err());
+                let orphan = orphans
+                    .iter()
+                    .find(is_it)
+                    .filter(|orphan| editor.layout_of(orphan.id).is_err());
                 let orphan = orphan.ok_or_else(|| {
                     error!(
                         (NotFound, Reason::NoSuchOrphan { model: name.clone() }),
@@ -243,7 +250,7 @@ impl Store {
                 })?;
                 let to = to.as_ref().map(|it| editor.checker().resolve(it)).transpose()?;
                 rebind(&mut editor, orphan.id, to)
-                    .map_err(|it| it.context(format!("cannot rebind {}", orphan.id)))?;
+                    .map_err(|error| error.context(format!("cannot rebind {}", orphan.id)))?;
             }
             editor.finish()
         })?;
@@ -253,8 +260,10 @@ impl Store {
 
 fn rebind(editor: &mut Editor<'_>, from: InstanceId, to: Option<InstanceId>) -> Result<()> {
     let view = editor.proposal.view.clone();
-    for extension in view.attachments().map(|it| Some(it.descriptor.name.as_str())) {
-        let Some(record) = view.record(extension, from)?.map(|it| it.to_record()).transpose()?
+    for extension in view.attachments().map(|attachment| Some(attachment.descriptor.name.as_str()))
+    {
+        let Some(record) =
+            view.record(extension, from)?.map(|stored| stored.to_record()).transpose()?
         else {
             continue;
         };
@@ -266,7 +275,7 @@ fn rebind(editor: &mut Editor<'_>, from: InstanceId, to: Option<InstanceId>) -> 
         editor.reconcile(extension, from, None)?;
     }
     let (Some(to), view) = (to, editor.proposal.view.clone()) else { return editor.unlink(from) };
-    for referrer in view.referrers(from)?.iter().filter(|it| it.extension.is_some()) {
+    for referrer in view.referrers(from)?.iter().filter(|referrer| referrer.extension.is_some()) {
         let Some(record) = view.record(referrer.extension, referrer.instance.id)? else { continue };
         let value = redirected(&*record.value(&referrer.slot)?, from, to);
         put(editor, referrer.extension, referrer.instance.id, &referrer.slot, &value, true)?;
@@ -287,7 +296,7 @@ fn put(
     let Some(attribute) = layout
         .attributes
         .iter()
-        .find(|it| it.slot() == Some(slot) && it.home.as_deref() == extension)
+        .find(|attribute| attribute.slot() == Some(slot) && attribute.home.as_deref() == extension)
     else {
         fail!(
             Refused,
@@ -314,8 +323,8 @@ fn redirected(value: &Value, from: InstanceId, to: InstanceId) -> Value {
         Value::Reference(id) if *id == from => Value::Reference(to),
         Value::Aggregate(members) => {
             let has_it = members.contains(&Value::Reference(to));
-            let kept = members.iter().filter(|it| !has_it || **it != Value::Reference(from));
-            Value::Aggregate(kept.map(|it| redirected(it, from, to)).collect())
+            let kept = members.iter().filter(|value| !has_it || **value != Value::Reference(from));
+            Value::Aggregate(kept.map(|value| redirected(value, from, to)).collect())
         }
         Value::Typed(typed) => Value::typed(&typed.0, redirected(&typed.1, from, to)),
         other => other.clone(),

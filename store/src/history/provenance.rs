@@ -24,26 +24,26 @@ pub(crate) struct BranchVersion {
 }
 
 impl BranchVersion {
+    /// Works out who handed out each id. A model's history is a row of stretches, one for each branch
+    /// that it has come through. Within a stretch, every id above those of the stretch before was
+    /// handed out by that branch, except for the ranges that its merges took in from others.
     pub(crate) fn new(
         state: &StoreState,
         entry: &Arc<ModelEntry>,
         version: Version,
     ) -> Result<Self> {
-        let (mut ranges, mut last) = (Vec::<IdRange>::new(), 0);
+        let mut ranges = Vec::<IdRange>::new();
+        let mut last = 0;
         let mut stretches: Vec<_> = entry.lineage.stretches(version).collect();
         stretches.reverse();
         for stretch in stretches {
             let own =
                 |first, last| IdRange { first, last, origin: stretch.model, origin_first: first };
             let highest = state.view(entry, stretch.version)?.highest_id().0;
-            let adopted = entry
-                .merges
-                .iter()
-                .filter(|it| it.0 <= stretch.version)
-                .flat_map(|it| &it.1.adopted);
+            let adopted = entry.merges_up_to(stretch.version).flat_map(|merge| &merge.adopted);
             // Id 0 is no model's to hand out, but a file may use it.
             let mut next = if ranges.is_empty() { 0 } else { last + 1 };
-            for range in adopted.filter(|it| it.first > last) {
+            for range in adopted.filter(|range| range.first > last) {
                 ranges.extend((next < range.first).then(|| own(next, range.first - 1)));
                 ranges.push(*range);
                 next = range.last.saturating_add(1);
@@ -53,11 +53,9 @@ impl BranchVersion {
         }
         let mut ids = IdOrigins { ranges, ..IdOrigins::default() };
         entry
-            .merges
-            .iter()
-            .filter(|it| it.0 <= version)
-            .flat_map(|it| &it.1.aliases)
-            .for_each(|it| ids.add_alias(*it));
+            .merges_up_to(version)
+            .flat_map(|merge| &merge.aliases)
+            .for_each(|alias| ids.add_alias(*alias));
         Ok(Self { entry: entry.clone(), view: state.view(entry, version)?, ids })
     }
 
@@ -84,11 +82,7 @@ impl BranchVersion {
 }
 
 pub(crate) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId, Version> {
-    let merged = entry
-        .merges
-        .iter()
-        .filter(|it| it.0 <= version)
-        .flat_map(|it| it.1.includes.iter().copied());
+    let merged = entry.merges_up_to(version).flat_map(|merge| merge.includes.iter().copied());
     let mut newest = BTreeMap::new();
     for ModelVersion { model, version } in entry.lineage.stretches(version).chain(merged) {
         let known = newest.entry(model).or_insert(version);
@@ -114,20 +108,20 @@ impl IdOrigins {
     fn origin(&self, id: InstanceId) -> Option<IdOrigin> {
         let range = self
             .ranges
-            .get(self.ranges.partition_point(|it| it.last < id.0))
-            .filter(|it| it.first <= id.0)?;
+            .get(self.ranges.partition_point(|range| range.last < id.0))
+            .filter(|range| range.first <= id.0)?;
         Some((range.origin, range.origin_first + (id.0 - range.first)))
     }
 
     fn find(&self, (model, original): IdOrigin) -> Option<InstanceId> {
-        let holds = |it: &&IdRange| {
-            it.origin == model && (it.origin_first..=it.origin_last()).contains(&original)
+        let holds = |range: &&IdRange| {
+            range.origin == model && (range.origin_first..=range.origin_last()).contains(&original)
         };
         let in_range = || {
             self.ranges
                 .iter()
                 .find(holds)
-                .map(|it| InstanceId(it.first + (original - it.origin_first)))
+                .map(|range| InstanceId(range.first + (original - range.origin_first)))
         };
         self.aliased.get(&(model, original)).copied().or_else(in_range)
     }
@@ -167,7 +161,8 @@ impl IdOrigins {
 
     /// Gives ids, above all used so far, to whatever `other` knows and this does not.
     pub(crate) fn adopt(&mut self, other: &Self) -> Result<(Vec<IdRange>, Vec<IdAlias>)> {
-        let (before, mut aliases) = (self.clone(), Vec::new());
+        let before = self.clone();
+        let mut aliases = Vec::new();
         let adopted = self.adopt_ranges(other)?;
         for (id, further) in &other.aliases {
             // Of an instance's origins, one that was known here already decides its id.
@@ -205,7 +200,7 @@ impl IdOrigins {
             }
             let origin_first =
                 known.map_or(range.origin_first, |it| range.origin_first.max(it + 1));
-            let first = self.ranges.last().map_or(Some(1), |it| it.last.checked_add(1));
+            let first = self.ranges.last().map_or(Some(1), |range| range.last.checked_add(1));
             let last = first.and_then(|it| it.checked_add(range.origin_last() - origin_first));
             let (first, last) = first
                 .zip(last)

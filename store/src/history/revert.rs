@@ -29,17 +29,15 @@ impl Store {
             // What the caller may not write stays as it is.
             let state = &state.writable_part();
             let (entry, version) = state.version(&target)?;
-            let (then, now) = (
-                BranchVersion::new(state, entry, version)?,
-                BranchVersion::new(state, entry, state.catalog.head(entry.id))?,
-            );
+            let then = BranchVersion::new(state, entry, version)?;
+            let now = BranchVersion::new(state, entry, state.catalog.head(entry.id))?;
             let proposal = Proposal::on(state, entry)?.of_any_size();
             let mut editor = Editor::new(state, &entry.name, proposal);
             restore_frame(&mut editor.proposal, &then.view)?;
             for (extension, id) in touched(state, [&then, &now], &now.ids)? {
-                let attached = extension
-                    .as_ref()
-                    .map(|it| then.view.dictionary().extension(it).map(|it| it.name.as_str()));
+                let attached = extension.as_ref().map(|name| {
+                    then.view.dictionary().extension(name).map(|extension| extension.name.as_str())
+                });
                 if attached != Some(None) {
                     editor.reconcile(
                         attached.flatten(),
@@ -59,8 +57,9 @@ impl Store {
 /// Gives the model the schema, the header and the extensions that it had.
 fn restore_frame(proposal: &mut Proposal, then: &View) -> Result<()> {
     let now = proposal.view.clone();
-    for gone in
-        now.attachments().filter(|it| then.dictionary().extension(&it.descriptor.name).is_none())
+    for gone in now
+        .attachments()
+        .filter(|attachment| then.dictionary().extension(&attachment.descriptor.name).is_none())
     {
         proposal.emit(ExtensionDetached { name: gone.descriptor.name.clone() })?;
     }
@@ -75,7 +74,9 @@ fn restore_frame(proposal: &mut Proposal, then: &View) -> Result<()> {
     }
     for wanted in then.attachments() {
         let last = now.last_attachment(&wanted.descriptor.name);
-        if !last.is_some_and(|it| it.is_attached && it.revision == wanted.revision) {
+        if !last.is_some_and(|attachment| {
+            attachment.is_attached && attachment.revision == wanted.revision
+        }) {
             proposal.emit(attach_as(wanted, true))?;
         }
     }
@@ -84,6 +85,7 @@ fn restore_frame(proposal: &mut Proposal, then: &View) -> Result<()> {
 
 /// The event that attaches an extension in the revision that another version has.
 pub(super) fn attach_as(attachment: &Attachment, keeps_data: bool) -> ExtensionAttached {
-    let (name, revision) = (attachment.descriptor.name.clone(), attachment.revision);
+    let name = attachment.descriptor.name.clone();
+    let revision = attachment.revision;
     ExtensionAttached { name, revision, descriptor: attachment.blob, keeps_data }
 }

@@ -37,7 +37,8 @@ impl Store {
         // Finding the version of a time reads the log, which the writer should not wait for.
         let dated = matches!(at, At::Time(_))
             .then(|| self.state(None).version(model).map(|(entry, version)| (entry.id, version)));
-        let (meant, tag) = (model.clone(), tag.to_owned());
+        let meant = model.clone();
+        let tag = tag.to_owned();
         let outcome = self.write(Some(name), options, move |state| {
             let (entry, version) = match dated.clone().transpose()? {
                 None => state.version(&meant)?,
@@ -70,7 +71,8 @@ impl Store {
 
     /// Removes a tag. The version stays.
     pub fn untag(&self, model: &str, tag: &str, options: &WriteOptions) -> Result<Receipt> {
-        let (name, tag) = (writable(model)?.to_owned(), tag.to_owned());
+        let name = writable(model)?.to_owned();
+        let tag = tag.to_owned();
         let outcome = self.write(Some(model), options, move |state| {
             let entry = state.model(&name)?;
             if !entry.tags.contains_key(&tag) {
@@ -93,7 +95,7 @@ impl Model {
     pub fn tags(&self) -> Vec<(String, Version)> {
         self.entry
             .iter()
-            .flat_map(|it| &it.tags)
+            .flat_map(|model| &model.tags)
             .map(|(name, version)| (name.clone(), *version))
             .collect()
     }

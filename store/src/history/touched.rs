@@ -17,7 +17,7 @@ pub(crate) type RecordKey = (Option<String>, InstanceId);
 pub(crate) fn last_shared(a: &BranchVersion, b: &BranchVersion) -> Version {
     let shared = a.entry.lineage.stretches(a.view.version()).filter_map(|ours| {
         let theirs =
-            b.entry.lineage.stretches(b.view.version()).find(|it| it.model == ours.model)?;
+            b.entry.lineage.stretches(b.view.version()).find(|at| at.model == ours.model)?;
         Some(ours.version.min(theirs.version))
     });
     shared.max().unwrap_or_default()
@@ -29,11 +29,15 @@ pub(crate) fn touched(
     versions: [&BranchVersion; 2],
     ids: &IdOrigins,
 ) -> Result<BTreeSet<RecordKey>> {
-    let (reader, shared) = (state.shared.log.read()?, last_shared(versions[0], versions[1]));
-    let (mut keys, mut reattached) = (BTreeSet::new(), BTreeSet::new());
+    let reader = state.shared.log.read()?;
+    let shared = last_shared(versions[0], versions[1]);
+    let mut keys = BTreeSet::new();
+    let mut reattached = BTreeSet::new();
     let mut note = |at: &BranchVersion, extension: Option<&String>, id| {
         keys.extend(
-            at.ids.translate(id, ids).map(|id| (extension.map(|it| it.to_ascii_uppercase()), id)),
+            at.ids
+                .translate(id, ids)
+                .map(|id| (extension.map(|name| name.to_ascii_uppercase()), id)),
         );
     };
     for at in versions {

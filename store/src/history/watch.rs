@@ -74,7 +74,7 @@ impl Store {
         };
         loop {
             self.check_caller()?;
-            let goes_on = match watched.as_ref().and_then(|it| state.catalog.by_id(it.id)) {
+            let goes_on = match watched.as_ref().and_then(|model| state.catalog.by_id(model.id)) {
                 Some(entry) => {
                     let first = std::mem::replace(&mut next, state.catalog.head(entry.id).next());
                     next = next.max(first);
@@ -107,7 +107,7 @@ fn watched_model(state: &StoreState, name: &str, from: WatchFrom) -> Result<Arc<
     }
     let earlier = match from {
         WatchFrom::After(position) => {
-            state.catalog.all_models().find(|it| it.name == name && it.exists_at(position))
+            state.catalog.all_models().find(|model| model.name == name && model.exists_at(position))
         }
         _ => None,
     };
@@ -126,7 +126,8 @@ fn tell(
     }
     // The newest version names the types in values; each commit is read by its own dictionary.
     let model = state.shared.repairing(|| Model::at(state, entry, *versions.end()))?;
-    let (mut is_open, mut goes_on) = (false, true);
+    let mut is_open = false;
+    let mut goes_on = true;
     model.history(versions, expand_imports, |entry| {
         if matches!(entry, Entry::Commit(_)) && std::mem::replace(&mut is_open, true) {
             goes_on = visit(Watched::CommitEnd)?;
@@ -157,8 +158,10 @@ fn tell_all(
                     continue;
                 };
                 let model = state.shared.repairing(|| Model::at(state, entry, origin.version))?;
-                let source =
-                    state.catalog.by_id(origin.model).map(|it| (it.name.clone(), origin.version));
+                let source = state
+                    .catalog
+                    .by_id(origin.model)
+                    .map(|model| (model.name.clone(), origin.version));
                 let change = Change::ModelCreated { name: created.name.clone(), origin: source };
                 visit(Watched::Entry(
                     &model,

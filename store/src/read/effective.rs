@@ -38,7 +38,7 @@ impl EffectiveValues<'_> {
             (_, Ok(Some(found))) => Ok(found.value),
             (Err(error), _) if error.kind() == ErrorKind::Refused => Err(error),
             (Err(_), Err(_)) if let Some(value) = self.model.derive(id, name, false)? => Ok(value),
-            (_, other) => Ok(other?.map(|it| it.value).unwrap_or_default()),
+            (_, other) => Ok(other?.map(|effective| effective.value).unwrap_or_default()),
         }
     }
 
@@ -63,7 +63,9 @@ impl Model {
 
     /// The types in the model: all, or those that apply to an entity.
     pub fn types(&self, for_entity: Option<&str>) -> Result<Vec<TypeInfo>> {
-        for_entity.map(|it| find_entity(&self.state, &self.view, &self.name, it)).transpose()?;
+        for_entity
+            .map(|name| find_entity(&self.state, &self.view, &self.name, name))
+            .transpose()?;
         Ok(self.state.query_context(&self.view).types(for_entity)?)
     }
 
@@ -78,9 +80,9 @@ impl Model {
     pub fn type_bindings(&self) -> Vec<TypeBinding> {
         let dictionary = self.view.dictionary();
         let recorded = self.state.catalog.bindings();
-        let recorded = recorded.iter().filter(|it| {
-            it.schema.eq_ignore_ascii_case(self.view.schema())
-                || dictionary.extension(&it.schema).is_some()
+        let recorded = recorded.iter().filter(|binding| {
+            binding.schema.eq_ignore_ascii_case(self.view.schema())
+                || dictionary.extension(&binding.schema).is_some()
         });
         recorded.cloned().chain(built_in_bindings(dictionary)).map(Into::into).collect()
     }

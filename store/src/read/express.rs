@@ -26,7 +26,8 @@ pub struct Validation {
 }
 
 fn no_rule_text(schema: &str) -> String {
-    let address = annex_schemas::builtin::official_text(schema).map(|it| format!(", from {it},"));
+    let address =
+        annex_schemas::builtin::official_text(schema).map(|name| format!(", from {name},"));
     format!(
         "the built-in {schema} has no rules or derivations; defining it from the official .exp file{} adds them",
         address.unwrap_or_default()
@@ -83,8 +84,10 @@ impl Model {
             fail!(Invalid, "{} is not a query schema", dialect.name())
         };
         if name.is_empty() {
-            let names =
-                queries.functions().iter().map(|it| format!("{}.{}", dialect.name(), it.name));
+            let names = queries
+                .functions()
+                .iter()
+                .map(|function| format!("{}.{}", dialect.name(), function.name));
             fail!(Invalid, "name a function: {}", some_of(names, 20));
         }
         let parameters = queries.parameters(name)?;
@@ -109,7 +112,7 @@ impl Model {
             };
             checker
                 .whole_value(parameter, input, &Value::Unset)
-                .map_err(|it| it.context(format!("the argument {name}")))
+                .map_err(|error| error.context(format!("the argument {name}")))
         };
         let arguments: Vec<_> =
             parameters.iter().zip(arguments).map(read).collect::<Result<_>>()?;

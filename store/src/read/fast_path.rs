@@ -26,11 +26,15 @@ impl Store {
         state.block_checks = BlockChecks::relying_on_the_last(TRUSTED_TIME);
         let entry = state.catalog.model(model)?;
         let version = state.catalog.head(entry.id);
-        state.heads.get(&entry.id).filter(|it| it.version() == version && it.has_at_hand(id))?;
+        state
+            .heads
+            .get(&entry.id)
+            .filter(|view| view.version() == version && view.has_at_hand(id))?;
         let model = Model::at(&state, entry, version).ok()?;
-        let (data, mut has_links) = (model.instance(id).ok()?, false);
+        let data = model.instance(id).ok()?;
+        let mut has_links = false;
         for (_, value) in data.attributes.iter().chain(&data.added) {
-            value.for_each_leaf(&mut |it| has_links |= matches!(it, Value::Link(_)));
+            value.for_each_leaf(&mut |value| has_links |= matches!(value, Value::Link(_)));
         }
         (!has_links).then_some((model, data))
     }

@@ -40,7 +40,7 @@ impl CommitInfo {
             time_micros: commit.time_micros(),
             author: commit.author.clone(),
             message: commit.message.clone(),
-            request_id: commit.request.as_ref().map(|it| it.id.clone()),
+            request_id: commit.request.as_ref().map(|request| request.id.clone()),
             hash: commit.hash().to_string(),
         }
     }
@@ -148,12 +148,13 @@ struct CommitReader<'a> {
 
 impl CommitReader<'_> {
     fn commit(&mut self, commit: &Commit, expand_imports: bool, visit: Visit<'_>) -> Result<bool> {
-        let (catalog, mut info) =
-            (&self.source.state.catalog, CommitInfo::of(commit, self.version));
+        let catalog = &self.source.state.catalog;
+        let mut info = CommitInfo::of(commit, self.version);
         let is_shown =
-            |event: &&Event| event.extension().is_none_or(|it| catalog.shows_extension(it));
+            |event: &&Event| event.extension().is_none_or(|name| catalog.shows_extension(name));
         // The version cannot be left out, but its message may well tell of the hidden data.
-        if commit.events.iter().filter(is_shown).all(|it| matches!(it, Event::LinksOpened(_))) {
+        if commit.events.iter().filter(is_shown).all(|event| matches!(event, Event::LinksOpened(_)))
+        {
             (info.author, info.message, info.request_id) = Default::default();
         }
         let mut goes_on = visit(Entry::Commit(info))?;
@@ -228,7 +229,8 @@ impl CommitReader<'_> {
                 empty.insert(view.dictionary().clone())
             }
         };
-        let (layout, values) = (dictionary.layout(extension, entity), packed::unpack(id, values)?);
+        let layout = dictionary.layout(extension, entity);
+        let values = packed::unpack(id, values)?;
         Ok(Change::InstanceCreated(name_values(dictionary, &layout, id, entity, &values)))
     }
 

@@ -63,7 +63,8 @@ pub struct AttributeInfo {
 
 impl Model {
     pub(crate) fn find(&self, id: InstanceId) -> Result<Instance<'_>> {
-        let (model, version) = (&self.name, self.version());
+        let model = &self.name;
+        let version = self.version();
         let missing = || error!(NotFound, "{model} has no instance {id} at version {version}");
         self.view.instance(id)?.ok_or_else(missing)
     }
@@ -71,11 +72,12 @@ impl Model {
     /// An instance's explicit attributes.
     pub fn instance(&self, id: InstanceId) -> Result<InstanceData> {
         let instance = self.find(id)?;
-        let (dictionary, values) = (self.view.dictionary(), instance.record.values()?);
+        let dictionary = self.view.dictionary();
+        let values = instance.record.values()?;
         let mut data =
             name_values(dictionary, &instance.layout, id, instance.record.entity(), &values);
         data.added.clear();
-        for attribute in instance.layout.attributes.iter().filter(|it| it.is_added) {
+        for attribute in instance.layout.attributes.iter().filter(|attribute| attribute.is_added) {
             let value = self.view.value(&instance, attribute)?;
             if !value.is_unset() {
                 data.added.push((attribute.key(), present(dictionary, attribute, &value)));
@@ -86,7 +88,8 @@ impl Model {
 
     /// An instance's inverse attributes, each as an aggregate.
     pub fn inverses(&self, id: InstanceId) -> Result<Vec<NamedValue>> {
-        let (instance, referrers) = (self.find(id)?, self.view.referrers(id)?);
+        let instance = self.find(id)?;
+        let referrers = self.view.referrers(id)?;
         let mut inverses = Vec::new();
         for attribute in &instance.layout.attributes {
             let members = match attribute.role {
@@ -105,7 +108,7 @@ impl Model {
         self.find(id)?;
         let mut by_name = std::collections::BTreeMap::<_, Vec<_>>::new();
         for referrer in self.view.referrers(id)? {
-            let name = match referrer.attribute().filter(|it| it.is_added) {
+            let name = match referrer.attribute().filter(|attribute| attribute.is_added) {
                 Some(added) => added.full_name(),
                 None => {
                     format!("{}.{}", referrer.instance.layout.entity.name, name_of_place(&referrer))
@@ -164,7 +167,7 @@ impl Model {
 
     /// A defined type's name as declared, given that of a [`Value::Typed`].
     pub fn type_name<'a>(&'a self, stored: &'a str) -> &'a str {
-        self.view.dictionary().base().defined_type(stored).map_or(stored, |it| &it.name)
+        self.view.dictionary().base().defined_type(stored).map_or(stored, |defined| &defined.name)
     }
 }
 
@@ -173,7 +176,8 @@ fn by_position(instance: &Instance<'_>, name: &str) -> Result<Option<Value>> {
     if !name.ends_with(char::is_numeric) {
         return Ok(None);
     }
-    let (entity, values) = (instance.record.entity(), instance.record.values()?);
+    let entity = instance.record.entity();
+    let values = instance.record.values()?;
     let nameless = ModelDictionary::new(Arc::default(), Vec::new());
     let data = name_values(&nameless, &nameless.layout(None, entity), instance.id, entity, &values);
     let found = data.attributes.into_iter().find(|(place, _)| place.eq_ignore_ascii_case(name));
@@ -181,12 +185,12 @@ fn by_position(instance: &Instance<'_>, name: &str) -> Result<Option<Value>> {
 }
 
 fn describe(layout: &Layout) -> (String, Vec<AttributeInfo>) {
-    let attributes = layout.attributes.iter().map(|it| AttributeInfo {
-        name: it.label.clone(),
-        full_name: it.full_name(),
-        domain: it.domain.to_string(),
-        optional: it.optional || it.is_added,
-        role: match it.role {
+    let attributes = layout.attributes.iter().map(|attribute| AttributeInfo {
+        name: attribute.label.clone(),
+        full_name: attribute.full_name(),
+        domain: attribute.domain.to_string(),
+        optional: attribute.optional || attribute.is_added,
+        role: match attribute.role {
             Role::Explicit(_) => AttributeRole::Explicit,
             Role::Derived(_) => AttributeRole::Derived,
             Role::Inverse(_) | Role::CrossModelInverse => AttributeRole::Inverse,
@@ -206,7 +210,7 @@ pub(super) fn name_values(
     let extension = layout.entity.extension.clone();
     let mut data =
         InstanceData { id, entity: layout.entity.name.clone(), extension, ..Default::default() };
-    for attribute in layout.attributes.iter().filter(|it| it.home == data.extension) {
+    for attribute in layout.attributes.iter().filter(|attribute| attribute.home == data.extension) {
         let Some(slot) = attribute.slot() else { continue };
         let value = present(dictionary, attribute, slot.read(values));
         if !attribute.is_added {
@@ -228,8 +232,9 @@ pub(super) fn name_values(
     } else {
         (0..).take(values.len()).skip(data.attributes.len()).map(Slot::Position).collect()
     };
-    let unnamed =
-        slots.iter().filter(|slot| layout.attributes.iter().all(|it| it.slot() != Some(slot)));
+    let unnamed = slots
+        .iter()
+        .filter(|slot| layout.attributes.iter().all(|attribute| attribute.slot() != Some(slot)));
     data.attributes
         .extend(unnamed.map(|slot| (name_of_slot(entity, slot), slot.read(values).clone())));
     data
@@ -241,7 +246,7 @@ fn present(dictionary: &ModelDictionary, attribute: &Attribute, value: &Value) -
         dictionary
             .base()
             .defined_type(name)
-            .is_some_and(|it| matches!(it.kind, TypeKind::Enumeration(_)))
+            .is_some_and(|defined| matches!(defined.kind, TypeKind::Enumeration(_)))
     };
     match (value, &attribute.domain) {
         (Value::Logical(logical), Domain::Named(name)) if is_enumeration(name) => {

@@ -71,7 +71,8 @@ impl Linked<'_> {
 
     /// The model that holds a link's target, if it does and the caller may read it.
     fn holder(&self, link: &Link) -> Result<Option<Rc<Model>>> {
-        let (key, name) = ((link.model.clone(), link.generation), &link.model);
+        let key = (link.model.clone(), link.generation);
+        let name = &link.model;
         let known = self.models.borrow().get(&key).cloned();
         let model = known.map_or_else(|| self.own.linked(link).map(|it| it.map(Rc::new)), Ok)?;
         self.models.borrow_mut().insert(key, model.clone());
@@ -94,7 +95,7 @@ impl Linked<'_> {
         let (mut value, domain) = match declared.map_or_else(|| layout.attribute(name), Ok) {
             Ok(attribute) => {
                 let value = model.attribute(link.id, &attribute.full_name());
-                (value.map_err(|it| it.context(place()))?, attribute.domain.clone())
+                (value.map_err(|error| error.context(place()))?, attribute.domain.clone())
             }
             Err(error @ NameError::Ambiguous(_)) => return Err(Error::from(error).context(place())),
             // Only the schema's text may know it, as a derived attribute.
@@ -113,10 +114,9 @@ impl Linked<'_> {
     /// Rewrites a value of the model that `from` leads into as this model would hold it.
     fn bring_home(&self, value: &mut Value, from: &Link) {
         let is_own = |link: &Link| {
-            self.own
-                .entry
-                .as_ref()
-                .is_some_and(|it| (&it.name, it.generation) == (&link.model, link.generation))
+            self.own.entry.as_ref().is_some_and(|model| {
+                (&model.name, model.generation) == (&link.model, link.generation)
+            })
         };
         match value {
             Value::Aggregate(members) => {

@@ -79,9 +79,11 @@ impl Model {
     /// The model that a link leads into, at this version's moment, if it existed then and the
     /// caller may read it.
     pub(crate) fn linked(&self, link: &Link) -> Result<Option<Self>> {
-        let (catalog, moment) = (&self.state.catalog, self.moment()?);
+        let catalog = &self.state.catalog;
+        let moment = self.moment()?;
         let model = catalog.by_generation(&link.model, link.generation);
-        let Some(entry) = model.filter(|it| catalog.shows_model(it.id) && it.exists_at(moment))
+        let Some(entry) =
+            model.filter(|model| catalog.shows_model(model.id) && model.exists_at(moment))
         else {
             return Ok(None);
         };
@@ -131,7 +133,8 @@ impl Model {
         if let Some(losses) = self.link_targets.losses.lock().get(&model.id) {
             return Ok(losses.clone());
         }
-        let (reader, mut losses) = (self.state.shared.log.read()?, Losses::default());
+        let reader = self.state.shared.log.read()?;
+        let mut losses = Losses::default();
         for before in (1..self.state.version_at(model, self.moment()?)?.0).map(Version) {
             for event in &reader.commit_of(model.lineage.owner(before.next()))?.events {
                 match event {
@@ -172,14 +175,16 @@ impl Model {
         let Some(own) = &self.entry else { return Ok(Vec::new()) };
         let mut links = Vec::new();
         let models = self.state.catalog.all_models();
-        for model in
-            models.filter(|it| it.id != own.id && it.has_linked_to(&own.name, own.generation))
+        for model in models
+            .filter(|model| model.id != own.id && model.has_linked_to(&own.name, own.generation))
         {
             if let Some(view) = self.contemporary(model)? {
                 links.extend(Self::links_of(model, &view, target)?);
             }
         }
-        links.retain(|it| it.target.model == own.name && it.target.generation == own.generation);
+        links.retain(|link| {
+            link.target.model == own.name && link.target.generation == own.generation
+        });
         links.sort_by(|a, b| a.source.cmp(&b.source));
         Ok(links)
     }
@@ -187,9 +192,9 @@ impl Model {
     /// The value of `_ALL_CROSS_MODEL_REFERENCES_TO_ME`.
     pub(crate) fn cross_model_inverse(&self, id: InstanceId) -> Result<Value> {
         let mut sources: Vec<_> =
-            self.links_in(Some(id))?.into_iter().map(|it| it.source).collect();
+            self.links_in(Some(id))?.into_iter().map(|link| link.source).collect();
         sources.dedup();
-        Ok(Value::Aggregate(sources.into_iter().map(|it| Value::Link(Box::new(it))).collect()))
+        Ok(Value::Aggregate(sources.into_iter().map(|link| Value::Link(Box::new(link))).collect()))
     }
 
     /// The links that leave this model, and then those that come into it.

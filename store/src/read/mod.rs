@@ -118,7 +118,8 @@ impl Model {
         version: Version,
     ) -> Result<Self> {
         let view = state.with_later_schema(state.view(entry, version)?)?;
-        let (name, (first_listed, link_targets)) = (entry.name.clone(), Default::default());
+        let name = entry.name.clone();
+        let (first_listed, link_targets) = Default::default();
         Ok(Self {
             state: state.clone(),
             name,
@@ -147,7 +148,7 @@ impl Model {
 
     /// Where in the log the model was created, which tells it from any other that has had its name.
     pub fn created(&self) -> Position {
-        Position(self.entry.as_ref().map_or(0, |it| it.id.0))
+        Position(self.entry.as_ref().map_or(0, |model| model.id.0))
     }
 
     /// This very version, to read it again.
@@ -162,7 +163,7 @@ impl Model {
     }
 
     fn newest_version(&self) -> Version {
-        self.entry.as_ref().map_or(self.version(), |it| self.state.catalog.head(it.id))
+        self.entry.as_ref().map_or(self.version(), |model| self.state.catalog.head(model.id))
     }
 
     /// The moment as of which other models are seen: now, or when this past version was made.
@@ -192,14 +193,14 @@ impl Model {
             schema: view.schema().to_owned(),
             has_dictionary: view.schema_blob().is_some() || self.entry.is_none(),
             extensions: attachments
-                .map(|it| AttachmentInfo {
-                    name: it.descriptor.name.clone(),
-                    revision: it.revision,
-                    instances: it.instances,
+                .map(|attachment| AttachmentInfo {
+                    name: attachment.descriptor.name.clone(),
+                    revision: attachment.revision,
+                    instances: attachment.instances,
                 })
                 .collect(),
             instances: view.instances() - self.first_listed.0.saturating_sub(1),
-            origin: self.entry.as_ref().and_then(|it| it.origin.clone()),
+            origin: self.entry.as_ref().and_then(|model| model.origin.clone()),
             file_name: view.file().map(|it| it.file_name.clone()),
             warnings: view.file().map(|it| it.warnings.clone()).unwrap_or_default(),
         }
@@ -222,7 +223,7 @@ impl Model {
         let context = self.state.query_context(&self.view);
         let selector = Selector::parse(selector, &context, !exact).map_err(|error| {
             let missing = find_entity(&self.state, &self.view, &self.name, selector.trim()).err();
-            missing.filter(|it| it.kind() == ErrorKind::Refused).unwrap_or(error.into())
+            missing.filter(|error| error.kind() == ErrorKind::Refused).unwrap_or(error.into())
         })?;
         Ok(selector.select(&context, first.max(self.first_listed), limit)?)
     }

@@ -17,7 +17,7 @@ use crate::error::error;
 /// Whether `defined` is an extension that models of `schema` can have.
 pub(crate) fn serves(defined: &SchemaDefined, schema: &str) -> bool {
     defined.kind == SchemaKind::Extension
-        && bases_of(defined).any(|it| it.eq_ignore_ascii_case(schema))
+        && bases_of(defined).any(|name| name.eq_ignore_ascii_case(schema))
 }
 
 impl StoreState {
@@ -34,11 +34,13 @@ impl StoreState {
         }
         let source = self.source(defined)?;
         let compiled = self.compiling(|library| Ok(compile_for(&source, library, &is_it)?));
-        let compiled = compiled.map_err(|it| {
-            it.context(format!("{} does not fit {schema} as that is now defined", defined.name))
+        let compiled = compiled.map_err(|error| {
+            error.context(format!("{} does not fit {schema} as that is now defined", defined.name))
         })?;
-        let own = compiled.schemas.into_iter().find_map(|it| match it {
-            Compiled::Extension(it) if it.name == defined.name => Some(Arc::new(it)),
+        let own = compiled.schemas.into_iter().find_map(|compiled| match compiled {
+            Compiled::Extension(compiled) if compiled.name == defined.name => {
+                Some(Arc::new(compiled))
+            }
             _ => None,
         });
         own.ok_or_else(|| error!(Refused, "the text of {} is not for {schema}", defined.name))
@@ -66,7 +68,7 @@ impl Catalog {
     pub(super) fn dropped_bases(&self, defined: &SchemaDefined) -> Vec<String> {
         let name = &defined.name;
         let mut stranded = std::collections::BTreeMap::<_, Vec<_>>::new();
-        for model in self.models().filter(|it| !serves(defined, &it.schema)) {
+        for model in self.models().filter(|model| !serves(defined, &model.schema)) {
             if model.extensions.iter().any(|it| it.eq_ignore_ascii_case(name)) {
                 stranded.entry(&model.schema).or_default().push(&model.name);
             }

@@ -50,13 +50,16 @@ impl Store {
             }
             None => TypeLink::Attribute(binding.type_attribute),
         });
-        let (schema, entity, code) = (binding.schema, binding.entity, binding.code_attribute);
+        let schema = binding.schema;
+        let entity = binding.entity;
+        let code = binding.code_attribute;
         self.record_binding(&TypesBound { schema, entity, link, code }, options)
     }
 
     /// Takes a binding back.
     pub fn unbind_types(&self, schema: &str, entity: &str, options: &WriteOptions) -> Result<()> {
-        let (schema, entity) = (schema.to_owned(), entity.to_owned());
+        let schema = schema.to_owned();
+        let entity = entity.to_owned();
         self.record_binding(&TypesBound { schema, entity, link: None, code: None }, options)
             .map(drop)
     }
@@ -66,8 +69,11 @@ impl Store {
         let event = checked.clone();
         self.write(None, options, move |state| {
             let mut proposal = Proposal::new(state, ProposalSubject::Store);
-            let current =
-                state.catalog.bindings().into_iter().find(|it| it.is_of_same_entity(&event));
+            let current = state
+                .catalog
+                .bindings()
+                .into_iter()
+                .find(|binding| binding.is_of_same_entity(&event));
             if current.is_none() && event.link.is_none() {
                 fail!(NotFound, "no binding of {} in {} was recorded", event.entity, event.schema);
             }
@@ -83,10 +89,15 @@ impl Store {
 impl StoreState {
     /// An EXPRESS schema alone, or an extension schema with its base.
     fn dictionary_of(&self, schema: &str) -> Result<ModelDictionary> {
-        let is_extension =
-            self.catalog.schema(schema).is_some_and(|it| it.kind == SchemaKind::Extension);
-        let extension = is_extension.then(|| self.extension(schema)).transpose()?.map(|it| it.1);
-        let base = extension.as_ref().map_or(schema, |it| &it.base);
+        let is_extension = self
+            .catalog
+            .schema(schema)
+            .is_some_and(|defined| defined.kind == SchemaKind::Extension);
+        let extension = is_extension
+            .then(|| self.extension(schema))
+            .transpose()?
+            .map(|(_, descriptor)| descriptor);
+        let base = extension.as_ref().map_or(schema, |extension| &extension.base);
         let base = self.dictionary(base)?.ok_or_else(|| self.no_schema(base))?;
         Ok(ModelDictionary::new(base, extension.into_iter().map(Arc::new).collect()))
     }

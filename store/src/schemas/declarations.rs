@@ -25,9 +25,9 @@ pub(crate) fn name_of_value(
     slot: &Slot,
 ) -> Result<String> {
     let Some(instance) = view.instance(id)? else { return Ok(name_of_slot("", slot)) };
-    let is_there = |it: &&Attribute| {
-        it.slot() == Some(slot)
-            && it
+    let is_there = |attribute: &&Attribute| {
+        attribute.slot() == Some(slot)
+            && attribute
                 .home
                 .as_deref()
                 .unwrap_or_default()
@@ -96,7 +96,8 @@ fn explain(
     error: NameError,
     is_found_in: impl Fn(&ModelDictionary) -> bool,
 ) -> Error {
-    let (schema, name) = (view.schema(), excerpt(name));
+    let schema = view.schema();
+    let name = excerpt(name);
     if matches!(error, NameError::Ambiguous(_)) || state.catalog.model(model).is_none() {
         return error.into();
     }
@@ -119,7 +120,7 @@ fn explain(
     for defined in state.extensions_of(schema) {
         let Ok(descriptor) = state.descriptor_for(defined, schema) else { continue };
         let mut extensions = view.dictionary().extensions().to_vec();
-        extensions.retain(|it| !it.name.eq_ignore_ascii_case(&defined.name));
+        extensions.retain(|extension| !extension.name.eq_ignore_ascii_case(&defined.name));
         extensions.push(descriptor);
         if is_found_in(&ModelDictionary::new(view.dictionary().base().clone(), extensions)) {
             let last = view.last_attachment(&defined.name);

@@ -11,7 +11,8 @@ use crate::engine::StoreState;
 impl StoreState {
     /// The defined EXPRESS schema that a file means by `declared`.
     pub(crate) fn declared_schema(&self, declared: &str) -> Option<&Arc<SchemaDefined>> {
-        let defined = |name| self.catalog.schema(name).filter(|it| it.kind == SchemaKind::Express);
+        let defined =
+            |name| self.catalog.schema(name).filter(|defined| defined.kind == SchemaKind::Express);
         [declared, undotted(declared), plain_name(declared)].into_iter().find_map(defined)
     }
 
@@ -40,8 +41,8 @@ fn undotted(name: &str) -> &str {
 fn without_class(name: &str) -> &str {
     let is_class = |suffix: &str| {
         let number =
-            suffix.get(..2).filter(|it| it.eq_ignore_ascii_case("CC")).map(|_| &suffix[2..]);
-        number.is_some_and(|it| !it.is_empty() && it.bytes().all(|it| it.is_ascii_digit()))
+            suffix.get(..2).filter(|name| name.eq_ignore_ascii_case("CC")).map(|_| &suffix[2..]);
+        number.is_some_and(|it| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_digit()))
     };
     name.rsplit_once(['_', ' ']).filter(|(_, suffix)| is_class(suffix)).map_or(name, |it| it.0)
 }

@@ -44,7 +44,8 @@ impl StoreState {
         let (schema, blob) = match (self.catalog.schema(name), builtin::dictionary(name)) {
             (Some(it), _) if it.kind == SchemaKind::Express => (it.name.clone(), it.descriptor),
             (Some(it), _) => {
-                let (name, base) = (&it.name, it.base.as_deref().unwrap_or_default());
+                let name = &it.name;
+                let base = it.base.as_deref().unwrap_or_default();
                 fail!(
                     (
                         Invalid,
@@ -76,7 +77,7 @@ impl StoreState {
         view: &annex_snapshot::View,
     ) -> Result<foldhash::HashSet<String>> {
         let mut extensions: Vec<_> =
-            view.all_attachments().map(|it| it.descriptor.clone()).collect();
+            view.all_attachments().map(|attachment| attachment.descriptor.clone()).collect();
         for defined in self.extensions_of(view.schema()) {
             match self.descriptor_for(defined, view.schema()) {
                 // One that no longer fits this base cannot be attached.
@@ -84,10 +85,13 @@ impl StoreState {
                 descriptor => extensions.push(descriptor?),
             }
         }
-        let declared = extensions.iter().flat_map(|it| &it.declarations).map(|it| &it.name);
+        let declared = extensions
+            .iter()
+            .flat_map(|extension| &extension.declarations)
+            .map(|declaration| &declaration.name);
         Ok(extensions
             .iter()
-            .map(|it| &it.name)
+            .map(|extension| &extension.name)
             .chain(declared)
             .map(|it| it.to_ascii_uppercase())
             .collect())
@@ -95,11 +99,12 @@ impl StoreState {
 
     /// The extension schemas that are defined for a schema.
     pub(crate) fn extensions_of(&self, schema: &str) -> impl Iterator<Item = &Arc<SchemaDefined>> {
-        self.catalog.schemas().filter(move |it| serves(it, schema))
+        self.catalog.schemas().filter(move |defined| serves(defined, schema))
     }
 
     pub(crate) fn no_schema(&self, name: &str) -> Error {
-        let names = self.catalog.schemas().map(|it| it.name.as_str()).chain(builtin::NAMES);
+        let names =
+            self.catalog.schemas().map(|defined| defined.name.as_str()).chain(builtin::NAMES);
         let missing = format!("there is no schema {}", excerpt(name));
         Error::not_found(missing, nearest(name, names), Reason::NoSuchSchema)
     }

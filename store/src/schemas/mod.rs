@@ -59,8 +59,8 @@ impl From<&SchemaDefined> for SchemaInfo {
 
 impl SchemaInfo {
     fn built_in(dictionary: &Dictionary) -> Self {
-        let (name, entities) =
-            (dictionary.name().to_owned(), count(&dictionary.descriptor().entities));
+        let name = dictionary.name().to_owned();
+        let entities = count(&dictionary.descriptor().entities);
         let (base, bases, warnings) = Default::default();
         Self { name, kind: SchemaKind::Express, revision: 0, base, bases, warnings, entities }
     }
@@ -107,9 +107,10 @@ impl Store {
         });
         let info = |definition: &PendingSchema| {
             let name = &definition.event.name;
-            let made = made.clone().find(|it| it.name == *name);
-            let defined =
-                made.or(catalog.schema(name).map(|it| &**it)).unwrap_or(&definition.event);
+            let made = made.clone().find(|defined| defined.name == *name);
+            let defined = made
+                .or(catalog.schema(name).map(|defined| &**defined))
+                .unwrap_or(&definition.event);
             // What concerns the whole file goes with its first schema.
             let mut warnings = std::mem::take(&mut warnings);
             warnings.extend(catalog.dropped_bases(defined));
@@ -122,8 +123,11 @@ impl Store {
     pub fn schemas(&self) -> Vec<SchemaInfo> {
         let catalog = self.state(None).catalog;
         let built_in = builtin::NAMES.into_iter().filter(|name| catalog.schema(name).is_none());
-        let built_in = built_in.filter_map(builtin::dictionary).map(|it| SchemaInfo::built_in(&it));
-        let mut all: Vec<_> = catalog.schemas().map(|it| (&**it).into()).chain(built_in).collect();
+        let built_in = built_in
+            .filter_map(builtin::dictionary)
+            .map(|dictionary| SchemaInfo::built_in(&dictionary));
+        let mut all: Vec<_> =
+            catalog.schemas().map(|defined| (&**defined).into()).chain(built_in).collect();
         all.sort_by_key(|it| it.name.to_ascii_uppercase());
         all
     }
@@ -177,8 +181,8 @@ impl PendingSchema {
         entities: u32,
         blobs: [Arc<Blob>; 2],
     ) -> Self {
-        let ([source, descriptor], base) =
-            (blobs.each_ref().map(|it| it.reference()), base.map(str::to_owned));
+        let [source, descriptor] = blobs.each_ref().map(|blob| blob.reference());
+        let base = base.map(str::to_owned);
         Self {
             event: SchemaDefined {
                 name: name.to_owned(),
@@ -230,8 +234,8 @@ impl PendingSchema {
         let name = &self.event.name;
         let current = state.catalog.schema(name);
         state.catalog.check_kind(name, self.event.kind)?;
-        let is_same = |it: &&Arc<SchemaDefined>| {
-            (it.source, it.descriptor, &it.uses)
+        let is_same = |defined: &&Arc<SchemaDefined>| {
+            (defined.source, defined.descriptor, &defined.uses)
                 == (self.event.source, self.event.descriptor, &self.event.uses)
         };
         if let Some(current) = current.filter(is_same) {

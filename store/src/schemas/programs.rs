@@ -33,9 +33,9 @@ impl StoreState {
     ) -> Result<Option<Arc<Program>>> {
         let own = self.catalog.revision_with(schema, descriptor);
         let defined = own.or(self.catalog.schema(schema));
-        let key = (schema.to_ascii_uppercase(), defined.map(|it| it.source.hash));
+        let key = (schema.to_ascii_uppercase(), defined.map(|defined| defined.source.hash));
         let cache = &self.shared.compilations.programs;
-        if defined.is_some_and(|it| it.kind != SchemaKind::Express) {
+        if defined.is_some_and(|defined| defined.kind != SchemaKind::Express) {
             return Ok(None);
         }
         if let Some(program) = cache.lock().get(&key) {
@@ -60,7 +60,8 @@ impl StoreState {
     /// The way to ask questions of a view, with the types that are bound and the attributes that its
     /// schema derives.
     pub(crate) fn query_context<'a>(&self, view: &'a View) -> QueryContext<'a> {
-        let (context, schema) = (QueryContext::new(view, &self.catalog.bindings()), view.schema());
+        let context = QueryContext::new(view, &self.catalog.bindings());
+        let schema = view.schema();
         // Only a schema that was defined from text can derive anything.
         if self
             .catalog
@@ -70,7 +71,9 @@ impl StoreState {
         {
             return context;
         }
-        let (state, schema, descriptor) = (self.clone(), schema.to_owned(), view.schema_blob());
+        let state = self.clone();
+        let schema = schema.to_owned();
+        let descriptor = view.schema_blob();
         context.deriving(move || {
             state.program(&schema, descriptor).map_err(|error| match error.log_cause() {
                 Some(cause) => ProgramError::Log(cause.clone()),
@@ -97,12 +100,14 @@ impl StoreState {
     /// The rule, query or map schema of this name, compiled for a version of a model.
     pub(crate) fn dialect(&self, name: &str, model: &str, view: &View) -> Result<Arc<Dialect>> {
         let cache = &self.shared.compilations.dialects;
-        let descriptors =
-            view.schema_blob().into_iter().chain(view.all_attachments().map(|it| it.blob));
+        let descriptors = view
+            .schema_blob()
+            .into_iter()
+            .chain(view.all_attachments().map(|attachment| attachment.blob));
         let key = (
             name.to_ascii_uppercase(),
             self.catalog.last_schema_change,
-            descriptors.map(|it| it.hash).collect(),
+            descriptors.map(|blob| blob.hash).collect(),
         );
         let defined = self.catalog.schema(name);
         if let Some(dialect) = defined.and_then(|_| cache.lock().get(&key).cloned()) {
@@ -111,15 +116,15 @@ impl StoreState {
         if defined.is_none() && self.dictionary(name)?.is_none() {
             return Err(self.no_schema(name));
         }
-        let Some(defined) =
-            defined.filter(|it| !matches!(it.kind, SchemaKind::Express | SchemaKind::Extension))
+        let Some(defined) = defined
+            .filter(|defined| !matches!(defined.kind, SchemaKind::Express | SchemaKind::Extension))
         else {
             fail!((Invalid, Reason::WrongSchemaKind), "{name} is no rule, query or map schema");
         };
         let compiled = self.compile_dialect(&self.source(defined)?, view);
-        let dialect = Arc::new(compiled.map_err(|it| {
-            let reason = it.is_callers().then_some(Reason::RevisionsOutdated);
-            it.because(reason).context(format!(
+        let dialect = Arc::new(compiled.map_err(|error| {
+            let reason = error.is_callers().then_some(Reason::RevisionsOutdated);
+            error.because(reason).context(format!(
                 "{name} does not fit the revisions of the schemas that {model} has"
             ))
         })?);
@@ -150,11 +155,14 @@ impl Definitions for Revisions<'_> {
 
     fn extension(&self, name: &str, base: &str) -> Option<Arc<ExtensionDescriptor>> {
         let state = self.library.state;
-        let attached = self.view.last_attachment(name).map(|it| it.descriptor.clone());
-        attached.filter(|it| base.is_empty() || it.base.eq_ignore_ascii_case(base)).or_else(|| {
-            let defined = self.library.found(state.extension(name))?.0;
-            self.library.found(state.descriptor_for(defined, base))
-        })
+        let attached =
+            self.view.last_attachment(name).map(|attachment| attachment.descriptor.clone());
+        attached
+            .filter(|extension| base.is_empty() || extension.base.eq_ignore_ascii_case(base))
+            .or_else(|| {
+                let defined = self.library.found(state.extension(name))?.0;
+                self.library.found(state.descriptor_for(defined, base))
+            })
     }
 
     fn newest(&self) -> &dyn Definitions {

@@ -77,7 +77,8 @@ fn request(message: &DescriptorProto, options: bool) -> Vec<u8> {
 
 /// The status of a call, and all that it answers until it ends or falls silent.
 async fn call(channel: &Channel, path: &str, body: Vec<u8>, token: Option<&str>) -> (Code, String) {
-    let (mut client, mut request) = (tonic::client::Grpc::new(channel.clone()), Request::new(body));
+    let mut client = tonic::client::Grpc::new(channel.clone());
+    let mut request = Request::new(body);
     if let Some(token) = token {
         request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
     }

@@ -71,7 +71,8 @@ impl Site {
 
 #[track_caller]
 fn assert_discreet(asked: &str, answer: &str) {
-    let (asked, answer) = (asked.to_lowercase(), answer.to_lowercase());
+    let asked = asked.to_lowercase();
+    let answer = answer.to_lowercase();
     for secret in SECRETS.map(str::to_lowercase) {
         assert!(
             asked.contains(&secret) || !answer.contains(&secret),

@@ -51,7 +51,8 @@ impl Call {
 }
 
 async fn timed(call: impl Future<Output = Seen>) -> Call {
-    let (started, seen) = (Instant::now(), call.await);
+    let started = Instant::now();
+    let seen = call.await;
     Call { started, ended: Instant::now(), seen }
 }
 
@@ -114,7 +115,8 @@ async fn watch(client: Client, after: u64, started: Instant) -> Vec<Call> {
 }
 
 async fn record() -> Vec<Call> {
-    let (annex, mut random) = (Annex::served().with_house(), seeded());
+    let annex = Annex::served().with_house();
+    let mut random = seeded();
     let client = connect(&annex).await;
     let start = client.commit(rename_both(FIRST)).await.unwrap().receipt.unwrap().position;
     let watcher = tokio::spawn(watch(connect(&annex).await, start, Instant::now()));
@@ -130,7 +132,8 @@ async fn record() -> Vec<Call> {
 
 /// The first call that does not fit the order of the watch, or the real order of the calls.
 fn misfit(calls: &[Call]) -> Option<&Call> {
-    let (mut names, mut writes) = (HashMap::from([(2, FIRST)]), HashMap::new());
+    let mut names = HashMap::from([(2, FIRST)]);
+    let mut writes = HashMap::new();
     for call in calls {
         let fits = match &call.seen {
             Seen::Watched { version, name } => {
@@ -175,9 +178,11 @@ async fn reads_conditional_writes_and_a_watch_fit_one_serial_order() {
     assert!(calls.iter().any(|it| matches!(it.seen, Seen::Refused { .. })), "there was contention");
 
     // The check must be able to fail: by a stale read, a lost update or a needless refusal.
-    let last_read = calls.iter().rposition(|it| matches!(it.seen, Seen::Read { .. })).unwrap();
-    let last_write = calls.iter().rposition(|it| matches!(it.seen, Seen::Written { .. })).unwrap();
-    let (version, condition) = (calls[last_write].version().unwrap(), Condition::Version(2));
+    let last_read = calls.iter().rposition(|call| matches!(call.seen, Seen::Read { .. })).unwrap();
+    let last_write =
+        calls.iter().rposition(|call| matches!(call.seen, Seen::Written { .. })).unwrap();
+    let version = calls[last_write].version().unwrap();
+    let condition = Condition::Version(2);
     for (at, seen) in [
         (last_read, Seen::Read { version: 2, name: FIRST.into() }),
         (last_write, Seen::Written { version, name: LAST.into(), condition }),

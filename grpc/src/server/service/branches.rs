@@ -127,13 +127,13 @@ fn conflict(encoder: Encoder<'_>, conflict: Conflict) -> Result<v1::Conflict, Er
         _ => (v1::ConflictKind::Unspecified, None),
     };
     let deleted_by =
-        deleter.map(|it| if it == Side::Ours { v1::Side::Ours } else { v1::Side::Theirs });
-    let [base, ours, theirs] = conflict.values.map(|it| encoder.value(it).map(Some));
+        deleter.map(|side| if side == Side::Ours { v1::Side::Ours } else { v1::Side::Theirs });
+    let [base, ours, theirs] = conflict.values.map(|value| encoder.value(value).map(Some));
     Ok(v1::Conflict {
         key: conflict.key,
         kind: kind.into(),
         deleted_by: deleted_by.unwrap_or_default().into(),
-        id: conflict.id.map(|it| it.0),
+        id: conflict.id.map(|id| id.0),
         entity: conflict.entity,
         attribute: conflict.attribute.unwrap_or_default(),
         base: base?,

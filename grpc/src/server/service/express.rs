@@ -28,7 +28,8 @@ impl Service {
     ) -> Reply<Replies<Out>> {
         let runtime = tokio::runtime::Handle::current();
         self.stream(request, move |store, request, sink| {
-            let (cancel, client) = (Cancel::default(), sink.sender.clone());
+            let cancel = Cancel::default();
+            let client = sink.sender.clone();
             let guard = CancelOnDrop(cancel.clone());
             let (_working, done) = tokio::sync::oneshot::channel::<()>();
             runtime.spawn(async move {
@@ -48,15 +49,15 @@ impl ExpressService for Service {
         self.evaluate(request, |store, request, sink, cancel| {
             let rules = non_empty(request.rules);
             let (version, validation) = store
-                .read_at(&model_at(&request.model, request.version)?, |it| {
-                    Ok((it.version().0, it.validate(rules.as_deref(), cancel)?))
+                .read_at(&model_at(&request.model, request.version)?, |model| {
+                    Ok((model.version().0, model.validate(rules.as_deref(), cancel)?))
                 })?;
-            let findings = validation.findings.into_iter().map(|it| v1::Finding {
-                id: it.id.map(|it| it.0),
-                entity: it.entity,
-                rule: it.rule,
-                message: it.message,
-                not_evaluated: it.outcome == Outcome::NotEvaluated,
+            let findings = validation.findings.into_iter().map(|finding| v1::Finding {
+                id: finding.id.map(|id| id.0),
+                entity: finding.entity,
+                rule: finding.rule,
+                message: finding.message,
+                not_evaluated: finding.outcome == Outcome::NotEvaluated,
             });
             sink.send_all(findings, |findings| v1::ValidateResponse {
                 version,
@@ -74,15 +75,13 @@ impl ExpressService for Service {
             let arguments: Vec<_> =
                 request.arguments.into_iter().map(Some).map(input).collect::<Result<_, _>>()?;
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let (result, encoder) = (
-                    model.query(&request.function, &arguments, cancel)?,
-                    Encoder::for_state(model),
-                );
+                let result = model.query(&request.function, &arguments, cancel)?;
+                let encoder = Encoder::for_state(model);
                 let row = |values: Vec<_>| {
                     Ok(v1::Row {
                         values: values
                             .into_iter()
-                            .map(|it| encoder.value(it))
+                            .map(|value| encoder.value(value))
                             .collect::<Result<_, _>>()?,
                     })
                 };

@@ -46,7 +46,8 @@ impl HistoryService for Service {
                         .into_iter()
                         .map(|it| difference(Encoder::for_summaries(to), it))
                         .collect::<Result<_, _>>()?;
-                    let (from_version, version) = (from.version().0, to.version().0);
+                    let from_version = from.version().0;
+                    let version = to.version().0;
                     sink.send_all(all, |differences| v1::DiffResponse {
                         from_version,
                         version,
@@ -61,12 +62,12 @@ impl HistoryService for Service {
         self.answer(request, |store, request| {
             let key = instance_ref(request.instance)?;
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let attributes = model.blame(model.resolve(&key)?)?.into_iter().map(|it| {
-                    let value = Some(Encoder::for_summaries(model).value(it.value)?);
+                let attributes = model.blame(model.resolve(&key)?)?.into_iter().map(|blame| {
+                    let value = Some(Encoder::for_summaries(model).value(blame.value)?);
                     Ok(v1::BlamedAttribute {
-                        name: it.attribute,
+                        name: blame.attribute,
                         value,
-                        commit: Some(it.commit.into()),
+                        commit: Some(blame.commit.into()),
                     })
                 });
                 Ok(v1::BlameResponse {
@@ -94,7 +95,8 @@ impl HistoryService for Service {
 
 /// The first version after `after`, which the model must have reached.
 fn first_after(model: &Model, after: u64) -> Result<Version, Error> {
-    let (name, last) = (model.name(), model.version());
+    let name = model.name();
+    let last = model.version();
     if after > last.0 {
         return Err(invalid(format!(
             "cannot start after version {after} of {name} and end at {last}; start earlier"
@@ -113,9 +115,9 @@ fn list_commits(
         Some(token) => (ModelRef::at(name, Version(token.version)), token.next.saturating_sub(1)),
         None => (model_at(&request.model, request.version)?, request.after_version),
     };
-    let key = request.instance.map(|it| instance_ref(Some(it))).transpose()?;
+    let key = request.instance.map(|key| instance_ref(Some(key))).transpose()?;
     store.read_at(&model, |model| {
-        token.map_or(Ok(()), |it| it.check(model))?;
+        token.map_or(Ok(()), |token| token.check(model))?;
         let instance = match &key {
             Some(InstanceRef::Id(id)) => Some(*id),
             other => other.as_ref().map(|it| model.resolve(it)).transpose()?,
@@ -140,8 +142,11 @@ fn summarise(
 ) -> Result<(Vec<v1::CommitSummary>, Option<Version>), Error> {
     let encoder = Encoder::for_events(model).with_room(SUMMARY_VALUE_BYTES);
     let is_listed = |it: &v1::CommitSummary| instance.is_none() || it.event_count > 0;
-    let (mut page, mut bytes, mut next) = (Vec::new(), 0, None);
-    let (mut current, mut version) = (None::<v1::CommitSummary>, first);
+    let mut page = Vec::new();
+    let mut bytes = 0;
+    let mut next = None;
+    let mut current = None::<v1::CommitSummary>;
+    let mut version = first;
     model.history(first..=model.version(), false, |entry| {
         match entry {
             Entry::Commit(commit) => {
@@ -181,7 +186,7 @@ fn stream_events(
 ) -> Result<(), Error> {
     let versions = first_after(model, request.after_version)?..=model.version();
     let mut fragments = Fragments::default();
-    let send = |fragment: Option<_>| fragment.map_or(Ok(()), |it| sink.send(it));
+    let send = |fragment: Option<_>| fragment.map_or(Ok(()), |response| sink.send(response));
     model.history(versions, request.expand_imports, |entry| {
         match entry {
             Entry::Commit(commit) => {
@@ -213,8 +218,8 @@ impl Fragments {
     pub(super) fn add(&mut self, event: v1::Event) -> Option<v1::StreamEventsResponse> {
         let full = (self.bytes >= CHUNK_BYTES).then(|| {
             self.bytes = 0;
-            let (commit, events) =
-                (self.current.commit.clone(), std::mem::take(&mut self.current.events));
+            let commit = self.current.commit.clone();
+            let events = std::mem::take(&mut self.current.events);
             v1::StreamEventsResponse { commit, events, more: true }
         });
         self.bytes += event.encoded_len() + 4;
@@ -224,7 +229,7 @@ impl Fragments {
 
     /// The last fragment of the commit that has begun, if one has.
     pub(super) fn end(&mut self) -> Option<v1::StreamEventsResponse> {
-        Some(std::mem::take(self).current).filter(|it| it.commit.is_some())
+        Some(std::mem::take(self).current).filter(|response| response.commit.is_some())
     }
 }
 
@@ -234,9 +239,10 @@ fn difference(encoder: Encoder<'_>, difference: Difference) -> Result<v1::Differ
         DifferenceKind::Removed => v1::DifferenceKind::Removed,
         DifferenceKind::Changed => v1::DifferenceKind::Changed,
     };
-    let changes = difference.changes.into_iter().map(|it| {
-        let (old, new) = (Some(encoder.value(it.old)?), Some(encoder.value(it.new)?));
-        Ok(v1::ValueChange { aspect: it.aspect.name().into(), name: it.name, old, new })
+    let changes = difference.changes.into_iter().map(|change| {
+        let old = Some(encoder.value(change.old)?);
+        let new = Some(encoder.value(change.new)?);
+        Ok(v1::ValueChange { aspect: change.aspect.name().into(), name: change.name, old, new })
     });
     Ok(v1::Difference {
         kind: kind.into(),

@@ -23,8 +23,8 @@ impl InstanceService for Service {
             return Ok(Response::new(response));
         }
         self.answer(request, |store, request| {
-            let (key, include) =
-                (instance_ref(request.instance)?, request.include.unwrap_or_default());
+            let key = instance_ref(request.instance)?;
+            let include = request.include.unwrap_or_default();
             store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let instance =
                     Encoder::for_state(model).instances(&include)?(model.resolve(&key)?)?;
@@ -61,7 +61,8 @@ impl InstanceService for Service {
         request: Request<v1::ReadAttributeRequest>,
     ) -> Reply<Self::ReadAttributeStream> {
         self.stream(request, |store, request, sink| {
-            let (kind, key) = (request.name_kind(), instance_ref(request.instance)?);
+            let kind = request.name_kind();
+            let key = instance_ref(request.instance)?;
             let (version, encoded) =
                 store.read_at(&model_at(&request.model, request.version)?, |model| {
                     let value = named_value(model, model.resolve(&key)?, &request.attribute, kind)?;
@@ -173,8 +174,9 @@ impl InstanceService for Service {
     ) -> Reply<Self::ListLinksStream> {
         self.stream(request, |store, request, sink| {
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let (version, mut links) = (model.version().0, model.links()?);
-                links.retain(|it| !request.broken_only || it.state != LinkState::Whole);
+                let version = model.version().0;
+                let mut links = model.links()?;
+                links.retain(|link| !request.broken_only || link.state != LinkState::Whole);
                 sink.send_all(links.into_iter().map(|it| link(model, it)), |links| {
                     v1::ListLinksResponse { version, links }
                 })
@@ -188,7 +190,8 @@ fn instance_on_fast_path(
     store: &Store,
     request: &v1::GetInstanceRequest,
 ) -> Option<v1::GetInstanceResponse> {
-    let is_plain = request.include.as_ref().is_none_or(|it| *it == v1::Include::default());
+    let is_plain =
+        request.include.as_ref().is_none_or(|include| *include == v1::Include::default());
     let key = request.instance.as_ref()?.key.as_ref().filter(|_| is_plain && request.version == 0);
     let v1::instance_key::Key::Id(id) = key? else { return None };
     let (model, data) = store.instance_on_fast_path(&request.model, InstanceId(*id))?;

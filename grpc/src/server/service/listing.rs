@@ -27,7 +27,7 @@ fn readers() -> Result<&'static ThreadPool, Error> {
     static POOL: LazyLock<Result<ThreadPool, ThreadPoolBuildError>> =
         LazyLock::new(|| ThreadPoolBuilder::new().thread_name(|_| "annex-listing".into()).build());
     POOL.as_ref()
-        .map_err(|it| Error::new(ErrorKind::Internal, format!("cannot start a thread: {it}")))
+        .map_err(|error| Error::new(ErrorKind::Internal, format!("cannot start a thread: {error}")))
 }
 
 pub(super) fn page(
@@ -43,7 +43,7 @@ pub(super) fn page(
     };
     let size = page_size(request.page_size, MAX_PAGE_SIZE);
     store.read_at(&model, |model| {
-        token.map_or(Ok(()), |it| it.check(model))?;
+        token.map_or(Ok(()), |token| token.check(model))?;
         let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
         let read =
             Encoder::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
@@ -71,7 +71,8 @@ fn send_selected(
             let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
             Ok((model.pinned(), PageToken::new(model, 0), ids))
         })?;
-    let (include, mut left) = (request.include.clone().unwrap_or_default(), &ids[..]);
+    let include = request.include.clone().unwrap_or_default();
+    let mut left = &ids[..];
     store.read_at(&pinned, |model| {
         start.check(model).and_then(|()| send(model, &include, &mut left))
     })
@@ -119,7 +120,9 @@ fn write_lines(
     left: &mut &[InstanceId],
     send: impl Fn(Vec<u8>) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let (mut unassigned, mut lines_per_task, mut under_way) = (*left, 1, VecDeque::new());
+    let mut unassigned = *left;
+    let mut lines_per_task = 1;
+    let mut under_way = VecDeque::new();
     let pool = readers()?;
     pool.in_place_scope(|scope| {
         loop {
@@ -150,8 +153,9 @@ fn fill_page(
     mut ids: &[InstanceId],
     read: &(impl Fn(InstanceId) -> Result<v1::Instance, Error> + Sync),
 ) -> Result<Vec<v1::Instance>, Error> {
-    let sized = |id: &InstanceId| read(*id).map(|it| (it.encoded_len(), it));
-    let (mut instances, mut bytes) = (Vec::new(), 0);
+    let sized = |id: &InstanceId| read(*id).map(|instance| (instance.encoded_len(), instance));
+    let mut instances = Vec::new();
+    let mut bytes = 0;
     while !ids.is_empty() && bytes < CHUNK_BYTES / 2 {
         // Instances that turn out not to fit are read in vain, so large ones come a few at a time.
         let likely_to_fit = (CHUNK_BYTES / 2 * instances.len()).checked_div(bytes).unwrap_or(1);

@@ -96,7 +96,8 @@ impl Service {
         request: Request<In>,
         work: impl FnOnce(&Store, In) -> Result<Out, Error> + Send + 'static,
     ) -> Reply<Out> {
-        let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
+        let store = store_of(&request)?;
+        let room = ErrorRoom::of(request.metadata());
         let permit = self.load.calls.admit()?;
         let work = move || {
             let _permit = permit;
@@ -114,13 +115,14 @@ impl Service {
         request: Request<In>,
         work: impl FnOnce(&Store, In, &Sink<Out>) -> Result<(), Error> + Send + 'static,
     ) -> Reply<Replies<Out>> {
-        let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
+        let store = store_of(&request)?;
+        let room = ErrorRoom::of(request.metadata());
         let permit = self.load.streams.admit()?;
         let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
         let sink = Sink { sender: sender.clone(), store };
         let working = tokio::task::spawn_blocking(move || {
             let _permit = permit;
-            work(&sink.store, request.into_inner(), &sink).map_err(|it| sink.cause(it))
+            work(&sink.store, request.into_inner(), &sink).map_err(|error| sink.cause(error))
         });
         tokio::spawn(async move {
             // A stream must never end with OK unless the work did.

@@ -135,8 +135,9 @@ impl ModelService for Service {
             import.schema = non_empty(settings.schema);
             import.parts = package_parts(settings.parts)?;
             (import.force, import.dry_run) = (settings.force, settings.dry_run);
-            let imported =
-                store.import(&mut upload, &import, &options).map_err(|it| upload.cause(it))?;
+            let imported = store
+                .import(&mut upload, &import, &options)
+                .map_err(|error| upload.cause(error))?;
             Ok(v1::ImportModelResponse {
                 receipt: Some(imported.receipt.into()),
                 instances: imported.instances,
@@ -158,8 +159,8 @@ impl ModelService for Service {
     ) -> Reply<Self::ListOrphansStream> {
         self.stream(request, |store, request, sink| {
             let (version, orphans) = store
-                .read_at(&model_at(&request.model, request.version)?, |it| {
-                    Ok((it.version().0, it.orphans()?))
+                .read_at(&model_at(&request.model, request.version)?, |model| {
+                    Ok((model.version().0, model.orphans()?))
                 })?;
             sink.send_all(orphans.into_iter().map(Into::into), |orphans| v1::ListOrphansResponse {
                 version,
@@ -171,8 +172,8 @@ impl ModelService for Service {
     async fn rebind(&self, request: Request<v1::RebindRequest>) -> Reply<v1::RebindResponse> {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "Rebind", &request);
-            let moves = request.moves.into_iter().map(|it| {
-                Ok((instance_ref(it.from)?, it.to.map(Some).map(instance_ref).transpose()?))
+            let moves = request.moves.into_iter().map(|step| {
+                Ok((instance_ref(step.from)?, step.to.map(Some).map(instance_ref).transpose()?))
             });
             let receipt = store.rebind(
                 &request.model,

@@ -26,7 +26,8 @@ impl TransactionService for Service {
             return self.answer(request, commit).await;
         }
         // A thread that only waits for the writer would cost more than the commit does.
-        let (store, room) = (store_of(&request)?, ErrorRoom::of(request.metadata()));
+        let store = store_of(&request)?;
+        let room = ErrorRoom::of(request.metadata());
         let (done, outcome) = oneshot::channel();
         if let Ok((model, transaction, options)) = prepare(request.get_ref().clone()) {
             store.commit_on_fast_path(&model, transaction, &options, |it| drop(done.send(it)));
@@ -34,9 +35,9 @@ impl TransactionService for Service {
             drop(done);
         }
         match outcome.await {
-            Ok(outcome) => {
-                outcome.map(|it| Response::new(it.into())).map_err(|it| room.status(&it))
-            }
+            Ok(outcome) => outcome
+                .map(|receipt| Response::new(receipt.into()))
+                .map_err(|error| room.status(&error)),
             Err(_declined) => self.answer(request, commit).await,
         }
     }
@@ -73,7 +74,7 @@ fn commit(store: &Store, request: v1::CommitRequest) -> Result<v1::CommitRespons
 
 impl From<Receipt> for v1::CommitResponse {
     fn from(receipt: Receipt) -> Self {
-        let created_ids = receipt.created.iter().map(|it| it.0).collect();
+        let created_ids = receipt.created.iter().map(|id| id.0).collect();
         Self { matched: receipt.matched, receipt: Some(receipt.into()), created_ids }
     }
 }
@@ -104,7 +105,8 @@ fn apply_table(
 async fn gather(
     pieces: &mut Streaming<v1::CommitStreamRequest>,
 ) -> Result<v1::CommitRequest, Status> {
-    let (mut whole, mut bytes) = (None::<v1::CommitRequest>, 0);
+    let mut whole = None::<v1::CommitRequest>;
+    let mut bytes = 0;
     // A cancelled stream can look like one that has ended, hence the mark on the last piece.
     while let Some(message) = super::upload::next_piece(pieces).await? {
         bytes += message.encoded_len();

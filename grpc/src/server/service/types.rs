@@ -16,8 +16,8 @@ impl TypeService for Service {
     ) -> Reply<v1::BindTypesResponse> {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "BindTypes", &request);
-            let (given, mut binding) =
-                (request.binding.unwrap_or_default(), TypeBinding::default());
+            let given = request.binding.unwrap_or_default();
+            let mut binding = TypeBinding::default();
             (binding.schema, binding.entity) = (given.schema, given.entity);
             binding.type_attribute = given.type_attribute;
             binding.occurrences_attribute = non_empty(given.occurrences_attribute);
@@ -89,7 +89,8 @@ impl TypeService for Service {
                 let encoder = Encoder::for_summaries(model);
                 let all: Vec<_> =
                     all.into_iter().map(|it| occurrence(encoder, it)).collect::<Result<_, _>>()?;
-                let (version, type_id) = (model.version().0, id.0);
+                let version = model.version().0;
+                let type_id = id.0;
                 sink.send_all(all, |occurrences| v1::ListOccurrencesResponse {
                     version,
                     type_id,
@@ -102,8 +103,8 @@ impl TypeService for Service {
 
 fn occurrence(encoder: Encoder<'_>, occurrence: Occurrence) -> Result<v1::Occurrence, Error> {
     let convert = |it: Override| {
-        let (value, type_value) =
-            (Some(encoder.value(it.value)?), Some(encoder.value(it.type_value)?));
+        let value = Some(encoder.value(it.value)?);
+        let type_value = Some(encoder.value(it.type_value)?);
         Ok(v1::Override { name: it.name, value, type_value })
     };
     let overrides = occurrence.overrides.into_iter().map(convert).collect::<Result<_, Error>>()?;

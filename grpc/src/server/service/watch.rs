@@ -20,18 +20,19 @@ impl Service {
         request: Request<v1::WatchRequest>,
     ) -> Reply<Replies<v1::WatchResponse>> {
         let permit = self.load.watches.admit()?;
-        let (store, stopping, room) =
-            (super::store_of(&request)?, self.stopping.clone(), ErrorRoom::of(request.metadata()));
+        let store = super::store_of(&request)?;
+        let stopping = self.stopping.clone();
+        let room = ErrorRoom::of(request.metadata());
         let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
         let run = move || {
             let sink = Sink { sender: sender.clone(), store };
             let is_stopping = || stopping.load(Ordering::Relaxed);
             let watching = std::panic::AssertUnwindSafe(|| {
                 watch(&sink.store, request.into_inner(), &sink, is_stopping)
-                    .map_err(|it| sink.cause(it))
+                    .map_err(|error| sink.cause(error))
             });
             let outcome = std::panic::catch_unwind(watching)
-                .map_or_else(|_| Err(failed()), |it| it.map_err(|it| room.status(&it)));
+                .map_or_else(|_| Err(failed()), |it| it.map_err(|error| room.status(&error)));
             drop(sink);
             if let Err(status) = outcome {
                 let _ = sender.blocking_send(Err(status));
@@ -57,8 +58,9 @@ fn watch(
         Some(Start::FromVersion(version)) => WatchFrom::Version(Version(version)),
         Some(Start::AfterPosition(position)) => WatchFrom::After(Position(position)),
     };
-    let (mut fragments, mut model, mut has_caught_up) =
-        (Fragments::default(), String::new(), false);
+    let mut fragments = Fragments::default();
+    let mut model = String::new();
+    let mut has_caught_up = false;
     store.watch(non_empty(request.model).as_deref(), from, request.expand_imports, |watched| {
         if is_stopping() {
             return Err(Error::new(

@@ -42,7 +42,7 @@ struct Container<'e> {
 }
 
 fn holds_quantities(layout: &Layout) -> bool {
-    members_of(layout).is_some_and(|it| it.name.ends_with("Quantities"))
+    members_of(layout).is_some_and(|attribute| attribute.name.ends_with("Quantities"))
 }
 
 impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
@@ -56,8 +56,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             let member = self.member(inherited, container.name, container.holds_quantities)?;
             return self.change(&[container.place], &Revision::Add(member));
         }
-        let like = inherited.map(|it| it.held).or(self.sets.inherited.last());
-        let name = like.map_or(set_name, |it| &it.set.name);
+        let like = inherited.map(|found| found.held).or(self.sets.inherited.last());
+        let name = like.map_or(set_name, |held| &held.set.name);
         let is_for_quantities = match like {
             Some(like) => holds_quantities(&self.view.find(like.set.id)?.layout),
             None => name.starts_with("Qto_") || name.ends_with("BaseQuantities"),
@@ -84,7 +84,9 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         let admits = |entity, end| {
             let layout = dictionary.layout(None, entity);
             let end = layout.base_attribute(end).filter(|_| !layout.is_abstract);
-            end.is_some_and(|it| Reach::of(dictionary, it).admits(&self.holder.layout))
+            end.is_some_and(|attribute| {
+                Reach::of(dictionary, attribute).admits(&self.holder.layout)
+            })
         };
         let is_base_type =
             entity::is_type(&self.holder.layout) && self.holder.layout.entity.extension.is_none();
@@ -104,7 +106,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
     }
 
     fn cannot_hold(&self) -> W::Error {
-        let (holder, name) = (self.holder.mention(), excerpt(self.name));
+        let holder = self.holder.mention();
+        let name = excerpt(self.name);
         IfcError::Invalid(format!(
             "{holder} has no attribute {name}, and cannot have property sets"
         ))
@@ -113,12 +116,13 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
 
     /// The innermost of the holder's containers that the name lies in.
     fn container(&self, inherited: Option<Found<'e>>) -> Result<Option<Container<'e>>, W::Error> {
-        let sets = self.sets.own.iter().map(|it| (&*it.set.name, it.set.id, Vec::new()));
-        let complex = all_in(&self.sets.own).filter(|it| it.property.is_complex);
-        let complex = complex.map(|it| (&*it.property.name, it.held.set.id, it.path()));
-        let inherited = inherited.map(|it| self.view.find(it.held.set.id)).transpose()?;
+        let sets = self.sets.own.iter().map(|held| (&*held.set.name, held.set.id, Vec::new()));
+        let complex = all_in(&self.sets.own).filter(|found| found.property.is_complex);
+        let complex = complex.map(|found| (&*found.property.name, found.held.set.id, found.path()));
+        let inherited = inherited.map(|found| self.view.find(found.held.set.id)).transpose()?;
         let mut containers = Vec::new();
-        for (name, set, path) in sets.chain(complex).filter(|it| within(it.0, self.name).is_some())
+        for (name, set, path) in
+            sets.chain(complex).filter(|(name, ..)| within(name, self.name).is_some())
         {
             let layout = self.view.find(*path.last().unwrap_or(&set))?.layout;
             let is_alike =
@@ -131,7 +135,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
                 });
             }
         }
-        Ok(containers.into_iter().max_by_key(|it| it.name.len()))
+        Ok(containers.into_iter().max_by_key(|container| container.name.len()))
     }
 
     /// Creates what a container lacks: the property, within any complex ones that the type has
@@ -152,8 +156,9 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         let mut names = self.names_along(inherited);
         let mut values = vec![self.assignment(inherited)?];
         for id in inherited.path().into_iter().rev() {
-            let (original, full) = (self.view.find(id)?, names.pop().unwrap_or_default());
-            let outer = names.last().copied().filter(|it| it.len() > container.len());
+            let original = self.view.find(id)?;
+            let full = names.pop().unwrap_or_default();
+            let outer = names.last().copied().filter(|name| name.len() > container.len());
             let name = within(outer.unwrap_or(container), full).unwrap_or(full);
             values.push(("Name".to_owned(), Value::Text(name.to_owned())));
             let made = self.copy(&original, &|_| true, values)?;
@@ -163,7 +168,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
                 return Ok(made);
             };
             let layout = self.view.find(*around)?.layout;
-            let members = members_of(&layout).map(|it| it.name.clone()).unwrap_or_default();
+            let members =
+                members_of(&layout).map(|attribute| attribute.name.clone()).unwrap_or_default();
             values = vec![(members, Value::Aggregate(vec![made]))];
         }
         Err(self.cannot_hold())
@@ -171,10 +177,11 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
 
     /// The full names of the complex properties around a property, and then its own.
     fn names_along(&self, found: Found<'e>) -> Vec<&'e str> {
-        let (all, inside) = (&found.held.set.properties, &found.property.inside);
+        let all = &found.held.set.properties;
+        let inside = &found.property.inside;
         let name_at = |depth: usize| {
             let is_it = |it: &Property| it.id == inside[depth] && it.inside == inside[..depth];
-            all.iter().find(|it| is_it(it)).map(|it| it.name.as_str())
+            all.iter().find(|property| is_it(property)).map(|property| property.name.as_str())
         };
         (0..inside.len()).filter_map(name_at).chain([self.name]).collect()
     }
@@ -254,7 +261,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         set: &Instance<'a>,
         attribute: String,
     ) -> Result<(), W::Error> {
-        let wrap_in = self.inherited().and_then(|it| type_of(&it.property.value));
+        let wrap_in = self.inherited().and_then(|found| type_of(&found.property.value));
         let form = ValueForm { wrap_in, is_list: false };
         let value = self.writer.given(set.layout.attribute(&attribute)?, &Value::Unset, form)?;
         if !held.is_inherited {
@@ -264,19 +271,29 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             );
         }
         // The rest is left unset, so that it goes on following the type.
-        let copy =
-            self.copy(set, &|it| !it.optional || it.name == "Name", vec![(attribute, value)])?;
+        let copy = self.copy(
+            set,
+            &|attribute| !attribute.optional || attribute.name == "Name",
+            vec![(attribute, value)],
+        )?;
         self.link(copy)
     }
 
     fn predefined_attribute(&self, layout: &Layout, set_name: &str) -> Result<String, W::Error> {
         let name = within(set_name, self.name).unwrap_or_default();
-        let names =
-            || layout.attributes.iter().filter(|it| is_predefined_value(it)).map(|it| &*it.name);
+        let names = || {
+            layout
+                .attributes
+                .iter()
+                .filter(|attribute| is_predefined_value(attribute))
+                .map(|attribute| &*attribute.name)
+        };
         if names().any(|it| it == name) {
             return Ok(name.to_owned());
         }
-        let (entity, near, name) = (&layout.entity.name, nearest(name, names()), excerpt(name));
+        let entity = &layout.entity.name;
+        let near = nearest(name, names());
+        let name = excerpt(name);
         Err(NameError::unknown(format!("{entity} has no property {name}"), near).into())
     }
 

@@ -195,8 +195,9 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
             return given(attribute, ValueForm::default());
         }
         let choices = self.view.target(&property, "EnumerationReference")?;
-        let choices =
-            choices.map(|it| self.view.base_value(&it, "EnumerationValues")).transpose()?;
+        let choices = choices
+            .map(|instance| self.view.base_value(&instance, "EnumerationValues"))
+            .transpose()?;
         let wrap_in = type_of(&found.property.value)
             .or_else(|| type_of(choices.as_deref()?))
             .or_else(|| type_of(&self.inherited()?.property.value))

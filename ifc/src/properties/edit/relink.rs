@@ -44,9 +44,9 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
 
     /// Gives the holder what has become of some of its sets.
     pub(super) fn relink(&mut self, fates: &BTreeMap<InstanceId, Fate>) -> Result<(), W::Error> {
-        let affected = || self.sets.own.iter().filter(|it| fates.contains_key(&it.set.id));
+        let affected = || self.sets.own.iter().filter(|held| fates.contains_key(&held.set.id));
         let mut released = Vec::new();
-        for id in affected().map(|it| it.by).collect::<BTreeSet<_>>() {
+        for id in affected().map(|held| held.by).collect::<BTreeSet<_>>() {
             let by = self.view.find(id)?;
             if id == self.holder.id {
                 let sets = self.after(&*self.view.base_value(&by, TYPE_SETS)?, fates)?;
@@ -88,7 +88,7 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
             return Ok(true);
         }
         let mut mentions = self.view.base_value(by, OBJECTS)?.referenced_ids();
-        mentions.retain(|it| *it == self.holder.id);
+        mentions.retain(|id| *id == self.holder.id);
         self.writer.write(by.id, OBJECTS, Operation::Remove, Value::references(mentions))?;
         if let Some(definition) = definition {
             self.copy(by, &|_| true, self.ends(definition))?;
@@ -105,7 +105,7 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         let mut seen = BTreeSet::new();
         let sets = self
             .view
-            .existing(before.referenced_ids().into_iter().filter(|it| seen.insert(*it)))?;
+            .existing(before.referenced_ids().into_iter().filter(|id| seen.insert(*id)))?;
         let after = sets.iter().filter_map(|set| match fates.get(&set.id) {
             None | Some(Fate::Stays) => Some(Value::Reference(set.id)),
             Some(Fate::Replaced(new)) => Some(new.clone()),

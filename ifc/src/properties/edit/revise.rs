@@ -59,7 +59,8 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         paths: &[&[InstanceId]],
         change: &Revision,
     ) -> Result<Fate, W::Error> {
-        let (mut gone, mut added) = (Vec::new(), Vec::new());
+        let mut gone = Vec::new();
+        let mut added = Vec::new();
         match (paths.iter().any(|it| it.is_empty()), change) {
             (true, Revision::Assign(name, value)) => {
                 return self.assign(node, is_own, name, value.clone());
@@ -99,10 +100,10 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
 
     /// Unsets an attribute of a predefined set, which goes with its last value.
     fn clear_predefined(&mut self, node: &Instance<'a>, is_own: bool) -> Result<Fate, W::Error> {
-        let held = self.sets.own.iter().find(|it| it.set.id == node.id);
+        let held = self.sets.own.iter().find(|held| held.set.id == node.id);
         match held
-            .filter(|it| it.set.properties.len() > 1)
-            .and_then(|it| within(&it.set.name, self.name))
+            .filter(|held| held.set.properties.len() > 1)
+            .and_then(|held| within(&held.set.name, self.name))
         {
             Some(attribute) => self.assign(node, is_own, attribute, Value::Unset),
             None => Ok(Fate::Goes),
@@ -123,14 +124,14 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         };
         let all = self.view.value(node, members)?.referenced_ids();
         let (removed, mut kept): (Vec<_>, Vec<_>) =
-            all.into_iter().partition(|it| gone.contains(it));
-        kept = self.view.existing(kept)?.iter().map(|it| it.id).collect();
+            all.into_iter().partition(|id| gone.contains(id));
+        kept = self.view.existing(kept)?.iter().map(|instance| instance.id).collect();
         if kept.is_empty() && added.is_empty() {
             return Ok(Fate::Goes);
         }
         if !is_own {
             let mut unwanted = hidden_members(self.sets, node.id);
-            kept.retain(|it| unwanted.insert(*it));
+            kept.retain(|id| unwanted.insert(*id));
             let all: Vec<_> = kept.into_iter().map(Value::Reference).chain(added).collect();
             if all.is_empty() {
                 return Ok(Fate::Goes);
@@ -155,14 +156,14 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
     /// Sets that share a relationship with a changed one move to a new relationship with it, and
     /// so come to take precedence. Those with hidden members are therefore copied as well.
     fn spare_neighbours(&mut self, fates: &mut BTreeMap<InstanceId, Fate>) -> Result<(), W::Error> {
-        let changed = self.sets.own.iter().filter(|it| fates.contains_key(&it.set.id));
-        for by in changed.map(|it| it.by).collect::<Vec<_>>() {
+        let changed = self.sets.own.iter().filter(|held| fates.contains_key(&held.set.id));
+        for by in changed.map(|held| held.by).collect::<Vec<_>>() {
             let relationship = self.view.find(by)?;
             if !self.holds_several(&relationship)? || !self.relates_others(&relationship)? {
                 continue;
             }
             let all = self.ifc.property_sets(self.holder, None, &|_| true)?;
-            for id in all.own.iter().filter(|it| it.by == by).map(|it| it.set.id) {
+            for id in all.own.iter().filter(|held| held.by == by).map(|held| held.set.id) {
                 let hidden: Vec<_> = hidden_members(&all, id).into_iter().collect();
                 if !hidden.is_empty() && !fates.contains_key(&id) {
                     fates.insert(
@@ -182,11 +183,14 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         is_kept: &dyn Fn(&Attribute) -> bool,
         mut values: Vec<(String, Value)>,
     ) -> Result<Value, W::Error> {
-        for attribute in
-            original.layout.attributes.iter().filter(|it| it.is_explicit() && is_kept(it))
+        for attribute in original
+            .layout
+            .attributes
+            .iter()
+            .filter(|attribute| attribute.is_explicit() && is_kept(attribute))
         {
             let name = attribute.key();
-            if name == "GlobalId" || values.iter().any(|it| it.0 == name) {
+            if name == "GlobalId" || values.iter().any(|(given, _)| *given == name) {
                 continue;
             }
             let value = self.view.value(original, attribute)?.into_owned();
@@ -195,8 +199,8 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
                 values.push((name, value));
             }
         }
-        values.retain(|it| it.1 != Value::Unset);
-        if values.iter().all(|it| it.0 != "OwnerHistory") {
+        values.retain(|(_, value)| !value.is_unset());
+        if values.iter().all(|(name, _)| name != "OwnerHistory") {
             values.extend(self.ifc.owner_history(&original.layout, self.holder)?);
         }
         Ok(Value::Reference(self.writer.create(&original.layout.entity.to_string(), values)?))
@@ -213,7 +217,8 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         let mut deleted = HashSet::default();
         while let Some((id, holders)) = pending.pop() {
             let referrers = self.view.referrers(id)?;
-            let is_unused = referrers.iter().all(|it| holders.contains(&it.instance.id));
+            let is_unused =
+                referrers.iter().all(|referrer| holders.contains(&referrer.instance.id));
             let Some(node) = self.view.instance(id)?.filter(|_| is_unused && deleted.insert(id))
             else {
                 continue;
@@ -228,22 +233,30 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
     }
 
     fn is_member_own(&self, id: InstanceId, parent: InstanceId) -> Result<bool, W::Error> {
-        let shares = |it: &Instance<'_>| {
-            members_of(&it.layout).is_some() || it.layout.is_a(None, "IfcRelOverridesProperties")
+        let shares = |instance: &Instance<'_>| {
+            members_of(&instance.layout).is_some()
+                || instance.layout.is_a(None, "IfcRelOverridesProperties")
         };
         let referrers = self.view.referrers(id)?;
-        Ok(!referrers.iter().any(|it| it.instance.id != parent && shares(&it.instance)))
+        Ok(!referrers
+            .iter()
+            .any(|referrer| referrer.instance.id != parent && shares(&referrer.instance)))
     }
 }
 
 /// The members of a set that give way to those of another with the same name. A copy takes
 /// precedence over every older set, so in one they would come to count.
 fn hidden_members(sets: &PropertySets, id: InstanceId) -> HashSet<InstanceId> {
-    let merged = sets.in_effect(|it| it.inside.is_empty() && !it.is_complex);
-    let elsewhere = merged.iter().filter(|it| it.held.set.id != id && !it.held.is_inherited);
-    let names: HashSet<_> = elsewhere.map(|it| &it.property.name).collect();
-    let members = sets.own.iter().filter(|it| it.set.id == id).flat_map(|it| &it.set.properties);
-    members.filter(|it| !it.is_complex && names.contains(&it.name)).map(|it| it.id).collect()
+    let merged = sets.in_effect(|property| property.inside.is_empty() && !property.is_complex);
+    let elsewhere =
+        merged.iter().filter(|found| found.held.set.id != id && !found.held.is_inherited);
+    let names: HashSet<_> = elsewhere.map(|found| &found.property.name).collect();
+    let members =
+        sets.own.iter().filter(|held| held.set.id == id).flat_map(|held| &held.set.properties);
+    members
+        .filter(|property| !property.is_complex && names.contains(&property.name))
+        .map(|property| property.id)
+        .collect()
 }
 
 /// Paths, gathered by the instance that they lead through first.

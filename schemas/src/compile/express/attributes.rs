@@ -45,8 +45,11 @@ impl<'a> Universe<'a> {
         problems: &mut Problems,
     ) {
         let search = Search { universe: self, index, own };
-        let originals: Vec<_> =
-            body.attributes.iter().map(|it| search.redeclared(it, problems)).collect();
+        let originals: Vec<_> = body
+            .attributes
+            .iter()
+            .map(|attribute| search.redeclared(attribute, problems))
+            .collect();
         let Body::Entity(entity) = &mut self.definitions[own].body else { return };
         for (attribute, original) in entity.attributes.iter_mut().zip(originals) {
             let Some(original) = original else { continue };
@@ -69,7 +72,8 @@ impl<'a> Universe<'a> {
         let attributes = body.attributes.iter().enumerate();
         let ways: Vec<_> =
             attributes.map(|(place, it)| search.inverse(place, it, problems)).collect();
-        let unique_rules = body.unique_rules.iter().map(|it| search.unique(it, problems)).collect();
+        let unique_rules =
+            body.unique_rules.iter().map(|rule| search.unique(rule, problems)).collect();
         let Body::Entity(entity) = &mut self.definitions[own].body else { return };
         entity.unique_rules = unique_rules;
         for (attribute, way) in entity.attributes.iter_mut().zip(ways) {
@@ -82,7 +86,7 @@ impl<'a> Universe<'a> {
     fn index(&self) -> AttributeIndex {
         let mut index = AttributeIndex::default();
         for id in 0..self.definitions.len() {
-            let attributes = self.entity(id).into_iter().flat_map(|it| &it.attributes);
+            let attributes = self.entity(id).into_iter().flat_map(|entity| &entity.attributes);
             for (place, attribute) in attributes.enumerate() {
                 let declarers = index.entry(attribute.name.to_ascii_uppercase()).or_default();
                 declarers.entry(id).or_insert(place);
@@ -101,9 +105,11 @@ impl<'a> Universe<'a> {
 
 fn check_unique_names(body: &EntityBody, problems: &mut Problems) {
     let mut seen = HashSet::default();
-    let named_here =
-        body.attributes.iter().filter(|it| it.declared.entity.is_none() || it.renamed.is_some());
-    for name in named_here.map(tree::Attribute::name).filter(|it| !seen.insert(it.key())) {
+    let named_here = body
+        .attributes
+        .iter()
+        .filter(|attribute| attribute.declared.entity.is_none() || attribute.renamed.is_some());
+    for name in named_here.map(tree::Attribute::name).filter(|name| !seen.insert(name.key())) {
         problems.report(name.span, format!("this entity already has an attribute {name}"));
     }
 }
@@ -138,8 +144,10 @@ impl Search<'_> {
         }
         if !self.has_gaps(entity, problems) {
             let all = lineage.iter().filter_map(|id| self.universe.entity(*id));
-            let hint =
-                problems.hint(&name.text, all.flat_map(|it| &it.attributes).map(|it| &*it.name));
+            let hint = problems.hint(
+                &name.text,
+                all.flat_map(|entity| &entity.attributes).map(|attribute| &*attribute.name),
+            );
             let entity = &definitions[entity].name;
             problems.report(name.span, format!("{entity} has no attribute {name}{hint}"));
         }
@@ -181,8 +189,8 @@ impl Search<'_> {
         attribute: &tree::Attribute,
         problems: &mut Problems,
     ) -> Option<AttributeName> {
-        let (supertype, name) =
-            (attribute.declared.entity.as_ref()?, &attribute.declared.attribute);
+        let supertype = attribute.declared.entity.as_ref()?;
+        let name = &attribute.declared.attribute;
         let group = self.group(self.own, &attribute.declared, problems)?;
         if group == self.own {
             let message = format!("only a subtype of {supertype} can redeclare its attributes");
@@ -228,8 +236,12 @@ impl Search<'_> {
         };
         let group = self.group(referrer, source, problems)?;
         let name = &source.attribute;
-        let (forward, attribute) =
-            self.find(group, name, |it| it.kind == AttributeKind::Explicit, problems)?;
+        let (forward, attribute) = self.find(
+            group,
+            name,
+            |attribute| attribute.kind == AttributeKind::Explicit,
+            problems,
+        )?;
         if is_inverse(forward) {
             problems.report(
                 name.span,
@@ -241,9 +253,9 @@ impl Search<'_> {
     }
 
     fn unique(&self, rule: &tree::UniqueRule, problems: &mut Problems) -> UniqueDescriptor {
-        let attributes = rule.attributes.iter().filter_map(|it| {
-            let group = self.group(self.own, it, problems)?;
-            Some(self.find(group, &it.attribute, |_| true, problems)?.1)
+        let attributes = rule.attributes.iter().filter_map(|attribute| {
+            let group = self.group(self.own, attribute, problems)?;
+            Some(self.find(group, &attribute.attribute, |_| true, problems)?.1)
         });
         let label = rule.label.as_ref().map(Name::to_string).unwrap_or_default();
         UniqueDescriptor { label, attributes: attributes.collect() }

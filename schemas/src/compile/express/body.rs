@@ -75,10 +75,12 @@ impl Body {
         let own = match self {
             Self::Entity(entity) => {
                 let attributes = entity.attributes.iter();
-                let unique = entity.unique_rules.iter().map(|it| 1 + it.attributes.len());
+                let unique = entity.unique_rules.iter().map(|rule| 1 + rule.attributes.len());
                 names_bytes(&entity.supertypes)
                     + names_bytes(&entity.where_rules)
-                    + attributes.map(|it| 2 * NAME_BYTES + domain_bytes(&it.domain)).sum::<usize>()
+                    + attributes
+                        .map(|attribute| 2 * NAME_BYTES + domain_bytes(&attribute.domain))
+                        .sum::<usize>()
                     + unique.sum::<usize>() * 2 * NAME_BYTES
             }
             Self::Type(TypeDescriptor { kind, where_rules, .. }) => {
@@ -97,7 +99,7 @@ impl Body {
 }
 
 pub(super) fn names_bytes(names: &[String]) -> usize {
-    names.iter().map(|it| NAME_BYTES + it.len()).sum()
+    names.iter().map(|name| NAME_BYTES + name.len()).sum()
 }
 
 fn domain_bytes(domain: &Domain) -> usize {
@@ -120,7 +122,7 @@ fn visit_entity(entity: &mut EntityDescriptor, visit: &mut impl FnMut(&mut Strin
             }
         }
     }
-    for attribute in entity.unique_rules.iter_mut().flat_map(|it| &mut it.attributes) {
+    for attribute in entity.unique_rules.iter_mut().flat_map(|rule| &mut rule.attributes) {
         visit(&mut attribute.entity);
     }
 }

@@ -34,16 +34,17 @@ impl<'a> Universe<'a> {
             wishes.entry((import.from, name)).or_default().push(*import);
         }
         let scopes = self.scopes.iter().enumerate().filter(|_| !imports.is_empty());
-        let mut pending: VecDeque<(usize, Visible)> =
-            scopes.flat_map(|(at, it)| it.visible.iter().map(move |it| (at, it.clone()))).collect();
+        let mut pending: VecDeque<(usize, Visible)> = scopes
+            .flat_map(|(at, it)| it.visible.iter().map(move |visible| (at, visible.clone())))
+            .collect();
         while let Some((from, offered)) = pending.pop_front() {
             let by_name = wishes.get(&(from, Some(offered.name.to_ascii_uppercase())));
             let with_all = wishes.get(&(from, None)).filter(|_| offered.is_passed_on);
             for import in by_name.into_iter().chain(with_all).flatten() {
                 let taken = self.take(import, &offered, problems);
-                let bytes = taken.as_ref().map_or(2, |it| NAME_BYTES + 2 * it.name.len());
+                let bytes = taken.as_ref().map_or(2, |visible| NAME_BYTES + 2 * visible.name.len());
                 self.spend(bytes, import.interface.schema.span, problems)?;
-                pending.extend(taken.map(|it| (import.into, it)));
+                pending.extend(taken.map(|visible| (import.into, visible)));
             }
         }
         for import in &imports {
@@ -58,7 +59,7 @@ impl<'a> Universe<'a> {
         problems: &mut Problems,
     ) -> Result<Vec<Import<'a>>, TooLarge> {
         let mut imports = Vec::new();
-        let written: Vec<_> = self.scopes.iter().filter_map(|it| it.written).collect();
+        let written: Vec<_> = self.scopes.iter().filter_map(|scope| scope.written).collect();
         for (into, schema) in written.into_iter().enumerate() {
             for interface in &schema.interfaces {
                 let from = self.source(&interface.schema, known, problems)?;
@@ -85,7 +86,7 @@ impl<'a> Universe<'a> {
         problems: &mut Problems,
     ) -> Result<Option<usize>, TooLarge> {
         let place = |scopes: &[super::Scope], name: &str| {
-            scopes.iter().position(|it| it.name.eq_ignore_ascii_case(name))
+            scopes.iter().position(|scope| scope.name.eq_ignore_ascii_case(name))
         };
         if let Some(scope) = place(&self.scopes, &name.text) {
             return Ok(Some(scope));
@@ -119,7 +120,7 @@ impl<'a> Universe<'a> {
             return None;
         }
         let alias = item.and_then(|(_, alias)| alias.as_ref());
-        let name = alias.map_or(&offered.name, |it| &it.text);
+        let name = alias.map_or(&offered.name, |name| &name.text);
         let taken =
             || Visible { name: name.clone(), id: offered.id, is_passed_on: interface.is_use };
         let scope = &mut self.scopes[into];
@@ -135,7 +136,8 @@ impl<'a> Universe<'a> {
         // A schema's own declaration hides one that comes along with all of another schema.
         let holder = &self.definitions[holder.id];
         if item.is_some() || holder.home != into {
-            let (first, second) = (&holder.key, &self.definitions[offered.id].key);
+            let first = &holder.key;
+            let second = &self.definitions[offered.id].key;
             let span = item.map_or(&interface.schema, local_name).span;
             problems
                 .report(span, format!("{name} is both {first} and {second}; rename one with AS"));
@@ -155,7 +157,8 @@ impl<'a> Universe<'a> {
             return;
         }
         if !source.excuses(name) {
-            let hint = problems.hint(&name.text, source.visible.iter().map(|it| &*it.name));
+            let hint =
+                problems.hint(&name.text, source.visible.iter().map(|visible| &*visible.name));
             problems.report(name.span, format!("{} does not declare {name}{hint}", source.name));
         }
         self.scopes[import.into].missing.insert(local_name(item).key());

@@ -10,8 +10,10 @@ impl Universe<'_> {
     /// Adds a scope for `dictionary`, and gives roughly the memory that it takes.
     pub(super) fn load(&mut self, dictionary: &Dictionary) -> usize {
         let schema = dictionary.descriptor();
-        let entities = schema.entities.iter().map(|it| (&*it.name, Body::Entity(it.clone())));
-        let types = schema.types.iter().map(|it| (&*it.name, Body::Type(it.clone())));
+        let entities =
+            schema.entities.iter().map(|entity| (&*entity.name, Body::Entity(entity.clone())));
+        let types =
+            schema.types.iter().map(|defined| (&*defined.name, Body::Type(defined.clone())));
         let mut bodies: Vec<(&str, Body)> = entities.chain(types).collect();
         let twins = self.twins(&mut bodies);
         let home = self.scopes.len();
@@ -35,7 +37,7 @@ impl Universe<'_> {
             }
         }
         self.scopes[home].rules.clone_from(&schema.rules);
-        self.scopes[home].rules.iter_mut().flat_map(|it| &mut it.entities).for_each(to_key);
+        self.scopes[home].rules.iter_mut().flat_map(|rule| &mut rule.entities).for_each(to_key);
         bytes
     }
 
@@ -75,7 +77,7 @@ impl Universe<'_> {
             return loaded == *body;
         }
         let [first, second]: [HashSet<&String>; 2] =
-            [&loaded, body].map(|it| it.items().into_iter().flatten().collect());
+            [&loaded, body].map(|body| body.items().into_iter().flatten().collect());
         first.is_subset(&second) || second.is_subset(&first)
     }
 }

@@ -82,7 +82,7 @@ impl<'u> Members<'u> {
                 Some(RuleDescriptor { entities, ..rule.clone() })
             });
         let mut seen = HashSet::default();
-        rules.filter(|it| seen.insert(it.name.to_ascii_uppercase())).collect()
+        rules.filter(|rule| seen.insert(rule.name.to_ascii_uppercase())).collect()
     }
 }
 
@@ -92,12 +92,13 @@ impl Universe<'_> {
         scope: usize,
         problems: &mut Problems,
     ) -> Result<SchemaDescriptor, TooLarge> {
-        let span = self.scopes[scope].written.map(|it| it.name.span).unwrap_or_default();
+        let span = self.scopes[scope].written.map(|schema| schema.name.span).unwrap_or_default();
         let mut members = Members::visible_in(self, scope);
         let mut bodies = members.close();
         bodies.sort_by_key(|(id, _)| (self.definitions[*id].home != scope, *id));
         let reached = self.reached_from(scope);
-        let (rules, names) = (members.rules(&reached), members.names);
+        let rules = members.rules(&reached);
+        let names = members.names;
         let kin = self.kin(&bodies);
         self.spend(self.cost_bytes(&bodies, &kin, &reached), span, problems)?;
         share_items(&mut bodies, &kin);
@@ -124,7 +125,7 @@ impl Universe<'_> {
         let sizes: Vec<_> = bodies.iter().map(|(_, it)| it.size_bytes()).collect();
         let shared = kin.values().flatten().map(|at| sizes[*at]);
         let rules = reached.iter().flat_map(|it| &self.scopes[*it].rules);
-        let rules = rules.map(|it| names_bytes(&it.entities) + names_bytes(&it.where_rules));
+        let rules = rules.map(|rule| names_bytes(&rule.entities) + names_bytes(&rule.where_rules));
         sizes.iter().copied().chain(shared).chain(rules).sum()
     }
 

@@ -44,7 +44,8 @@ impl Universe<'_> {
         let count = self.definitions.len();
         for id in (0..CONSTANT_ROUNDS).flat_map(|_| 0..count) {
             let definition = &self.definitions[id];
-            if let Some(DeclarationKind::Constant(_, value)) = definition.written.map(|it| &it.kind)
+            if let Some(DeclarationKind::Constant(_, value)) =
+                definition.written.map(|declaration| &declaration.kind)
             {
                 self.definitions[id].value =
                     SchemaView { universe: self, scope: definition.home }.fold(value);
@@ -94,7 +95,10 @@ impl Universe<'_> {
         let parents: Vec<_> = (0..self.definitions.len()).map(|id| self.parents(id)).collect();
         self.hierarchy = Hierarchy::new(&parents);
         for (id, fault) in &self.hierarchy.faults {
-            let Some(name) = self.definitions[*id].written.map(|it| &it.name) else { continue };
+            let Some(name) = self.definitions[*id].written.map(|declaration| &declaration.name)
+            else {
+                continue;
+            };
             let name_of = |id: Id| &*self.definitions[id].name;
             let message = match fault {
                 _ if self.entity(*id).is_some() => fault.of_entity(&name.text, name_of),
@@ -130,7 +134,7 @@ fn too_many_attributes(entity: &Name, problems: &mut Problems) -> TooLarge {
 }
 
 fn labels(rules: &[DomainRule]) -> Vec<String> {
-    rules.iter().map(|it| it.label.as_ref().map(Name::to_string).unwrap_or_default()).collect()
+    rules.iter().map(|rule| rule.label.as_ref().map(Name::to_string).unwrap_or_default()).collect()
 }
 
 impl Context for SchemaView<'_> {
@@ -166,11 +170,11 @@ impl SchemaView<'_> {
         if let Some(subtypes) = &entity.subtypes {
             self.check_subtypes(subtypes, problems);
         }
-        let attributes = entity.body.attributes.iter().map(|it| AttributeDescriptor {
-            name: it.name().text.clone(),
-            domain: domain(&it.data_type, self, problems),
-            optional: it.optional,
-            kind: match it.kind {
+        let attributes = entity.body.attributes.iter().map(|attribute| AttributeDescriptor {
+            name: attribute.name().text.clone(),
+            domain: domain(&attribute.data_type, self, problems),
+            optional: attribute.optional,
+            kind: match attribute.kind {
                 tree::AttributeKind::Explicit => AttributeKind::Explicit,
                 tree::AttributeKind::Derived(_) => AttributeKind::Derived,
                 tree::AttributeKind::Inverse { .. } => AttributeKind::Inverse(Vec::new()),
@@ -232,7 +236,7 @@ impl SchemaView<'_> {
         if let Some(DeclarationKind::Type(
             UnderlyingType::Enumeration(base) | UnderlyingType::Select(base),
             _,
-        )) = base.written.map(|it| &it.kind)
+        )) = base.written.map(|declaration| &declaration.kind)
             && !base.is_extensible
         {
             problems.report(name.span, format!("{name} must be EXTENSIBLE to be extended"));
@@ -242,10 +246,13 @@ impl SchemaView<'_> {
 
     /// The schema's global rules, and the entities that its subtype constraints make abstract.
     fn constraints(&self, problems: &mut Problems) -> (Vec<RuleDescriptor>, Vec<Id>) {
-        let (mut rules, mut made_abstract) = (Vec::new(), Vec::new());
+        let mut rules = Vec::new();
+        let mut made_abstract = Vec::new();
         let mut rule_names = HashSet::default();
         let written = self.universe.scopes[self.scope].written;
-        for tree::Declaration { name, kind, .. } in written.iter().flat_map(|it| &it.declarations) {
+        for tree::Declaration { name, kind, .. } in
+            written.iter().flat_map(|schema| &schema.declarations)
+        {
             match kind {
                 DeclarationKind::Rule(..) if !rule_names.insert(name.key()) => {
                     problems.report(name.span, format!("{name} is already the name of a rule"));

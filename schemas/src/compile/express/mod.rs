@@ -90,11 +90,13 @@ impl<'a> Universe<'a> {
         body: Body,
         written: Option<&'a Declaration>,
     ) -> Id {
-        let (id, key) = (self.definitions.len(), format!("{}.{name}", self.scopes[home].name));
+        let id = self.definitions.len();
+        let key = format!("{}.{name}", self.scopes[home].name);
         self.by_key.insert(key.clone(), id);
         let name = name.to_owned();
         let has_gaps = matches!(body, Body::Unreadable);
-        let (based_on, value) = (None, None);
+        let based_on = None;
+        let value = None;
         self.definitions.push(Definition {
             name,
             key,

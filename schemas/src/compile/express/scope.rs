@@ -100,8 +100,10 @@ impl<'a> Universe<'a> {
             Some(found) => format!("{name} is {}, not {article} {noun}", body(found).sort()),
             None if scope.excuses(name) => return None,
             None => {
-                let known =
-                    scope.visible.iter().map(|it| if fits(body(it)) { &*it.name } else { "" });
+                let known = scope
+                    .visible
+                    .iter()
+                    .map(|visible| if fits(body(visible)) { &*visible.name } else { "" });
                 let simple = matches!(wanted, Wanted::Domain).then_some(SIMPLE_TYPES);
                 let hint = problems.hint(&name.text, known.chain(simple.into_iter().flatten()));
                 format!("{} has no {noun} {name}{hint}", scope.name)

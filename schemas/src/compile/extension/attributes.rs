@@ -21,11 +21,12 @@ const OWN_DOMAINS: [(&str, Domain); 2] = [("_DATETIME", Domain::DateTime), ("_FI
 pub(super) fn refuse_clauses(body: &EntityBody, problems: &mut Problems) {
     let why = "as it changes no validation result; remove this rule";
     for rule in &body.where_rules {
-        let span = rule.label.as_ref().map_or(rule.condition.span, |it| it.span);
+        let span = rule.label.as_ref().map_or(rule.condition.span, |name| name.span);
         problems.report(span, format!("an extension has no WHERE, {why}"));
     }
     for rule in &body.unique_rules {
-        if let Some(name) = rule.label.as_ref().or(rule.attributes.first().map(|it| &it.attribute))
+        if let Some(name) =
+            rule.label.as_ref().or(rule.attributes.first().map(|attribute| &attribute.attribute))
         {
             problems.report(name.span, format!("an extension has no UNIQUE, {why}"));
         }
@@ -56,7 +57,7 @@ impl Context for ExtensionScope<'_> {
             (Some(Named::Type(defined)), _) => return Domain::Named(defined.name.clone()),
             (None, Some(own)) => return Domain::Named(own.name.text.clone()),
             (None, None) => {
-                let types = self.base.descriptor().types.iter().map(|it| &*it.name);
+                let types = self.base.descriptor().types.iter().map(|defined| &*defined.name);
                 let others = types.chain(SIMPLE_TYPES).chain(OWN_DOMAINS.map(|it| it.0));
                 self.report_unknown(name, "a type or entity", others, problems);
             }
@@ -152,7 +153,8 @@ impl ExtensionScope<'_> {
         descriptor: &ExtensionDescriptor,
         problems: &mut Problems,
     ) {
-        let extended: Vec<_> = descriptor.declarations.iter().map(|it| self.extended(it)).collect();
+        let extended: Vec<_> =
+            descriptor.declarations.iter().map(|declaration| self.extended(declaration)).collect();
         let mut declarers: HashMap<String, Vec<usize>> = HashMap::default();
         for (at, declaration) in descriptor.declarations.iter().enumerate() {
             for (attribute, written) in
@@ -195,10 +197,10 @@ impl Extended<'_> {
     where
         Self: 'r,
     {
-        if self.entity.attributes.iter().any(|it| name.is(&it.name)) {
+        if self.entity.attributes.iter().any(|attribute| name.is(&attribute.name)) {
             return Some(format!("{} itself declares {name}", self.entity.name));
         }
-        let rival = rivals.find(|it| std::ptr::eq(it.entity, self.entity))?;
+        let rival = rivals.find(|extended| std::ptr::eq(extended.entity, self.entity))?;
         Some(format!("{} already adds {name} to {}", rival.by, self.entity.name))
     }
 }

@@ -62,7 +62,8 @@ impl ExtensionScope<'_> {
     }
 
     fn check_name(&self, written: &ExtensionDeclaration, problems: &mut Problems) {
-        let (name, base) = (&written.name, self.base.name());
+        let name = &written.name;
+        let base = self.base.name();
         let message = match (&written.head, self.base.named(&name.text)) {
             (ExtensionHead::New(_), Some(Named::Entity(_))) => format!(
                 "{base} already has an entity {name}; choose another name, or add attributes \
@@ -88,7 +89,7 @@ impl ExtensionScope<'_> {
     /// The base entity after `FOR`. `advice` is for when the name is the extension's own.
     fn base_entity(&self, name: &Name, advice: &str, problems: &mut Problems) -> Option<String> {
         let base = self.base.name();
-        let own = self.declaration(name).filter(|it| it.name != *name);
+        let own = self.declaration(name).filter(|declaration| declaration.name != *name);
         let message = match self.base.named(&name.text) {
             Some(Named::Entity(entity)) => return Some(entity.name.clone()),
             Some(Named::Type(_)) => format!("{name} is a type of {base}, not an entity"),
@@ -130,7 +131,7 @@ impl ExtensionScope<'_> {
         let own_parents = |kind: &DeclarationKind| match kind {
             DeclarationKind::NewEntity(supertypes) => supertypes
                 .iter()
-                .filter_map(|it| match it {
+                .filter_map(|supertype| match supertype {
                     Supertype::Extension(name) => {
                         self.places.get(&name.to_ascii_uppercase()).copied()
                     }
@@ -139,8 +140,11 @@ impl ExtensionScope<'_> {
                 .collect(),
             _ => Vec::new(),
         };
-        let parents: Vec<_> =
-            descriptor.declarations.iter().map(|it| own_parents(&it.kind)).collect();
+        let parents: Vec<_> = descriptor
+            .declarations
+            .iter()
+            .map(|declaration| own_parents(&declaration.kind))
+            .collect();
         for (at, fault) in Hierarchy::new(&parents).faults {
             let name = &self.written[at].name;
             problems

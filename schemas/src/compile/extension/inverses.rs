@@ -55,7 +55,7 @@ impl ExtensionScope<'_> {
                 _ => {}
             }
             let Some(name) = pending.pop() else { return false };
-            match self.base.defined_type(name).map(|it| &it.kind) {
+            match self.base.defined_type(name).map(|defined| &defined.kind) {
                 None => return true,
                 Some(TypeKind::Defined(domain)) if seen.insert(name) => next = Some(domain),
                 Some(TypeKind::Select(members)) if seen.insert(name) => pending.extend(members),
@@ -166,8 +166,9 @@ impl ExtensionSoFar<'_> {
         problems: &mut Problems,
     ) -> Option<(Supertype, Arc<Layout>)> {
         let own = self.scope.declaration(name);
-        let adds_it =
-            own.is_some_and(|it| it.body.attributes.iter().any(|it| it.name().is(&attribute.text)));
+        let adds_it = own.is_some_and(|declaration| {
+            declaration.body.attributes.iter().any(|it| it.name().is(&attribute.text))
+        });
         match (self.scope.base.named(&name.text), own) {
             (Some(Named::Entity(entity)), _) if !adds_it => {
                 Some((Supertype::Base(entity.name.clone()), self.layout(None, &entity.name)))
@@ -199,7 +200,8 @@ impl ExtensionSoFar<'_> {
         let message = match meaning(layout, name) {
             None if self.has_gaps(layout) => return None,
             None => {
-                let hint = problems.hint(&name.text, layout.attributes.iter().map(|it| &*it.name));
+                let hint = problems
+                    .hint(&name.text, layout.attributes.iter().map(|attribute| &*attribute.name));
                 format!("{entity} has no attribute {name}{hint}")
             }
             Some(Err(ambiguity)) => ambiguity.to_string(),
@@ -217,8 +219,9 @@ impl ExtensionSoFar<'_> {
 
     /// Whether a syntax error may hide some of these attributes.
     fn has_gaps(&self, layout: &Layout) -> bool {
-        let own = layout.kinds.iter().filter(|it| it.extension.is_some());
-        let mut places = own.filter_map(|it| self.scope.places.get(&it.name.to_ascii_uppercase()));
+        let own = layout.kinds.iter().filter(|entity| entity.extension.is_some());
+        let mut places =
+            own.filter_map(|entity| self.scope.places.get(&entity.name.to_ascii_uppercase()));
         places.any(|at| self.scope.written[*at].body.has_gaps)
     }
 }
@@ -229,9 +232,9 @@ fn meaning<'l>(layout: &'l Layout, name: &Name) -> Option<Result<&'l Attribute, 
     let EntityName { extension, name: entity } = &layout.entity;
     if let Some(own) = layout.declared(extension.as_deref(), entity, &name.text) {
         Some(Ok(own))
-    } else if layout.attributes.iter().any(|it| name.is(&it.name)) {
+    } else if layout.attributes.iter().any(|attribute| name.is(&attribute.name)) {
         Some(layout.attribute(&name.text))
     } else {
-        layout.attributes.iter().find(|it| name.is(&it.original_name)).map(Ok)
+        layout.attributes.iter().find(|attribute| name.is(&attribute.original_name)).map(Ok)
     }
 }

@@ -44,8 +44,8 @@ pub(super) fn compile(
         attributes::refuse_clauses(&declaration.body, problems);
     }
     let mut bases: Vec<Arc<Dictionary>> = Vec::new();
-    for name in extension.bases.iter().filter(|it| is_wanted(&it.text)) {
-        if bases.iter().any(|it| name.is(it.name())) {
+    for name in extension.bases.iter().filter(|name| is_wanted(&name.text)) {
+        if bases.iter().any(|dictionary| name.is(dictionary.name())) {
             problems.report(name.span, format!("{name} is listed twice"));
         } else if bases.len() == MAX_EXTENSION_BASES {
             let message = format!("an extension may have at most {MAX_EXTENSION_BASES} bases");
@@ -56,8 +56,9 @@ pub(super) fn compile(
     }
     // A base that is not looked at may have any entity.
     let is_partial = bases.len() < extension.bases.len();
-    let is_in_some =
-        |entity: &Name| is_partial || bases.iter().any(|it| it.entity(&entity.text).is_some());
+    let is_in_some = |entity: &Name| {
+        is_partial || bases.iter().any(|dictionary| dictionary.entity(&entity.text).is_some())
+    };
     let for_base = |base: &Arc<Dictionary>| {
         describe(&ExtensionScope::new(extension, base.clone(), &is_in_some, problems), problems)
     };
@@ -110,11 +111,15 @@ fn base(
 
 /// Whether the extensions of a file, taken together, keep to the limits.
 pub(super) fn check_sizes(units: &[Unit], problems: &mut Problems) -> bool {
-    let (mut declarations, mut attributes, mut inverted) = (0, 0, 0);
+    let mut declarations = 0;
+    let mut attributes = 0;
+    let mut inverted = 0;
     for unit in units {
         let Unit::Extension(extension) = unit else { continue };
         declarations += extension.declarations.len();
-        for attribute in extension.declarations.iter().flat_map(|it| &it.body.attributes) {
+        for attribute in
+            extension.declarations.iter().flat_map(|declaration| &declaration.body.attributes)
+        {
             attributes += 1;
             if let AttributeKind::Inverse { sources, .. } = &attribute.kind {
                 inverted += sources.len();
@@ -143,7 +148,8 @@ impl<'a> ExtensionScope<'a> {
         problems: &mut Problems,
     ) -> Self {
         let unreadable = extension.unreadable.iter().map(Name::key).collect();
-        let (mut written, mut places) = (Vec::new(), HashMap::default());
+        let mut written = Vec::new();
+        let mut places = HashMap::default();
         for declaration in &extension.declarations {
             let name = &declaration.name;
             if let ExtensionHead::For { entity, .. } = &declaration.head
@@ -179,11 +185,11 @@ impl<'a> ExtensionScope<'a> {
     /// A declaration's name. One that is named after its base entity is spelled like that.
     fn spelling(&self, declaration: &ExtensionDeclaration) -> String {
         let name = &declaration.name.text;
-        self.base.entity(name).map_or(name, |it| &it.name).clone()
+        self.base.entity(name).map_or(name, |entity| &entity.name).clone()
     }
 
     fn base_entities(&self) -> impl Iterator<Item = &str> {
-        self.base.descriptor().entities.iter().map(|it| &*it.name)
+        self.base.descriptor().entities.iter().map(|entity| &*entity.name)
     }
 
     /// Reports that `name` is no `noun` of the extension or its base, but may be one of `others`.
@@ -195,9 +201,10 @@ impl<'a> ExtensionScope<'a> {
         problems: &mut Problems,
     ) {
         if !self.unreadable.contains(&name.key()) {
-            let own = self.written.iter().map(|it| &*it.name.text);
+            let own = self.written.iter().map(|declaration| &*declaration.name.text);
             let hint = problems.hint(&name.text, own.chain(self.base_entities()).chain(others));
-            let (extension, base) = (self.name, self.base.name());
+            let extension = self.name;
+            let base = self.base.name();
             problems.report(
                 name.span,
                 format!("neither {extension} nor {base} has {noun} {name}{hint}"),

@@ -13,7 +13,7 @@ use crate::{LayerDraft, Result, SnapshotError, View};
 impl View {
     /// Whether the layers of both views hold the same model. Layers that they share are not read.
     pub(crate) fn holds_the_same_as(&self, other: &Self) -> Result<bool> {
-        let descriptors = [self, other].map(|it| it.dictionary.base().descriptor());
+        let descriptors = [self, other].map(|view| view.dictionary.base().descriptor());
         if self.manifest != other.manifest || descriptors[0] != descriptors[1] {
             return Ok(false);
         }
@@ -34,7 +34,8 @@ impl View {
 
     fn layered_record(&self, space: Space, id: InstanceId) -> Result<Option<(&str, &[u8])>> {
         let mut layers = self.layers.iter().rev();
-        let found = layers.find_map(|it| it.record(space, id, &self.block_checks).transpose());
+        let found =
+            layers.find_map(|layer| layer.record(space, id, &self.block_checks).transpose());
         Ok(found.transpose()?.filter(|(entity, _)| *entity != TOMBSTONE))
     }
 

@@ -23,7 +23,8 @@ fn backups_made_while_others_write_restore_to_the_same_history() {
     });
     back_up_more();
 
-    let (folder, files) = (scratch.path().join("new/store"), backups.iter().map(|it| &it.0[..]));
+    let folder = scratch.path().join("new/store");
+    let files = backups.iter().map(|it| &it.0[..]);
     let verified = restore(&folder, &files.collect::<Vec<_>>()).unwrap();
     assert_eq!((verified.commits, &verified.head), (STEPS as u64, &backups.last().unwrap().1));
     let restored = Store::open(folder, OpenMode::Write).unwrap();
@@ -54,7 +55,8 @@ fn a_cut_or_changed_backup_is_refused_and_leaves_nothing() {
 
 #[test]
 fn a_restore_needs_an_empty_folder_and_its_backups_in_order() {
-    let (scratch, empty) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let scratch = tempfile::tempdir().unwrap();
+    let empty = tempfile::tempdir().unwrap();
     let store = Store::open(scratch.path(), OpenMode::Exclusive).unwrap();
     step(&store, 0).unwrap();
     let (whole, head) = back_up(&store, None);
@@ -90,7 +92,8 @@ fn a_noted_head_proves_that_history_was_not_rewritten() {
 
 #[test]
 fn what_a_killed_restore_left_is_removed_but_a_living_one_is_left_alone() {
-    let (source, mut backup) = (finished_store(), Vec::new());
+    let source = finished_store();
+    let mut backup = Vec::new();
     Store::open(source.path(), OpenMode::Read).unwrap().backup(None, &mut backup).unwrap();
     let interrupted = || {
         let folder = tempfile::tempdir().unwrap();
@@ -98,7 +101,8 @@ fn what_a_killed_restore_left_is_removed_but_a_living_one_is_left_alone() {
         fs::write(folder.path().join("restoring.tmp/store/log.redb"), "half a log").unwrap();
         folder
     };
-    let (retried, nearly_done) = (interrupted(), interrupted());
+    let retried = interrupted();
+    let nearly_done = interrupted();
     for mode in [OpenMode::Read, OpenMode::Exclusive] {
         let error = Store::open(retried.path(), mode).map(drop).unwrap_err();
         assert!(error.to_string().contains("has not finished"), "{error}");

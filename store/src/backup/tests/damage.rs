@@ -36,7 +36,8 @@ fn a_changed_bit_in_the_log_is_harmless_or_reported() {
         // A page's structure is at its start, and damage there is the hardest to notice.
         let reach = [8, 64, 320, PAGE_BYTES][random.usize(..4)];
         let at = random.choice(&pages).unwrap().0 * PAGE_BYTES + random.usize(..reach);
-        let (mut file, folder) = (sound.clone(), tempfile::tempdir().unwrap());
+        let mut file = sound.clone();
+        let folder = tempfile::tempdir().unwrap();
         file[at] ^= 1 << random.u8(..8);
         fs::write(folder.path().join("log.redb"), file).unwrap();
         // A writer checks every page when it opens the log. A reader has only the log's own checks.
@@ -91,7 +92,8 @@ fn every_damaged_cut_or_missing_snapshot_is_found_and_never_served() {
     let sound = files(&snapshots);
     for (path, bytes) in &sound {
         for turn in 0..12 {
-            let (mut damaged, at) = (sound.clone(), (bytes.len() - 1) * turn / 11);
+            let mut damaged = sound.clone();
+            let at = (bytes.len() - 1) * turn / 11;
             match turn % 4 {
                 0 => damaged.get_mut(path).unwrap().truncate(at),
                 _ => damaged.get_mut(path).unwrap()[at] ^= 16,
@@ -123,7 +125,8 @@ fn a_snapshot_with_sound_checksums_and_wrong_content_is_found() {
     drop(store);
 
     let store = Store::open(folder.path(), OpenMode::Write).unwrap();
-    let (snapshots, catalog) = (&store.shared.snapshots, store.shared.state(None).catalog);
+    let snapshots = &store.shared.snapshots;
+    let catalog = store.shared.state(None).catalog;
     let north = catalog.model("north").unwrap();
     let mut stale = snapshots.view(&north.lineage, Version(4)).unwrap();
     let head = ModelVersion { model: north.id, version: Version(5) };

@@ -37,7 +37,8 @@ impl Fault {
 
 /// Makes every step, each after failing it at every one of its operations in turn.
 fn fail_each_write_of_the_log(lasts: bool) {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     let mut failures = 0;
     for number in 0..STEPS {
@@ -77,7 +78,8 @@ fn a_disk_that_fails_for_a_while_is_used_again_without_a_restart() {
 
 #[test]
 fn another_commit_takes_the_place_of_one_whose_sync_failed() {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     (0..3).for_each(|number| step(&store, number).unwrap());
     disk.intercept(
@@ -93,7 +95,8 @@ fn another_commit_takes_the_place_of_one_whose_sync_failed() {
 #[test]
 fn a_snapshot_that_cannot_be_written_costs_nothing_but_time() {
     for at in 0.. {
-        let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+        let folder = tempfile::tempdir().unwrap();
+        let disk = Disk::default();
         let fault = Fault::new(at / 2, at % 2 == 1);
         let armed = fault.clone();
         annex_snapshot::simulation::intercept(folder.path(), move || armed.next());
@@ -116,7 +119,8 @@ fn a_snapshot_that_cannot_be_written_costs_nothing_but_time() {
 
 #[test]
 fn on_a_full_disk_reads_go_on_and_writes_resume_once_there_is_room() {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     (0..6).for_each(|number| step(&store, number).unwrap());
     let full = || Err(io::ErrorKind::StorageFull.into());
@@ -159,10 +163,12 @@ fn large_store(folder: &Path, disk: &Disk) -> Store {
 
 #[test]
 fn writes_that_keep_failing_do_not_keep_reading_the_log() {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = large_store(folder.path(), &disk);
     let log_bytes = 40 * 50_000;
-    let (large, before) = (noise(3_000_000), disk.read_bytes());
+    let large = noise(3_000_000);
+    let before = disk.read_bytes();
     let is_full = |operation| operation == Operation::Fill;
     let full = || Err(io::ErrorKind::StorageFull.into());
     disk.intercept(move |operation, _| if is_full(operation) { full() } else { Ok(()) });
@@ -192,7 +198,8 @@ fn writes_that_keep_failing_do_not_keep_reading_the_log() {
 #[test]
 fn a_restart_builds_on_nothing_that_a_failed_sync_left_in_the_cache() {
     for seed in 0..20 {
-        let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+        let folder = tempfile::tempdir().unwrap();
+        let disk = Disk::default();
         let store = open(folder.path(), &disk).unwrap();
         (0..3).for_each(|number| step(&store, number).unwrap());
         // The process is killed just after the sync has failed, before it can do anything about it.

@@ -22,7 +22,8 @@ pub(super) struct Moment {
 impl Moment {
     /// Cuts the power, and checks all that a store promises afterwards.
     pub(super) fn cut_power(&self, seed: usize) {
-        let (mut random, folder) = (Rng::with_seed(seed as u64), tempfile::tempdir().unwrap());
+        let mut random = Rng::with_seed(seed as u64);
+        let folder = tempfile::tempdir().unwrap();
         let mut disk = Disk::holding(self.log.after_power_cut(&mut random));
         if seed.is_multiple_of(4) {
             disk = cut_during_repair(&disk, &mut random);
@@ -50,7 +51,8 @@ impl Moment {
         let mut files = self.snapshots.clone();
         files.retain(|path, bytes| {
             if is_temporary(path) || random.u8(..8) == 0 {
-                let (start, end) = (random.usize(..=bytes.len()), random.usize(..=bytes.len()));
+                let start = random.usize(..=bytes.len());
+                let end = random.usize(..=bytes.len());
                 match bytes.get_mut(start..end) {
                     Some(lost) => lost.fill(0),
                     None => bytes.truncate(end),
@@ -76,23 +78,28 @@ fn cut_during_repair(disk: &Disk, random: &mut Rng) -> Disk {
 }
 
 fn moments_of_the_workload() -> Vec<Moment> {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     // A log gets its name only once it has been made.
     drop(disk.log(Access::Exclusive).unwrap());
-    let (moments, acknowledged) = (Arc::new(Mutex::new(Vec::new())), Arc::new(AtomicUsize::new(0)));
-    let (noted, path) = (moments.clone(), folder.path().join("snapshots"));
+    let moments = Arc::new(Mutex::new(Vec::new()));
+    let acknowledged = Arc::new(AtomicUsize::new(0));
+    let noted = moments.clone();
+    let path = folder.path().join("snapshots");
     let note = Arc::new(move |acknowledged, log| {
         noted.lock().push(Moment { log, snapshots: files(&path), acknowledged });
     });
     // The disk is held still while a moment is noted, so that no step ends meanwhile.
-    let (note_sync, count) = (note.clone(), acknowledged.clone());
+    let note_sync = note.clone();
+    let count = acknowledged.clone();
     disk.intercept(move |operation, image| {
         if operation == Operation::Sync {
             note_sync(count.load(Ordering::SeqCst), image.clone());
         }
         Ok(())
     });
-    let (log, count) = (disk.clone(), acknowledged.clone());
+    let log = disk.clone();
+    let count = acknowledged.clone();
     annex_snapshot::simulation::intercept(folder.path(), move || {
         log.inspect(|image| note(count.load(Ordering::SeqCst), image.clone()));
         Ok(())

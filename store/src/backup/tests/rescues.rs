@@ -19,7 +19,8 @@ struct Killed {
 /// The workload on a disk that fails every fourth step once, so that the file has rows which are
 /// no part of history.
 fn killed() -> Killed {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     let back_up = || {
         let mut file = Vec::new();
@@ -41,7 +42,8 @@ fn killed() -> Killed {
 }
 
 fn rescue(log: &[u8], since: Option<&str>) -> Result<(Vec<u8>, crate::Rescued)> {
-    let (folder, mut file) = (tempfile::tempdir().unwrap(), Vec::new());
+    let folder = tempfile::tempdir().unwrap();
+    let mut file = Vec::new();
     fs::write(folder.path().join("log.redb"), log).unwrap();
     let rescued = Store::rescue(folder.path(), since, &mut file)?;
     Ok((file, rescued))
@@ -50,10 +52,12 @@ fn rescue(log: &[u8], since: Option<&str>) -> Result<(Vec<u8>, crate::Rescued)> 
 #[test]
 fn whichever_page_is_damaged_a_rescue_gives_true_history_and_says_if_it_stops_short() {
     let Killed { log, backups } = killed();
-    let (mut whole, mut short) = (0, 0);
+    let mut whole = 0;
+    let mut short = 0;
     let used = |page: &usize| log[page * PAGE_BYTES..][..PAGE_BYTES] != [0; PAGE_BYTES];
     for page in (0..log.len() / PAGE_BYTES).filter(used) {
-        let (mut damaged, mut random) = (log.clone(), Rng::with_seed(page as u64));
+        let mut damaged = log.clone();
+        let mut random = Rng::with_seed(page as u64);
         let reach = [4, 64, 320, PAGE_BYTES][random.usize(..4)];
         damaged[page * PAGE_BYTES + random.usize(..reach)] ^= 1 << random.u8(..8);
         let (file, rescued) = rescue(&damaged, None).unwrap();
@@ -103,7 +107,8 @@ fn pages_of_newest(log: &[u8], head: &str) -> Vec<usize> {
 
 /// The log as the system has it when the process is killed, and its head.
 fn killed_after(last: impl FnOnce(&Store, &Disk)) -> (Vec<u8>, String) {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     (0..STEPS).for_each(|number| step(&store, number).unwrap());
     for number in 0..40 {
@@ -160,7 +165,8 @@ fn a_last_write_that_failed_is_not_rescued() {
 fn no_changed_bit_of_the_header_takes_the_last_commit_before_a_kill() {
     let (log, head) = killed_after(|_, _| ());
     for (at, bit) in (9..12).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
-        let (folder, mut damaged) = (tempfile::tempdir().unwrap(), log.clone());
+        let folder = tempfile::tempdir().unwrap();
+        let mut damaged = log.clone();
         damaged[at] ^= 1 << bit;
         fs::write(folder.path().join("log.redb"), damaged).unwrap();
         let store = Store::open(folder.path(), crate::OpenMode::Write).unwrap();

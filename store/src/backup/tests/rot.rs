@@ -90,7 +90,8 @@ fn a_layer_is_checked_again_when_it_is_merged_into_a_new_one() {
 
 #[test]
 fn verifying_an_open_store_reads_the_disk_and_not_what_is_cached() {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     (0..STEPS).for_each(|number| step(&store, number).unwrap());
     let commit = store.shared.log.read().unwrap().outline(Position(11)).unwrap();
@@ -134,7 +135,8 @@ fn with_a_damaged_blob(
 
 #[test]
 fn a_commit_is_not_acknowledged_on_top_of_a_damaged_copy_of_its_blob() {
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     (0..3).for_each(|number| step(&store, number).unwrap());
     drop(store);
@@ -157,7 +159,8 @@ fn a_schema_that_cannot_be_read_is_damage_and_not_a_schema_without_derivations()
     const YARD: &str = "SCHEMA Yard; USE FROM Parts; END_SCHEMA;";
     let options = &WriteOptions::default();
     for damaged_schema in [1, 2] {
-        let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+        let folder = tempfile::tempdir().unwrap();
+        let disk = Disk::default();
         let store = open(folder.path(), &disk).unwrap();
         for text in [PARTS, YARD] {
             store.define_schemas("schema", text.as_bytes(), options).unwrap();

@@ -30,7 +30,8 @@ impl StoreState {
         if let Some(token) = &self.catalog.limits
             && let Some(Event::ModelCreated(_)) = proposal.events.first()
         {
-            let (token, scope) = (token.name.clone(), Scope::Model(model));
+            let token = token.name.clone();
+            let scope = Scope::Model(model);
             proposal.events.insert(1, RightSet { token, scope, level: Some(Level::Admin) }.into());
         }
     }
@@ -47,7 +48,7 @@ impl Authorizer<'_> {
         let existing =
             if let ProposalSubject::Model(it) = proposal.subject { Some(it) } else { None };
         let is_carried = proposal.carries_extensions;
-        let base = || existing.map_or(Ok(()), |it| self.model(it, Level::Write));
+        let base = || existing.map_or(Ok(()), |model| self.model(model, Level::Write));
         let extension = |name: &str| if is_carried { base() } else { self.extension(name) };
         let data = |owner: &Option<String>| owner.as_deref().map_or_else(base, extension);
         let admin = |to| Err(self.token.is_no_admin(to));
@@ -81,7 +82,7 @@ impl Authorizer<'_> {
     }
 
     fn creation(&self) -> Result<()> {
-        if self.token.models.values().all(|it| *it < Level::Write) {
+        if self.token.models.values().all(|level| *level < Level::Write) {
             fail!(
                 Denied,
                 "{} may write to no model, and so may not create one; ask an admin for a write right",
@@ -92,7 +93,7 @@ impl Authorizer<'_> {
     }
 
     fn model(&self, model: ModelId, level: Level) -> Result<()> {
-        let name = self.state.catalog.by_id(model).map_or("", |it| &it.name);
+        let name = self.state.catalog.by_id(model).map_or("", |model| &model.name);
         self.require(self.token.on_model(model), level, "model", name)
     }
 
@@ -101,8 +102,8 @@ impl Authorizer<'_> {
     }
 
     fn require(&self, has: Option<Level>, needs: Level, kind: &str, name: &str) -> Result<()> {
-        let (token, level) =
-            (&self.token.name, if needs == Level::Admin { "admin" } else { "write" });
+        let token = &self.token.name;
+        let level = if needs == Level::Admin { "admin" } else { "write" };
         if has < Some(needs) {
             let reason = Reason::RightMissing {
                 token: token.clone(),

@@ -36,13 +36,15 @@ impl Caller {
                 fail!((Unauthenticated, Reason::TokenMissing), "this store needs a token")
             }
             Self::Owner | Self::Anonymous => Ok(None),
-            Self::Bearer(then) => match catalog.tokens.get(&then.name).filter(|it| it.is(then)) {
-                None => fail!(Unauthenticated, "the token {} has been revoked", then.name),
-                Some(now) if !Arc::ptr_eq(now, then) && !now.covers(then) => {
-                    fail!(Denied, "{} lost a right during this call; call again", then.name)
+            Self::Bearer(then) => {
+                match catalog.tokens.get(&then.name).filter(|token| token.is(then)) {
+                    None => fail!(Unauthenticated, "the token {} has been revoked", then.name),
+                    Some(now) if !Arc::ptr_eq(now, then) && !now.covers(then) => {
+                        fail!(Denied, "{} lost a right during this call; call again", then.name)
+                    }
+                    Some(now) => Ok((!now.is_admin).then(|| now.clone())),
                 }
-                Some(now) => Ok((!now.is_admin).then(|| now.clone())),
-            },
+            }
         }
     }
 
@@ -71,12 +73,14 @@ impl Store {
     }
 
     pub(crate) fn check_admin(&self, to: &str) -> Result<()> {
-        self.caller.limits(&self.shared.catalog())?.map_or(Ok(()), |it| Err(it.is_no_admin(to)))
+        self.caller
+            .limits(&self.shared.catalog())?
+            .map_or(Ok(()), |token| Err(token.is_no_admin(to)))
     }
 
     /// The store as the caller sees it, if the newest version of `model` is loaded.
     pub(crate) fn state_if_loaded(&self, model: &str) -> Option<StoreState> {
-        Some(self.state(Some(model))).filter(|it| !it.heads.is_empty())
+        Some(self.state(Some(model))).filter(|state| !state.heads.is_empty())
     }
 
     /// What is durable now, as far as the caller may see it.
@@ -95,7 +99,7 @@ impl StoreState {
 
     /// This state without the extensions that the caller may only read.
     pub(crate) fn writable_part(&self) -> Self {
-        let limits = self.catalog.limits.as_ref().map(|it| Arc::new(it.without_read_only()));
+        let limits = self.catalog.limits.as_ref().map(|token| Arc::new(token.without_read_only()));
         self.clone().limited_to(limits)
     }
 }

@@ -77,7 +77,8 @@ impl AccessTokens {
     pub(crate) fn apply(&mut self, event: &Event) {
         match event {
             Event::TokenIssued(TokenIssued { name, hash, is_admin }) => {
-                let (hash, is_admin) = (*hash, *is_admin);
+                let hash = *hash;
+                let is_admin = *is_admin;
                 let token =
                     AccessToken { name: name.clone(), is_admin, hash, ..AccessToken::default() };
                 self.by_name.insert_mut(name.clone(), Arc::new(token));

@@ -37,14 +37,15 @@ impl Store {
         let references = blobs.iter().map(Blob::reference).collect();
         let imported = InstancesImported { blobs: references, instances, highest_id };
         if is_dry_run
-            || imported.blobs.iter().map(|it| it.size_bytes).sum::<u64>() <= MAX_UNSTAGED_BYTES
+            || imported.blobs.iter().map(|blob| blob.size_bytes).sum::<u64>() <= MAX_UNSTAGED_BYTES
         {
             proposal.blobs.extend(blobs.drain(..).map(Arc::new));
         }
         let mut staged = Ok(());
         let draft = std::thread::scope(|scope| {
-            scope
-                .spawn(|| staged = blobs.into_iter().try_for_each(|it| self.shared.log.stage(&it)));
+            scope.spawn(|| {
+                staged = blobs.into_iter().try_for_each(|blob| self.shared.log.stage(&blob))
+            });
             self.shared.snapshots.import(&mut proposal.view, &imported, &blocks)
         })?;
         staged?;
@@ -84,7 +85,7 @@ impl Store {
     ) -> Result<Committed> {
         let model = name.to_owned();
         self.write(Some(name), options, move |state| {
-            let head = state.catalog.model(&model).map(|it| (ProposalSubject::Model(it.id), state.catalog.head(it.id)));
+            let head = state.catalog.model(&model).map(|model| (ProposalSubject::Model(model.id), state.catalog.head(model.id)));
             if head.is_some_and(|it| it != (proposal.subject.clone(), proposal.view.version())) {
                 fail!(Conflict, "{model} was created or changed during the import; import again to check the file in");
             } else if proposal.subject != ProposalSubject::NewModel {

@@ -24,16 +24,17 @@ impl Importer<'_> {
     ) -> Result<Option<String>> {
         let mut fresh = Proposal::new(self.state, ProposalSubject::NewModel);
         let warning = self.choose_schema(&mut fresh, header)?;
-        let (before, own, wanted) =
-            (proposal.view.clone(), proposal.view.schema().to_owned(), fresh.view.schema());
+        let before = proposal.view.clone();
+        let own = proposal.view.schema().to_owned();
+        let wanted = fresh.view.schema();
         // The model may have been given its schema by hand, under another name than its files say.
         let names = [header, &Header { records: before.header()? }]
-            .map(|it| it.schema_name().map(|it| it.to_ascii_uppercase()));
+            .map(|header| header.schema_name().map(|name| name.to_ascii_uppercase()));
         if own.eq_ignore_ascii_case(wanted) {
             return Ok(warning
                 .filter(|_| fresh.view.schema_blob().is_some() || before.schema_blob().is_none()));
         } else if before.schema_blob().is_none()
-            && self.state.declared_schema(&own).is_some_and(|it| it.name == wanted)
+            && self.state.declared_schema(&own).is_some_and(|defined| defined.name == wanted)
         {
             // It is the model's own schema, defined since and spelled otherwise.
             return Ok(None);
@@ -65,7 +66,8 @@ impl Importer<'_> {
         let mut contents = reader.read(dictionary.as_deref(), |_| ())?;
         let options = &options()?;
         contents.warnings.splice(..0, warning);
-        let (instances, warnings) = (contents.instances, contents.warnings.clone());
+        let instances = contents.instances;
+        let warnings = contents.warnings.clone();
 
         let orphans = RefCell::new(Vec::new());
         let decide = |state: &StoreState| {
@@ -123,7 +125,8 @@ fn take_in(
         proposal.note("the file holds just what the model does".to_owned());
     } else {
         // First in the log, where people look for it.
-        let (file_name, warnings) = (excerpt(file_name), contents.warnings.clone());
+        let file_name = excerpt(file_name);
+        let warnings = contents.warnings.clone();
         proposal.emit(FileRead { file_name, warnings, instances: contents.instances })?;
         proposal.events[first..].rotate_right(1);
     }

@@ -88,7 +88,8 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Imported> {
         self.check_writable(options)?;
-        let (state, input) = (self.state(None), Digested::new(input, options));
+        let state = self.state(None);
+        let input = Digested::new(input, options);
         if Committed::first_answer(&state, options, None)?.is_some()
             && let Some(outcome) = Committed::repeated(&state, &input.finish()?, None)?
         {
@@ -100,7 +101,7 @@ impl Store {
         };
         let file = if import.file_name.is_empty() { "the file" } else { &import.file_name };
         let importer = Importer { store: self, state: &state, model: &name, options: import };
-        importer.run(&input).map_err(|it| it.context(format!("cannot import {file}")))
+        importer.run(&input).map_err(|error| error.context(format!("cannot import {file}")))
     }
 }
 
@@ -115,11 +116,11 @@ pub(crate) struct Importer<'a> {
 impl Importer<'_> {
     fn run(&self, input: &Digested<'_>) -> Result<Imported> {
         let existing = self.state.catalog.model(self.model);
-        self.state.authorize_import(existing.map(|it| it.id))?;
+        self.state.authorize_import(existing.map(|model| model.id))?;
         let start = || {
             existing.map_or_else(
                 || new_model(self.state, self.model),
-                |it| Proposal::on(self.state, it),
+                |model| Proposal::on(self.state, model),
             )
         };
         let start = self.store.shared.repairing(start)?.of_any_size();

@@ -94,13 +94,17 @@ pub(super) fn tables(dictionary: &ModelDictionary, extensions: &[&str]) -> Vec<D
         base: dictionary.base(),
     };
     let mut tables = Vec::new();
-    for extension in extensions.iter().filter_map(|it| dictionary.extension(it)) {
+    for extension in extensions.iter().filter_map(|name| dictionary.extension(name)) {
         for declaration in &extension.declarations {
             let layout = dictionary.layout(Some(&extension.name), &declaration.name);
             let adds_attributes = !declaration.is_new_entity();
-            let is_column = |it: &&Attribute| {
-                matches!(it.role, Role::Explicit(_))
-                    && if adds_attributes { it.owner == layout.entity } else { !it.is_added }
+            let is_column = |attribute: &&Attribute| {
+                matches!(attribute.role, Role::Explicit(_))
+                    && if adds_attributes {
+                        attribute.owner == layout.entity
+                    } else {
+                        !attribute.is_added
+                    }
             };
             tables.push(DataTable {
                 entity: names.fresh(&format!("{}_{}", extension.name, declaration.name)),
@@ -123,7 +127,7 @@ pub(super) fn schema(base: &Dictionary, tables: &[DataTable]) -> String {
         let columns: Vec<_> = table
             .attributes
             .iter()
-            .map(|it| (names.fresh(&it.name), types.plain(&it.domain)))
+            .map(|attribute| (names.fresh(&attribute.name), types.plain(&attribute.domain)))
             .collect();
         let _ = writeln!(text, "\n  ENTITY {};", table.entity);
         if table.adds_attributes {
@@ -134,7 +138,8 @@ pub(super) fn schema(base: &Dictionary, tables: &[DataTable]) -> String {
         }
         text += "  END_ENTITY;\n";
     }
-    let new_entities = tables.iter().filter(|it| !it.adds_attributes).map(|it| it.entity.as_str());
+    let new_entities =
+        tables.iter().filter(|table| !table.adds_attributes).map(|table| table.entity.as_str());
     let instances: Vec<_> =
         std::iter::once("package_outside_instance").chain(new_entities).collect();
     let any = (ANY_INSTANCE.to_owned(), format!("SELECT ({})", instances.join(", ")));
@@ -174,8 +179,9 @@ impl RestatedTypes<'_> {
     fn finish(mut self) -> BTreeMap<String, String> {
         let base = self.base;
         while let Some(name) = self.pending.pop() {
-            let Some(defined) =
-                base.defined_type(&name).filter(|it| !self.declared.contains_key(&it.name))
+            let Some(defined) = base
+                .defined_type(&name)
+                .filter(|defined| !self.declared.contains_key(&defined.name))
             else {
                 continue;
             };
@@ -184,8 +190,9 @@ impl RestatedTypes<'_> {
                 TypeKind::Enumeration(words) => format!("ENUMERATION OF ({})", words.join(", ")),
                 TypeKind::Select(members) => {
                     let mut names = vec![ANY_INSTANCE];
-                    for member in
-                        members.iter().filter(|it| matches!(base.named(it), Some(Named::Type(_))))
+                    for member in members
+                        .iter()
+                        .filter(|name| matches!(base.named(name), Some(Named::Type(_))))
                     {
                         self.pending.push(member.clone());
                         names.push(member);

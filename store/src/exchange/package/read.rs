@@ -59,12 +59,13 @@ fn list<T>(value: &Value, read: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> 
 
 impl PackageManifest {
     pub(crate) fn of(root: &Root) -> Result<Self> {
-        let manifests: Vec<_> = root.records.iter().filter(|it| it.1.entity == MANIFEST).collect();
+        let manifests: Vec<_> =
+            root.records.iter().filter(|(_, record)| record.entity == MANIFEST).collect();
         let [(_, manifest)] = manifests[..] else {
             return Err(damaged(format!("{ROOT} must hold exactly one {MANIFEST}")));
         };
         if let Some(Value::Integer(format)) =
-            manifest.values.first().filter(|it| **it != Value::Integer(FORMAT))
+            manifest.values.first().filter(|value| **value != Value::Integer(FORMAT))
         {
             fail!(
                 Refused,
@@ -83,8 +84,8 @@ impl PackageManifest {
                 base_schema: text(base_schema)?,
                 schema_file: text(schema_file),
                 highest_id: InstanceId(highest_id.as_text()?.parse().ok()?),
-                extensions: list(extensions, |it| extension(root, it))?,
-                bindings: list(bindings, |it| binding(root, it))?,
+                extensions: list(extensions, |value| extension(root, value))?,
+                bindings: list(bindings, |value| binding(root, value))?,
             })
         };
         read().ok_or_else(|| {
@@ -95,7 +96,8 @@ impl PackageManifest {
 
 fn extension(root: &Root, reference: &Value) -> Option<PackedExtension> {
     let [name, schema_file, tables] = values_of(root, reference, EXTENSION)? else { return None };
-    let tables = if tables.is_unset() { None } else { Some(list(tables, |it| table(root, it))?) };
+    let tables =
+        if tables.is_unset() { None } else { Some(list(tables, |value| table(root, value))?) };
     Some(PackedExtension { name: text(name)?, schema_file: text(schema_file), tables })
 }
 

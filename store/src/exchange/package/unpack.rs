@@ -36,6 +36,14 @@ pub(crate) struct Unpacking<'a> {
     pub(crate) manifest: PackageManifest,
 }
 
+/// A record of the root file that holds extension data.
+struct DataRow<'a> {
+    id: InstanceId,
+    record: &'a Record,
+    extension: &'a str,
+    table: &'a PackedTable,
+}
+
 /// The store's schemas, and the base that the package has just brought.
 struct WithBase<'a>(&'a dyn Library, Arc<Dictionary>);
 
@@ -65,7 +73,10 @@ impl<'a> Unpacking<'a> {
         let names = self.wanted.extensions;
         let is_named =
             |it: &PackedExtension| names.iter().any(|name| name.eq_ignore_ascii_case(&it.name));
-        self.manifest.extensions.iter().filter(move |it| names.is_empty() || is_named(it))
+        self.manifest
+            .extensions
+            .iter()
+            .filter(move |extension| names.is_empty() || is_named(extension))
     }
 
     /// Compiles a member, and gives the schema called `name` in it. An extension is given as it
@@ -84,20 +95,21 @@ impl<'a> Unpacking<'a> {
         let compiled = compile_for(&source, library, &is_at_hand)
             .or_else(|_| compile_for(&source, library, &is_own_base))?;
         let mut found = compiled.schemas;
-        found.retain(|it| it.name().eq_ignore_ascii_case(name));
+        found.retain(|compiled| compiled.name().eq_ignore_ascii_case(name));
         if found.is_empty() {
             return Err(damaged(format!("{} does not declare {}", excerpt(member), excerpt(name))));
         }
         let definition = PendingSchema::of_all(&found, &source.text)?.remove(0);
         let own = found
             .iter()
-            .position(|it| matches!(it, Compiled::Extension(it) if is_own_base(&it.base)));
+            .position(|compiled| matches!(compiled, Compiled::Extension(compiled) if is_own_base(&compiled.base)));
         Ok((found.swap_remove(own.unwrap_or(0)), definition))
     }
 
     /// Binds the model to the package's schema, defining it if need be. Says whether it could.
     pub(crate) fn bind(&self, package: &mut Package, proposal: &mut Proposal) -> Result<bool> {
-        let (state, name) = (self.state, &self.manifest.base_schema);
+        let state = self.state;
+        let name = &self.manifest.base_schema;
         let at_hand = state.dictionary(name)?;
         let Some(member) =
             self.manifest.schema_file.as_ref().filter(|_| self.wanted.parts != PackageParts::Data)
@@ -140,7 +152,8 @@ impl<'a> Unpacking<'a> {
 
     /// Attaches the chosen extensions, and defines those that the store lacks.
     pub(crate) fn attach(&self, package: &mut Package, proposal: &mut Proposal) -> Result<()> {
-        let (state, model) = (self.state, self.model);
+        let state = self.state;
+        let model = self.model;
         for packed in self.chosen() {
             let name = &packed.name;
             let member =
@@ -162,8 +175,8 @@ impl<'a> Unpacking<'a> {
                 return Err(damaged(format!("{} is no extension schema", excerpt(name))));
             };
             // An earlier package may have defined it while the store lacked this base.
-            let is_narrower = |it: &Arc<SchemaDefined>| {
-                it.source == definition.event.source && !serves(it, &descriptor.base)
+            let is_narrower = |defined: &Arc<SchemaDefined>| {
+                defined.source == definition.event.source && !serves(defined, &descriptor.base)
             };
             if state.catalog.schema(name).is_none_or(is_narrower) {
                 let defined = definition.propose(state, proposal)?;
@@ -208,13 +221,16 @@ impl<'a> Unpacking<'a> {
         let mut editor = Editor::new(self.state, self.model, proposal);
         let rows = self.rows()?;
         let addresses = self.addresses()?;
-        for (id, _, extension, table) in rows.iter().filter(|it| !it.3.adds_attributes) {
+        for DataRow { id, extension, table, .. } in
+            rows.iter().filter(|row| !row.table.adds_attributes)
+        {
             let view = &editor.proposal.view;
-            let declared = view
-                .dictionary()
-                .extension(extension)
-                .and_then(|it| Some((it, it.declaration(&table.declaration)?)));
-            let Some((extension, declaration)) = declared.filter(|it| it.1.is_new_entity()) else {
+            let declared = view.dictionary().extension(extension).and_then(|extension| {
+                Some((extension, extension.declaration(&table.declaration)?))
+            });
+            let Some((extension, declaration)) =
+                declared.filter(|(_, declaration)| declaration.is_new_entity())
+            else {
                 fail!(
                     Refused,
                     "the package holds {id} of {extension}.{}, which is no entity here",
@@ -224,8 +240,8 @@ impl<'a> Unpacking<'a> {
             if view.instance(*id)?.is_some() {
                 return Err(damaged(format!("{id} is in both {ROOT} and the base")));
             }
-            let (extension, entity) =
-                (Some(extension.name.clone()), declaration.name.to_ascii_uppercase());
+            let extension = Some(extension.name.clone());
+            let entity = declaration.name.to_ascii_uppercase();
             editor.proposal.emit(InstanceCreated {
                 extension,
                 id: *id,
@@ -234,11 +250,11 @@ impl<'a> Unpacking<'a> {
             })?;
         }
         let mut skipped = Vec::new();
-        for (id, record, _, table) in rows {
+        for DataRow { id, record, table, .. } in rows {
             let values = record
                 .values
                 .iter()
-                .map(|it| self.value(it, &addresses))
+                .map(|value| self.value(value, &addresses))
                 .collect::<Result<Vec<_>>>()?;
             let (host, values) = match (table.adds_attributes, &values[..]) {
                 (false, values) => (id, values),
@@ -253,7 +269,7 @@ impl<'a> Unpacking<'a> {
                 continue;
             }
             Self::write(&mut editor, host, table, values)
-                .map_err(|it| it.context(format!("{id} in {ROOT}")))?;
+                .map_err(|error| error.context(format!("{id} in {ROOT}")))?;
         }
         if !skipped.is_empty() {
             let skipped = some_of(skipped, 5);
@@ -264,7 +280,7 @@ impl<'a> Unpacking<'a> {
         let view = &editor.proposal.view;
         let gone = addresses
             .values()
-            .filter_map(|it| if let Value::Reference(id) = it { Some(*id) } else { None });
+            .filter_map(|value| if let Value::Reference(id) = value { Some(*id) } else { None });
         let gone: std::collections::BTreeSet<_> =
             gone.filter(|id| view.instance(*id).is_ok_and(|it| it.is_none())).collect();
         if !gone.is_empty() {
@@ -288,35 +304,38 @@ impl<'a> Unpacking<'a> {
         values: &[Value],
     ) -> Result<()> {
         let layout = editor.layout_of(id)?;
-        for (name, value) in table.attributes.iter().zip(values).filter(|it| !it.1.is_unset()) {
+        for (name, value) in
+            table.attributes.iter().zip(values).filter(|(_, value)| !value.is_unset())
+        {
             let attribute = layout.attribute(name)?;
             if attribute.home.is_none() {
                 return Err(damaged(format!("{} is base data", excerpt(name))));
             }
-            editor.copy_in(id, attribute, value).map_err(|it| it.context(name))?;
+            editor.copy_in(id, attribute, value).map_err(|error| error.context(name))?;
         }
         Ok(())
     }
 
-    /// The records to read, each with its extension and its table.
-    fn rows(&self) -> Result<Vec<(InstanceId, &Record, &str, &PackedTable)>> {
+    /// The records to read.
+    fn rows(&self) -> Result<Vec<DataRow<'_>>> {
         let mut tables = HashMap::default();
         for extension in &self.manifest.extensions {
             let is_read = self.wanted.parts != PackageParts::Schemas
                 && self.chosen().any(|it| it.name == extension.name);
             let own = extension.tables.iter().flatten();
-            tables.extend(
-                own.map(|it| {
-                    (it.entity.as_str(), is_read.then_some((extension.name.as_str(), it)))
-                }),
-            );
+            tables.extend(own.map(|table| {
+                (table.entity.as_str(), is_read.then_some((extension.name.as_str(), table)))
+            }));
         }
         let mut rows = Vec::new();
         for (id, record) in &self.root.records {
             match tables.get(record.entity.as_str()) {
-                Some(read) => {
-                    rows.extend(read.map(|(extension, table)| (*id, record, extension, table)))
-                }
+                Some(read) => rows.extend(read.map(|(extension, table)| DataRow {
+                    id: *id,
+                    record,
+                    extension,
+                    table,
+                })),
                 None if [MANIFEST, EXTENSION, TABLE, FILE, BINDING].contains(&&*record.entity) => {}
                 None => {
                     return Err(damaged(format!(
@@ -348,7 +367,7 @@ impl<'a> Unpacking<'a> {
     fn value(&self, value: &Value, addresses: &HashMap<InstanceId, Value>) -> Result<Value> {
         Ok(match value {
             Value::Aggregate(members) => Value::Aggregate(
-                members.iter().map(|it| self.value(it, addresses)).collect::<Result<_>>()?,
+                members.iter().map(|value| self.value(value, addresses)).collect::<Result<_>>()?,
             ),
             Value::Typed(typed) => Value::typed(&typed.0, self.value(&typed.1, addresses)?),
             Value::Reference(id) => match (addresses.get(id), values_of(&self.root, value, FILE)) {

@@ -55,8 +55,10 @@ impl Model {
             Value::Text(name)
         };
         let mut listed = Vec::new();
-        for attachment in
-            self.view.attachments().filter(|it| chosen.contains(&&*it.descriptor.name))
+        for attachment in self
+            .view
+            .attachments()
+            .filter(|attachment| chosen.contains(&&*attachment.descriptor.name))
         {
             let name = &attachment.descriptor.name;
             let file = source(format!("{name}.eex"), self.source_of(name, attachment.revision)?);
@@ -71,7 +73,7 @@ impl Model {
         for binding in self.state.catalog.bindings().iter().filter(|_| parts != PackageParts::Data)
         {
             if binding.schema.eq_ignore_ascii_case(self.view.schema())
-                || chosen.iter().any(|it| it.eq_ignore_ascii_case(&binding.schema))
+                || chosen.iter().any(|name| name.eq_ignore_ascii_case(&binding.schema))
             {
                 let it = TypeBinding::from(binding.clone());
                 let names = [
@@ -114,8 +116,10 @@ impl Model {
     }
 
     fn chosen(&self, names: &[String]) -> Result<Vec<&str>> {
-        let attached = self.view.dictionary().extensions().iter().map(|it| it.name.as_str());
-        if let Some(absent) = names.iter().find(|it| self.view.dictionary().extension(it).is_none())
+        let attached =
+            self.view.dictionary().extensions().iter().map(|extension| extension.name.as_str());
+        if let Some(absent) =
+            names.iter().find(|name| self.view.dictionary().extension(name).is_none())
         {
             return Err(not_attached(&self.view, &self.name, absent));
         }
@@ -128,17 +132,18 @@ impl Model {
     fn source_of(&self, name: &str, revision: u32) -> Result<Option<String>> {
         let mut revisions = self.state.catalog.revisions(name).iter();
         revisions
-            .find(|it| it.revision == revision)
-            .map(|it| self.state.load(it.source))
+            .find(|defined| defined.revision == revision)
+            .map(|defined| self.state.load(defined.source))
             .transpose()
     }
 
     /// The text that the model is validated by, with all the schemas that it uses, so that it
     /// compiles in an empty store. A built-in dictionary has none.
     fn base_source(&self) -> Result<Option<String>> {
-        let (name, catalog) = (self.view.schema(), &self.state.catalog);
+        let name = self.view.schema();
+        let catalog = &self.state.catalog;
         let defined = catalog.revision_with(name, self.view.schema_blob()).or(catalog.schema(name));
-        let Some(defined) = defined.filter(|it| it.kind == SchemaKind::Express) else {
+        let Some(defined) = defined.filter(|defined| defined.kind == SchemaKind::Express) else {
             return Ok(None);
         };
         let text = self.state.compiling(|library| {
@@ -171,11 +176,11 @@ impl Model {
 fn has_code(schema: &SchemaDescriptor) -> bool {
     let derives = |it: &AttributeDescriptor| it.kind == AttributeKind::Derived;
     !schema.rules.is_empty()
-        || schema.types.iter().any(|it| !it.where_rules.is_empty())
+        || schema.types.iter().any(|defined| !defined.where_rules.is_empty())
         || schema
             .entities
             .iter()
-            .any(|it| !it.where_rules.is_empty() || it.attributes.iter().any(derives))
+            .any(|entity| !entity.where_rules.is_empty() || entity.attributes.iter().any(derives))
 }
 
 /// Gathers the root file. Instances of the model keep their ids; all else is numbered above.
@@ -211,11 +216,11 @@ impl<'a> RootBuilder<'a> {
     fn add_data(&mut self, extension: &str, all: &[DataTable]) -> Result<()> {
         let view = &self.model.view;
         let is_packed = |entity: &annex_schemas::EntityName| {
-            entity.extension.is_none() || all.iter().any(|it| it.declaration == *entity)
+            entity.extension.is_none() || all.iter().any(|table| table.declaration == *entity)
         };
         let tables: Vec<_> = all
             .iter()
-            .filter(|it| it.declaration.extension.as_deref() == Some(extension))
+            .filter(|table| table.declaration.extension.as_deref() == Some(extension))
             .collect();
         for id in view.scan(Some(extension)).ids()? {
             let (Some(instance), Some(record)) =
@@ -229,18 +234,21 @@ impl<'a> RootBuilder<'a> {
             }
             let stored = record.values()?;
             for table in &tables {
-                let values =
-                    table.attributes.iter().filter_map(|it| Some(it.slot()?.read(&stored)));
+                let values = table
+                    .attributes
+                    .iter()
+                    .filter_map(|attribute| Some(attribute.slot()?.read(&stored)));
                 let applies = instance.layout.is_a(Some(extension), &table.declaration.name);
-                if table.adds_attributes && applies && values.clone().any(|it| !it.is_unset()) {
+                if table.adds_attributes && applies && values.clone().any(|value| !value.is_unset())
+                {
                     let host = Value::Reference(id);
                     let values = std::iter::once(&host)
                         .chain(values)
-                        .map(|it| self.plain(it))
+                        .map(|value| self.plain(value))
                         .collect::<Result<_>>()?;
                     self.add(&table.entity, values)?;
                 } else if table.declaration == instance.layout.entity {
-                    let values = values.map(|it| self.plain(it)).collect::<Result<_>>()?;
+                    let values = values.map(|value| self.plain(value)).collect::<Result<_>>()?;
                     self.records
                         .insert(id, Record { entity: table.entity.to_ascii_uppercase(), values });
                 }
@@ -252,9 +260,9 @@ impl<'a> RootBuilder<'a> {
     /// A value as a STEP file can hold it: links and files become references.
     fn plain(&mut self, value: &Value) -> Result<Value> {
         Ok(match value {
-            Value::Aggregate(members) => {
-                Value::Aggregate(members.iter().map(|it| self.plain(it)).collect::<Result<_>>()?)
-            }
+            Value::Aggregate(members) => Value::Aggregate(
+                members.iter().map(|value| self.plain(value)).collect::<Result<_>>()?,
+            ),
             Value::Typed(typed) => Value::typed(&typed.0, self.plain(&typed.1)?),
             Value::Reference(id) => {
                 self.referred_to.insert(*id);
@@ -280,9 +288,10 @@ impl<'a> RootBuilder<'a> {
     }
 
     fn list_tables(&mut self, extension: &str, tables: &[DataTable]) -> Result<Value> {
-        let own = tables.iter().filter(|it| it.declaration.extension.as_deref() == Some(extension));
+        let own =
+            tables.iter().filter(|table| table.declaration.extension.as_deref() == Some(extension));
         let listed = own.map(|table| {
-            let names = table.attributes.iter().map(|it| Value::Text(it.full_name()));
+            let names = table.attributes.iter().map(|attribute| Value::Text(attribute.full_name()));
             let values = vec![
                 Value::Text(table.entity.clone()),
                 Value::Text(table.declaration.name.clone()),

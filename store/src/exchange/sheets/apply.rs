@@ -29,7 +29,8 @@ impl Store {
         table: &TableOptions,
         options: &WriteOptions,
     ) -> Result<Receipt> {
-        let (name, reading) = (writable(model)?.to_owned(), table.clone());
+        let name = writable(model)?.to_owned();
+        let reading = table.clone();
         if let Some(offset) = &table.utc_offset
             && !is_rfc_3339(&format!("2026-01-01T00:00:00{offset}"))
         {
@@ -93,14 +94,15 @@ fn decide(
     options: &TableOptions,
 ) -> Result<Proposal> {
     let mut editor = Editor::new(state, model, Proposal::on(state, state.model(model)?)?);
-    let (view, mut faults) = (editor.proposal.view.clone(), Faults::default());
+    let view = editor.proposal.view.clone();
+    let mut faults = Faults::default();
     let mut cells =
         Columns::of(sheet, &options.ignored_columns, &view, &state.query_context(&view), &editor)
             .cells(&mut faults)?;
     choose_kinds(&mut cells);
 
     let of_kinds = |kinds: &'static [CellKind]| {
-        cells.iter().filter(|it| kinds.contains(&it.kind)).map(|it| it.text)
+        cells.iter().filter(|cell| kinds.contains(&cell.kind)).map(|cell| cell.text)
     };
     let mut reader = CellReader {
         numbers: NumberFormat::of(
@@ -115,7 +117,8 @@ fn decide(
         ),
         has_assumed_offset: false,
     };
-    let (mut first_rows, mut unchanged) = (HashMap::default(), Vec::new());
+    let mut first_rows = HashMap::default();
+    let mut unchanged = Vec::new();
     for cell in &cells {
         let first = *first_rows.entry((cell.id, &cell.name)).or_insert(cell);
         let written = if first.text == cell.text {
@@ -152,10 +155,11 @@ fn decide(
 /// Tells of cells that showed a type's value, which another row has since changed.
 fn overtaken(context: &QueryContext<'_>, unchanged: &[&Cell<'_>]) -> Option<String> {
     let mut rows = Vec::new();
-    for cell in unchanged.iter().filter(|it| !it.before.is_unset()) {
+    for cell in unchanged.iter().filter(|cell| !cell.before.is_unset()) {
         let now = context.effective_value(cell.id, &cell.name).ok().flatten();
         rows.extend(
-            now.filter(|it| it.source != cell.id && it.value != cell.before).map(|_| cell.row),
+            now.filter(|effective| effective.source != cell.id && effective.value != cell.before)
+                .map(|_| cell.row),
         );
     }
     rows.dedup();
@@ -175,7 +179,7 @@ fn write(editor: &mut Editor<'_>, cell: &Cell<'_>, input: Option<Input>) -> Resu
     let checked = layout
         .attribute(&cell.name)
         .ok()
-        .map(|it| editor.checker().attribute(it, &input, &cell.before));
+        .map(|attribute| editor.checker().attribute(attribute, &input, &cell.before));
     if matches!(checked, Some(Ok(value)) if value == cell.before) {
         return Ok(());
     }

@@ -52,12 +52,14 @@ impl<'a, 'm> Columns<'a, 'm> {
             .iter()
             .map(|it| (key_of(it).is_none() && !is_ignored(it)).then(|| column(it)))
             .collect();
-        let has_short_rows = sheet.rows.iter().any(|it| it.cells.len() <= sheet.header.cells.len());
+        let has_short_rows =
+            sheet.rows.iter().any(|row| row.cells.len() <= sheet.header.cells.len());
         Self { sheet, view, context, editor, parsed, has_short_rows }
     }
 
     pub(super) fn cells(&self, faults: &mut Faults) -> Result<Vec<Cell<'a>>> {
-        let (mut cells, mut is_reported) = (Vec::new(), vec![false; self.parsed.len()]);
+        let mut cells = Vec::new();
+        let mut is_reported = vec![false; self.parsed.len()];
         for row in &self.sheet.rows {
             let Some(id) = faults.note(row.number, self.instance(row))? else { continue };
             for (at, (column, text)) in self.parsed.iter().zip(&row.cells).enumerate() {
@@ -76,7 +78,7 @@ impl<'a, 'm> Columns<'a, 'm> {
                     Some(Err(error)) if !std::mem::replace(&mut is_reported[at], true) => {
                         let missing = self.editor.find(&self.editor.layout_of(id)?, heading).err();
                         let error = missing
-                            .filter(|it| it.kind() == ErrorKind::Refused)
+                            .filter(|error| error.kind() == ErrorKind::Refused)
                             .unwrap_or_else(|| error.clone());
                         faults.note_reason(Reason::UnknownColumn);
                         faults.note::<()>(
@@ -146,7 +148,7 @@ impl<'a, 'm> Columns<'a, 'm> {
         if cell.name.is_empty() {
             let shown =
                 [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&cell.before, mark));
-            if shown.iter().any(|it| it.trim().eq_ignore_ascii_case(text)) {
+            if shown.iter().any(|name| name.trim().eq_ignore_ascii_case(text)) {
                 return Ok(None);
             }
             fail!(
@@ -164,7 +166,9 @@ impl<'a, 'm> Columns<'a, 'm> {
         } else if cell.before.is_unset() {
             // A heading in other letter case means the property that the instance has.
             let mut all = self.context.effective(id)?.into_iter();
-            if let Some(found) = all.find(|it| it.name.eq_ignore_ascii_case(&cell.name)) {
+            if let Some(found) =
+                all.find(|effective| effective.name.eq_ignore_ascii_case(&cell.name))
+            {
                 (cell.name, cell.kind, cell.before) =
                     (found.name, CellKind::of_value(&found.value), found.value);
             }

@@ -89,12 +89,13 @@ impl DateFormat {
         stated: Option<DateOrder>,
         offset: Option<&str>,
     ) -> Self {
-        let orders =
-            cells.filter_map(parts).filter_map(|it| match (it.day_first, it.month_first) {
+        let orders = cells.filter_map(parts).filter_map(|parts| {
+            match (parts.day_first, parts.month_first) {
                 (Some(_), None) => Some(DateOrder::DayFirst),
                 (None, Some(_)) => Some(DateOrder::MonthFirst),
                 _ => None,
-            });
+            }
+        });
         Self {
             stated,
             shown: unanimous(orders).ok().flatten(),

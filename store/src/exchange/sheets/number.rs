@@ -40,7 +40,7 @@ impl DecimalMark {
             is_grouped.then_some(())?;
         }
         let whole = groups.concat();
-        let is_digits = |text: &str| text.bytes().all(|it| it.is_ascii_digit());
+        let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
         let plain = format!(
             "{sign}{whole}{}{exponent}",
             fraction.map(|it| format!(".{it}")).unwrap_or_default()
@@ -94,7 +94,7 @@ impl NumberFormat {
                 // A delimiter vouches for its own decimal mark, but not for grouped thousands, nor
                 // for decimals on a whole number.
                 let customary =
-                    self.customary.filter(|it| !is_whole && cell.contains(it.marks().0));
+                    self.customary.filter(|mark| !is_whole && cell.contains(mark.marks().0));
                 match self.shown.or(customary) {
                     Some(mark) => Ok(mark.read(cell)),
                     None => fail!(

@@ -39,7 +39,7 @@ impl Cell<'_> {
 /// like the ones that do, or else as numbers or truths only if every cell is one.
 pub(super) fn choose_kinds(cells: &mut [Cell<'_>]) {
     let mut kinds: HashMap<String, (bool, CellKind)> = HashMap::default();
-    for cell in cells.iter().filter(|it| it.text != "$" && !names_its_type(it.text)) {
+    for cell in cells.iter().filter(|cell| cell.text != "$" && !names_its_type(cell.text)) {
         let looks = match cell.text {
             _ if cell.kind != CellKind::Unknown => cell.kind,
             text if ["true", "false"].contains(&&*text.to_lowercase()) => CellKind::Truth,
@@ -59,9 +59,9 @@ pub(super) fn choose_kinds(cells: &mut [Cell<'_>]) {
         };
     }
     for cell in
-        cells.iter_mut().filter(|it| it.kind == CellKind::Unknown && !names_its_type(it.text))
+        cells.iter_mut().filter(|cell| cell.kind == CellKind::Unknown && !names_its_type(cell.text))
     {
-        cell.kind = kinds.get(&cell.name).map_or(CellKind::Text, |it| it.1);
+        cell.kind = kinds.get(&cell.name).map_or(CellKind::Text, |(_, kind)| *kind);
     }
 }
 
@@ -74,7 +74,8 @@ pub(super) struct CellReader {
 impl CellReader {
     /// What a cell asks for, unless it asks for no change.
     pub(super) fn input(&mut self, cell: &Cell<'_>) -> Result<Option<Input>> {
-        let (text, before) = (cell.text, cell.before.untyped());
+        let text = cell.text;
+        let before = cell.before.untyped();
         let fault =
             |fault: Error| fault.context(format!("cannot write {} of {}", cell.name, cell.id));
         let as_text = || Input::Value(Value::Text(cell::unguard(text).to_owned()));

@@ -62,8 +62,9 @@ impl Sheet {
                 "no header found: one row must name an id or GlobalId column and at least one attribute"
             );
         };
-        let mut rows: Vec<_> = rows(&text, delimiter).skip_while(|it| it.number < number).collect();
-        if let Some(last) = rows.pop().filter(|it| it.cells != [END_MARK]) {
+        let mut rows: Vec<_> =
+            rows(&text, delimiter).skip_while(|row| row.number < number).collect();
+        if let Some(last) = rows.pop().filter(|row| row.cells != [END_MARK]) {
             fail!(
                 Invalid,
                 "row {}: a quotation mark is never closed; is the file cut short?",
@@ -80,7 +81,8 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut builder = csv::ReaderBuilder::new();
     let mut reader =
         builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let (mut record, mut breaks_in_cells) = (csv::StringRecord::new(), 0);
+    let mut record = csv::StringRecord::new();
+    let mut breaks_in_cells = 0;
     std::iter::from_fn(move || {
         // Text in memory that is known to be UTF-8 cannot fail to read.
         reader.read_record(&mut record).ok().filter(|has_read| *has_read)?;

@@ -65,7 +65,8 @@ impl<'a> Graph<'a> {
         records.dedup_by_key(|it| it.0);
         let numbers = NodeNumbers::of(&records);
         let read = |chunk: &[Packed<'a>]| {
-            let (mut kinds, mut edges) = (HashMap::default(), Vec::new());
+            let mut kinds = HashMap::default();
+            let mut edges = Vec::new();
             let nodes = chunk.iter().map(|record| {
                 let kind =
                     kinds.entry(record.1).or_insert_with(|| EntityTraits::of(record.1, dictionary));
@@ -75,19 +76,18 @@ impl<'a> Graph<'a> {
         };
         let chunks: Vec<_> =
             records.par_chunks(1 << 14).map(read).collect::<Result<_, Malformed>>()?;
-        let edge_count: usize = chunks.iter().map(|it| it.1.len()).sum();
+        let edge_count: usize = chunks.iter().map(|(_, edges)| edges.len()).sum();
         if records.len().max(edge_count) >= NONE as usize {
             fail!(Exhausted, "a check-in takes fewer than {NONE} instances and references");
         }
-        let (mut nodes, mut edges) =
-            (Vec::with_capacity(records.len()), Vec::with_capacity(edge_count));
+        let mut nodes = Vec::with_capacity(records.len());
+        let mut edges = Vec::with_capacity(edge_count);
         for (more_nodes, more_edges) in chunks {
             let offset = number(edges.len());
-            nodes.extend(
-                more_nodes
-                    .into_iter()
-                    .map(|it| Node { edges: it.edges.start + offset..it.edges.end + offset, ..it }),
-            );
+            nodes.extend(more_nodes.into_iter().map(|node| Node {
+                edges: node.edges.start + offset..node.edges.end + offset,
+                ..node
+            }));
             edges.extend(more_edges);
         }
         let mut graph =
@@ -113,7 +113,7 @@ impl<'a> Graph<'a> {
 
     /// The nodes that a node refers to.
     pub(super) fn targets(&self, node: u32) -> impl Iterator<Item = u32> {
-        self.edges(node).iter().map(|it| it.target).filter(|it| *it != NONE)
+        self.edges(node).iter().map(|edge| edge.target).filter(|it| *it != NONE)
     }
 
     /// Fills `order` and `deep`. A hash taken while walking a cycle would depend on where the
@@ -126,13 +126,15 @@ impl<'a> Graph<'a> {
             Hashed,
             Cyclic,
         }
-        let mut deep: Vec<_> = self.nodes.iter().map(|it| it.shape).collect();
+        let mut deep: Vec<_> = self.nodes.iter().map(|node| node.shape).collect();
         let combine = |node: u32, deep: &[u64]| {
-            let targets = self.edges(node).iter().map(|it| deep.get(it.target as usize));
+            let targets = self.edges(node).iter().map(|edge| deep.get(edge.target as usize));
             targets.fold(self.node(node).shape, |sum, target| hash((sum, target)))
         };
-        let (mut states, mut path) = (vec![State::New; deep.len()], Vec::new());
-        let (mut order, mut cyclic) = (Vec::with_capacity(deep.len()), Vec::new());
+        let mut states = vec![State::New; deep.len()];
+        let mut path = Vec::new();
+        let mut order = Vec::with_capacity(deep.len());
+        let mut cyclic = Vec::new();
         for root in 0..number(deep.len()) {
             if states[root as usize] == State::New {
                 states[root as usize] = State::Open;
@@ -162,7 +164,7 @@ impl<'a> Graph<'a> {
         }
         drop(path);
         (self.order, self.deep) = (order, deep);
-        self.cyclic = states.into_iter().map(|it| it == State::Cyclic).collect();
+        self.cyclic = states.into_iter().map(|state| state == State::Cyclic).collect();
     }
 }
 
@@ -179,7 +181,7 @@ struct NodeNumbers<'r, 'a> {
 
 impl<'r, 'a> NodeNumbers<'r, 'a> {
     fn of(records: &'r [Packed<'a>]) -> Self {
-        let size = records.last().and_then(|it| usize::try_from(it.0.0).ok()?.checked_add(1));
+        let size = records.last().and_then(|(id, ..)| usize::try_from(id.0).ok()?.checked_add(1));
         let mut table = vec![NONE; size.filter(|it| *it <= 16 * records.len()).unwrap_or(0)];
         for (node, record) in (0..).zip(records) {
             if let Some(entry) = usize::try_from(record.0.0).ok().and_then(|id| table.get_mut(id)) {
@@ -207,7 +209,7 @@ struct EntityTraits {
 impl EntityTraits {
     fn of(entity: &str, dictionary: &ModelDictionary) -> Self {
         let layout = dictionary.layout(None, entity);
-        let global_id_position = match layout.global_id().and_then(|it| it.slot()) {
+        let global_id_position = match layout.global_id().and_then(|attribute| attribute.slot()) {
             Some(Slot::Position(position)) => Some(*position),
             _ => None,
         };
@@ -220,9 +222,12 @@ impl EntityTraits {
         numbers: &NodeNumbers<'_, '_>,
         edges: &mut Vec<Edge>,
     ) -> Result<Node, Malformed> {
-        let (mut tokens, mut shape) =
-            (Tokens::new(id, values), FixedState::default().build_hasher());
-        let (mut position, mut depth, mut global_id, mut name) = (0, 0_u32, 0, None);
+        let mut tokens = Tokens::new(id, values);
+        let mut shape = FixedState::default().build_hasher();
+        let mut position = 0;
+        let mut depth = 0_u32;
+        let mut global_id = 0;
+        let mut name = None;
         let first_edge = number(edges.len());
         shape.write_u64(self.entity);
         while !tokens.is_at_end() {
@@ -252,7 +257,8 @@ impl EntityTraits {
             }
             position += u32::from(depth == 0 && !matches!(token, Token::Typed(_)));
         }
-        let (loose_shape, identity) = (shape.finish(), self.identity);
+        let loose_shape = shape.finish();
+        let identity = self.identity;
         Ok(Node {
             shape: hash((loose_shape, global_id)),
             loose_shape,

@@ -32,10 +32,10 @@ enum Criterion {
 pub(super) fn mates(old: &Graph<'_>, new: &Graph<'_>) -> Vec<u32> {
     let mut matcher = Matcher {
         pairing: Pairing::new([old, new]),
-        free: [old, new].map(|it| {
-            (0..).zip(&it.nodes).filter(|it| it.1.global_id != 0).map(|it| it.0).collect()
+        free: [old, new].map(|graph| {
+            (0..).zip(&graph.nodes).filter(|it| it.1.global_id != 0).map(|it| it.0).collect()
         }),
-        keys: [old, new].map(|it| vec![0; it.nodes.len()]),
+        keys: [old, new].map(|graph| vec![0; graph.nodes.len()]),
     };
     matcher.join_unique(Criterion::GlobalId);
     matcher.free = [old.order.clone(), new.order.clone()];
@@ -66,16 +66,24 @@ impl Matcher<'_, '_> {
             self.free[side].retain(|it| self.pairing.is_free(side, *it));
         }
         !self.free.iter().any(Vec::is_empty)
-            && ([Surroundings, Content, Structure].into_iter().any(|it| self.join_unique(it))
+            && ([Surroundings, Content, Structure]
+                .into_iter()
+                .any(|criterion| self.join_unique(criterion))
                 || self.join_by_anchor()
                 || [Surroundings, Content, Structure, GlobalId]
                     .into_iter()
-                    .any(|it| self.break_ties(it)))
+                    .any(|criterion| self.break_ties(criterion)))
     }
 
+    /// Hashes each unmatched node by one criterion, so that equal keys mean likely pairs. Going up
+    /// from the leaves, a node takes in the keys of what it refers to, with a matched node standing
+    /// for its pair. For the surroundings, keys then also flow down from referrers and up again:
+    /// that tells two equal points apart by the walls that use them.
     fn compute_keys(&mut self, side: usize, criterion: Criterion) {
-        let (pairing, graph) = (&self.pairing, self.pairing.graphs[side]);
-        let (free, keys) = (&self.free[side], &mut self.keys[side]);
+        let pairing = &self.pairing;
+        let graph = self.pairing.graphs[side];
+        let free = &self.free[side];
+        let keys = &mut self.keys[side];
         for &node in free {
             keys[node as usize] = match (criterion, graph.node(node)) {
                 (Criterion::GlobalId, it) => it.global_id,
@@ -114,8 +122,10 @@ impl Matcher<'_, '_> {
                 } else {
                     keys[node as usize]
                 };
-                for (place, target) in
-                    graph.targets(node).enumerate().filter(|it| pairing.is_free(side, it.1))
+                for (place, target) in graph
+                    .targets(node)
+                    .enumerate()
+                    .filter(|(_, target)| pairing.is_free(side, *target))
                 {
                     keys[target as usize] =
                         keys[target as usize].wrapping_add(hash((above, place)));
@@ -133,7 +143,8 @@ impl Matcher<'_, '_> {
 
     /// The unmatched nodes that share their criterion with one on the other side, referrers first.
     fn groups(&mut self, criterion: Criterion) -> Vec<[Vec<u32>; 2]> {
-        let (mut groups, mut places) = (Vec::<[Vec<u32>; 2]>::new(), HashMap::default());
+        let mut groups = Vec::<[Vec<u32>; 2]>::new();
+        let mut places = HashMap::default();
         for side in [NEW, OLD] {
             self.compute_keys(side, criterion);
             for &node in
@@ -212,7 +223,8 @@ impl Matcher<'_, '_> {
     /// Pairs changed nodes that alone have a certain label and refer to a certain matched node,
     /// such as the relationship between one wall and its `Pset_WallCommon`.
     fn join_by_anchor(&mut self) -> bool {
-        let (mut holders, mut anchors) = (HashMap::<u64, [Option<u32>; 2]>::default(), Vec::new());
+        let mut holders = HashMap::<u64, [Option<u32>; 2]>::default();
+        let mut anchors = Vec::new();
         for side in [OLD, NEW] {
             for &node in self.free[side].iter().rev() {
                 for anchor in self.anchors(side, node) {
@@ -240,14 +252,14 @@ impl Matcher<'_, '_> {
             |target: u32| target != NONE && graph.node(target).identity != Identity::OwnerHistory;
         let values = graph.edges(node).chunk_by(|a, b| a.position == b.position);
         let single = values.filter_map(|it| it.first().filter(|_| it.len() == 1));
-        let named = single.filter(|it| {
-            is_telling(it.target) && graph.node(it.target).identity == Identity::Regenerated
+        let named = single.filter(|edge| {
+            is_telling(edge.target) && graph.node(edge.target).identity == Identity::Regenerated
         });
         let label =
             named.fold(graph.node(node).label, |sum, it| hash((sum, graph.node(it.target).label)));
-        let edges = graph.edges(node).iter().filter(|it| is_telling(it.target));
-        let matched = edges.filter_map(|it| {
-            Some(hash((label, it.position, self.pairing.pair_number(side, it.target)?)))
+        let edges = graph.edges(node).iter().filter(|edge| is_telling(edge.target));
+        let matched = edges.filter_map(|edge| {
+            Some(hash((label, edge.position, self.pairing.pair_number(side, edge.target)?)))
         });
         matched.chain([hash(label)]).collect()
     }
@@ -260,8 +272,8 @@ pub(super) fn likeness(old: &Graph<'_>, new: &Graph<'_>) -> f64 {
         graph
             .nodes
             .iter()
-            .filter(|it| it.identity == Identity::Lasting)
-            .map(|it| it.global_id)
+            .filter(|node| node.identity == Identity::Lasting)
+            .map(|node| node.global_id)
             .collect()
     };
     let composite = |graph: &Graph<'_>| -> foldhash::HashSet<u64> {

@@ -42,7 +42,8 @@ pub(crate) fn check_in(
         || Graph::new(scan.records()?, old_dictionary),
         || Graph::new(records, view.dictionary()),
     );
-    let (old, new) = (old?, new?);
+    let old = old?;
+    let new = new?;
     if !force
         && (matching::likeness(&old, &new) < MIN_LIKENESS
             || new.nodes.is_empty() && !old.nodes.is_empty())
@@ -74,14 +75,19 @@ pub(crate) fn check_in(
 
     // After a change of schema, all values are looked at, and not just those of retyped instances.
     let changes_schema = before.schema_blob() != view.schema_blob();
-    let (mut tally, mut hidden) = (Tally::default(), Vec::new());
+    let mut tally = Tally::default();
+    let mut hidden = Vec::new();
     for (id, record) in changes {
         *(if id > view.highest_id() { &mut tally.added } else { &mut tally.changed }) += 1;
         let is_retyped = |it: &annex_snapshot::Instance<'_>| it.record.entity() != record.entity;
-        let retyped = view.instance(id)?.filter(|it| !changes_schema && is_retyped(it));
+        let retyped = view.instance(id)?.filter(|instance| !changes_schema && is_retyped(instance));
         editor.reconcile(None, id, Some(record))?;
         hidden.extend(
-            retyped.map(|it| hidden_values(&view, &it, editor)).transpose()?.into_iter().flatten(),
+            retyped
+                .map(|instance| hidden_values(&view, &instance, editor))
+                .transpose()?
+                .into_iter()
+                .flatten(),
         );
     }
     if !hidden.is_empty() {
@@ -105,8 +111,9 @@ fn hidden_values(
     before: &annex_snapshot::Instance<'_>,
     editor: &Editor<'_>,
 ) -> Result<Vec<String>> {
-    let (now, mut names) = (editor.layout_of(before.id)?, Vec::new());
-    for attribute in before.layout.attributes.iter().filter(|it| it.is_added) {
+    let now = editor.layout_of(before.id)?;
+    let mut names = Vec::new();
+    for attribute in before.layout.attributes.iter().filter(|attribute| attribute.is_added) {
         if !view.value(before, attribute)?.is_unset()
             && now.attribute(&attribute.full_name()).is_err()
         {
@@ -130,9 +137,9 @@ impl Numbering {
     fn new(view: &View, old: &Graph<'_>, new: &Graph<'_>, mates: &[u32]) -> Result<Self> {
         let mut last = view.highest_id();
         let mut fresh = || next_id(&mut last);
-        let ids = mates
-            .iter()
-            .map(|mate| old.records.get(*mate as usize).map_or_else(&mut fresh, |it| Ok(it.0)));
+        let ids = mates.iter().map(|mate| {
+            old.records.get(*mate as usize).map_or_else(&mut fresh, |(id, ..)| Ok(*id))
+        });
         let ids = ids.collect::<Result<_>>()?;
 
         // A reference that dangled before keeps its number, so that it is no change.
@@ -148,8 +155,8 @@ impl Numbering {
                     // By now it may be the id of an extension's instance.
                     let kept = before
                         .get(place)
-                        .filter(|it| view.instance(**it).is_ok_and(|it| it.is_none()));
-                    entry.insert(kept.map_or_else(&mut fresh, |it| Ok(*it))?);
+                        .filter(|id| view.instance(**id).is_ok_and(|it| it.is_none()));
+                    entry.insert(kept.map_or_else(&mut fresh, |id| Ok(*id))?);
                 }
             }
         }
@@ -187,9 +194,10 @@ impl Numbering {
         graph: &Graph<'a>,
         node: u32,
     ) -> Result<(InstanceId, &'a str, Vec<u8>), Malformed> {
-        let ((file_id, entity, values), id) =
-            (graph.records[node as usize], self.ids[node as usize]);
-        let (mut tokens, mut edges) = (Tokens::new(file_id, values), graph.edges(node).iter());
+        let (file_id, entity, values) = graph.records[node as usize];
+        let id = self.ids[node as usize];
+        let mut tokens = Tokens::new(file_id, values);
+        let mut edges = graph.edges(node).iter();
         let mut out = Vec::with_capacity(values.len() + 16);
         while !tokens.is_at_end() {
             let mut token = tokens.token()?;
@@ -210,7 +218,7 @@ fn next_id(last: &mut InstanceId) -> Result<InstanceId> {
 }
 
 fn dangles(graph: &Graph<'_>, node: u32) -> bool {
-    graph.edges(node).iter().any(|it| it.target == NONE)
+    graph.edges(node).iter().any(|edge| edge.target == NONE)
 }
 
 /// The ids that a node refers to and its graph lacks, in order.
@@ -220,7 +228,7 @@ fn missing(graph: &Graph<'_>, node: u32) -> Result<Vec<InstanceId>> {
         let (id, _, values) = graph.records[node as usize];
         packed::unpack(id, values)?
             .iter()
-            .for_each(|it| it.for_each_reference(&mut |id| targets.push(id)));
+            .for_each(|value| value.for_each_reference(&mut |id| targets.push(id)));
     }
     Ok(targets
         .into_iter()

@@ -36,7 +36,7 @@ enum Company {
 
 impl<'g, 'a> Pairing<'g, 'a> {
     pub(super) fn new(graphs: [&'g Graph<'a>; 2]) -> Self {
-        let mates = graphs.map(|it| vec![NONE; it.nodes.len()]);
+        let mates = graphs.map(|graph| vec![NONE; graph.nodes.len()]);
         Self {
             graphs,
             mates,
@@ -123,10 +123,10 @@ impl<'g, 'a> Pairing<'g, 'a> {
             }
             let same_value = |a: &Edge, b: &Edge| a.position == b.position;
             for olds in old.chunk_by(same_value) {
-                let rest = &new[new.partition_point(|it| it.position < olds[0].position)..];
+                let rest = &new[new.partition_point(|edge| edge.position < olds[0].position)..];
                 self.align([
                     olds,
-                    &rest[..rest.partition_point(|it| it.position == olds[0].position)],
+                    &rest[..rest.partition_point(|edge| edge.position == olds[0].position)],
                 ]);
             }
         }
@@ -144,7 +144,7 @@ impl<'g, 'a> Pairing<'g, 'a> {
             [OLD, NEW].map(|side| {
                 edges[side]
                     .iter()
-                    .map(|it| it.target)
+                    .map(|edge| edge.target)
                     .filter(|it| this.is_free(side, *it))
                     .collect::<Vec<_>>()
             })
@@ -153,7 +153,8 @@ impl<'g, 'a> Pairing<'g, 'a> {
         for pair in in_order(&free(self), |side, node| graphs[side].deep[node as usize]) {
             self.join(pair);
         }
-        let (others, is_alone) = (free(self), edges.iter().all(|it| it.len() == 1));
+        let others = free(self);
+        let is_alone = edges.iter().all(|it| it.len() == 1);
         if others.iter().all(|it| !it.is_empty()) {
             self.doubtful
                 .push_back((others, if is_alone { Company::Alone } else { Company::AmongOthers }));

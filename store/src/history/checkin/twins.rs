@@ -19,18 +19,24 @@ pub(crate) fn twins(
 ) -> Result<Vec<[InstanceId; 2]>> {
     let packed = added.each_ref().map(with_stand_ins);
     let [ours, theirs] = packed.each_ref().map(|it| {
-        Graph::new(it.iter().map(|(id, it)| (*id, &*it.0, &*it.1)).collect(), dictionary)
+        Graph::new(
+            it.iter().map(|(id, (entity, values))| (*id, &**entity, &**values)).collect(),
+            dictionary,
+        )
     });
-    let (ours, theirs) = (ours?, theirs?);
+    let ours = ours?;
+    let theirs = theirs?;
     let known: HashSet<_> =
-        ours.nodes.iter().map(|it| it.global_id).filter(|it| *it != 0).collect();
-    if !theirs.nodes.iter().any(|it| known.contains(&it.global_id)) {
+        ours.nodes.iter().map(|node| node.global_id).filter(|it| *it != 0).collect();
+    if !theirs.nodes.iter().any(|node| known.contains(&node.global_id)) {
         return Ok(Vec::new());
     }
     let mates = mates(&ours, &theirs);
-    let (mut pairs, mut is_below_pair) = (Vec::new(), vec![false; mates.len()]);
+    let mut pairs = Vec::new();
+    let mut is_below_pair = vec![false; mates.len()];
     for &node in theirs.order.iter().rev().filter(|it| mates[**it as usize] != NONE) {
-        let (own, mate) = (theirs.node(node), mates[node as usize]);
+        let own = theirs.node(node);
+        let mate = mates[node as usize];
         let ids = [ours.records[mate as usize].0, theirs.records[node as usize].0];
         let is_same = is_below_pair[node as usize]
             || own.global_id != 0 && own.global_id == ours.node(mate).global_id
@@ -54,7 +60,7 @@ fn with_stand_ins(
         .iter()
         .map(|(id, it)| (*id, (it.entity.clone(), packed::pack(*id, &it.values))))
         .collect();
-    for value in records.values().flat_map(|it| &it.values) {
+    for value in records.values().flat_map(|record| &record.values) {
         value.for_each_reference(&mut |id| {
             let name = annex_schemas::Value::Integer(id.0.cast_signed());
             all.entry(id).or_insert_with(|| ("#".to_owned(), packed::pack(id, &[name])));

@@ -60,12 +60,13 @@ impl<'a> Describer<'a> {
         other: &Self,
         other_id: InstanceId,
     ) -> Result<Vec<ValueChange>> {
-        let (mut old, mut new) = (self.describe(id)?, other.describe(other_id)?);
+        let mut old = self.describe(id)?;
+        let mut new = other.describe(other_id)?;
         let keys: std::collections::BTreeSet<_> = old.keys().chain(new.keys()).cloned().collect();
         let mut changes = Vec::new();
         for key in keys {
-            let (old, new) =
-                (old.remove(&key).unwrap_or_default(), new.remove(&key).unwrap_or_default());
+            let old = old.remove(&key).unwrap_or_default();
+            let new = new.remove(&key).unwrap_or_default();
             if old.0 != new.0 {
                 let (old, new) = match key.0 {
                     Aspect::Placement => {
@@ -80,8 +81,10 @@ impl<'a> Describer<'a> {
     }
 
     fn describe(&self, id: InstanceId) -> Result<Description> {
-        let (view, mut description) = (&self.at.view, Description::new());
-        let Some(instance) = view.instance(id)?.filter(|it| it.layout.entity.extension.is_none())
+        let view = &self.at.view;
+        let mut description = Description::new();
+        let Some(instance) =
+            view.instance(id)?.filter(|instance| instance.layout.entity.extension.is_none())
         else {
             return Ok(description);
         };
@@ -96,7 +99,9 @@ impl<'a> Describer<'a> {
         };
         let entity = Value::Text(instance.layout.entity.name.clone());
         note(Aspect::Attributes, "entity", &entity, entity.clone())?;
-        for attribute in instance.layout.attributes.iter().filter(|it| it.home.is_none()) {
+        for attribute in
+            instance.layout.attributes.iter().filter(|attribute| attribute.home.is_none())
+        {
             let aspect = match Describes::of(&instance.layout, attribute) {
                 Describes::Nothing => continue,
                 Describes::Placement => Aspect::Placement,
@@ -106,7 +111,9 @@ impl<'a> Describer<'a> {
             let value = view.value(&instance, attribute)?;
             note(aspect, &attribute.label, &value, (*value).clone())?;
         }
-        for property in self.context.effective(id)?.into_iter().filter(|it| it.property.is_some()) {
+        for property in
+            self.context.effective(id)?.into_iter().filter(|effective| effective.property.is_some())
+        {
             note(Aspect::Properties, &property.name, &property.value, property.value.clone())?;
         }
         for (aspect, targets) in self.related(id)? {
@@ -148,7 +155,10 @@ impl<'a> Describer<'a> {
         for target in targets {
             let instance =
                 if let Value::Reference(id) = target { self.at.view.instance(*id)? } else { None };
-            let name = instance.map(|it| self.at.view.text(&it, "Name")).transpose()?.flatten();
+            let name = instance
+                .map(|instance| self.at.view.text(&instance, "Name"))
+                .transpose()?
+                .flatten();
             names.push(name.map_or_else(|| target.clone(), Value::Text));
         }
         Ok(one_or_all(names))
@@ -167,7 +177,7 @@ impl<'a> Describer<'a> {
             Value::Aggregate(members) => {
                 let mut hashes = members
                     .iter()
-                    .map(|it| self.hash_value(it, false, depth + 1))
+                    .map(|value| self.hash_value(value, false, depth + 1))
                     .collect::<Result<Vec<_>>>()?;
                 if is_unordered {
                     hashes.sort_unstable();
@@ -200,14 +210,16 @@ impl<'a> Describer<'a> {
 
     fn hash_content(&self, instance: &Instance<'_>, depth: usize) -> Result<u64> {
         let attributes = &instance.layout.attributes;
-        let mut stored = attributes.iter().filter(|it| it.home.is_none() && it.slot().is_some());
+        let mut stored = attributes
+            .iter()
+            .filter(|attribute| attribute.home.is_none() && attribute.slot().is_some());
         let mut sum = hash(instance.record.entity());
         for value in instance.record.values()?.iter() {
             let attribute = stored.next();
-            let is_unordered = attribute.is_some_and(|it| {
-                matches!(&it.domain, Domain::Aggregate(it) if matches!(it.kind, AggregateKind::Set | AggregateKind::Bag))
+            let is_unordered = attribute.is_some_and(|attribute| {
+                matches!(&attribute.domain, Domain::Aggregate(attribute) if matches!(attribute.kind, AggregateKind::Set | AggregateKind::Bag))
             });
-            if attribute.is_none_or(|it| it.name != "GlobalId") {
+            if attribute.is_none_or(|attribute| attribute.name != "GlobalId") {
                 sum = hash((sum, self.hash_value(value, is_unordered, depth)?));
             }
         }

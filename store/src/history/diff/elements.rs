@@ -19,7 +19,8 @@ pub(crate) fn is_element(layout: &Layout) -> bool {
 
 impl Comparison {
     pub(super) fn elements(&self, state: &StoreState) -> Result<Vec<Difference>> {
-        let describers = self.versions.each_ref().map(|it| Describer::new(state, it, &self.ids));
+        let describers =
+            self.versions.each_ref().map(|side| Describer::new(state, side, &self.ids));
         let mut differences = Vec::new();
         for (id, ids) in self.candidates()? {
             let mut changes = Vec::new();
@@ -27,21 +28,29 @@ impl Comparison {
                 changes = describers[0].changes(old, &describers[1], new)?;
             }
             // Extension data is compared as it is stored.
-            for extension in
-                self.records.keys().filter_map(|it| it.0.as_ref()).collect::<BTreeSet<_>>()
+            for extension in self
+                .records
+                .keys()
+                .filter_map(|(extension, _)| extension.as_ref())
+                .collect::<BTreeSet<_>>()
             {
                 if let Some(records) = self.records.get(&(Some(extension.clone()), id)) {
                     changes.extend(self.value_changes(Some(extension), id, records)?);
                 }
             }
-            changes.sort_by_key(|it| it.aspect);
+            changes.sort_by_key(|change| change.aspect);
             differences.extend(self.difference(ids, changes)?);
         }
-        differences.sort_by_key(|it| it.id);
+        differences.sort_by_key(|difference| difference.id);
         Ok(differences)
     }
 
     /// The elements that may have changed, each with its id in either version.
+    ///
+    /// Describing every element would cost as much as the model is large. So this starts from the
+    /// records that differ and walks up their referrers, in both versions, until it comes to
+    /// elements. It goes on from a type to its occurrences, and stops at owner histories and
+    /// contexts, which would lead to everything.
     pub(crate) fn candidates(&self) -> Result<BTreeMap<InstanceId, [Option<InstanceId>; 2]>> {
         let mut found = BTreeSet::new();
         for (side, at) in self.versions.iter().enumerate() {
@@ -53,7 +62,7 @@ impl Comparison {
             };
             for ((extension, id), records) in &self.records {
                 let own = |id| self.ids.translate(id, &at.ids);
-                match own(*id).map(|it| at.view.instance(it)).transpose()?.flatten() {
+                match own(*id).map(|id| at.view.instance(id)).transpose()?.flatten() {
                     Some(_) if extension.is_some() => _ = found.insert(*id),
                     Some(it) if entity::is_relationship(&it.layout) => {
                         walk.reach(concerned(records, side).into_iter().filter_map(own))?;
@@ -63,7 +72,7 @@ impl Comparison {
             }
             walk.up()?;
             found
-                .extend(walk.elements.into_iter().filter_map(|it| at.ids.translate(it, &self.ids)));
+                .extend(walk.elements.into_iter().filter_map(|id| at.ids.translate(id, &self.ids)));
         }
         let mut candidates =
             found.into_iter().map(|id| Ok((id, self.own_ids(id)?))).collect::<Result<_>>()?;
@@ -79,9 +88,11 @@ impl Comparison {
         let mut loners: BTreeMap<String, [Vec<InstanceId>; 2]> = BTreeMap::new();
         for (id, ids) in candidates.iter().filter(|(_, ids)| ids.contains(&None)) {
             for (side, at) in self.versions.iter().enumerate() {
-                let instance = ids[side].map(|it| at.view.instance(it)).transpose()?.flatten();
-                if let Some(global_id) =
-                    instance.map(|it| at.view.text(&it, "GlobalId")).transpose()?.flatten()
+                let instance = ids[side].map(|id| at.view.instance(id)).transpose()?.flatten();
+                if let Some(global_id) = instance
+                    .map(|instance| at.view.text(&instance, "GlobalId"))
+                    .transpose()?
+                    .flatten()
                 {
                     loners.entry(global_id).or_default()[side].push(*id);
                 }
@@ -102,9 +113,9 @@ fn concerned(records: &[Option<Record>; 2], side: usize) -> Vec<InstanceId> {
     let targets = |record: &Option<Record>, in_aggregates: bool| {
         let mut targets = BTreeSet::new();
         // The second value is the owner history.
-        let values = record.iter().flat_map(|it| it.values.iter().skip(2));
-        let wanted = values.filter(|it| matches!(it, Value::Aggregate(_)) == in_aggregates);
-        wanted.for_each(|it| it.for_each_reference(&mut |id| _ = targets.insert(id)));
+        let values = record.iter().flat_map(|record| record.values.iter().skip(2));
+        let wanted = values.filter(|value| matches!(value, Value::Aggregate(_)) == in_aggregates);
+        wanted.for_each(|value| value.for_each_reference(&mut |id| _ = targets.insert(id)));
         targets
     };
     let [ends, members] =
@@ -127,7 +138,8 @@ impl ReferrerWalk<'_> {
     /// Goes on from those of `ids` that are elements.
     fn reach(&mut self, ids: impl IntoIterator<Item = InstanceId>) -> Result<()> {
         for id in ids {
-            self.pending.extend(self.view.instance(id)?.filter(|it| is_element(&it.layout)));
+            self.pending
+                .extend(self.view.instance(id)?.filter(|instance| is_element(&instance.layout)));
         }
         Ok(())
     }
@@ -142,7 +154,7 @@ impl ReferrerWalk<'_> {
                 record
                     .values()?
                     .iter()
-                    .for_each(|it| it.for_each_reference(&mut |id| targets.push(id)));
+                    .for_each(|value| value.for_each_reference(&mut |id| targets.push(id)));
                 self.reach(targets)?;
                 continue;
             }
@@ -151,11 +163,14 @@ impl ReferrerWalk<'_> {
                 self.elements.push(id);
             }
             if is_type || !is_element(&layout) {
-                let referrers =
-                    self.view.referrers(id)?.into_iter().filter(|it| it.extension.is_none());
+                let referrers = self
+                    .view
+                    .referrers(id)?
+                    .into_iter()
+                    .filter(|referrer| referrer.extension.is_none());
                 let leads_on =
                     |it: &Instance<'_>| !is_type || Relationship::Type.is_stated_by(&it.layout);
-                self.pending.extend(referrers.map(|it| it.instance).filter(leads_on));
+                self.pending.extend(referrers.map(|referrer| referrer.instance).filter(leads_on));
             }
         }
         Ok(())

@@ -103,7 +103,7 @@ impl Model {
     /// schema other than IFC, every instance is an element.
     pub fn diff_elements(&self, other: &Model) -> Result<Vec<Difference>> {
         let comparison = self.compare(other)?;
-        if comparison.versions.iter().all(|it| annex_ifc::is_ifc(it.view.dictionary())) {
+        if comparison.versions.iter().all(|side| annex_ifc::is_ifc(side.view.dictionary())) {
             comparison.elements(&other.state)
         } else {
             comparison.instances()
@@ -112,7 +112,7 @@ impl Model {
 
     fn compare(&self, other: &Model) -> Result<Comparison> {
         let [old, new] = [self, other]
-            .map(|it| BranchVersion::new(&it.state, it.history_entry()?, it.version()));
+            .map(|model| BranchVersion::new(&model.state, model.history_entry()?, model.version()));
         let versions = [old?, new?];
         if last_shared(&versions[0], &versions[1]).0 == 0 {
             fail!(
@@ -138,7 +138,7 @@ impl Comparison {
         let mut records = BTreeMap::new();
         for (extension, id) in touched(state, versions.each_ref(), &ids)? {
             let [old, new] =
-                versions.each_ref().map(|it| it.record_for(&ids, extension.as_deref(), id));
+                versions.each_ref().map(|side| side.record_for(&ids, extension.as_deref(), id));
             let pair = [old?, new?];
             if pair[0] != pair[1] {
                 records.insert((extension, id), pair);
@@ -152,7 +152,7 @@ impl Comparison {
         let [old, new] = self.versions.each_ref().map(|at| {
             let instance =
                 self.ids.translate(id, &at.ids).map(|own| at.view.instance(own)).transpose();
-            instance.map(|it| it.flatten().map(|it| it.id))
+            instance.map(|it| it.flatten().map(|instance| instance.id))
         });
         Ok([old?, new?])
     }
@@ -170,7 +170,7 @@ impl Comparison {
         for (id, changes) in changes {
             differences.extend(self.difference(self.own_ids(id)?, changes)?);
         }
-        differences.sort_by_key(|it| it.id);
+        differences.sort_by_key(|difference| difference.id);
         Ok(differences)
     }
 
@@ -192,12 +192,13 @@ impl Comparison {
         if old.entity != new.entity {
             let [old, new] =
                 [(0, old_id), (1, new_id)].map(|(side, id)| self.versions[side].view.instance(id));
-            let [old, new] = [old?, new?]
-                .map(|it| it.map_or(Value::Unset, |it| Value::Text(it.layout.entity.name.clone())));
+            let [old, new] = [old?, new?].map(|it| {
+                it.map_or(Value::Unset, |instance| Value::Text(instance.layout.entity.name.clone()))
+            });
             changes.push(ValueChange { aspect, name: "entity".into(), old, new });
         }
         for slot in old.slots_with(new, extension.is_some()) {
-            let mut values = [old, new].map(|it| slot.read(&it.values).clone());
+            let mut values = [old, new].map(|record| slot.read(&record.values).clone());
             if values[0] != values[1] {
                 let (side, id) = if values[1].is_unset() { (0, old_id) } else { (1, new_id) };
                 let name = name_of_value(&self.versions[side].view, extension, id, &slot)?;
@@ -226,7 +227,8 @@ impl Comparison {
         };
         let view = &self.versions[side].view;
         let Some(instance) = view.instance(id)? else { return Ok(None) };
-        let (global_id, name) = (view.text(&instance, "GlobalId")?, view.text(&instance, "Name")?);
+        let global_id = view.text(&instance, "GlobalId")?;
+        let name = view.text(&instance, "Name")?;
         Ok(Some(Difference {
             kind,
             id,

@@ -21,14 +21,18 @@ pub(super) struct Deletion {
 }
 
 impl Merger<'_> {
-    /// Runs after all other changes are merged, since those decide what is still referred to.
+    /// Carries out each side's deletions, unless the other side has changed the instance or has
+    /// begun to refer to it: that is a conflict. Their deletions are all made first, and those that
+    /// lose their conflict are then undone, so that an instance comes back by one route whichever
+    /// side deleted it. This runs after all other changes, which decide what is still referred to.
     pub(super) fn merge_deletions(&mut self) -> Result<()> {
-        let (mut kept, mut dropped) = (Vec::new(), Vec::new());
+        let mut kept = Vec::new();
+        let mut dropped = Vec::new();
         for (id, Deletion { by: deleter, is_contested }) in self.deletions.clone() {
             let Some(instance) = self
                 .ids
                 .translate(id, &self.base.ids)
-                .map(|it| self.base.view.instance(it))
+                .map(|id| self.base.view.instance(id))
                 .transpose()?
                 .flatten()
             else {
@@ -41,7 +45,8 @@ impl Merger<'_> {
             } else {
                 continue;
             };
-            let (key, entity) = (id.0.to_string(), instance.layout.entity.name.clone());
+            let key = id.0.to_string();
+            let entity = instance.layout.entity.name.clone();
             let is_bookkeeping = is_owner_history(&instance.layout);
             let conflict = Conflict {
                 key,
@@ -83,10 +88,14 @@ impl Merger<'_> {
         let before = self.base.view.referrers(base_id)?;
         let before: foldhash::HashSet<_> = before
             .iter()
-            .map(|it| place(it, self.base.ids.translate(it.instance.id, &self.ids)))
+            .map(|referrer| {
+                place(referrer, self.base.ids.translate(referrer.instance.id, &self.ids))
+            })
             .collect();
         let now = self.editor.proposal.view.referrers(id)?;
-        Ok(now.iter().any(|it| !before.contains(&place(it, Some(it.instance.id)))))
+        Ok(now
+            .iter()
+            .any(|referrer| !before.contains(&place(referrer, Some(referrer.instance.id)))))
     }
 
     fn at(&self, side: Side) -> &BranchVersion {
@@ -97,12 +106,12 @@ impl Merger<'_> {
     fn delete_as_theirs(&mut self, id: InstanceId) -> Result<()> {
         let dictionary = self.editor.proposal.view.dictionary().clone();
         for extension in std::iter::once(None)
-            .chain(dictionary.extensions().iter().map(|it| Some(it.name.as_str())))
+            .chain(dictionary.extensions().iter().map(|extension| Some(extension.name.as_str())))
         {
             let [base, ours, theirs] = [&self.base, &self.ours, &self.theirs]
-                .map(|it| it.record_for(&self.ids, extension, id));
+                .map(|side| side.record_for(&self.ids, extension, id));
             let ours = ours?;
-            if ours == base? || ours.is_some_and(|it| !it.entity.is_empty()) {
+            if ours == base? || ours.is_some_and(|record| !record.entity.is_empty()) {
                 self.editor.reconcile(extension, id, theirs?)?;
             }
         }
@@ -112,7 +121,8 @@ impl Merger<'_> {
     /// Makes an instance, with its added values, what it is on one side. Gives its records.
     fn copy(&mut self, id: InstanceId, side: Side) -> Result<Vec<Record>> {
         let dictionary = self.editor.proposal.view.dictionary().clone();
-        let extensions = dictionary.extensions().iter().map(|it| Some(it.name.as_str()));
+        let extensions =
+            dictionary.extensions().iter().map(|extension| Some(extension.name.as_str()));
         let mut records = Vec::new();
         for extension in std::iter::once(None).chain(extensions) {
             let record = self.at(side).record_for(&self.ids, extension, id)?;
@@ -132,7 +142,8 @@ impl Merger<'_> {
         restored: &mut BTreeSet<InstanceId>,
     ) -> Result<()> {
         let at = self.at(keeper).clone();
-        let (mut pending, mut left_out) = (vec![(id, true)], Vec::new());
+        let mut pending = vec![(id, true)];
+        let mut left_out = Vec::new();
         while let Some((id, is_followed_up)) = pending.pop() {
             let Some(own) = self.ids.translate(id, &at.ids) else { continue };
             let is_missing = self.editor.proposal.view.instance(id)?.is_none();
@@ -145,7 +156,7 @@ impl Merger<'_> {
                 .transpose()?
                 .iter()
                 .flatten()
-                .flat_map(|it| &it.values)
+                .flat_map(|record| &record.values)
             {
                 let is_membership =
                     matches!(value, Value::Aggregate(_)) && is_relationship(&instance.layout);
@@ -155,7 +166,7 @@ impl Merger<'_> {
                 if is_membership {
                     left_out.extend(targets)
                 } else {
-                    pending.extend(targets.into_iter().map(|it| (it, false)))
+                    pending.extend(targets.into_iter().map(|id| (id, false)))
                 }
             }
             if is_followed_up
@@ -191,17 +202,17 @@ impl Merger<'_> {
         target: InstanceId,
     ) -> Result<()> {
         let view = &self.editor.proposal.view;
-        if referrer.extension.is_some_and(|it| view.dictionary().extension(it).is_none()) {
+        if referrer.extension.is_some_and(|name| view.dictionary().extension(name).is_none()) {
             return Ok(());
         }
         let mut record = view
             .record(referrer.extension, source)?
-            .map(|it| it.to_record())
+            .map(|stored| stored.to_record())
             .transpose()?
             .unwrap_or_default();
-        let is_aggregate = referrer.attribute().is_some_and(|it| {
+        let is_aggregate = referrer.attribute().is_some_and(|attribute| {
             matches!(
-                self.editor.checker().underlying(&it.domain),
+                self.editor.checker().underlying(&attribute.domain),
                 annex_schemas::descriptor::Domain::Aggregate(_)
             )
         });
@@ -209,7 +220,9 @@ impl Merger<'_> {
         referrer.slot.update(&mut record.values, |value| match value {
             _ if value.holds(&reference) => {}
             Value::Aggregate(members)
-                if members.iter().all(|it| matches!(it, Value::Reference(_) | Value::Link(_))) =>
+                if members
+                    .iter()
+                    .all(|value| matches!(value, Value::Reference(_) | Value::Link(_))) =>
             {
                 members.push(reference)
             }

@@ -33,7 +33,8 @@ fn stated(view: &View, id: InstanceId, relationship: Relationship) -> Result<Vec
 /// What to call an instance in a conflict: its name, if it has one.
 fn name_of(view: &View, id: Option<InstanceId>) -> Result<Value> {
     let Some(id) = id else { return Ok(Value::Unset) };
-    let name = view.instance(id)?.map(|it| view.text(&it, "Name")).transpose()?.flatten();
+    let name =
+        view.instance(id)?.map(|instance| view.text(&instance, "Name")).transpose()?.flatten();
     Ok(name.map_or(Value::Reference(id), Value::Text))
 }
 
@@ -48,7 +49,8 @@ impl Merger<'_> {
                 .into_keys()
                 .collect())
         };
-        let (ours, theirs) = (changed(&self.ours)?, changed(&self.theirs)?);
+        let ours = changed(&self.ours)?;
+        let theirs = changed(&self.theirs)?;
         for &id in ours.intersection(&theirs) {
             if self.editor.layout_of(id).is_ok()
                 && self.holds(&self.ours, id)?
@@ -70,8 +72,8 @@ impl Merger<'_> {
     }
 
     fn conflict(&self, id: InstanceId, name: &str, values: [Value; 3]) -> Result<Conflict> {
-        let (key, entity) =
-            (format!("{}.{name}", id.0), self.editor.layout_of(id)?.entity.name.clone());
+        let key = format!("{}.{name}", id.0);
+        let entity = self.editor.layout_of(id)?.entity.name.clone();
         Ok(Conflict {
             key,
             kind: ConflictKind::BothChanged,
@@ -130,9 +132,9 @@ impl Merger<'_> {
             return Ok(Properties::new());
         }
         let all = self.state.query_context(&at.view).effective(self.own_id(at, id))?;
-        let own = all
-            .into_iter()
-            .filter(|it| it.property.is_some() && it.from == crate::Origin::Occurrence);
+        let own = all.into_iter().filter(|effective| {
+            effective.property.is_some() && effective.from == crate::Origin::Occurrence
+        });
         let entries = own.map(|mut it| {
             at.ids.translate_value(&mut it.value, &self.ids);
             let holder = it.property.and_then(|holder| at.ids.translate(holder, &self.ids));
@@ -143,11 +145,9 @@ impl Merger<'_> {
 
     /// Merges an element's properties by name, where the sides keep them in different instances.
     fn keep_properties(&mut self, id: InstanceId) -> Result<()> {
-        let (base, ours, theirs) = (
-            self.properties(&self.base, id)?,
-            self.properties(&self.ours, id)?,
-            self.properties(&self.theirs, id)?,
-        );
+        let base = self.properties(&self.base, id)?;
+        let ours = self.properties(&self.ours, id)?;
+        let theirs = self.properties(&self.theirs, id)?;
         if ours == base || theirs == base {
             return Ok(());
         }
@@ -172,7 +172,12 @@ impl Merger<'_> {
             let wanted = if winner == Side::Ours { ours.value } else { theirs.value };
             let now =
                 self.state.query_context(&self.editor.proposal.view).effective_value(id, name)?;
-            if now.filter(|it| it.source == id).map(|it| it.value).unwrap_or_default() != wanted {
+            if now
+                .filter(|effective| effective.source == id)
+                .map(|effective| effective.value)
+                .unwrap_or_default()
+                != wanted
+            {
                 let notes = self.editor.proposal.notes.len();
                 self.editor.assign(id, &Assignment::set(name, wanted))?;
                 self.editor.proposal.notes.truncate(notes);
@@ -216,7 +221,9 @@ impl Merger<'_> {
     ) -> Result<()> {
         let view = self.editor.proposal.view.clone();
         let sets = |id| {
-            Ok::<BTreeSet<_>, Error>(view.referrers(id)?.iter().map(|it| it.instance.id).collect())
+            Ok::<BTreeSet<_>, Error>(
+                view.referrers(id)?.iter().map(|referrer| referrer.instance.id).collect(),
+            )
         };
         if first.map(sets).transpose()?.is_some_and(|with_first| {
             sets(second).is_ok_and(|it| !it.is_empty() && it.is_subset(&with_first))
@@ -236,9 +243,9 @@ impl Merger<'_> {
         for id in written {
             let Some(instance) = view.instance(id)? else { continue };
             let is_empty = Relationship::members(&instance.layout)
-                .map(|it| view.value(&instance, it))
+                .map(|attribute| view.value(&instance, attribute))
                 .transpose()?
-                .is_some_and(|it| *it == Value::Aggregate(Vec::new()));
+                .is_some_and(|value| *value == Value::Aggregate(Vec::new()));
             if is_empty && view.referrers(id)?.is_empty() {
                 self.drop_with_new_parts(id)?;
             }
@@ -249,14 +256,19 @@ impl Merger<'_> {
     fn drop_with_new_parts(&mut self, id: InstanceId) -> Result<()> {
         let mut pending = vec![id];
         while let Some(id) = pending.pop() {
-            let Some(record) =
-                self.editor.proposal.view.record(None, id)?.map(|it| it.to_record()).transpose()?
+            let Some(record) = self
+                .editor
+                .proposal
+                .view
+                .record(None, id)?
+                .map(|stored| stored.to_record())
+                .transpose()?
             else {
                 continue;
             };
             self.editor.reconcile(None, id, None)?;
             let mut targets = Vec::new();
-            Value::Aggregate(record.values).for_each_reference(&mut |it| targets.push(it));
+            Value::Aggregate(record.values).for_each_reference(&mut |id| targets.push(id));
             for target in targets {
                 let is_property = self
                     .editor

@@ -27,12 +27,12 @@ pub(super) fn propose_guarded(
     let whole = state.clone().limited_to(None);
     let unseen = |options| {
         propose(&whole, from, into, options)
-            .map_err(|it| if it.damaged_layer().is_some() { it } else { denied() })
+            .map_err(|error| if error.damaged_layer().is_some() { error } else { denied() })
     };
     let undecided = MergeOptions::default();
     let known = propose(&writable, from, into, &undecided)?.1;
-    let known: foldhash::HashSet<_> = known.into_iter().map(|it| it.key).collect();
-    if unseen(&undecided)?.1.iter().any(|it| !known.contains(&it.key)) {
+    let known: foldhash::HashSet<_> = known.into_iter().map(|conflict| conflict.key).collect();
+    if unseen(&undecided)?.1.iter().any(|conflict| !known.contains(&conflict.key)) {
         return Err(denied());
     }
     let (mut proposal, conflicts) = unseen(options)?;

@@ -13,7 +13,7 @@ impl Merger<'_> {
     pub(super) fn merge_header(&mut self) -> Result<()> {
         let sides = [&self.base, &self.ours, &self.theirs];
         let [base, ours, theirs] =
-            sides.map(|it| it.view.header().map(|records| Header { records }));
+            sides.map(|side| side.view.header().map(|records| Header { records }));
         let mut headers = [base?, ours?, theirs?];
         let before = headers[1].clone();
         let merged = if headers.iter().any(Header::has_outline) {
@@ -36,7 +36,8 @@ impl Merger<'_> {
             let (merged, disputed) =
                 Header::merged(headers.each_ref(), instances.into_iter(), &in_use);
             if !disputed.is_empty() {
-                let (names, model) = (some_of(disputed, 10), self.editor.model);
+                let names = some_of(disputed, 10);
+                let model = self.editor.model;
                 let note = format!(
                     "both sides changed the anchor or reference {names}; {model} keeps its own"
                 );

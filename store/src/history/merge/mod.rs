@@ -60,7 +60,9 @@ impl Store {
         merge: &MergeOptions,
         options: &WriteOptions,
     ) -> Result<Merged> {
-        let (source, target, choices) = (from.clone(), writable(into)?.to_owned(), merge.clone());
+        let source = from.clone();
+        let target = writable(into)?.to_owned();
+        let choices = merge.clone();
         let conflicts = Arc::new(Mutex::new(Vec::new()));
         let found = conflicts.clone();
         let decide = move |state: &StoreState| {
@@ -84,11 +86,10 @@ fn propose(
     into: &str,
     options: &MergeOptions,
 ) -> Result<(Proposal, Vec<Conflict>)> {
-    let (entry, (source, version)) = (state.model(into)?, state.version(from)?);
-    let (ours, theirs) = (
-        BranchVersion::new(state, entry, state.catalog.head(entry.id))?,
-        BranchVersion::new(state, source, version)?,
-    );
+    let entry = state.model(into)?;
+    let (source, version) = state.version(from)?;
+    let ours = BranchVersion::new(state, entry, state.catalog.head(entry.id))?;
+    let theirs = BranchVersion::new(state, source, version)?;
     let base = merge_base(state, &ours, &theirs)?;
     let mut nothing = Proposal::on(state, entry)?.of_any_size();
     if base.includes() == theirs.includes() {
@@ -102,7 +103,8 @@ fn propose(
         );
     }
 
-    let (mut ids, mut editor) = (ours.ids.clone(), Editor::new(state, into, nothing.clone()));
+    let mut ids = ours.ids.clone();
+    let mut editor = Editor::new(state, into, nothing.clone());
     let includes = theirs
         .includes()
         .into_iter()
@@ -143,7 +145,7 @@ fn propose(
     let mut proposal = merger.editor.finish()?;
     let orphans = orphans_between(state, &merger.ours.view, &proposal.view)?;
     if !orphans.is_empty() {
-        let ids = some_of(orphans.iter().map(|it| it.id), 5);
+        let ids = some_of(orphans.iter().map(|orphan| orphan.id), 5);
         let text = format!("the extension data of {ids} is orphaned");
         proposal.note(Note::because(Reason::OrphansLeft { model: into.into() }, text));
     }
@@ -166,7 +168,7 @@ fn merge_base(
         };
         let version: Version = version.min(*other);
         // A version includes more commits than any that it comes from.
-        let weight: u64 = includes(entry, version).values().map(|it| it.0).sum();
+        let weight: u64 = includes(entry, version).values().map(|version| version.0).sum();
         newest = newest.max(Some((weight, model, version)));
     }
     let unrelated = || {
@@ -203,8 +205,13 @@ impl Merger<'_> {
                 .records;
         self.merge_attachments(&mut changed)?;
         for ((extension, id), [base, theirs]) in changed {
-            let attached = extension.map(|it| {
-                self.editor.proposal.view.dictionary().extension(&it).map(|it| it.name.clone())
+            let attached = extension.map(|name| {
+                self.editor
+                    .proposal
+                    .view
+                    .dictionary()
+                    .extension(&name)
+                    .map(|extension| extension.name.clone())
             });
             if attached != Some(None) {
                 self.merge_record(attached.flatten().as_deref(), id, base, theirs)?;
@@ -224,11 +231,12 @@ impl Merger<'_> {
         let names: BTreeSet<_> = views
             .iter()
             .flat_map(annex_snapshot::View::attachments)
-            .map(|it| it.descriptor.name.to_ascii_uppercase())
+            .map(|attachment| attachment.descriptor.name.to_ascii_uppercase())
             .collect();
         for name in names {
-            let [base, ours, theirs] =
-                views.each_ref().map(|it| it.last_attachment(&name).filter(|it| it.is_attached));
+            let [base, ours, theirs] = views.each_ref().map(|view| {
+                view.last_attachment(&name).filter(|attachment| attachment.is_attached)
+            });
             let is_its = |key: &RecordKey| key.0.as_ref() == Some(&name);
             let conflict = |name: &str, deleter| Conflict {
                 key: name.to_owned(),
@@ -270,10 +278,9 @@ impl Merger<'_> {
     fn have_we_changed(&self, extension: &str) -> Result<bool> {
         let ours =
             Comparison::of(self.state, [self.base.clone(), self.ours.clone()], self.ids.clone())?;
-        Ok(ours
-            .records
-            .keys()
-            .any(|(name, _)| name.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(extension))))
+        Ok(ours.records.keys().any(|(name, _)| {
+            name.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(extension))
+        }))
     }
 
     /// Where the sides had different revisions of an extension, the older one's data must fit.

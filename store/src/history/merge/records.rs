@@ -25,7 +25,7 @@ impl Merger<'_> {
             .proposal
             .view
             .record(extension, id)?
-            .map(|it| it.to_record())
+            .map(|stored| stored.to_record())
             .transpose()?;
         if ours == theirs {
             return Ok(());
@@ -47,7 +47,7 @@ impl Merger<'_> {
                 }
             }
         }
-        for value in theirs.iter().flat_map(|it| &it.values) {
+        for value in theirs.iter().flat_map(|record| &record.values) {
             let mut targets = Vec::new();
             value.for_each_reference(&mut |target| targets.push(target));
             for target in targets {
@@ -75,11 +75,14 @@ impl Merger<'_> {
 
     /// Whether a side has changed anything of an instance, in the base or in an extension.
     fn has_changed(&self, at: &BranchVersion, id: InstanceId) -> Result<bool> {
-        let extensions = at.view.attachments().map(|it| Some(it.descriptor.name.as_str()));
+        let extensions =
+            at.view.attachments().map(|attachment| Some(attachment.descriptor.name.as_str()));
         for extension in std::iter::once(None).chain(extensions) {
-            let [was, is] = [&self.base, at]
-                .map(|it| it.record_for(&self.ids, extension, id).map(Option::unwrap_or_default));
-            let (was, is) = (was?, is?);
+            let [was, is] = [&self.base, at].map(|side| {
+                side.record_for(&self.ids, extension, id).map(Option::unwrap_or_default)
+            });
+            let was = was?;
+            let is = is?;
             let layout = at.view.dictionary().layout(None, &is.entity);
             let differs = |slot: &Slot| {
                 slot.read(&was.values) != slot.read(&is.values) && !is_bookkeeping(&layout, slot)
@@ -101,8 +104,8 @@ impl Merger<'_> {
         records: [Option<Record>; 3],
     ) -> Result<Option<Record>> {
         let [base, mut ours, theirs] = records.map(Option::unwrap_or_default);
-        let layout = self.editor.proposal.view.instance(id)?.map(|it| it.layout);
-        let entity = layout.as_ref().map(|it| it.entity.name.clone()).unwrap_or_default();
+        let layout = self.editor.proposal.view.instance(id)?.map(|instance| instance.layout);
+        let entity = layout.as_ref().map(|layout| layout.entity.name.clone()).unwrap_or_default();
         let conflict = |key, attribute, values| Conflict {
             key,
             kind: ConflictKind::BothChanged,
@@ -114,7 +117,7 @@ impl Merger<'_> {
         if ours.entity != theirs.entity {
             let whole = |it: &Record| Value::typed(&it.entity, Value::Aggregate(it.values.clone()));
             let entities = [&base, &ours, &theirs]
-                .map(|it| if it.entity.is_empty() { Value::Unset } else { whole(it) });
+                .map(|record| if record.entity.is_empty() { Value::Unset } else { whole(record) });
             let side = self.resolver.decide(conflict(id.0.to_string(), None, entities));
             return Ok(Some(if side == Side::Ours { ours } else { theirs }));
         }
@@ -125,19 +128,20 @@ impl Merger<'_> {
             ours.values.resize(length, Value::Unset);
         }
         for slot in base.slots_with(&theirs, extension.is_some()) {
-            let values = [&base, &ours, &theirs].map(|it| slot.read(&it.values).clone());
+            let values = [&base, &ours, &theirs].map(|record| slot.read(&record.values).clone());
             let [before, our_value, their_value] = &values;
-            let attribute = layout
-                .iter()
-                .flat_map(|it| &it.attributes)
-                .find(|it| it.slot() == Some(&slot) && it.home.as_deref() == extension);
+            let attribute = layout.iter().flat_map(|layout| &layout.attributes).find(|attribute| {
+                attribute.slot() == Some(&slot) && attribute.home.as_deref() == extension
+            });
             let merged = if their_value == before || their_value == our_value {
                 continue;
             } else if our_value == before {
                 their_value.clone()
-            } else if let Some(members) = attribute.and_then(|it| self.unite(&it.domain, &values)) {
+            } else if let Some(members) =
+                attribute.and_then(|attribute| self.unite(&attribute.domain, &values))
+            {
                 members
-            } else if layout.as_ref().is_some_and(|it| is_bookkeeping(it, &slot)) {
+            } else if layout.as_ref().is_some_and(|layout| is_bookkeeping(layout, &slot)) {
                 continue;
             } else {
                 let name = name_of_value(&self.editor.proposal.view, extension, id, &slot)?;
@@ -150,9 +154,9 @@ impl Merger<'_> {
                     Side::Theirs => their_value.clone(),
                 }
             };
-            slot.update(&mut ours.values, |it| *it = merged);
+            slot.update(&mut ours.values, |value| *value = merged);
         }
-        Ok(Some(ours).filter(|it| *it != Record::default()))
+        Ok(Some(ours).filter(|record| *record != Record::default()))
     }
 
     /// Our members, without those that they removed and with those that they added.
@@ -165,8 +169,8 @@ impl Merger<'_> {
         });
         let [had, has, wants] =
             [before, our_value, their_value].map(|it| it.iter().collect::<HashSet<_>>());
-        let kept = our_value.iter().filter(|it| !had.contains(it) || wants.contains(it));
-        let added = their_value.iter().filter(|it| !had.contains(it) && !has.contains(it));
+        let kept = our_value.iter().filter(|value| !had.contains(value) || wants.contains(value));
+        let added = their_value.iter().filter(|value| !had.contains(value) && !has.contains(value));
         Some(Value::Aggregate(kept.chain(added).cloned().collect()))
     }
 }
@@ -174,7 +178,9 @@ impl Merger<'_> {
 /// Whether a value only says who saved a file and when, or is made anew with each export.
 /// There, ours simply stands.
 fn is_bookkeeping(layout: &Layout, slot: &Slot) -> bool {
-    let attribute =
-        layout.attributes.iter().find(|it| it.home.is_none() && it.slot() == Some(slot));
+    let attribute = layout
+        .attributes
+        .iter()
+        .find(|attribute| attribute.home.is_none() && attribute.slot() == Some(slot));
     attribute.is_some_and(|attribute| annex_ifc::identity::is_bookkeeping(layout, attribute))
 }

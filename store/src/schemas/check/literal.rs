@@ -13,7 +13,9 @@ pub(super) fn aggregate(text: &str) -> Option<Vec<Input>> {
 /// The members of `a, b`, if its quotes and brackets are balanced.
 pub(super) fn members(text: &str) -> Option<Vec<Input>> {
     let mut members = Vec::new();
-    let (mut start, mut depth, mut is_quoted) = (0, 0_usize, false);
+    let mut start = 0;
+    let mut depth = 0_usize;
+    let mut is_quoted = false;
     for (at, byte) in text.bytes().enumerate() {
         match byte {
             b'\'' => is_quoted = !is_quoted,
@@ -35,7 +37,7 @@ pub(super) fn members(text: &str) -> Option<Vec<Input>> {
 pub(super) fn typed(text: &str) -> Option<(&str, Input)> {
     let (name, inner) = text.trim().strip_suffix(')')?.split_once('(')?;
     let is_name = name.starts_with(|it: char| it.is_ascii_alphabetic())
-        && name.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'_');
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     is_name.then(|| (name, Input::Literal(inner.trim().to_owned())))
 }
 

@@ -169,17 +169,18 @@ impl<'a> Checker<'a> {
                 let dictionary = self.view.dictionary();
                 let extension = place.destination.declared_by;
                 let declared = extension.and_then(|it| dictionary.extension(it)?.declaration(name));
-                let entity =
-                    match (declared.filter(|it| it.is_new_entity()), dictionary.base().named(name))
-                    {
-                        (Some(_), _) => EntityName::new(extension, name),
-                        (None, Some(Named::Type(defined))) => {
-                            return self.defined(place, defined, input);
-                        }
-                        // An entity extension stands for the instances that it extends.
-                        (None, None) if declared.is_some() => EntityName::new(extension, name),
-                        (None, _) => EntityName::new(None, name),
-                    };
+                let entity = match (
+                    declared.filter(|declaration| declaration.is_new_entity()),
+                    dictionary.base().named(name),
+                ) {
+                    (Some(_), _) => EntityName::new(extension, name),
+                    (None, Some(Named::Type(defined))) => {
+                        return self.defined(place, defined, input);
+                    }
+                    // An entity extension stands for the instances that it extends.
+                    (None, None) if declared.is_some() => EntityName::new(extension, name),
+                    (None, _) => EntityName::new(None, name),
+                };
                 self.reference(place, Some((name, &[entity])), input)
             }
             simple => scalar::read(simple, input).ok_or_else(|| {
@@ -195,7 +196,7 @@ impl<'a> Checker<'a> {
         defined: &'b TypeDescriptor,
     ) -> impl Iterator<Item = &'b TypeDescriptor> {
         let base = self.view.dictionary().base();
-        std::iter::successors(Some(defined), |it| match &it.kind {
+        std::iter::successors(Some(defined), |defined| match &defined.kind {
             TypeKind::Defined(Domain::Named(next)) => base.defined_type(next),
             _ => None,
         })
@@ -205,7 +206,8 @@ impl<'a> Checker<'a> {
     pub(crate) fn underlying<'b>(&'b self, domain: &'b Domain) -> &'b Domain {
         let Domain::Named(name) = domain else { return domain };
         let defined = self.view.dictionary().base().defined_type(name);
-        match defined.and_then(|it| self.aliases(it).last()).map(|it| &it.kind) {
+        match defined.and_then(|defined| self.aliases(defined).last()).map(|defined| &defined.kind)
+        {
             Some(TypeKind::Defined(underlying)) => underlying,
             _ => domain,
         }
@@ -229,7 +231,7 @@ impl<'a> Checker<'a> {
     ) -> Result<Value> {
         let last = self.aliases(defined).last().unwrap_or(defined);
         let is_declared = |named: &TypeDescriptor| {
-            self.aliases(defined).any(|it| it.name == named.name)
+            self.aliases(defined).any(|defined| defined.name == named.name)
                 || self.aliases(named).any(|it| it.name == defined.name)
         };
         // Outside a select, a file holds no type name; one that fits is simply taken off.
@@ -242,11 +244,11 @@ impl<'a> Checker<'a> {
             }
             TypeKind::Enumeration(words) => {
                 let given = scalar::word(bare).unwrap_or_default();
-                if let Some(word) = words.iter().find(|it| it.eq_ignore_ascii_case(given)) {
+                if let Some(word) = words.iter().find(|name| name.eq_ignore_ascii_case(given)) {
                     return Ok(scalar::enumeration(word));
                 }
-                let (name, hint) =
-                    (&defined.name, did_you_mean(given, words.iter().map(|it| &**it)));
+                let name = &defined.name;
+                let hint = did_you_mean(given, words.iter().map(|it| &**it));
                 let words = some_of(words, 20);
                 fail!(Invalid, "expected a word of {name} ({words}), but got {input}{hint}")
             }
@@ -260,32 +262,37 @@ impl<'a> Checker<'a> {
         members: &[String],
         input: &Input,
     ) -> Result<Value> {
-        let (mut entities, mut types) = (Vec::new(), Vec::new());
+        let mut entities = Vec::new();
+        let mut types = Vec::new();
         for choice in self.view.dictionary().base().choices(members) {
             match choice {
                 Named::Entity(entity) => entities.push(EntityName::new(None, &entity.name)),
                 Named::Type(defined) => types.push(defined),
             }
         }
-        let is_choice = |it| self.aliases(it).any(|it| types.iter().any(|t| t.name == it.name));
+        let is_choice = |defined| {
+            self.aliases(defined).any(|defined| types.iter().any(|t| t.name == defined.name))
+        };
         let wrap = |defined: &TypeDescriptor, inner: &Input| {
             Ok::<_, Error>(Value::typed(
                 &defined.name,
                 self.defined(place.inside()?, defined, inner)?,
             ))
         };
-        let names = || types.iter().map(|it| it.name.as_str());
+        let names = || types.iter().map(|defined| defined.name.as_str());
         let type_name = match input {
             Input::Typed(name, _) => Some(name.as_str()),
             Input::Literal(text) => literal::typed(text).map(|it| it.0),
             _ => None,
         };
         if let Some(type_name) = type_name {
-            if let Some((defined, inner)) = self.named_type(input).filter(|it| is_choice(it.0)) {
+            if let Some((defined, inner)) =
+                self.named_type(input).filter(|(defined, _)| is_choice(defined))
+            {
                 return wrap(defined, &inner);
             }
             let hint = did_you_mean(type_name, names());
-            let all = some_of(entities.iter().map(|it| it.name.as_str()).chain(names()), 8);
+            let all = some_of(entities.iter().map(|entity| entity.name.as_str()).chain(names()), 8);
             fail!(Invalid, "expected one of the select {name} ({all}), but got {input}{hint}");
         }
         let is_reference = matches!(input, Input::Reference { .. } | Input::Value(Value::Link(_)))
@@ -300,8 +307,10 @@ impl<'a> Checker<'a> {
         {
             return wrap(defined, input);
         }
-        let mut fitting: Vec<_> =
-            types.iter().filter_map(|it| Some((*it, wrap(it, input).ok()?))).collect();
+        let mut fitting: Vec<_> = types
+            .iter()
+            .filter_map(|defined| Some((*defined, wrap(defined, input).ok()?)))
+            .collect();
         if fitting.len() == 1 {
             return Ok(fitting.remove(0).1);
         }
@@ -311,11 +320,11 @@ impl<'a> Checker<'a> {
             .iter()
             .max_by_key(|(it, value)| (value.as_text().is_none(), is_plain(&it.name)));
         let Some((_, example)) = example else {
-            let all = some_of(entities.iter().map(|it| it.name.as_str()).chain(names()), 8);
+            let all = some_of(entities.iter().map(|entity| entity.name.as_str()).chain(names()), 8);
             return Err(mismatch(&format!("one of the select {name} ({all})"), input));
         };
-        let (fitting, example) =
-            (some_of(fitting.iter().map(|it| &it.0.name), 5), Input::Value(example.clone()));
+        let fitting = some_of(fitting.iter().map(|(defined, _)| &defined.name), 5);
+        let example = Input::Value(example.clone());
         fail!(
             Invalid,
             "{input} fits several types of the select {name} ({fitting}); name one, as in {example}"
@@ -342,8 +351,10 @@ impl<'a> Checker<'a> {
             _ => return Err(mismatch(&format!("a {aggregate}"), input)),
         };
         let place = place.inside()?;
-        let members: Vec<_> =
-            inputs.iter().map(|it| self.member(place, aggregate, it)).collect::<Result<_>>()?;
+        let members: Vec<_> = inputs
+            .iter()
+            .map(|input| self.member(place, aggregate, input))
+            .collect::<Result<_>>()?;
         let (fewest, most) = sizes(aggregate);
         if members.len() > most || members.len() < fewest && !self.is_lenient() {
             let count = members.len();
@@ -351,7 +362,9 @@ impl<'a> Checker<'a> {
         }
         if aggregate.unique || aggregate.kind == AggregateKind::Set {
             let mut seen = HashSet::default();
-            if let Some(repeated) = members.iter().find(|it| !it.is_unset() && !seen.insert(*it)) {
+            if let Some(repeated) =
+                members.iter().find(|value| !value.is_unset() && !seen.insert(*value))
+            {
                 return Err(held_twice(aggregate, repeated));
             }
         }
@@ -385,7 +398,7 @@ fn addable(aggregate: &Aggregate, held: &[Value], mut operands: Vec<Value>) -> R
         for member in held {
             fresh.remove(member);
         }
-        let repeated: Vec<_> = operands.extract_if(.., |it| !fresh.remove(&*it)).collect();
+        let repeated: Vec<_> = operands.extract_if(.., |value| !fresh.remove(&*value)).collect();
         if let Some(member) = repeated.first().filter(|_| aggregate.kind != AggregateKind::Set) {
             return Err(held_twice(aggregate, member));
         }
@@ -406,7 +419,7 @@ fn removable(held: &[Value], operands: Vec<Value>) -> Result<Vec<Value>> {
             *count = count.saturating_sub(1);
         }
     }
-    match operands.iter().find(|it| missing[it] > 0) {
+    match operands.iter().find(|value| missing[value] > 0) {
         Some(absent) => fail!(Refused, "{} is not a member", Input::Value(absent.clone())),
         None => Ok(operands),
     }

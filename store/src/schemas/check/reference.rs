@@ -62,7 +62,8 @@ impl Checker<'_> {
             _ => error,
         })?;
         if let Some(target) = self.view.instance(id)? {
-            let (layout, entity) = (&target.layout, &target.layout.entity);
+            let layout = &target.layout;
+            let entity = &target.layout.entity;
             let is_admitted = |it: &EntityName| layout.is_a(it.extension.as_deref(), &it.name);
             if admitted.is_some_and(|(_, entities)| !entities.iter().any(is_admitted)) {
                 fail!(Invalid, "expected {}, but {id} is an instance of {entity}", expected());

@@ -23,7 +23,9 @@ pub(super) fn read(domain: &Domain, input: &Input) -> Option<Value> {
             }
             _ => real(input).map(Value::Real),
         },
-        Domain::Boolean => logical(input).filter(|it| *it != Logical::Unknown).map(Value::Logical),
+        Domain::Boolean => {
+            logical(input).filter(|logical| *logical != Logical::Unknown).map(Value::Logical)
+        }
         Domain::Logical => logical(input).map(Value::Logical),
         Domain::String(width) => {
             text().filter(|it| fits(*width, it.chars().count())).map(Value::Text)
@@ -60,7 +62,7 @@ pub(super) fn expected(domain: &Domain) -> String {
 
 fn fits(width: Option<Width>, size: usize) -> bool {
     let size = size as u64;
-    width.is_none_or(|it| size == it.length || size < it.length && !it.fixed)
+    width.is_none_or(|width| size == width.length || size < width.length && !width.fixed)
 }
 
 fn integer(input: &Input) -> Option<i64> {
@@ -110,7 +112,7 @@ fn binary(input: &Input, width: Option<Width>) -> Option<String> {
     // The first digit says how many of the leading bits are padding.
     let padding = digits.chars().next()?.to_digit(4)? as usize;
     let bits = (4 * (digits.len() - 1)).checked_sub(padding)?;
-    let is_sound = digits.bytes().all(|it| it.is_ascii_hexdigit()) && fits(width, bits);
+    let is_sound = digits.bytes().all(|byte| byte.is_ascii_hexdigit()) && fits(width, bits);
     is_sound.then(|| digits.to_ascii_uppercase())
 }
 
@@ -125,7 +127,8 @@ pub(crate) fn is_rfc_3339(text: &str) -> bool {
             })
     };
     let Some((time, rest)) = text.as_bytes().split_at_checked(19) else { return false };
-    let fraction = rest.strip_prefix(b".").map(|it| it.iter().take_while(|it| it.is_ascii_digit()));
+    let fraction =
+        rest.strip_prefix(b".").map(|it| it.iter().take_while(|byte| byte.is_ascii_digit()));
     let offset = &rest[fraction.map_or(0, |digits| digits.count() + 1)..];
     fits(time, b"9999-99-99T99:99:99")
         && (fits(offset, b"Z") || fits(offset, b"+99:99"))

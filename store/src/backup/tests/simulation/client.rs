@@ -161,7 +161,8 @@ impl<'a> Client<'a> {
 
     fn request(&mut self, id: String) -> Request {
         let visible = self.store.models();
-        let (own, contested) = (self.pick(&visible), self.pick(&CONTESTED).to_owned());
+        let own = self.pick(&visible);
+        let contested = self.pick(&CONTESTED).to_owned();
         let key = Text::from(self.pick(&KEYS));
         let branches: Vec<_> = visible.iter().filter_map(|name| name.split_once('+')).collect();
         let unmerged = branches.last().filter(|_| self.random.bool());

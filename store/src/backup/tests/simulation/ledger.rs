@@ -149,7 +149,8 @@ impl Ledger {
 
     /// Checks that the log has the right requests, and gives what they should have made.
     fn replay(&self, logged: &[String]) -> Result<Plain, String> {
-        let (mut fates, mut plain) = (self.fates()?, self.start.clone());
+        let mut fates = self.fates()?;
+        let mut plain = self.start.clone();
         let last_known = fates.values().filter_map(|fate| fate.position).max().unwrap_or(0);
         for (position, id) in (self.set_up + 1..).zip(logged) {
             let blame = |fault: &str| format!("commit {position} is {id}, but {fault}");

@@ -71,10 +71,14 @@ impl Running {
     /// failed, each with the length of the ledger, and the crash of killing the process at the end.
     fn work(self, secrets: &[String], life: usize, random: &mut Rng) -> (Vec<Moment>, Crash) {
         let Self { store, folder, disk, ledger } = self;
-        let (ledger, moments) = (Arc::new(Mutex::new(ledger)), Arc::new(Mutex::new(Vec::new())));
+        let ledger = Arc::new(Mutex::new(ledger));
+        let moments = Arc::new(Mutex::new(Vec::new()));
         let snapshots = folder.path().join("snapshots");
-        let (mut faults, mut chance) = (Faults::new(random.fork()), random.fork());
-        let (known, noted, path) = (ledger.clone(), moments.clone(), snapshots.clone());
+        let mut faults = Faults::new(random.fork());
+        let mut chance = random.fork();
+        let known = ledger.clone();
+        let noted = moments.clone();
+        let path = snapshots.clone();
         // The disk is held still meanwhile, so the ledger has nothing that the image lacks.
         disk.intercept(move |operation, image| {
             if chance.u8(..if operation == Operation::Sync { 2 } else { 24 }) == 0 {
@@ -101,7 +105,8 @@ impl Running {
 /// One store's whole life.
 fn run(seed: u64, counts: &mut Counts) {
     let mut random = Rng::with_seed(seed);
-    let (folder, disk) = (tempfile::tempdir().unwrap(), Disk::default());
+    let folder = tempfile::tempdir().unwrap();
+    let disk = Disk::default();
     let store = open(folder.path(), &disk).unwrap();
     let (secrets, ledger) = client::set_up(&store);
     assert_eq!(secrets.len(), CLIENTS);
