@@ -170,7 +170,7 @@ fn advice_on_an_unknown_name_fits_where_it_stands() {
     let message = |text: &str| {
         Dialect::compile(&source(text), &defined).unwrap_err().diagnostics()[0].message.clone()
     };
-    let advises = |it: String| (it.contains("`annex schema define`"), it.contains("DECLARE"));
+    let advises = |it: String| (it.contains("official .exp file"), it.contains("DECLARE"));
     let query = |base: &str, entity: &str| {
         message(&format!(
             "QUERY_SCHEMA q FOR {base}; QUERY_FUNCTION f(d : {entity}) : INTEGER; RETURN (d.Dim);

@@ -245,5 +245,5 @@ fn a_built_in_table_checks_structure() {
         ["#1 IfcSIUnit.Name:required"]
     );
     let error = program.derive(&view, InstanceId(1), "Dimensions", &cancel).unwrap_err();
-    assert!(error.to_string().contains("`annex schema define`"), "{error}");
+    assert!(error.to_string().contains("its .exp file"), "{error}");
 }

@@ -170,7 +170,7 @@ fn a_type_is_found_by_code_id_or_global_id() {
 #[test]
 fn a_direct_attribute_links_and_neither_it_nor_the_code_is_inherited() {
     let mut model = lamps();
-    assert_refused(model.query_context().types(None), "annex types bind");
+    assert_refused(model.query_context().types(None), "Lamps has no types");
     model.bind("Lamps", "Lamp", &["like"], Some("number")).unwrap();
     assert_eq!(model.all(3), ["Watts=40. from #1", "Like=#1"]);
     assert_eq!(listed(&model, Some("Lamp")), ["2 1", "70 0"]);
@@ -236,7 +236,10 @@ fn extension_entities_have_types_too() {
         END_EXTENSION_SCHEMA;",
     );
     model.bind("care", "job", &["follows"], Some("code")).unwrap();
-    assert_refused(model.bind("Care", "Kept", &["Plan"], None), "--code");
+    assert_refused(
+        model.bind("Care", "Kept", &["Plan"], None),
+        "needs the attribute that marks a type",
+    );
     model.bind("Care", "Kept", &["Plan"], Some("Routine.Code")).unwrap();
     let routine = model.create("Routine").0;
     let job = model.create("Job").0;

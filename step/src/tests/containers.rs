@@ -103,7 +103,7 @@ fn other_files_are_told_what_they_are() {
         (b"<!DOCTYPE html><html>model.ifc not found", "HTML"),
         (b"{\"type\": \"ifcJSON\"}", "JSON"),
         (b"version https://git-lfs.github.com/spec/v1", "Git LFS"),
-        (b"SCHEMA shapes;\nEND_SCHEMA;", "schema define"),
+        (b"SCHEMA shapes;\nEND_SCHEMA;", "a schema, not a model"),
         (b"\xff\xfe\0\0I\0\0\0", "UTF-32"),
         (b"\x01\x02\x03\0\0\0", "binary data"),
         (b"Dear all,\nplease find attached", "starts with \"Dear all,\""),

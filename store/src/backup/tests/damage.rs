@@ -81,7 +81,7 @@ fn the_first_bad_commit_is_named() {
     let verified = open(OpenMode::Read).and_then(|it| it.verify(None)).unwrap_err();
     let backed_up = open(OpenMode::Read).and_then(|it| it.backup(None, &mut Vec::new()));
     for error in [written, verified, backed_up.unwrap_err()] {
-        assert!(error.to_string().contains("damaged at commit 11;"), "{error}");
+        assert!(error.to_string().ends_with("damaged at commit 11"), "{error}");
     }
 }
 

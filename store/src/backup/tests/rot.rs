@@ -98,7 +98,7 @@ fn verifying_an_open_store_reads_the_disk_and_not_what_is_cached() {
     let row = [&[1][..], &commit.hash().0].concat();
     let sound = disk.cached();
     let places: [(&[u8], &str); 4] = [
-        (&row, "at commit 11;"),
+        (&row, "at commit 11"),
         (b"redb", "in its header"),
         (b"catalogue", "damaged"),
         (b"pages_unreachable", "damaged"),

@@ -99,7 +99,7 @@ fn propose(
     if ours.view.dictionary().base().descriptor() != theirs.view.dictionary().base().descriptor() {
         fail!(
             (Refused, Reason::BranchSchemasDiffer),
-            "{from} and {into} are read by different schemas. If one has moved to another, force the same file into the other, which replaces its base data; for another revision, move the other to that"
+            "{from} and {into} are read by different schemas. If one has moved to another, check the same file in to the other by force, which replaces its base data; for another revision, move the other to that"
         );
     }
 
