@@ -86,9 +86,11 @@ pub(crate) fn for_connecting(error: &ConnectError) -> Option<&'static str> {
 
 pub(crate) fn for_serving(error: &ServeError) -> Option<String> {
     Some(match error {
-ServeError::Store(error) => return error.reason().and_then(for_reason),
-ServeError::Unprotected(_) => "run `annex token create NAME --admin` first, listen on 127.0.0.1, or say --allow-unauthenticated".into(),
-ServeError::Tls(_) => "--tls-cert and --tls-key are PEM files that belong together".into(),
-_ => return None,
-})
+        ServeError::Store(error) => return error.reason().and_then(for_reason),
+        ServeError::Unprotected(_) => "run `annex token create NAME --admin` first, \
+             listen on 127.0.0.1, or say --allow-unauthenticated"
+            .into(),
+        ServeError::Tls(_) => "--tls-cert and --tls-key are PEM files that belong together".into(),
+        _ => return None,
+    })
 }

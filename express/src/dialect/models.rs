@@ -217,19 +217,23 @@ impl<'a> Resolver<'a> {
             let of_target = target.and_then(|it| serving(self.definitions.newest(), it));
             let message = match self.definitions.extension(&schema.text, "") {
                 _ if self.tree.kind == DialectKind::Rules => {
-                    "a rule schema cannot declare an extension, as extensions change no finding; use a query schema".into()
+                    "a rule schema cannot declare an extension, \
+                     as extensions change no finding; use a query schema"
+                        .into()
                 }
                 None => format!("there is no extension {schema}; define it first"),
                 Some(it) if of_source.is_none() && of_target.is_none() => {
                     let target = target.filter(|it| *it != base).map(|it| format!(" or {it}"));
-                    format!("{schema} extends {}, not {base}{}", it.base, target.unwrap_or_default())
+                    let target = target.unwrap_or_default();
+                    format!("{schema} extends {}, not {base}{target}", it.base)
                 }
                 Some(extension) => {
-                    if let Some(known) = extensions.iter_mut().find(|it| it.name == extension.name) {
+                    if let Some(known) = extensions.iter_mut().find(|it| it.name == extension.name)
+                    {
                         known.names.push(name.key());
                     } else {
                         let names = vec![name.key()];
-let name = extension.name.clone();
+                        let name = extension.name.clone();
                         extensions.push(DeclaredExtension { name, names, of_source, of_target });
                     }
                     continue;
