@@ -130,6 +130,11 @@ impl Invocation {
         self.client(OpenMode::Write).await
     }
 
+    /// A client for a command that writes, or that only tries to.
+    pub(crate) async fn writer_unless(&self, dry_run: bool) -> Result<Client> {
+        if dry_run { self.reader().await } else { self.writer().await }
+    }
+
     /// A client for a command that reads, with the store to itself if it can have that: only then
     /// is every page of the log checked.
     pub(crate) async fn inspector(&self) -> Result<Client> {

@@ -1,6 +1,6 @@
 //! What goes to standard error: errors, warnings and notes.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::io::{self, Write};
 
@@ -77,6 +77,21 @@ pub(crate) fn warning(message: &str) {
 
 pub(crate) fn note(message: &str) {
     say("note: ", message);
+}
+
+/// Gives each of the notes that come with the messages of a stream once.
+#[derive(Default)]
+pub(crate) struct StreamNotes(HashSet<String>);
+
+impl StreamNotes {
+    pub(crate) fn give(&mut self, notes: Vec<String>) {
+        for text in notes {
+            if !self.0.contains(&text) {
+                note(&text);
+                self.0.insert(text);
+            }
+        }
+    }
 }
 
 /// The notes of a reply, each with its hint.

@@ -23,6 +23,11 @@ pub fn is_type(layout: &Layout) -> bool {
     layout.is_a(None, "IfcTypeObject")
 }
 
+/// Whether it is a site, a building, a storey, a space or the like, which can contain elements.
+pub fn is_spatial(layout: &Layout) -> bool {
+    is_any(layout, &["IfcSpatialStructureElement", "IfcSpatialElement"])
+}
+
 /// Whether it only says how other instances are related.
 pub fn is_relationship(layout: &Layout) -> bool {
     layout.is_a(None, "IfcRelationship")

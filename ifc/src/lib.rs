@@ -1,5 +1,5 @@
-//! All that Annex knows of IFC: its relationships, property sets, placements, materials, GlobalIds
-//! and what makes an instance the same in two files.
+//! All that Annex knows of IFC: its relationships, property sets, units, placements, materials and
+//! GlobalIds, the facts of an element, and the edits that keep a model valid.
 //!
 //! No other crate names an IFC entity. This one knows nothing of selectors, stores or history: it
 //! reads one view, and edits through an [`InstanceWriter`](annex_snapshot::InstanceWriter). It is
@@ -10,8 +10,10 @@
 //! type is given that type, and does not look for it.
 
 mod associations;
+mod edit;
 pub mod entity;
 mod error;
+pub mod facts;
 pub mod global_id;
 pub mod identity;
 mod limits;
@@ -19,10 +21,13 @@ mod model;
 mod placement;
 pub mod properties;
 mod relationships;
+pub mod rules;
 mod structure;
 mod types;
+pub mod units;
 
 pub use associations::{CLASSIFICATION_NAMES, Grouping, MATERIAL_NAMES, name_attribute};
+pub use edit::{ElementEditor, IfcWriter, Named};
 pub use error::IfcError;
 pub use model::{Ifc, is_ifc};
 pub use relationships::{Related, Relationship, Spelling};

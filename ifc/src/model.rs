@@ -4,8 +4,9 @@ use annex_schemas::{InstanceId, Layout, ModelDictionary, Value};
 use annex_snapshot::{Cache, Instance, View};
 
 use crate::limits::MAX_CHAIN;
-use crate::properties::{Property, PropertySet};
+use crate::properties::{Property, PropertySet, Template};
 use crate::relationships::RelationshipIndex;
+use crate::units::UnitIndex;
 use crate::{Result, entity};
 
 /// Whether a dictionary is that of an IFC release. Its name does not count, since a schema may be
@@ -21,19 +22,27 @@ pub fn is_ifc(dictionary: &ModelDictionary) -> bool {
 pub struct Ifc<'a> {
     pub(crate) view: &'a View,
     pub(crate) index: RelationshipIndex,
+    pub(crate) units: UnitIndex,
     pub(crate) sets: Cache<InstanceId, PropertySet>,
     pub(crate) properties: Cache<InstanceId, Property>,
+    pub(crate) templates: Cache<String, [Template]>,
 }
 
 impl<'a> Ifc<'a> {
     /// Reads a view as IFC, if it is that.
     pub fn of(view: &'a View) -> Option<Self> {
-        is_ifc(view.dictionary()).then(|| Self {
+        is_ifc(view.dictionary()).then(|| Self::new(view))
+    }
+
+    pub(crate) fn new(view: &'a View) -> Self {
+        Self {
             view,
             index: RelationshipIndex::default(),
+            units: UnitIndex::default(),
             sets: Cache::default(),
             properties: Cache::default(),
-        })
+            templates: Cache::default(),
+        }
     }
 
     /// The owner history for a new instance that is made on behalf of another: that one's, or

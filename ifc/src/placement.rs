@@ -1,4 +1,4 @@
-//! Where an element's origin lies in the project's coordinates.
+//! Where an element lies in the project's coordinates.
 
 use annex_schemas::Value;
 use annex_snapshot::Instance;
@@ -6,7 +6,7 @@ use annex_snapshot::Instance;
 use crate::model::chain;
 use crate::{Ifc, Result};
 
-type Vector = [f64; 3];
+pub(crate) type Vector = [f64; 3];
 
 const X: Vector = [1.0, 0.0, 0.0];
 const Y: Vector = [0.0, 1.0, 0.0];
@@ -16,31 +16,109 @@ fn cross(a: Vector, b: Vector) -> Vector {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
-fn unit(vector: Vector) -> Option<Vector> {
-    let length = vector.iter().map(|it| it * it).sum::<f64>().sqrt();
-    length.is_normal().then(|| vector.map(|it| it / length))
+fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+fn normalised(vector: Vector) -> Option<Vector> {
+    let length = dot(vector, vector).sqrt();
+    length.is_normal().then(|| vector.map(|part| part / length))
+}
+
+/// A coordinate system, as it lies in another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Transform {
+    pub(crate) origin: Vector,
+    /// Its x, y and z axes, of length one and at right angles.
+    pub(crate) axes: [Vector; 3],
+}
+
+impl Transform {
+    pub(crate) const IDENTITY: Self = Self { origin: [0.0; 3], axes: [X, Y, Z] };
+
+    /// A direction of this system, in the outer one.
+    fn turn(&self, direction: Vector) -> Vector {
+        [0, 1, 2].map(|n| dot(direction, self.axes.map(|axis| axis[n])))
+    }
+
+    /// A direction of the outer system, in this one.
+    pub(crate) fn turn_back(&self, direction: Vector) -> Vector {
+        self.axes.map(|axis| dot(direction, axis))
+    }
+
+    /// A system that lies in this one, as it lies in the outer one.
+    pub(crate) fn apply(&self, inner: &Self) -> Self {
+        let offset = self.turn(inner.origin);
+        Self {
+            origin: [0, 1, 2].map(|n| self.origin[n] + offset[n]),
+            axes: inner.axes.map(|axis| self.turn(axis)),
+        }
+    }
+
+    /// A system that lies in the outer one, as it lies in this one.
+    pub(crate) fn undo(&self, outer: &Self) -> Self {
+        let offset = [0, 1, 2].map(|n| outer.origin[n] - self.origin[n]);
+        Self { origin: self.turn_back(offset), axes: outer.axes.map(|axis| self.turn_back(axis)) }
+    }
 }
 
 impl<'a> Ifc<'a> {
     /// Where an element's origin lies, in the project's unit of length. `None` unless local
-    /// placements alone lead to it.
-    pub fn origin(&self, instance: &Instance<'a>) -> Result<Option<Vector>> {
-        let own = self.view.target(instance, "ObjectPlacement")?;
-        let mut point = None;
-        for placement in chain(own, |inner| Ok(self.view.target(inner, "PlacementRelTo")?))? {
-            let Some(axes) = self.view.target(&placement, "RelativePlacement")? else {
-                return Ok(None);
-            };
-            let Some(at) = self.vector(&axes, "Location", "Coordinates")? else { return Ok(None) };
-            let direction = |name| self.vector(&axes, name, "DirectionRatios");
-            let z = direction("Axis")?.and_then(unit).unwrap_or(Z);
-            let y = unit(cross(z, direction("RefDirection")?.unwrap_or(X))).unwrap_or(cross(z, Y));
-            let x = cross(y, z);
-            let local: Vector = point.unwrap_or_default();
-            let along = |n: usize| at[n] + local[0] * x[n] + local[1] * y[n] + local[2] * z[n];
-            point = Some([0, 1, 2].map(along));
+    /// placements alone lead to it, and they do not go round in a circle.
+    pub fn origin(&self, of: &Instance<'a>) -> Result<Option<Vector>> {
+        Ok(self.placed(of)?.map(|transform| transform.origin))
+    }
+
+    /// An element's coordinate system in the project's.
+    pub(crate) fn placed(&self, of: &Instance<'a>) -> Result<Option<Transform>> {
+        self.view.target(of, "ObjectPlacement")?.map_or(Ok(None), |own| self.absolute(Some(own)))
+    }
+
+    /// A placement in the project's coordinates. No placement at all is the project's own.
+    pub(crate) fn absolute(&self, placement: Option<Instance<'a>>) -> Result<Option<Transform>> {
+        let placements = self.outward_from(placement)?;
+        if placements.last().map(|last| self.relative_to(last)).transpose()?.flatten().is_some() {
+            return Ok(None);
         }
-        Ok(point.filter(|it| it.iter().all(|it| it.is_finite())))
+        let mut transform = Transform::IDENTITY;
+        for placement in &placements {
+            let Some(local) = self.local(placement)? else { return Ok(None) };
+            transform = local.apply(&transform);
+        }
+        Ok(Some(transform).filter(|transform| transform.origin.iter().all(|part| part.is_finite())))
+    }
+
+    /// Whether a placement is relative to itself, directly or through others.
+    pub(crate) fn is_in_cycle(&self, placement: &Instance<'a>) -> Result<bool> {
+        let outer = self.outward_from(self.relative_to(placement)?)?;
+        Ok(outer.iter().any(|other| other.id == placement.id))
+    }
+
+    /// A placement, the one that it is relative to, and so on.
+    pub(crate) fn outward_from(
+        &self,
+        placement: Option<Instance<'a>>,
+    ) -> Result<Vec<Instance<'a>>> {
+        chain(placement, |inner| self.relative_to(inner))
+    }
+
+    pub(crate) fn relative_to(&self, placement: &Instance<'a>) -> Result<Option<Instance<'a>>> {
+        Ok(self.view.target(placement, "PlacementRelTo")?)
+    }
+
+    /// A local placement within the one that it is relative to, with IFC's defaults filled in.
+    pub(crate) fn local(&self, placement: &Instance<'a>) -> Result<Option<Transform>> {
+        self.view.target(placement, "RelativePlacement")?.map_or(Ok(None), |axes| self.axes(&axes))
+    }
+
+    /// The coordinate system that an `IfcAxis2Placement3D` or `2D` states.
+    pub(crate) fn axes(&self, axes: &Instance<'a>) -> Result<Option<Transform>> {
+        let Some(origin) = self.vector(axes, "Location", "Coordinates")? else { return Ok(None) };
+        let direction = |name| self.vector(axes, name, "DirectionRatios");
+        let z = direction("Axis")?.and_then(normalised).unwrap_or(Z);
+        let y = normalised(cross(z, direction("RefDirection")?.unwrap_or(X)));
+        let y = y.or_else(|| normalised(cross(z, Y))).unwrap_or(Z);
+        Ok(Some(Transform { origin, axes: [cross(y, z), y, z] }))
     }
 
     /// The numbers of the point or direction that an attribute refers to.
@@ -49,7 +127,6 @@ impl<'a> Ifc<'a> {
         let Value::Aggregate(members) = &*self.view.base_value(&target, numbers)? else {
             return Ok(None);
         };
-        let number = |n: usize| members.get(n).and_then(Value::as_number).unwrap_or_default();
-        Ok(Some([0, 1, 2].map(number)))
+        Ok(Some([0, 1, 2].map(|n| members.get(n).and_then(Value::as_number).unwrap_or_default())))
     }
 }

@@ -11,7 +11,7 @@ use crate::{Ifc, Result, entity};
 const SHORT_RELATIONSHIP_BYTES: usize = 128;
 
 /// What a relationship says of its subject.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Relationship {
     /// It has this type.
     Type,
@@ -209,6 +209,24 @@ impl<'a> Ifc<'a> {
     #[doc(hidden)]
     pub fn has_looked_up(&self, id: InstanceId) -> bool {
         self.index.related.get(&id).is_some()
+    }
+
+    /// The instances that are related to one in some way, such as what a storey contains.
+    pub fn subjects(&self, object: InstanceId, kind: Relationship) -> Result<Vec<Instance<'a>>> {
+        let mut subjects = Vec::new();
+        for referrer in self.view.referrers(object)? {
+            let attributes = &referrer.instance.layout.attributes;
+            for ends in self.ends_in(&referrer.instance.layout)?.iter() {
+                if ends.spelling.relationship == kind
+                    && ends.object.is_some_and(|place| referrer.is_through(&attributes[place]))
+                {
+                    subjects.extend(
+                        self.view.references(&referrer.instance, &attributes[ends.subjects])?,
+                    );
+                }
+            }
+        }
+        Ok(self.view.existing(subjects)?)
     }
 
     /// Whether an instance is the object of any relationship of these kinds.

@@ -1,7 +1,9 @@
 //! IFC's types: which go with which occurrences, and the predefined type that both may state.
 
+use std::sync::Arc;
+
 use annex_schemas::descriptor::EntityDescriptor;
-use annex_schemas::{Dictionary, Layout, Value};
+use annex_schemas::{Dictionary, Layout, ModelDictionary, Value};
 use annex_snapshot::Instance;
 
 use crate::{Ifc, Result, entity};
@@ -32,6 +34,18 @@ fn lineage(layout: &Layout) -> impl Iterator<Item = &str> {
         .rev()
         .filter(|entity| entity.extension.is_none())
         .map(|entity| entity.name.as_str())
+}
+
+/// The entity of the types that are meant for the occurrences with this layout.
+pub(crate) fn type_entity_for(
+    dictionary: &ModelDictionary,
+    occurrence: &Layout,
+) -> Option<Arc<Layout>> {
+    let schema = dictionary.base();
+    let named = lineage(occurrence).flat_map(|entity| types_named_after(schema, entity));
+    let mut layouts =
+        named.filter(|it| !it.is_abstract).map(|it| dictionary.layout(None, &it.name));
+    layouts.find(|layout| type_applies(schema, occurrence, layout))
 }
 
 /// Whether occurrences with one layout may have types with another. The schemas say so only by the

@@ -2,11 +2,13 @@
 
 use annex_ifc::Ifc;
 use annex_log::event::TypesBound;
-use annex_schemas::{InstanceId, ModelDictionary, Value};
+use annex_schemas::{InstanceId, Link, ModelDictionary, Value};
 use annex_snapshot::{Cache, LayoutKey, View};
 
+use crate::Result;
 use crate::derived::Derivations;
 use crate::effective::{FieldsKey, PairedAttribute};
+use crate::notes::Notes;
 use crate::types::{Binding, TypeReference};
 
 /// One version of a model, seen with its types. It is cheap to make, and remembers what it has
@@ -23,6 +25,18 @@ pub struct QueryContext<'a> {
     pub(crate) type_values: Cache<InstanceId, [Option<Value>]>,
     pub(crate) derivations: Derivations,
     pub(crate) derived_names: Cache<LayoutKey, [String]>,
+    pub(crate) linked: Option<Box<dyn LinkedModels>>,
+    pub(crate) notes: Notes,
+}
+
+/// The models that links lead into.
+pub trait LinkedModels: Send + Sync {
+    /// Calls `read` with the model of a link's target, unless that is gone or may not be read.
+    fn with_model(
+        &self,
+        link: &Link,
+        read: &mut dyn FnMut(&QueryContext<'_>) -> Result<()>,
+    ) -> Result<()>;
 }
 
 impl<'a> QueryContext<'a> {
@@ -38,7 +52,15 @@ impl<'a> QueryContext<'a> {
             type_values: Cache::default(),
             derivations: Derivations::new(Box::new(|| Ok(None))),
             derived_names: Cache::default(),
+            linked: None,
+            notes: Notes::default(),
         }
+    }
+
+    /// Lets paths go on through links.
+    #[must_use]
+    pub fn linking(self, models: impl LinkedModels + 'static) -> Self {
+        Self { linked: Some(Box::new(models)), ..self }
     }
 
     /// The model as IFC, if it is that.

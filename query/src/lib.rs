@@ -5,11 +5,14 @@
 //! Annex: its items are public for the other crates of the workspace and may change in any release.
 
 mod context;
+mod date;
 mod derived;
 mod effective;
 mod error;
 pub mod limits;
+mod notes;
 mod path;
+mod reading;
 mod scanner;
 mod scope;
 mod selector;
@@ -17,7 +20,8 @@ mod selector;
 mod tests;
 mod types;
 
-pub use context::QueryContext;
+pub use context::{LinkedModels, QueryContext};
+pub use date::WrittenDate;
 pub use derived::ProgramError;
 pub use effective::{Effective, EffectiveValue, Origin, Override};
 pub use error::{Lack, QueryError};

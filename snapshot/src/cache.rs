@@ -1,5 +1,6 @@
 //! What the readers of one view remember, so that they work nothing out twice.
 
+use std::borrow::Borrow;
 use std::hash::Hash;
 use std::sync::Arc;
 
@@ -43,7 +44,10 @@ impl<K: Send, V: ?Sized + Send + Sync> Default for Cache<K, V> {
 
 impl<K: Hash + Eq + Send, V: ?Sized + Send + Sync> Cache<K, V> {
     /// What was kept under a key, if it still is.
-    pub fn get(&self, key: &K) -> Option<Arc<V>> {
+    pub fn get<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Arc<V>>
+    where
+        K: Borrow<Q>,
+    {
         self.0.read().entries.get(key).cloned()
     }
 

@@ -1,7 +1,7 @@
 //! How code that knows a schema changes a model, without knowing the store.
 
 use annex_log::event::Operation;
-use annex_schemas::{InstanceId, NameError, Value};
+use annex_schemas::{InstanceId, NameError, Record, Value};
 
 use crate::{SnapshotError, View};
 
@@ -32,6 +32,12 @@ pub trait InstanceWriter {
 
     /// Deletes an instance. Nothing may refer to it by the end of the commit.
     fn delete(&mut self, id: InstanceId) -> Result<(), Self::Error>;
+
+    /// Takes an instance, which may have been deleted, out of every value that refers to it.
+    fn unlink(&mut self, id: InstanceId) -> Result<(), Self::Error>;
+
+    /// Gives a base instance another entity and other values, under the id that it has.
+    fn recreate(&mut self, id: InstanceId, record: Record) -> Result<(), Self::Error>;
 
     /// Sets an attribute.
     fn set(&mut self, id: InstanceId, attribute: &str, value: Value) -> Result<(), Self::Error> {

@@ -111,10 +111,12 @@ impl Apply {
             options: options.into(),
             dry_run,
         };
-        let client = if dry_run { invocation.reader().await? } else { invocation.writer().await? };
+        let client = invocation.writer_unless(dry_run).await?;
         let applied = client.transactions().apply_table(request).await;
         let applied = applied.with_context(|| file.display())?;
-        let v1::ApplyTableResponse { receipt, changed_cells } = applied.into_inner();
+        let v1::ApplyTableResponse { receipt, changed_cells, changes, change_count } =
+            applied.into_inner();
+        let foreseen = if dry_run { output.foreseen(&changes, change_count)? } else { json!({}) };
         let count = counted(changed_cells, "value");
         if dry_run && !output.is_json {
             output.line(format_args!("{count} would change."))?;
@@ -122,7 +124,7 @@ impl Apply {
         Ok(output.receipt(
             receipt,
             &format!("Changed {count}"),
-            json!({"changed": changed_cells, "dry_run": dry_run}),
+            json::joined(json!({"changed": changed_cells, "dry_run": dry_run}), foreseen),
         )?)
     }
 
@@ -145,7 +147,7 @@ impl Apply {
             options: options.into(),
             preconditions: Vec::new(),
         };
-        let client = if dry_run { invocation.reader().await? } else { invocation.writer().await? };
+        let client = invocation.writer_unless(dry_run).await?;
         let committed =
             client.commit(request).await.map_err(|status| match line_of(&status, &lines) {
                 Some(line) => {
@@ -153,6 +155,11 @@ impl Apply {
                 }
                 None => status.into(),
             })?;
+        let foreseen = if dry_run {
+            output.foreseen(&committed.changes, committed.change_count)?
+        } else {
+            json!({})
+        };
         let ids = committed.created_ids;
         let labelled = labels.into_iter().zip(&ids).filter(|(label, _)| !label.is_empty());
         let labels: serde_json::Value = labelled.map(|(label, id)| (label, json!(id))).collect();
@@ -162,7 +169,11 @@ impl Apply {
         }
         let more =
             json!({"writes": lines.len(), "created": ids, "labels": labels, "dry_run": dry_run});
-        Ok(output.receipt(committed.receipt, &format!("Applied {count}"), more)?)
+        Ok(output.receipt(
+            committed.receipt,
+            &format!("Applied {count}"),
+            json::joined(more, foreseen),
+        )?)
     }
 }
 

@@ -76,6 +76,9 @@ impl Tag {
 pub(crate) struct Revert {
     /// The model, at the version to go back to
     model: String,
+    /// Show what would change, and commit nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     options: CommitOptions,
 }
@@ -84,13 +87,16 @@ impl Revert {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let did = format!("Reverted to {}", self.model);
         let options = self.options.or_message(&did).into();
-        let reverted = invocation
-            .writer()
-            .await?
-            .branches()
-            .revert(v1::RevertRequest { model: self.model, version: 0, options })
-            .await?;
-        Ok(output.receipt(reverted.into_inner().receipt, &did, json!({}))?)
+        let request =
+            v1::RevertRequest { model: self.model, version: 0, options, dry_run: self.dry_run };
+        let client = invocation.writer_unless(self.dry_run).await?;
+        let reverted = client.branches().revert(request).await?.into_inner();
+        let more = if self.dry_run {
+            output.foreseen(&reverted.changes, reverted.change_count)?
+        } else {
+            json!({})
+        };
+        Ok(output.receipt(reverted.receipt, &did, more)?)
     }
 }
 

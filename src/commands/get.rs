@@ -105,7 +105,8 @@ pub(super) fn rows(instance: &v1::Instance) -> Vec<Vec<String>> {
         own.filter(|_| instance.effective.is_empty()).map(|attribute| row("  ", attribute));
     let effective = instance.effective.iter().map(|it| {
         let from = if it.from_type { format!("from type #{}", it.source) } else { String::new() };
-        vec![format!("  {}", it.name), text::value(it.value.as_ref()), from]
+        let value = format!("{} {}", text::value(it.value.as_ref()), it.unit);
+        vec![format!("  {}", it.name), value.trim_end().to_owned(), from]
     });
     let inverse =
         instance.inverses.iter().chain(&instance.referrers).map(|attribute| row("< ", attribute));

@@ -47,10 +47,12 @@ impl List {
         let model = self.model;
         let selector = self.selector.unwrap_or_default();
         let exact = self.exact;
+        let mut notes = crate::diagnostics::StreamNotes::default();
         if self.count {
             let request = v1::CountInstancesRequest { model, version: 0, selector, exact };
-            return Ok(output
-                .line(client.instances().count_instances(request).await?.into_inner().count)?);
+            let counted = client.instances().count_instances(request).await?.into_inner();
+            notes.give(counted.notes);
+            return Ok(output.line(counted.count)?);
         }
         let mut columns: Vec<_> = self.columns.iter().flat_map(|it| split_columns(it)).collect();
         if self.csv {
@@ -67,6 +69,7 @@ impl List {
             let mut pieces = client.instances().export_table(request).await?.into_inner();
             while let Some(piece) = pieces.message().await? {
                 output.write_all(&piece.content)?;
+                notes.give(piece.notes);
             }
             return Ok(());
         }
@@ -79,6 +82,7 @@ impl List {
             let mut pieces = client.instances().export_instances(request).await?.into_inner();
             while let Some(piece) = pieces.message().await? {
                 output.write_all(&piece.content)?;
+                notes.give(piece.notes);
             }
             return Ok(());
         }
@@ -98,6 +102,7 @@ impl List {
         };
         let mut pages = client.instances().stream_instances(request).await?.into_inner();
         while let Some(page) = pages.message().await? {
+            notes.give(page.notes);
             if include.columns.is_empty()
                 && (include.effective || include.derived || include.inverses || include.referrers)
             {

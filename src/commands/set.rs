@@ -14,7 +14,10 @@ const VALUES: &str = "\
 A value is read by the attribute's type: Name='North wall', Height=2.5, IsInsulated=true,
 PredefinedType=SHEAR, Owner=#12, Serves=hvac#30 (another model), Tag=$ (unset), Manual=@pump.pdf
 (a file). Aggregates, typed values and strings may be written as in a STEP file: (#1,#2),
-IFCLABEL('EI60'), '$'.";
+IFCLABEL('EI60'), '$'.
+
+In IFC a number may have a unit, as in OverallWidth=810mm; without one it is in the project's. These
+change an element as a whole: container=, storey=, type=, material=, classification=, class=, x=, y=, z=.";
 
 /// Create an instance, with a GlobalId if it needs one
 #[derive(clap::Args)]
@@ -52,7 +55,8 @@ impl New {
 
 Examples:
   annex set house 20 AssetTag=W-17 ServedBy+=hvac#67 -m 'Tag the wall'
-  annex set house --where 'IfcWall, Name=/North.*/' Pset_WallCommon.FireRating=EI60"))]
+  annex set house --where 'IfcWall, Name=/North.*/' Pset_WallCommon.FireRating=EI60
+  annex set house 20 storey='Level 2' z=3m --dry-run"))]
 pub(crate) struct Set {
     /// The model
     model: String,
@@ -62,13 +66,16 @@ pub(crate) struct Set {
     /// Change every instance that this selector means, in one commit
     #[arg(long = "where", value_name = "SELECTOR")]
     selector: Option<String>,
+    /// Show what would change, and commit nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     options: CommitOptions,
 }
 
 impl Set {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
-        let Self { model, words, selector, options } = self;
+        let Self { model, words, selector, dry_run, options } = self;
         let (id, changes) = words.split_at(usize::from(selector.is_none()));
         if changes.is_empty() {
             wrong_usage("give an instance and at least one ATTRIBUTE=VALUE");
@@ -81,23 +88,40 @@ impl Set {
             assignments.iter().map(|assignment| assignment.attribute.as_str()).collect();
         let did = format!("Set {}", names.join(", "));
 
-        let client = invocation.writer().await?;
+        let client = invocation.writer_unless(dry_run).await?;
         let Some(selector) = selector else {
             let key = instance_key(&id[0]);
             load_files(&client, &model, Subject::Instance(key.clone()), &mut assignments).await?;
             let update = v1::write::Kind::Update(v1::Update { instance: Some(key), assignments });
-            let committed = client.commit(transaction(model, [update], options)).await?;
-            return Ok(output.receipt(committed.receipt, &did, json!({}))?);
+            let request = v1::CommitRequest { dry_run, ..transaction(model, [update], options) };
+            return report(output, client.commit(request).await?, dry_run, &did, json!({}));
         };
         let update = v1::write::Kind::UpdateWhere(v1::UpdateWhere { selector, assignments });
-        let v1::CommitResponse { receipt, matched, .. } =
-            client.commit(transaction(model, [update], options)).await?;
+        let committed = client
+            .commit(v1::CommitRequest { dry_run, ..transaction(model, [update], options) })
+            .await?;
+        let matched = committed.matched;
         if matched == 0 {
             crate::diagnostics::note("the selector matches no instance");
         }
         let did = format!("{did} on {}", crate::text::counted(matched, "instance"));
-        Ok(output.receipt(receipt, &did, json!({"matched": matched}))?)
+        report(output, committed, dry_run, &did, json!({"matched": matched}))
     }
+}
+
+/// Prints what a transaction did, or would do.
+pub(super) fn report(
+    output: &mut Output,
+    committed: v1::CommitResponse,
+    dry_run: bool,
+    did: &str,
+    mut more: serde_json::Value,
+) -> Result<()> {
+    if dry_run {
+        more =
+            crate::json::joined(more, output.foreseen(&committed.changes, committed.change_count)?);
+    }
+    Ok(output.receipt(committed.receipt, did, more)?)
 }
 
 pub(super) fn transaction(

@@ -1,5 +1,6 @@
 //! What goes to standard output: lines, tables and JSON.
 
+mod changes;
 mod table;
 
 use std::fmt::Display;

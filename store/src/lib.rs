@@ -54,6 +54,8 @@ pub use edit::{Assignment, Precondition, Transaction, Write};
 pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Reason, Violation};
 pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};
+#[doc(hidden)]
+pub use history::Preview;
 pub use history::{
     Aspect, Blame, Conflict, ConflictKind, Difference, DifferenceKind, MergeOptions, Merged,
     Orphan, Side, Suggestion, ValueChange, WatchFrom, Watched,

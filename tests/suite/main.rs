@@ -7,6 +7,7 @@ mod backups;
 mod base_schemas;
 mod bases;
 mod bench;
+mod cases;
 mod checkin;
 mod corpus;
 mod crashes;

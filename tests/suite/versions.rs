@@ -150,5 +150,5 @@ fn reverting_to_any_version_gives_that_version_again() {
         assert!(state("house") == state(&format!("house@{version}")), "version {version}");
     }
     annex.fails("revert house", &["house@3"]);
-    assert_eq!(annex.json("new house IfcWall")["id"], 81);
+    assert_eq!(annex.json("new house IfcWall")["id"], 83);
 }

@@ -97,7 +97,7 @@ fn deleting_what_is_referred_to_needs_unlink() {
     assert_eq!(annex.json("get house 26 RelatedObjects"), json!([{"ref": 21}, {"ref": 22}]));
     annex.fails("get house 20", &["no instance #20"]);
     assert_eq!(annex.ok("get house@1 20 Name"), "North wall\n");
-    annex.ok("delete house 47 48");
+    annex.fails("get house 47", &["no instance #47"]);
     annex.ok("delete house 65 --unlink");
     assert_eq!(annex.json("get house 21 ObjectPlacement"), json!(null));
     assert_eq!(annex.lines("log house 20").len(), 2);

@@ -122,3 +122,30 @@ def test_a_dry_run_gives_no_ids(house):
         wall = tx.create("IfcWall")
     with pytest.raises(RuntimeError, match="dry run"):
         _ = wall.id
+
+
+def test_a_dry_run_lists_what_would_change(house):
+    with house.transaction(dry_run=True) as tx:
+        tx.set_where("IfcDoor, Name=/Front/", OverallWidth="810mm")
+        tx.delete(23, unlink=True)
+    gone, door = tx.changes
+    assert (gone.kind, gone.name) == ("removed", "Partition")
+    assert [(it.name, it.old, it.new) for it in door.changes] == [
+        ("OverallWidth", house.get(30).OverallWidth, 0.81)
+    ]
+    assert house.version == 1
+
+
+def test_an_element_is_edited_by_meaning(house):
+    with house.transaction() as tx:
+        tx.set(20, {"class": "IfcColumn", "Survey.Gap": "5mm"}, x="250cm")
+    assert house.rows("#20", ["class", "x"]) == [{"id": 20, "class": "IfcColumn", "x": 2.5}]
+    assert house.get(20).psets["Survey"] == {"Gap": 0.005}
+    assert house.get(20).effective_units == {"Survey.Gap": "m"}
+
+
+def test_a_misspelt_property_is_warned_of(house):
+    with pytest.warns(annex.AnnexWarning, match="did you mean Pset_WallCommon.FireRating"):
+        assert house.count("IfcWall, Pset_WallComon.FireRating=EI60") == 0
+    with pytest.warns(annex.AnnexWarning, match="Pset_WallCommon.Fire"):
+        house.rows("IfcWall", ["Pset_WallCommon.Fire"])

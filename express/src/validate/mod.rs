@@ -41,6 +41,14 @@ pub struct Finding {
     pub outcome: Outcome,
 }
 
+impl Finding {
+    /// A rule that an instance breaks, as found by other means than EXPRESS.
+    #[doc(hidden)]
+    pub fn of_broken_rule(id: InstanceId, entity: String, rule: String, message: String) -> Self {
+        Self { id: Some(id), entity, rule, message, outcome: Outcome::Failed }
+    }
+}
+
 /// What became of a rule that did not pass.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {

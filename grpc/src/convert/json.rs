@@ -65,22 +65,32 @@ struct EffectiveMessages<'a>(&'a [v1::EffectiveValue]);
 impl Serialize for EffectiveMessages<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.0.iter().map(|value| {
-            (&value.name, Sourced::new(Value(value.value.as_ref()), value.from_type, value.source))
+            (
+                &value.name,
+                Sourced::new(
+                    Value(value.value.as_ref()),
+                    value.from_type,
+                    value.source,
+                    &value.unit,
+                ),
+            )
         }))
     }
 }
 
 /// An effective value, with where it comes from.
 #[derive(serde::Serialize)]
-pub(super) struct Sourced<V> {
+pub(super) struct Sourced<'a, V> {
     value: V,
     from: &'static str,
     source: u64,
+    #[serde(skip_serializing_if = "str::is_empty")]
+    unit: &'a str,
 }
 
-impl<V> Sourced<V> {
-    pub(super) fn new(value: V, is_from_type: bool, source: u64) -> Self {
-        Self { value, from: if is_from_type { "type" } else { "occurrence" }, source }
+impl<'a, V> Sourced<'a, V> {
+    pub(super) fn new(value: V, is_from_type: bool, source: u64, unit: &'a str) -> Self {
+        Self { value, from: if is_from_type { "type" } else { "occurrence" }, source, unit }
     }
 }
 

@@ -29,6 +29,11 @@ impl<'a> JsonLines<'a> {
         })
     }
 
+    /// The notes on its columns that have not been given yet.
+    pub(crate) fn take_notes(&self) -> Result<Vec<String>, Error> {
+        self.values.as_ref().map_or(Ok(Vec::new()), EffectiveValues::take_notes)
+    }
+
     /// Appends the line of an instance.
     pub(crate) fn write(&self, id: InstanceId, out: &mut Vec<u8>) -> Result<(), Error> {
         let message = Encoder::for_state(self.model).whole_instance(
@@ -66,8 +71,12 @@ impl Serialize for LentValues<'_> {
         if let Some(values) = &self.lines.values {
             let read = values.for_each(self.id, |effective| {
                 let value = LentValue { value: effective.value, among: self };
-                let sourced =
-                    json::Sourced::new(value, effective.from == Origin::Type, effective.source.0);
+                let sourced = json::Sourced::new(
+                    value,
+                    effective.from == Origin::Type,
+                    effective.source.0,
+                    effective.unit.unwrap_or_default(),
+                );
                 let written = map.serialize_entry(effective.name, &sourced);
                 written.map_err(|error| io::Error::other(error.to_string()).into())
             });

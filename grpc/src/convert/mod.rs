@@ -1,5 +1,6 @@
 //! Between the messages of the contract and the types of the store.
 
+mod difference;
 mod incoming;
 pub mod json;
 mod json_lines;
@@ -7,6 +8,7 @@ mod outgoing;
 mod reason;
 mod status;
 
+pub(crate) use difference::{difference, foreseen};
 pub(crate) use incoming::{
     input, instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
 };

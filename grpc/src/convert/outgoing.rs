@@ -91,14 +91,13 @@ impl<'a> Encoder<'a> {
         values.into_iter().map(attribute).collect()
     }
 
-    /// A function that reads instances, each with all that `include` asks for.
-    pub(crate) fn instances(
-        self,
-        include: &v1::Include,
-    ) -> Result<impl Fn(InstanceId) -> Result<v1::Instance, Error> + use<'a>, Error> {
-        let values = self.effective_values(include)?;
-        let include = include.clone();
-        Ok(move |id| Ok(self.fit(self.whole_instance(id, &include, values.as_ref())?)))
+    /// A reader of instances, each with all that `include` asks for.
+    pub(crate) fn instances(self, include: &v1::Include) -> Result<InstanceReader<'a>, Error> {
+        Ok(InstanceReader {
+            encoder: self,
+            values: self.effective_values(include)?,
+            include: include.clone(),
+        })
     }
 
     /// The reader of effective values that `include` needs, if it needs one.
@@ -144,6 +143,7 @@ impl<'a> Encoder<'a> {
             value: Some(self.whole_value(effective.value.clone())?),
             from_type: effective.from == Origin::Type,
             source: effective.source.0,
+            unit: effective.unit.unwrap_or_default().to_owned(),
             property: effective.property.map(|id| id.0),
         })
     }
@@ -227,6 +227,28 @@ impl<'a> Encoder<'a> {
             _ => return Ok(v1::Event::default()),
         };
         Ok(v1::Event { kind: Some(kind) })
+    }
+}
+
+/// Reads the instances of one listing.
+pub(crate) struct InstanceReader<'a> {
+    encoder: Encoder<'a>,
+    include: v1::Include,
+    values: Option<EffectiveValues<'a>>,
+}
+
+impl InstanceReader<'_> {
+    pub(crate) fn read(&self, id: InstanceId) -> Result<v1::Instance, Error> {
+        Ok(self.encoder.fit(self.encoder.whole_instance(
+            id,
+            &self.include,
+            self.values.as_ref(),
+        )?))
+    }
+
+    /// The notes on its columns that have not been given yet.
+    pub(crate) fn take_notes(&self) -> Result<Vec<String>, Error> {
+        self.values.as_ref().map_or(Ok(Vec::new()), EffectiveValues::take_notes)
     }
 }
 

@@ -3,10 +3,17 @@
 mod edit;
 mod precedence;
 mod read;
+mod search;
+mod template;
 
+pub(crate) use edit::not_among;
 pub use edit::{PropertyWriter, Target, ValueForm, ValueKind};
+pub(crate) use precedence::TYPE_SETS;
 pub use precedence::{HeldSet, PropertyInEffect, PropertySets};
+pub(crate) use read::value_of;
 pub use read::{Property, PropertySet};
+pub use search::Missing;
+pub use template::{Holding, Template};
 
 /// What follows `outer` and a dot in `name`.
 pub fn within<'n>(outer: &str, name: &'n str) -> Option<&'n str> {

@@ -7,7 +7,8 @@ use annex_snapshot::Instance;
 
 use crate::error::refuse;
 use crate::limits::{MAX_PROPERTY_BYTES, MAX_PROPERTY_DEPTH};
-use crate::{Ifc, IfcError, Result};
+use crate::units::{Units, type_of};
+use crate::{Ifc, IfcError, Result, entity};
 
 /// The supertype of all the sets that an element can have.
 pub(super) const SET_DEFINITION: &str = "IfcPropertySetDefinition";
@@ -38,6 +39,8 @@ pub struct Property {
     pub inside: Vec<InstanceId>,
     /// Whether it holds other properties.
     pub is_complex: bool,
+    /// The units of its numbers, if they are measures of one kind.
+    pub units: Option<Units>,
     /// How much of the name is not its own.
     prefix_bytes: usize,
     size_bytes: usize,
@@ -61,11 +64,25 @@ pub(crate) fn value_of(layout: &Layout) -> Option<&Attribute> {
     })
 }
 
-/// Whether an attribute of a predefined set, such as a door lining, is one of its properties.
+/// The sets that name their material or profile themselves.
+pub(super) const SETS_OF_RESOURCES: [&str; 2] = ["IfcMaterialProperties", "IfcProfileProperties"];
+
+pub(super) fn is_set(layout: &Layout) -> bool {
+    layout.is_a(None, SET_DEFINITION) || entity::is_any(layout, &SETS_OF_RESOURCES)
+}
+
+/// Whether a set keeps its values in attributes of its own, as a door's lining does, and as a
+/// material's thermal properties do in IFC2X3.
+pub(super) fn is_predefined(layout: &Layout) -> bool {
+    is_set(layout) && members_of(layout).is_none()
+}
+
+/// Whether an attribute of a predefined set is one of its properties.
 pub(crate) fn is_predefined_value(attribute: &Attribute) -> bool {
     attribute.is_explicit()
         && attribute.owner.extension.is_none()
         && !attribute.owner.is(None, "IfcRoot")
+        && !["Material", "ProfileDefinition"].contains(&attribute.name.as_str())
 }
 
 impl Property {
@@ -74,7 +91,16 @@ impl Property {
         let size_bytes = PROPERTY_BYTES + name.len() + holder.record.packed().len();
         let id = holder.id;
         let prefix_bytes = prefix.len();
-        Self { name, value, id, inside: Vec::new(), is_complex: false, prefix_bytes, size_bytes }
+        Self {
+            name,
+            value,
+            id,
+            inside: Vec::new(),
+            is_complex: false,
+            units: None,
+            prefix_bytes,
+            size_bytes,
+        }
     }
 }
 
@@ -112,7 +138,7 @@ impl<'a> Ifc<'a> {
         let mut set = PropertySet { id, name: name.clone(), properties: Vec::new(), size_bytes: 0 };
         if let Some(members) = members_of(&instance.layout) {
             self.read_members(&mut set, &instance, members, &name, &[])?;
-        } else if instance.layout.is_a(None, SET_DEFINITION) {
+        } else if is_predefined(&instance.layout) {
             self.read_predefined(&mut set, &instance)?;
         } else {
             return Ok(None);
@@ -123,13 +149,19 @@ impl<'a> Ifc<'a> {
     }
 
     pub(crate) fn set_name(&self, set: &Instance<'a>) -> Result<String> {
-        Ok(self.view.base_text(set, "Name")?.unwrap_or_else(|| set.layout.entity.name.clone()))
+        Ok(self
+            .view
+            .base_text(set, "Name")?
+            .filter(|name| !name.is_empty())
+            .unwrap_or_else(|| set.layout.entity.name.clone()))
     }
 
     /// Whether some set in the model, or a predefined set with no name, goes by this name.
     pub fn is_set_name(&self, name: &str) -> Result<bool> {
         let lineage = self.view.dictionary().base().lineage([name]);
-        if lineage.iter().any(|entity| entity.name == SET_DEFINITION) {
+        if lineage.iter().any(|entity| {
+            entity.name == SET_DEFINITION || SETS_OF_RESOURCES.contains(&entity.name.as_str())
+        }) {
             return Ok(true);
         }
         for id in self.view.all_of(&|layout| layout.is_a(None, SET_DEFINITION))? {
@@ -146,7 +178,11 @@ impl<'a> Ifc<'a> {
         {
             let value = self.view.value(instance, attribute)?.into_owned();
             if !value.is_unset() {
-                set.push(Arc::new(Property::new(&set.name, &attribute.name, value, instance)))?;
+                let units = self.units_of(instance, attribute, &value)?;
+                set.push(Arc::new(Property {
+                    units,
+                    ..Property::new(&set.name, &attribute.name, value, instance)
+                }))?;
             }
         }
         Ok(())
@@ -197,6 +233,7 @@ impl<'a> Ifc<'a> {
         let property = Arc::new(Property {
             inside: inside.to_vec(),
             is_complex: members.is_some(),
+            units: self.property_units(member, &value)?,
             ..Property::new(prefix, own_name, value, member)
         });
         set.push(property.clone())?;
@@ -211,6 +248,26 @@ impl<'a> Ifc<'a> {
         }
         self.properties.keep(member.id, property.clone(), property.size_bytes);
         Ok(())
+    }
+
+    /// A table has two columns, and so no one unit.
+    fn property_units(&self, property: &Instance<'a>, value: &Value) -> Result<Option<Units>> {
+        let mut has_number = false;
+        value.for_each_leaf(&mut |leaf| {
+            has_number |= matches!(leaf, Value::Real(_) | Value::Integer(_))
+        });
+        if !has_number {
+            return Ok(None);
+        }
+        let layout = &property.layout;
+        let Some(attribute) = value_of(layout).or_else(|| layout.base_attribute("LowerBoundValue"))
+        else {
+            return Ok(None);
+        };
+        self.units_with(
+            self.own_unit(property, attribute)?,
+            type_of(value).or_else(|| self.measure_in(&attribute.domain)),
+        )
     }
 
     /// The value of a property or quantity that is not complex.

@@ -5,6 +5,7 @@ use std::slice::from_ref;
 use std::sync::Arc;
 
 use annex_ifc::identity::is_bookkeeping;
+use annex_ifc::units::Units;
 use annex_schemas::descriptor::{Domain, TypeKind};
 use annex_schemas::packed::pack;
 use annex_schemas::{Attribute, InstanceId, Layout, Logical, NameError, Role, Value};
@@ -27,6 +28,7 @@ pub(crate) type FieldsKey = (LayoutKey, Option<(LayoutKey, usize)>);
 /// What a type passes on to its occurrences.
 struct TypeValues {
     id: InstanceId,
+    layout: Arc<Layout>,
     /// By the places of its attributes.
     values: Arc<[Option<Value>]>,
 }
@@ -109,8 +111,18 @@ fn pair(occurrence: &Layout, definition: Option<(&Layout, &Binding)>) -> Vec<Pai
     fields
 }
 
-fn effective(name: String, value: Value, from: Origin, source: InstanceId) -> Effective {
-    Effective { name, value, from, source, property: None }
+fn holds_dates(attribute: &Attribute) -> bool {
+    match attribute.domain.innermost() {
+        Domain::Named(name) => super::is_date_type(name),
+        domain => *domain == Domain::DateTime,
+    }
+}
+
+fn has_numbers(value: &Value) -> bool {
+    match value.untyped() {
+        Value::Aggregate(members) => members.first().is_some_and(has_numbers),
+        leaf => matches!(leaf, Value::Real(_) | Value::Integer(_)),
+    }
 }
 
 impl<'a> QueryContext<'a> {
@@ -153,26 +165,70 @@ impl<'a> QueryContext<'a> {
     ) -> Result<Option<T>> {
         let own = self.lent_value_at(instance, field.own)?;
         let inherited = || {
-            let TypeValues { id, values } = shared?;
-            Some((values[field.inherited?].as_ref()?, Origin::Type, *id))
+            let TypeValues { id, layout, values } = shared?;
+            let place = field.inherited?;
+            Some((values[place].as_ref()?, &layout.attributes[place], Origin::Type, *id))
         };
-        let found = own.as_deref().map(|value| (value, Origin::Occurrence, instance.id));
-        Ok(found.or_else(inherited).map(|(value, from, source)| {
-            visit(EffectiveValue {
-                name: &field.name,
-                set: None,
-                value,
-                from,
-                source,
-                property: None,
-            })
-        }))
+        let found = own.as_deref().zip(field.own);
+        let found = found.map(|(value, place)| {
+            (value, &instance.layout.attributes[place], Origin::Occurrence, instance.id)
+        });
+        let Some((value, attribute, from, source)) = found.or_else(inherited) else {
+            return Ok(None);
+        };
+        let units = self.units_of(instance, attribute, value)?;
+        Ok(Some(visit(EffectiveValue {
+            name: &field.name,
+            set: None,
+            value,
+            from,
+            source,
+            property: None,
+            unit: units.as_ref().map(|units| units.stored.symbol()),
+            units: units.as_ref(),
+            is_date: holds_dates(attribute),
+        })))
+    }
+
+    fn units_of(
+        &self,
+        instance: &Instance<'a>,
+        attribute: &Attribute,
+        value: &Value,
+    ) -> Result<Option<Units>> {
+        let ifc = self.ifc().filter(|_| has_numbers(value));
+        Ok(ifc.map(|ifc| ifc.units_of(instance, attribute, value)).transpose()?.flatten())
+    }
+
+    /// A value of the instance's own, which is a derived one unless it has an attribute.
+    fn own_value(
+        &self,
+        instance: &Instance<'a>,
+        name: String,
+        value: Value,
+        attribute: Option<&Attribute>,
+    ) -> Result<Effective> {
+        let units = attribute.map(|it| self.units_of(instance, it, &value)).transpose()?.flatten();
+        let is_date = attribute.is_some_and(holds_dates);
+        Ok(Effective {
+            name,
+            value,
+            from: Origin::Occurrence,
+            source: instance.id,
+            property: None,
+            units,
+            is_date,
+        })
     }
 
     fn shared_by(&self, definition: Option<&BoundType<'a>>) -> Result<Option<TypeValues>> {
         definition
             .map(|bound| {
-                Ok(TypeValues { id: bound.instance.id, values: self.type_values(&bound.instance)? })
+                Ok(TypeValues {
+                    layout: bound.instance.layout.clone(),
+                    id: bound.instance.id,
+                    values: self.type_values(&bound.instance)?,
+                })
             })
             .transpose()
     }
@@ -205,12 +261,12 @@ impl<'a> QueryContext<'a> {
         if let Some(value) = self.value_at(instance, own)?
             && let Some(attribute) = own.map(|at| &instance.layout.attributes[at])
         {
-            return Ok(Some(effective(attribute.key(), value, Origin::Occurrence, instance.id)));
+            return self.own_value(instance, attribute.key(), value, Some(attribute)).map(Some);
         }
         if own.is_none_or(|at| matches!(instance.layout.attributes[at].role, Role::Derived(_)))
             && let Some((name, value)) = self.derive(instance, name)?
         {
-            return Ok(Some(effective(name, value, Origin::Occurrence, instance.id)));
+            return self.own_value(instance, name, value, None).map(Some);
         }
         let Some(definition) = self.definition(instance)? else { return Ok(None) };
         let inherited = match own {

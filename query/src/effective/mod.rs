@@ -4,11 +4,14 @@ mod attributes;
 mod properties;
 
 use annex_ifc::properties::{split_quoted, within};
+use annex_ifc::rules::TimeFormat;
+use annex_ifc::units::Units;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
 pub(crate) use attributes::{FieldsKey, PairedAttribute, attribute_named};
 use properties::{effective_value, overriding};
 
+use crate::reading::Reading;
 use crate::scope::Candidates;
 use crate::{QueryContext, QueryError, Result};
 
@@ -30,6 +33,8 @@ pub struct Effective {
     pub from: Origin,
     pub source: InstanceId,
     pub property: Option<InstanceId>,
+    pub units: Option<Units>,
+    pub(crate) is_date: bool,
 }
 
 /// An attribute or a property as it holds for an instance, lent by whatever holds it.
@@ -48,14 +53,30 @@ pub struct EffectiveValue<'a> {
     pub source: InstanceId,
     /// The property, quantity or predefined set that holds the value.
     pub property: Option<InstanceId>,
+    /// The unit that the value's numbers are in, such as `mm` or `m2`, if they are measures.
+    pub unit: Option<&'a str>,
+    units: Option<&'a Units>,
+    is_date: bool,
 }
 
 impl From<EffectiveValue<'_>> for Effective {
-    fn from(
-        EffectiveValue { name, value, from, source, property, .. }: EffectiveValue<'_>,
-    ) -> Self {
-        Self { name: name.to_owned(), value: value.clone(), from, source, property }
+    fn from(lent: EffectiveValue<'_>) -> Self {
+        let EffectiveValue { name, value, from, source, property, units, is_date, .. } = lent;
+        let is_date = is_date || matches!(value, Value::Typed(typed) if is_date_type(&typed.0));
+        Self {
+            name: name.to_owned(),
+            value: value.clone(),
+            from,
+            source,
+            property,
+            units: units.cloned(),
+            is_date,
+        }
     }
+}
+
+fn is_date_type(name: &str) -> bool {
+    matches!(TimeFormat::of(name), Some(TimeFormat::Date | TimeFormat::DateTime))
 }
 
 /// A value that both an occurrence and its type have. The two may be equal: the occurrence would
@@ -132,13 +153,13 @@ impl<'a> QueryContext<'a> {
         instance: &Instance<'a>,
         is_set: &dyn Fn(&str) -> bool,
         is_property: &dyn Fn(&str) -> bool,
-    ) -> Result<Vec<Value>> {
+    ) -> Result<Vec<Reading>> {
         let sets = self.sets(instance, self.definition(instance)?.as_ref(), is_set)?;
         let merged = sets.in_effect(|property| property.inside.is_empty()).into_iter();
         let wanted = merged.filter(|found| {
             within(&found.held.set.name, &found.property.name).is_some_and(is_property)
         });
-        Ok(wanted.map(|found| found.property.value.clone()).collect())
+        Ok(wanted.map(|found| Effective::from(effective_value(&found)).into()).collect())
     }
 
     pub(crate) fn overrides(&self, instance: &Instance<'a>) -> Result<Vec<Override>> {

@@ -1,7 +1,7 @@
 //! IFC's properties among the effective values.
 
 use annex_ifc::properties::{
-    PropertyInEffect, PropertySets, PropertyWriter, Target, split_quoted, within,
+    PropertyInEffect, PropertySets, PropertyWriter, Target, Template, split_quoted, within,
 };
 use annex_schemas::InstanceId;
 use annex_schemas::text::excerpt;
@@ -22,6 +22,9 @@ pub(super) fn effective_value<'s>(found: &PropertyInEffect<'s>) -> EffectiveValu
         from: if held.is_inherited { Origin::Type } else { Origin::Occurrence },
         source: held.holder,
         property: Some(property.id),
+        unit: property.units.as_ref().map(|units| units.stored.symbol()),
+        units: property.units.as_ref(),
+        is_date: false,
     }
 }
 
@@ -53,6 +56,7 @@ impl<'a> QueryContext<'a> {
         &self,
         id: InstanceId,
         name: &str,
+        template: Option<&Template>,
         writer: &mut W,
     ) -> Result<(), W::Error> {
         let holder = &self.view.find(id)?;
@@ -78,6 +82,6 @@ impl<'a> QueryContext<'a> {
             holder.layout.attribute(name)?;
             refuse!("{name} is an attribute, not a property");
         }
-        ifc.set_property(&Target { holder, name, set_name, sets }, writer)
+        ifc.set_property(&Target { holder, name, set_name, sets, template }, writer)
     }
 }

@@ -1,6 +1,7 @@
 //! Paths from an instance to a value, such as `type.Name`: columns, and what follows `query:`.
 
 mod keyword;
+mod link;
 
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
@@ -8,6 +9,7 @@ use keyword::PathKeyword;
 
 use crate::error::refuse;
 use crate::limits::MAX_PATH_BYTES;
+use crate::reading::Reading;
 use crate::scanner::{Scanner, Word};
 use crate::scope::Candidates;
 use crate::{QueryContext, Result};
@@ -33,6 +35,7 @@ impl Column {
             Err(_)
                 if context.is_ifc() && text.contains('.') && !text.starts_with(['/', '"', '.']) =>
             {
+                context.expect_property(text, false);
                 return Ok(Self { name: Some(text.to_owned()), path: None });
             }
             Err(error) => return Err(error),
@@ -49,15 +52,15 @@ impl Column {
         self.name.as_deref()
     }
 
-    /// The effective value for an instance; unset if it has none.
+    /// The effective value for an instance, with measures in the project's units; unset if it has none.
     pub fn value(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Value> {
         let instance = context.view.find(id)?;
         if let Some(name) = &self.name
             && let Some(found) = context.look_up(&instance, name)?
         {
-            return Ok(found.value);
+            return Ok(Reading::from(found).value);
         }
-        self.path.as_ref().map_or(Ok(Value::Unset), |path| path.follow(context, id))
+        self.path.as_ref().map_or(Ok(Value::Unset), |path| Ok(path.follow(context, id)?.value))
     }
 }
 
@@ -118,14 +121,17 @@ impl Path {
             Word::join(&names[..length])
                 .is_some_and(|it| context.check_attribute(scope, &it).is_ok())
         };
+        context.expect_property(&whole, true);
         match context.check_name(scope, &whole) {
             Err(_) if (1..names.len().min(4)).any(is_attribute) => Ok(()),
             outcome => outcome,
         }
     }
 
-    pub(crate) fn follow(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Value> {
-        PathWalk { path: self, context, spent_bytes: 0 }.on_from(Value::Reference(id), 0)
+    pub(crate) fn follow(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Reading> {
+        let mut walk = PathWalk { path: self, context, spent_bytes: 0, last: Reading::default() };
+        let value = walk.on_from(Value::Reference(id), 0)?;
+        Ok(Reading { value, ..walk.last })
     }
 }
 
@@ -146,6 +152,8 @@ struct PathWalk<'w, 'a> {
     path: &'w Path,
     context: &'w QueryContext<'a>,
     spent_bytes: usize,
+    /// What the values last met are, without any of them.
+    last: Reading,
 }
 
 impl<'a> PathWalk<'_, 'a> {
@@ -160,6 +168,9 @@ impl<'a> PathWalk<'_, 'a> {
             return Ok(value);
         }
         let is_count = keywords[stop] == Some(PathKeyword::Count);
+        if is_count {
+            self.last = Reading::default();
+        }
         let next = match value {
             Value::Unset => Value::Unset,
             Value::Aggregate(all) if is_count => {
@@ -204,15 +215,36 @@ impl<'a> PathWalk<'_, 'a> {
                 let (value, next) = self.step(&instance, at, stop)?;
                 self.until(value, next, stop)
             }
+            Value::Link(link) => {
+                let reading = self.through_link(&link, at, stop)?;
+                Ok(self.meet(reading))
+            }
             _ => Ok(Value::Unset),
         }
     }
 
+    /// Gives the value of a reading, and remembers what it is.
+    fn meet(&mut self, mut reading: Reading) -> Value {
+        let value = std::mem::take(&mut reading.value);
+        if !value.is_unset() {
+            self.last = reading;
+        }
+        value
+    }
+
     /// What the keys from `at` mean for an instance, and the first key that this leaves.
-    fn step(&self, instance: &Instance<'a>, at: usize, stop: usize) -> Result<(Value, usize)> {
+    fn step(&mut self, instance: &Instance<'a>, at: usize, stop: usize) -> Result<(Value, usize)> {
         let context = self.context;
         let keys = &self.path.keys;
         match (self.path.keywords[at], &keys[at..stop]) {
+            (Some(keyword @ PathKeyword::Coordinate(_)), _) => {
+                let length = context.ifc().map(annex_ifc::Ifc::length_units).transpose()?.flatten();
+                let value = keyword.read(context, instance)?;
+                Ok((
+                    self.meet(Reading { value, unit: length.map(|it| it.project), is_date: false }),
+                    at + 1,
+                ))
+            }
             (Some(keyword), _) if at + 1 == keys.len() => {
                 Ok((keyword.names(context, instance)?, stop))
             }
@@ -220,7 +252,7 @@ impl<'a> PathWalk<'_, 'a> {
             (None, [set, property, ..]) if Word::join(&keys[at..at + 2]).is_none() => {
                 let values = context
                     .properties_like(instance, &|it| set.matches(it), &|it| property.matches(it))?;
-                Ok((gather(values), at + 2))
+                Ok((gather(values.into_iter().map(|reading| self.meet(reading)).collect()), at + 2))
             }
             (None, [Word::Bare(name), ..])
                 if name == "Name"
@@ -245,14 +277,19 @@ impl<'a> PathWalk<'_, 'a> {
     }
 
     /// A name may have dots of its own, so the one that takes most keys is meant.
-    fn longest_name(&self, of: &Instance<'a>, at: usize, stop: usize) -> Result<(Value, usize)> {
+    fn longest_name(
+        &mut self,
+        of: &Instance<'a>,
+        at: usize,
+        stop: usize,
+    ) -> Result<(Value, usize)> {
         for end in (at + 1..=stop).rev() {
             let Some(name) = Word::join(&self.path.keys[at..end]) else { continue };
             let Some(found) = self.context.look_up(of, &name)? else { continue };
             // Further keys, such as UpperBoundValue, are attributes of the property itself.
             let is_further = end < stop && !matches!(found.value, Value::Reference(_));
             let property = found.property.filter(|_| is_further);
-            return Ok((property.map_or(found.value, Value::Reference), end));
+            return Ok((property.map_or_else(|| self.meet(found.into()), Value::Reference), end));
         }
         Ok((Value::Unset, stop))
     }

@@ -143,7 +143,7 @@ impl Selector {
                     Facet::Add(members) => is_in || members.hold(instance),
                     Facet::Remove(members) => is_in && !members.hold(instance),
                     Facet::Keep { subject, condition } => {
-                        is_in && condition.is_met_by(&subject.read(context, instance)?)
+                        is_in && condition.is_met_by(&subject.read(context, instance)?, context)?
                     }
                 };
             }

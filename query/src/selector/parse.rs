@@ -231,6 +231,7 @@ impl SelectorParser<'_, '_> {
             }
             (_, Some(name)) => {
                 self.context.check_name(scope, &name)?;
+                self.context.expect_property(&name, false);
                 Ok(Subject::Named(name))
             }
             ([set, property], None) if self.context.is_ifc() => {

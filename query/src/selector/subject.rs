@@ -5,6 +5,7 @@ use annex_schemas::Value;
 use annex_snapshot::Instance;
 
 use crate::path::Path;
+use crate::reading::Reading;
 use crate::scanner::Word;
 use crate::{QueryContext, Result};
 
@@ -44,26 +45,28 @@ impl Subject {
         &self,
         context: &QueryContext<'a>,
         instance: &Instance<'a>,
-    ) -> Result<Value> {
+    ) -> Result<Reading> {
         const IDENTITY: &[&str] = &["Name", "GlobalId"];
         let its_type = || context.type_of_instance(instance);
         let (related, attributes) = match (self, context.ifc()) {
             (Self::Named(name), _) => {
-                return Ok(context
-                    .look_up(instance, name)?
-                    .map(|effective| effective.value)
-                    .unwrap_or_default());
+                return Ok(context.look_up(instance, name)?.map(Reading::from).unwrap_or_default());
             }
             (Self::Matching(set, property), _) => {
                 let values = context
                     .properties_like(instance, &|it| set.matches(it), &|it| property.matches(it))?;
-                return Ok(values.into_iter().find(|value| !value.is_unset()).unwrap_or_default());
+                return Ok(values
+                    .into_iter()
+                    .find(|reading| !reading.value.is_unset())
+                    .unwrap_or_default());
             }
             (Self::Path(path), _) => return path.follow(context, instance.id),
             (Self::Type, _) => (context.type_or_self(instance)?.into_iter().collect(), IDENTITY),
-            (_, None) => return Ok(Value::Unset),
+            (_, None) => return Ok(Reading::default()),
             (Self::PredefinedType, Some(ifc)) => {
-                return Ok(ifc.predefined_type(instance, context.type_or_self(instance)?.as_ref())?);
+                return Ok(ifc
+                    .predefined_type(instance, context.type_or_self(instance)?.as_ref())?
+                    .into());
             }
             (Self::Material, Some(ifc)) => {
                 (ifc.materials(instance.id, its_type()?)?, &MATERIAL_NAMES[..])
@@ -87,6 +90,6 @@ impl Subject {
                 names.extend(own.into_iter().flatten().map(Value::Text));
             }
         }
-        Ok(Value::Aggregate(names))
+        Ok(Value::Aggregate(names).into())
     }
 }

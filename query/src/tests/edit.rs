@@ -167,7 +167,7 @@ fn materials_have_properties_and_dangling_members_are_no_obstacle() {
 fn what_cannot_be_set_is_refused() {
     let mut model = every_kind().with(FACILITY);
     for (id, name, words) in [
-        (2, "S.Range", "has several parts"),
+        (2, "S.Range", "give (LOWER,UPPER)"),
         (2, "S.Core", "set one of its members"),
         (2, "Q.Slope", "what kind of quantity"),
         (2, "IfcDoorLiningProperties.LiningDeph", "did you mean LiningDepth?"),

@@ -152,7 +152,7 @@ impl Model {
     /// Sets a property to a value spelled as in a file, and gives the number of steps.
     pub(super) fn set(&mut self, id: u64, name: &str, value: &str) -> Result<usize> {
         self.edit(parse_value(value).unwrap(), |before, writer| {
-            before.set_property(InstanceId(id), name, writer)
+            before.set_property(InstanceId(id), name, None, writer)
         })
     }
 
@@ -258,6 +258,14 @@ impl InstanceWriter for TestWriter {
         Ok(())
     }
 
+    fn unlink(&mut self, _: InstanceId) -> Result<()> {
+        unreachable!("neither properties nor types unlink")
+    }
+
+    fn recreate(&mut self, _: InstanceId, _: annex_schemas::Record) -> Result<()> {
+        unreachable!("neither properties nor types change an entity")
+    }
+
     fn delete(&mut self, id: InstanceId) -> Result<()> {
         let extension = self.model.view.find(id)?.layout.entity.extension.clone();
         self.model.apply(InstanceDeleted { extension, id });
@@ -276,6 +284,10 @@ impl PropertyWriter for TestWriter {
             Value::Typed(typed) => ValueKind::Typed(typed.0.clone()),
             _ => ValueKind::Text,
         }
+    }
+
+    fn given_members(&self, _: &[usize]) -> Option<usize> {
+        None
     }
 
     fn given(&self, _: &Attribute, _: &Value, form: ValueForm<'_>) -> Result<Value> {

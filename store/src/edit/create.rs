@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use annex_ifc::global_id;
 use annex_log::event::{InstanceCreated, Operation};
+use annex_schemas::descriptor::Domain;
 use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Layout, Role, Value, complex, packed};
 
 use super::editor::{Editor, explicit_slot};
 use super::request::Assignment;
+use super::units::has_a_unit;
 use crate::Result;
 use crate::error::{error, fail};
 use crate::schemas::{Input, Provenance, find_entity};
@@ -45,12 +47,19 @@ impl Editor<'_> {
         // What the instance's own record holds goes into the one event; the rest follows it.
         let mut later = Vec::new();
         for assignment in assignments {
-            if self.is_property(None, &layout, &assignment.attribute)? {
+            if self.element_key(&layout, &assignment.attribute).is_some()
+                || self.is_property(None, &layout, &assignment.attribute)?
+            {
                 later.push(assignment);
                 continue;
             }
             let attribute = self.find(&layout, &assignment.attribute)?;
-            if attribute.home != extension || assignment.operation != Operation::Set {
+            if attribute.home != extension
+                || assignment.operation != Operation::Set
+                || provenance == Provenance::Caller
+                    && !matches!(self.checker().underlying(&attribute.domain), Domain::String(_))
+                    && has_a_unit(&assignment.value)
+            {
                 later.push(assignment);
                 continue;
             }
@@ -87,6 +96,9 @@ impl Editor<'_> {
             entity,
             values: packed::pack(id, &values),
         })?;
+        if provenance == Provenance::Caller && annex_ifc::is_ifc(self.proposal.view.dictionary()) {
+            self.with_elements(|editor| editor.complete(id, jiff::Timestamp::now().as_second()))?;
+        }
         for assignment in later {
             match provenance {
                 Provenance::Caller => self.assign(id, assignment)?,

@@ -1,22 +1,50 @@
 //! Deleting instances without leaving references to them behind.
 
+use annex_ifc::{ElementEditor, is_ifc};
 use annex_log::event::{AttributeWritten, InstanceDeleted, Operation};
 use annex_schemas::text::some_of;
 use annex_schemas::{InstanceId, Value, packed};
 use annex_snapshot::Referrer;
 
 use super::editor::Editor;
+use super::steps::Steps;
 use crate::error::fail;
+use crate::names::InstanceRef;
 use crate::schemas::name_of_place;
 use crate::{Reason, Result};
 
 impl Editor<'_> {
-    pub(super) fn delete(&mut self, id: InstanceId, unlink: bool) -> Result<()> {
-        let layout = self.layout_of(id)?;
-        let extension = layout.entity.extension.clone();
+    /// With `unlink`, an IFC element goes with all that existed only for it.
+    pub(super) fn delete(&mut self, instance: &InstanceRef, unlink: bool) -> Result<()> {
+        let id = match self.checker().resolve(instance) {
+            // It has gone with an element that was deleted before it.
+            Err(_)
+                if let Ok(id) = instance.resolve(&self.start, self.model)
+                    && self.swept.contains(&id) =>
+            {
+                return Ok(());
+            }
+            resolved => resolved?,
+        };
+        let is_a_thing = ElementEditor::<Steps<'_, '_>>::deletes(&*self.layout_of(id)?);
+        if unlink && is_a_thing && is_ifc(self.proposal.view.dictionary()) {
+            let before = self.deleted.len();
+            self.with_elements(|editor| editor.delete(id))?;
+            self.swept.extend(
+                self.deleted[before..].iter().map(|(other, _)| *other).filter(|other| *other != id),
+            );
+            return Ok(());
+        }
         if unlink {
             self.unlink(id)?;
         }
+        self.delete_instance(id)
+    }
+
+    /// Deletes one instance, with the values that extensions have added to it.
+    pub(super) fn delete_instance(&mut self, id: InstanceId) -> Result<()> {
+        let layout = self.layout_of(id)?;
+        let extension = layout.entity.extension.clone();
         for attribute in layout.attributes.iter().filter(|attribute| attribute.home != extension) {
             if !self.current(id, attribute)?.is_unset() {
                 self.emit_write(id, attribute, Operation::Set, &[Value::Unset])?;

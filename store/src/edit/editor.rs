@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use annex_ifc::global_id;
+use annex_ifc::properties::Template;
 use annex_log::event::{AttributeWritten, LinksOpened, Operation};
 use annex_query::Selector;
+use annex_snapshot::View;
 
 use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{Attribute, InstanceId, Layout, Role, Slot, Value, packed};
@@ -18,6 +20,9 @@ use crate::names::InstanceRef;
 use crate::schemas::{Checker, Input, Provenance, find_attribute};
 use crate::{ErrorKind, Result};
 
+/// One write can have something to say about each of any number of elements.
+const MAX_NOTES: usize = 30;
+
 /// A transaction under way.
 pub(crate) struct Editor<'a> {
     pub(super) state: &'a StoreState,
@@ -26,12 +31,20 @@ pub(crate) struct Editor<'a> {
     labels: HashMap<String, InstanceId>,
     /// The instances deleted so far, with their entities. Nothing may refer to them at the end.
     pub(super) deleted: Vec<(InstanceId, String)>,
+    /// Those of them that went with an element.
+    pub(super) swept: HashSet<InstanceId>,
     /// The models that this transaction has begun to link to.
     linked: HashSet<(String, u32)>,
     /// See [`StoreState::extension_names`]. Loaded when first needed.
     pub(super) extension_names: Option<HashSet<String>>,
     /// The new properties that the caller has been told of.
     pub(super) new_properties: HashSet<String>,
+    /// By `Set.Property`: what a new one is to be like.
+    pub(super) templates: HashMap<String, Option<Template>>,
+    /// The model before the first write.
+    pub(super) start: View,
+    /// The notes given through [`Editor::note_once`].
+    noted: HashSet<String>,
 }
 
 impl<'a> Editor<'a> {
@@ -39,6 +52,10 @@ impl<'a> Editor<'a> {
         Self {
             state,
             model,
+            start: proposal.view.clone(),
+            templates: HashMap::default(),
+            noted: HashSet::default(),
+            swept: HashSet::default(),
             proposal,
             labels: HashMap::default(),
             deleted: Vec::new(),
@@ -73,8 +90,20 @@ impl<'a> Editor<'a> {
         self.emit_write(id, attribute, Operation::Set, &[checked])
     }
 
-    pub(crate) fn finish(self) -> Result<Proposal> {
+    pub(super) fn note_once(&mut self, note: String) {
+        if self.noted.insert(note.clone()) && self.noted.len() <= MAX_NOTES {
+            self.proposal.note(note);
+        }
+    }
+
+    pub(crate) fn finish(mut self) -> Result<Proposal> {
         self.check_nothing_dangles()?;
+        if self.noted.len() > MAX_NOTES {
+            self.proposal.note(format!(
+                "{} more notes like these are left out",
+                self.noted.len() - MAX_NOTES
+            ));
+        }
         Ok(self.proposal)
     }
 
@@ -114,19 +143,22 @@ impl<'a> Editor<'a> {
                 assignments.iter().try_for_each(|assignment| self.assign(id, assignment))
             }
             Write::UpdateWhere { selector, assignments } => {
-                self.assign_to_all(&self.select(selector)?, assignments)
+                let ids = self.select(selector)?;
+                self.assign_to_all(&ids, assignments)
             }
             Write::AssignType { instances, definition } => {
                 self.assign_type(instances, definition.as_deref())
             }
-            Write::Delete { instance, unlink } => {
-                self.delete(self.checker().resolve(instance)?, *unlink)
-            }
+            Write::Delete { instance, unlink } => self.delete(instance, *unlink),
         }
     }
 
     /// Gives occurrences the type with a code, id or GlobalId, or takes their types away.
-    fn assign_type(&mut self, instances: &[InstanceRef], definition: Option<&str>) -> Result<()> {
+    pub(super) fn assign_type(
+        &mut self,
+        instances: &[InstanceRef],
+        definition: Option<&str>,
+    ) -> Result<()> {
         let ids: Vec<_> =
             instances.iter().map(|it| self.checker().resolve(it)).collect::<Result<_>>()?;
         let before = self.proposal.view.clone();
@@ -136,12 +168,20 @@ impl<'a> Editor<'a> {
             _ => context.find_type(text, ids.first().copied()),
         };
         let type_id = definition.map(find_type).transpose()?;
-        let nothing = Input::Value(Value::Unset);
-        let steps = &mut Steps::new(self, &nothing);
-        match type_id {
-            Some(type_id) => context.assign_type(&ids, type_id, steps),
-            None => context.unassign_type(&ids, steps),
+        let Some(type_id) = type_id else {
+            return context.unassign_type(&ids, &mut Steps::plain(self));
+        };
+        context.assign_type(&ids, type_id, &mut Steps::plain(self))?;
+        let Some(ifc) = context.ifc() else { return Ok(()) };
+        let mut done = HashSet::default();
+        for id in ids.into_iter().filter(|id| {
+            done.insert(*id)
+                && before.find(type_id).is_ok_and(|it| annex_ifc::entity::is_type(&it.layout))
+        }) {
+            let old = ifc.first_related(id, annex_ifc::Relationship::Type)?.map(|old| old.id);
+            self.with_elements(|editor| editor.follow_type(id, old, type_id))?;
         }
+        Ok(())
     }
 
     /// Going by the cheapest instance so far, this fails as soon as the rest cannot fit.
@@ -176,21 +216,31 @@ impl<'a> Editor<'a> {
         Ok(value.unwrap_or_default())
     }
 
-    fn select(&self, selector: &str) -> Result<Vec<InstanceId>> {
+    fn select(&mut self, selector: &str) -> Result<Vec<InstanceId>> {
         if selector.trim().is_empty() {
             fail!(Invalid, "the selector is empty; write * if every instance is meant");
         }
-        let context = self.state.query_context(&self.proposal.view);
-        Ok(Selector::parse(selector, &context, true)?.select(
+        let view = self.proposal.view.clone();
+        let context = self.state.query_context(&view);
+        let ids = Selector::parse(selector, &context, true)?.select(
             &context,
             InstanceId(0),
             usize::MAX,
-        )?)
+        )?;
+        for note in context.take_notes()? {
+            self.note_once(format!("in the selector, {note}"));
+        }
+        Ok(ids)
     }
 
     pub(crate) fn assign(&mut self, id: InstanceId, assignment: &Assignment) -> Result<()> {
         let layout = self.layout_of(id)?;
         let name = &assignment.attribute;
+        if let Some(key) = self.element_key(&layout, name) {
+            return self
+                .edit_element(id, key, assignment)
+                .map_err(|error| error.context(format!("cannot change the {name} of {id}")));
+        }
         if self.is_property(Some(id), &layout, name)? {
             return self
                 .set_property(id, assignment)
@@ -208,8 +258,21 @@ impl<'a> Editor<'a> {
         let layout = self.layout_of(id)?;
         let attribute =
             self.find(&layout, &assignment.attribute).map_err(|error| error.context(id))?;
-        let operands = self
-            .operands(id, attribute, assignment, &*self.current(id, attribute)?, provenance)
+        let check = || {
+            let in_unit = if provenance == Provenance::Caller {
+                self.in_unit_of(id, attribute, assignment)?
+            } else {
+                None
+            };
+            self.operands(
+                id,
+                attribute,
+                in_unit.as_ref().unwrap_or(assignment),
+                &*self.current(id, attribute)?,
+                provenance,
+            )
+        };
+        let operands = check()
             .map_err(|error| error.context(format!("cannot write {} of {id}", attribute.label)))?;
         match operands {
             Some(operands) => self.emit_write(id, attribute, assignment.operation, &operands),

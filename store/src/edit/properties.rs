@@ -1,7 +1,7 @@
 //! Assignments to IFC's `Set.Property`: telling them from attributes, and what the caller is told.
 
 use annex_ifc::is_ifc;
-use annex_ifc::properties::{PropertyWriter, ValueKind};
+use annex_ifc::properties::{PropertyWriter, Template, ValueKind, split_quoted};
 use annex_log::event::Operation;
 use annex_query::{Column, QueryContext};
 use annex_schemas::{InstanceId, Layout, NameError, did_you_mean};
@@ -33,11 +33,22 @@ impl Editor<'_> {
         if !matches!(layout.attribute(name), Err(NameError::Unknown { .. })) {
             return Ok(false);
         }
-        let reserved = match &mut self.extension_names {
-            Some(names) => names,
-            None => self.extension_names.insert(self.state.extension_names(view)?),
+        // The caller may not be able to see the extension, or even to know that it exists.
+        let reserved = if let Some(names) = &mut self.extension_names {
+            names
+        } else {
+            let whole = view.clone().showing(|_| true);
+            self.extension_names
+                .insert(self.state.clone().limited_to(None).extension_names(&whole)?)
         };
-        if !reserved.contains(&set.to_ascii_uppercase()) {
+        let is_word = |part: &str| {
+            part.starts_with(char::is_alphabetic)
+                && part.chars().all(|it| it.is_alphanumeric() || it == '_')
+        };
+        let is_like_an_added_attribute = self.state.catalog.limits.is_some()
+            && name.split('.').count() == 3
+            && name.split('.').all(is_word);
+        if !is_like_an_added_attribute && !reserved.contains(&set.to_ascii_uppercase()) {
             return Ok(true);
         }
         let effective = id
@@ -47,6 +58,17 @@ impl Editor<'_> {
         Ok(effective.iter().any(|effective| {
             effective.property.is_some() && effective.name.split('.').next() == Some(set)
         }))
+    }
+
+    /// Finding one may take a search of the whole model, so it is done once for all instances.
+    fn template_for(&mut self, context: &QueryContext<'_>, name: &str) -> Result<Option<Template>> {
+        let plain =
+            split_quoted(name).map_or_else(|| name.to_owned(), |(set, own)| format!("{set}.{own}"));
+        if !self.templates.contains_key(&plain) {
+            let template = context.ifc().map(|ifc| ifc.template_for(&plain)).transpose()?.flatten();
+            self.templates.insert(plain.clone(), template);
+        }
+        Ok(self.templates[&plain].clone())
     }
 
     /// Changes, creates or removes `Set.Property` for one instance alone.
@@ -66,10 +88,17 @@ impl Editor<'_> {
         let name = existing
             .map_or_else(|| new_name(&context, given, names()), |name| Ok(name.to_owned()))?;
 
+        let has_value = known.iter().any(|it| it.name == name && !it.value.is_unset());
+        let template = if has_value || assignment.value.is_unset() {
+            None
+        } else {
+            self.template_for(&context, &name)?
+        };
         let mut steps = Steps::new(self, &assignment.value);
         let is_removal = steps.given_kind() == ValueKind::Unset;
-        if let Err(error) = context.set_property(id, &name, &mut steps) {
-            let has_a_type = existing.is_some() && steps.has_refused_value.get();
+        if let Err(error) = context.set_property(id, &name, template.as_ref(), &mut steps) {
+            let has_a_type =
+                (existing.is_some() || template.is_some()) && steps.has_refused_value.get();
             if has_a_type && error.kind() == ErrorKind::Invalid {
                 let example = ValueKind::Real.type_name().to_ascii_uppercase();
                 fail!(
@@ -78,6 +107,10 @@ impl Editor<'_> {
                 );
             }
             return Err(error);
+        }
+
+        if let Some(note) = steps.note.take() {
+            self.note_once(note);
         }
 
         let is_new = existing.is_none() && !is_removal;

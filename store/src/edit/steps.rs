@@ -1,14 +1,16 @@
 //! Taking the steps of an edit that the crates below work out, such as setting a property.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use annex_ifc::properties::{PropertyWriter, ValueForm, ValueKind};
+use annex_ifc::units::Quantity;
 use annex_log::event::Operation;
-use annex_schemas::{Attribute, InstanceId, Value};
+use annex_schemas::{Attribute, InstanceId, Record, Value};
 use annex_snapshot::{InstanceWriter, View};
 
 use super::editor::Editor;
 use super::request::Assignment;
+use super::units::{conversion_note, converted};
 use crate::schemas::{Input, Provenance, is_code};
 use crate::{Error, Result};
 
@@ -19,6 +21,8 @@ pub(super) struct Steps<'s, 'a> {
     given: &'s Input,
     /// Whether that value was found not to suit its attribute.
     pub(super) has_refused_value: Cell<bool>,
+    /// What the caller should know about how it was read.
+    pub(super) note: RefCell<Option<String>>,
 }
 
 impl InstanceWriter for Steps<'_, '_> {
@@ -45,7 +49,15 @@ impl InstanceWriter for Steps<'_, '_> {
     }
 
     fn delete(&mut self, id: InstanceId) -> Result<()> {
-        self.editor.delete(id, false)
+        self.editor.delete_instance(id)
+    }
+
+    fn unlink(&mut self, id: InstanceId) -> Result<()> {
+        self.editor.unlink(id)
+    }
+
+    fn recreate(&mut self, id: InstanceId, record: Record) -> Result<()> {
+        self.editor.reconcile(None, id, Some(record))
     }
 }
 
@@ -54,31 +66,70 @@ impl PropertyWriter for Steps<'_, '_> {
         self.kind_of(self.given)
     }
 
+    fn given_members(&self, part: &[usize]) -> Option<usize> {
+        Some(self.part(part)?.members()?.len())
+    }
+
     fn given(&self, attribute: &Attribute, held: &Value, form: ValueForm<'_>) -> Result<Value> {
-        let checker = self.editor.checker();
-        let wrap = |input: Input| match form.wrap_in {
-            Some(name) if checker.named_type(&input).is_none() => {
-                Input::Typed(name.to_owned(), Box::new(input))
-            }
-            _ => input,
-        };
-        let input = if form.is_list {
-            let members = self.given.members().unwrap_or_else(|| vec![self.given.clone()]);
-            Input::Aggregate(members.into_iter().map(wrap).collect())
-        } else {
-            wrap(self.given.clone())
-        };
-        match checker.attribute(attribute, &input, held) {
-            // What a read gave may be written back, even where the file broke its schema.
-            Err(error) if error.is_callers() && input.is(held) => Ok(held.clone()),
-            checked => checked.inspect_err(|_| self.has_refused_value.set(true)),
+        let mut given = self.part(form.part).unwrap_or(Value::Unset.into());
+        if let Some(units) = form.units {
+            self.note.replace(conversion_note(&given, units));
+            given = converted(&given, &units.project, &units.stored)?;
         }
+        let checked = self.check(&given, attribute, held, form).or_else(|error| {
+            // A program cannot know the type that a new property will get: its 60 may be a label.
+            let spelled = match &given {
+                Input::Value(Value::Integer(whole)) if held.is_unset() => whole.to_string(),
+                Input::Value(Value::Real(real)) if held.is_unset() => real.to_string(),
+                _ => return Err(error),
+            };
+            self.check(&Input::Literal(spelled), attribute, held, form).map_err(|_| error)
+        });
+        checked.inspect_err(|_| self.has_refused_value.set(true))
     }
 }
 
 impl<'s, 'a> Steps<'s, 'a> {
     pub(super) fn new(editor: &'s mut Editor<'a>, given: &'s Input) -> Self {
-        Self { editor, given, has_refused_value: Cell::new(false) }
+        Self { editor, given, has_refused_value: Cell::new(false), note: RefCell::default() }
+    }
+
+    /// For an edit that takes no value.
+    pub(super) fn plain(editor: &'s mut Editor<'a>) -> Self {
+        const NOTHING: &Input = &Input::Value(Value::Unset);
+        Self::new(editor, NOTHING)
+    }
+
+    fn part(&self, path: &[usize]) -> Option<Input> {
+        path.iter()
+            .try_fold(self.given.clone(), |whole, place| whole.members()?.into_iter().nth(*place))
+    }
+
+    fn check(
+        &self,
+        given: &Input,
+        attribute: &Attribute,
+        held: &Value,
+        form: ValueForm<'_>,
+    ) -> Result<Value> {
+        let checker = self.editor.checker();
+        let wrap = |input: Input| match form.wrap_in {
+            Some(name) if !input.is_unset() && checker.named_type(&input).is_none() => {
+                Input::Typed(name.to_owned(), Box::new(input))
+            }
+            _ => input,
+        };
+        let input = if form.is_list {
+            let members = given.members().unwrap_or_else(|| vec![given.clone()]);
+            Input::Aggregate(members.into_iter().map(wrap).collect())
+        } else {
+            wrap(given.clone())
+        };
+        match checker.attribute(attribute, &input, held) {
+            // What a read gave may be written back, even where the file broke its schema.
+            Err(error) if error.is_callers() && input.is(held) => Ok(held.clone()),
+            checked => checked,
+        }
     }
 
     fn kind_of(&self, input: &Input) -> ValueKind {
@@ -103,7 +154,9 @@ impl<'s, 'a> Steps<'s, 'a> {
                 _ if text.contains('.') && text.parse().is_ok_and(f64::is_finite) => {
                     ValueKind::Real
                 }
-                _ => ValueKind::of_text(text),
+                _ => Quantity::parse(text)
+                    .and_then(|it| it.plain_measure())
+                    .map_or(ValueKind::of_text(text), ValueKind::Measure),
             },
             _ => ValueKind::Text,
         }

@@ -20,10 +20,19 @@ impl Transaction {
         self.writes.len() + self.preconditions.len()
     }
 
+    pub(crate) fn check_size(&self) -> Result<()> {
+        if self.size() > MAX_WRITES {
+            fail!(Exhausted, "a transaction holds at most {MAX_WRITES} writes; split this one");
+        }
+        Ok(())
+    }
+
     /// Whether the writer can decide it without holding others up.
     pub(crate) fn is_quick(&self) -> bool {
         self.size() <= MAX_QUICK_WRITES
-            && !self.writes.iter().any(|write| matches!(write, Write::UpdateWhere { .. }))
+            && !self.writes.iter().any(|write| {
+                matches!(write, Write::UpdateWhere { .. } | Write::Delete { unlink: true, .. })
+            })
     }
 }
 
@@ -36,12 +45,10 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         let name = writable(model)?.to_owned();
-        if transaction.size() > MAX_WRITES {
-            fail!(Exhausted, "a transaction holds at most {MAX_WRITES} writes; split this one");
-        }
+        transaction.check_size()?;
         let is_dry_run = transaction.dry_run;
         let is_quick = transaction.is_quick();
-        let decide = move |state: &StoreState| decide(state, &name, &transaction);
+        let decide = move |state: &StoreState| decide_transaction(state, &name, &transaction);
         if is_dry_run {
             self.dry_run(model, options, &decide)
         } else if is_quick {
@@ -66,7 +73,8 @@ impl Store {
             return;
         }
         let name = model.to_owned();
-        let decide = Arc::new(move |state: &StoreState| decide(state, &name, &transaction));
+        let decide =
+            Arc::new(move |state: &StoreState| decide_transaction(state, &name, &transaction));
         let reply = Box::new(move |outcome: Result<Committed>| match outcome {
             Err(error) if error.damaged_layer().is_some() => {}
             outcome => done(outcome.map(|committed| committed.receipt)),
@@ -76,7 +84,7 @@ impl Store {
     }
 }
 
-pub(crate) fn decide(
+pub(crate) fn decide_transaction(
     state: &StoreState,
     model: &str,
     transaction: &Transaction,
@@ -91,5 +99,5 @@ pub(crate) fn decide(
     for (index, write) in transaction.writes.iter().enumerate() {
         editor.write(write).map_err(|error| error.at(format!("writes[{index}]")))?;
     }
-    editor.finish()
+    editor.finish_checked()
 }

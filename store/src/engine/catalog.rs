@@ -317,6 +317,16 @@ impl Catalog {
         self.by_id(*self.names.get(name)?.get(generation as usize)?)
     }
 
+    /// The model that a link leads into, if it existed at `moment` and the caller may read it.
+    pub(crate) fn linked_to(
+        &self,
+        link: &annex_schemas::Link,
+        moment: Position,
+    ) -> Option<&Arc<ModelEntry>> {
+        self.by_generation(&link.model, link.generation)
+            .filter(|model| self.shows_model(model.id) && model.exists_at(moment))
+    }
+
     /// The generation of the model that has this name, or else of the next one to have it.
     pub(crate) fn generation(&self, name: &str) -> u32 {
         self.last_named(name)

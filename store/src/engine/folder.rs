@@ -222,7 +222,7 @@ impl StoreFolder {
             if let Some(url) = self.server() {
                 fail!(
                     (Unavailable, Reason::StoreServed { url: url.clone() }),
-                    "a server holds the store at {folder}, and listens at {url}"
+                    "a server holds the store at {folder}"
                 );
             }
             if started.elapsed() > LOCK_PATIENCE {

@@ -16,7 +16,7 @@ use super::compilations::Compilations;
 use super::folder::StoreFolder;
 use super::model_locks::ModelLocks;
 use super::state::StoreState;
-use crate::Result;
+use crate::{Error, Result};
 
 const CACHED_HEADS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 const CACHED_PAST_VERSIONS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
@@ -164,7 +164,7 @@ impl Shared {
     pub(crate) fn repairing<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
         for _ in 0..MAX_REPAIRS {
             let outcome = attempt();
-            let Some(layer) = outcome.as_ref().err().and_then(crate::Error::damaged_layer) else {
+            let Some(layer) = outcome.as_ref().err().and_then(Error::damaged_layer) else {
                 return outcome;
             };
             self.snapshots.discard(layer);

@@ -142,7 +142,7 @@ fn version_meant(state: &StoreState, model: &ModelEntry, at: &At) -> Result<Vers
         At::Tag(ref tag) => model.tags.get(tag).copied().ok_or_else(|| {
             let near = nearest(tag, model.tags.keys().map(String::as_str));
             let or_time =
-                if near.is_none() { ", and a time is like 2026-03-01T09:00:00Z" } else { "" };
+                if near.is_none() { " (a time is written as 2026-03-01T09:00:00Z)" } else { "" };
             let missing = format!("{name} has no tag {}{or_time}", excerpt(tag));
             Error::not_found(missing, near, Reason::NoSuchTag { model: name.clone() })
         }),

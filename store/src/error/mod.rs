@@ -9,8 +9,9 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use annex_log::LogError;
+use annex_query::QueryError;
 use annex_schemas::NameError;
-use annex_snapshot::LayerName;
+use annex_snapshot::{LayerName, SnapshotError};
 
 /// What a caller can do about an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -157,6 +158,16 @@ impl Error {
             self.kind(),
             ErrorKind::Busy | ErrorKind::Unavailable | ErrorKind::Damaged | ErrorKind::Internal
         )
+    }
+
+    /// This as the crates below can pass it on, with the damage that it is about.
+    pub(crate) fn into_query_error(self) -> QueryError {
+        match self.0.cause {
+            Some(Cause::Log(cause)) => SnapshotError::Log(cause).into(),
+            Some(Cause::DamagedLayer(layer)) => SnapshotError::Damaged(Some(layer)).into(),
+            Some(Cause::Io(cause)) => SnapshotError::Log(LogError::Io(cause)).into(),
+            None => QueryError::Invalid(self.0.message),
+        }
     }
 
     pub(crate) fn log_cause(&self) -> Option<&LogError> {

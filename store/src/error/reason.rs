@@ -29,6 +29,8 @@ pub enum Reason {
     /// The model has no such orphan.
     #[non_exhaustive]
     NoSuchOrphan { model: String },
+    /// A watch was asked for on a version, and not from one.
+    WatchOfVersion,
     /// No token has the name.
     NoSuchToken,
     /// The model has no such type.

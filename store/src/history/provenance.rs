@@ -59,6 +59,20 @@ impl BranchVersion {
         Ok(Self { entry: entry.clone(), view: state.view(entry, version)?, ids })
     }
 
+    /// The version that would come after this one, if it were `view`.
+    pub(crate) fn followed_by(&self, view: View) -> Self {
+        let mut ids = self.ids.clone();
+        let first = ids.ranges.last().map_or(0, |range| range.last.saturating_add(1));
+        let last = view.highest_id().0;
+        ids.ranges.extend((first <= last).then_some(IdRange {
+            first,
+            last,
+            origin: self.entry.id,
+            origin_first: first,
+        }));
+        Self { entry: self.entry.clone(), view, ids }
+    }
+
     /// For each model, the newest of its own versions that this one includes.
     pub(crate) fn includes(&self) -> BTreeMap<ModelId, Version> {
         includes(&self.entry, self.view.version())

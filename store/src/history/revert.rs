@@ -3,11 +3,12 @@
 use annex_log::event::{ExtensionAttached, ExtensionDetached, HeaderWritten, SchemaBound};
 use annex_snapshot::{Attachment, View};
 
+use super::preview::Preview;
 use super::provenance::BranchVersion;
 use super::touched::touched;
 use crate::Result;
 use crate::edit::Editor;
-use crate::engine::{Proposal, Receipt, Store, Tally, WriteOptions};
+use crate::engine::{Proposal, Receipt, Store, StoreState, Tally, WriteOptions};
 use crate::error::fail;
 use crate::names::{At, ModelRef};
 
@@ -20,38 +21,43 @@ impl Store {
     /// As [`Store::revert`], with the version given as a type.
     #[doc(hidden)]
     pub fn revert_to(&self, model: &ModelRef, options: &WriteOptions) -> Result<Receipt> {
-        let ModelRef { name, at } = model;
-        if *at == At::Newest {
-            fail!(Invalid, "say which version to go back to, as in {name}@3");
-        }
-        let target = model.clone();
-        let outcome = self.write_slow(name, options, move |state| {
-            // What the caller may not write stays as it is.
-            let state = &state.writable_part();
-            let (entry, version) = state.version(&target)?;
-            let then = BranchVersion::new(state, entry, version)?;
-            let now = BranchVersion::new(state, entry, state.catalog.head(entry.id))?;
-            let proposal = Proposal::on(state, entry)?.of_any_size();
-            let mut editor = Editor::new(state, &entry.name, proposal);
-            restore_frame(&mut editor.proposal, &then.view)?;
-            for (extension, id) in touched(state, [&then, &now], &now.ids)? {
-                let attached = extension.as_ref().map(|name| {
-                    then.view.dictionary().extension(name).map(|extension| extension.name.as_str())
-                });
-                if attached != Some(None) {
-                    editor.reconcile(
-                        attached.flatten(),
-                        id,
-                        then.record_for(&now.ids, attached.flatten(), id)?,
-                    )?;
-                }
-            }
-            let mut proposal = editor.finish()?;
-            proposal.tally = Some(Tally::of(&proposal.events, &now.view, &proposal.view)?);
-            Ok(proposal)
-        })?;
-        Ok(outcome.receipt)
+        Ok(self.write_slow(&model.name, options, |state| decide(state, model))?.receipt)
     }
+
+    /// What [`Store::revert`] would change.
+    #[doc(hidden)]
+    pub fn preview_revert(&self, model: &ModelRef, options: &WriteOptions) -> Result<Preview> {
+        self.preview(&model.name, options, &|state| decide(state, model))
+    }
+}
+
+fn decide(state: &StoreState, target: &ModelRef) -> Result<Proposal> {
+    if target.at == At::Newest {
+        fail!(Invalid, "say which version to go back to, as in {target}@3");
+    }
+    // What the caller may not write stays as it is.
+    let state = &state.writable_part();
+    let (entry, version) = state.version(target)?;
+    let then = BranchVersion::new(state, entry, version)?;
+    let now = BranchVersion::new(state, entry, state.catalog.head(entry.id))?;
+    let proposal = Proposal::on(state, entry)?.of_any_size();
+    let mut editor = Editor::new(state, &entry.name, proposal);
+    restore_frame(&mut editor.proposal, &then.view)?;
+    for (extension, id) in touched(state, [&then, &now], &now.ids, &[])? {
+        let attached = extension.as_ref().map(|name| {
+            then.view.dictionary().extension(name).map(|extension| extension.name.as_str())
+        });
+        if attached != Some(None) {
+            editor.reconcile(
+                attached.flatten(),
+                id,
+                then.record_for(&now.ids, attached.flatten(), id)?,
+            )?;
+        }
+    }
+    let mut proposal = editor.finish()?;
+    proposal.tally = Some(Tally::of(&proposal.events, &now.view, &proposal.view)?);
+    Ok(proposal)
 }
 
 /// Gives the model the schema, the header and the extensions that it had.

@@ -23,11 +23,13 @@ pub(crate) fn last_shared(a: &BranchVersion, b: &BranchVersion) -> Version {
     shared.max().unwrap_or_default()
 }
 
-/// The records that may differ between two related versions, in the ids of `ids`.
+/// The records that may differ between two related versions, in the ids of `ids`. The second
+/// may have `pending` events applied that are in no commit.
 pub(crate) fn touched(
     state: &StoreState,
     versions: [&BranchVersion; 2],
     ids: &IdOrigins,
+    pending: &[Event],
 ) -> Result<BTreeSet<RecordKey>> {
     let reader = state.shared.log.read()?;
     let shared = last_shared(versions[0], versions[1]);
@@ -40,29 +42,35 @@ pub(crate) fn touched(
                 .map(|id| (extension.map(|name| name.to_ascii_uppercase()), id)),
         );
     };
-    for at in versions {
-        for version in (shared.0 + 1..=at.view.version().0).map(Version) {
-            for event in &reader.commit_of(at.entry.lineage.owner(version))?.events {
-                match event {
-                    Event::InstanceCreated(it) => note(at, it.extension.as_ref(), it.id),
-                    Event::InstanceDeleted(it) => note(at, it.extension.as_ref(), it.id),
-                    Event::AttributeWritten(it) => note(at, it.extension.as_ref(), it.id),
-                    Event::ExtensionAttached(it) => _ = reattached.insert(it.name.clone()),
-                    Event::ExtensionDetached(it) => _ = reattached.insert(it.name.clone()),
-                    Event::InstancesImported(imported) => {
-                        for blob in &imported.blobs {
-                            for frame in reader.blob(*blob)?.frames()? {
-                                let block =
-                                    frame.records().ok_or(LogError::DamagedBlob(blob.hash))?;
-                                block.iter().for_each(|(id, ..)| note(at, None, id));
-                            }
+    let mut read = |at: &BranchVersion, events: &[Event]| -> Result<()> {
+        for event in events {
+            match event {
+                Event::InstanceCreated(created) => note(at, created.extension.as_ref(), created.id),
+                Event::InstanceDeleted(deleted) => note(at, deleted.extension.as_ref(), deleted.id),
+                Event::AttributeWritten(written) => {
+                    note(at, written.extension.as_ref(), written.id)
+                }
+                Event::ExtensionAttached(attached) => _ = reattached.insert(attached.name.clone()),
+                Event::ExtensionDetached(detached) => _ = reattached.insert(detached.name.clone()),
+                Event::InstancesImported(imported) => {
+                    for blob in &imported.blobs {
+                        for frame in reader.blob(*blob)?.frames()? {
+                            let block = frame.records().ok_or(LogError::DamagedBlob(blob.hash))?;
+                            block.iter().for_each(|(id, ..)| note(at, None, id));
                         }
                     }
-                    _ => {}
                 }
+                _ => {}
             }
         }
+        Ok(())
+    };
+    for at in versions {
+        for version in (shared.0 + 1..=at.view.version().0).map(Version) {
+            read(at, &reader.commit_of(at.entry.lineage.owner(version))?.events)?;
+        }
     }
+    read(versions[1], pending)?;
     // Attaching and detaching change all of an extension's data, with no event for each record.
     for (at, extension) in
         versions.into_iter().flat_map(|at| reattached.iter().map(move |it| (at, it)))

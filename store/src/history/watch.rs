@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use annex_log::{Event, ModelId, Position, Version};
 
-use crate::Result;
 use crate::engine::{ModelEntry, Store, StoreState};
 use crate::error::fail;
 use crate::names::dictionary_of;
 use crate::read::{Change, CommitInfo, Entry, Model};
+use crate::{Reason, Result};
 
 /// How often an idle watcher is asked whether it wants to go on.
 const IDLE_TIME: Duration = Duration::from_millis(200);
@@ -103,7 +103,7 @@ impl Store {
 /// A watcher that resumes means the model that had the name when it stopped.
 fn watched_model(state: &StoreState, name: &str, from: WatchFrom) -> Result<Arc<ModelEntry>> {
     if name.contains('@') || dictionary_of(name).is_some() {
-        fail!(Invalid, "{name} never changes; watch a model by its name, from a version");
+        fail!((Invalid, Reason::WatchOfVersion), "{name} never changes; watch a model by its name");
     }
     let earlier = match from {
         WatchFrom::After(position) => {

@@ -42,7 +42,13 @@ impl EffectiveValues<'_> {
         }
     }
 
-    /// An instance's value in each of the columns that this was made with.
+    /// Notes on what in the columns may not be meant, as far as they have been read. Each is given once.
+    pub fn take_notes(&self) -> Result<Vec<String>> {
+        Ok(self.context.take_notes()?)
+    }
+
+    /// An instance's value in each of the columns that this was made with. Measures are in the
+    /// project's units.
     pub fn columns(&self, id: InstanceId) -> Result<Vec<NamedValue>> {
         self.columns
             .iter()
@@ -55,7 +61,7 @@ impl Model {
     /// A reader of effective values. A column is an attribute, a `Set.Property`, `id`, `class`,
     /// or a path such as `type.Name`.
     pub fn effective_values(&self, columns: &[String]) -> Result<EffectiveValues<'_>> {
-        let context = self.state.query_context(&self.view);
+        let context = self.query_context()?;
         let column = |text: &String| Ok((text.trim().to_owned(), Column::parse(text, &context)?));
         let columns = columns.iter().map(column).collect::<Result<_>>()?;
         Ok(EffectiveValues { model: self, context, columns })

@@ -1,6 +1,6 @@
 //! Running EXPRESS on a model: derived attributes, validation and queries.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use annex_express::{Cancel, Dialect, Finding, Rows};
 use annex_schemas::descriptor::Domain;
@@ -64,9 +64,34 @@ impl Model {
             Note::because(Reason::SchemaTextMissing, text)
         });
         let (notes, note_reasons) = Note::unzip(note);
-        let findings =
+        let mut findings =
             program.validate(&self.view, rules, cancel).map_err(|error| self.run_failed(error))?;
+        self.add_unwritten_rules(&mut findings)?;
         Ok(Validation { findings, notes, note_reasons })
+    }
+
+    /// Adds what IFC forbids in words alone, in order of id.
+    fn add_unwritten_rules(&self, findings: &mut Vec<Finding>) -> Result<()> {
+        let Some(ifc) = annex_ifc::Ifc::of(&self.view) else { return Ok(()) };
+        // With the official text, a GlobalId of the wrong length has a finding already.
+        let known: BTreeSet<_> = findings
+            .iter()
+            .filter(|it| it.rule.contains(".GlobalId:"))
+            .filter_map(|it| it.id)
+            .collect();
+        for breach in
+            ifc.unwritten_breaches()?.into_iter().filter(|breach| !known.contains(&breach.id))
+        {
+            let entity = self.find(breach.id)?.layout.entity.name.clone();
+            findings.push(Finding::of_broken_rule(
+                breach.id,
+                entity,
+                breach.rule.to_owned(),
+                breach.message,
+            ));
+        }
+        findings.sort_by_key(|finding| (finding.id.is_none(), finding.id));
+        Ok(())
     }
 
     /// Calls `Schema.function` of a query schema. Each argument is read by its parameter's type.

@@ -79,14 +79,8 @@ impl Model {
     /// The model that a link leads into, at this version's moment, if it existed then and the
     /// caller may read it.
     pub(crate) fn linked(&self, link: &Link) -> Result<Option<Self>> {
-        let catalog = &self.state.catalog;
         let moment = self.moment()?;
-        let model = catalog.by_generation(&link.model, link.generation);
-        let Some(entry) =
-            model.filter(|model| catalog.shows_model(model.id) && model.exists_at(moment))
-        else {
-            return Ok(None);
-        };
+        let Some(entry) = self.state.catalog.linked_to(link, moment) else { return Ok(None) };
         let mut linked = Self::at(&self.state, entry, self.state.version_at(entry, moment)?)?;
         linked.link_targets.moment = Some(moment);
         Ok(Some(linked))

@@ -12,7 +12,7 @@ mod links;
 use std::sync::Arc;
 
 use annex_log::{Position, Version};
-use annex_query::Selector;
+use annex_query::{QueryContext, Selector};
 use annex_schemas::InstanceId;
 use annex_snapshot::View;
 
@@ -220,11 +220,42 @@ impl Model {
         first: InstanceId,
         limit: usize,
     ) -> Result<Vec<InstanceId>> {
-        let context = self.state.query_context(&self.view);
-        let selector = Selector::parse(selector, &context, !exact).map_err(|error| {
+        self.select_in(&self.query_context()?, selector, exact, first, limit)
+    }
+
+    /// As [`Model::select`], with notes on what in the selector may not be meant, such as a property
+    /// that nothing in the model has.
+    pub fn select_with_notes(
+        &self,
+        selector: &str,
+        exact: bool,
+        first: InstanceId,
+        limit: usize,
+    ) -> Result<(Vec<InstanceId>, Vec<String>)> {
+        let context = self.query_context()?;
+        let ids = self.select_in(&context, selector, exact, first, limit)?;
+        Ok((ids, context.take_notes()?))
+    }
+
+    fn select_in(
+        &self,
+        context: &QueryContext<'_>,
+        selector: &str,
+        exact: bool,
+        first: InstanceId,
+        limit: usize,
+    ) -> Result<Vec<InstanceId>> {
+        let selector = Selector::parse(selector, context, !exact).map_err(|error| {
             let missing = find_entity(&self.state, &self.view, &self.name, selector.trim()).err();
-            missing.filter(|error| error.kind() == ErrorKind::Refused).unwrap_or(error.into())
+            missing.filter(|missing| missing.kind() == ErrorKind::Refused).unwrap_or(error.into())
         })?;
-        Ok(selector.select(&context, first.max(self.first_listed), limit)?)
+        Ok(selector.select(context, first.max(self.first_listed), limit)?)
+    }
+
+    /// The way to ask questions of this version, with other models as they were when it was made.
+    fn query_context(&self) -> Result<QueryContext<'_>> {
+        let has_links = self.entry.as_ref().is_some_and(|entry| !entry.linked.is_empty());
+        let moment = if has_links { self.moment()? } else { self.state.catalog.position };
+        Ok(self.state.query_context_at(&self.view, moment))
     }
 }

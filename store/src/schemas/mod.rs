@@ -3,6 +3,7 @@
 mod bases;
 mod bindings;
 mod check;
+mod context;
 mod declarations;
 mod declared;
 mod library;

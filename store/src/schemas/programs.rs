@@ -8,7 +8,7 @@ use std::sync::Arc;
 use annex_express::{Definitions, Dialect, DialectKind, Program};
 use annex_log::event::{SchemaDefined, SchemaKind};
 use annex_log::{Blob, BlobRef};
-use annex_query::{ProgramError, QueryContext};
+
 use annex_schemas::Source;
 use annex_schemas::descriptor::ExtensionDescriptor;
 use annex_snapshot::View;
@@ -55,31 +55,6 @@ impl StoreState {
         });
         cache.lock().put(key, program.clone());
         Ok(Some(program))
-    }
-
-    /// The way to ask questions of a view, with the types that are bound and the attributes that its
-    /// schema derives.
-    pub(crate) fn query_context<'a>(&self, view: &'a View) -> QueryContext<'a> {
-        let context = QueryContext::new(view, &self.catalog.bindings());
-        let schema = view.schema();
-        // Only a schema that was defined from text can derive anything.
-        if self
-            .catalog
-            .schema(schema)
-            .or_else(|| self.catalog.revision_with(schema, view.schema_blob()))
-            .is_none()
-        {
-            return context;
-        }
-        let state = self.clone();
-        let schema = schema.to_owned();
-        let descriptor = view.schema_blob();
-        context.deriving(move || {
-            state.program(&schema, descriptor).map_err(|error| match error.log_cause() {
-                Some(cause) => ProgramError::Log(cause.clone()),
-                None => ProgramError::Outdated(error.to_string()),
-            })
-        })
     }
 
     pub(crate) fn program_for(&self, name: &str, view: &View) -> Result<Arc<Program>> {

@@ -1,5 +1,6 @@
 """The server's statuses as exceptions."""
 
+import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -28,6 +29,15 @@ class AnnexError(Exception):
         super().__init__(message)
         self.message = message
         self.violations = tuple(violations)
+
+
+class AnnexWarning(UserWarning):
+    """An answer may not be what was meant, as when a selector names a property that nothing has."""
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, AnnexWarning, stacklevel=3)
 
 
 class InvalidArgument(AnnexError):
@@ -107,7 +117,7 @@ _HINTS = {
     "DETACHED": "call attach({extension!r}, restore=True) on the model",
     "NEVER_ATTACHED": "attach it without restore=True",
     "PACKAGE_NEEDS_NEW_MODEL": "give another name with `model`",
-    "STILL_REFERRED_TO": "unlink=True removes them",
+    "STILL_REFERRED_TO": "unlink=True removes the references",
     "TAG_EXISTS": "replace=True moves the tag",
     "TOKEN_MISSING": "give it to connect as `token`",
     "WRONG_ENCODING": "name the file's encoding with `encoding`",

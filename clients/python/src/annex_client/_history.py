@@ -172,27 +172,33 @@ def diff(old: Source, new: Source, instances: bool) -> list[Difference]:
         instances=instances,
     )
     replies = new.connection.retry(lambda: list(new.connection.history.Diff(request)))
-    return [
-        Difference(
-            kind=_DIFFERENCE_KINDS.get(it.kind, ""),
-            id=it.id,
-            entity=it.entity,
-            global_id=it.global_id if it.HasField("global_id") else None,
-            name=it.name if it.HasField("name") else None,
-            changes=tuple(_change(old, new, it.id, change) for change in it.changes),
-        )
-        for reply in replies
-        for it in reply.differences
-    ]
+    return [_difference(old, new, it) for reply in replies for it in reply.differences]
 
 
-def _change(old: Source, new: Source, id: int, change: v1.ValueChange) -> Change:
+def foreseen(now: Source, differences: Iterable[v1.Difference]) -> list[Difference]:
+    """What a dry run would change. No version holds its new values, so none can be fetched."""
+    return [_difference(now, None, it) for it in differences]
+
+
+def _difference(old: Source, new: Source | None, message: v1.Difference) -> Difference:
+    return Difference(
+        kind=_DIFFERENCE_KINDS.get(message.kind, ""),
+        id=message.id,
+        entity=message.entity,
+        global_id=message.global_id if message.HasField("global_id") else None,
+        name=message.name if message.HasField("name") else None,
+        changes=tuple(_change(old, new, message.id, change) for change in message.changes),
+    )
+
+
+def _change(old: Source, new: Source | None, id: int, change: v1.ValueChange) -> Change:
     kinds = v1.NameKind
     is_property = change.aspect == "properties"
     kind = kinds.NAME_KIND_EFFECTIVE if is_property else kinds.NAME_KIND_UNSPECIFIED
+    is_out_of_reach = new is None and change.new.HasField("omitted_bytes")
     return Change(
         aspect=change.aspect,
         name=change.name,
         old=old.read(id, change.name, change.old, kind),
-        new=new.read(id, change.name, change.new, kind),
+        new=... if is_out_of_reach else (new or old).read(id, change.name, change.new, kind),
     )

@@ -65,6 +65,11 @@ class Instance:
                 sets.setdefault(set_name, {})[name[len(set_name) + 1 :]] = _untyped(value)
         return sets
 
+    @property
+    def effective_units(self) -> dict[str, str]:
+        """The unit of each measure in `effective` and `psets`, such as `mm`, by its whole name."""
+        return {it.name: it.unit for it in self._effective_messages if it.unit}
+
     def __getitem__(self, name: str) -> Any:
         return self._attribute(name, KeyError)
 
@@ -112,16 +117,19 @@ class Instance:
         return {it.name: it.value for it in (*self._message.attributes, *self._message.extensions)}
 
     @cached_property
+    def _effective_messages(self) -> list[v1.EffectiveValue]:
+        return list(self._source.fetch(self.id, v1.Include(effective=True)).effective)
+
+    @cached_property
     def _effective(self) -> list[tuple[str | None, str, Any]]:
         """Each effective value, after the name of its set if it has one, and its whole name."""
-        message = self._source.fetch(self.id, v1.Include(effective=True))
         return [
             (
                 it.set if it.HasField("property") else None,
                 it.name,
                 self._source.read(self.id, it.name, it.value, v1.NameKind.NAME_KIND_EFFECTIVE),
             )
-            for it in message.effective
+            for it in self._effective_messages
         ]
 
     def _attribute(self, name: str, missing: type[Exception]) -> Any:

@@ -1,12 +1,13 @@
 """A model, and one version of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import chain
 from typing import Any
 
 from . import _history, v1
 from ._connection import Connection
+from ._errors import warn_of
 from ._files import StrPath, download, upload
 from ._history import Commit, Difference
 from ._instance import Instance, Source, describe, instance_key
@@ -56,7 +57,9 @@ class _Readable:
         request = v1.CountInstancesRequest(
             model=self._name, version=self._version, selector=selector, exact=exact
         )
-        return self._connection.call(self._connection.instances.CountInstances, request).count
+        reply = self._connection.call(self._connection.instances.CountInstances, request)
+        warn_of(reply.notes)
+        return reply.count
 
     def rows(
         self, selector: str, columns: Sequence[str], *, exact: bool = False
@@ -64,7 +67,8 @@ class _Readable:
         """A table for `pandas.DataFrame`: each instance's `id`, and its effective value by column.
 
         A column is an attribute, a `Set.Property` or a path such as `type.Name`. Cells are plain:
-        a typed value is bare, a reference is an id, and a link is text such as `hvac#67`.
+        a typed value is bare, a measure is in the project's unit, a reference is an id, and a link
+        is text such as `hvac#67`.
         """
         include = v1.Include(columns=names(columns))
         kind = v1.NameKind.NAME_KIND_COLUMN
@@ -110,7 +114,7 @@ class _Readable:
         pages = self._connection.pages(self._connection.instances.ListInstances, request)
         first = next(pages)
         source = self._source(first.version)
-        return ((source, it) for page in chain([first], pages) for it in page.instances)
+        return ((source, it) for it in _instances_in(chain([first], pages)))
 
     def _source(self, version: int) -> Source:
         """Reads of the same version share what is known of its entities."""
@@ -152,7 +156,7 @@ class Model(_Readable):
             expected_version: Raise `Aborted` unless the model is still at this version.
             request_id: A name that is unique in the store, to make a program safe to run twice.
                 Retries within one run are safe without it.
-            dry_run: Check everything, and commit nothing.
+            dry_run: Check everything, and commit nothing; see `Transaction.changes`.
         """
         options = self._connection.options(message, expected_version, request_id)
         request = v1.CommitRequest(model=self._name, options=options, dry_run=dry_run)
@@ -216,6 +220,15 @@ class Model(_Readable):
 
     def __repr__(self) -> str:
         return f"<Model {self._name}>"
+
+
+def _instances_in(pages: Iterable[v1.ListInstancesResponse]) -> Iterator[v1.Instance]:
+    """Each page may repeat the notes of the last."""
+    given: set[str] = set()
+    for page in pages:
+        warn_of([note for note in page.notes if note not in given])
+        given.update(page.notes)
+        yield from page.instances
 
 
 def names(given: Sequence[str]) -> Sequence[str]:

@@ -6,10 +6,11 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Self, TypeAlias
 
-from . import v1
+from . import _history, v1
 from ._connection import PIECE_BYTES, Connection
-from ._errors import Unavailable
-from ._instance import Instance, instance_key
+from ._errors import Unavailable, warn_of
+from ._history import Difference
+from ._instance import Instance, Source, instance_key
 from ._receipt import Receipt, receipt
 from ._values import DERIVED, Binary, BrokenLink, Enumeration, File, Numeral, Reference, Typed
 
@@ -67,6 +68,17 @@ class Transaction:
         """What the transaction did, once it is committed."""
         return receipt(self._reply().receipt, matched=self._reply().matched)
 
+    @property
+    def changes(self) -> list[Difference]:
+        """What a dry run would change, element by element. A value too large to send is `...`."""
+        reply = self._reply()
+        if not self._request.dry_run:
+            raise RuntimeError("only a dry run lists its changes; use model.diff for a commit's")
+        left_out = reply.change_count - len(reply.changes)
+        warn_of([f"{left_out} more elements would change than are listed"] if left_out else [])
+        now = Source(self._connection, self._request.model, reply.receipt.version)
+        return _history.foreseen(now, reply.changes)
+
     def create(self, entity: str, values: Values = None, /, **attributes: Any) -> NewInstance:
         """Creates an instance, with a new GlobalId if it needs one and is given none."""
         new = NewInstance(self, self._created)
@@ -76,7 +88,12 @@ class Transaction:
         return new
 
     def set(self, instance: Target, values: Values = None, /, **attributes: Any) -> None:
-        """Sets attributes and IFC properties. `None` unsets one."""
+        """Sets attributes and IFC properties. `None` unsets one.
+
+        A measure is a number in the project's unit, or text such as `"810mm"`. The keywords
+        `container`, `storey`, `type`, `material`, `classification`, `x`, `y`, `z` and `"class"`
+        change an IFC element as a whole.
+        """
         self._update(instance, self._assignments(values, attributes))
 
     def set_where(self, selector: str, values: Values = None, /, **attributes: Any) -> None:
@@ -93,7 +110,8 @@ class Transaction:
         self._update(instance, self._assignments(values, attributes, v1.Operation.OPERATION_REMOVE))
 
     def delete(self, instance: Target, /, *, unlink: bool = False) -> None:
-        """Deletes an instance. With `unlink`, it is taken out of all that refers to it."""
+        """Deletes an instance. With `unlink`, it is taken out of all that refers to it, and an
+        IFC element takes with it what existed only for it."""
         self._write(delete=v1.Delete(instance=self._key(instance), unlink=unlink))
 
     def assign_type(self, instance: Target, type: Target | None, /) -> None:

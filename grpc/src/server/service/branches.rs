@@ -1,10 +1,10 @@
 //! `annex.v1.BranchService`.
 
-use annex_store::{Conflict, ConflictKind, Error, MergeOptions, Side};
+use annex_store::{Conflict, ConflictKind, Error, MergeOptions, Preview, Side};
 use tonic::Request;
 
 use super::{Replies, Reply, Service};
-use crate::convert::{Encoder, invalid, model_at, write_options};
+use crate::convert::{Encoder, foreseen, invalid, model_at, write_options};
 use crate::v1;
 use crate::v1::branch_service_server::BranchService;
 
@@ -56,8 +56,17 @@ impl BranchService for Service {
     async fn revert(&self, request: Request<v1::RevertRequest>) -> Reply<v1::RevertResponse> {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "Revert", &request);
-            let receipt = store.revert_to(&model_at(&request.model, request.version)?, &options)?;
-            Ok(v1::RevertResponse { receipt: Some(receipt.into()) })
+            let model = model_at(&request.model, request.version)?;
+            if !request.dry_run {
+                let receipt = Some(store.revert_to(&model, &options)?.into());
+                return Ok(v1::RevertResponse { receipt, ..Default::default() });
+            }
+            let Preview { receipt, changes } = store.preview_revert(&model, &options)?;
+            Ok(v1::RevertResponse {
+                receipt: Some(receipt.into()),
+                change_count: changes.len() as u64,
+                changes: foreseen(store, &model.name, &changes)?,
+            })
         })
         .await
     }

@@ -1,14 +1,13 @@
 //! `annex.v1.HistoryService`.
 
 use annex_store::{
-    Change, CommitInfo, Difference, DifferenceKind, Entry, Error, InstanceId, InstanceRef, Model,
-    ModelRef, Store, Version,
+    Change, CommitInfo, Entry, Error, InstanceId, InstanceRef, Model, ModelRef, Store, Version,
 };
 use prost::Message;
 use tonic::Request;
 
 use super::{Replies, Reply, Service, Sink};
-use crate::convert::{Encoder, instance_ref, invalid, model_at};
+use crate::convert::{Encoder, difference, instance_ref, invalid, model_at};
 use crate::server::page_token::{PageToken, page_size};
 use crate::v1::history_service_server::HistoryService;
 use crate::{CHUNK_BYTES, v1};
@@ -231,25 +230,4 @@ impl Fragments {
     pub(super) fn end(&mut self) -> Option<v1::StreamEventsResponse> {
         Some(std::mem::take(self).current).filter(|response| response.commit.is_some())
     }
-}
-
-fn difference(encoder: Encoder<'_>, difference: Difference) -> Result<v1::Difference, Error> {
-    let kind = match difference.kind {
-        DifferenceKind::Added => v1::DifferenceKind::Added,
-        DifferenceKind::Removed => v1::DifferenceKind::Removed,
-        DifferenceKind::Changed => v1::DifferenceKind::Changed,
-    };
-    let changes = difference.changes.into_iter().map(|change| {
-        let old = Some(encoder.value(change.old)?);
-        let new = Some(encoder.value(change.new)?);
-        Ok(v1::ValueChange { aspect: change.aspect.name().into(), name: change.name, old, new })
-    });
-    Ok(v1::Difference {
-        kind: kind.into(),
-        id: difference.id.0,
-        entity: difference.entity,
-        global_id: difference.global_id,
-        name: difference.name,
-        changes: changes.collect::<Result<_, Error>>()?,
-    })
 }

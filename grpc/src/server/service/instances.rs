@@ -27,7 +27,7 @@ impl InstanceService for Service {
             let include = request.include.unwrap_or_default();
             store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let instance =
-                    Encoder::for_state(model).instances(&include)?(model.resolve(&key)?)?;
+                    Encoder::for_state(model).instances(&include)?.read(model.resolve(&key)?)?;
                 Ok(v1::GetInstanceResponse { version: model.version().0, instance: Some(instance) })
             })
         })
@@ -110,11 +110,16 @@ impl InstanceService for Service {
     ) -> Reply<v1::CountInstancesResponse> {
         self.answer(request, |store, request| {
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let ids =
-                    model.select(&request.selector, request.exact, InstanceId(0), usize::MAX)?;
+                let (ids, notes) = model.select_with_notes(
+                    &request.selector,
+                    request.exact,
+                    InstanceId(0),
+                    usize::MAX,
+                )?;
                 Ok(v1::CountInstancesResponse {
                     version: model.version().0,
                     count: ids.len() as u64,
+                    notes,
                 })
             })
         })
@@ -131,15 +136,21 @@ impl InstanceService for Service {
             store.read_at(&model_at(&request.model, request.version)?, |model| {
                 let mark =
                     if request.decimal_comma { DecimalMark::Comma } else { DecimalMark::Point };
+                let version = model.version().0;
                 let wrap =
-                    |content| v1::ExportTableResponse { version: model.version().0, content };
-                model.export_table(
+                    |content| v1::ExportTableResponse { version, content, notes: Vec::new() };
+                let out = Download { sink, wrap }.buffered();
+                let notes = model.export_table_with_notes(
                     &request.selector,
                     request.exact,
                     &request.columns,
                     mark,
-                    Download { sink, wrap }.buffered(),
-                )
+                    out,
+                )?;
+                if !notes.is_empty() {
+                    sink.send(v1::ExportTableResponse { version, notes, ..Default::default() })?;
+                }
+                Ok(())
             })
         })
     }

@@ -44,37 +44,45 @@ pub(super) fn page(
     let size = page_size(request.page_size, MAX_PAGE_SIZE);
     store.read_at(&model, |model| {
         token.map_or(Ok(()), |token| token.check(model))?;
-        let ids = model.select(&request.selector, request.exact, InstanceId(first), size + 1)?;
-        let read =
+        let (ids, mut notes) = model.select_with_notes(
+            &request.selector,
+            request.exact,
+            InstanceId(first),
+            size + 1,
+        )?;
+        let reader =
             Encoder::for_state(model).instances(&request.include.clone().unwrap_or_default())?;
-        let instances = fill_page(&ids[..size.min(ids.len())], &read)?;
+        let instances = fill_page(&ids[..size.min(ids.len())], &|id| reader.read(id))?;
+        notes.extend(reader.take_notes()?);
         let version = model.version().0;
         let token = ids.get(instances.len()).map(|id| PageToken::new(model, id.0).encode(&listing));
         Ok(v1::ListInstancesResponse {
             version,
             instances,
             next_page_token: token.unwrap_or_default(),
+            notes,
         })
     })
 }
 
-/// Has `send` take the ids that a request means off the front of a list. If it comes upon a
-/// damaged snapshot, it is called again with those that are left.
+/// Has `send` take the ids that a request means off the front of a list. It is given the
+/// selector's notes too. If it comes upon a damaged snapshot, it is called again with those that are left.
 fn send_selected(
     store: &Store,
     request: &v1::StreamInstancesRequest,
-    send: impl Fn(&Model, &v1::Include, &mut &[InstanceId]) -> Result<(), Error>,
+    send: impl Fn(&Model, &v1::Include, &mut &[InstanceId], &mut Vec<String>) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let limit = request.limit.and_then(|it| it.try_into().ok()).unwrap_or(usize::MAX);
-    let (pinned, start, ids) =
+    let (pinned, start, (ids, mut notes)) =
         store.read_at(&model_at(&request.model, request.version)?, |model| {
-            let ids = model.select(&request.selector, request.exact, InstanceId(0), limit)?;
+            let ids =
+                model.select_with_notes(&request.selector, request.exact, InstanceId(0), limit)?;
             Ok((model.pinned(), PageToken::new(model, 0), ids))
         })?;
     let include = request.include.clone().unwrap_or_default();
     let mut left = &ids[..];
     store.read_at(&pinned, |model| {
-        start.check(model).and_then(|()| send(model, &include, &mut left))
+        start.check(model).and_then(|()| send(model, &include, &mut left, &mut notes))
     })
 }
 
@@ -83,12 +91,17 @@ pub(super) fn stream(
     request: &v1::StreamInstancesRequest,
     sink: &Sink<v1::StreamInstancesResponse>,
 ) -> Result<(), Error> {
-    send_selected(store, request, |model, include, left| {
-        let read = Encoder::for_state(model).instances(include)?;
+    send_selected(store, request, |model, include, left, notes| {
+        let reader = Encoder::for_state(model).instances(include)?;
         loop {
-            let instances = fill_page(left, &read)?;
+            let instances = fill_page(left, &|id| reader.read(id))?;
+            notes.extend(reader.take_notes()?);
             *left = &left[instances.len()..];
-            sink.send(v1::StreamInstancesResponse { version: model.version().0, instances })?;
+            sink.send(v1::StreamInstancesResponse {
+                version: model.version().0,
+                instances,
+                notes: std::mem::take(notes),
+            })?;
             if left.is_empty() {
                 return Ok(());
             }
@@ -103,14 +116,24 @@ pub(super) fn export(
 ) -> Result<(), Error> {
     let v1::ExportInstancesRequest { model, version, selector, exact, include, limit } = request;
     let request = v1::StreamInstancesRequest { model, version, selector, exact, include, limit };
-    send_selected(store, &request, |model, include, left| {
+    send_selected(store, &request, |model, include, left, notes| {
         let lines = JsonLines::new(model, include)?;
-        let wrap = |content| v1::ExportInstancesResponse { version: model.version().0, content };
-        if left.is_empty() {
-            sink.send(wrap(Vec::new().into()))?;
+        let version = model.version().0;
+        let is_empty = left.is_empty();
+        let download = Download {
+            sink,
+            wrap: |content| v1::ExportInstancesResponse { version, content, notes: Vec::new() },
+        };
+        write_lines(&lines, left, |text| Ok(download.send(text.into())?))?;
+        notes.extend(lines.take_notes()?);
+        if is_empty || !notes.is_empty() {
+            sink.send(v1::ExportInstancesResponse {
+                version,
+                notes: std::mem::take(notes),
+                ..Default::default()
+            })?;
         }
-        let download = Download { sink, wrap };
-        write_lines(&lines, left, |text| Ok(download.send(text.into())?))
+        Ok(())
     })
 }
 

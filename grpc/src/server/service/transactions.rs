@@ -1,7 +1,7 @@
 //! `annex.v1.TransactionService`.
 
 use annex_store::{
-    DateOrder, DecimalMark, Error, ErrorKind, Receipt, Store, TableOptions, Transaction,
+    DateOrder, DecimalMark, Error, ErrorKind, Preview, Receipt, Store, TableOptions, Transaction,
     WriteOptions,
 };
 use prost::Message;
@@ -10,7 +10,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::{Reply, Service, store_of};
 use crate::convert::ErrorRoom;
-use crate::convert::{non_empty, transaction, write_options};
+use crate::convert::{foreseen, non_empty, transaction, write_options};
 use crate::v1;
 use crate::v1::transaction_service_server::TransactionService;
 
@@ -69,13 +69,26 @@ fn prepare(mut request: v1::CommitRequest) -> Result<(String, Transaction, Write
 
 fn commit(store: &Store, request: v1::CommitRequest) -> Result<v1::CommitResponse, Error> {
     let (model, transaction, options) = prepare(request)?;
-    Ok(store.commit(&model, transaction, &options)?.into())
+    if !transaction.dry_run {
+        return Ok(store.commit(&model, transaction, &options)?.into());
+    }
+    let Preview { receipt, changes } = store.preview_transaction(&model, &transaction, &options)?;
+    Ok(v1::CommitResponse {
+        change_count: changes.len() as u64,
+        changes: foreseen(store, &model, &changes)?,
+        ..receipt.into()
+    })
 }
 
 impl From<Receipt> for v1::CommitResponse {
     fn from(receipt: Receipt) -> Self {
         let created_ids = receipt.created.iter().map(|id| id.0).collect();
-        Self { matched: receipt.matched, receipt: Some(receipt.into()), created_ids }
+        Self {
+            matched: receipt.matched,
+            receipt: Some(receipt.into()),
+            created_ids,
+            ..Self::default()
+        }
     }
 }
 
@@ -98,8 +111,20 @@ fn apply_table(
     (table.encoding, table.utc_offset) =
         (non_empty(request.encoding), non_empty(request.utc_offset));
     (table.dry_run, table.ignored_columns) = (request.dry_run, request.ignored_columns);
-    let receipt = store.apply_table(&request.model, &request.content, &table, &options)?;
-    Ok(v1::ApplyTableResponse { changed_cells: receipt.matched, receipt: Some(receipt.into()) })
+    let Preview { receipt, changes } = if table.dry_run {
+        store.preview_table(&request.model, &request.content, &table, &options)?
+    } else {
+        Preview {
+            receipt: store.apply_table(&request.model, &request.content, &table, &options)?,
+            changes: Vec::new(),
+        }
+    };
+    Ok(v1::ApplyTableResponse {
+        changed_cells: receipt.matched,
+        receipt: Some(receipt.into()),
+        change_count: changes.len() as u64,
+        changes: foreseen(store, &request.model, &changes)?,
+    })
 }
 
 async fn gather(

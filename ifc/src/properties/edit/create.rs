@@ -6,10 +6,10 @@ use annex_snapshot::Instance;
 
 use super::relink::DEFINES;
 use super::revise::{PropertyPlace, Revision};
-use super::{Found, PropertyEdit, PropertyWriter, ValueForm, ValueKind, all_in, type_of};
+use super::{Found, PropertyEdit, PropertyWriter, ValueKind, all_in};
 use crate::error::refuse;
-use crate::properties::read::{SET_DEFINITION, is_predefined_value, members_of, value_of};
-use crate::properties::{HeldSet, Property, within};
+use crate::properties::read::{SETS_OF_RESOURCES, is_predefined, is_predefined_value, members_of};
+use crate::properties::{HeldSet, Property, Template, within};
 use crate::{IfcError, Result, entity};
 
 struct QuantityKind {
@@ -60,6 +60,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         let name = like.map_or(set_name, |held| &held.set.name);
         let is_for_quantities = match like {
             Some(like) => holds_quantities(&self.view.find(like.set.id)?.layout),
+            None if let Some(template) = self.template => template.is_quantity(),
             None => name.starts_with("Qto_") || name.ends_with("BaseQuantities"),
         };
         let (entity, end) = self.new_set(is_for_quantities)?;
@@ -154,7 +155,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             return self.fresh_property(name, is_quantity);
         };
         let mut names = self.names_along(inherited);
-        let mut values = vec![self.assignment(inherited)?];
+        let mut values = self.values_for(inherited)?;
         for id in inherited.path().into_iter().rev() {
             let original = self.view.find(id)?;
             let full = names.pop().unwrap_or_default();
@@ -187,25 +188,28 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
     }
 
     fn fresh_property(&mut self, name: &str, is_quantity: bool) -> Result<Value, W::Error> {
-        let (entity, wrap_in) = if is_quantity {
-            (self.kind_of_quantity(name)?, None)
-        } else {
-            ("IfcPropertySingleValue", Some(self.kind.type_name()))
+        let is_named_otherwise = |template: &Template| {
+            let named = QUANTITIES.iter().find(|kind| matches!(&self.kind, ValueKind::Typed(it) if it.eq_ignore_ascii_case(kind.measure)));
+            is_quantity && named.is_some_and(|kind| kind.entity != template.entity)
         };
-        let layout = self.view.dictionary().layout(None, entity);
-        let attribute = value_of(&layout).ok_or_else(|| self.cannot_hold())?;
-        let value =
-            self.writer.given(attribute, &Value::Unset, ValueForm { wrap_in, is_list: false })?;
-        let values = vec![
-            ("Name".to_owned(), Value::Text(name.to_owned())),
-            (attribute.name.clone(), value),
-        ];
-        Ok(Value::Reference(self.writer.create(entity, values)?))
+        let template = match self
+            .template
+            .filter(|it| it.is_quantity() == is_quantity && !is_named_otherwise(it))
+        {
+            Some(template) => template.clone(),
+            None if is_quantity => Template::plain(self.kind_of_quantity(name)?),
+            None => Template::plain("IfcPropertySingleValue"),
+        };
+        let layout = self.view.dictionary().layout(None, &template.entity);
+        let mut values = vec![("Name".to_owned(), Value::Text(name.to_owned()))];
+        values.extend(self.values_by(&template, &layout, None)?);
+        Ok(Value::Reference(self.writer.create(&template.entity, values)?))
     }
 
     fn kind_of_quantity(&self, name: &str) -> Result<&'static str, W::Error> {
         let lower = name.to_ascii_lowercase();
-        let is_named = |kind: &&QuantityKind| matches!(&self.kind, ValueKind::Typed(name) if name.eq_ignore_ascii_case(kind.measure));
+        let is_named =
+            |kind: &&QuantityKind| self.kind.type_name().eq_ignore_ascii_case(kind.measure);
         let is_implied =
             |kind: &&QuantityKind| kind.endings.iter().any(|word| lower.ends_with(word));
         match QUANTITIES.iter().find(is_named).or_else(|| QUANTITIES.iter().find(is_implied)) {
@@ -229,7 +233,7 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             }
             match self.predefined_attribute(&set.layout, &held.set.name) {
                 Ok(attribute) => {
-                    return self.assign_predefined(held, &set, attribute).map(|()| true);
+                    return self.assign_predefined(held, &set, &attribute).map(|()| true);
                 }
                 Err(error) => predefined.push(error),
             }
@@ -241,41 +245,45 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
 
         let Some(entity) = self.view.dictionary().base().entity(set_name) else { return Ok(false) };
         let layout = self.view.dictionary().layout(None, &entity.name);
-        if !layout.is_a(None, SET_DEFINITION) || members_of(&layout).is_some() {
+        if !is_predefined(&layout) || layout.is_abstract || entity.name != set_name {
             return Ok(false);
         }
-        if entity.name != set_name || self.new_set(false)?.1.is_some() {
-            return Ok(false);
+        let is_of_resource = entity::is_any(&layout, &SETS_OF_RESOURCES);
+        let end = ["Material", "ProfileDefinition"]
+            .into_iter()
+            .filter_map(|name| layout.base_attribute(name))
+            .find(|end| {
+                is_of_resource && Reach::of(self.view.dictionary(), end).admits(&self.holder.layout)
+            });
+        if end.is_none() && (is_of_resource || self.new_set(false)?.1.is_some()) {
+            return Err(self.cannot_hold());
         }
         let name = self.predefined_attribute(&layout, set_name)?;
-        let value =
-            self.writer.given(layout.attribute(&name)?, &Value::Unset, ValueForm::default())?;
-        let values = vec![(name, value)];
+        let mut values = self.predefined_value(&layout, &name, &Value::Unset)?;
+        values.extend(end.map(|end| (end.name.clone(), Value::Reference(self.holder.id))));
         let set = self.create_rooted(set_name, values)?;
-        self.link(set).map(|()| true)
+        if end.is_none() {
+            self.link(set)?;
+        }
+        Ok(true)
     }
 
     fn assign_predefined(
         &mut self,
         held: &HeldSet,
         set: &Instance<'a>,
-        attribute: String,
+        attribute: &str,
     ) -> Result<(), W::Error> {
-        let wrap_in = self.inherited().and_then(|found| type_of(&found.property.value));
-        let form = ValueForm { wrap_in, is_list: false };
-        let value = self.writer.given(set.layout.attribute(&attribute)?, &Value::Unset, form)?;
+        let inherited = self.inherited().map(|it| it.property.value.clone()).unwrap_or_default();
+        let values = self.predefined_value(&set.layout, attribute, &inherited)?;
         if !held.is_inherited {
             return self.change(
                 &[PropertyPlace { set: set.id, path: Vec::new() }],
-                &Revision::Assign(attribute, value),
+                &Revision::Assign(values),
             );
         }
         // The rest is left unset, so that it goes on following the type.
-        let copy = self.copy(
-            set,
-            &|attribute| !attribute.optional || attribute.name == "Name",
-            vec![(attribute, value)],
-        )?;
+        let copy = self.copy(set, &|it| !it.optional || it.name == "Name", values)?;
         self.link(copy)
     }
 

@@ -10,15 +10,15 @@
 mod create;
 mod relink;
 mod revise;
+mod values;
 
-use annex_schemas::text::excerpt;
 use annex_schemas::{Attribute, InstanceId, Value};
 use annex_snapshot::{Instance, InstanceWriter, View};
 use revise::{PropertyPlace, Revision};
 
-use super::read::value_of;
-use super::{HeldSet, Property, PropertySets, within};
-use crate::error::refuse;
+pub(crate) use self::values::not_among;
+use super::{HeldSet, Property, PropertySets, Template};
+use crate::units::Units;
 use crate::{Ifc, IfcError, Result};
 
 /// What kind of value the user gave; for an aggregate, what kind its members are. It decides the
@@ -37,7 +37,9 @@ pub enum ValueKind {
     Integer,
     /// Any other number.
     Real,
-    /// A value of the defined type with this name.
+    /// A number with a unit, which makes it this measure.
+    Measure(&'static str),
+    /// A value that names this defined type.
     Typed(String),
 }
 
@@ -55,6 +57,7 @@ impl ValueKind {
             Self::Boolean => "IfcBoolean",
             Self::Integer => "IfcInteger",
             Self::Real => "IfcReal",
+            Self::Measure(name) => name,
             Self::Typed(name) => name,
         }
     }
@@ -69,6 +72,10 @@ pub struct ValueForm<'f> {
     /// Whether the attribute is a list. Each member is then wrapped, and a value that is no
     /// aggregate is the only member.
     pub is_list: bool,
+    /// Which member of the value is meant, and which member of that; with none, all of it.
+    pub part: &'f [usize],
+    /// The units of the attribute's numbers, if it has any.
+    pub units: Option<&'f Units>,
 }
 
 /// A writer that also holds the value which a user gave for a property. What that value means is
@@ -76,6 +83,9 @@ pub struct ValueForm<'f> {
 pub trait PropertyWriter: InstanceWriter<Error: From<IfcError>> {
     /// What the value looks like.
     fn given_kind(&self) -> ValueKind;
+
+    /// How many members a part of the value has, if it is an aggregate.
+    fn given_members(&self, part: &[usize]) -> Option<usize>;
 
     /// The value, read and checked for an attribute that holds `held` now.
     fn given(
@@ -96,6 +106,8 @@ pub struct Target<'t, 'a> {
     pub set_name: &'t str,
     /// The sets of the holder and of its type that the name may lie in.
     pub sets: &'t PropertySets,
+    /// What the property is to be like, if neither has it.
+    pub template: Option<&'t Template>,
 }
 
 impl<'a> Ifc<'a> {
@@ -105,9 +117,10 @@ impl<'a> Ifc<'a> {
         target: &Target<'_, 'a>,
         writer: &mut W,
     ) -> Result<(), W::Error> {
-        let Target { holder, name, set_name, sets } = *target;
+        let Target { holder, name, set_name, sets, template } = *target;
         let kind = writer.given_kind();
-        PropertyEdit { ifc: self, view: self.view, holder, name, kind, sets, writer }.run(set_name)
+        PropertyEdit { ifc: self, view: self.view, holder, name, kind, sets, template, writer }
+            .run(set_name)
     }
 }
 
@@ -119,6 +132,7 @@ struct PropertyEdit<'e, 'a, W> {
     name: &'e str,
     kind: ValueKind,
     sets: &'e PropertySets,
+    template: Option<&'e Template>,
     writer: &'e mut W,
 }
 
@@ -156,8 +170,8 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
         }
         // The last of several takes precedence.
         let Some(found) = own.last() else { return self.create(set_name) };
-        let (attribute, value) = self.assignment(*found)?;
-        self.change(&[found.place()], &Revision::Assign(attribute, value))
+        let values = self.values_for(*found)?;
+        self.change(&[found.place()], &Revision::Assign(values))
     }
 
     /// The type's property of this name.
@@ -165,52 +179,5 @@ impl<'e, W: PropertyWriter> PropertyEdit<'e, '_, W> {
         let named =
             || all_in(&self.sets.inherited).filter(|found| found.property.name == self.name);
         named().rfind(|found| !found.property.value.is_unset()).or_else(|| named().next_back())
-    }
-
-    /// The attribute that holds a property's value, and the user's value for it.
-    fn assignment(&self, found: Found<'_>) -> Result<(String, Value), W::Error> {
-        let property = self.view.find(found.property.id)?;
-        let given = |attribute: &Attribute, form| {
-            let value =
-                self.writer.given(attribute, &*self.view.value(&property, attribute)?, form)?;
-            Ok((attribute.name.clone(), value))
-        };
-        if found.property.id == found.held.set.id {
-            let name = within(&found.held.set.name, self.name).unwrap_or_default();
-            let wrap_in = type_of(&found.property.value);
-            return given(property.layout.attribute(name)?, ValueForm { wrap_in, is_list: false });
-        }
-        let Some(attribute) = value_of(&property.layout) else {
-            let name = excerpt(self.name);
-            if found.property.is_complex {
-                refuse!("{name} is a complex property; set one of its members, {name}.MEMBER");
-            }
-            refuse!(
-                "{name} has several parts; set them as attributes of {}, or unset it",
-                property.mention()
-            );
-        };
-        let is_list = ["EnumerationValues", "ListValues"].contains(&attribute.name.as_str());
-        if !is_list && attribute.name != "NominalValue" {
-            return given(attribute, ValueForm::default());
-        }
-        let choices = self.view.target(&property, "EnumerationReference")?;
-        let choices = choices
-            .map(|instance| self.view.base_value(&instance, "EnumerationValues"))
-            .transpose()?;
-        let wrap_in = type_of(&found.property.value)
-            .or_else(|| type_of(choices.as_deref()?))
-            .or_else(|| type_of(&self.inherited()?.property.value))
-            .unwrap_or(self.kind.type_name());
-        given(attribute, ValueForm { wrap_in: Some(wrap_in), is_list })
-    }
-}
-
-/// The defined type of a value, or of an aggregate's first member.
-fn type_of(value: &Value) -> Option<&str> {
-    match value {
-        Value::Typed(typed) => Some(&typed.0),
-        Value::Aggregate(members) => type_of(members.first()?),
-        _ => None,
     }
 }

@@ -7,9 +7,10 @@ use annex_schemas::{Attribute, InstanceId, Value};
 use annex_snapshot::Instance;
 use foldhash::HashSet;
 
+use super::values::Values;
 use super::{PropertyEdit, PropertyWriter};
 use crate::Result;
-use crate::properties::read::{SET_DEFINITION, members_of};
+use crate::properties::read::{is_predefined, members_of};
 use crate::properties::{PropertySets, within};
 
 /// A set, and the complex properties and the property that lead into it.
@@ -20,8 +21,8 @@ pub(super) struct PropertyPlace {
 
 /// What is done at the end of a path into a set.
 pub(super) enum Revision {
-    /// This attribute gets a value.
-    Assign(String, Value),
+    /// These attributes get values.
+    Assign(Values),
     /// A set or a complex property gets a member.
     Add(Value),
     /// The property goes.
@@ -62,10 +63,8 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         let mut gone = Vec::new();
         let mut added = Vec::new();
         match (paths.iter().any(|it| it.is_empty()), change) {
-            (true, Revision::Assign(name, value)) => {
-                return self.assign(node, is_own, name, value.clone());
-            }
-            (true, Revision::Remove) if node.layout.is_a(None, SET_DEFINITION) => {
+            (true, Revision::Assign(values)) => return self.assign(node, is_own, values.clone()),
+            (true, Revision::Remove) if is_predefined(&node.layout) => {
                 return self.clear_predefined(node, is_own);
             }
             (true, Revision::Remove) => return Ok(Fate::Goes),
@@ -88,14 +87,15 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         &mut self,
         node: &Instance<'a>,
         is_own: bool,
-        name: &str,
-        value: Value,
+        values: Values,
     ) -> Result<Fate, W::Error> {
-        if is_own {
-            self.writer.set(node.id, name, value)?;
-            return Ok(Fate::Stays);
+        if !is_own {
+            return Ok(Fate::Replaced(self.copy(node, &|_| true, values)?));
         }
-        Ok(Fate::Replaced(self.copy(node, &|_| true, vec![(name.to_owned(), value)])?))
+        for (name, value) in values {
+            self.writer.set(node.id, &name, value)?;
+        }
+        Ok(Fate::Stays)
     }
 
     /// Unsets an attribute of a predefined set, which goes with its last value.
@@ -105,7 +105,9 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
             .filter(|held| held.set.properties.len() > 1)
             .and_then(|held| within(&held.set.name, self.name))
         {
-            Some(attribute) => self.assign(node, is_own, attribute, Value::Unset),
+            Some(attribute) => {
+                self.assign(node, is_own, vec![(attribute.to_owned(), Value::Unset)])
+            }
             None => Ok(Fate::Goes),
         }
     }
@@ -136,7 +138,7 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
             if all.is_empty() {
                 return Ok(Fate::Goes);
             }
-            return self.assign(node, false, &members.name, Value::Aggregate(all));
+            return self.assign(node, false, vec![(members.name.clone(), Value::Aggregate(all))]);
         }
         if !added.is_empty() {
             self.writer.write(node.id, &members.name, Operation::Add, Value::Aggregate(added))?;

@@ -132,7 +132,7 @@ fn attempts_while(store: &Store, meanwhile: impl Fn(usize, &StoreState)) -> usiz
         let instance = InstanceRef::Id(InstanceId(1));
         let assignments = vec![Assignment::set("Label", Value::Text("slow".into()))];
         let transaction = Transaction::of([Write::Update { instance, assignments }]);
-        crate::edit::transaction::decide(state, "north", &transaction)
+        crate::edit::decide_transaction(state, "north", &transaction)
     };
     store.write_slow("north", &WriteOptions::default(), decide).unwrap();
     attempts.into_inner()

@@ -14,6 +14,7 @@ use super::sheet::Sheet;
 use crate::edit::{Assignment, Editor};
 use crate::engine::{Proposal, Receipt, Store, StoreState, WriteOptions};
 use crate::error::{Note, error, fail};
+use crate::history::Preview;
 use crate::names::writable;
 use crate::schemas::{Input, is_rfc_3339};
 use crate::{Error, Reason, Result, Violation};
@@ -29,20 +30,40 @@ impl Store {
         table: &TableOptions,
         options: &WriteOptions,
     ) -> Result<Receipt> {
-        let name = writable(model)?.to_owned();
-        let reading = table.clone();
-        if let Some(offset) = &table.utc_offset
-            && !is_rfc_3339(&format!("2026-01-01T00:00:00{offset}"))
-        {
-            fail!(Invalid, "{} is no offset from UTC, such as +01:00", excerpt(offset));
-        }
-        let sheet = Sheet::read(content, table.encoding.as_deref())?;
-        let decide = move |state: &StoreState| decide(state, &name, &sheet, &reading);
+        let decide = deciding(model, content, table)?;
         if table.dry_run {
             return self.dry_run(model, options, &decide);
         }
         Ok(self.write_slow(model, options, decide)?.receipt)
     }
+
+    /// What [`Store::apply_table`] would change.
+    #[doc(hidden)]
+    pub fn preview_table(
+        &self,
+        model: &str,
+        content: &[u8],
+        table: &TableOptions,
+        options: &WriteOptions,
+    ) -> Result<Preview> {
+        self.preview(model, options, &deciding(model, content, table)?)
+    }
+}
+
+/// Reads a table, and gives the way to decide what it changes.
+fn deciding<'a>(
+    model: &'a str,
+    content: &[u8],
+    table: &'a TableOptions,
+) -> Result<impl Fn(&StoreState) -> Result<Proposal> + use<'a>> {
+    writable(model)?;
+    if let Some(offset) = &table.utc_offset
+        && !is_rfc_3339(&format!("2026-01-01T00:00:00{offset}"))
+    {
+        fail!(Invalid, "{} is no offset from UTC, such as +01:00", excerpt(offset));
+    }
+    let sheet = Sheet::read(content, table.encoding.as_deref())?;
+    Ok(move |state: &StoreState| decide(state, model, &sheet, table))
 }
 
 /// What is wrong with a table, by row.
@@ -149,7 +170,7 @@ fn decide(
         let text = "times with no offset are taken as UTC".to_owned();
         editor.proposal.note(Note::because(Reason::OffsetAssumed, text));
     }
-    editor.finish()
+    editor.finish_checked()
 }
 
 /// Tells of cells that showed a type's value, which another row has since changed.

@@ -1,6 +1,7 @@
 //! Which instance each row of a table is about, and which attribute each cell.
 
 use annex_query::{Column, QueryContext};
+use annex_schemas::descriptor::Domain;
 use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::View;
@@ -80,7 +81,10 @@ impl<'a, 'm> Columns<'a, 'm> {
                         let error = missing
                             .filter(|error| error.kind() == ErrorKind::Refused)
                             .unwrap_or_else(|| error.clone());
-                        faults.note_reason(Reason::UnknownColumn);
+                        // Where an extension must be attached, passing over the column is bad advice.
+                        if error.kind() != ErrorKind::Refused {
+                            faults.note_reason(Reason::UnknownColumn);
+                        }
                         faults.note::<()>(
                             self.sheet.header.number,
                             Err(error
@@ -143,7 +147,8 @@ impl<'a, 'm> Columns<'a, 'm> {
     ) -> Result<Option<Cell<'a>>> {
         let before = column.value(self.context, id)?;
         let name = column.name().unwrap_or_default().to_owned();
-        let mut cell = Cell { row, id, name, text, kind: CellKind::of_value(&before), before };
+        let mut cell =
+            Cell { row, id, name, text, kind: CellKind::of_value(&before), before, stored: None };
         let layout = self.editor.layout_of(id)?;
         if cell.name.is_empty() {
             let shown =
@@ -173,6 +178,33 @@ impl<'a, 'm> Columns<'a, 'm> {
                     (found.name, CellKind::of_value(&found.value), found.value);
             }
         }
+        if cell.name.contains('.') && layout.attribute(&cell.name).is_err() {
+            self.read_as_property(&mut cell)?;
+        }
         Ok(Some(cell))
+    }
+
+    fn read_as_property(&self, cell: &mut Cell<'_>) -> Result<()> {
+        if cell.before.untyped().as_number().is_some() {
+            let found = self.context.effective_value(cell.id, &cell.name).ok().flatten();
+            cell.stored = found.and_then(|found| found.value.untyped().as_number());
+        } else if cell.kind == CellKind::Unknown
+            && !annex_ifc::properties::names_its_type(cell.text)
+            && let Some(ifc) = self.context.ifc()
+            && let Some(template) = ifc.template_for(&cell.name)?
+        {
+            let domain = template
+                .first
+                .type_name
+                .clone()
+                .filter(|_| template.is_single())
+                .map(Domain::Named);
+            cell.kind = match domain {
+                Some(domain) => CellKind::of_domain(self.editor.checker().underlying(&domain)),
+                None if template.is_single() => CellKind::Real,
+                None => CellKind::Literal,
+            };
+        }
+        Ok(())
     }
 }

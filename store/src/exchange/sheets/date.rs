@@ -1,25 +1,10 @@
 //! Dates and times as spreadsheets print them, turned into RFC 3339.
 
-use jiff::civil::{Date, Time};
+use annex_query::WrittenDate;
 
 use super::unanimous;
 use crate::error::{error, fail};
 use crate::{Reason, Result};
-
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
 
 /// What a date such as `01/02/2026` starts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,51 +13,6 @@ pub enum DateOrder {
     DayFirst,
     /// 2 January.
     MonthFirst,
-}
-
-/// A cell taken apart, before the order of day and month is settled.
-struct Parts<'a> {
-    day_first: Option<Date>,
-    month_first: Option<Date>,
-    time: Time,
-    offset: Option<&'a str>,
-}
-
-fn parts(cell: &str) -> Option<Parts<'_>> {
-    let Some(colon) = cell.find(':') else { return date(cell, Time::midnight(), None) };
-    let (day, time) =
-        cell.split_at(cell[..colon].trim_end_matches(|it: char| it.is_ascii_digit()).len());
-    let (time, offset) = time.split_at(time.find(['Z', 'z', '+', '-']).unwrap_or(time.len()));
-    let time = time.trim().replace('\u{202f}', " ");
-    let formats = ["%H:%M", "%H:%M:%S%.f", "%I:%M %p", "%I:%M:%S %p"];
-    let time = formats.into_iter().find_map(|format| Time::strptime(format, &time).ok())?;
-    date(day.trim_end_matches(['T', 't', ' ', ',']), time, Some(offset).filter(|it| !it.is_empty()))
-}
-
-fn date<'a>(text: &str, time: Time, offset: Option<&'a str>) -> Option<Parts<'a>> {
-    let fields: Vec<_> =
-        text.split(['-', '/', '.', ' ', ',']).filter(|it| !it.is_empty()).collect();
-    let [first, second, third] = fields[..] else { return None };
-    let make = |year: &str, month: &str, day: &str| {
-        let lower = month.to_lowercase();
-        let named =
-            (1..).zip(MONTHS).find(|(_, name)| lower.len() >= 3 && name.starts_with(&lower));
-        let month = month.parse().ok().or(named.map(|(number, _)| number))?;
-        Date::new(year.parse().ok().filter(|_| year.len() == 4)?, month, day.parse().ok()?).ok()
-    };
-    let (day_first, month_first) = match make(first, second, third) {
-        Some(date) => (Some(date), Some(date)),
-        // Nobody writes the month first with points.
-        None if text.contains('.') && first.parse::<u8>().is_ok() => {
-            (make(third, second, first), make(third, second, first))
-        }
-        None if first.parse::<u8>().is_err() || second.parse::<u8>().is_err() => {
-            let only = make(third, second, first).or(make(third, first, second));
-            (only, only)
-        }
-        None => (make(third, second, first), make(third, first, second)),
-    };
-    Some(Parts { day_first, month_first, time, offset })
 }
 
 /// How one table writes its dates.
@@ -89,8 +29,8 @@ impl DateFormat {
         stated: Option<DateOrder>,
         offset: Option<&str>,
     ) -> Self {
-        let orders = cells.filter_map(parts).filter_map(|parts| {
-            match (parts.day_first, parts.month_first) {
+        let orders = cells.filter_map(WrittenDate::parse).filter_map(|written| {
+            match (written.day_first, written.month_first) {
                 (Some(_), None) => Some(DateOrder::DayFirst),
                 (None, Some(_)) => Some(DateOrder::MonthFirst),
                 _ => None,
@@ -108,7 +48,8 @@ impl DateFormat {
         let unreadable = || {
             error!(Invalid, "{cell} is no date with a four-digit year, such as 2026-03-01 09:00")
         };
-        let Parts { day_first, month_first, time, offset } = parts(cell).ok_or_else(unreadable)?;
+        let WrittenDate { day_first, month_first, time, offset } =
+            WrittenDate::parse(cell).ok_or_else(unreadable)?;
         let date = match (day_first, month_first, self.stated, self.shown) {
             (date, _, Some(DateOrder::DayFirst), _) | (_, date, Some(DateOrder::MonthFirst), _) => {
                 date
@@ -123,6 +64,7 @@ impl DateFormat {
             (one, other, None, _) => one.or(other),
         };
         let date = date.ok_or_else(unreadable)?;
+        let time = time.unwrap_or_default();
         Ok((format!("{date}T{time}{}", offset.unwrap_or(&self.offset)), offset.is_some()))
     }
 }

@@ -21,6 +21,8 @@ pub(super) struct Cell<'a> {
     pub(super) kind: CellKind,
     /// The value in effect before the table.
     pub(super) before: Value,
+    /// The same in the unit that it is stored in, which is how release 0.1.0 wrote schedules.
+    pub(super) stored: Option<f64>,
 }
 
 impl Cell<'_> {
@@ -97,7 +99,11 @@ impl CellReader {
 
             CellKind::Integer | CellKind::Real => {
                 match self.numbers.read(text, cell.kind == CellKind::Integer).map_err(fault)? {
-                    Some(plain) if plain.parse().is_ok_and(|it| Value::Real(it) == *before) => {
+                    Some(plain)
+                        if plain.parse().is_ok_and(|number| {
+                            Value::Real(number) == *before || Some(number) == cell.stored
+                        }) =>
+                    {
                         return Ok(None);
                     }
                     Some(plain) => {

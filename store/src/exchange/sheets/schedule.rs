@@ -20,13 +20,26 @@ impl Model {
         exact: bool,
         columns: &[String],
         mark: DecimalMark,
-        mut out: impl Write,
+        out: impl Write,
     ) -> Result<()> {
+        self.export_table_with_notes(selector, exact, columns, mark, out).map(drop)
+    }
+
+    /// As [`Model::export_table`], with notes on what in the selector and the columns may not be meant.
+    pub fn export_table_with_notes(
+        &self,
+        selector: &str,
+        exact: bool,
+        columns: &[String],
+        mark: DecimalMark,
+        mut out: impl Write,
+    ) -> Result<Vec<String>> {
         self.view.check()?;
         let id = columns.iter().all(|it| key_of(it).is_none()).then(|| "id".to_owned());
         let headings: Vec<_> = id.into_iter().chain(columns.iter().cloned()).collect();
         let values = self.effective_values(&headings)?;
-        let ids = self.select(selector, exact, InstanceId(0), usize::MAX)?;
+        let (ids, mut notes) =
+            self.select_with_notes(selector, exact, InstanceId(0), usize::MAX)?;
 
         // Without the byte-order mark, Excel takes the file for the local code page.
         out.write_all("\u{feff}".as_bytes())?;
@@ -40,6 +53,8 @@ impl Model {
             let cells = values.columns(id)?.into_iter().map(|(_, value)| cell::show(&value, mark));
             csv.write_record(cells).map_err(io::Error::from)?;
         }
-        Ok(csv.flush()?)
+        csv.flush()?;
+        notes.extend(values.take_notes()?);
+        Ok(notes)
     }
 }

@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use annex_ifc::{Relationship, entity};
+use annex_ifc::facts::Digests;
+use annex_ifc::{Ifc, Relationship, entity};
 use annex_schemas::{InstanceId, Layout, Record};
 use annex_snapshot::{Instance, View};
 use foldhash::HashSet;
 
-use super::aspects::Describer;
+use super::aspects::{changed_facts, describe};
 use super::{Aspect, Comparison, Difference};
 use crate::Result;
-use crate::engine::StoreState;
 
 /// Whether an instance is a thing in its own right, rather than part of one's description.
 pub(crate) fn is_element(layout: &Layout) -> bool {
@@ -18,14 +18,25 @@ pub(crate) fn is_element(layout: &Layout) -> bool {
 }
 
 impl Comparison {
-    pub(super) fn elements(&self, state: &StoreState) -> Result<Vec<Difference>> {
-        let describers =
-            self.versions.each_ref().map(|side| Describer::new(state, side, &self.ids));
+    /// The elements that differ. In a schema other than IFC, every instance is one.
+    pub(crate) fn elements(&self) -> Result<Vec<Difference>> {
+        let [Some(old_ifc), Some(new_ifc)] = self.versions.each_ref().map(|at| Ifc::of(&at.view))
+        else {
+            return self.instances();
+        };
+        let [who_was, who_is] = self
+            .versions
+            .each_ref()
+            .map(|at| move |id| at.ids.translate(id, &self.ids).map_or(0, |id| id.0));
+        let digests = [Digests::new(&old_ifc, &who_was), Digests::new(&new_ifc, &who_is)];
         let mut differences = Vec::new();
         for (id, ids) in self.candidates()? {
             let mut changes = Vec::new();
             if let [Some(old), Some(new)] = ids {
-                changes = describers[0].changes(old, &describers[1], new)?;
+                changes = changed_facts([
+                    describe(&digests[0], &self.versions[0].view, old)?,
+                    describe(&digests[1], &self.versions[1].view, new)?,
+                ]);
             }
             // Extension data is compared as it is stored.
             for extension in self
@@ -190,6 +201,7 @@ impl Aspect {
             Self::Type => "type",
             Self::Container => "container",
             Self::Classification => "classification",
+            Self::Groups => "groups",
         }
     }
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use annex_schemas::{InstanceId, Record, Value};
 
-pub(crate) use self::aspects::RELATIONSHIPS;
+pub(crate) use self::aspects::aspect_of;
 pub(crate) use self::elements::is_element;
 use super::provenance::{BranchVersion, IdOrigins};
 use super::touched::{RecordKey, last_shared, touched};
@@ -50,6 +50,8 @@ pub enum Aspect {
     Container,
     /// Its classification.
     Classification,
+    /// The groups, systems and zones that it is in.
+    Groups,
 }
 
 /// One value that differs.
@@ -102,12 +104,7 @@ impl Model {
     /// The elements that differ, with the changes to all that describes them rolled up. In a
     /// schema other than IFC, every instance is an element.
     pub fn diff_elements(&self, other: &Model) -> Result<Vec<Difference>> {
-        let comparison = self.compare(other)?;
-        if comparison.versions.iter().all(|side| annex_ifc::is_ifc(side.view.dictionary())) {
-            comparison.elements(&other.state)
-        } else {
-            comparison.instances()
-        }
+        self.compare(other)?.elements()
     }
 
     fn compare(&self, other: &Model) -> Result<Comparison> {
@@ -135,8 +132,18 @@ impl Comparison {
         versions: [BranchVersion; 2],
         ids: IdOrigins,
     ) -> Result<Self> {
+        Self::with_pending(state, versions, ids, &[])
+    }
+
+    /// The second version may have `pending` events applied that are in no commit.
+    pub(crate) fn with_pending(
+        state: &StoreState,
+        versions: [BranchVersion; 2],
+        ids: IdOrigins,
+        pending: &[annex_log::Event],
+    ) -> Result<Self> {
         let mut records = BTreeMap::new();
-        for (extension, id) in touched(state, versions.each_ref(), &ids)? {
+        for (extension, id) in touched(state, versions.each_ref(), &ids, pending)? {
             let [old, new] =
                 versions.each_ref().map(|side| side.record_for(&ids, extension.as_deref(), id));
             let pair = [old?, new?];
@@ -157,7 +164,7 @@ impl Comparison {
         Ok([old?, new?])
     }
 
-    fn instances(&self) -> Result<Vec<Difference>> {
+    pub(crate) fn instances(&self) -> Result<Vec<Difference>> {
         let mut changes: BTreeMap<InstanceId, Vec<ValueChange>> = BTreeMap::new();
         for ((extension, id), records) in &self.records {
             changes.entry(*id).or_default().extend(self.value_changes(

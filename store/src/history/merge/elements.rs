@@ -11,9 +11,18 @@ use annex_snapshot::View;
 use super::Merger;
 use super::conflict::{Conflict, ConflictKind, Side};
 use crate::edit::Assignment;
-use crate::history::diff::{Aspect, Comparison, RELATIONSHIPS};
+use crate::history::diff::{Aspect, Comparison, aspect_of};
 use crate::history::provenance::BranchVersion;
 use crate::{Error, Result};
+
+/// The relationships that an element has at most one of.
+const SINGLE: [Relationship; 5] = [
+    Relationship::Material,
+    Relationship::Type,
+    Relationship::Container,
+    Relationship::Whole,
+    Relationship::Nest,
+];
 
 /// An element's own property. The default is one that it lacks.
 #[derive(Clone, Default, PartialEq)]
@@ -56,10 +65,8 @@ impl Merger<'_> {
                 && self.holds(&self.ours, id)?
                 && self.holds(&self.theirs, id)?
             {
-                for (aspect, relationship) in RELATIONSHIPS {
-                    if aspect != Aspect::Classification {
-                        self.keep_single(id, aspect, relationship)?;
-                    }
+                for relationship in SINGLE {
+                    self.keep_single(id, aspect_of(relationship).0, relationship)?;
                 }
                 self.keep_properties(id)?;
             }

@@ -51,6 +51,35 @@ impl Input {
         }
     }
 
+    /// The name of its type and the value inside, if it is written with one.
+    pub(crate) fn typed(&self) -> Option<(&str, Self)> {
+        match self {
+            Self::Typed(name, inner) => Some((name, (**inner).clone())),
+            Self::Literal(text) => literal::typed(text),
+            _ => None,
+        }
+    }
+
+    /// The members of an aggregate, or what is inside a typed value.
+    pub(crate) fn parts(&self) -> Option<Vec<Self>> {
+        self.members().or_else(|| Some(vec![self.typed()?.1]))
+    }
+
+    /// Whether this is `$`.
+    pub(crate) fn is_unset(&self) -> bool {
+        matches!(self, Self::Value(Value::Unset))
+            || matches!(self, Self::Literal(text) if text == "$")
+    }
+
+    /// The text that this is, without any quotes that a STEP file would put around it.
+    pub(crate) fn text(&self) -> Option<String> {
+        match self {
+            Self::Literal(text) => Some(literal::string(text)),
+            Self::Value(Value::Text(text)) => Some(text.clone()),
+            _ => None,
+        }
+    }
+
     /// Whether this is just what reading `stored` gives.
     pub(crate) fn is(&self, stored: &Value) -> bool {
         match (self, stored) {

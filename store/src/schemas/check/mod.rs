@@ -3,6 +3,7 @@
 mod input;
 mod literal;
 mod reference;
+mod restrictions;
 mod scalar;
 
 use annex_log::event::Operation;
@@ -82,10 +83,6 @@ fn mismatch(expected: &str, input: &Input) -> Error {
     error!(Invalid, "expected {expected}, but got {input}")
 }
 
-fn is_unset(input: &Input) -> bool {
-    matches!(input, Input::Value(Value::Unset)) || matches!(input, Input::Literal(it) if it == "$")
-}
-
 impl<'a> Checker<'a> {
     pub(crate) fn new(
         state: &'a StoreState,
@@ -120,7 +117,7 @@ impl<'a> Checker<'a> {
         input: &Input,
         held: &Value,
     ) -> Result<Value> {
-        if is_unset(input) {
+        if input.is_unset() {
             return Ok(Value::Unset);
         }
         self.value(Nesting { destination, held, depth: 0 }, destination.domain, input)
@@ -215,11 +212,7 @@ impl<'a> Checker<'a> {
 
     /// The defined type that `input` names, with the value inside, if it names one.
     pub(crate) fn named_type(&self, input: &Input) -> Option<(&'a TypeDescriptor, Input)> {
-        let (name, inner) = match input {
-            Input::Typed(name, inner) => (name.as_str(), (**inner).clone()),
-            Input::Literal(text) => literal::typed(text)?,
-            _ => return None,
-        };
+        let (name, inner) = input.typed()?;
         Some((self.view.dictionary().base().defined_type(name)?, inner))
     }
 
@@ -240,7 +233,10 @@ impl<'a> Checker<'a> {
         match &last.kind {
             TypeKind::Select(members) => self.select(place, &defined.name, members, input),
             TypeKind::Defined(domain) => {
-                self.value(place, domain, bare).map_err(|error| error.context(&defined.name))
+                let value = self.value(place, domain, bare);
+                value
+                    .and_then(|value| self.restricted(defined, value))
+                    .map_err(|error| error.context(&defined.name))
             }
             TypeKind::Enumeration(words) => {
                 let given = scalar::word(bare).unwrap_or_default();
@@ -372,7 +368,7 @@ impl<'a> Checker<'a> {
     }
 
     fn member(&self, place: Nesting<'_>, aggregate: &Aggregate, input: &Input) -> Result<Value> {
-        match is_unset(input) {
+        match input.is_unset() {
             true if aggregate.optional => Ok(Value::Unset),
             true => fail!(Invalid, "a member of a {aggregate} cannot be unset"),
             false => self.value(place, &aggregate.member, input),

@@ -8,11 +8,7 @@ use super::literal;
 
 /// The value that `input` is in a simple domain, if it is one.
 pub(super) fn read(domain: &Domain, input: &Input) -> Option<Value> {
-    let text = || match input {
-        Input::Literal(text) => Some(literal::string(text)),
-        Input::Value(Value::Text(text)) => Some(text.clone()),
-        _ => None,
-    };
+    let text = || input.text();
     match domain {
         Domain::Integer => integer(input).map(Value::Integer),
         Domain::Real => real(input).map(Value::Real),

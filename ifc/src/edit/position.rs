@@ -1,0 +1,246 @@
+//! Moving an element, and keeping one where it is while what it is placed in changes.
+
+use annex_schemas::{InstanceId, Value};
+use annex_snapshot::Instance;
+
+use super::{ElementEditor, IfcWriter};
+use crate::error::refuse;
+use crate::placement::{Transform, Vector};
+use crate::{Ifc, Relationship, Result};
+
+/// Takes the noise of turning off a number, so that 2.5 is not written as 2.4999999999999996.
+fn tidy(number: f64) -> f64 {
+    let rounded = (number * 1e9).round() / 1e9;
+    let is_noise = (rounded - number).abs() <= 1e-14 * number.abs().max(100.0);
+    if is_noise { rounded + 0.0 } else { number }
+}
+
+fn reals(numbers: &[f64]) -> Value {
+    Value::Aggregate(numbers.iter().map(|number| Value::Real(tidy(*number))).collect())
+}
+
+fn is_flat(axes: &Instance<'_>) -> bool {
+    axes.layout.is_a(None, "IfcAxis2Placement2D")
+}
+
+impl<'a> Ifc<'a> {
+    /// The products that have a placement.
+    fn placed_by(&self, placement: InstanceId) -> Result<Vec<InstanceId>> {
+        let referrers = self.view.referrers(placement)?.into_iter();
+        Ok(referrers
+            .filter(|it| it.attribute().is_some_and(|it| it.name == "ObjectPlacement"))
+            .map(|it| it.instance.id)
+            .collect())
+    }
+
+    /// The placements that are directly relative to one.
+    fn placed_in(&self, placement: InstanceId) -> Result<Vec<Instance<'a>>> {
+        let referrers = self.view.referrers(placement)?.into_iter();
+        Ok(referrers
+            .filter(|it| it.attribute().is_some_and(|it| it.name == "PlacementRelTo"))
+            .map(|it| it.instance)
+            .collect())
+    }
+}
+
+impl<W: IfcWriter> ElementEditor<'_, W> {
+    /// Moves an element along one of the project's axes, so that its origin has this coordinate.
+    /// What is placed relative to it, such as its openings, moves with it.
+    pub fn set_coordinate(
+        &mut self,
+        id: InstanceId,
+        axis: usize,
+        coordinate: f64,
+    ) -> Result<(), W::Error> {
+        let placement = self.own_placement(id)?;
+        let view = self.now();
+        let ifc = Ifc::new(&view);
+        let element = view.find(id)?;
+        let placement = view.find(placement)?;
+        let outer = ifc.absolute(ifc.relative_to(&placement)?)?;
+        let axes = view
+            .target(&placement, "RelativePlacement")?
+            .filter(|_| placement.layout.is_a(None, "IfcLocalPlacement"));
+        let (Some(outer), Some(axes), Some(local)) = (outer, axes, ifc.local(&placement)?) else {
+            refuse!(
+                "{} is not placed by local placements alone, so it has no x, y and z",
+                element.mention()
+            );
+        };
+        let mut step: Vector = [0.0; 3];
+        step[axis] = coordinate - outer.apply(&local).origin[axis];
+        if tidy(step[axis]) == 0.0 {
+            return Ok(());
+        }
+        let local_step = outer.turn_back(step);
+        let origin = [0, 1, 2].map(|n| local.origin[n] + local_step[n]);
+        if is_flat(&axes) && tidy(origin[2]) != 0.0 || origin.iter().any(|part| !part.is_finite()) {
+            refuse!("the placement of {} cannot hold that position", element.mention());
+        }
+        let coordinates = reals(&origin[..if is_flat(&axes) { 2 } else { 3 }]);
+        let point = self.create("IfcCartesianPoint", &[("Coordinates", coordinates)], id)?;
+        let moved = self.copy(axes.id, &[("Location", Value::Reference(point))])?;
+        self.replace(placement.id, "RelativePlacement", Value::Reference(moved))?;
+
+        if let Some(elevation) =
+            view.base_value(&element, "Elevation")?.as_number().filter(|_| axis == 2)
+        {
+            self.writer.set(id, "Elevation", Value::Real(tidy(elevation + step[2])))?;
+        }
+        if let Some(opening) = ifc.first_related(id, Relationship::FilledOpening)? {
+            self.notes.push(format!(
+                "{} moves alone; to move its opening too, move {} instead",
+                element.mention(),
+                opening.mention()
+            ));
+        }
+        Ok(())
+    }
+
+    /// An element's placement, which is made if it has none, and copied if other elements share it.
+    fn own_placement(&mut self, id: InstanceId) -> Result<InstanceId, W::Error> {
+        let view = self.now();
+        let ifc = Ifc::new(&view);
+        let element = view.find(id)?;
+        if element.layout.base_attribute("ObjectPlacement").is_none() {
+            refuse!("{} has no position", element.mention());
+        }
+        let own = match view.target(&element, "ObjectPlacement")? {
+            Some(placement) if ifc.placed_by(placement.id)? == [id] => return Ok(placement.id),
+            Some(shared) => {
+                let own = self.copy(shared.id, &[])?;
+                // Its openings follow it, and not those that it shared the placement with.
+                for opening in ifc.subjects(id, Relationship::Host)? {
+                    let Some(inner) = view.target(&opening, "ObjectPlacement")? else { continue };
+                    if ifc.relative_to(&inner)?.is_some_and(|outer| outer.id == shared.id) {
+                        self.writer.set(inner.id, "PlacementRelTo", Value::Reference(own))?;
+                    }
+                }
+                own
+            }
+            None => {
+                let outer = ifc
+                    .parent(&element)?
+                    .map(|it| view.target(&it, "ObjectPlacement"))
+                    .transpose()?
+                    .flatten();
+                let axes = self.create_axes(&Transform::IDENTITY, id)?;
+                let outer = outer.map_or(Value::Unset, |it| Value::Reference(it.id));
+                self.create(
+                    "IfcLocalPlacement",
+                    &[("PlacementRelTo", outer), ("RelativePlacement", axes)],
+                    id,
+                )?
+            }
+        };
+        self.writer.set(id, "ObjectPlacement", Value::Reference(own))?;
+        Ok(own)
+    }
+
+    fn create_axes(
+        &mut self,
+        transform: &Transform,
+        beside: InstanceId,
+    ) -> Result<Value, W::Error> {
+        let point =
+            self.create("IfcCartesianPoint", &[("Coordinates", reals(&transform.origin))], beside)?;
+        let mut values = vec![("Location", Value::Reference(point))];
+        let [x, _, z] = transform.axes.map(|axis| reals(&axis));
+        if [&x, &z] != [&reals(&[1.0, 0.0, 0.0]), &reals(&[0.0, 0.0, 1.0])] {
+            for (name, ratios) in [("Axis", z), ("RefDirection", x)] {
+                values.push((
+                    name,
+                    Value::Reference(self.create(
+                        "IfcDirection",
+                        &[("DirectionRatios", ratios)],
+                        beside,
+                    )?),
+                ));
+            }
+        }
+        self.create("IfcAxis2Placement3D", &values, beside).map(Value::Reference)
+    }
+
+    /// Makes a local placement relative to another, or to none, without moving it. It stays as it
+    /// is if either has no known position.
+    fn rebase(&mut self, placement: InstanceId, outer: Option<InstanceId>) -> Result<(), W::Error> {
+        let view = self.now();
+        let ifc = Ifc::new(&view);
+        let placement = view.find(placement)?;
+        let outer = view.existing(outer)?.pop();
+        let would_circle = ifc.outward_from(outer.clone())?.iter().any(|it| it.id == placement.id);
+        let outer_axes =
+            outer.as_ref().map(|it| view.target(it, "RelativePlacement")).transpose()?.flatten();
+        let is_possible = placement.layout.is_a(None, "IfcLocalPlacement")
+            && !would_circle
+            && !outer_axes.is_some_and(|it| is_flat(&it));
+        let (true, Some(inner), Some(frame)) =
+            (is_possible, ifc.absolute(Some(placement.clone()))?, ifc.absolute(outer.clone())?)
+        else {
+            return Ok(());
+        };
+        let axes = self.create_axes(&frame.undo(&inner), placement.id)?;
+        self.replace(placement.id, "RelativePlacement", axes)?;
+        self.replace(
+            placement.id,
+            "PlacementRelTo",
+            outer.map_or(Value::Unset, |it| Value::Reference(it.id)),
+        )
+    }
+
+    /// Has an element that was placed relative to its old container follow its new one from now on.
+    pub(super) fn follow_container(
+        &mut self,
+        id: InstanceId,
+        old: Option<InstanceId>,
+        new: InstanceId,
+    ) -> Result<(), W::Error> {
+        let view = self.now();
+        let ifc = Ifc::new(&view);
+        let placement_of =
+            |id| -> Result<_> { Ok(view.target(&view.find(id)?, "ObjectPlacement")?) };
+        let (Some(own), Some(old), Some(new)) =
+            (placement_of(id)?, old.map(placement_of).transpose()?.flatten(), placement_of(new)?)
+        else {
+            return Ok(());
+        };
+        if ifc.relative_to(&own)?.is_some_and(|outer| outer.id == old.id) && old.id != new.id {
+            let own = self.own_placement(id)?;
+            self.rebase(own, Some(new.id))?;
+        }
+        Ok(())
+    }
+
+    /// Makes whatever is placed relative to elements that are about to go relative to the nearest
+    /// placement that stays.
+    pub(super) fn keep_dependents_in_place(
+        &mut self,
+        going: &[InstanceId],
+    ) -> Result<(), W::Error> {
+        let view = self.now();
+        let ifc = Ifc::new(&view);
+        let is_going = |placement: &Instance<'_>| -> Result<bool> {
+            let products = ifc.placed_by(placement.id)?;
+            Ok(!products.is_empty() && products.iter().all(|product| going.contains(product)))
+        };
+        for element in view.existing(going.iter().copied())? {
+            let Some(own) = view.target(&element, "ObjectPlacement")? else { continue };
+            if !is_going(&own)? {
+                continue;
+            }
+            let mut staying = None;
+            for outer in ifc.outward_from(Some(own.clone()))? {
+                if !is_going(&outer)? {
+                    staying = Some(outer.id);
+                    break;
+                }
+            }
+            for inner in ifc.placed_in(own.id)? {
+                if !is_going(&inner)? {
+                    self.rebase(inner.id, staying)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,146 @@
+//! What a new property should be like: as the same one elsewhere in the model, or else as the
+//! standard defines it.
+
+use annex_schemas::{InstanceId, builtin};
+use annex_snapshot::Instance;
+
+use super::read::{members_of, value_of};
+use super::within;
+use crate::units::type_of;
+use crate::{Ifc, Result};
+
+/// In the order of [`builtin::NAMES`]. `scripts/ifc_property_tables.py` writes them.
+const STANDARD: [&str; 3] = [
+    include_str!("../../tables/IFC2X3.txt"),
+    include_str!("../../tables/IFC4.txt"),
+    include_str!("../../tables/IFC4X3_ADD2.txt"),
+];
+
+/// The values that one attribute of a property holds.
+#[derive(Clone, Debug, Default)]
+pub struct Holding {
+    /// Their defined type, if that is known.
+    pub type_name: Option<String>,
+    /// The unit that the property names for them.
+    pub(super) unit: Option<InstanceId>,
+}
+
+/// A property without its name and its value.
+#[derive(Clone, Debug)]
+pub struct Template {
+    pub(super) entity: String,
+    /// Its value, its bounds, or a table's defining values.
+    pub first: Holding,
+    /// A table's defined values.
+    pub(super) second: Holding,
+    pub(super) enumeration: Option<InstanceId>,
+}
+
+impl Template {
+    pub(super) fn plain(entity: &str) -> Self {
+        Self {
+            entity: entity.to_owned(),
+            first: Holding::default(),
+            second: Holding::default(),
+            enumeration: None,
+        }
+    }
+
+    pub(super) fn is_quantity(&self) -> bool {
+        self.entity.starts_with("IfcQuantity")
+    }
+
+    /// Whether one plain value makes such a property.
+    pub fn is_single(&self) -> bool {
+        self.is_quantity() || self.entity == "IfcPropertySingleValue"
+    }
+}
+
+impl<'a> Ifc<'a> {
+    /// What a new `Set.Property` should be like, if the model or the standard says.
+    pub fn template_for(&self, name: &str) -> Result<Option<Template>> {
+        let find = || -> Result<_> {
+            Ok(Vec::from_iter(
+                self.template_in_model(name)?.or_else(|| self.standard_template(name)),
+            ))
+        };
+        Ok(self.templates.get_or(name.to_owned(), find)?.first().cloned())
+    }
+
+    pub(super) fn template_of(&self, property: &Instance<'a>) -> Result<Template> {
+        let holding = |names: &[&str]| -> Result<Holding> {
+            let mut holding = Holding::default();
+            for attribute in names.iter().filter_map(|name| property.layout.base_attribute(name)) {
+                let value = self.view.value(property, attribute)?;
+                let type_name = type_of(&value).or_else(|| self.measure_in(&attribute.domain));
+                holding.type_name = holding.type_name.or(type_name.map(str::to_owned));
+                holding.unit = self.own_unit(property, attribute)?;
+            }
+            Ok(holding)
+        };
+        let mut first = match value_of(&property.layout) {
+            Some(attribute) => holding(&[&attribute.name])?,
+            None => {
+                holding(&["LowerBoundValue", "UpperBoundValue", "SetPointValue", "DefiningValues"])?
+            }
+        };
+        if let Some(name) = self.choices(property)?.first().and_then(type_of) {
+            first.type_name = Some(name.to_owned());
+        }
+        Ok(Template {
+            entity: property.layout.entity.name.clone(),
+            first,
+            second: holding(&["DefinedValues"])?,
+            enumeration: self.view.target(property, "EnumerationReference")?.map(|it| it.id),
+        })
+    }
+
+    fn template_in_model(&self, name: &str) -> Result<Option<Template>> {
+        for id in self
+            .view
+            .all_of(&|layout| super::read::is_set(layout) && members_of(layout).is_some())?
+        {
+            let Some(set) = self.property_set(id, &|set| within(set, name).is_some())? else {
+                continue;
+            };
+            let is_a_pattern = |it: &&std::sync::Arc<super::Property>| {
+                it.name == name && !it.is_complex && it.inside.is_empty() && !it.value.is_unset()
+            };
+            if let Some(property) = set.properties.iter().find(is_a_pattern) {
+                return self.template_of(&self.view.find(property.id)?).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) fn standard_template(&self, name: &str) -> Option<Template> {
+        let schema = self.view.dictionary().base();
+        let release = builtin::nearest(schema.name()).unwrap_or(builtin::NAMES[1]);
+        let table = STANDARD[builtin::NAMES.iter().position(|it| *it == release)?];
+        let (set, property) = name.split_once('.')?;
+        let lines = table
+            .lines()
+            .skip_while(|line| *line != set)
+            .skip(1)
+            .map_while(|line| line.strip_prefix('\t'));
+        let mut words = lines
+            .map(|line| line.split('\t'))
+            .find_map(|mut words| (words.next()? == property).then_some(words))?;
+        let entity = match words.next()? {
+            "single" => "IfcPropertySingleValue",
+            "enumerated" => "IfcPropertyEnumeratedValue",
+            "bounded" => "IfcPropertyBoundedValue",
+            "list" => "IfcPropertyListValue",
+            "table" => "IfcPropertyTableValue",
+            quantity => quantity,
+        };
+        schema.entity(entity)?;
+        let mut template = Template::plain(entity);
+        for (holding, type_name) in
+            [&mut template.first, &mut template.second].into_iter().zip(words)
+        {
+            holding.type_name = Some(schema.defined_type(type_name)?.name.clone());
+        }
+        Some(template)
+    }
+}

@@ -1,0 +1,164 @@
+//! Assignments that change an element by meaning: `container=`, `type=`, `class=` and their like.
+
+use annex_ifc::units::Quantity;
+use annex_ifc::{ElementEditor, Ifc, Named, is_ifc};
+use annex_log::Event;
+use annex_log::event::Operation;
+use annex_schemas::text::excerpt;
+use annex_schemas::{InstanceId, Layout, NameError, Value};
+
+use super::editor::Editor;
+use super::request::Assignment;
+use super::steps::Steps;
+use crate::Result;
+use crate::engine::Proposal;
+use crate::error::{error, fail};
+use crate::names::InstanceRef;
+use crate::schemas::Input;
+
+/// What such an assignment changes. Each goes by the word that reads it in a selector or a column.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ElementKey {
+    Type,
+    Container,
+    Material,
+    Classification,
+    Class,
+    Coordinate(usize),
+}
+
+impl<'a> Editor<'a> {
+    /// What a name means, if it is one of these words and no attribute of the instance has it.
+    pub(super) fn element_key(&self, layout: &Layout, name: &str) -> Option<ElementKey> {
+        let key = match name {
+            "type" => ElementKey::Type,
+            "container" | "storey" => ElementKey::Container,
+            "material" => ElementKey::Material,
+            "classification" => ElementKey::Classification,
+            "class" => ElementKey::Class,
+            "x" => ElementKey::Coordinate(0),
+            "y" => ElementKey::Coordinate(1),
+            "z" => ElementKey::Coordinate(2),
+            _ => return None,
+        };
+        let applies = key == ElementKey::Type || is_ifc(self.proposal.view.dictionary());
+        (applies && matches!(layout.attribute(name), Err(NameError::Unknown { .. }))).then_some(key)
+    }
+
+    pub(super) fn edit_element(
+        &mut self,
+        id: InstanceId,
+        key: ElementKey,
+        assignment: &Assignment,
+    ) -> Result<()> {
+        let Assignment { operation, value, .. } = assignment;
+        if *operation != Operation::Set && key != ElementKey::Classification {
+            fail!(Invalid, "it is set as a whole, with =");
+        }
+        if let ElementKey::Coordinate(axis) = key {
+            let coordinate = self.length(value)?;
+            return self.with_elements(|editor| editor.set_coordinate(id, axis, coordinate));
+        }
+        let named = self.named(value)?;
+        match (key, named.as_ref()) {
+            (ElementKey::Type, named) => {
+                let text = named.map(|named| match named {
+                    Named::Instance(id) => id.to_string(),
+                    Named::Text(text) => text.clone(),
+                });
+                self.assign_type(&[InstanceRef::Id(id)], text.as_deref())
+            }
+            (ElementKey::Container, named) if assignment.attribute == "storey" => {
+                self.with_elements(|editor| editor.set_storey(id, named))
+            }
+            (ElementKey::Container, named) => {
+                self.with_elements(|editor| editor.set_container(id, named))
+            }
+            (ElementKey::Material, named) => {
+                self.with_elements(|editor| editor.set_material(id, named))
+            }
+            (ElementKey::Classification, named) => {
+                self.with_elements(|editor| editor.classify(id, *operation, named))
+            }
+            (_, Some(Named::Text(class))) => {
+                self.with_elements(|editor| editor.set_class(id, class))
+            }
+            _ => fail!(Invalid, "expected the name of an entity, but got {value}"),
+        }
+    }
+
+    /// Makes edits of an IFC model's elements, and passes on what they have to say.
+    pub(super) fn with_elements(
+        &mut self,
+        edit: impl FnOnce(&mut ElementEditor<'_, Steps<'_, 'a>>) -> Result<()>,
+    ) -> Result<()> {
+        let mut steps = Steps::plain(self);
+        let mut editor = ElementEditor::new(&mut steps);
+        edit(&mut editor)?;
+        for note in editor.notes {
+            self.note_once(note);
+        }
+        Ok(())
+    }
+
+    fn named(&self, input: &Input) -> Result<Option<Named>> {
+        let resolve = |instance| self.checker().resolve(instance).map(Named::Instance);
+        Ok(Some(match (input, input.text()) {
+            _ if input.is_unset() => return Ok(None),
+            (Input::Reference { model: None, instance }, _) => resolve(instance)?,
+            (Input::Literal(text), _) if text.starts_with(['#', '@']) => {
+                resolve(&InstanceRef::parse(text))?
+            }
+            (Input::Value(Value::Integer(number)), _) => Named::Text(number.to_string()),
+            (_, Some(text)) => Named::Text(text),
+            _ => fail!(Invalid, "expected a name or an instance of this model, but got {input}"),
+        }))
+    }
+
+    /// A length in the project's unit.
+    fn length(&self, input: &Input) -> Result<f64> {
+        let units =
+            Ifc::of(&self.proposal.view).map(|ifc| ifc.length_units()).transpose()?.flatten();
+        let length = match (input, input.text()) {
+            (_, Some(text)) if let Some(Quantity { number, unit }) = Quantity::parse(&text) => {
+                units.and_then(|units| unit.convert(number, &units.project))
+            }
+            (_, Some(text)) => text.trim().parse().ok(),
+            (Input::Value(value), _) => value.as_number(),
+            _ => None,
+        };
+        length.filter(|length| length.is_finite()).ok_or_else(|| {
+            error!(Invalid, "expected a length, such as 2.5 or 810mm, but got {input}")
+        })
+    }
+
+    /// As [`Editor::finish`], for what a caller has written: it must not break a rule of IFC that the
+    /// model kept before. That is judged at the end, so that values which belong together can be
+    /// written one after the other.
+    pub(crate) fn finish_checked(self) -> Result<Proposal> {
+        if let Some(ifc) = Ifc::of(&self.proposal.view) {
+            let in_base = self.proposal.events.iter().filter(|event| event.extension().is_none());
+            let mut written: Vec<_> = in_base.filter_map(Event::instance).collect();
+            written.sort_unstable();
+            written.dedup();
+            for id in written {
+                let Some(instance) = self.proposal.view.instance(id)? else { continue };
+                for breach in ifc.breaches(&instance)? {
+                    let before = Ifc::of(&self.start).zip(self.start.instance(id)?);
+                    let known =
+                        before.map(|(ifc, instance)| ifc.breaches(&instance)).transpose()?;
+                    if !known.is_some_and(|known| known.contains(&breach)) {
+                        let name = self.proposal.view.base_text(&instance, "Name")?;
+                        fail!(
+                            Invalid,
+                            "cannot write {}: {}",
+                            name.map_or_else(|| instance.mention(), |it| excerpt(&it)),
+                            breach.message
+                        );
+                    }
+                }
+            }
+        }
+        self.finish()
+    }
+}
