@@ -4,10 +4,11 @@
 The facts come from the templates that IfcOpenShell ships. A table has a line for each set, and
 below it an indented line for each of its properties:
 
-    NAME KIND [TYPE [TYPE]]
+    NAME KIND [TYPE [TYPE | CHOICES]]
 
 KIND is `single`, `enumerated`, `bounded`, `list`, `table`, or the entity of a quantity. A table has
-the type of its defining values and then that of its defined ones. Words are parted by tabs.
+the type of its defining values and then that of its defined ones. An enumerated property has its
+choices, parted by commas. Words are parted by tabs.
 """
 
 from collections.abc import Iterator
@@ -43,6 +44,8 @@ def property_line(template: Any) -> str | None:
         types.append(template.SecondaryMeasureType)
     if kind == "enumerated" and not types[0]:
         types = ["IfcLabel"]
+    if kind == "enumerated" and template.Enumerators:
+        types.append(",".join(str(it[0]) for it in template.Enumerators.EnumerationValues))
     if not all(types):
         return None
     return "\t".join(["", template.Name, kind, *types])

@@ -21,48 +21,106 @@ pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
         Reason::NoSuchTag { model, .. } => format!("`annex tag {model}` lists its tags"),
         Reason::NoSuchOrphan { model, .. } => format!("`annex rebind {model}` lists them"),
         Reason::WatchOfVersion => "--from VERSION says where to begin".into(),
-Reason::NoSuchToken => "`annex token list` shows them".into(),
+        Reason::EditsOverwritten => "--keep-edits keeps it".into(),
+        Reason::NoSuchToken => "`annex token list` shows them".into(),
         Reason::NoSuchType => "see `annex types list`".into(),
         Reason::NoStore => "check --data".into(),
         Reason::StoreUnusable => "--data names another folder".into(),
         Reason::StoreServed { url, .. } => format!("use --server {url}"),
         Reason::StoreInUse => "share the store with `annex serve`".into(),
         Reason::DiskFailing => "save it to another with `annex backup FILE`".into(),
-        Reason::LogDamaged => "save what is sound with `annex backup FILE`, or else with `--since` your last backup, and restore the store from that".into(),
+        Reason::LogDamaged => {
+            "save what is sound with `annex backup FILE`, or else with `--since` \
+             your last backup, and restore the store from that"
+                .into()
+        }
         Reason::TokenMissing => "give it with --token".into(),
         Reason::NotAdmin => "use a token made with --admin".into(),
         Reason::LastAdmin => "run `annex token create NAME --admin` first".into(),
-        Reason::RightMissing { token, level, kind, name, .. } => format!("an admin can run `annex grant {token} {level} --{kind} {name}`"),
-        Reason::SchemaNotDefined { model, schema, .. } => format!("run `annex schema define FILE.exp`, then `annex model schema {model} {schema}`"),
-        Reason::SchemaOutdated { model, schema, .. } => format!("run `annex model schema {model} {schema}`"),
-        Reason::SchemaChanged { model, former, .. } => format!("`annex model schema {model} {former}` undoes this"),
+        Reason::RightMissing { token, level, kind, name, .. } => {
+            format!("an admin can run `annex grant {token} {level} --{kind} {name}`")
+        }
+        Reason::SchemaNotDefined { model, schema, .. } => format!(
+            "run `annex schema define FILE.exp`, then `annex model schema \
+             {model} {schema}`"
+        ),
+        Reason::SchemaOutdated { model, schema, .. } => {
+            format!("run `annex model schema {model} {schema}`")
+        }
+        Reason::SchemaChanged { model, former, .. } => {
+            format!("`annex model schema {model} {former}` undoes this")
+        }
         Reason::SchemaTextMissing => "`annex schema define` takes that file".into(),
         Reason::WrongSchemaKind => "`annex schema list` shows the schemas and their kinds".into(),
-        Reason::ExtensionAsSchema { base, extension, .. } => format!("use --schema {base} --extension {extension}"),
-        Reason::RevisionsOutdated => "`annex attach` and `annex model schema` move it to the newest".into(),
-        Reason::NotAttached { model, extension, .. } => format!("see `annex attach {model} {extension}`"),
-        Reason::Detached { model, extension, .. } => format!("see `annex attach {model} {extension} --restore`"),
+        Reason::ExtensionAsSchema { base, extension, .. } => {
+            format!("use --schema {base} --extension {extension}")
+        }
+        Reason::RevisionsOutdated => {
+            "`annex attach` and `annex model schema` move it to the newest".into()
+        }
+        Reason::NotAttached { model, extension, .. } => {
+            format!("see `annex attach {model} {extension}`")
+        }
+        Reason::Detached { model, extension, .. } => {
+            format!("see `annex attach {model} {extension} --restore`")
+        }
         Reason::NeverAttached => "attach it without --restore".into(),
-        Reason::TypeDoesNotApply { entity, .. } => format!("see `annex types list MODEL --for {entity}`"),
-        Reason::NoTypeBinding => "`annex types bindings` shows how types are reached, and `annex types bind` adds a way".into(),
+        Reason::TypeDoesNotApply { entity, .. } => {
+            format!("see `annex types list MODEL --for {entity}`")
+        }
+        Reason::NoTypeBinding => "`annex types bindings` shows how types are reached, and `annex \
+             types bind` adds a way"
+            .into(),
         Reason::TypeCodeNeeded => "give it with --code".into(),
         Reason::MayBeProperty => "to read a property, add --effective".into(),
         Reason::FileExpected => "give a file as @PATH".into(),
-        Reason::StillReferredTo => "--unlink removes the references (in a transaction, \"unlink\": true)".into(),
-        Reason::FixedVersion => "--expect VERSION writes only if the model is still at that version, and `annex revert` goes back".into(),
+        Reason::StillReferredTo => {
+            "--unlink removes the references (in a transaction, \"unlink\": true)".into()
+        }
+        Reason::FixedVersion => {
+            "--expect VERSION writes only if the model is still at that version, \
+             and `annex revert` goes back"
+                .into()
+        }
         Reason::TagExists => "--force moves the tag".into(),
-        Reason::BranchSchemasDiffer => "`annex import --force` checks a file in, and `annex model schema` moves a model to a revision".into(),
-        Reason::OrphansLeft { model, .. } => format!("`annex rebind {model}` lists and moves it"),
+        Reason::BranchSchemasDiffer => {
+            "`annex import --force` checks a file in, and `annex model schema` \
+             moves a model to a revision"
+                .into()
+        }
+        Reason::OrphansLeft { model, .. } => {
+            format!("`annex rebind {model}` lists it, and with --accept moves it")
+        }
+        _ => return for_a_file(reason),
+    })
+}
+
+/// For what concerns a model file, a package or a table that is read.
+fn for_a_file(reason: &Reason) -> Option<String> {
+    Some(match reason {
         Reason::FileUnnamed => "give one with --model".into(),
         Reason::FileIsSchema => "give it to `annex schema define`".into(),
-        Reason::FileOfOtherSchema => "give it a model of its own with --model, or change the model's schema with --force".into(),
-        Reason::FileUnrelated => "give it a model of its own with --model, or check it in with --force".into(),
-        Reason::WrongEncoding => "--encoding names the file's encoding, and without it one is guessed".into(),
+        Reason::FileOfOtherSchema => {
+            "give it a model of its own with --model, or change the model's \
+             schema with --force"
+                .into()
+        }
+        Reason::FileUnrelated => {
+            "give it a model of its own with --model, or check it in with --force".into()
+        }
+        Reason::WrongEncoding => {
+            "--encoding names the file's encoding, and without it one is guessed".into()
+        }
         Reason::EncodingAssumed => "--encoding names another".into(),
         Reason::NotAPackage => "--only does not apply".into(),
         Reason::PackageNeedsNewModel => "give another name with --model".into(),
-        Reason::PackageExtensionDiffers => "--extension names the others, and --only data reads just the data".into(),
-        Reason::PackageLacksRules { model, schema, .. } => format!("`annex model schema {model} {schema}` moves the model, and --only data leaves the schemas out"),
+        Reason::PackageExtensionDiffers => {
+            "--extension names the others, and --only data reads just the data".into()
+        }
+        Reason::PackageLacksRules { model, schema, .. } => format!(
+            "`annex model schema {model} {schema}` moves the model, and --only \
+             data leaves the schemas out"
+        ),
         Reason::UnknownColumn => "--ignore passes over a column".into(),
         Reason::AmbiguousDate => "say which with --dates day-first or --dates month-first".into(),
         Reason::AmbiguousNumber => "say which with --decimal point or --decimal comma".into(),

@@ -3,6 +3,7 @@
 
 mod arguments;
 mod commands;
+mod conflicts;
 mod diagnostics;
 mod failure;
 mod files;

@@ -170,3 +170,9 @@ pub(crate) fn event(event: &v1::Event) -> String {
         None => "something that this release does not know".into(),
     }
 }
+
+/// A value in brief, with its unit if it has one.
+pub(crate) fn measure(value: Option<&v1::Value>, unit: &str) -> String {
+    let has_unit = !unit.is_empty() && value.is_some_and(|value| value.kind.is_some());
+    if has_unit { format!("{} {unit}", brief(value)) } else { brief(value) }
+}

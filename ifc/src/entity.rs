@@ -1,6 +1,7 @@
 //! What kind of thing an instance is. In a schema other than IFC, it is none of these.
 
 use annex_schemas::Layout;
+use annex_schemas::descriptor::Domain;
 
 /// The entity of all physical things: what most questions are about.
 pub const ELEMENT: &str = "IfcElement";
@@ -28,6 +29,19 @@ pub fn is_spatial(layout: &Layout) -> bool {
     is_any(layout, &["IfcSpatialStructureElement", "IfcSpatialElement"])
 }
 
+/// Whether it is a physical thing, such as a wall, a door or a pump.
+pub fn is_physical(layout: &Layout) -> bool {
+    layout.is_a(None, ELEMENT) && !layout.is_a(None, "IfcFeatureElement")
+}
+
+/// Whether it is a group that may not be empty, as none may in IFC2X3.
+pub(crate) fn needs_members(layout: &Layout) -> bool {
+    layout.is_a(None, "IfcGroup")
+        && layout
+            .attribute("IsGroupedBy")
+            .is_ok_and(|members| !matches!(members.domain, Domain::Aggregate(_)))
+}
+
 /// Whether it only says how other instances are related.
 pub fn is_relationship(layout: &Layout) -> bool {
     layout.is_a(None, "IfcRelationship")
@@ -41,11 +55,6 @@ pub fn is_owner_history(layout: &Layout) -> bool {
 /// Whether nearly all elements share it, while it says nothing about any of them.
 pub fn is_shared_context(layout: &Layout) -> bool {
     is_owner_history(layout) || layout.is_a(None, "IfcRepresentationContext")
-}
-
-/// Whether it is a property, a quantity, or a set of them.
-pub fn is_property_data(layout: &Layout) -> bool {
-    is_any(layout, &["IfcPropertySetDefinition", "IfcProperty", "IfcPhysicalQuantity"])
 }
 
 /// Whether it could never be what a person meant when they gave extension data to an element.

@@ -49,8 +49,8 @@ pub enum Describes {
     Placement,
     /// What it looks like.
     Shape,
-    /// Nothing to compare: it is bookkeeping or a shared context, or it lists property sets, which
-    /// count by their properties.
+    /// Nothing to compare: it is bookkeeping, or it lists contexts, units or property sets, which
+    /// are facts of their own.
     Nothing,
 }
 
@@ -58,7 +58,7 @@ impl Describes {
     /// What `attribute` describes of the elements with this layout.
     pub fn of(layout: &Layout, attribute: &Attribute) -> Self {
         match &*attribute.name {
-            "HasPropertySets" | "RepresentationContexts" => Self::Nothing,
+            "HasPropertySets" | "RepresentationContexts" | "UnitsInContext" => Self::Nothing,
             _ if is_bookkeeping(layout, attribute) => Self::Nothing,
             "ObjectPlacement" => Self::Placement,
             "Representation" | "RepresentationMaps" => Self::Shape,

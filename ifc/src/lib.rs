@@ -1,5 +1,5 @@
 //! All that Annex knows of IFC: its relationships, property sets, units, placements, materials and
-//! GlobalIds, the facts of an element, and the edits that keep a model valid.
+//! GlobalIds, the facts of an element, the edits that keep a model valid, and merging by facts.
 //!
 //! No other crate names an IFC entity. This one knows nothing of selectors, stores or history: it
 //! reads one view, and edits through an [`InstanceWriter`](annex_snapshot::InstanceWriter). It is
@@ -17,6 +17,7 @@ pub mod facts;
 pub mod global_id;
 pub mod identity;
 mod limits;
+pub mod merge;
 mod model;
 mod placement;
 pub mod properties;

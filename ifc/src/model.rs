@@ -1,8 +1,9 @@
 //! A version of a model, read as IFC.
 
 use annex_schemas::{InstanceId, Layout, ModelDictionary, Value};
-use annex_snapshot::{Cache, Instance, View};
+use annex_snapshot::{Cache, Instance, LayoutKey, View};
 
+use crate::facts::InstanceKind;
 use crate::limits::MAX_CHAIN;
 use crate::properties::{Property, PropertySet, Template};
 use crate::relationships::RelationshipIndex;
@@ -23,6 +24,7 @@ pub struct Ifc<'a> {
     pub(crate) view: &'a View,
     pub(crate) index: RelationshipIndex,
     pub(crate) units: UnitIndex,
+    pub(crate) kinds: Cache<LayoutKey, InstanceKind>,
     pub(crate) sets: Cache<InstanceId, PropertySet>,
     pub(crate) properties: Cache<InstanceId, Property>,
     pub(crate) templates: Cache<String, [Template]>,
@@ -39,6 +41,7 @@ impl<'a> Ifc<'a> {
             view,
             index: RelationshipIndex::default(),
             units: UnitIndex::default(),
+            kinds: Cache::default(),
             sets: Cache::default(),
             properties: Cache::default(),
             templates: Cache::default(),

@@ -1,6 +1,6 @@
 //! Where an element lies in the project's coordinates.
 
-use annex_schemas::Value;
+use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
 
 use crate::model::chain;
@@ -20,9 +20,20 @@ fn dot(a: Vector, b: Vector) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-fn normalised(vector: Vector) -> Option<Vector> {
+pub(crate) fn normalised(vector: Vector) -> Option<Vector> {
     let length = dot(vector, vector).sqrt();
     length.is_normal().then(|| vector.map(|part| part / length))
+}
+
+/// Takes the noise of turning off a number, so that 2.5 is not written as 2.4999999999999996.
+pub(crate) fn tidy(number: f64) -> f64 {
+    let rounded = (number * 1e9).round() / 1e9;
+    let is_noise = (rounded - number).abs() <= 1e-14 * number.abs().max(100.0);
+    if is_noise { rounded + 0.0 } else { number }
+}
+
+pub(crate) fn reals(numbers: &[f64]) -> Value {
+    Value::Aggregate(numbers.iter().map(|number| Value::Real(tidy(*number))).collect())
 }
 
 /// A coordinate system, as it lies in another.
@@ -88,6 +99,24 @@ impl<'a> Ifc<'a> {
         Ok(Some(transform).filter(|transform| transform.origin.iter().all(|part| part.is_finite())))
     }
 
+    /// The products that have a placement. IFC wants just one, but files do share them.
+    pub(crate) fn placed_by(&self, placement: InstanceId) -> Result<Vec<InstanceId>> {
+        let referrers = self.view.referrers(placement)?.into_iter();
+        Ok(referrers
+            .filter(|it| it.attribute().is_some_and(|it| it.name == "ObjectPlacement"))
+            .map(|it| it.instance.id)
+            .collect())
+    }
+
+    /// The placements that are directly relative to one.
+    pub(crate) fn placed_in(&self, placement: InstanceId) -> Result<Vec<Instance<'a>>> {
+        let referrers = self.view.referrers(placement)?.into_iter();
+        Ok(referrers
+            .filter(|it| it.attribute().is_some_and(|it| it.name == "PlacementRelTo"))
+            .map(|it| it.instance)
+            .collect())
+    }
+
     /// Whether a placement is relative to itself, directly or through others.
     pub(crate) fn is_in_cycle(&self, placement: &Instance<'a>) -> Result<bool> {
         let outer = self.outward_from(self.relative_to(placement)?)?;
@@ -124,7 +153,12 @@ impl<'a> Ifc<'a> {
     /// The numbers of the point or direction that an attribute refers to.
     fn vector(&self, of: &Instance<'a>, attribute: &str, numbers: &str) -> Result<Option<Vector>> {
         let Some(target) = self.view.target(of, attribute)? else { return Ok(None) };
-        let Value::Aggregate(members) = &*self.view.base_value(&target, numbers)? else {
+        self.numbers(&target, numbers)
+    }
+
+    /// The numbers of a point or a direction, with 0 for those that it lacks.
+    pub(crate) fn numbers(&self, of: &Instance<'a>, attribute: &str) -> Result<Option<Vector>> {
+        let Value::Aggregate(members) = &*self.view.base_value(of, attribute)? else {
             return Ok(None);
         };
         Ok(Some([0, 1, 2].map(|n| members.get(n).and_then(Value::as_number).unwrap_or_default())))

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use annex_schemas::{Attribute, InstanceId, Layout};
+use annex_schemas::{InstanceId, Layout};
 use annex_snapshot::{Cache, Instance, LayoutKey};
 
-use crate::{Ifc, Result, entity};
+use crate::{Ifc, Result};
 
 /// A relationship of fewer bytes than this is quicker to read again than to remember.
 const SHORT_RELATIONSHIP_BYTES: usize = 128;
@@ -52,7 +52,7 @@ pub struct Spelling {
 
 /// The usual spelling of each relationship comes before its others.
 #[rustfmt::skip]
-static SPELLINGS: [Spelling; 14] = {
+pub(crate) static SPELLINGS: [Spelling; 14] = {
     use Relationship::{
         Classification, Container, FilledOpening, Group, Host, Material, Nest, PropertySet, Surface,
         Type, Whole,
@@ -93,14 +93,6 @@ impl Relationship {
     /// Whether the instances with this layout state it.
     pub fn is_stated_by(self, layout: &Layout) -> bool {
         self.spellings().any(|spelling| layout.is_a(None, spelling.entity))
-    }
-
-    /// The attribute in which any relationship lists the elements that it is about.
-    pub fn members(layout: &Layout) -> Option<&Attribute> {
-        let names = ["RelatedObjects", "RelatedElements"].into_iter();
-        names
-            .filter(|_| entity::is_relationship(layout))
-            .find_map(|name| layout.base_attribute(name))
     }
 }
 

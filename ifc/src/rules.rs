@@ -131,6 +131,15 @@ impl<'a> Ifc<'a> {
                 self.outside_enumeration(instance)?
                     .map(|message| breach("IfcPropertyEnumeratedValue:choice", message)),
             );
+        } else if is("IfcPropertyEnumeration") {
+            for user in self.surroundings(instance.id)?.users {
+                breaches.extend(self.outside_enumeration(&user)?.map(|message| {
+                    breach(
+                        "IfcPropertyEnumeratedValue:choice",
+                        format!("{} still has a value for which {message}", user.mention()),
+                    )
+                }));
+            }
         } else if is("IfcPropertyBoundedValue") {
             let bound = |name| {
                 self.view.base_value(instance, name).map(|value| value.untyped().as_number())
@@ -177,6 +186,32 @@ impl<'a> Ifc<'a> {
             }
         }
         Ok(breaches)
+    }
+
+    /// What an element still needs to be valid, where people often give that in a second step.
+    pub fn unfinished(&self, element: &Instance<'a>) -> Result<Option<String>> {
+        let word = ["ElementType", "ObjectType"]
+            .into_iter()
+            .find(|name| element.layout.base_attribute(name).is_some());
+        if let Some(word) = word
+            && self.word(element, "PredefinedType")?.as_deref() == Some("USERDEFINED")
+            && self.view.base_value(element, word)?.is_unset()
+        {
+            return Ok(Some(format!(
+                "{} is USERDEFINED, and is not valid until its {word} says what it is",
+                element.mention()
+            )));
+        }
+        match crate::edit::required_usage(&element.layout) {
+            Some(usage) if self.first_related(element.id, Relationship::Material)?.is_none() => {
+                Ok(Some(format!(
+                    "{} is not valid until it has an {} as its material",
+                    element.mention(),
+                    usage.set
+                )))
+            }
+            _ => Ok(None),
+        }
     }
 
     fn placement_cycle(&self, placement: &Instance<'a>) -> Result<Option<Breach>> {

@@ -15,6 +15,8 @@ pub(crate) struct Notes {
     /// The names that were taken for `Set.Property`, and whether each may be a path instead.
     properties: Mutex<BTreeMap<String, bool>>,
     texts: Mutex<BTreeSet<String>>,
+    /// The linked models that have been searched for the properties of a path.
+    pub(crate) searched: Mutex<BTreeSet<String>>,
 }
 
 impl QueryContext<'_> {
@@ -28,7 +30,11 @@ impl QueryContext<'_> {
     /// Properties are data, so a misspelt one is no error. Whether the model has it is seen to when
     /// the notes are asked for, since that may take a search of all its sets.
     pub(crate) fn expect_property(&self, name: &str, may_be_path: bool) {
-        let is_one = name.split_once('.').is_some_and(|(first, _)| !self.is_declared(first));
+        let is_declared = |first| {
+            self.is_declared(first)
+                && (may_be_path || self.check_attribute(&Candidates::Everything, name).is_ok())
+        };
+        let is_one = name.split_once('.').is_some_and(|(first, _)| !is_declared(first));
         let mut properties = self.notes.properties.lock();
         if is_one && self.is_ifc() && properties.len() < 10 * MAX_NOTES {
             properties.insert(name.to_owned(), may_be_path);

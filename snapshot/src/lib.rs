@@ -7,6 +7,7 @@
 mod audit;
 mod block_checks;
 mod cache;
+mod conflict;
 mod error;
 mod folder;
 mod instance_writer;
@@ -22,6 +23,7 @@ mod view;
 pub use audit::{Audit, Flaw};
 pub use block_checks::BlockChecks;
 pub use cache::{Cache, LayoutKey};
+pub use conflict::{Conflict, ConflictKind, Side};
 pub use error::SnapshotError;
 pub use instance_writer::InstanceWriter;
 pub use layer::{LayerDraft, LayerName};

@@ -6,7 +6,7 @@ use crate::failure::Result;
 use crate::output::{Output, Table};
 use crate::{json, text};
 
-/// Show who last changed each attribute of an instance, when and why
+/// Show who last changed each attribute and fact of an instance, when and why
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  annex blame house 20")]
 pub(crate) struct Blame {
@@ -19,7 +19,7 @@ pub(crate) struct Blame {
 impl Blame {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let request = v1::BlameRequest {
-            model: self.model,
+            model: self.model.clone(),
             version: 0,
             instance: Some(instance_key(&self.id)),
         };
@@ -28,8 +28,10 @@ impl Blame {
             let mut object = json::commit(&it.commit.clone().unwrap_or_default());
             (object["attribute"], object["value"]) =
                 (json!(it.name), json::value(it.value.as_ref()));
+            object["model"] = json!(it.model);
             object
         };
+        let own = self.model.split('@').next().unwrap_or_default();
         let row = |attribute: &v1::BlamedAttribute| {
             let commit = attribute.commit.clone().unwrap_or_default();
             let day = text::time(&commit).strftime("%Y-%m-%d").to_string();
@@ -37,7 +39,11 @@ impl Blame {
             [vec![
                 attribute.name.clone(),
                 value,
-                commit.version.to_string(),
+                if [own, ""].contains(&attribute.model.as_str()) {
+                    commit.version.to_string()
+                } else {
+                    format!("{}@{}", attribute.model, commit.version)
+                },
                 day,
                 commit.author,
                 commit.message,

@@ -2,6 +2,7 @@ use annex_grpc::v1;
 use serde_json::json;
 
 use crate::arguments::{CommitOptions, Invocation};
+use crate::conflicts::{self, Choices};
 use crate::failure::Result;
 use crate::output::{Output, Table};
 
@@ -70,12 +71,24 @@ impl Tag {
     }
 }
 
-/// Make a new version that equals an earlier one
+/// Make a new version that equals an earlier one, or that undoes one commit
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex revert house@3")]
+#[command(group(Choices::only_with("only")))]
+#[command(
+    after_help = "With --only, later work may conflict: it is ours, and the state before the commit is theirs.
+
+Examples:
+  annex revert house@3
+  annex revert house@3 --only"
+)]
 pub(crate) struct Revert {
     /// The model, at the version to go back to
     model: String,
+    /// Undo only the commit that made this version, and keep later work
+    #[arg(long)]
+    only: bool,
+    #[command(flatten)]
+    choices: Choices,
     /// Show what would change, and commit nothing
     #[arg(long)]
     dry_run: bool,
@@ -85,12 +98,20 @@ pub(crate) struct Revert {
 
 impl Revert {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
-        let did = format!("Reverted to {}", self.model);
+        let did = format!("{} {}", if self.only { "Undid" } else { "Reverted to" }, self.model);
         let options = self.options.or_message(&did).into();
-        let request =
-            v1::RevertRequest { model: self.model, version: 0, options, dry_run: self.dry_run };
+        let request = v1::RevertRequest {
+            model: self.model,
+            version: 0,
+            options,
+            dry_run: self.dry_run,
+            only: self.only,
+            otherwise: self.choices.otherwise(),
+            choices: self.choices.take,
+        };
         let client = invocation.writer_unless(self.dry_run).await?;
         let reverted = client.branches().revert(request).await?.into_inner();
+        conflicts::report(output, &reverted.conflicts, reverted.conflict_count, "undone")?;
         let more = if self.dry_run {
             output.foreseen(&reverted.changes, reverted.change_count)?
         } else {

@@ -51,12 +51,15 @@ fn kind(difference: &v1::Difference) -> String {
     difference.kind().as_str_name().trim_start_matches("DIFFERENCE_KIND_").to_lowercase()
 }
 
+pub(super) fn change_json(change: &v1::ValueChange) -> Json {
+    let [old, new] = [&change.old, &change.new].map(|value| json::value(value.as_ref()));
+    json!({"aspect": change.aspect, "name": change.name, "old": old, "new": new})
+}
+
 fn to_json(difference: &v1::Difference) -> Json {
     let mut aspects: Vec<_> = difference.changes.iter().map(|change| &change.aspect).collect();
     aspects.dedup();
-    let changes = difference.changes.iter().map(|change| {
-        json!({"aspect": change.aspect, "name": change.name, "old": json::value(change.old.as_ref()), "new": json::value(change.new.as_ref())})
-    });
+    let changes = difference.changes.iter().map(change_json);
     json!({
         "change": kind(difference),
         "id": difference.id,

@@ -9,6 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::rebind;
 use crate::arguments::{CommitOptions, Invocation, Only, package_parts};
+use crate::conflicts::{self, Choices};
 use crate::failure::{Context, Result};
 use crate::output::Output;
 use crate::text::counted;
@@ -19,7 +20,14 @@ const PIECE_BYTES: usize = 128 << 10;
 
 /// Make a model of an IFC or STEP file or a package, or check in its next version
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex import house.ifc --model house --extension Facility")]
+#[command(group(Choices::only_with("keep_edits")))]
+#[command(
+    after_help = "With --keep-edits, an edit may conflict with the file: the edit is ours, and the file is theirs.
+
+Examples:
+  annex import house.ifc --model house --extension Facility
+  annex import week-12.ifc --model house --keep-edits"
+)]
 pub(crate) struct Import {
     /// The file, plain, zipped or gzipped; - for standard input
     file: PathBuf,
@@ -41,6 +49,11 @@ pub(crate) struct Import {
     /// Check in a file of another schema, or one with next to nothing in common
     #[arg(long)]
     force: bool,
+    /// Keep what has been edited in Annex since the last check-in
+    #[arg(long)]
+    keep_edits: bool,
+    #[command(flatten)]
+    choices: Choices,
     /// Show what would change, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -61,6 +74,9 @@ impl Import {
             parts: package_parts(self.only),
             force: self.force,
             dry_run: self.dry_run,
+            keep_edits: self.keep_edits,
+            otherwise: self.choices.otherwise(),
+            choices: self.choices.take,
         };
         let mut models = invocation.writer().await?.models();
         let progress = crate::progress::bytes("Reading", size);
@@ -84,7 +100,9 @@ impl Import {
 }
 
 fn report(imported: v1::ImportModelResponse, is_dry_run: bool, output: &mut Output) -> Result<()> {
-    let v1::ImportModelResponse { receipt, instances, warnings, orphans, orphan_count } = imported;
+    conflicts::report(output, &imported.conflicts, imported.conflict_count, "checked in")?;
+    let v1::ImportModelResponse { receipt, instances, warnings, orphans, orphan_count, .. } =
+        imported;
     for warning in &warnings {
         diagnostics::warning(warning);
     }
@@ -96,6 +114,11 @@ fn report(imported: v1::ImportModelResponse, is_dry_run: bool, output: &mut Outp
     let count = counted(instances, "instance");
     if is_check_in {
         more["orphans"] = orphans.iter().map(rebind::to_json).collect();
+        more["overwritten"] = output.changes(
+            &imported.overwritten,
+            imported.overwritten_count,
+            ["EDITED", "IN THE FILE"],
+        )?;
     } else if is_dry_run && !output.is_json {
         return Ok(
             output.result(&more, &format!("A dry run: {count} would make the model {model}."))?
@@ -104,7 +127,7 @@ fn report(imported: v1::ImportModelResponse, is_dry_run: bool, output: &mut Outp
     if orphan_count > 0 {
         let gone = counted(orphan_count, "instance");
         diagnostics::warning(&format!(
-            "the extension data of {gone} is orphaned; `annex rebind {model}` lists and moves it"
+            "the extension data of {gone} is orphaned; `annex rebind {model}` lists it, and with --accept moves it"
         ));
     }
     if !output.is_json {

@@ -81,7 +81,40 @@ fn summary_json(summary: &v1::CommitSummary) -> serde_json::Value {
     let mut object = json::commit(&summary.commit.clone().unwrap_or_default());
     object["event_count"] = json!(summary.event_count);
     object["events"] = summary.events.iter().map(json::event).collect();
+    if summary.change_count > 0 {
+        object["change_count"] = json!(summary.change_count);
+        object["changes"] = summary.changes.iter().map(super::diff::change_json).collect();
+    }
+    if !summary.origins.is_empty() {
+        let origin = |origin: &v1::MergedCommit| {
+            json::joined(
+                json::commit(&origin.commit.clone().unwrap_or_default()),
+                json!({"model": origin.model}),
+            )
+        };
+        object["origins"] = summary.origins.iter().map(origin).collect();
+    }
     object
+}
+
+/// The changes to an element's facts that its own events do not show, and where they came from.
+fn facts(summary: &v1::CommitSummary) -> impl Iterator<Item = String> {
+    let unseen = summary
+        .changes
+        .iter()
+        .filter(|change| change.aspect != "attributes" || summary.event_count == 0);
+    let changes = unseen.map(|change| {
+        let [old, new] =
+            [&change.old, &change.new].map(|value| text::measure(value.as_ref(), &change.unit));
+        format!("{}: {old} -> {new}", change.name)
+    });
+    let left_out = summary.change_count.saturating_sub(summary.changes.len() as u64);
+    let more = (left_out > 0).then(|| format!("and {}", text::counted(left_out, "more change")));
+    let origins = summary.origins.iter().map(|origin| {
+        let commit = origin.commit.clone().unwrap_or_default();
+        format!("first made in {}@{} by {}", origin.model, commit.version, commit.author)
+    });
+    changes.chain(more).chain(origins)
 }
 
 /// A commit's message, and then its first few events, a row each.
@@ -104,6 +137,6 @@ fn rows(summary: &v1::CommitSummary) -> Vec<Vec<String>> {
     let time = text::time(&commit).strftime("%Y-%m-%d %H:%M:%S").to_string();
     Table::hanging(
         vec![commit.version.to_string(), time, commit.author.clone()],
-        message.into_iter().chain(events).chain(more),
+        message.into_iter().chain(events).chain(more).chain(facts(summary)),
     )
 }

@@ -8,8 +8,10 @@ use crate::output::{Output, Table};
 /// List orphaned extension data, or move it to the instance that took its place
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("fate").args(["to", "discard"])))]
-#[command(override_usage = "annex rebind [OPTIONS] <MODEL> [<FROM> <TO|--discard>]")]
-#[command(after_help = "Examples:\n  annex rebind house\n  annex rebind house 23 731")]
+#[command(override_usage = "annex rebind [OPTIONS] <MODEL> [--accept | <FROM> <TO|--discard>]")]
+#[command(
+    after_help = "Examples:\n  annex rebind house\n  annex rebind house --accept\n  annex rebind house 23 731"
+)]
 pub(crate) struct Rebind {
     /// The model
     model: String,
@@ -21,13 +23,24 @@ pub(crate) struct Rebind {
     /// Drop the data, which then stays only in earlier versions
     #[arg(long, requires = "from")]
     discard: bool,
+    /// Move every orphan that has one clear successor
+    #[arg(long, conflicts_with = "from")]
+    accept: bool,
     #[command(flatten)]
     options: CommitOptions,
 }
 
 impl Rebind {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
-        let Self { model, from, to, options, .. } = self;
+        let Self { model, from, to, options, accept, .. } = self;
+        if accept {
+            let request =
+                v1::RebindRequest { model, moves: Vec::new(), options: options.into(), accept };
+            let rebound = invocation.writer().await?.models().rebind(request).await?.into_inner();
+            let did =
+                format!("Moved the data of {}", crate::text::counted(rebound.moved, "orphan"));
+            return Ok(output.receipt(rebound.receipt, &did, json!({"moved": rebound.moved}))?);
+        }
         let Some(from) = from else {
             let mut pieces = invocation
                 .reader()
@@ -51,7 +64,7 @@ impl Rebind {
             .writer()
             .await?
             .models()
-            .rebind(v1::RebindRequest { model, moves, options: options.into() })
+            .rebind(v1::RebindRequest { model, moves, options: options.into(), accept })
             .await?;
         Ok(output.receipt(rebound.into_inner().receipt, &did, json!({}))?)
     }
@@ -70,6 +83,7 @@ pub(super) fn to_json(orphan: &v1::Orphan) -> Json {
         "last_version": orphan.last_version,
         "attributes": orphan.attributes,
         "referrers": orphan.referrers,
+
         "suggestions": orphan.suggestions.iter().map(|it| json!({"id": it.id, "same": it.same})).collect::<Json>(),
     })
 }
@@ -83,7 +97,9 @@ pub(super) fn rows(orphan: &v1::Orphan) -> Vec<Vec<String>> {
     let attributes = orphan.attributes.iter().map(|it| format!("  has {it}"));
     let referrers = orphan.referrers.iter().map(|it| format!("  is referred to by #{it}"));
     let suggestions = orphan.suggestions.iter().map(|suggestion| {
-        format!("  may now be #{}: same {}", suggestion.id, suggestion.same.join(", "))
+        let verb =
+            if orphan.successor == Some(suggestion.id) { "is clearly" } else { "may now be" };
+        format!("  {verb} #{}: same {}", suggestion.id, suggestion.same.join(", "))
     });
     let lines = std::iter::once(title).chain(attributes).chain(referrers).chain(suggestions);
     Table::hanging(vec![format!("#{}", orphan.id), orphan.entity.clone()], lines)

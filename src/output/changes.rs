@@ -1,4 +1,4 @@
-//! What a dry run would change: a row for each value, or for each element that comes or goes.
+//! What a dry run would change, or what a check-in overwrites: a row for each value, or for each element that comes or goes.
 
 use std::io;
 
@@ -11,6 +11,17 @@ use crate::{diagnostics, json, text};
 impl Output {
     /// Shows people the changes, and gives the fields that a receipt's JSON gets for them.
     pub(crate) fn foreseen(&mut self, changes: &[v1::Difference], count: u64) -> io::Result<Json> {
+        let changes = self.changes(changes, count, ["OLD", "NEW"])?;
+        Ok(json!({"dry_run": true, "changes": changes, "changed_elements": count}))
+    }
+
+    /// Shows people the changes under two headings, and gives them as JSON.
+    pub(crate) fn changes(
+        &mut self,
+        changes: &[v1::Difference],
+        count: u64,
+        [old, new]: [&'static str; 2],
+    ) -> io::Result<Json> {
         let mut rows = Vec::new();
         let mut objects = Vec::new();
         for element in changes {
@@ -30,7 +41,11 @@ impl Output {
             };
             for change in &element.changes {
                 let [old, new] = [&change.old, &change.new].map(Option::as_ref);
-                rows.push(row(&change.name, text::brief(old), text::brief(new)));
+                rows.push(row(
+                    &change.name,
+                    text::measure(old, &change.unit),
+                    text::measure(new, &change.unit),
+                ));
                 objects.push(object(Some(&change.name), json::value(old), json::value(new)));
             }
             if element.changes.is_empty() {
@@ -39,15 +54,15 @@ impl Output {
             }
         }
         if !self.is_json {
-            self.table(&["ID", "ELEMENT", "NAME", "OLD", "NEW"], &rows)?;
+            self.table(&["ID", "ELEMENT", "NAME", old, new], &rows)?;
         }
         let left_out = count.saturating_sub(changes.len() as u64);
         if left_out > 0 {
             diagnostics::note(&format!(
-                "{} more would change than are shown",
+                "{} more are not shown",
                 text::counted(left_out, "element")
             ));
         }
-        Ok(json!({"dry_run": true, "changes": objects, "changed_elements": count}))
+        Ok(Json::Array(objects))
     }
 }

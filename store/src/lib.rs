@@ -49,17 +49,18 @@ pub use annex_log::event::{Level, Operation, SchemaKind};
 pub use annex_log::{Position, Version};
 pub use annex_query::{EffectiveValue, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
+pub use annex_snapshot::{Conflict, ConflictKind, Side};
 pub use backup::{BackedUp, Rescued, Verified};
 pub use edit::{Assignment, Precondition, Transaction, Write};
 pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Reason, Violation};
 pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};
-#[doc(hidden)]
-pub use history::Preview;
 pub use history::{
-    Aspect, Blame, Conflict, ConflictKind, Difference, DifferenceKind, MergeOptions, Merged,
-    Orphan, Side, Suggestion, ValueChange, WatchFrom, Watched,
+    Aspect, Blame, Difference, DifferenceKind, MergeOptions, Merged, Orphan, Suggestion,
+    ValueChange, WatchFrom, Watched,
 };
+#[doc(hidden)]
+pub use history::{ElementChange, Preview};
 pub use names::InstanceRef;
 #[doc(hidden)]
 pub use names::{At, ModelRef};

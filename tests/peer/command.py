@@ -44,8 +44,12 @@ class Store:
             raise RuntimeError(f"{arguments}: {done.returncode}: {done.stderr}")
         return done
 
+    @staticmethod
+    def parse(done: subprocess.CompletedProcess[str]) -> list[Any]:
+        return [json.loads(line) for line in done.stdout.split("\n") if line]
+
     def lines(self, *arguments: object) -> list[Any]:
-        return [json.loads(line) for line in self.run(*arguments).stdout.split("\n") if line]
+        return self.parse(self.run(*arguments))
 
     def define_rules(self, schema: str) -> None:
         self.run("schema", "define", corpus() / "express" / OFFICIAL_TEXTS[schema])

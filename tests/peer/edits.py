@@ -42,6 +42,9 @@ def side_effects(edit: Edit, old: dict[str, Facts], new: dict[str, Facts]) -> It
     gone = old.keys() - new.keys()
     for global_id in gone - {edited}:
         is_feature = refers_to(old[global_id].get("host"), gone)
+        members = {other for other, facts in old.items() if f"group:{global_id}" in facts}
+        if members and members <= gone:
+            continue
         if not is_feature and "Port" not in old[global_id]["class"]:
             yield f"{global_id} is gone"
     for global_id in new.keys() - old.keys():

@@ -29,3 +29,8 @@ fn check(kind: &str) {
 fn reported_faults_of_edits_and_units_stay_mended() {
     check("edits");
 }
+
+#[test]
+fn reported_faults_of_merges_diffs_and_check_ins_stay_mended() {
+    check("history");
+}

@@ -12,6 +12,8 @@ mod checkin;
 mod corpus;
 mod crashes;
 mod durability;
+mod element_edits;
+mod element_history;
 mod express;
 mod extension_maps;
 mod extensions;

@@ -103,3 +103,14 @@ def test_real_files(client, tmp_path, file, schema, selector):
     model.export_file(tmp_path / "export")
     receipt = model.check_in(tmp_path / "export")
     assert (receipt.added, receipt.changed, receipt.removed) == (0, 0, 0)
+
+
+def test_a_check_in_keeps_edits_and_raises_on_a_conflict(house, edited):
+    with house.transaction() as tx:
+        tx.set(20, Name="Edited")
+    house.check_in(edited("South wall", "Garden wall"), keep_edits=True)
+    assert [house.get(it).Name for it in (20, 21)] == ["Edited", "Garden wall"]
+    with pytest.raises(annex.Aborted, match=r"20\.Name"):
+        house.check_in(edited("North wall", "Street wall"), keep_edits=True)
+    house.check_in(edited("North wall", "Street wall"), keep_edits=True, prefer="file")
+    assert house.get(20).Name == "Street wall"

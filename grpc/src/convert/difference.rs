@@ -1,6 +1,6 @@
 //! Differences between versions, and those that a dry run foresees.
 
-use annex_store::{Difference, DifferenceKind, Error, Store};
+use annex_store::{Difference, DifferenceKind, Error, Store, ValueChange};
 
 use super::Encoder;
 use crate::transport::in_chunks;
@@ -15,11 +15,7 @@ pub(crate) fn difference(
         DifferenceKind::Removed => v1::DifferenceKind::Removed,
         DifferenceKind::Changed => v1::DifferenceKind::Changed,
     };
-    let changes = difference.changes.into_iter().map(|change| {
-        let old = Some(encoder.value(change.old)?);
-        let new = Some(encoder.value(change.new)?);
-        Ok(v1::ValueChange { aspect: change.aspect.name().into(), name: change.name, old, new })
-    });
+    let changes = difference.changes.into_iter().map(|change| value_change(encoder, change));
     Ok(v1::Difference {
         kind: kind.into(),
         id: difference.id.0,
@@ -28,6 +24,24 @@ pub(crate) fn difference(
         name: difference.name,
         changes: changes.collect::<Result<_, Error>>()?,
     })
+}
+
+pub(crate) fn value_change(
+    encoder: Encoder<'_>,
+    change: ValueChange,
+) -> Result<v1::ValueChange, Error> {
+    Ok(v1::ValueChange {
+        aspect: change.aspect.name().into(),
+        name: change.name,
+        old: Some(encoder.value(change.old)?),
+        new: Some(encoder.value(change.new)?),
+        unit: change.unit.unwrap_or_default(),
+    })
+}
+
+/// As many of some messages as fit in a reply.
+pub(crate) fn first_chunk<T: prost::Message>(all: impl IntoIterator<Item = T>) -> Vec<T> {
+    in_chunks(all).next().unwrap_or_default()
 }
 
 /// As many of the changes that a dry run foresees as fit in a reply.
@@ -42,6 +56,6 @@ pub(crate) fn foreseen(
     store.read(model, |model| {
         let all =
             changes.iter().map(|change| difference(Encoder::for_summaries(model), change.clone()));
-        Ok(in_chunks(all.collect::<Result<Vec<_>, _>>()?).next().unwrap_or_default())
+        Ok(first_chunk(all.collect::<Result<Vec<_>, _>>()?))
     })
 }

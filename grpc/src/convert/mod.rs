@@ -1,5 +1,6 @@
 //! Between the messages of the contract and the types of the store.
 
+mod conflict;
 mod difference;
 mod incoming;
 pub mod json;
@@ -8,7 +9,8 @@ mod outgoing;
 mod reason;
 mod status;
 
-pub(crate) use difference::{difference, foreseen};
+pub(crate) use conflict::{conflicts, merge_options};
+pub(crate) use difference::{difference, first_chunk, foreseen, value_change};
 pub(crate) use incoming::{
     input, instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
 };

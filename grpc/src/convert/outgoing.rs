@@ -404,6 +404,7 @@ impl From<annex_store::Orphan> for v1::Orphan {
         });
         Self {
             id: orphan.id.0,
+            successor: orphan.successor.map(|id| id.0),
             last_version: orphan.last_version.0,
             entity: orphan.entity,
             global_id: orphan.global_id,

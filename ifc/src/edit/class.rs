@@ -10,6 +10,7 @@ use super::retype::words_of;
 use super::{ElementEditor, IfcWriter};
 use crate::Relationship::{Material, Type, Whole};
 use crate::error::refuse;
+use crate::facts::{FactReader, OwnIds};
 use crate::properties::TYPE_SETS;
 use crate::rules::SETS_OF_TYPES;
 use crate::types::type_entity_for;
@@ -106,6 +107,10 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         };
         let Converted { mut values, .. } = convert(&view, old, &layout)?;
         values.retain(|(name, _)| name != "GlobalId" && name != TYPE_SETS);
+        // Some files have types with no name, which IFC forbids.
+        if values.iter().all(|(name, _)| name != "Name") {
+            values.push(("Name".to_owned(), Value::Text(String::new())));
+        }
         let mut sets = view.targets(old, TYPE_SETS)?;
         sets.retain(|set| !entity::is_any(&set.layout, &SETS_OF_TYPES));
         for other in view.existing(view.all_of(&|other| other.entity == layout.entity)?)? {
@@ -195,6 +200,18 @@ fn convert(view: &View, instance: &Instance<'_>, to: &Arc<Layout>) -> Result<Con
 }
 
 impl<'a> Ifc<'a> {
+    /// Whether nothing in the model stands in the way of an element becoming one of this entity.
+    pub fn may_change_class(&self, id: InstanceId, class: &str) -> bool {
+        let dictionary = self.view.dictionary();
+        let check = || -> Result<()> {
+            self.check_class(
+                &self.view.find(id)?,
+                &dictionary.layout_of(&dictionary.entity(class)?),
+            )
+        };
+        check().is_ok()
+    }
+
     /// Refuses a class that would make the model invalid, or lose what an extension keeps.
     fn check_class(&self, element: &Instance<'a>, to: &Layout) -> Result<()> {
         let view = self.view;
@@ -275,9 +292,9 @@ impl<'a> Ifc<'a> {
                 return Ok(false);
             }
         }
-        let digests = crate::facts::Digests::new(self, &|id| id.0);
+        let reader = FactReader::new(self.view, &OwnIds);
         let digests_of = |sets: &[Instance<'a>]| {
-            sets.iter().map(|set| digests.of_instance(set.id)).collect::<Result<Vec<_>>>()
+            sets.iter().map(|set| reader.digest_of(set.id)).collect::<Result<Vec<_>>>()
         };
         let material =
             |of: &Instance<'a>| self.first_related(of.id, Material).map(|it| it.map(|it| it.id));

@@ -3,7 +3,7 @@
 use annex_schemas::InstanceId;
 
 use super::{ElementEditor, IfcWriter, Named, Sort};
-use crate::Relationship::{Container, Nest, Whole};
+use crate::Relationship::{Container, FilledOpening, Host, Nest, Whole};
 use crate::error::refuse;
 use crate::model::chain;
 use crate::{Ifc, Result, entity};
@@ -72,6 +72,16 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
                 element.mention(),
                 ifc.label(&whole)?
             );
+        }
+        for opening in ifc.subjects(id, Host)?.iter().filter(|_| old != new) {
+            for filling in ifc.subjects(opening.id, FilledOpening)? {
+                if ifc.container(&filling)?.map(|own| own.id) != new {
+                    self.notes.push(format!(
+                        "{}, which is in an opening of {id}, keeps its own container",
+                        ifc.label(&filling)?
+                    ));
+                }
+            }
         }
         self.relate(id, kind, new)?;
         new.map_or(Ok(()), |new| self.follow_container(id, old, new))

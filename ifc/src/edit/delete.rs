@@ -7,8 +7,9 @@ use annex_schemas::{InstanceId, Layout};
 use annex_snapshot::Instance;
 
 use super::sweep::Sweep;
-use super::{ElementEditor, IfcWriter};
+use super::{ElementEditor, IfcWriter, required_usage};
 use crate::Relationship::{self, Container, FilledOpening, Host, Nest, Surface, Type, Whole};
+use crate::error::refuse;
 use crate::{Ifc, Result, entity};
 
 /// Besides elements, what people delete as a thing in itself.
@@ -31,7 +32,8 @@ const THINGS: [&str; 12] = [
 const NAMED: usize = 5;
 
 impl<'a> Ifc<'a> {
-    /// An element with its openings, projections and ports, which mean nothing without it.
+    /// An element with its openings, projections and ports, or a document with the references into it.
+    /// These mean nothing without it.
     fn with_features(&self, id: InstanceId) -> Result<Vec<InstanceId>> {
         let mut all = vec![id];
         let mut next = 0;
@@ -43,7 +45,11 @@ impl<'a> Ifc<'a> {
                     .into_iter()
                     .filter(|it| it.layout.is_a(None, "IfcPort")),
             );
+            features.extend(self.view.targets(&self.view.find(owner)?, "DocumentReferences")?);
             for referrer in self.view.referrers(owner)? {
+                if referrer.instance.layout.is_a(None, "IfcExternalReference") {
+                    features.push(referrer.instance.clone());
+                }
                 for (entity, feature) in [
                     ("IfcRelProjectsElement", "RelatedFeatureElement"),
                     ("IfcRelConnectsPortToElement", "RelatingPort"),
@@ -61,6 +67,52 @@ impl<'a> Ifc<'a> {
             next += 1;
         }
         Ok(all)
+    }
+
+    /// Refuses to delete what other elements cannot do without.
+    fn check_nothing_needs(
+        &self,
+        element: &Instance<'a>,
+        going: &BTreeSet<InstanceId>,
+    ) -> Result<()> {
+        let mut needing = Vec::new();
+        for relationship in self
+            .view
+            .existing(going.iter().copied())?
+            .iter()
+            .filter(|it| Relationship::Material.is_stated_by(&it.layout))
+        {
+            needing.extend(self.view.targets(relationship, "RelatedObjects")?.into_iter().filter(
+                |user| !going.contains(&user.id) && required_usage(&user.layout).is_some(),
+            ));
+        }
+        if !needing.is_empty() {
+            refuse!(
+                "these cannot be without {}; give them another material first: {}",
+                self.label(element)?,
+                self.labels(&needing)?
+            );
+        }
+        for axes in ["UAxes", "VAxes", "WAxes"] {
+            for axis in
+                self.view.targets(element, axes)?.iter().filter(|axis| !going.contains(&axis.id))
+            {
+                needing.extend(
+                    self.surroundings(axis.id)?
+                        .users
+                        .into_iter()
+                        .filter(|user| !going.contains(&user.id)),
+                );
+            }
+        }
+        if !needing.is_empty() {
+            refuse!(
+                "elements are placed on {}, and would lose their positions; its axes are used by {}",
+                self.label(element)?,
+                self.labels(&needing)?
+            );
+        }
+        Ok(())
     }
 
     fn labels(&self, instances: &[Instance<'a>]) -> Result<String> {
@@ -88,6 +140,7 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         let ifc = Ifc::new(&view);
         let mut sweep = Sweep::new(&view);
         elements.iter().try_for_each(|element| sweep.take(*element))?;
+        ifc.check_nothing_needs(&view.find(id)?, &sweep.going)?;
         let label = ifc.label(&view.find(id)?)?;
         let mut by_entity = BTreeMap::<_, usize>::new();
         for other in

@@ -17,8 +17,8 @@ const MATERIALS: [&str; 5] = [
 ];
 
 /// How an occurrence is given a set of materials that has to be placed in it.
-pub(super) struct Usage {
-    pub(super) set: &'static str,
+pub(crate) struct Usage {
+    pub(crate) set: &'static str,
     pub(super) entity: &'static str,
     /// The attribute of the usage that holds the set.
     attribute: &'static str,
@@ -42,7 +42,7 @@ const USAGES: [Usage; 2] = [
 ];
 
 /// The usage that the elements with this layout must have, if any.
-pub(super) fn required_usage(element: &Layout) -> Option<&'static Usage> {
+pub(crate) fn required_usage(element: &Layout) -> Option<&'static Usage> {
     USAGES.iter().find(|usage| entity::is_any(element, usage.required_by))
 }
 

@@ -20,6 +20,7 @@ use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{InstanceId, Layout, NameError, Reach, Value, nearest};
 use annex_snapshot::{Instance, InstanceWriter, View};
 
+pub(crate) use self::material::required_usage;
 use crate::error::refuse;
 use crate::{Ifc, IfcError, Relationship, Result};
 

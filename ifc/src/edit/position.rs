@@ -5,42 +5,11 @@ use annex_snapshot::Instance;
 
 use super::{ElementEditor, IfcWriter};
 use crate::error::refuse;
-use crate::placement::{Transform, Vector};
+use crate::placement::{Transform, Vector, reals, tidy};
 use crate::{Ifc, Relationship, Result};
-
-/// Takes the noise of turning off a number, so that 2.5 is not written as 2.4999999999999996.
-fn tidy(number: f64) -> f64 {
-    let rounded = (number * 1e9).round() / 1e9;
-    let is_noise = (rounded - number).abs() <= 1e-14 * number.abs().max(100.0);
-    if is_noise { rounded + 0.0 } else { number }
-}
-
-fn reals(numbers: &[f64]) -> Value {
-    Value::Aggregate(numbers.iter().map(|number| Value::Real(tidy(*number))).collect())
-}
 
 fn is_flat(axes: &Instance<'_>) -> bool {
     axes.layout.is_a(None, "IfcAxis2Placement2D")
-}
-
-impl<'a> Ifc<'a> {
-    /// The products that have a placement.
-    fn placed_by(&self, placement: InstanceId) -> Result<Vec<InstanceId>> {
-        let referrers = self.view.referrers(placement)?.into_iter();
-        Ok(referrers
-            .filter(|it| it.attribute().is_some_and(|it| it.name == "ObjectPlacement"))
-            .map(|it| it.instance.id)
-            .collect())
-    }
-
-    /// The placements that are directly relative to one.
-    fn placed_in(&self, placement: InstanceId) -> Result<Vec<Instance<'a>>> {
-        let referrers = self.view.referrers(placement)?.into_iter();
-        Ok(referrers
-            .filter(|it| it.attribute().is_some_and(|it| it.name == "PlacementRelTo"))
-            .map(|it| it.instance)
-            .collect())
-    }
 }
 
 impl<W: IfcWriter> ElementEditor<'_, W> {

@@ -9,9 +9,9 @@ use annex_schemas::descriptor::{Domain, TypeKind};
 use annex_schemas::{Attribute, InstanceId, Value};
 use annex_snapshot::{Instance, View};
 
-use super::material::may_have;
+use super::material::{may_have, required_usage};
 use super::{ElementEditor, IfcWriter};
-use crate::facts::Digests;
+use crate::facts::{FactReader, OwnIds};
 use crate::{Ifc, Result};
 
 /// The words of the enumeration that an attribute holds, if it holds one.
@@ -53,6 +53,11 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         self.follow_words(&retyping)?;
         let has_new_layers = self.follow_material(&retyping)?;
         let has_new_shape = self.follow_shape(&retyping)?;
+        if has_new_shape
+            && view.base_value(&retyping.occurrence, "OverallWidth")?.as_number().is_some()
+        {
+            self.notes.push(format!("{} has its new type's shape; its OverallWidth, its OverallHeight and its opening stay as they are", retyping.occurrence.mention()));
+        }
         let maps = |of| {
             view.targets(of, "RepresentationMaps")
                 .map(|maps| maps.iter().map(|map| map.id).collect::<Vec<_>>())
@@ -97,14 +102,22 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         &mut self,
         Retyping { ifc, occurrence, old, new }: &Retyping<'_, '_>,
     ) -> Result<bool, W::Error> {
-        let Some(own) = ifc.material(occurrence.id, None)? else { return Ok(false) };
         let wanted = ifc.material(new.id, None)?;
+        let Some(own) = ifc.material(occurrence.id, None)? else {
+            // Most occurrences can simply inherit it.
+            if required_usage(&occurrence.layout).is_some()
+                && may_have(&occurrence.layout, wanted.as_ref().map(|set| &*set.layout))
+            {
+                self.use_material(occurrence, wanted.as_ref())?;
+            }
+            return Ok(false);
+        };
         let former = old.as_ref().map(|old| ifc.material(old.id, None)).transpose()?.flatten();
         // Some exporters give each occurrence a copy of its type's layers.
-        let digests = Digests::new(ifc, &|id| id.0);
+        let reader = FactReader::new(ifc.view, &OwnIds);
         let is_like_own = |other: &Option<Instance<'_>>| -> Result<bool> {
-            Ok(other.as_ref().map(|it| digests.of_instance(it.id)).transpose()?
-                == Some(digests.of_instance(own.id)?))
+            Ok(other.as_ref().map(|it| reader.digest_of(it.id)).transpose()?
+                == Some(reader.digest_of(own.id)?))
         };
         if is_like_own(&wanted)? || wanted.is_none() && !is_like_own(&former)? {
             return Ok(false);

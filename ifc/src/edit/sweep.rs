@@ -3,8 +3,8 @@
 //! A reference means one of two things. Most mean *use*: a wall uses its placement, which is needed
 //! for as long as anything uses it. Some mean *about*: a style is about a solid and a relationship
 //! about its elements, and these go when there is nothing left for them to be about. A sweep follows
-//! both until nothing more falls. It never takes an element, nor a resource that people keep in a
-//! model for later use, such as a material.
+//! both until nothing more falls. It never takes a resource that people keep in a model for later use,
+//! such as a material, nor an element other than a group that may not be empty.
 
 use std::collections::BTreeSet;
 
@@ -13,22 +13,11 @@ use annex_snapshot::{Instance, Referrer, View};
 use foldhash::{HashMap, HashSet};
 
 use super::{ElementEditor, IfcWriter};
+use crate::facts::InstanceKind;
 use crate::{Result, entity};
 
-/// The entities, and their attributes, whose references do not keep their targets alive.
-const ABOUT: [(&str, &str); 9] = [
-    ("IfcStyledItem", "Item"),
-    ("IfcPresentationLayerAssignment", "AssignedItems"),
-    ("IfcShapeAspect", "PartOfProductDefinitionShape"),
-    ("IfcIndexedColourMap", "MappedTo"),
-    ("IfcTextureCoordinate", "MappedTo"),
-    ("IfcProfileProperties", "ProfileDefinition"),
-    ("IfcMaterialProperties", "Material"),
-    ("IfcMaterialDefinitionRepresentation", "RepresentedMaterial"),
-    ("IfcExternalReferenceRelationship", "RelatedResourceObjects"),
-];
-
-const RESOURCES: [&str; 19] = [
+/// What people keep in a model for later use.
+const KEPT: [&str; 19] = [
     "IfcOwnerHistory",
     "IfcRepresentationContext",
     "IfcMaterial",
@@ -54,14 +43,15 @@ fn is_kept_when_unused(layout: &Layout) -> bool {
     !layout.is_known
         || layout.entity.extension.is_some()
         || entity::is_element(layout)
-        || entity::is_any(layout, &RESOURCES)
+        || entity::is_any(layout, &KEPT)
 }
 
+/// An element's relationships are judged by their ends instead.
 fn is_about(referrer: &Referrer<'_>) -> bool {
-    let Some(attribute) = referrer.attribute().filter(|it| it.home.is_none()) else { return false };
-    ABOUT.iter().any(|(entity, name)| {
-        attribute.name == *name && referrer.instance.layout.is_a(None, entity)
-    })
+    let layout = &referrer.instance.layout;
+    referrer.extension.is_none()
+        && !entity::is_relationship(layout)
+        && InstanceKind::of(layout).subject_slot() == Some(&referrer.slot)
 }
 
 /// The instances that are to go, in one version of a model.
@@ -91,6 +81,12 @@ impl<'a> Sweep<'a> {
                     pending.push(referrer.instance.id);
                 }
             }
+            pending.extend(
+                self.view
+                    .target(&instance, "RelatingGroup")?
+                    .filter(|group| entity::needs_members(&group.layout))
+                    .map(|group| group.id),
+            );
             for target in instance.record.values()?.iter().flat_map(Value::referenced_ids) {
                 if self.release(target, Some(id))? {
                     pending.push(target);

@@ -1,151 +1,151 @@
 //! An element as a map of facts: what is true of it, however a file spells that.
 //!
 //! Points, placements, properties, sets and relationships have no identity that means anything,
-//! since exporters share, copy and renumber them at will. So a fact is compared by a digest of what
-//! it says: measures in SI units, lengths to the model's precision, and defaults filled in. Only
-//! another element counts by who it is.
+//! since exporters share, copy and renumber them at will. So a fact is compared by its [`Content`]:
+//! measures in SI units, geometry to the model's precision, and defaults filled in. Only another
+//! element counts by who it is, and a material or the like by its name.
+//!
+//! A merge decides the facts that an element *states* itself. Diff and blame show those *in effect*,
+//! which take in its type's, and the position that its placement comes to.
 
-mod digest;
+mod affected;
+mod compare;
+mod content;
+mod effective;
+mod kind;
+mod project;
+mod stated;
 
-use std::collections::BTreeMap;
+use std::cell::{OnceCell, RefCell};
 
-use annex_schemas::{InstanceId, Value};
-use annex_snapshot::Instance;
-pub use digest::Digests;
+use annex_schemas::{Attribute, InstanceId, Record, Slot, Value};
+use annex_snapshot::{Instance, View};
+use foldhash::HashMap;
 
-use crate::identity::Describes;
-use crate::{Relationship, Result};
+pub use self::affected::{Affected, may_end_a_relationship};
+pub use self::content::Content;
+pub(crate) use self::content::is_mere_label;
+pub use self::effective::{Fact, Heading};
+pub(crate) use self::kind::{InstanceKind, Says};
+pub(crate) use self::stated::{Bundle, Holder, Stated, Topic, Via};
+use crate::{Ifc, Result, is_ifc};
 
-/// What a fact is about.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Topic {
-    /// The element's entity.
-    Class,
-    /// One of its base attributes.
-    Attribute(String),
-    /// Where it lies in the project, and how it is turned.
-    Placement(String),
-    /// The attribute that holds its shape.
-    Shape(String),
-    /// `Set.Property`, its own or its type's.
-    Property(String),
-    /// All that it is related to in one way. Its material and classification may be its type's.
-    Related(Relationship),
+/// How the ids of one version correspond to those that all the versions being compared have in common.
+pub trait Numbering {
+    /// The common id of an instance of this version.
+    fn common(&self, own: InstanceId) -> InstanceId;
+    /// What this version would call an instance, if it has ever known it.
+    fn own(&self, common: InstanceId) -> Option<InstanceId>;
 }
 
-/// One thing that is true of an element.
-#[derive(Clone, Debug, Default)]
-pub struct Fact {
-    /// Equal for two facts that say the same.
-    pub digest: u64,
-    /// What to show people: a value, a position, or the names of what it is related to.
-    pub shown: Value,
-    /// The unit of the numbers shown, where that is not the project's.
-    pub own_unit: Option<String>,
+/// The numbering of versions that need no translation, as those of one model.
+pub struct OwnIds;
+
+impl Numbering for OwnIds {
+    fn common(&self, own: InstanceId) -> InstanceId {
+        own
+    }
+
+    fn own(&self, common: InstanceId) -> Option<InstanceId> {
+        Some(common)
+    }
 }
 
-/// The relationships that are facts of their subjects. Sets count by their properties.
-const RELATED: [Relationship; 10] = {
-    use Relationship::{
-        Classification, Container, FilledOpening, Group, Host, Material, Nest, Surface, Type, Whole,
+/// Reads the facts of one version of a model, and remembers what it has worked out.
+pub struct FactReader<'a> {
+    pub(crate) ifc: Ifc<'a>,
+    pub(crate) view: &'a View,
+    pub(crate) numbering: &'a dyn Numbering,
+    /// Whether styles, layers and contexts count as part of a shape. A merge must not lose them,
+    /// while a diff would drown in them.
+    is_thorough: bool,
+    digests: RefCell<HashMap<InstanceId, u64>>,
+    relationships: RefCell<HashMap<InstanceId, Content>>,
+    owners: RefCell<HashMap<InstanceId, Option<InstanceId>>>,
+    objects: RefCell<HashMap<InstanceId, Vec<InstanceId>>>,
+    /// In metres.
+    precision: OnceCell<f64>,
+}
+
+/// One value of an instance.
+pub(crate) struct Field<'i> {
+    pub(crate) slot: Slot,
+    /// `None` if the dictionary has no name for it.
+    pub(crate) attribute: Option<&'i Attribute>,
+    pub(crate) value: Value,
+}
+
+impl Field<'_> {
+    pub(crate) fn name(&self) -> String {
+        match (self.attribute, &self.slot) {
+            (Some(attribute), _) => attribute.label.clone(),
+            (None, Slot::Position(place)) => (place + 1).to_string(),
+            (None, slot) => format!("{slot:?}"),
+        }
+    }
+
+    pub(crate) fn is(&self, name: &str) -> bool {
+        self.attribute.is_some_and(|attribute| attribute.name == name)
+    }
+}
+
+pub(crate) fn fields_of<'i>(instance: &'i Instance<'_>) -> Result<Vec<Field<'i>>> {
+    let mut record = instance.record.to_record()?;
+    let field = |slot: Slot, record: &mut Record| Field {
+        attribute: instance
+            .layout
+            .attributes
+            .iter()
+            .find(|attribute| attribute.home.is_none() && attribute.slot() == Some(&slot)),
+        value: slot.update(&mut record.values, std::mem::take),
+        slot,
     };
-    [Type, Container, Whole, Nest, FilledOpening, Host, Surface, Material, Classification, Group]
-};
+    let slots = record.slots_with(&record, false);
+    Ok(slots.into_iter().map(|slot| field(slot, &mut record)).collect())
+}
 
-impl<'a> Digests<'_, 'a> {
-    /// The facts of an element. It has none about what is unset.
-    pub fn facts(&self, element: &Instance<'a>) -> Result<BTreeMap<Topic, Fact>> {
-        let ifc = self.ifc;
-        let its_type = ifc.first_related(element.id, Relationship::Type)?;
-        let fact = |digest, shown| Fact { digest, shown, own_unit: None };
-        let class = Value::Text(element.layout.entity.name.clone());
-        let mut facts = BTreeMap::from([(Topic::Class, fact(self.of_value(&class, None)?, class))]);
-
-        for attribute in
-            element.layout.attributes.iter().filter(|it| it.home.is_none() && it.is_explicit())
-        {
-            let value = ifc.view.value(element, attribute)?;
-            let name = attribute.label.clone();
-            let topic = match Describes::of(&element.layout, attribute) {
-                _ if value.is_unset() => continue,
-                Describes::Nothing => continue,
-                Describes::Placement if let Some(transform) = ifc.placed(element)? => {
-                    let origin = Value::Aggregate(transform.origin.map(Value::Real).to_vec());
-                    facts.insert(
-                        Topic::Placement(name),
-                        fact(self.of_transform(&transform)?, origin),
-                    );
-                    continue;
-                }
-                Describes::Placement => Topic::Placement(name),
-                Describes::Shape => Topic::Shape(name),
-                Describes::Itself => Topic::Attribute(name),
-            };
-            facts.insert(
-                topic,
-                fact(self.of_attribute(element, attribute, &value, 0)?, value.into_owned()),
-            );
-        }
-
-        let sets = ifc.property_sets(element, its_type.as_ref(), &|_| true)?;
-        for found in sets.in_effect(|property| !property.value.is_unset() && !property.is_complex) {
-            let property = found.property;
-            let units = property.units.as_ref();
-            facts.insert(
-                Topic::Property(property.name.clone()),
-                Fact {
-                    digest: self.of_value(&property.value, units)?,
-                    shown: property.value.clone(),
-                    own_unit: units
-                        .filter(|it| it.stored != it.project)
-                        .map(|it| it.stored.symbol().to_owned()),
-                },
-            );
-        }
-
-        for kind in RELATED {
-            let its_type = its_type.as_ref().map(|it| it.id);
-            let objects = match (kind, ifc.related(element.id, kind)?, its_type) {
-                (Relationship::Classification, ..) => ifc.classifications(element.id, its_type)?,
-                (Relationship::Material, own, Some(its_type)) if own.is_empty() => {
-                    ifc.related(its_type, kind)?
-                }
-                (_, own, _) => own,
-            };
-            if !objects.is_empty() {
-                let digest = self.of_all(objects.iter().map(|object| object.id))?;
-                let named = if kind == Relationship::Material {
-                    ifc.materials(element.id, its_type)?
-                } else {
-                    Vec::new()
-                };
-                facts.insert(
-                    Topic::Related(kind),
-                    fact(digest, self.names(if named.is_empty() { &objects } else { &named })?),
-                );
-            }
-        }
-        Ok(facts)
+impl<'a> FactReader<'a> {
+    /// Reads a view, if it is IFC.
+    pub fn of(view: &'a View, numbering: &'a dyn Numbering) -> Option<Self> {
+        is_ifc(view.dictionary()).then(|| Self::new(view, numbering))
     }
 
-    /// One name, or an aggregate of several. An instance with none stays a reference.
-    fn names(&self, instances: &[Instance<'a>]) -> Result<Value> {
-        let name = |instance: &Instance<'a>| -> Result<Value> {
-            let name = self
-                .ifc
-                .view
-                .base_text(instance, "Name")?
-                .or(self.ifc.classification_code(instance)?);
-            Ok(name.map_or(Value::Reference(instance.id), Value::Text))
-        };
-        let mut names: Vec<_> = instances.iter().map(name).collect::<Result<_>>()?;
-        Ok(if names.len() == 1 { names.remove(0) } else { Value::Aggregate(names) })
+    pub(crate) fn new(view: &'a View, numbering: &'a dyn Numbering) -> Self {
+        Self {
+            ifc: Ifc::new(view),
+            view,
+            numbering,
+            is_thorough: false,
+            digests: RefCell::default(),
+            relationships: RefCell::default(),
+            owners: RefCell::default(),
+            objects: RefCell::default(),
+            precision: OnceCell::new(),
+        }
     }
 
-    fn of_all(&self, ids: impl Iterator<Item = InstanceId>) -> Result<u64> {
-        let mut digests: Vec<_> = ids.map(|id| self.of_instance(id)).collect::<Result<_>>()?;
-        digests.sort_unstable();
-        digests.dedup();
-        Ok(digest::hash(digests))
+    pub(crate) fn thorough(self) -> Self {
+        Self { is_thorough: true, ..self }
+    }
+
+    /// The base instance with a common id, if this version holds it.
+    pub(crate) fn instance(&self, common: InstanceId) -> Result<Option<Instance<'a>>> {
+        let instance = self.view.existing(self.numbering.own(common))?.pop();
+        Ok(instance.filter(|instance| instance.layout.entity.extension.is_none()))
+    }
+
+    /// A value of this version, in common ids.
+    pub(crate) fn in_common(&self, mut value: Value) -> Value {
+        value.renumber(&mut |own| Some(self.numbering.common(own)));
+        value
+    }
+
+    /// A record of this version, in common ids.
+    pub(crate) fn record_of(&self, instance: &Instance<'a>) -> Result<Record> {
+        let Record { entity, values } = instance.record.to_record()?;
+        Ok(Record {
+            entity,
+            values: values.into_iter().map(|value| self.in_common(value)).collect(),
+        })
     }
 }

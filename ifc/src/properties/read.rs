@@ -67,7 +67,7 @@ pub(crate) fn value_of(layout: &Layout) -> Option<&Attribute> {
 /// The sets that name their material or profile themselves.
 pub(super) const SETS_OF_RESOURCES: [&str; 2] = ["IfcMaterialProperties", "IfcProfileProperties"];
 
-pub(super) fn is_set(layout: &Layout) -> bool {
+pub(crate) fn is_set(layout: &Layout) -> bool {
     layout.is_a(None, SET_DEFINITION) || entity::is_any(layout, &SETS_OF_RESOURCES)
 }
 

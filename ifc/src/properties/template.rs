@@ -34,6 +34,8 @@ pub struct Template {
     /// A table's defined values.
     pub(super) second: Holding,
     pub(super) enumeration: Option<InstanceId>,
+    /// The values that the standard lists for it, where the model has no enumeration.
+    pub usual_values: Vec<&'static str>,
 }
 
 impl Template {
@@ -43,6 +45,7 @@ impl Template {
             first: Holding::default(),
             second: Holding::default(),
             enumeration: None,
+            usual_values: Vec::new(),
         }
     }
 
@@ -91,6 +94,7 @@ impl<'a> Ifc<'a> {
             entity: property.layout.entity.name.clone(),
             first,
             second: holding(&["DefinedValues"])?,
+            usual_values: Vec::new(),
             enumeration: self.view.target(property, "EnumerationReference")?.map(|it| it.id),
         })
     }
@@ -113,19 +117,36 @@ impl<'a> Ifc<'a> {
         Ok(None)
     }
 
+    /// The standard's spelling of a `Set.Property` that is written in other letter case.
+    pub fn standard_name(&self, name: &str) -> Option<String> {
+        let (set, mut words) = self.standard_line(name, str::eq_ignore_ascii_case)?;
+        Some(format!("{set}.{}", words.next()?))
+    }
+
+    /// The set of a property in the standard's table, and the words of its line.
+    fn standard_line(
+        &self,
+        name: &str,
+        is_same: fn(&str, &str) -> bool,
+    ) -> Option<(&'static str, std::str::Split<'static, char>)> {
+        let release =
+            builtin::nearest(self.view.dictionary().base().name()).unwrap_or(builtin::NAMES[1]);
+        let table = STANDARD[builtin::NAMES.iter().position(|known| *known == release)?];
+        let (set, property) = name.split_once('.')?;
+        let mut lines = table.lines().skip_while(|line| !is_same(line, set));
+        let set = lines.next()?;
+        let mut properties =
+            lines.map_while(|line| line.strip_prefix('\t')).map(|line| line.split('\t'));
+        Some((
+            set,
+            properties
+                .find(|words| words.clone().next().is_some_and(|own| is_same(own, property)))?,
+        ))
+    }
+
     pub(super) fn standard_template(&self, name: &str) -> Option<Template> {
         let schema = self.view.dictionary().base();
-        let release = builtin::nearest(schema.name()).unwrap_or(builtin::NAMES[1]);
-        let table = STANDARD[builtin::NAMES.iter().position(|it| *it == release)?];
-        let (set, property) = name.split_once('.')?;
-        let lines = table
-            .lines()
-            .skip_while(|line| *line != set)
-            .skip(1)
-            .map_while(|line| line.strip_prefix('\t'));
-        let mut words = lines
-            .map(|line| line.split('\t'))
-            .find_map(|mut words| (words.next()? == property).then_some(words))?;
+        let mut words = self.standard_line(name, str::eq)?.1.skip(1);
         let entity = match words.next()? {
             "single" => "IfcPropertySingleValue",
             "enumerated" => "IfcPropertyEnumeratedValue",
@@ -136,6 +157,11 @@ impl<'a> Ifc<'a> {
         };
         schema.entity(entity)?;
         let mut template = Template::plain(entity);
+        if entity == "IfcPropertyEnumeratedValue" {
+            template.first.type_name = Some(schema.defined_type(words.next()?)?.name.clone());
+            template.usual_values =
+                words.next().map(|choices| choices.split(',').collect()).unwrap_or_default();
+        }
         for (holding, type_name) in
             [&mut template.first, &mut template.second].into_iter().zip(words)
         {

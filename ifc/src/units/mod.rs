@@ -3,6 +3,7 @@
 //! A measure is in the unit that its property names, or else in the project's unit for its kind of
 //! measure, or else in the SI unit.
 
+mod change;
 mod measures;
 mod project;
 mod symbols;
@@ -10,6 +11,7 @@ mod symbols;
 use std::sync::Arc;
 
 use annex_schemas::Value;
+pub(crate) use change::UnitChange;
 pub(crate) use project::{UnitIndex, type_of};
 
 /// The powers of length, mass, time, current, temperature, amount, luminous intensity and angle.
@@ -74,6 +76,11 @@ impl Unit {
     pub fn converts_to(&self, other: &Self) -> bool {
         self.dimensions == other.dimensions
             && (self.dimensions.is_some() || self.symbol.eq_ignore_ascii_case(&other.symbol))
+    }
+
+    /// Whether it can be converted at all, as a currency cannot.
+    pub fn is_convertible(&self) -> bool {
+        self.dimensions.is_some()
     }
 
     /// Whether it is a unit of length.
@@ -151,7 +158,8 @@ pub struct Units {
 }
 
 impl Units {
-    fn only(unit: Arc<Unit>) -> Self {
+    /// The units of a value that is never converted to the project's.
+    pub fn only(unit: Arc<Unit>) -> Self {
         Self { stored: unit.clone(), project: unit }
     }
 
@@ -167,7 +175,9 @@ pub fn convert_numbers(value: &mut Value, from: &Unit, to: &Unit) {
     match value {
         _ if from == to => {}
         Value::Aggregate(members) => {
-            members.iter_mut().for_each(|member| convert_numbers(member, from, to))
+            for member in members {
+                convert_numbers(member, from, to);
+            }
         }
         Value::Typed(typed) => convert_numbers(&mut typed.1, from, to),
         leaf => {

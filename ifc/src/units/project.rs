@@ -141,18 +141,29 @@ impl<'a> Ifc<'a> {
         None
     }
 
-    fn units_of_kind(&self, kind: &str) -> Result<Option<Units>> {
+    /// The kinds of measure for which the project names a unit.
+    pub(crate) fn assigned_kinds(&self) -> Result<Vec<String>> {
+        let assigned = self.units.assigned.get_or((), || self.read_assigned())?;
+        Ok(assigned.iter().map(|assigned| assigned.kind.clone()).collect())
+    }
+
+    /// The project, or the library that stands in for one.
+    pub(crate) fn project(&self) -> Result<Option<Instance<'a>>> {
+        let project = match self.view.first_of(&|layout| layout.is_a(None, "IfcProject"))? {
+            None => self.view.first_of(&|layout| layout.is_a(None, "IfcContext"))?,
+            project => project,
+        };
+        Ok(self.view.existing(project)?.pop())
+    }
+
+    pub(crate) fn units_of_kind(&self, kind: &str) -> Result<Option<Units>> {
         let assigned = self.units.assigned.get_or((), || self.read_assigned())?;
         let own = assigned.iter().find(|assigned| assigned.kind == kind).map(|it| it.unit.clone());
         Ok(own.or_else(|| measures::si_unit(kind).map(Arc::new)).map(Units::only))
     }
 
     fn read_assigned(&self) -> Result<Vec<Assigned>> {
-        let project = match self.view.first_of(&|layout| layout.is_a(None, "IfcProject"))? {
-            None => self.view.first_of(&|layout| layout.is_a(None, "IfcContext"))?,
-            project => project,
-        };
-        let Some(project) = self.view.existing(project)?.pop() else { return Ok(Vec::new()) };
+        let Some(project) = self.project()? else { return Ok(Vec::new()) };
         let Some(assignment) = self.view.target(&project, "UnitsInContext")? else {
             return Ok(Vec::new());
         };
@@ -181,7 +192,7 @@ impl<'a> Ifc<'a> {
         }))
     }
 
-    fn kind_of_unit(&self, unit: &Instance<'a>) -> Result<Option<String>> {
+    pub(crate) fn kind_of_unit(&self, unit: &Instance<'a>) -> Result<Option<String>> {
         if unit.layout.is_a(None, "IfcMonetaryUnit") {
             return Ok(Some(measures::MONEY.to_owned()));
         }

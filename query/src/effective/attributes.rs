@@ -197,7 +197,9 @@ impl<'a> QueryContext<'a> {
         value: &Value,
     ) -> Result<Option<Units>> {
         let ifc = self.ifc().filter(|_| has_numbers(value));
-        Ok(ifc.map(|ifc| ifc.units_of(instance, attribute, value)).transpose()?.flatten())
+        // The attribute of a property's own instance is read as it is written: in that one's unit.
+        let units = ifc.map(|ifc| ifc.units_of(instance, attribute, value)).transpose()?.flatten();
+        Ok(units.map(|units| Units::only(units.stored)))
     }
 
     /// A value of the instance's own, which is a derived one unless it has an attribute.

@@ -27,6 +27,15 @@ impl PathWalk<'_, '_> {
                     Err(error) => return Err(error),
                 },
             );
+            if self.context.notes.searched.lock().insert(format!(
+                "{} {:?}",
+                link.model,
+                &self.path.keys[at..stop]
+            )) {
+                for note in other.take_notes()? {
+                    self.context.note(|| format!("in {}, {note}", link.model));
+                }
+            }
             Ok(())
         };
         self.context.linked.as_ref().map_or(Ok(()), |models| models.with_model(link, &mut read))?;

@@ -167,7 +167,16 @@ fn order_numbers(
 ) -> Option<Ordering> {
     let unit = reading.unit.as_deref();
     let other = match (&written.quantity, unit) {
-        (None, _) => written.text.trim().parse().ok()?,
+        (None, _) => {
+            let parsed = written.text.trim().parse().ok();
+            if parsed.is_none()
+                && unit.is_some()
+                && written.text.starts_with(|first: char| first.is_ascii_digit())
+            {
+                context.note(|| format!("{} was compared with measures, but is no number with a known unit; write one as 2.4m or 810mm", excerpt(&written.text)));
+            }
+            parsed?
+        }
         (Some(quantity), Some(unit))
             if let Some(converted) = quantity.unit.convert(quantity.number, unit) =>
         {

@@ -166,6 +166,22 @@ impl Value {
         }
     }
 
+    /// Gives each reference the id that `new_id` says. One that gets none is unset, or is left out of
+    /// its aggregate.
+    #[doc(hidden)]
+    pub fn renumber(&mut self, new_id: &mut impl FnMut(InstanceId) -> Option<InstanceId>) {
+        match self {
+            Self::Reference(id) => *self = new_id(*id).map_or(Self::Unset, Self::Reference),
+            Self::Typed(typed) => typed.1.renumber(new_id),
+            Self::Aggregate(members) => members.retain_mut(|member| {
+                let was_reference = matches!(member, Self::Reference(_));
+                member.renumber(new_id);
+                !(was_reference && member.is_unset())
+            }),
+            _ => {}
+        }
+    }
+
     /// Calls `visit` on every instance of the same model that this value refers to.
     pub fn for_each_reference(&self, visit: &mut impl FnMut(InstanceId)) {
         self.for_each_leaf(&mut |leaf| {
@@ -258,6 +274,12 @@ impl Record {
                 .map(move |it| Slot::Part(part, it))
         };
         (0..).zip(0..count).flat_map(slots_of).collect()
+    }
+
+    /// The instances that it refers to, in order and with repeats.
+    #[doc(hidden)]
+    pub fn referenced_ids(&self) -> Vec<InstanceId> {
+        self.values.iter().flat_map(Value::referenced_ids).collect()
     }
 
     /// Whether writing slots alone can turn this record into `other`, of the same entity.

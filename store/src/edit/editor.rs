@@ -25,7 +25,7 @@ const MAX_NOTES: usize = 30;
 
 /// A transaction under way.
 pub(crate) struct Editor<'a> {
-    pub(super) state: &'a StoreState,
+    pub(crate) state: &'a StoreState,
     pub(crate) model: &'a str,
     pub(crate) proposal: Proposal,
     labels: HashMap<String, InstanceId>,
@@ -41,6 +41,8 @@ pub(crate) struct Editor<'a> {
     pub(super) new_properties: HashSet<String>,
     /// By `Set.Property`: what a new one is to be like.
     pub(super) templates: HashMap<String, Option<Template>>,
+    /// Whether even a value that names its type is in the project's unit, as all in a table are.
+    pub(crate) is_in_project_units: bool,
     /// The model before the first write.
     pub(super) start: View,
     /// The notes given through [`Editor::note_once`].
@@ -55,6 +57,7 @@ impl<'a> Editor<'a> {
             start: proposal.view.clone(),
             templates: HashMap::default(),
             noted: HashSet::default(),
+            is_in_project_units: false,
             swept: HashSet::default(),
             proposal,
             labels: HashMap::default(),
@@ -90,7 +93,7 @@ impl<'a> Editor<'a> {
         self.emit_write(id, attribute, Operation::Set, &[checked])
     }
 
-    pub(super) fn note_once(&mut self, note: String) {
+    pub(crate) fn note_once(&mut self, note: String) {
         if self.noted.insert(note.clone()) && self.noted.len() <= MAX_NOTES {
             self.proposal.note(note);
         }

@@ -6,6 +6,7 @@ use annex_log::Event;
 use annex_log::event::Operation;
 use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Layout, NameError, Value};
+use annex_snapshot::View;
 
 use super::editor::Editor;
 use super::request::Assignment;
@@ -18,7 +19,7 @@ use crate::schemas::Input;
 
 /// What such an assignment changes. Each goes by the word that reads it in a selector or a column.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum ElementKey {
+pub(crate) enum ElementKey {
     Type,
     Container,
     Material,
@@ -29,7 +30,7 @@ pub(super) enum ElementKey {
 
 impl<'a> Editor<'a> {
     /// What a name means, if it is one of these words and no attribute of the instance has it.
-    pub(super) fn element_key(&self, layout: &Layout, name: &str) -> Option<ElementKey> {
+    pub(crate) fn element_key(&self, layout: &Layout, name: &str) -> Option<ElementKey> {
         let key = match name {
             "type" => ElementKey::Type,
             "container" | "storey" => ElementKey::Container,
@@ -81,10 +82,24 @@ impl<'a> Editor<'a> {
                 self.with_elements(|editor| editor.classify(id, *operation, named))
             }
             (_, Some(Named::Text(class))) => {
+                self.check_hidden_data_allows(id, class)?;
                 self.with_elements(|editor| editor.set_class(id, class))
             }
             _ => fail!(Invalid, "expected the name of an entity, but got {value}"),
         }
+    }
+
+    /// The extensions that the caller cannot see may need the element to stay what it is.
+    fn check_hidden_data_allows(&self, id: InstanceId, class: &str) -> Result<()> {
+        let allows = |view: &View| Ifc::of(view).is_none_or(|ifc| ifc.may_change_class(id, class));
+        let view = &self.proposal.view;
+        if self.state.catalog.limits.is_some()
+            && allows(view)
+            && !allows(&view.clone().showing(|_| true))
+        {
+            fail!(Denied, "this needs more rights than the token has; ask an admin");
+        }
+        Ok(())
     }
 
     /// Makes edits of an IFC model's elements, and passes on what they have to say.
@@ -135,14 +150,26 @@ impl<'a> Editor<'a> {
     /// As [`Editor::finish`], for what a caller has written: it must not break a rule of IFC that the
     /// model kept before. That is judged at the end, so that values which belong together can be
     /// written one after the other.
-    pub(crate) fn finish_checked(self) -> Result<Proposal> {
-        if let Some(ifc) = Ifc::of(&self.proposal.view) {
+    pub(crate) fn finish_checked(mut self) -> Result<Proposal> {
+        let view = self.proposal.view.clone();
+        if let Some(ifc) = Ifc::of(&view) {
             let in_base = self.proposal.events.iter().filter(|event| event.extension().is_none());
             let mut written: Vec<_> = in_base.filter_map(Event::instance).collect();
             written.sort_unstable();
             written.dedup();
             for id in written {
-                let Some(instance) = self.proposal.view.instance(id)? else { continue };
+                let Some(instance) = view.instance(id)? else { continue };
+                let was_unfinished = |ifc: Ifc<'_>| {
+                    self.start.existing([id]).is_ok_and(|old| {
+                        old.iter().any(|old| ifc.unfinished(old).is_ok_and(|it| it.is_some()))
+                    })
+                };
+                if let Some(advice) = ifc
+                    .unfinished(&instance)?
+                    .filter(|_| !Ifc::of(&self.start).is_some_and(was_unfinished))
+                {
+                    self.note_once(advice);
+                }
                 for breach in ifc.breaches(&instance)? {
                     let before = Ifc::of(&self.start).zip(self.start.instance(id)?);
                     let known =

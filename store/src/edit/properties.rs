@@ -4,6 +4,7 @@ use annex_ifc::is_ifc;
 use annex_ifc::properties::{PropertyWriter, Template, ValueKind, split_quoted};
 use annex_log::event::Operation;
 use annex_query::{Column, QueryContext};
+use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{InstanceId, Layout, NameError, did_you_mean};
 
 use super::editor::Editor;
@@ -85,8 +86,14 @@ impl Editor<'_> {
         let existing = names()
             .find(|name| *name == given)
             .or_else(|| names().find(|name| name.eq_ignore_ascii_case(given)));
-        let name = existing
+        let mut name = existing
             .map_or_else(|| new_name(&context, given, names()), |name| Ok(name.to_owned()))?;
+        if existing.is_none()
+            && let Some(standard) = context.ifc().and_then(|ifc| ifc.standard_name(&name))
+            && self.template_for(&context, &name)?.is_none()
+        {
+            name = standard;
+        }
 
         let has_value = known.iter().any(|it| it.name == name && !it.value.is_unset());
         let template = if has_value || assignment.value.is_unset() {
@@ -111,6 +118,20 @@ impl Editor<'_> {
 
         if let Some(note) = steps.note.take() {
             self.note_once(note);
+        }
+
+        let usual = template.map(|template| template.usual_values).unwrap_or_default();
+        let values = assignment.value.members().unwrap_or_else(|| vec![assignment.value.clone()]);
+        for value in values
+            .iter()
+            .filter_map(Input::text)
+            .filter(|value| !usual.is_empty() && !is_removal && !usual.contains(&value.as_str()))
+        {
+            self.note_once(format!(
+                "{} is not among the standard's values for {name}: {}",
+                excerpt(&value),
+                some_of(&usual, 12)
+            ));
         }
 
         let is_new = existing.is_none() && !is_removal;

@@ -73,8 +73,13 @@ impl PropertyWriter for Steps<'_, '_> {
     fn given(&self, attribute: &Attribute, held: &Value, form: ValueForm<'_>) -> Result<Value> {
         let mut given = self.part(form.part).unwrap_or(Value::Unset.into());
         if let Some(units) = form.units {
-            self.note.replace(conversion_note(&given, units));
-            given = converted(&given, &units.project, &units.stored)?;
+            // A typed value is how a file has it, and how a read gives it.
+            let given_in = [
+                &*units.project,
+                if self.editor.is_in_project_units { &units.project } else { &units.stored },
+            ];
+            self.note.replace(conversion_note(&given, given_in, units));
+            given = converted(&given, given_in, &units.stored)?;
         }
         let checked = self.check(&given, attribute, held, form).or_else(|error| {
             // A program cannot know the type that a new property will get: its 60 may be a label.

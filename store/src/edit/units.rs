@@ -40,10 +40,10 @@ pub(super) fn has_a_unit(input: &Input) -> bool {
 /// No measure lies deeper than in the list of a list in a typed value.
 const MAX_DEPTH: usize = 3;
 
-/// An input with its numbers in the unit `to`. A number without a unit is in `bare`, unless it is in
-/// a value that names its type: that is how a file has it, and how a read gives it.
-pub(super) fn converted(input: &Input, bare: &Unit, to: &Unit) -> Result<Input> {
-    fn within(input: &Input, bare: &Unit, to: &Unit, depth: usize) -> Result<Input> {
+/// An input with its numbers in the unit `to`. A number without a unit is in `bare`, or in `typed` if
+/// it is in a value that names its type.
+pub(super) fn converted(input: &Input, [bare, typed]: [&Unit; 2], to: &Unit) -> Result<Input> {
+    fn within(input: &Input, [bare, typed]: [&Unit; 2], to: &Unit, depth: usize) -> Result<Input> {
         let quantity = quantity_in(input).or_else(|| {
             Some(Quantity {
                 number: bare_number_in(input).filter(|_| bare != to)?,
@@ -58,30 +58,46 @@ pub(super) fn converted(input: &Input, bare: &Unit, to: &Unit) -> Result<Input> 
         }
         Ok(match (input.typed(), input.members()) {
             _ if depth == MAX_DEPTH => input.clone(),
-            (Some((name, inner)), _) => {
-                Input::Typed(name.to_owned(), Box::new(within(&inner, to, to, depth + 1)?))
-            }
+            (Some((name, inner)), _) => Input::Typed(
+                name.to_owned(),
+                Box::new(within(&inner, [typed, typed], to, depth + 1)?),
+            ),
             (_, Some(members)) => Input::Aggregate(
                 members
                     .iter()
-                    .map(|member| within(member, bare, to, depth + 1))
+                    .map(|member| within(member, [bare, typed], to, depth + 1))
                     .collect::<Result<_>>()?,
             ),
             _ => input.clone(),
         })
     }
-    if bare == to && !has_a_unit(input) { Ok(input.clone()) } else { within(input, bare, to, 0) }
+    if bare == to && !has_a_unit(input) {
+        Ok(input.clone())
+    } else {
+        within(input, [bare, typed], to, 0)
+    }
 }
 
-/// A note for a bare number that was not stored as it was given.
-pub(super) fn conversion_note(input: &Input, units: &Units) -> Option<String> {
-    let number = bare_number_in(input).filter(|_| units.stored != units.project)?;
-    let stored = units.project.convert(number, &units.stored)?;
-    Some(format!(
-        "{number} is taken in the project's unit, {}, and is stored in the property's own as {stored} {}",
-        units.project.symbol(),
-        units.stored.symbol()
-    ))
+/// A note for a number that is given without a unit where two could be meant.
+pub(super) fn conversion_note(
+    input: &Input,
+    [bare, typed]: [&Unit; 2],
+    units: &Units,
+) -> Option<String> {
+    let (number, given_in) = match input.typed() {
+        Some((_, inner)) => (bare_number_in(&inner)?, typed),
+        None => (bare_number_in(input)?, bare),
+    };
+    let [own, usual] = [&units.stored, &units.project].map(|unit| unit.symbol());
+    match given_in.convert(number, &units.stored)? {
+        _ if units.stored == units.project => None,
+        _ if *given_in == *units.stored => Some(format!(
+            "{input} names its type, so it is stored as it is: in the property's own unit, {own}, and not in {usual}"
+        )),
+        stored => Some(format!(
+            "{number} is taken in the project's unit, {usual}, and is stored in the property's own as {stored} {own}"
+        )),
+    }
 }
 
 impl Editor<'_> {
@@ -107,7 +123,7 @@ impl Editor<'_> {
             return Ok(None);
         };
         Ok(Some(Assignment {
-            value: converted(&assignment.value, &stored, &stored)?,
+            value: converted(&assignment.value, [&stored, &stored], &stored)?,
             ..assignment.clone()
         }))
     }

@@ -31,6 +31,8 @@ pub enum Reason {
     NoSuchOrphan { model: String },
     /// A watch was asked for on a version, and not from one.
     WatchOfVersion,
+    /// A check-in overwrites what was edited since the last one.
+    EditsOverwritten,
     /// No token has the name.
     NoSuchToken,
     /// The model has no such type.

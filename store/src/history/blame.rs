@@ -1,74 +1,118 @@
-//! Who last changed each attribute of an instance.
+//! Which commit gave each attribute and each fact of an instance its value.
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use annex_ifc::facts::{Numbering, OwnIds};
 use annex_log::{Event, Version};
 use annex_schemas::{InstanceId, Value};
 
+use super::provenance::{BranchVersion, includes};
+use super::timeline::{Sighting, Step, differing, walk_back};
 use crate::Result;
+use crate::engine::{ModelEntry, StoreState};
 use crate::read::{CommitInfo, Model};
 
-/// The commit that gave an attribute its value.
+/// Through how many merges, one behind the other, a change is followed.
+const MAX_MERGES: usize = 64;
+
+/// The commit that gave an attribute or a fact its value.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Blame {
-    /// The attribute.
+    /// The attribute, or a fact of an IFC element by the name that a diff gives it.
     pub attribute: String,
     /// Its value.
     pub value: Value,
     /// The commit.
     pub commit: CommitInfo,
+    /// The model that the commit made a version of: another one, if the value came by a merge.
+    pub model: String,
 }
 
+/// By attribute or fact, a model's name and one of its commits.
+type Credits = BTreeMap<String, (String, CommitInfo)>;
+
 impl Model {
-    /// For each explicit attribute of an instance, and each added one that is set, the commit that
-    /// last changed it. A write of the value that it had already does not count.
+    /// For each explicit attribute of an instance, each added one that is set, and each fact of an IFC
+    /// element, the commit that first gave it the value that it has had ever since. A write of the same
+    /// value does not count, nor does a merge that brings it, nor a spell without the instance.
     pub fn blame(&self, id: InstanceId) -> Result<Vec<Blame>> {
         let entry = self.history_entry()?;
         let data = self.instance(id)?;
-        let layout = self.find(id)?.layout;
-        let mut open: Vec<_> = data.attributes.into_iter().chain(data.added).enumerate().collect();
-        let reader = self.state.shared.log.read()?;
-        let mut found = Vec::new();
-        for version in (1..=self.version().0).rev().map(Version) {
-            if open.is_empty() {
-                break;
-            }
-            let commit = reader.commit_of(entry.lineage.owner(version))?;
-            let may_concern =
-                |it: &Event| it.instance() == Some(id) || matches!(it, Event::InstancesImported(_));
-            if !commit.events.iter().any(may_concern) {
-                continue;
-            }
-            let view = if version > Version(1) {
-                self.state.view(entry, Version(version.0 - 1))?
-            } else {
-                annex_snapshot::View::default()
-            };
-            let before = view.instance(id)?;
-            let after = self.state.view(entry, version)?;
-            let is_changed = |name: &str| -> Result<bool> {
-                let attribute = layout.attributes.iter().find(|attribute| attribute.key() == name);
-                let (Some(before), Some(now)) = (&before, after.instance(id)?) else {
-                    return Ok(true);
-                };
-                Ok(match attribute {
-                    Some(attribute) => {
-                        view.value(before, attribute)? != after.value(&now, attribute)?
-                    }
-                    None => before.record.packed() != now.record.packed(),
-                })
-            };
-            for (place, (attribute, value)) in std::mem::take(&mut open) {
-                if is_changed(&attribute)? {
-                    found.push((
-                        place,
-                        Blame { attribute, value, commit: CommitInfo::of(&commit, version) },
-                    ));
-                } else {
-                    open.push((place, (attribute, value)));
-                }
+        let start = Sighting { view: self.view.clone(), id };
+        let mut values: Vec<_> = data.attributes.into_iter().chain(data.added).collect();
+        let mut names: BTreeSet<_> = values.iter().map(|(name, _)| name.clone()).collect();
+        for ((_, name), fact) in start.facts()? {
+            if names.insert(name.clone()) {
+                values.push((name, fact.shown));
             }
         }
-        found.sort_by_key(|(place, _)| *place);
-        Ok(found.into_iter().map(|(_, blame)| blame).collect())
+        let mut credits = credit(&self.state, entry, start, names, 0)?;
+        let blame = |(attribute, value): (String, Value)| {
+            let (model, commit) = credits.remove(&attribute)?;
+            Some(Blame { attribute, value, commit, model })
+        };
+        Ok(values.into_iter().filter_map(blame).collect())
     }
+}
+
+fn credit(
+    state: &StoreState,
+    entry: &Arc<ModelEntry>,
+    start: Sighting,
+    mut open: BTreeSet<String>,
+    depth: usize,
+) -> Result<Credits> {
+    let mut credits = Credits::new();
+    walk_back(state, entry, start, Version(1), &mut |step| {
+        let changed = match &step.before {
+            Some(before) => differing([before, &step.after], [&OwnIds; 2], &open)?,
+            None => open.clone(),
+        };
+        credits.extend(credit_merged(state, entry, &step, &changed, depth)?);
+        for name in changed {
+            open.remove(&name);
+            credits.entry(name).or_insert_with(|| {
+                (entry.name.clone(), CommitInfo::of(&step.commit, step.version))
+            });
+        }
+        Ok(!open.is_empty())
+    })?;
+    Ok(credits)
+}
+
+/// If a step is a merge: who first gave, on the other side, those of some values that it brought.
+pub(super) fn credit_merged(
+    state: &StoreState,
+    entry: &Arc<ModelEntry>,
+    step: &Step,
+    names: &BTreeSet<String>,
+    depth: usize,
+) -> Result<Credits> {
+    let merged = step.commit.events.iter().find_map(|event| {
+        if let Event::VersionMerged(merged) = event { Some(merged) } else { None }
+    });
+    let Some(merged) = merged.filter(|_| depth < MAX_MERGES && !names.is_empty()) else {
+        return Ok(Credits::new());
+    };
+    // It is the one of the included versions that includes all the others.
+    let past: BTreeMap<_, _> = merged.includes.iter().map(|at| (at.model, at.version)).collect();
+    let mut candidates = past.keys().filter_map(|model| state.catalog.by_id(*model));
+    let source = candidates.find(|source| {
+        past[&source.id] == merged.version && includes(source, merged.version) == past
+    });
+    let Some(source) = source.filter(|source| state.catalog.shows_model(source.id)) else {
+        return Ok(Credits::new());
+    };
+
+    let here = BranchVersion::new(state, entry, step.version)?;
+    let there = BranchVersion::new(state, source, merged.version)?;
+    let numbering = there.numbered(&here.ids);
+    let Some(sighting) = step.after.seen_in(there.view.clone(), numbering.own(step.after.id))?
+    else {
+        return Ok(Credits::new());
+    };
+    let other = differing([&sighting, &step.after], [&numbering, &OwnIds], names)?;
+    credit(state, source, sighting, names.difference(&other).cloned().collect(), depth + 1)
 }

@@ -10,14 +10,16 @@ mod preview;
 mod provenance;
 mod revert;
 mod tags;
+mod timeline;
 mod touched;
 mod watch;
 
 pub use self::blame::Blame;
-pub(crate) use self::checkin::check_in;
+pub(crate) use self::checkin::{EditedModel, check_in};
 pub use self::diff::{Aspect, Difference, DifferenceKind, ValueChange};
-pub use self::merge::{Conflict, ConflictKind, MergeOptions, Merged, Side};
+pub use self::merge::{MergeOptions, Merged};
 pub(crate) use self::orphans::orphans_between;
 pub use self::orphans::{Orphan, Suggestion};
 pub use self::preview::Preview;
+pub use self::timeline::ElementChange;
 pub use self::watch::{WatchFrom, Watched};

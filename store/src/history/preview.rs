@@ -51,10 +51,10 @@ impl Store {
 fn changes_of(state: &StoreState, model: &str, proposal: &Proposal) -> Result<Vec<Difference>> {
     let entry = state.model(model)?;
     let before = BranchVersion::new(state, entry, state.catalog.head(entry.id))?;
-    let after = before
-        .followed_by(proposal.view.clone().showing(|name| state.catalog.shows_extension(name)));
+    let mut after = before.followed_by(proposal, entry.id);
+    after.view = after.view.showing(|name| state.catalog.shows_extension(name));
     let ids = after.ids.clone();
-    let comparison = Comparison::with_pending(state, [before, after], ids, &proposal.events)?;
+    let comparison = Comparison::of(state, [before, after], ids)?;
     let elements = comparison.elements()?;
     if elements.is_empty() { comparison.instances() } else { Ok(elements) }
 }

@@ -6,13 +6,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use annex_ifc::facts::Numbering;
 use annex_log::event::{IdAlias, IdRange};
-use annex_log::{ModelId, ModelVersion, Version};
+use annex_log::{Event, ModelId, ModelVersion, Version};
 use annex_schemas::{InstanceId, Record, Value};
 use annex_snapshot::View;
 
 use crate::Result;
-use crate::engine::{ModelEntry, StoreState};
+use crate::engine::{ModelEntry, Proposal, StoreState};
 use crate::error::error;
 
 /// A version of a model, with what it takes to compare it with those of other branches.
@@ -21,6 +22,8 @@ pub(crate) struct BranchVersion {
     pub(crate) entry: Arc<ModelEntry>,
     pub(crate) view: View,
     pub(crate) ids: IdOrigins,
+    /// The events that `view` has on top of its version, and that are in no commit.
+    pub(crate) pending: Arc<[Event]>,
 }
 
 impl BranchVersion {
@@ -56,21 +59,36 @@ impl BranchVersion {
             .merges_up_to(version)
             .flat_map(|merge| &merge.aliases)
             .for_each(|alias| ids.add_alias(*alias));
-        Ok(Self { entry: entry.clone(), view: state.view(entry, version)?, ids })
+        Ok(Self {
+            entry: entry.clone(),
+            view: state.view(entry, version)?,
+            ids,
+            pending: Arc::default(),
+        })
     }
 
-    /// The version that would come after this one, if it were `view`.
-    pub(crate) fn followed_by(&self, view: View) -> Self {
+    /// This with a proposal's events on top. `origin` is said to have handed out any new ids.
+    pub(crate) fn followed_by(&self, proposal: &Proposal, origin: ModelId) -> Self {
         let mut ids = self.ids.clone();
         let first = ids.ranges.last().map_or(0, |range| range.last.saturating_add(1));
-        let last = view.highest_id().0;
+        let last = proposal.view.highest_id().0;
         ids.ranges.extend((first <= last).then_some(IdRange {
             first,
             last,
-            origin: self.entry.id,
+            origin,
             origin_first: first,
         }));
-        Self { entry: self.entry.clone(), view, ids }
+        let pending = self.pending.iter().chain(&proposal.events).cloned().collect();
+        Self { entry: self.entry.clone(), view: proposal.view.clone(), ids, pending }
+    }
+
+    pub(crate) fn has_the_schema_of(&self, other: &Self) -> bool {
+        self.view.dictionary().base().descriptor() == other.view.dictionary().base().descriptor()
+    }
+
+    /// This version's ids as they correspond to `common`.
+    pub(crate) fn numbered<'a>(&'a self, common: &'a IdOrigins) -> Translation<'a> {
+        Translation { own: &self.ids, common }
     }
 
     /// For each model, the newest of its own versions that this one includes.
@@ -105,6 +123,22 @@ pub(crate) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId
     newest
 }
 
+/// One version's ids, and those that several have in common.
+pub(crate) struct Translation<'a> {
+    own: &'a IdOrigins,
+    common: &'a IdOrigins,
+}
+
+impl Numbering for Translation<'_> {
+    fn common(&self, own: InstanceId) -> InstanceId {
+        self.own.translate(own, self.common).unwrap_or(own)
+    }
+
+    fn own(&self, common: InstanceId) -> Option<InstanceId> {
+        self.common.translate(common, self.own)
+    }
+}
+
 /// The model that first handed an instance an id, and that id.
 type IdOrigin = (ModelId, u64);
 
@@ -116,6 +150,8 @@ pub(crate) struct IdOrigins {
     /// The further origins of instances that several models each added, both ways round.
     aliased: BTreeMap<IdOrigin, InstanceId>,
     aliases: BTreeMap<InstanceId, Vec<IdOrigin>>,
+    /// The instances that stand in for others in one comparison, with the origins of those.
+    stand_ins: BTreeMap<InstanceId, IdOrigin>,
 }
 
 impl IdOrigins {
@@ -142,9 +178,22 @@ impl IdOrigins {
 
     /// What `other` calls the instance with this id, if it has ever known it.
     pub(crate) fn translate(&self, id: InstanceId, other: &Self) -> Option<InstanceId> {
-        let mut origins =
-            self.origin(id).into_iter().chain(self.aliases.get(&id).into_iter().flatten().copied());
-        origins.find_map(|it| other.find(it))
+        let own = self.stand_ins.get(&id).copied().into_iter().chain(self.origin(id));
+        let mut origins = own.chain(self.aliases.get(&id).into_iter().flatten().copied());
+        origins.find_map(|origin| other.find(origin))
+    }
+
+    /// Has one of this version's instances count as the one that `common` calls `meant`.
+    pub(crate) fn stand_in(&mut self, own: InstanceId, meant: InstanceId, common: &Self) {
+        if let Some(origin) = common.origin(meant) {
+            self.stand_ins.insert(own, origin);
+            self.aliased.insert(origin, own);
+        }
+    }
+
+    /// The highest id that is handed out or set aside.
+    pub(crate) fn highest(&self) -> InstanceId {
+        InstanceId(self.ranges.last().map_or(0, |range| range.last))
     }
 
     fn add_alias(&mut self, alias: IdAlias) {

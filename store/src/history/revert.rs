@@ -43,7 +43,7 @@ fn decide(state: &StoreState, target: &ModelRef) -> Result<Proposal> {
     let proposal = Proposal::on(state, entry)?.of_any_size();
     let mut editor = Editor::new(state, &entry.name, proposal);
     restore_frame(&mut editor.proposal, &then.view)?;
-    for (extension, id) in touched(state, [&then, &now], &now.ids, &[])? {
+    for (extension, id) in touched(state, [&then, &now], &now.ids)? {
         let attached = extension.as_ref().map(|name| {
             then.view.dictionary().extension(name).map(|extension| extension.name.as_str())
         });

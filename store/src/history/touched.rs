@@ -23,13 +23,11 @@ pub(crate) fn last_shared(a: &BranchVersion, b: &BranchVersion) -> Version {
     shared.max().unwrap_or_default()
 }
 
-/// The records that may differ between two related versions, in the ids of `ids`. The second
-/// may have `pending` events applied that are in no commit.
+/// The records that may differ between two related versions, in the ids of `ids`.
 pub(crate) fn touched(
     state: &StoreState,
     versions: [&BranchVersion; 2],
     ids: &IdOrigins,
-    pending: &[Event],
 ) -> Result<BTreeSet<RecordKey>> {
     let reader = state.shared.log.read()?;
     let shared = last_shared(versions[0], versions[1]);
@@ -69,8 +67,8 @@ pub(crate) fn touched(
         for version in (shared.0 + 1..=at.view.version().0).map(Version) {
             read(at, &reader.commit_of(at.entry.lineage.owner(version))?.events)?;
         }
+        read(at, &at.pending)?;
     }
-    read(versions[1], pending)?;
     // Attaching and detaching change all of an extension's data, with no event for each record.
     for (at, extension) in
         versions.into_iter().flat_map(|at| reattached.iter().map(move |it| (at, it)))

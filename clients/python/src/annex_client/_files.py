@@ -11,6 +11,7 @@ import grpc
 
 from . import v1
 from ._connection import PIECE_BYTES, Connection
+from ._errors import Aborted, Violation
 from ._receipt import Receipt, receipt
 
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -25,6 +26,12 @@ def upload(connection: Connection, path: StrPath, settings: v1.ImportSettings) -
     _refuse_special(Path(path), "a retry reads it again")
     settings.file_name = file_name(path)
     reply = connection.retry(lambda: _upload_once(connection, path, settings))
+    if reply.conflict_count:
+        keys = [it.key for it in reply.conflicts]
+        raise Aborted(
+            f"the file conflicts with edits on {', '.join(keys[:10])}; say which win with `prefer`",
+            [Violation(key, "the edit and the file conflict") for key in keys],
+        )
     return receipt(reply.receipt, warnings=reply.warnings, orphans=reply.orphan_count)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import chain
-from typing import Any
+from typing import Any, Literal
 
 from . import _history, v1
 from ._connection import Connection
@@ -168,6 +168,8 @@ class Model(_Readable):
         *,
         encoding: str = "",
         force: bool = False,
+        keep_edits: bool = False,
+        prefer: Literal["edits", "file"] | None = None,
         message: str = "",
         expected_version: int | None = None,
         request_id: str | None = None,
@@ -176,6 +178,8 @@ class Model(_Readable):
         """Commits what a newer file changes. Matched instances keep their ids and extension data.
 
         `force` accepts a file of another schema, or one with next to nothing in common.
+        `keep_edits` keeps what was edited since the last check-in. Where the file changes the same,
+        that raises `Aborted`, unless `prefer` says which wins.
         """
         # If the model has been deleted, the server would make a new one of the file.
         self.describe()
@@ -183,6 +187,9 @@ class Model(_Readable):
         settings = v1.ImportSettings(
             model=self._name, encoding=encoding, force=force, dry_run=dry_run, options=options
         )
+        settings.keep_edits = keep_edits
+        if prefer:
+            settings.otherwise = {"edits": v1.Side.SIDE_OURS, "file": v1.Side.SIDE_THEIRS}[prefer]
         return upload(self._connection, path, settings)
 
     def attach(self, extension: str, *, restore: bool = False, message: str = "") -> Receipt:

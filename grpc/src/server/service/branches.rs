@@ -1,10 +1,10 @@
 //! `annex.v1.BranchService`.
 
-use annex_store::{Conflict, ConflictKind, Error, MergeOptions, Preview, Side};
+use annex_store::Preview;
 use tonic::Request;
 
 use super::{Replies, Reply, Service};
-use crate::convert::{Encoder, foreseen, invalid, model_at, write_options};
+use crate::convert::{conflicts, first_chunk, foreseen, merge_options, model_at, write_options};
 use crate::v1;
 use crate::v1::branch_service_server::BranchService;
 
@@ -57,6 +57,17 @@ impl BranchService for Service {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "Revert", &request);
             let model = model_at(&request.model, request.version)?;
+            if request.only {
+                let merge = merge_options(&request.choices, request.otherwise(), request.dry_run)?;
+                let undone = store.undo(&model, &merge, &options)?;
+                return Ok(v1::RevertResponse {
+                    changes: foreseen(store, &model.name, &undone.changes)?,
+                    change_count: undone.changes.len() as u64,
+                    conflicts: first_chunk(conflicts(store, &model.name, &undone.conflicts)?),
+                    conflict_count: undone.conflicts.len() as u64,
+                    receipt: Some(undone.receipt.into()),
+                });
+            }
             if !request.dry_run {
                 let receipt = Some(store.revert_to(&model, &options)?.into());
                 return Ok(v1::RevertResponse { receipt, ..Default::default() });
@@ -66,6 +77,7 @@ impl BranchService for Service {
                 receipt: Some(receipt.into()),
                 change_count: changes.len() as u64,
                 changes: foreseen(store, &model.name, &changes)?,
+                ..Default::default()
             })
         })
         .await
@@ -92,23 +104,10 @@ impl BranchService for Service {
     async fn merge(&self, request: Request<v1::MergeRequest>) -> Reply<Self::MergeStream> {
         self.stream(request, |store, mut request, sink| {
             let options = write_options(request.options.take(), "Merge", &request);
-            let mut merge = MergeOptions::default();
-            (merge.otherwise, merge.dry_run) = (side(request.otherwise()), request.dry_run);
-            for choice in &request.choices {
-                let side = side(choice.side()).ok_or_else(|| {
-                    invalid(format!("the choice for {} names no side", choice.key))
-                })?;
-                merge.choices.push((choice.key.clone(), side));
-            }
+            let merge = merge_options(&request.choices, request.otherwise(), request.dry_run)?;
             let from = model_at(&request.from_model, request.from_version)?;
             let merged = store.merge_at(&from, &request.model, &merge, &options)?;
-            let conflicts = store.read(&request.model, |model| {
-                merged
-                    .conflicts
-                    .iter()
-                    .map(|it| conflict(Encoder::for_summaries(model), it.clone()))
-                    .collect::<Result<Vec<_>, _>>()
-            })?;
+            let conflicts = conflicts(store, &request.model, &merged.conflicts)?;
             let receipt = Some(v1::Receipt::from(merged.receipt));
             sink.send_all(conflicts, |conflicts| v1::MergeResponse {
                 receipt: receipt.clone(),
@@ -116,37 +115,4 @@ impl BranchService for Service {
             })
         })
     }
-}
-
-fn side(side: v1::Side) -> Option<Side> {
-    match side {
-        v1::Side::Unspecified => None,
-        v1::Side::Ours => Some(Side::Ours),
-        v1::Side::Theirs => Some(Side::Theirs),
-    }
-}
-
-fn conflict(encoder: Encoder<'_>, conflict: Conflict) -> Result<v1::Conflict, Error> {
-    let (kind, deleter) = match conflict.kind {
-        ConflictKind::BothChanged => (v1::ConflictKind::BothChanged, None),
-        ConflictKind::ChangedAndDeleted(side) => (v1::ConflictKind::ChangedAndDeleted, Some(side)),
-        ConflictKind::ReferredToAndDeleted(side) => {
-            (v1::ConflictKind::ReferredToAndDeleted, Some(side))
-        }
-        _ => (v1::ConflictKind::Unspecified, None),
-    };
-    let deleted_by =
-        deleter.map(|side| if side == Side::Ours { v1::Side::Ours } else { v1::Side::Theirs });
-    let [base, ours, theirs] = conflict.values.map(|value| encoder.value(value).map(Some));
-    Ok(v1::Conflict {
-        key: conflict.key,
-        kind: kind.into(),
-        deleted_by: deleted_by.unwrap_or_default().into(),
-        id: conflict.id.map(|id| id.0),
-        entity: conflict.entity,
-        attribute: conflict.attribute.unwrap_or_default(),
-        base: base?,
-        ours: ours?,
-        theirs: theirs?,
-    })
 }

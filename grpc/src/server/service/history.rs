@@ -1,13 +1,16 @@
 //! `annex.v1.HistoryService`.
 
+use std::collections::BTreeMap;
+
 use annex_store::{
-    Change, CommitInfo, Entry, Error, InstanceId, InstanceRef, Model, ModelRef, Store, Version,
+    Change, CommitInfo, ElementChange, Entry, Error, InstanceId, InstanceRef, Model, ModelRef,
+    Store, Version,
 };
 use prost::Message;
 use tonic::Request;
 
 use super::{Replies, Reply, Service, Sink};
-use crate::convert::{Encoder, difference, instance_ref, invalid, model_at};
+use crate::convert::{Encoder, difference, instance_ref, invalid, model_at, value_change};
 use crate::server::page_token::{PageToken, page_size};
 use crate::v1::history_service_server::HistoryService;
 use crate::{CHUNK_BYTES, v1};
@@ -67,6 +70,7 @@ impl HistoryService for Service {
                         name: blame.attribute,
                         value,
                         commit: Some(blame.commit.into()),
+                        model: blame.model,
                     })
                 });
                 Ok(v1::BlameResponse {
@@ -140,7 +144,13 @@ fn summarise(
     size: usize,
 ) -> Result<(Vec<v1::CommitSummary>, Option<Version>), Error> {
     let encoder = Encoder::for_events(model).with_room(SUMMARY_VALUE_BYTES);
-    let is_listed = |it: &v1::CommitSummary| instance.is_none() || it.event_count > 0;
+    let changed =
+        instance.map(|id| model.element_changes(id, first)).transpose()?.unwrap_or_default();
+    let mut changed: BTreeMap<_, _> =
+        changed.into_iter().map(|change| (change.version, change)).collect();
+    let is_listed = |summary: &v1::CommitSummary| {
+        instance.is_none() || summary.event_count + summary.change_count > 0
+    };
     let mut page = Vec::new();
     let mut bytes = 0;
     let mut next = None;
@@ -155,8 +165,23 @@ fn summarise(
                 }
                 version = commit.version;
                 next = (page.len() >= size || bytes >= CHUNK_BYTES).then_some(version);
-                let summary =
+                let mut summary =
                     v1::CommitSummary { commit: Some(commit.into()), ..Default::default() };
+                if let Some(ElementChange { changes, origins, .. }) = changed.remove(&version) {
+                    summary.change_count = changes.len() as u64;
+                    summary.changes = changes
+                        .into_iter()
+                        .take(SUMMARY_EVENTS)
+                        .map(|change| value_change(encoder, change))
+                        .collect::<Result<_, _>>()?;
+                    summary.origins = origins
+                        .into_iter()
+                        .map(|(model, commit)| v1::MergedCommit {
+                            model,
+                            commit: Some(commit.into()),
+                        })
+                        .collect();
+                }
                 current = next.is_none().then_some(summary);
             }
             Entry::Change(change) => {

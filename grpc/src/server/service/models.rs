@@ -5,7 +5,10 @@ use tonic::{Request, Status, Streaming};
 
 use super::upload::{Upload, next_piece};
 use super::{Download, Replies, Reply, Service};
-use crate::convert::{instance_ref, model_at, non_empty, package_parts, write_options};
+use crate::convert::{
+    conflicts, first_chunk, foreseen, instance_ref, invalid, merge_options, model_at, non_empty,
+    package_parts, write_options,
+};
 use crate::server::page_token::page_size;
 use crate::v1;
 use crate::v1::model_service_server::ModelService;
@@ -129,6 +132,8 @@ impl ModelService for Service {
         self.answer(request, move |store, mut upload| {
             let options = write_options(settings.options.take(), "ImportModel", &settings);
             let mut import = ImportOptions::default();
+            let merge = merge_options(&settings.choices, settings.otherwise(), settings.dry_run)?;
+            import.keep_edits = settings.keep_edits.then_some(merge);
             (import.file_name, import.extensions) = (settings.file_name, settings.extensions);
             import.model = non_empty(settings.model);
             import.encoding = non_empty(settings.encoding);
@@ -138,14 +143,17 @@ impl ModelService for Service {
             let imported = store
                 .import(&mut upload, &import, &options)
                 .map_err(|error| upload.cause(error))?;
+            let model = &imported.receipt.model;
             Ok(v1::ImportModelResponse {
+                conflicts: first_chunk(conflicts(store, model, &imported.conflicts)?),
+                conflict_count: imported.conflicts.len() as u64,
+                overwritten: foreseen(store, model, &imported.overwritten)?,
+                overwritten_count: imported.overwritten.len() as u64,
                 receipt: Some(imported.receipt.into()),
                 instances: imported.instances,
                 warnings: imported.warnings,
                 orphan_count: imported.orphans.len() as u64,
-                orphans: crate::transport::in_chunks(imported.orphans.into_iter().map(Into::into))
-                    .next()
-                    .unwrap_or_default(),
+                orphans: first_chunk(imported.orphans.into_iter().map(Into::into)),
             })
         })
         .await
@@ -172,6 +180,16 @@ impl ModelService for Service {
     async fn rebind(&self, request: Request<v1::RebindRequest>) -> Reply<v1::RebindResponse> {
         self.answer(request, |store, mut request| {
             let options = write_options(request.options.take(), "Rebind", &request);
+            if request.accept {
+                if !request.moves.is_empty() {
+                    return Err(invalid("give either moves or accept"));
+                }
+                let receipt = store.rebind_to_successors(&request.model, &options)?;
+                return Ok(v1::RebindResponse {
+                    moved: receipt.matched,
+                    receipt: Some(receipt.into()),
+                });
+            }
             let moves = request.moves.into_iter().map(|step| {
                 Ok((instance_ref(step.from)?, step.to.map(Some).map(instance_ref).transpose()?))
             });
@@ -180,7 +198,7 @@ impl ModelService for Service {
                 &moves.collect::<Result<Vec<_>, annex_store::Error>>()?,
                 &options,
             )?;
-            Ok(v1::RebindResponse { receipt: Some(receipt.into()) })
+            Ok(v1::RebindResponse { receipt: Some(receipt.into()), moved: 0 })
         })
         .await
     }

@@ -9,6 +9,7 @@ use crate::Result;
 use crate::error::refuse;
 use crate::properties::read::value_of;
 use crate::properties::{Holding, Template, within};
+use crate::units::Units;
 
 const BOUNDS: [&str; 3] = ["LowerBoundValue", "UpperBoundValue", "SetPointValue"];
 
@@ -104,6 +105,9 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
             let type_name = holding.type_name.as_deref().unwrap_or(self.kind.type_name());
             let named = if let ValueKind::Typed(name) = &self.kind { name } else { type_name };
             let units = self.ifc.units_with(holding.unit, measure.or(Some(named)))?;
+            // The columns of a table are shown as they are stored, and are written as they are shown.
+            let units =
+                units.map(|units| if part.len() == 2 { Units::only(units.stored) } else { units });
             let form = ValueForm {
                 wrap_in: is_select.then_some(type_name),
                 is_list,
@@ -131,7 +135,11 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
                 let value = if place < count {
                     given(attribute, &template.first, false, &[place])?
                 } else {
-                    Value::Unset
+                    existing
+                        .map(|property| self.view.value(property, attribute))
+                        .transpose()?
+                        .unwrap_or_default()
+                        .into_owned()
                 };
                 values.push((attribute.name.clone(), value));
             }

@@ -3,15 +3,15 @@
 use std::cell::RefCell;
 
 use annex_log::event::{FileRead, HeaderWritten};
-use annex_schemas::text::excerpt;
+use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
 
 use super::{Imported, Importer, attach_named};
 use crate::edit::{Editor, drop_what_has_no_place, follow_schema};
 use crate::engine::{Proposal, ProposalSubject, StoreState, WriteOptions};
-use crate::error::fail;
-use crate::history::{check_in, orphans_between};
+use crate::error::{Note, fail};
+use crate::history::{EditedModel, check_in, orphans_between};
 use crate::{Reason, Result};
 
 impl Importer<'_> {
@@ -69,7 +69,7 @@ impl Importer<'_> {
         let instances = contents.instances;
         let warnings = contents.warnings.clone();
 
-        let orphans = RefCell::new(Vec::new());
+        let found = RefCell::new(Imported::default());
         let decide = |state: &StoreState| {
             let mut proposal = Proposal::on(state, state.model(self.model)?)?.of_any_size();
             let before = proposal.view.clone();
@@ -92,7 +92,10 @@ impl Importer<'_> {
             if proposal.view.schema_blob() != before.schema_blob() {
                 drop_what_has_no_place(state, &before, &mut proposal, self.model)?;
             }
-            orphans.replace(orphans_between(state, &before, &proposal.view)?);
+            let mut imported = Imported::default();
+            let proposal = self.mind_edits(state, proposal, &mut imported)?;
+            imported.orphans = orphans_between(state, &before, &proposal.view)?;
+            found.replace(imported);
             Ok(proposal)
         };
         let receipt = if self.options.dry_run {
@@ -100,7 +103,43 @@ impl Importer<'_> {
         } else {
             self.store.write_slow(self.model, options, decide)?.receipt
         };
-        Ok(Imported { receipt, instances, warnings, orphans: orphans.into_inner() })
+        Ok(Imported { receipt, instances, warnings, ..found.into_inner() })
+    }
+
+    /// Keeps what was edited since the last check-in, or else says what of it the file overwrites.
+    fn mind_edits(
+        &self,
+        state: &StoreState,
+        mut proposal: Proposal,
+        imported: &mut Imported,
+    ) -> Result<Proposal> {
+        let edited = if proposal.events.is_empty() {
+            None
+        } else {
+            EditedModel::before(state, self.model, &proposal)?
+        };
+        match (edited, &self.options.keep_edits) {
+            (Some(edited), Some(options)) => {
+                (proposal, imported.conflicts) = edited.keep(state, proposal, options)?
+            }
+            (None, Some(options)) if let Some((key, _)) = options.choices.first() => {
+                fail!(Invalid, "there is no conflict {}", excerpt(key))
+            }
+            (Some(edited), None) => {
+                imported.overwritten = edited.overwritten(state)?;
+                if !imported.overwritten.is_empty() {
+                    let ids =
+                        some_of(imported.overwritten.iter().map(|difference| difference.id), 5);
+                    let text = format!(
+                        "the file overwrites what has been edited since the check-in of version {}, on {ids}",
+                        edited.since
+                    );
+                    proposal.note(Note::because(Reason::EditsOverwritten, text));
+                }
+            }
+            (None, _) => {}
+        }
+        Ok(proposal)
     }
 }
 

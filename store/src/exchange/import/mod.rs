@@ -11,7 +11,7 @@ use annex_log::event::{FileRead, HeaderWritten, SchemaBound};
 use annex_log::{Commit, Event, Frame};
 use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, builtin};
-use annex_snapshot::LayerDraft;
+use annex_snapshot::{Conflict, LayerDraft};
 use annex_step::package::{self, Opened, Package};
 use annex_step::{Header, ReadOptions, Reader};
 
@@ -23,7 +23,7 @@ use crate::engine::{
     Committed, Proposal, ProposalSubject, Receipt, Store, StoreState, Tally, WriteOptions,
 };
 use crate::error::fail;
-use crate::history::Orphan;
+use crate::history::{Difference, MergeOptions, Orphan};
 use crate::names::{model_name_for, writable};
 use crate::schemas::plain_name;
 use crate::{Reason, Result};
@@ -50,6 +50,9 @@ pub struct ImportOptions {
     pub force: bool,
     /// Read and compare, and commit nothing.
     pub dry_run: bool,
+    /// Makes a check-in keep what was edited since the last one, and says how to settle conflicts.
+    /// Ours is the edit, and theirs is the file.
+    pub keep_edits: Option<MergeOptions>,
 }
 
 /// What an import did.
@@ -64,6 +67,10 @@ pub struct Imported {
     pub warnings: Vec<String>,
     /// The instances that a check-in removed although they have extension data.
     pub orphans: Vec<Orphan>,
+    /// The edits since the last check-in that this one overwrites: each from the edited value to the file's.
+    pub overwritten: Vec<Difference>,
+    /// The conflicts between the file and the edits that were to be kept. If there are any, nothing was written.
+    pub conflicts: Vec<Conflict>,
 }
 
 impl From<Committed> for Imported {
@@ -154,7 +161,7 @@ impl Importer<'_> {
             let (instances, warnings) =
                 file.map(|it| (it.instances, it.warnings)).unwrap_or_default();
             let receipt = self.store.dry_run(self.model, options, &|_| Ok(proposal.clone()))?;
-            return Ok(Imported { receipt, instances, warnings, orphans: Vec::new() });
+            return Ok(Imported { receipt, instances, warnings, ..Imported::default() });
         }
         Ok(self.store.commit_bulk(self.state, self.model, proposal, draft, options)?.into())
     }

@@ -115,6 +115,7 @@ fn decide(
     options: &TableOptions,
 ) -> Result<Proposal> {
     let mut editor = Editor::new(state, model, Proposal::on(state, state.model(model)?)?);
+    editor.is_in_project_units = true;
     let view = editor.proposal.view.clone();
     let mut faults = Faults::default();
     let mut cells =
@@ -164,6 +165,16 @@ fn decide(
     if editor.proposal.matched > 0 {
         let note = overtaken(&state.query_context(&editor.proposal.view), &unchanged);
         editor.proposal.notes.extend(note.map(Note::from));
+    }
+    let in_own_unit: Vec<_> = unchanged
+        .iter()
+        .filter(|cell| cell.repeats_the_stored_value())
+        .map(|cell| cell.row)
+        .collect();
+    if !in_own_unit.is_empty() {
+        editor.proposal.note(format!(
+"rows {} give a value as it is stored in a property's own unit, which is taken as no change; to mean the \
+             project's unit, write that after the number", some_of(in_own_unit, 10)));
     }
     editor.proposal.notes.extend(sheet.note.clone());
     if reader.has_assumed_offset && options.utc_offset.is_none() {

@@ -147,14 +147,30 @@ impl<'a, 'm> Columns<'a, 'm> {
     ) -> Result<Option<Cell<'a>>> {
         let before = column.value(self.context, id)?;
         let name = column.name().unwrap_or_default().to_owned();
-        let mut cell =
-            Cell { row, id, name, text, kind: CellKind::of_value(&before), before, stored: None };
+        let mut cell = Cell {
+            row,
+            id,
+            name,
+            text,
+            kind: CellKind::of_value(&before),
+            before,
+            stored: None,
+            is_measure: false,
+        };
         let layout = self.editor.layout_of(id)?;
         if cell.name.is_empty() {
             let shown =
                 [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&cell.before, mark));
             if shown.iter().any(|name| name.trim().eq_ignore_ascii_case(text)) {
                 return Ok(None);
+            }
+            let word = heading.to_lowercase();
+            if self.editor.element_key(&layout, &word).is_some() {
+                cell.kind =
+                    if ["x", "y", "z"].contains(&&*word) { CellKind::Real } else { CellKind::Text };
+                cell.name = word;
+                cell.is_measure = true;
+                return Ok(Some(cell));
             }
             fail!(
                 Invalid,
@@ -174,10 +190,17 @@ impl<'a, 'm> Columns<'a, 'm> {
             if let Some(found) =
                 all.find(|effective| effective.name.eq_ignore_ascii_case(&cell.name))
             {
-                (cell.name, cell.kind, cell.before) =
-                    (found.name, CellKind::of_value(&found.value), found.value);
+                cell.kind = CellKind::of_value(&found.value);
+                cell.before = found
+                    .units
+                    .as_ref()
+                    .map_or(found.value.clone(), |units| units.in_project_unit(found.value));
+                cell.name = found.name;
             }
         }
+        let found = self.context.effective_value(id, &cell.name).ok().flatten();
+        cell.is_measure |= found.as_ref().is_none_or(|found| found.units.is_some());
+        cell.stored = found.filter(|found| found.units.is_some()).map(|found| found.value);
         if cell.name.contains('.') && layout.attribute(&cell.name).is_err() {
             self.read_as_property(&mut cell)?;
         }
@@ -185,10 +208,7 @@ impl<'a, 'm> Columns<'a, 'm> {
     }
 
     fn read_as_property(&self, cell: &mut Cell<'_>) -> Result<()> {
-        if cell.before.untyped().as_number().is_some() {
-            let found = self.context.effective_value(cell.id, &cell.name).ok().flatten();
-            cell.stored = found.and_then(|found| found.value.untyped().as_number());
-        } else if cell.kind == CellKind::Unknown
+        if cell.kind == CellKind::Unknown
             && !annex_ifc::properties::names_its_type(cell.text)
             && let Some(ifc) = self.context.ifc()
             && let Some(template) = ifc.template_for(&cell.name)?

@@ -1,6 +1,7 @@
 //! What a cell asks for, given how its table writes numbers and dates.
 
 use annex_ifc::properties::names_its_type;
+use annex_ifc::units::Quantity;
 use annex_schemas::{InstanceId, Value};
 use foldhash::HashMap;
 
@@ -21,11 +22,22 @@ pub(super) struct Cell<'a> {
     pub(super) kind: CellKind,
     /// The value in effect before the table.
     pub(super) before: Value,
+    /// Whether it is for a number with a unit.
+    pub(super) is_measure: bool,
     /// The same in the unit that it is stored in, which is how release 0.1.0 wrote schedules.
-    pub(super) stored: Option<f64>,
+    pub(super) stored: Option<Value>,
 }
 
 impl Cell<'_> {
+    pub(super) fn repeats_the_stored_value(&self) -> bool {
+        let is_it = |stored: &Value| {
+            let number = self.text.replace(',', ".").parse::<f64>().ok();
+            number.is_some() && number == stored.untyped().as_number()
+                || cell::show(stored, DecimalMark::Point) == self.text
+        };
+        self.stored.as_ref().is_some_and(|stored| *stored != self.before && is_it(stored))
+    }
+
     fn shows_no_change(&self) -> bool {
         let shown =
             [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&self.before, mark));
@@ -83,7 +95,12 @@ impl CellReader {
         let as_text = || Input::Value(Value::Text(cell::unguard(text).to_owned()));
         let as_literal = || Input::Literal(text.to_owned());
         Ok(Some(match cell.kind {
-            _ if cell.shows_no_change() => return Ok(None),
+            _ if cell.shows_no_change() || cell.repeats_the_stored_value() => return Ok(None),
+            CellKind::Integer | CellKind::Real
+                if cell.is_measure && Quantity::parse(text).is_some() =>
+            {
+                as_literal()
+            }
             _ if text == "$" => Input::Value(Value::Unset),
             CellKind::Text => as_text(),
             CellKind::Literal | CellKind::Unknown => as_literal(),
@@ -100,9 +117,7 @@ impl CellReader {
             CellKind::Integer | CellKind::Real => {
                 match self.numbers.read(text, cell.kind == CellKind::Integer).map_err(fault)? {
                     Some(plain)
-                        if plain.parse().is_ok_and(|number| {
-                            Value::Real(number) == *before || Some(number) == cell.stored
-                        }) =>
+                        if plain.parse().is_ok_and(|number| Value::Real(number) == *before) =>
                     {
                         return Ok(None);
                     }

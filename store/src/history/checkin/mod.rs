@@ -1,8 +1,10 @@
 //! Check-in: making the next version of a model out of a file, from only what changed.
 
+mod edits;
 mod graph;
 mod matching;
 mod pairing;
+mod sibling;
 mod twins;
 
 use std::collections::hash_map::Entry;
@@ -15,8 +17,10 @@ use annex_step::Header;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
+pub(crate) use self::edits::EditedModel;
 use self::graph::{Graph, NONE, Packed, number};
 pub(crate) use self::twins::twins;
+use super::orphans::orphans_by_global_id;
 use crate::edit::Editor;
 use crate::engine::Tally;
 use crate::error::{error, fail};
@@ -54,8 +58,26 @@ pub(crate) fn check_in(
             editor.model
         );
     }
+    if !force
+        && let Some(evidence) = sibling::evidence([&old, &new], [old_dictionary, view.dictionary()])
+    {
+        fail!(
+            (Refused, Reason::FileUnrelated),
+            "it {evidence}, so it is probably another discipline's model and not the next version of {}",
+            editor.model
+        );
+    }
     let mates = matching::mates(&old, &new);
-    let numbering = Numbering::new(&view, &old, &new, &mates)?;
+    let returning = returning(editor, &new, &mates)?;
+    if !returning.is_empty() {
+        let mut ids: Vec<_> = returning.values().collect();
+        ids.sort_unstable();
+        editor.proposal.note(format!(
+            "these are back under their GlobalIds, and have their extension data again: {}",
+            some_of(ids, 10)
+        ));
+    }
+    let numbering = FileIds::new(&view, [&old, &new], &mates, &returning)?;
     if header.has_outline() {
         numbering.renumber_header(&view, &new, header)?;
     }
@@ -78,7 +100,7 @@ pub(crate) fn check_in(
     let mut tally = Tally::default();
     let mut hidden = Vec::new();
     for (id, record) in changes {
-        *(if id > view.highest_id() { &mut tally.added } else { &mut tally.changed }) += 1;
+        *(if view.instance(id)?.is_none() { &mut tally.added } else { &mut tally.changed }) += 1;
         let is_retyped = |it: &annex_snapshot::Instance<'_>| it.record.entity() != record.entity;
         let retyped = view.instance(id)?.filter(|instance| !changes_schema && is_retyped(instance));
         editor.reconcile(None, id, Some(record))?;
@@ -105,6 +127,34 @@ pub(crate) fn check_in(
     Ok(tally)
 }
 
+/// The nodes that are new to the model and have the GlobalId of an orphan, each with that orphan's id.
+/// Under its old id an element has its extension data again, and the links that led to it.
+fn returning(
+    editor: &Editor<'_>,
+    file: &Graph<'_>,
+    mates: &[u32],
+) -> Result<HashMap<u32, InstanceId>> {
+    let is_newcomer =
+        |(node, mate): &(u32, &u32)| **mate == NONE && file.node(*node).global_id != 0;
+    let newcomers: Vec<_> = (0..).zip(mates).filter(is_newcomer).map(|(node, _)| node).collect();
+    let mut orphans = if newcomers.is_empty() {
+        HashMap::default()
+    } else {
+        orphans_by_global_id(editor.state, editor.model)?
+    };
+    let mut returning = HashMap::default();
+    for node in newcomers.into_iter().filter(|_| !orphans.is_empty()).collect::<Vec<_>>() {
+        let (id, entity, values) = file.records[node as usize];
+        let layout = editor.proposal.view.dictionary().layout(None, entity);
+        let values = packed::unpack(id, values)?;
+        let global_id =
+            layout.global_id().and_then(|attribute| attribute.slot()?.read(&values).as_text());
+        returning
+            .extend(global_id.and_then(|global_id| orphans.remove(global_id)).map(|id| (node, id)));
+    }
+    Ok(returning)
+}
+
 /// The added attributes that an instance had values for, and that its new entity lacks.
 fn hidden_values(
     view: &View,
@@ -124,7 +174,7 @@ fn hidden_values(
 }
 
 /// The ids that the instances of a file get in the model.
-struct Numbering {
+struct FileIds {
     /// By node.
     ids: Vec<InstanceId>,
     /// By the file's id, for what it refers to but does not hold.
@@ -133,12 +183,18 @@ struct Numbering {
     last: InstanceId,
 }
 
-impl Numbering {
-    fn new(view: &View, old: &Graph<'_>, new: &Graph<'_>, mates: &[u32]) -> Result<Self> {
+impl FileIds {
+    fn new(
+        view: &View,
+        [old, new]: [&Graph<'_>; 2],
+        mates: &[u32],
+        returning: &HashMap<u32, InstanceId>,
+    ) -> Result<Self> {
         let mut last = view.highest_id();
         let mut fresh = || next_id(&mut last);
-        let ids = mates.iter().map(|mate| {
-            old.records.get(*mate as usize).map_or_else(&mut fresh, |(id, ..)| Ok(*id))
+        let ids = (0..).zip(mates).map(|(node, mate)| {
+            let known = old.records.get(*mate as usize).map(|(id, ..)| id).or(returning.get(&node));
+            known.map_or_else(&mut fresh, |id| Ok(*id))
         });
         let ids = ids.collect::<Result<_>>()?;
 

@@ -7,8 +7,7 @@ use std::collections::BTreeMap;
 
 use annex_schemas::{InstanceId, Record, Value};
 
-pub(crate) use self::aspects::aspect_of;
-pub(crate) use self::elements::is_element;
+pub(crate) use self::aspects::{Description, changed_facts, describe};
 use super::provenance::{BranchVersion, IdOrigins};
 use super::touched::{RecordKey, last_shared, touched};
 use crate::Result;
@@ -52,6 +51,10 @@ pub enum Aspect {
     Classification,
     /// The groups, systems and zones that it is in.
     Groups,
+    /// The project's units.
+    Units,
+    /// Where on earth the project lies.
+    Georeference,
 }
 
 /// One value that differs.
@@ -66,6 +69,8 @@ pub struct ValueChange {
     pub old: Value,
     /// Its value in the second, in that version's ids.
     pub new: Value,
+    /// The unit of both, if they are measures of an IFC element.
+    pub unit: Option<String>,
 }
 
 /// An instance or element that differs between two versions.
@@ -132,18 +137,18 @@ impl Comparison {
         versions: [BranchVersion; 2],
         ids: IdOrigins,
     ) -> Result<Self> {
-        Self::with_pending(state, versions, ids, &[])
+        let keys = touched(state, versions.each_ref(), &ids)?;
+        Self::among(versions, ids, keys)
     }
 
-    /// The second version may have `pending` events applied that are in no commit.
-    pub(crate) fn with_pending(
-        state: &StoreState,
+    /// A comparison of some records only.
+    pub(crate) fn among(
         versions: [BranchVersion; 2],
         ids: IdOrigins,
-        pending: &[annex_log::Event],
+        keys: impl IntoIterator<Item = RecordKey>,
     ) -> Result<Self> {
         let mut records = BTreeMap::new();
-        for (extension, id) in touched(state, versions.each_ref(), &ids, pending)? {
+        for (extension, id) in keys {
             let [old, new] =
                 versions.each_ref().map(|side| side.record_for(&ids, extension.as_deref(), id));
             let pair = [old?, new?];
@@ -202,7 +207,7 @@ impl Comparison {
             let [old, new] = [old?, new?].map(|it| {
                 it.map_or(Value::Unset, |instance| Value::Text(instance.layout.entity.name.clone()))
             });
-            changes.push(ValueChange { aspect, name: "entity".into(), old, new });
+            changes.push(ValueChange { aspect, name: "entity".into(), old, new, unit: None });
         }
         for slot in old.slots_with(new, extension.is_some()) {
             let mut values = [old, new].map(|record| slot.read(&record.values).clone());
@@ -214,7 +219,7 @@ impl Comparison {
                     .zip(&self.versions)
                     .for_each(|(value, at)| self.ids.translate_value(value, &at.ids));
                 let [old, new] = values;
-                changes.push(ValueChange { aspect, name, old, new });
+                changes.push(ValueChange { aspect, name, old, new, unit: None });
             }
         }
         Ok(changes)

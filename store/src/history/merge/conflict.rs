@@ -1,20 +1,14 @@
 //! What a merge is asked, and what it answers.
 
+use annex_ifc::merge::Referee;
 use annex_schemas::text::excerpt;
-use annex_schemas::{InstanceId, Value};
+use annex_snapshot::{Conflict, ConflictKind, Side};
+use foldhash::HashSet;
 
 use crate::Result;
 use crate::engine::Receipt;
 use crate::error::fail;
-
-/// One of the two models of a merge.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Side {
-    /// The one merged into.
-    Ours,
-    /// The one merged from.
-    Theirs,
-}
+use crate::history::diff::Difference;
 
 /// How to settle conflicts.
 #[derive(Clone, Debug, Default)]
@@ -28,36 +22,6 @@ pub struct MergeOptions {
     pub dry_run: bool,
 }
 
-/// Why two sides cannot both have their way.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ConflictKind {
-    /// Both changed the same thing, differently.
-    BothChanged,
-    /// This side deleted or detached what the other changed.
-    ChangedAndDeleted(Side),
-    /// This side deleted what the other has a new reference to.
-    ReferredToAndDeleted(Side),
-}
-
-/// Something that must be settled before a merge can be committed.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Conflict {
-    /// What to call it when choosing a side: `262.Name`, `262`, or an extension's name.
-    pub key: String,
-    /// Why it is a conflict.
-    pub kind: ConflictKind,
-    /// The instance, by its id in the model merged into, unless it concerns an extension.
-    pub id: Option<InstanceId>,
-    /// The instance's entity.
-    pub entity: String,
-    /// The attribute, if it concerns only one.
-    pub attribute: Option<String>,
-    /// That attribute's value where the two sides parted, on ours, and on theirs.
-    pub values: [Value; 3],
-}
-
 /// What a merge did.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -66,38 +30,67 @@ pub struct Merged {
     pub receipt: Receipt,
     /// The conflicts that are not settled. If there are any, nothing was written.
     pub conflicts: Vec<Conflict>,
+    /// What the dry run of an undoing would change.
+    #[doc(hidden)]
+    pub changes: Vec<Difference>,
 }
 
 /// The choices of one merge, and the conflicts that they leave.
 pub(super) struct ConflictResolver<'a> {
-    options: &'a MergeOptions,
+    /// `None` while common ancestors are merged into a base, where nobody can be asked.
+    options: Option<&'a MergeOptions>,
     is_used: Vec<bool>,
+    /// The keys of the conflicts that the base has left open.
+    pub(super) left_open: HashSet<String>,
     pub(super) unsettled: Vec<Conflict>,
 }
 
-impl<'a> ConflictResolver<'a> {
-    pub(super) fn new(options: &'a MergeOptions) -> Self {
-        Self { options, is_used: vec![false; options.choices.len()], unsettled: Vec::new() }
+impl Referee for ConflictResolver<'_> {
+    /// Without a choice the conflict is noted, and for now ours stands, or whatever was deleted.
+    fn decide(&mut self, conflict: Conflict) -> Side {
+        let choices = self.options.map_or(&[][..], |options| &options.choices);
+        // The names of properties may differ by letter case alone.
+        let place_of = |is_it: &dyn Fn(&str) -> bool| {
+            choices.iter().position(|(key, _)| is_it(key.trim_start_matches('#')))
+        };
+        let exact = place_of(&|key| key == conflict.key);
+        if let Some(place) =
+            exact.or_else(|| place_of(&|key| key.eq_ignore_ascii_case(&conflict.key)))
+        {
+            self.is_used[place] = true;
+            return choices[place].1;
+        }
+        self.options.and_then(|options| options.otherwise).unwrap_or_else(|| {
+            let winner = match conflict.kind {
+                ConflictKind::ChangedAndDeleted(deleter)
+                | ConflictKind::ReferredToAndDeleted(deleter) => deleter.other(),
+                _ => Side::Ours,
+            };
+            self.unsettled.push(conflict);
+            winner
+        })
     }
 
-    /// The side that wins. Without a choice the conflict is noted, and ours stands for now.
-    pub(super) fn decide(&mut self, conflict: Conflict) -> Side {
-        let is_for_it = |(key, _): &(String, Side)| {
-            key.trim_start_matches('#').eq_ignore_ascii_case(&conflict.key)
-        };
-        if let Some(place) = self.options.choices.iter().position(is_for_it) {
-            self.is_used[place] = true;
-            return self.options.choices[place].1;
-        }
-        self.options.otherwise.unwrap_or_else(|| {
-            self.unsettled.push(conflict);
-            Side::Ours
-        })
+    fn was_left_open(&self, key: &str) -> bool {
+        self.left_open.contains(key)
+    }
+}
+
+impl<'a> ConflictResolver<'a> {
+    pub(super) fn new(options: Option<&'a MergeOptions>) -> Self {
+        let is_used = vec![false; options.map_or(0, |options| options.choices.len())];
+        Self { options, is_used, left_open: HashSet::default(), unsettled: Vec::new() }
     }
 
     /// A choice that settles nothing is probably mistyped, and its conflict settled by default.
     pub(super) fn check_choices(&self) -> Result<()> {
-        match self.options.choices.iter().zip(&self.is_used).find(|(_, is_used)| !**is_used) {
+        match self
+            .options
+            .iter()
+            .flat_map(|options| &options.choices)
+            .zip(&self.is_used)
+            .find(|(_, is_used)| !**is_used)
+        {
             Some(((key, _), _)) => fail!(
                 Invalid,
                 "there is no conflict {}, or it is chosen twice; merge without choices to list them",

@@ -1,15 +1,13 @@
-//! The deletions of a merge: carrying them out, or undoing them for the side that wins.
+//! The deletions among the records that are merged one by one: carrying them out, or undoing them for the side that wins.
 
 use std::collections::BTreeSet;
 
-use annex_ifc::entity::{is_owner_history, is_relationship};
+use annex_ifc::merge::Referee;
 use annex_schemas::{InstanceId, Record, Value};
-use annex_snapshot::Referrer;
+use annex_snapshot::{Conflict, ConflictKind, Referrer, Side};
 
-use super::Merger;
-use super::conflict::{Conflict, ConflictKind, Side};
+use super::three_way::Merger;
 use crate::Result;
-use crate::history::diff::is_element;
 use crate::history::provenance::BranchVersion;
 
 /// The deletion of an instance on one side.
@@ -45,22 +43,12 @@ impl Merger<'_> {
             } else {
                 continue;
             };
-            let key = id.0.to_string();
-            let entity = instance.layout.entity.name.clone();
-            let is_bookkeeping = is_owner_history(&instance.layout);
-            let conflict = Conflict {
-                key,
-                kind,
-                id: Some(id),
-                entity,
-                attribute: None,
-                values: Default::default(),
-            };
-            // Exporters replace owner histories at will, and keeping one that is in use harms nobody.
-            if is_bookkeeping || self.resolver.decide(conflict) != deleter {
-                kept.push((id, deleter));
-            } else {
+            if self.resolver.decide(Conflict::of_instance(&self.base.view, &instance, id, kind)?)
+                == deleter
+            {
                 dropped.push(id);
+            } else {
+                kept.push((id, deleter));
             }
         }
         for (id, _) in
@@ -70,12 +58,7 @@ impl Merger<'_> {
         }
         let mut restored = BTreeSet::new();
         for (id, deleter) in kept {
-            self.restore(
-                id,
-                if deleter == Side::Ours { Side::Theirs } else { Side::Ours },
-                &dropped,
-                &mut restored,
-            )?;
+            self.restore(id, deleter.other(), &dropped, &mut restored)?;
         }
         dropped.into_iter().try_for_each(|id| self.editor.unlink(id))
     }
@@ -98,7 +81,7 @@ impl Merger<'_> {
             .any(|referrer| !before.contains(&place(referrer, Some(referrer.instance.id)))))
     }
 
-    fn at(&self, side: Side) -> &BranchVersion {
+    pub(super) fn at(&self, side: Side) -> &BranchVersion {
         if side == Side::Ours { &self.ours } else { &self.theirs }
     }
 
@@ -132,8 +115,8 @@ impl Merger<'_> {
         Ok(records)
     }
 
-    /// Brings a deleted instance back from the side that kept it: with what it refers to, and
-    /// into the relationships and lists that it has there.
+    /// Brings a deleted instance back from the side that kept it: with what it refers to, and into
+    /// the lists that it is in there.
     fn restore(
         &mut self,
         id: InstanceId,
@@ -142,60 +125,34 @@ impl Merger<'_> {
         restored: &mut BTreeSet<InstanceId>,
     ) -> Result<()> {
         let at = self.at(keeper).clone();
-        let mut pending = vec![(id, true)];
+        let mut pending = vec![id];
         let mut left_out = Vec::new();
-        while let Some((id, is_followed_up)) = pending.pop() {
-            let Some(own) = self.ids.translate(id, &at.ids) else { continue };
-            let is_missing = self.editor.proposal.view.instance(id)?.is_none();
-            let Some(instance) = at.view.instance(own)?.filter(|_| !dropped.contains(&id)) else {
+        while let Some(next) = pending.pop() {
+            if self.editor.proposal.view.instance(next)?.is_some()
+                || dropped.contains(&next)
+                || !self.holds(&at, next)?
+            {
                 continue;
-            };
-            let is_new = is_missing && restored.insert(id);
-            for value in is_new
-                .then(|| self.copy(id, keeper))
-                .transpose()?
-                .iter()
-                .flatten()
-                .flat_map(|record| &record.values)
-            {
-                let is_membership =
-                    matches!(value, Value::Aggregate(_)) && is_relationship(&instance.layout);
-                let mut targets = Vec::new();
-                value.for_each_reference(&mut |target| targets.push(target));
-                // The other members of a relationship stay deleted unless they win their own case.
-                if is_membership {
-                    left_out.extend(targets)
-                } else {
-                    pending.extend(targets.into_iter().map(|id| (id, false)))
-                }
             }
-            if is_followed_up
-                && (is_new || restored.contains(&id))
-                && !is_owner_history(&instance.layout)
-            {
-                let is_top = is_element(&instance.layout);
-                for referrer in at.view.referrers(own)? {
-                    let Some(source) = at.ids.translate(referrer.instance.id, &self.ids) else {
-                        continue;
-                    };
-                    if self.editor.proposal.view.instance(source)?.is_some() {
-                        self.relink(&referrer, source, id)?;
-                    } else if is_top && !is_element(&referrer.instance.layout) {
-                        pending.push((source, false));
-                    }
-                }
+            if self.is_settled(next)? {
+                left_out.push(next);
+            } else if restored.insert(next) {
+                pending.extend(self.copy(next, keeper)?.iter().flat_map(Record::referenced_ids));
             }
         }
-        for id in left_out {
-            if self.editor.proposal.view.instance(id)?.is_none() && self.holds(&at, id)? {
-                self.editor.unlink(id)?;
+        let own = self.ids.translate(id, &at.ids).filter(|_| restored.contains(&id));
+        for referrer in own.map(|own| at.view.referrers(own)).transpose()?.unwrap_or_default() {
+            if let Some(source) = at.ids.translate(referrer.instance.id, &self.ids)
+                && self.editor.proposal.view.instance(source)?.is_some()
+            {
+                self.relink(&referrer, source, id)?;
             }
         }
-        Ok(())
+        left_out.into_iter().try_for_each(|id| self.editor.unlink(id))
     }
 
     /// Puts a reference back where its deletion took it out.
-    fn relink(
+    pub(super) fn relink(
         &mut self,
         referrer: &Referrer<'_>,
         source: InstanceId,

@@ -4,7 +4,9 @@
 //! would lose their changes for good. They are carried along unseen, as long as they need no
 //! decision.
 
-use super::conflict::{Conflict, MergeOptions};
+use annex_snapshot::Conflict;
+
+use super::conflict::MergeOptions;
 use super::propose;
 use crate::Result;
 use crate::engine::{Proposal, StoreState};

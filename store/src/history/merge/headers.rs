@@ -4,7 +4,7 @@ use annex_log::event::HeaderWritten;
 use annex_schemas::text::some_of;
 use annex_step::Header;
 
-use super::Merger;
+use super::three_way::Merger;
 use crate::{Error, Result};
 
 impl Merger<'_> {

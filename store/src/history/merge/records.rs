@@ -1,12 +1,13 @@
 //! Merging what one side has changed in a record with what the other has.
 
+use annex_ifc::merge::Referee;
 use annex_schemas::descriptor::{AggregateKind, Domain};
-use annex_schemas::{InstanceId, Layout, Record, Slot, Value};
+use annex_schemas::{InstanceId, Record, Value};
+use annex_snapshot::{Conflict, ConflictKind, Side};
 use foldhash::HashSet;
 
-use super::Merger;
-use super::conflict::{Conflict, ConflictKind, Side};
 use super::deletions::Deletion;
+use super::three_way::Merger;
 use crate::Result;
 use crate::history::provenance::BranchVersion;
 use crate::schemas::name_of_value;
@@ -30,7 +31,20 @@ impl Merger<'_> {
         if ours == theirs {
             return Ok(());
         }
-        if self.holds(&self.base, id)? {
+        if self.is_settled(id)? {
+            let stays = self.editor.proposal.view.instance(id)?.is_some();
+            let [was_there, we_hold, they_hold] =
+                [&self.base, &self.ours, &self.theirs].map(|at| self.holds(at, id));
+            match (was_there?, we_hold?, they_hold?) {
+                // Values that we have added to what they deleted stay, as orphans.
+                (true, _, false) if !stays && ours == base => {
+                    return self.editor.reconcile(extension, id, theirs);
+                }
+                (true, false, _) | (true, _, false) => return Ok(()),
+                (false, false, _) if !stays => return Ok(()),
+                _ => {}
+            }
+        } else if self.holds(&self.base, id)? {
             match (self.editor.proposal.view.instance(id)?.is_some(), self.holds(&self.theirs, id)?)
             {
                 (true, true) => {}
@@ -51,15 +65,24 @@ impl Merger<'_> {
             let mut targets = Vec::new();
             value.for_each_reference(&mut |target| targets.push(target));
             for target in targets {
-                if !self.holds(&self.ours, target)? && self.holds(&self.base, target)? {
+                if !self.is_settled(target)?
+                    && !self.holds(&self.ours, target)?
+                    && self.holds(&self.base, target)?
+                {
                     self.deletions
                         .entry(target)
                         .or_insert(Deletion { by: Side::Ours, is_contested: false });
                 }
             }
         }
+        let is_left_open = self
+            .resolver
+            .left_open
+            .iter()
+            .any(|key| key.split('.').next() == Some(&id.0.to_string()));
+        let is_one_sided = ours == base && !is_left_open;
         let merged =
-            if ours == base { theirs } else { self.combine(extension, id, [base, ours, theirs])? };
+            if is_one_sided { theirs } else { self.combine(extension, id, [base, ours, theirs])? };
         self.editor.reconcile(extension, id, merged)
     }
 
@@ -83,13 +106,7 @@ impl Merger<'_> {
             });
             let was = was?;
             let is = is?;
-            let layout = at.view.dictionary().layout(None, &is.entity);
-            let differs = |slot: &Slot| {
-                slot.read(&was.values) != slot.read(&is.values) && !is_bookkeeping(&layout, slot)
-            };
-            if was.entity != is.entity
-                || was.slots_with(&is, extension.is_some()).iter().any(differs)
-            {
+            if was != is {
                 return Ok(true);
             }
         }
@@ -104,21 +121,18 @@ impl Merger<'_> {
         records: [Option<Record>; 3],
     ) -> Result<Option<Record>> {
         let [base, mut ours, theirs] = records.map(Option::unwrap_or_default);
-        let layout = self.editor.proposal.view.instance(id)?.map(|instance| instance.layout);
-        let entity = layout.as_ref().map(|layout| layout.entity.name.clone()).unwrap_or_default();
-        let conflict = |key, attribute, values| Conflict {
-            key,
-            kind: ConflictKind::BothChanged,
-            id: Some(id),
-            entity: entity.clone(),
-            attribute,
-            values,
+        let view = self.editor.proposal.view.clone();
+        let instance = view.instance(id)?;
+        let layout = instance.as_ref().map(|instance| instance.layout.clone());
+        let conflict = || match &instance {
+            Some(instance) => Conflict::of_instance(&view, instance, id, ConflictKind::BothChanged),
+            None => Ok(Conflict::of_orphan(id)),
         };
         if ours.entity != theirs.entity {
             let whole = |it: &Record| Value::typed(&it.entity, Value::Aggregate(it.values.clone()));
             let entities = [&base, &ours, &theirs]
                 .map(|record| if record.entity.is_empty() { Value::Unset } else { whole(record) });
-            let side = self.resolver.decide(conflict(id.0.to_string(), None, entities));
+            let side = self.resolver.decide(conflict()?.showing(entities));
             return Ok(Some(if side == Side::Ours { ours } else { theirs }));
         }
         // A change of schema can give an instance more attributes, or fewer.
@@ -127,29 +141,31 @@ impl Merger<'_> {
             let length = theirs.values.len().max(changed.map_or(0, |at| at + 1));
             ours.values.resize(length, Value::Unset);
         }
-        for slot in base.slots_with(&theirs, extension.is_some()) {
+        let mut slots = base.slots_with(&theirs, extension.is_some());
+        slots.extend(
+            ours.slots_with(&theirs, extension.is_some())
+                .into_iter()
+                .filter(|slot| !slots.contains(slot))
+                .collect::<Vec<_>>(),
+        );
+        for slot in slots {
             let values = [&base, &ours, &theirs].map(|record| slot.read(&record.values).clone());
             let [before, our_value, their_value] = &values;
             let attribute = layout.iter().flat_map(|layout| &layout.attributes).find(|attribute| {
                 attribute.slot() == Some(&slot) && attribute.home.as_deref() == extension
             });
-            let merged = if their_value == before || their_value == our_value {
+            let name = name_of_value(&view, extension, id, &slot)?;
+            let was_left_open = self.resolver.was_left_open(&format!("{}.{name}", id.0));
+            let merged = if their_value == our_value || their_value == before && !was_left_open {
                 continue;
-            } else if our_value == before {
+            } else if our_value == before && !was_left_open {
                 their_value.clone()
             } else if let Some(members) =
                 attribute.and_then(|attribute| self.unite(&attribute.domain, &values))
             {
                 members
-            } else if layout.as_ref().is_some_and(|layout| is_bookkeeping(layout, &slot)) {
-                continue;
             } else {
-                let name = name_of_value(&self.editor.proposal.view, extension, id, &slot)?;
-                match self.resolver.decide(conflict(
-                    format!("{}.{name}", id.0),
-                    Some(name),
-                    values.clone(),
-                )) {
+                match self.resolver.decide(conflict()?.about(&name, values.clone())) {
                     Side::Ours => continue,
                     Side::Theirs => their_value.clone(),
                 }
@@ -173,14 +189,4 @@ impl Merger<'_> {
         let added = their_value.iter().filter(|value| !had.contains(value) && !has.contains(value));
         Some(Value::Aggregate(kept.chain(added).cloned().collect()))
     }
-}
-
-/// Whether a value only says who saved a file and when, or is made anew with each export.
-/// There, ours simply stands.
-fn is_bookkeeping(layout: &Layout, slot: &Slot) -> bool {
-    let attribute = layout
-        .attributes
-        .iter()
-        .find(|attribute| attribute.home.is_none() && attribute.slot() == Some(slot));
-    attribute.is_some_and(|attribute| annex_ifc::identity::is_bookkeeping(layout, attribute))
 }
