@@ -21,7 +21,7 @@ pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
         Reason::NoSuchTag { model, .. } => format!("`annex tag {model}` lists its tags"),
         Reason::NoSuchOrphan { model, .. } => format!("`annex rebind {model}` lists them"),
         Reason::WatchOfVersion => "--from VERSION says where to begin".into(),
-        Reason::EditsOverwritten => "--keep-edits keeps it".into(),
+        Reason::EditsOverwritten => "a check-in with --keep-edits would keep it".into(),
         Reason::NoSuchToken => "`annex token list` shows them".into(),
         Reason::NoSuchType => "see `annex types list`".into(),
         Reason::NoStore => "check --data".into(),

@@ -3,6 +3,7 @@
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
 
+use crate::limits::MAX_CHAIN;
 use crate::model::chain;
 use crate::{Ifc, Result};
 
@@ -115,6 +116,14 @@ impl<'a> Ifc<'a> {
             .filter(|it| it.attribute().is_some_and(|it| it.name == "PlacementRelTo"))
             .map(|it| it.instance)
             .collect())
+    }
+
+    /// How many placements and wholes lie around an element. Moving or recontaining one carries along
+    /// those within it, so edits of many elements go from the outside in.
+    pub fn depth(&self, id: InstanceId) -> Result<usize> {
+        let element = self.view.find(id)?;
+        let placements = self.outward_from(self.view.target(&element, "ObjectPlacement")?)?;
+        Ok(placements.len() * MAX_CHAIN + chain(Some(element), |inner| self.parent(inner))?.len())
     }
 
     /// Whether a placement is relative to itself, directly or through others.

@@ -30,11 +30,12 @@ impl QueryContext<'_> {
     /// Properties are data, so a misspelt one is no error. Whether the model has it is seen to when
     /// the notes are asked for, since that may take a search of all its sets.
     pub(crate) fn expect_property(&self, name: &str, may_be_path: bool) {
-        let is_declared = |first| {
-            self.is_declared(first)
-                && (may_be_path || self.check_attribute(&Candidates::Everything, name).is_ok())
-        };
-        let is_one = name.split_once('.').is_some_and(|(first, _)| !is_declared(first));
+        // `Asset.AssetTag` or `Facility.Asset.AssetTag`, and perhaps more keys after that.
+        let mut starts =
+            name.match_indices('.').map(|(at, _)| &name[..at]).chain([name]).skip(1).take(2);
+        let Some((first, _)) = name.split_once('.') else { return };
+        let is_one = !self.is_declared(first)
+            || !starts.any(|start| self.check_attribute(&Candidates::Everything, start).is_ok());
         let mut properties = self.notes.properties.lock();
         if is_one && self.is_ifc() && properties.len() < 10 * MAX_NOTES {
             properties.insert(name.to_owned(), may_be_path);

@@ -7,6 +7,7 @@ are those that docs/types.md and docs/selectors.md explain; any other makes the 
 """
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -119,7 +120,7 @@ def their_properties(element: Any) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, properties in ifcopenshell.util.element.get_psets(element).items():
         del properties["id"]
-        if name is not None:
+        if name:
             found.update(flatten(name, properties))
     return found
 
@@ -132,7 +133,7 @@ def explained_properties(element: Any) -> dict[str, tuple[Any, str]]:
     for it in inherited + sets_of(element):
         properties = ifcopenshell.util.element.get_property_definition(it)
         del properties["id"]
-        prefix, reason = (it.is_a(), "unnamed set") if it.Name is None else (it.Name, "")
+        prefix, reason = (it.is_a(), "unnamed set") if not it.Name else (it.Name, "")
         for name, value in flatten(prefix, properties):
             if value is None and name in found:
                 found[name] = (found[name][0], "unset property")
@@ -228,6 +229,16 @@ def selectors(model: Any) -> Iterator[tuple[str, str]]:
             yield f"IfcElement, {facet}!={it}", f"IfcElement, {facet}={it}"
 
 
+def is_within_rounding(condition: str, element: Any) -> bool:
+    """Whether the value that a condition ends by comparing is all but equal to its operand."""
+    found = re.search(r'(\w+|"[^"]+"\."[^"]+") ?[<>]= ?([0-9.]+)$', condition)
+    if not found:
+        return False
+    name = found[1].replace('"', "")
+    value = their_properties(element).get(name, getattr(element, name, None))
+    return isinstance(value, float) and math.isclose(value, float(found[2]))
+
+
 def explain_selection(selector: str, element: Any, is_ours: bool) -> str:
     """Why only one side selects an element; "" if nothing says so."""
     condition = selector.split(", ", 1)[-1]
@@ -245,6 +256,8 @@ def explain_selection(selector: str, element: Any, is_ours: bool) -> str:
         by = [it for it in element.file.get_inverse(element) if hasattr(it, "RelatedElements")]
         is_there = any(quoted(it.RelatingStructure.Name or "") == operand for it in by)
         return "contained against the schema" if is_there else ""
+    if is_ours and is_within_rounding(condition, element):
+        return "equal within rounding"
     if found := re.fullmatch(r'"([^"]+)"\."([^"]+)" (<=|!=) (.+)', condition):
         holders = {element, ifcopenshell.util.element.get_type(element) or element}
         if any([it.Name for it in sets_of(holder)].count(found[1]) > 1 for holder in holders):

@@ -167,5 +167,9 @@ class Merge:
         ours, theirs = (self.changed_by(side, element) & apart for side in self.sides)
         if conflict["attribute"] == "class":
             return all(any(name.startswith(GO_WITH_CLASS) for name in it) for it in (ours, theirs))
+        if conflict["attribute"] == "classification":
+            return all(
+                any(name.startswith("classification:") for name in it) for it in (ours, theirs)
+            )
         is_contested = conflict["attribute"] in map(conflict_name, ours & theirs)
         return is_contested or self.is_circle(conflict)

@@ -27,7 +27,7 @@ fn a_schedule_comes_back_in_the_units_that_it_went_out_in() {
     let annex = depot();
     for (selector, column, from, to, stored) in [
         ("#20", "S.Length", "2500", "3000", "IFCLENGTHMEASURE(3.),#4"),
-        ("#20", "S.Length", "3000.0", "35cm", "IFCLENGTHMEASURE(0.35),#4"),
+        ("#20", "S.Length", "3000.0", "\"35,0 cm\"", "IFCLENGTHMEASURE(0.35),#4"),
         (
             "#20",
             "S.Range",
@@ -44,6 +44,8 @@ fn a_schedule_comes_back_in_the_units_that_it_went_out_in() {
         annex.ok("apply m edited.csv");
         assert!(annex.ok("export m").contains(stored), "{column}: {}", annex.ok("export m"));
     }
+    annex.write("same.csv", "id,S.Length\n20,600cm\n");
+    assert_eq!(annex.json("apply m same.csv")["changed"], 0);
     annex.write("old.csv", "id,S.Length\n20,6\n");
     assert!(annex.says("apply m old.csv").contains("taken as no change"));
 }
@@ -55,6 +57,18 @@ fn a_table_changes_an_element_as_a_whole() {
     annex.ok("apply house t.csv");
     assert_eq!(annex.ids("list house \"IfcWall, type=/Stud/, query:x=2.5\""), [21]);
     assert_eq!(annex.ids("list house IfcColumn"), [22]);
+}
+
+#[test]
+fn every_edited_position_holds_whatever_the_order_of_the_rows() {
+    let annex = Annex::local().with_house();
+    annex.ok("set house 62 PlacementRelTo=#65");
+    annex.ok("branch house copy");
+    annex.write("t.csv", "id;X\n20;1.200mm\n21;3,5\n");
+    annex.ok("apply house t.csv");
+    assert_eq!(annex.ids("list house #20,query:x=1.2+#21,query:x=3.5"), [20, 21]);
+    annex.ok("set copy --where IfcWall x=4");
+    assert_eq!(annex.ids("list copy IfcWall,query:x=4"), [20, 21, 22, 23]);
 }
 
 #[test]
@@ -71,6 +85,8 @@ fn what_may_not_be_meant_gets_a_note() {
     for (line, note) in [
         ("list m IfcWall,S.Length>2meters", "no number with a known unit"),
         ("set m 20 Pset_WallCommon.Status=BANANA", "not among the standard's values"),
+        ("set m 20 Pset_WallCommon.Status=KIWI", "not among the standard's values"),
+        ("delete m 4 --unlink --dry-run", "is no element"),
         ("set m 20 Pset_WallCommon.Firerating=60", "Pset_WallCommon.FireRating is a new property"),
         ("set m 20 PredefinedType=USERDEFINED", "until its ObjectType"),
         ("set m 20 S.Length=IFCLENGTHMEASURE(3.)", "stored as it is"),

@@ -25,12 +25,12 @@ fn write_house(annex: &Annex, edits: &[(&str, &str)]) {
     annex.write("week.ifc", text);
 }
 
-fn cells(annex: &Annex, model: &str, id: u64, columns: &str) -> String {
+pub(crate) fn cells(annex: &Annex, model: &str, id: u64, columns: &str) -> String {
     let table = annex.ok(&format!("list {model} #{id} --csv --columns {columns}"));
     table.lines().last().unwrap().split_once(',').unwrap().1.to_owned()
 }
 
-fn conflict_keys(annex: &Annex, line: &str) -> Vec<String> {
+pub(crate) fn conflict_keys(annex: &Annex, line: &str) -> Vec<String> {
     let output = annex.run(&format!("{line} --json"));
     assert_eq!(
         output.status.code(),
@@ -160,6 +160,44 @@ fn edits_are_kept_from_week_to_week_until_the_file_changes_the_same() {
     assert_eq!(cells(&annex, "house", 20, RATING), "EI120");
     assert_eq!(annex.run("import week.ifc --model house --ours").status.code(), Some(2));
     annex.ok("verify");
+}
+
+#[test]
+fn the_last_file_counts_even_if_it_came_by_a_branch_or_changed_nothing() {
+    let annex = house_after(&["branch house side"]);
+    write_house(&annex, &[("'North wall'", "'Week 1'")]);
+    for line in [
+        "import week.ifc --model side",
+        "set house 21 Tag=edited",
+        "merge side house",
+        "set house 20 Tag=Adopted",
+    ] {
+        annex.ok(line);
+    }
+    for edits in [
+        &[("'North wall'", "'Week 2'")][..],
+        &[("'North wall'", "'Week 2'"), ("'W1'", "'Adopted'"), ("'W2'", "'edited'")],
+        &[("'W1'", "'Later'")],
+    ] {
+        write_house(&annex, edits);
+        annex.ok("import week.ifc --model house --keep-edits");
+    }
+    assert_eq!(cells(&annex, "house", 20, "Name,Tag"), "North wall,Later");
+    assert_eq!(annex.lines("log house 21").len(), 3, "the import, the edit, and the last file");
+}
+
+#[test]
+fn an_element_that_returns_by_a_merge_has_its_data() {
+    let annex = house_after(&["branch house side", "set house 23 AssetTag=W-4"]);
+    for edits in [&WITHOUT_THE_PARTITION[..], &[]] {
+        write_house(&annex, edits);
+        annex.ok("import week.ifc --model side");
+        annex.ok("merge side house --theirs");
+    }
+    assert_eq!(cells(&annex, "house", 23, "Name,AssetTag"), "Partition,W-4");
+    annex.ok("set side 0House0000000000000023 Name=Screen");
+    annex.ok("merge side house");
+    assert_eq!(cells(&annex, "house", 23, "Name,AssetTag"), "Screen,W-4");
 }
 
 #[test]

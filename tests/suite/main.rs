@@ -17,6 +17,7 @@ mod element_history;
 mod express;
 mod extension_maps;
 mod extensions;
+mod fact_merges;
 mod faults_of_0_1;
 mod harness;
 mod histories;

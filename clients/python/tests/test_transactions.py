@@ -138,10 +138,10 @@ def test_a_dry_run_lists_what_would_change(house):
 
 def test_an_element_is_edited_by_meaning(house):
     with house.transaction() as tx:
-        tx.set(20, {"class": "IfcColumn", "Survey.Gap": "5mm"}, x="250cm")
+        tx.set(20, {"class": "IfcColumn", "Qto_ColumnBaseQuantities.Length": "5mm"}, x="250cm")
     assert house.rows("#20", ["class", "x"]) == [{"id": 20, "class": "IfcColumn", "x": 2.5}]
-    assert house.get(20).psets["Survey"] == {"Gap": 0.005}
-    assert house.get(20).effective_units == {"Survey.Gap": "m"}
+    assert house.get(20).psets["Qto_ColumnBaseQuantities"] == {"Length": 0.005}
+    assert house.get(20).effective_units == {"Qto_ColumnBaseQuantities.Length": "m"}
 
 
 def test_a_misspelt_property_is_warned_of(house):

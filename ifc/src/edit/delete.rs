@@ -105,6 +105,7 @@ impl<'a> Ifc<'a> {
                 );
             }
         }
+        needing.dedup_by_key(|user| user.id);
         if !needing.is_empty() {
             refuse!(
                 "elements are placed on {}, and would lose their positions; its axes are used by {}",

@@ -79,6 +79,12 @@ impl<'a> FactReader<'a> {
             {
                 Content::Nothing
             }
+            // A diff shows only materials and the like by themselves.
+            InstanceKind::Resource
+                if !self.is_thorough && self.ifc.naming_attribute(&instance)?.is_none() =>
+            {
+                Content::Part(id)
+            }
             InstanceKind::Resource => {
                 self.ifc.identity(&instance)?.map_or_else(|| self.identity(id), Content::exact)
             }
@@ -194,6 +200,21 @@ impl<'a> FactReader<'a> {
 
     pub(crate) fn field(&self, holder: &Instance<'a>, field: &Field<'_>) -> Result<Content> {
         let Some(attribute) = field.attribute else { return self.value(&field.value, None, false) };
+        if let Some(map_units) = self.ifc.map_units(holder)? {
+            // The scale takes the project's unit to the map's, in which the lengths are.
+            let [project, map] = [
+                self.ifc.length_units()?.map_or(1.0, |units| units.stored.to_si(1.0)),
+                map_units.stored.to_si(1.0),
+            ];
+            if attribute.name == "Scale" {
+                return Ok(Content::Real(field.value.as_number().unwrap_or(1.0) * map / project));
+            }
+            return self.value(
+                &field.value,
+                self.ifc.measure_in(&attribute.domain).map(|_| &map_units),
+                true,
+            );
+        }
         if field.value.is_unset() {
             return self.default_for(holder, &attribute.name);
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_schemas::descriptor::Domain;
+use annex_schemas::descriptor::{AggregateKind, Domain};
 use annex_schemas::{InstanceId, Layout, Slot};
 use annex_snapshot::{Instance, LayoutKey, Referrer};
 
@@ -10,7 +10,7 @@ use crate::relationships::SPELLINGS;
 use crate::{Ifc, Relationship, Result, entity};
 
 /// What many elements share on purpose, so that a copy would be another thing.
-const RESOURCES: [&str; 19] = [
+const RESOURCES: [&str; 18] = [
     "IfcMaterial",
     "IfcExternalReference",
     "IfcExternalInformation",
@@ -29,7 +29,6 @@ const RESOURCES: [&str; 19] = [
     "IfcPropertyEnumeration",
     "IfcGridAxis",
     "IfcClassificationItem",
-    "IfcCoordinateReferenceSystem",
 ];
 
 /// The resources that people mean by their names.
@@ -86,6 +85,8 @@ pub(crate) struct Listing {
     pub(crate) members: Slot,
     /// Whether the slot holds an aggregate, and not just one.
     pub(crate) is_many: bool,
+    /// Whether their order means something, as that of the segments of an alignment does.
+    pub(crate) is_ordered: bool,
     pub(crate) says: Says,
 }
 
@@ -149,7 +150,14 @@ impl Listing {
             (members.filter(|_| is_one)?.name.as_str(), Says::Among)
         };
         let attribute = layout.base_attribute(name)?;
-        Some(Self { members: attribute.slot()?.clone(), is_many: is_many(&attribute.domain), says })
+        let is_ordered =
+            matches!(&attribute.domain, Domain::Aggregate(of) if of.kind == AggregateKind::List);
+        Some(Self {
+            is_ordered,
+            members: attribute.slot()?.clone(),
+            is_many: is_many(&attribute.domain),
+            says,
+        })
     }
 }
 

@@ -74,23 +74,13 @@ impl<'a> FactReader<'a> {
         }
         for operation in self.ifc.surroundings(context.id)?.abouts {
             let system = self.view.target(&operation, "TargetCRS")?;
-            let map_unit = system
-                .as_ref()
-                .map(|system| self.view.base_value(system, "MapUnit"))
-                .transpose()?;
-            let map_units = self.ifc.units_with(
-                map_unit.and_then(|unit| unit.referenced_ids().pop()),
-                Some("IfcLengthMeasure"),
-            )?;
             for instance in std::iter::once(operation).chain(system) {
                 for field in fields_of(&instance)?.into_iter().filter(|field| {
-                    !field.value.is_unset() && !field.is("SourceCRS") && !field.is("TargetCRS")
+                    (!field.value.is_unset() || field.is("Scale"))
+                        && !field.is("SourceCRS")
+                        && !field.is("TargetCRS")
                 }) {
-                    let is_length = field
-                        .attribute
-                        .is_some_and(|attribute| self.ifc.measure_in(&attribute.domain).is_some());
-                    let content =
-                        self.value(&field.value, map_units.as_ref().filter(|_| is_length), true)?;
+                    let content = self.field(&instance, &field)?;
                     facts.push((
                         format!("{}.{}", instance.layout.entity, field.name()),
                         Fact::new(content, field.value),

@@ -207,6 +207,21 @@ impl<'a> FactReader<'a> {
         Ok(ids)
     }
 
+    /// The classification references that an element states, each with the topic that it is.
+    pub(crate) fn classified(&self, stated: &Stated<'a>) -> Result<Vec<(Topic, Instance<'a>)>> {
+        let mut references = Vec::new();
+        for topic in stated.facts.keys().filter(|topic| matches!(topic, Topic::Among(_))) {
+            for relationship in self.view.existing(stated.ids(topic))? {
+                references.extend(
+                    self.view
+                        .target(&relationship, "RelatingClassification")?
+                        .map(|reference| (topic.clone(), reference)),
+                );
+            }
+        }
+        Ok(references)
+    }
+
     /// What a stated fact says.
     pub(crate) fn content(&self, stated: &Stated<'a>, topic: &Topic) -> Result<Content> {
         let Some(value) = stated.facts.get(topic) else { return Ok(Content::Nothing) };

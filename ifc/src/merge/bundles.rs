@@ -3,8 +3,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use annex_schemas::{InstanceId, Record, Slot, Value};
-use annex_snapshot::{Instance, Side};
+use annex_schemas::{InstanceId, Value};
+use annex_snapshot::Side;
 
 use super::relationships::in_order;
 use super::subject::Subject;
@@ -143,25 +143,6 @@ impl<'a> Writer<'_, '_, 'a> {
             self.join(*side, &relationship, id, None)?;
         }
         self.taken.mixed.insert(key, id);
-        Ok(id)
-    }
-
-    /// Writes a side's instance with one value replaced.
-    pub(super) fn copy_with(
-        &mut self,
-        side: Side,
-        instance: &Instance<'a>,
-        slot: Option<&Slot>,
-        value: Value,
-    ) -> Result<InstanceId> {
-        let id = self.draft.id_like(self.plan.readers[side].numbering.common(instance.id))?;
-        self.draft.reserve(id)?;
-        let Record { entity, mut values } = self.source_record(side, instance)?;
-        slot.inspect(|slot| _ = slot.update(&mut values, std::mem::take));
-        let mut values =
-            values.into_iter().map(|value| self.take_value(side, value)).collect::<Result<_>>()?;
-        slot.inspect(|slot| slot.update(&mut values, |place| *place = value));
-        self.draft.put(id, Some(Record { entity, values }))?;
         Ok(id)
     }
 }

@@ -1,5 +1,7 @@
 //! Putting a conflict so that a person can settle it.
 
+use std::collections::BTreeSet;
+
 use annex_schemas::Value;
 use annex_snapshot::{Conflict, ConflictKind, Instance, Side};
 
@@ -39,10 +41,13 @@ impl<'a> Plan<'_, 'a> {
             }
         }
         // Two bodies, or two placements that differ by a turn, look alike from outside.
-        if values[1] == values[2]
+        let looks_unchanged =
+            *topic == Topic::One(Says::MATERIAL) && values[1..].contains(&values[0]);
+        if looks_unchanged
+            || values[1] == values[2]
             || matches!(values[1..], [Value::Reference(_), Value::Reference(_)])
         {
-            values = self.first_difference(spellings)?.unwrap_or(values);
+            values = self.differences(spellings)?.unwrap_or(values);
         }
         Ok(self.conflict(subject, ConflictKind::BothChanged)?.about(&topic.name(), values))
     }
@@ -52,78 +57,159 @@ impl<'a> Plan<'_, 'a> {
             .stated
             .all()
             .map(|stated| stated.as_ref().map(|stated| stated.instance.clone()));
-        Ok(self
+        let mut conflict = self
             .conflict(subject, ConflictKind::BothChanged)?
-            .showing(self.first_difference(instances)?.unwrap_or_default()))
+            .showing(self.differences(instances)?.unwrap_or_default());
+        // A connection is known by what it connects.
+        let ours = &self.readers.ours;
+        let ends = ours.view.existing(self.ends(subject, Side::Ours)?)?;
+        let ends = ends.iter().map(|end| ours.ifc.label(end)).collect::<Result<Vec<_>>>()?;
+        conflict.name = conflict.name.or(Some(ends.join(" and ")));
+        Ok(conflict)
     }
 
-    /// Goes down the three versions side by side, to the first value in which ours and theirs differ.
+    pub(super) fn conflict_about_classifications(
+        &self,
+        subject: &Subject<'a>,
+        topics: &BTreeSet<Topic>,
+    ) -> Result<Conflict> {
+        let mut values = <[Value; 3]>::default();
+        for ((value, reader), stated) in
+            values.iter_mut().zip(self.readers.all()).zip(subject.stated.all())
+        {
+            let all = stated
+                .as_ref()
+                .map(|stated| reader.classified(stated))
+                .transpose()?
+                .unwrap_or_default();
+            let references: Vec<_> = all
+                .into_iter()
+                .filter(|(topic, _)| topics.contains(topic))
+                .map(|(_, reference)| reference)
+                .collect();
+            *value = reader.in_common(reader.names(&references)?);
+        }
+        Ok(self.conflict(subject, ConflictKind::BothChanged)?.about("classification", values))
+    }
+
+    /// The first value in which the sides differ. If only one has changed that, the first that the
+    /// other has changed comes with it.
+    fn differences(&self, instances: [Option<Instance<'a>>; 3]) -> Result<Option<[Value; 3]>> {
+        let Some(first) = self.first_difference(instances.clone(), [1, 2])? else {
+            return Ok(None);
+        };
+        let idle = [1, 2].into_iter().find(|side| first[*side] == first[0]);
+        let Some(second) =
+            idle.map(|side| self.first_difference(instances, [0, side])).transpose()?.flatten()
+        else {
+            return Ok(Some(first));
+        };
+        Ok(Some(
+            [0, 1, 2]
+                .map(|place| Value::Aggregate(vec![first[place].clone(), second[place].clone()])),
+        ))
+    }
+
+    /// Goes down the base, ours and theirs side by side, to the first value in which two of them differ.
     /// It comes as `Attribute(value)`.
     fn first_difference(
         &self,
         mut instances: [Option<Instance<'a>>; 3],
+        [a, b]: [usize; 2],
     ) -> Result<Option<[Value; 3]>> {
         let readers = self.readers.all();
         let mut found = None;
         for _ in 0..MAX_CHAIN {
-            let [_, Some(ours), Some(theirs)] = &instances else { break };
-            if ours.layout.entity != theirs.layout.entity {
+            let (Some(one), Some(other)) = (&instances[a], &instances[b]) else { break };
+            if one.layout.entity != other.layout.entity {
                 return Ok(Some(instances.map(|instance| {
                     instance.map_or(Value::Unset, |instance| {
                         Value::Text(instance.layout.entity.name.clone())
                     })
                 })));
             }
-            let mut differing = None;
-            for (own, other) in fields_of(ours)?.iter().zip(&fields_of(theirs)?) {
-                let contents = [readers[1].field(ours, own)?, readers[2].field(theirs, other)?];
-                if !own.is("GlobalId")
-                    && !own.name().starts_with("Related")
-                    && !readers[1].says_the_same(&contents[0], readers[2], &contents[1])?
-                {
-                    differing =
-                        Some((own.name(), own.slot.clone(), self.first_other_member(&contents)?));
-                    break;
-                }
+            let mut all = [Vec::new(), Vec::new(), Vec::new()];
+            for place in 0..3 {
+                all[place] = instances[place]
+                    .as_ref()
+                    .map(|instance| branches(readers[place], instance))
+                    .transpose()?
+                    .unwrap_or_default();
             }
-            let Some((name, slot, member)) = differing else { break };
+            let first_other =
+                |own: Vec<&Content>, others: Vec<&Content>| -> Result<Option<usize>> {
+                    for (place, (own, other)) in own.into_iter().zip(others).enumerate() {
+                        if !readers[a].says_the_same(own, readers[b], other)? {
+                            return Ok(Some(place));
+                        }
+                    }
+                    Ok(None)
+                };
+            let contents = |place: usize| all[place].iter().map(|branch| &branch.content).collect();
+            let Some(branch) = first_other(contents(a), contents(b))? else { break };
+            let member = match (&all[a][branch].content, &all[b][branch].content) {
+                (
+                    Content::List(own) | Content::Set(own),
+                    Content::List(others) | Content::Set(others),
+                ) => first_other(own.iter().collect(), others.iter().collect())?,
+                _ => None,
+            };
             let mut values = <[Value; 3]>::default();
             for place in 0..3 {
-                let instance = instances[place].take();
-                let value = instance
-                    .map(|instance| instance.record.value(&slot))
-                    .transpose()?
-                    .unwrap_or_default()
-                    .into_owned();
+                let Some(Branch { name, value, .. }) =
+                    all[place].get(branch).filter(|branch| !branch.value.is_unset())
+                else {
+                    instances[place] = None;
+                    continue;
+                };
                 instances[place] = readers[place]
                     .view
-                    .existing(value.referenced_ids().get(member).copied())?
+                    .existing(value.referenced_ids().get(member.unwrap_or_default()).copied())?
                     .pop();
-                values[place] = if value.is_unset() {
-                    value
-                } else {
-                    Value::typed(&name, readers[place].in_common(value))
-                };
+                values[place] = Value::typed(name, readers[place].in_common(value.clone()));
             }
             found = Some(values);
         }
         Ok(found)
     }
+}
 
-    fn first_other_member(&self, contents: &[Content; 2]) -> Result<usize> {
-        if let [
-            Content::List(ours) | Content::Set(ours),
-            Content::List(theirs) | Content::Set(theirs),
-        ] = contents
-        {
-            for (place, (own, other)) in ours.iter().zip(theirs).enumerate() {
-                if !self.readers.ours.says_the_same(own, &self.readers.theirs, other)? {
-                    return Ok(place);
-                }
-            }
-        }
-        Ok(0)
+/// One way to go on from an instance.
+struct Branch {
+    name: String,
+    value: Value,
+    content: Content,
+}
+
+/// An instance's values, and then its styles, its layers and the like.
+fn branches<'a>(reader: &FactReader<'a>, instance: &Instance<'a>) -> Result<Vec<Branch>> {
+    let kind = reader.ifc.kind(instance)?;
+    let mut branches = Vec::new();
+    for field in fields_of(instance)?
+        .into_iter()
+        .filter(|field| !field.is("GlobalId") && kind.subject_slot() != Some(&field.slot))
+    {
+        branches.push(Branch {
+            name: field.name(),
+            content: reader.field(instance, &field)?,
+            value: field.value,
+        });
     }
+    let around = reader.ifc.surroundings(instance.id)?;
+    for (name, others) in [("Style", around.abouts), ("Layer", around.relationships)]
+        .into_iter()
+        .filter(|_| !kind.has_identity())
+    {
+        let content = Content::Set(
+            others.iter().map(|other| reader.reference(other.id)).collect::<Result<_>>()?,
+        );
+        branches.push(Branch {
+            name: name.to_owned(),
+            value: Value::references(others.iter().map(|other| other.id)),
+            content,
+        });
+    }
+    Ok(branches)
 }
 
 /// A fact as people know it: a value, a position, or the name of what it relates to.

@@ -51,6 +51,10 @@ impl<'a> Plan<'_, 'a> {
         {
             choices.extend(coupled.topics.into_iter().map(|topic| (topic, Choice::Won(winner))));
         }
+        for rivals in self.rival_classifications(subject)? {
+            let winner = referee.decide(self.conflict_about_classifications(subject, &rivals)?);
+            choices.extend(rivals.into_iter().map(|topic| (topic, Choice::Won(winner))));
+        }
         for topic in topics {
             if let Entry::Vacant(open) = choices.entry(topic) {
                 let choice = self.decide(subject, open.key(), referee)?;
@@ -175,6 +179,47 @@ impl<'a> Plan<'_, 'a> {
             topics: topics.iter().filter(is_own_word).chain([&predefined]).cloned().collect(),
             head: Some(predefined.clone()),
         }))
+    }
+
+    /// For each system in which both sides have replaced a reference, and by different ones: the
+    /// element's references into it.
+    fn rival_classifications(&self, subject: &Subject<'a>) -> Result<Vec<BTreeSet<Topic>>> {
+        let has_dropped = |topic: &Topic| {
+            matches!(topic, Topic::Among(_))
+                && Side::BOTH.iter().all(|side| !subject.has(*side, topic))
+        };
+        if !subject.changed.ours.iter().any(has_dropped) {
+            return Ok(Vec::new());
+        }
+        let mut by_system = BTreeMap::<_, BTreeSet<_>>::new();
+        for (reader, stated) in self.readers.all().into_iter().zip(subject.stated.all()) {
+            for (topic, reference) in stated
+                .as_ref()
+                .map(|stated| reader.classified(stated))
+                .transpose()?
+                .unwrap_or_default()
+            {
+                let system = reader
+                    .ifc
+                    .classification_system(&reference)?
+                    .map(|own| reader.numbering.common(own));
+                by_system.entry(system).or_default().insert(topic);
+            }
+        }
+        let has_its_own = |topics: &BTreeSet<Topic>, side: Side| {
+            topics.iter().any(|topic| {
+                subject.changed[side].contains(topic)
+                    && subject.has(side, topic)
+                    && !subject.has(side.other(), topic)
+            })
+        };
+        Ok(by_system
+            .into_values()
+            .filter(|topics| {
+                topics.iter().any(has_dropped)
+                    && Side::BOTH.iter().all(|side| has_its_own(topics, *side))
+            })
+            .collect())
     }
 
     /// `None` if the sides agree on all of them.

@@ -251,7 +251,7 @@ impl<'a> Plan<'_, 'a> {
     }
 
     /// The elements that a connection has on one side.
-    fn ends(&self, connection: &Subject<'a>, side: Side) -> Result<Vec<InstanceId>> {
+    pub(super) fn ends(&self, connection: &Subject<'a>, side: Side) -> Result<Vec<InstanceId>> {
         let ends = connection
             .topics()
             .into_iter()

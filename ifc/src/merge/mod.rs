@@ -120,26 +120,43 @@ pub fn merge(
     let (by_ours, by_theirs) = (by_ours?, by_theirs?);
     let differ =
         |a: &Ifc<'_>, b: &Ifc<'_>| UnitChange::between(a, b).map(|change| !change.is_empty());
-    let mut plan = Plan {
-        inputs,
-        readers: &readers,
-        has_other_units: differ(&readers.base.ifc, &readers.ours.ifc)?
-            || differ(&readers.base.ifc, &readers.theirs.ifc)?,
-        differing: by_ours.instances.into_iter().chain(by_theirs.instances).collect(),
-        subjects: BTreeMap::new(),
-        partly_loose: Vec::new(),
-        kept: HashSet::default(),
-        conversions: Three::default(),
-        notes: Vec::new(),
-    };
+    let mut plan = Plan::new(inputs, &readers);
+    plan.may_go_by_spelling = !differ(&readers.base.ifc, &readers.ours.ifc)?
+        && !differ(&readers.base.ifc, &readers.theirs.ifc)?;
+    plan.differing = by_ours.instances.into_iter().chain(by_theirs.instances).collect();
     for id in by_ours.subjects.union(&by_theirs.subjects) {
-        plan.read(*id, by_ours.subjects.contains(id), referee)?;
+        plan.read(*id, by_ours.subjects.contains(id), &|key| referee.was_left_open(key))?;
     }
     plan.settle_deletions(referee)?;
     plan.decide_facts(referee)?;
     plan.break_cycles(referee)?;
     plan.decide_units(referee)?;
     write::write(&plan, highest_id, referee)
+}
+
+/// The facts that we have changed and that they have otherwise, each put as a conflict. Unlike a
+/// diff, this sees styles, layers and every relationship. What they have changed need not be known.
+pub fn not_adopted(inputs: &Three<Input<'_>>) -> Result<Vec<Conflict>> {
+    let readers = Three::from(
+        inputs.all().map(|input| FactReader::new(input.view, input.numbering).thorough()),
+    );
+    let mut plan = Plan::new(inputs, &readers);
+    for id in Affected::between([&readers.base, &readers.ours], &inputs.ours.changed)?.subjects {
+        plan.read(id, true, &|_| false)?;
+    }
+    let mut facts = Vec::new();
+    for subject in plan
+        .subjects
+        .values()
+        .filter(|subject| subject.stated.all().iter().all(|stated| stated.is_some()))
+    {
+        for topic in subject.changed.ours.iter().filter(|topic| !subject.is_bookkeeping(topic)) {
+            if !plan.sides_agree(subject, topic)? {
+                facts.push(plan.conflict_about(subject, topic)?);
+            }
+        }
+    }
+    Ok(facts)
 }
 
 /// If only one side has changed the base data, its records are the result, just as they are. That
@@ -169,8 +186,9 @@ fn one_sided(
 struct Plan<'p, 'a> {
     inputs: &'p Three<Input<'a>>,
     readers: &'p Three<FactReader<'a>>,
-    /// Whether the versions count in different units, so that equal records need not say the same.
-    has_other_units: bool,
+    /// Whether the same instances say the same in all versions, unless they are in `differing`. They
+    /// need not if the versions count in different units.
+    may_go_by_spelling: bool,
     /// The instances that are not the same in all three versions, with all that they lead to.
     differing: HashSet<InstanceId>,
     subjects: BTreeMap<InstanceId, Subject<'a>>,
@@ -181,4 +199,20 @@ struct Plan<'p, 'a> {
     /// What takes each side's measures to the units of the result.
     conversions: Three<UnitChange>,
     notes: Vec<String>,
+}
+
+impl<'p, 'a> Plan<'p, 'a> {
+    fn new(inputs: &'p Three<Input<'a>>, readers: &'p Three<FactReader<'a>>) -> Self {
+        Self {
+            inputs,
+            readers,
+            may_go_by_spelling: false,
+            differing: HashSet::default(),
+            subjects: BTreeMap::new(),
+            partly_loose: Vec::new(),
+            kept: HashSet::default(),
+            conversions: Three::default(),
+            notes: Vec::new(),
+        }
+    }
 }

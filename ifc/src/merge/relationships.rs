@@ -1,9 +1,10 @@
 //! Putting an instance into the relationships that its winning facts call for.
 
 use annex_schemas::{InstanceId, Record, Slot, Value};
-use annex_snapshot::{Instance, Side};
+use annex_snapshot::{Conflict, ConflictKind, Instance, Side};
 use foldhash::HashMap;
 
+use super::Referee;
 use super::subject::Subject;
 use super::take::without_labels;
 use super::write::Writer;
@@ -212,7 +213,7 @@ impl<'a> Writer<'_, '_, 'a> {
     }
 
     /// Puts the members back into the relationships' records.
-    pub(super) fn close_relationships(&mut self) -> Result<()> {
+    pub(super) fn close_relationships(&mut self, referee: &mut dyn Referee) -> Result<()> {
         for (id, members) in std::mem::take(&mut self.draft.members) {
             let Some(mut record) = self.draft.record(id)? else { continue };
             let InstanceKind::Relationship(listing) = &*self.draft.kind(&record) else { continue };
@@ -223,6 +224,24 @@ impl<'a> Writer<'_, '_, 'a> {
                     .map(|instance| instance.record.references(&listing.members))
                     .transpose()?;
                 *list = own.into_iter().flatten().map(|own| reader.numbering.common(own)).collect();
+            }
+            if listing.is_ordered
+                && are_reordered_apart(&lists)
+                && let Some(ours) = self.plan.readers.ours.instance(id)?
+            {
+                let conflict = Conflict::of_instance(
+                    self.plan.readers.ours.view,
+                    &ours,
+                    id,
+                    ConflictKind::BothChanged,
+                )?;
+                if referee.decide(conflict.about("order", lists.clone().map(Value::references)))
+                    == Side::Theirs
+                {
+                    // As if we had left the order alone.
+                    let [base, ours, _] = &mut lists;
+                    base.clone_from(ours);
+                }
             }
             let members = in_order(members.into_iter().collect(), &lists);
             let value = if listing.is_many {
@@ -237,24 +256,34 @@ impl<'a> Writer<'_, '_, 'a> {
     }
 }
 
-/// Members in our order and then in theirs, or the other way round if only they have changed it.
+fn places(list: &[InstanceId]) -> HashMap<InstanceId, usize> {
+    list.iter().copied().zip(0..).collect()
+}
+
+/// Whether two lists have the members that they share in different orders.
+fn is_reordered(list: &[InstanceId], other: &[InstanceId]) -> bool {
+    let places = places(other);
+    !list.iter().filter_map(|id| places.get(id)).is_sorted()
+}
+
+fn are_reordered_apart([base, ours, theirs]: &[Vec<InstanceId>; 3]) -> bool {
+    is_reordered(ours, base) && is_reordered(theirs, base) && is_reordered(ours, theirs)
+}
+
+/// Members in our order, or in theirs if only they have changed it. One that only the other list has
+/// goes before the member that it precedes there.
 pub(super) fn in_order(
     mut members: Vec<InstanceId>,
     [base, ours, theirs]: &[Vec<InstanceId>; 3],
 ) -> Vec<InstanceId> {
-    let places = |list: &[InstanceId]| -> HashMap<_, _> { list.iter().copied().zip(0..).collect() };
-    let in_base = places(base);
-    let is_reordered =
-        |list: &[InstanceId]| !list.iter().filter_map(|id| in_base.get(id)).is_sorted();
-    let theirs_first = ours == base || is_reordered(theirs) && !is_reordered(ours);
-    let [first, second] =
-        if theirs_first { [theirs, ours] } else { [ours, theirs] }.map(|list| places(list));
-    members.sort_by_key(|id| {
-        (
-            first.get(id).copied().unwrap_or(usize::MAX),
-            second.get(id).copied().unwrap_or(usize::MAX),
-            *id,
-        )
-    });
+    let theirs_first = ours == base || is_reordered(theirs, base) && !is_reordered(ours, base);
+    let [first, second] = if theirs_first { [theirs, ours] } else { [ours, theirs] };
+    let mut ranks: HashMap<_, _> =
+        places(first).into_iter().map(|(id, place)| (id, (place, usize::MAX))).collect();
+    let mut next = first.len();
+    for (place, id) in second.iter().enumerate().rev() {
+        next = ranks.entry(*id).or_insert((next, place)).0;
+    }
+    members.sort_by_key(|id| (ranks.get(id).copied().unwrap_or((usize::MAX, 0)), *id));
     members
 }

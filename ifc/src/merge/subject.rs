@@ -6,7 +6,7 @@ use std::sync::Arc;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Side;
 
-use super::{Plan, Referee, Three};
+use super::{Plan, Three};
 use crate::facts::{FactReader, InstanceKind, Stated, Topic};
 use crate::identity::is_bookkeeping;
 use crate::{Result, entity};
@@ -119,7 +119,7 @@ impl<'a> Plan<'_, 'a> {
         &mut self,
         id: InstanceId,
         is_touched_by_us: bool,
-        referee: &dyn Referee,
+        was_left_open: &dyn Fn(&str) -> bool,
     ) -> Result<()> {
         let mut kind = None;
         let mut stated = [None, None, None];
@@ -148,7 +148,7 @@ impl<'a> Plan<'_, 'a> {
             let mut changed = BTreeSet::new();
             for topic in subject.topics().into_iter().filter(|_| subject.stated[side].is_some()) {
                 let base = (&self.readers.base, &subject.stated.base);
-                if referee.was_left_open(&format!("{}.{}", id.0, topic.name()))
+                if was_left_open(&format!("{}.{}", id.0, topic.name()))
                     || !self.say_the_same([base, self.side(&subject, side)], &topic)?
                 {
                     changed.insert(topic);
@@ -191,7 +191,7 @@ impl<'a> Plan<'_, 'a> {
             Some(reader.in_common(stated.as_ref()?.facts.get(topic)?.clone()))
         });
         let is_untouched = |value: &Value| {
-            !self.has_other_units
+            self.may_go_by_spelling
                 && !value.referenced_ids().iter().any(|id| self.differing.contains(id))
         };
         first == second && first.as_ref().is_none_or(is_untouched)

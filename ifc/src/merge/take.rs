@@ -4,13 +4,22 @@
 //! it gets that. Otherwise the id holds the other side's version, which something still uses, and it
 //! becomes a copy. So a change never reaches an element whose side did not make it.
 
-use annex_schemas::{InstanceId, Record, Value};
+use annex_schemas::{InstanceId, Record, Slot, Value};
 use annex_snapshot::{Instance, Side};
 use foldhash::{HashMap, HashSet};
 
 use super::write::Writer;
-use crate::Result;
 use crate::facts::{InstanceKind, fields_of, is_mere_label};
+use crate::{Result, entity};
+
+/// People expect one of these to be shared, and so should hear when there are two.
+const SHARED_ON_PURPOSE: [&str; 5] = [
+    "IfcMaterial",
+    "IfcMaterialLayerSet",
+    "IfcMaterialProfileSet",
+    "IfcMaterialConstituentSet",
+    "IfcRepresentationMap",
+];
 
 /// What has been taken so far.
 #[derive(Default)]
@@ -56,6 +65,51 @@ impl<'a> Writer<'_, '_, 'a> {
         Ok(value)
     }
 
+    /// A side's record with the draft's ids, and with nothing in one slot.
+    fn assign_record(
+        &mut self,
+        side: Side,
+        instance: &Instance<'a>,
+        left_out: Option<&Slot>,
+    ) -> Result<Record> {
+        let Record { entity, mut values } = self.source_record(side, instance)?;
+        left_out.inspect(|slot| _ = slot.update(&mut values, std::mem::take));
+        let kind = self.plan.readers[side].ifc.kind(instance)?;
+        let owner_slot =
+            kind.subject_slot().filter(|slot| self.is_renamed(side, slot.read(&values)));
+        let owner = owner_slot.map(|slot| (slot, slot.update(&mut values, std::mem::take)));
+        let mut values = values
+            .into_iter()
+            .map(|value| self.assign_within(side, value))
+            .collect::<Result<_>>()?;
+        if let Some((slot, owner)) = owner {
+            slot.update(&mut values, |value| *value = owner);
+        }
+        Ok(Record { entity, values })
+    }
+
+    /// What is about a material is about that very one, under whichever name.
+    fn is_renamed(&self, side: Side, owner: &Value) -> bool {
+        matches!(owner, Value::Reference(id) if self.renamed.contains(&(side, *id)))
+    }
+
+    /// Writes a side's instance with one value replaced.
+    pub(super) fn copy_with(
+        &mut self,
+        side: Side,
+        instance: &Instance<'a>,
+        slot: Option<&Slot>,
+        value: Value,
+    ) -> Result<InstanceId> {
+        let id = self.draft.id_like(self.plan.readers[side].numbering.common(instance.id))?;
+        self.draft.reserve(id)?;
+        let mut record = self.assign_record(side, instance, slot)?;
+        slot.inspect(|slot| slot.update(&mut record.values, |place| *place = value));
+        self.draft.put(id, Some(record))?;
+        self.fill()?;
+        Ok(id)
+    }
+
     fn known(&self, side: Side, id: InstanceId) -> Result<Known> {
         if let Some(taken) = self.taken.ids.get(&(side, id)) {
             return Ok(Known::As(Some(*taken)));
@@ -99,6 +153,14 @@ impl<'a> Writer<'_, '_, 'a> {
         }
         let target = self.draft.id_like(id)?;
         self.draft.reserve(target)?;
+        let reader = &self.plan.readers[side];
+        if let Some(instance) = reader
+            .instance(id)?
+            .filter(|instance| target != id && entity::is_any(&instance.layout, &SHARED_ON_PURPOSE))
+        {
+            let what = instance.layout.entity.name.clone();
+            self.notes.push(format!("one side changed {id} ({what}) while the other newly used it as it was; each keeps its own version, and the second is {target}"));
+        }
         self.taken.ids.insert((side, id), target);
         self.taken.unfilled.push((side, id));
         Ok(Some(target))
@@ -132,7 +194,17 @@ impl<'a> Writer<'_, '_, 'a> {
             {
                 return Ok(None);
             }
-            for next in record.referenced_ids().into_iter().chain(abouts) {
+            let kind = reader.ifc.kind(&instance)?;
+            let owner = kind
+                .subject_slot()
+                .map(|slot| slot.read(&record.values))
+                .filter(|owner| self.is_renamed(side, owner));
+            for next in record
+                .referenced_ids()
+                .into_iter()
+                .filter(|id| owner != Some(&Value::Reference(*id)))
+                .chain(abouts)
+            {
                 match self.known(side, next)? {
                     Known::As(known) if known != Some(next) => return Ok(None),
                     Known::As(_) => {}
@@ -147,15 +219,22 @@ impl<'a> Writer<'_, '_, 'a> {
         while let Some((side, id)) = self.taken.unfilled.pop() {
             let Some(instance) = self.plan.readers[side].instance(id)? else { continue };
             let target = self.taken.ids[&(side, id)];
-            let Record { entity, values } = self.source_record(side, &instance)?;
-            let values = values
-                .into_iter()
-                .map(|value| self.assign_within(side, value))
-                .collect::<Result<_>>()?;
-            self.draft.put(target, Some(Record { entity, values }))?;
-            let around = self.plan.readers[side].ifc.surroundings(instance.id)?;
+            let record = self.assign_record(side, &instance, None)?;
+            self.draft.put(target, Some(record))?;
+            let reader = &self.plan.readers[side];
+            let around = reader.ifc.surroundings(instance.id)?;
             for about in around.abouts {
-                self.assign(side, self.plan.readers[side].numbering.common(about.id))?;
+                if self.renamed.contains(&(side, id)) {
+                    // The original keeps what is about it.
+                    self.copy_with(
+                        side,
+                        &about,
+                        reader.ifc.kind(&about)?.subject_slot(),
+                        Value::Reference(target),
+                    )?;
+                } else {
+                    self.assign(side, reader.numbering.common(about.id))?;
+                }
             }
             for relationship in around.relationships {
                 self.join(side, &relationship, target, None)?;

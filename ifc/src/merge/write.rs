@@ -26,6 +26,7 @@ pub(super) struct Writer<'w, 'p, 'a> {
     /// The placement of each element that is written anew.
     pub(super) placements: HashMap<InstanceId, Option<InstanceId>>,
     pub(super) taken: Taken,
+    pub(super) notes: Vec<String>,
 }
 
 pub(super) fn write(
@@ -40,6 +41,7 @@ pub(super) fn write(
         renamed: renamed(plan)?,
         placements: HashMap::default(),
         taken: Taken::default(),
+        notes: plan.notes.clone(),
     };
     let mut rewritten = BTreeSet::new();
     for subject in plan.subjects.values() {
@@ -62,9 +64,9 @@ pub(super) fn write(
     writer.keep_what_is_loose()?;
     writer.unlink_the_gone()?;
     writer.unshare()?;
-    writer.close_relationships()?;
+    writer.close_relationships(referee)?;
     writer.renew_repeated_global_ids()?;
-    Ok(Outcome { records: writer.draft.records, notes: plan.notes.clone() })
+    Ok(Outcome { records: writer.draft.records, notes: writer.notes })
 }
 
 fn renamed(plan: &Plan<'_, '_>) -> Result<HashSet<(Side, InstanceId)>> {

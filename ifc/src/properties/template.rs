@@ -34,8 +34,6 @@ pub struct Template {
     /// A table's defined values.
     pub(super) second: Holding,
     pub(super) enumeration: Option<InstanceId>,
-    /// The values that the standard lists for it, where the model has no enumeration.
-    pub usual_values: Vec<&'static str>,
 }
 
 impl Template {
@@ -45,7 +43,6 @@ impl Template {
             first: Holding::default(),
             second: Holding::default(),
             enumeration: None,
-            usual_values: Vec::new(),
         }
     }
 
@@ -94,7 +91,6 @@ impl<'a> Ifc<'a> {
             entity: property.layout.entity.name.clone(),
             first,
             second: holding(&["DefinedValues"])?,
-            usual_values: Vec::new(),
             enumeration: self.view.target(property, "EnumerationReference")?.map(|it| it.id),
         })
     }
@@ -121,6 +117,18 @@ impl<'a> Ifc<'a> {
     pub fn standard_name(&self, name: &str) -> Option<String> {
         let (set, mut words) = self.standard_line(name, str::eq_ignore_ascii_case)?;
         Some(format!("{set}.{}", words.next()?))
+    }
+
+    /// The values that the standard lists for an enumerated `Set.Property`.
+    pub fn standard_values(&self, name: &str) -> Vec<&'static str> {
+        match self
+            .standard_line(name, str::eq)
+            .map(|(_, words)| words.collect::<Vec<_>>())
+            .as_deref()
+        {
+            Some([_, "enumerated", _, choices]) => choices.split(',').collect(),
+            _ => Vec::new(),
+        }
     }
 
     /// The set of a property in the standard's table, and the words of its line.
@@ -157,13 +165,9 @@ impl<'a> Ifc<'a> {
         };
         schema.entity(entity)?;
         let mut template = Template::plain(entity);
-        if entity == "IfcPropertyEnumeratedValue" {
-            template.first.type_name = Some(schema.defined_type(words.next()?)?.name.clone());
-            template.usual_values =
-                words.next().map(|choices| choices.split(',').collect()).unwrap_or_default();
-        }
-        for (holding, type_name) in
-            [&mut template.first, &mut template.second].into_iter().zip(words)
+        for (holding, type_name) in [&mut template.first, &mut template.second]
+            .into_iter()
+            .zip(words.take(if entity == "IfcPropertyTableValue" { 2 } else { 1 }))
         {
             holding.type_name = Some(schema.defined_type(type_name)?.name.clone());
         }

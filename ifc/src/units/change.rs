@@ -57,12 +57,7 @@ impl UnitChange {
         }
         let is_conic = |curve: Instance<'_>| curve.layout.is_a(None, "IfcConic");
         let is_trimmed_by_angles = ifc.view.target(instance, "BasisCurve")?.is_some_and(is_conic);
-        let system = ifc.view.target(instance, "TargetCRS")?;
-        let has_map_unit = system
-            .map(|system| ifc.view.target(&system, "MapUnit"))
-            .transpose()?
-            .flatten()
-            .is_some();
+        let has_map_unit = ifc.map_units(instance)?.is_some();
 
         for attribute in instance
             .layout

@@ -102,6 +102,12 @@ impl<'a> Ifc<'a> {
         }))
     }
 
+    /// The units of a map conversion's lengths, if its map names one.
+    pub(crate) fn map_units(&self, conversion: &Instance<'a>) -> Result<Option<Units>> {
+        let Some(system) = self.view.target(conversion, "TargetCRS")? else { return Ok(None) };
+        self.units_with(self.view.base_value(&system, "MapUnit")?.referenced_ids().pop(), None)
+    }
+
     /// The unit that a property, a quantity or a measure names for the value in one attribute.
     pub(crate) fn own_unit(
         &self,

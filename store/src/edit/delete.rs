@@ -36,6 +36,15 @@ impl Editor<'_> {
             return Ok(());
         }
         if unlink {
+            let view = &self.proposal.view;
+            let users = view
+                .referrers(id)?
+                .into_iter()
+                .filter(|referrer| referrer.extension.is_none() && is_ifc(view.dictionary()));
+            let users = some_of(users.map(|referrer| referrer.instance.mention()), 5);
+            if !users.is_empty() {
+                self.note_once(format!("{id} is no element, so it is only taken out of {users}, which may leave that invalid or with another meaning"));
+            }
             self.unlink(id)?;
         }
         self.delete_instance(id)

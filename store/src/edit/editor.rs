@@ -189,8 +189,17 @@ impl<'a> Editor<'a> {
 
     /// Going by the cheapest instance so far, this fails as soon as the rest cannot fit.
     fn assign_to_all(&mut self, ids: &[InstanceId], assignments: &[Assignment]) -> Result<()> {
+        let mut in_turn = Vec::new();
+        for id in ids {
+            let turns = assignments
+                .iter()
+                .map(|assignment| self.turn_of(*id, &assignment.attribute).map(|(_, depth)| depth));
+            in_turn.push((turns.collect::<Result<Vec<_>>>()?.into_iter().max(), id));
+        }
+        in_turn.sort_by_key(|(turn, _)| *turn);
+
         let mut least_bytes = u64::MAX;
-        for (done, id) in (1..).zip(ids) {
+        for (done, (_, id)) in (1..).zip(in_turn) {
             let before = self.proposal.event_bytes();
             self.proposal.matched += 1;
             assignments.iter().try_for_each(|assignment| self.assign(*id, assignment))?;

@@ -46,6 +46,17 @@ impl<'a> Editor<'a> {
         (applies && matches!(layout.attribute(name), Err(NameError::Unknown { .. }))).then_some(key)
     }
 
+    /// Where an assignment comes among several: attributes first, then changes of whole elements from
+    /// the outside in, and their positions last.
+    pub(crate) fn turn_of(&self, id: InstanceId, name: &str) -> Result<(u8, usize)> {
+        let (Some(key), Some(ifc)) =
+            (self.element_key(&*self.layout_of(id)?, name), Ifc::of(&self.proposal.view))
+        else {
+            return Ok((0, 0));
+        };
+        Ok((if matches!(key, ElementKey::Coordinate(_)) { 2 } else { 1 }, ifc.depth(id)?))
+    }
+
     pub(super) fn edit_element(
         &mut self,
         id: InstanceId,

@@ -120,7 +120,7 @@ impl Editor<'_> {
             self.note_once(note);
         }
 
-        let usual = template.map(|template| template.usual_values).unwrap_or_default();
+        let usual = context.ifc().map(|ifc| ifc.standard_values(&name)).unwrap_or_default();
         let values = assignment.value.members().unwrap_or_else(|| vec![assignment.value.clone()]);
         for value in values
             .iter()

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use annex_ifc::facts::{Numbering, OwnIds};
-use annex_log::{Event, Version};
+use annex_log::Version;
 use annex_schemas::{InstanceId, Value};
 
-use super::provenance::{BranchVersion, includes};
+use super::provenance::{BranchVersion, merged_version};
 use super::timeline::{Sighting, Step, differing, walk_back};
 use crate::Result;
 use crate::engine::{ModelEntry, StoreState};
@@ -90,29 +90,18 @@ pub(super) fn credit_merged(
     names: &BTreeSet<String>,
     depth: usize,
 ) -> Result<Credits> {
-    let merged = step.commit.events.iter().find_map(|event| {
-        if let Event::VersionMerged(merged) = event { Some(merged) } else { None }
+    let merged = merged_version(state, &step.commit).filter(|(source, _)| {
+        depth < MAX_MERGES && !names.is_empty() && state.catalog.shows_model(source.id)
     });
-    let Some(merged) = merged.filter(|_| depth < MAX_MERGES && !names.is_empty()) else {
-        return Ok(Credits::new());
-    };
-    // It is the one of the included versions that includes all the others.
-    let past: BTreeMap<_, _> = merged.includes.iter().map(|at| (at.model, at.version)).collect();
-    let mut candidates = past.keys().filter_map(|model| state.catalog.by_id(*model));
-    let source = candidates.find(|source| {
-        past[&source.id] == merged.version && includes(source, merged.version) == past
-    });
-    let Some(source) = source.filter(|source| state.catalog.shows_model(source.id)) else {
-        return Ok(Credits::new());
-    };
+    let Some((source, version)) = merged else { return Ok(Credits::new()) };
 
     let here = BranchVersion::new(state, entry, step.version)?;
-    let there = BranchVersion::new(state, source, merged.version)?;
+    let there = BranchVersion::new(state, &source, version)?;
     let numbering = there.numbered(&here.ids);
     let Some(sighting) = step.after.seen_in(there.view.clone(), numbering.own(step.after.id))?
     else {
         return Ok(Credits::new());
     };
     let other = differing([&sighting, &step.after], [&numbering, &OwnIds], names)?;
-    credit(state, source, sighting, names.difference(&other).cloned().collect(), depth + 1)
+    credit(state, &source, sighting, names.difference(&other).cloned().collect(), depth + 1)
 }

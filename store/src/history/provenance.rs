@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use annex_ifc::facts::Numbering;
 use annex_log::event::{IdAlias, IdRange};
-use annex_log::{Event, ModelId, ModelVersion, Version};
+use annex_log::{Commit, Event, ModelId, ModelVersion, Version};
 use annex_schemas::{InstanceId, Record, Value};
 use annex_snapshot::View;
 
@@ -121,6 +121,23 @@ pub(crate) fn includes(entry: &ModelEntry, version: Version) -> BTreeMap<ModelId
         *known = version.max(*known);
     }
     newest
+}
+
+/// The model and the version that a commit merges, if it merges another.
+pub(crate) fn merged_version(
+    state: &StoreState,
+    commit: &Commit,
+) -> Option<(Arc<ModelEntry>, Version)> {
+    let merged = commit.events.iter().find_map(|event| {
+        if let Event::VersionMerged(merged) = event { Some(merged) } else { None }
+    })?;
+    // It is the one of the included versions that includes all the others.
+    let past: BTreeMap<_, _> = merged.includes.iter().map(|at| (at.model, at.version)).collect();
+    let mut candidates = past.keys().filter_map(|model| state.catalog.by_id(*model));
+    let source = candidates.find(|source| {
+        past[&source.id] == merged.version && includes(source, merged.version) == past
+    })?;
+    Some((source.clone(), merged.version))
 }
 
 /// One version's ids, and those that several have in common.

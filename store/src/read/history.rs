@@ -128,6 +128,23 @@ impl Model {
         Ok(())
     }
 
+    /// Whether the commit of a version left an instance's base data as it was, whatever its events did
+    /// on the way.
+    #[doc(hidden)]
+    pub fn left_as_it_was(&self, id: InstanceId, version: Version) -> Result<bool> {
+        let model = self.history_entry()?;
+        let [before, after] =
+            [Version(version.0.saturating_sub(1).max(1)), version].map(|version| -> Result<_> {
+                Ok(self
+                    .state
+                    .view(model, version)?
+                    .record(None, id)?
+                    .map(|stored| stored.to_record())
+                    .transpose()?)
+            });
+        Ok(before? == after?)
+    }
+
     /// Whether an earlier or this version of the model holds an instance.
     pub fn held(&self, id: InstanceId, version: Version) -> Result<bool> {
         let model =

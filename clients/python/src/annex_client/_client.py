@@ -52,8 +52,8 @@ def connect(
 def _advice(url: str, has_ca: bool) -> str:
     if has_ca or url.startswith("https://"):
         return (
-            "is `annex serve` running there with TLS, and is its certificate for that name and "
-            "trusted? Name one to trust with `ca`"
+            "`annex serve` is not running there with TLS, or its certificate is not trusted or is "
+            "for another name; name one to trust with `ca`"
         )
     return "is `annex serve` running there? If it uses TLS, the address begins with https://"
 

@@ -156,6 +156,8 @@ fn summarise(
     let mut next = None;
     let mut current = None::<v1::CommitSummary>;
     let mut version = first;
+    let mut is_undone = false;
+    let mut has_read_a_file = false;
     model.history(first..=model.version(), false, |entry| {
         match entry {
             Entry::Commit(commit) => {
@@ -164,6 +166,8 @@ fn summarise(
                     page.push(summary);
                 }
                 version = commit.version;
+                is_undone = false;
+                has_read_a_file = false;
                 next = (page.len() >= size || bytes >= CHUNK_BYTES).then_some(version);
                 let mut summary =
                     v1::CommitSummary { commit: Some(commit.into()), ..Default::default() };
@@ -185,10 +189,24 @@ fn summarise(
                 current = next.is_none().then_some(summary);
             }
             Entry::Change(change) => {
-                let is_wanted = match (instance, &change) {
-                    (Some(id), Change::InstancesImported { .. }) => model.held(id, version)?,
-                    _ => instance.is_none() || change.instance() == instance,
-                };
+                has_read_a_file |= matches!(change, Change::FileRead { .. });
+                // A check-in that keeps edits writes the file's values, and then the edited ones again.
+                if let (Some(id), Change::VersionMerged { .. }) = (instance, &change)
+                    && has_read_a_file
+                    && model.left_as_it_was(id, version)?
+                {
+                    is_undone = true;
+                    current = current.take().map(|summary| v1::CommitSummary {
+                        events: Vec::new(),
+                        event_count: 0,
+                        ..summary
+                    });
+                }
+                let is_wanted = !is_undone
+                    && match (instance, &change) {
+                        (Some(id), Change::InstancesImported { .. }) => model.held(id, version)?,
+                        _ => instance.is_none() || change.instance() == instance,
+                    };
                 if let Some(summary) = current.as_mut().filter(|_| is_wanted) {
                     summary.event_count += 1;
                     if summary.events.len() < SUMMARY_EVENTS {

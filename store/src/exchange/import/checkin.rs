@@ -93,7 +93,7 @@ impl Importer<'_> {
                 drop_what_has_no_place(state, &before, &mut proposal, self.model)?;
             }
             let mut imported = Imported::default();
-            let proposal = self.mind_edits(state, proposal, &mut imported)?;
+            let proposal = self.mind_edits(state, proposal, &contents, &mut imported)?;
             imported.orphans = orphans_between(state, &before, &proposal.view)?;
             found.replace(imported);
             Ok(proposal)
@@ -111,14 +111,22 @@ impl Importer<'_> {
         &self,
         state: &StoreState,
         mut proposal: Proposal,
+        contents: &Contents<()>,
         imported: &mut Imported,
     ) -> Result<Proposal> {
-        let edited = if proposal.events.is_empty() {
+        let is_same = proposal.events.is_empty();
+        let edited = if is_same && self.options.keep_edits.is_none() {
             None
         } else {
             EditedModel::before(state, self.model, &proposal)?
         };
         match (edited, &self.options.keep_edits) {
+            // The file has adopted the edits. That must be on record, or they would go on counting as ours.
+            (Some(edited), _) if is_same => {
+                if edited.has_edits(state)? {
+                    proposal.emit(file_read(&self.options.file_name, contents))?;
+                }
+            }
             (Some(edited), Some(options)) => {
                 (proposal, imported.conflicts) = edited.keep(state, proposal, options)?
             }
@@ -131,8 +139,7 @@ impl Importer<'_> {
                     let ids =
                         some_of(imported.overwritten.iter().map(|difference| difference.id), 5);
                     let text = format!(
-                        "the file overwrites what has been edited since the check-in of version {}, on {ids}",
-                        edited.since
+                        "the file overwrites what has been edited since the last check-in, on {ids}"
                     );
                     proposal.note(Note::because(Reason::EditsOverwritten, text));
                 }
@@ -164,10 +171,16 @@ fn take_in(
         proposal.note("the file holds just what the model does".to_owned());
     } else {
         // First in the log, where people look for it.
-        let file_name = excerpt(file_name);
-        let warnings = contents.warnings.clone();
-        proposal.emit(FileRead { file_name, warnings, instances: contents.instances })?;
+        proposal.emit(file_read(file_name, contents))?;
         proposal.events[first..].rotate_right(1);
     }
     Ok(proposal)
+}
+
+fn file_read(file_name: &str, contents: &Contents<()>) -> FileRead {
+    FileRead {
+        file_name: excerpt(file_name),
+        warnings: contents.warnings.clone(),
+        instances: contents.instances,
+    }
 }

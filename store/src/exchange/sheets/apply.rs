@@ -122,9 +122,14 @@ fn decide(
         Columns::of(sheet, &options.ignored_columns, &view, &state.query_context(&view), &editor)
             .cells(&mut faults)?;
     choose_kinds(&mut cells);
+    cells.sort_by_cached_key(|cell| editor.turn_of(cell.id, &cell.name).unwrap_or_default());
 
     let of_kinds = |kinds: &'static [CellKind]| {
-        cells.iter().filter(|cell| kinds.contains(&cell.kind)).map(|cell| cell.text)
+        cells
+            .iter()
+            .filter(|cell| kinds.contains(&cell.kind))
+            .map(Cell::number_and_unit)
+            .map(|(number, _)| number)
     };
     let mut reader = CellReader {
         numbers: NumberFormat::of(
@@ -142,7 +147,9 @@ fn decide(
     let mut first_rows = HashMap::default();
     let mut unchanged = Vec::new();
     for cell in &cells {
-        let first = *first_rows.entry((cell.id, &cell.name)).or_insert(cell);
+        // These two columns say where an element is, and must not contradict each other.
+        let name = if cell.name == "storey" { "container" } else { &cell.name };
+        let first = *first_rows.entry((cell.id, name)).or_insert(cell);
         let written = if first.text == cell.text {
             if !std::ptr::eq(first, cell) {
                 continue;
@@ -173,7 +180,7 @@ fn decide(
         .collect();
     if !in_own_unit.is_empty() {
         editor.proposal.note(format!(
-"rows {} give a value as it is stored in a property's own unit, which is taken as no change; to mean the \
+"in row {}, a value is given as it is stored in a property's own unit, which is taken as no change; to mean the \
              project's unit, write that after the number", some_of(in_own_unit, 10)));
     }
     editor.proposal.notes.extend(sheet.note.clone());

@@ -42,7 +42,9 @@ impl<'a, 'm> Columns<'a, 'm> {
             name if ["entity", "class", "ifcclass"].contains(&&*name.to_lowercase()) => {
                 Ok(Column::parse("class", context)?)
             }
-            name => Ok(Column::parse(name, context)?),
+            name => Ok(Column::parse(name, context).or_else(|error| {
+                Column::parse(&name.to_lowercase(), context).map_err(|_| error)
+            })?),
         };
         let is_ignored = |heading: &str| {
             ignored.iter().any(|it| it.trim().to_lowercase() == heading.trim().to_lowercase())
@@ -156,6 +158,7 @@ impl<'a, 'm> Columns<'a, 'm> {
             before,
             stored: None,
             is_measure: false,
+            unit: None,
         };
         let layout = self.editor.layout_of(id)?;
         if cell.name.is_empty() {
@@ -200,6 +203,7 @@ impl<'a, 'm> Columns<'a, 'm> {
         }
         let found = self.context.effective_value(id, &cell.name).ok().flatten();
         cell.is_measure |= found.as_ref().is_none_or(|found| found.units.is_some());
+        cell.unit = found.as_ref().and_then(|found| Some(found.units.as_ref()?.project.clone()));
         cell.stored = found.filter(|found| found.units.is_some()).map(|found| found.value);
         if cell.name.contains('.') && layout.attribute(&cell.name).is_err() {
             self.read_as_property(&mut cell)?;

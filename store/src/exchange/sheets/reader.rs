@@ -1,7 +1,9 @@
 //! What a cell asks for, given how its table writes numbers and dates.
 
+use std::sync::Arc;
+
 use annex_ifc::properties::names_its_type;
-use annex_ifc::units::Quantity;
+use annex_ifc::units::{Quantity, Unit};
 use annex_schemas::{InstanceId, Value};
 use foldhash::HashMap;
 
@@ -24,11 +26,37 @@ pub(super) struct Cell<'a> {
     pub(super) before: Value,
     /// Whether it is for a number with a unit.
     pub(super) is_measure: bool,
-    /// The same in the unit that it is stored in, which is how release 0.1.0 wrote schedules.
+    /// The unit of `before`.
+    pub(super) unit: Option<Arc<Unit>>,
+    /// The value in the unit that it is stored in, which is how release 0.1.0 wrote schedules.
     pub(super) stored: Option<Value>,
 }
 
-impl Cell<'_> {
+impl<'a> Cell<'a> {
+    /// The cell without any unit at its end, and that unit.
+    pub(super) fn number_and_unit(&self) -> (&'a str, Option<&'a str>) {
+        let is_a_unit = |at: &usize| {
+            *at > 0
+                && is_number(self.text[..*at].trim_end())
+                && Quantity::parse(&format!("1 {}", &self.text[*at..])).is_some()
+        };
+        let starts = self
+            .text
+            .char_indices()
+            .filter(|(_, first)| first.is_alphabetic() || *first == '°')
+            .map(|(at, _)| at);
+        match starts.take(2).find(is_a_unit).filter(|_| self.is_measure) {
+            Some(at) => (self.text[..at].trim_end(), Some(&self.text[at..])),
+            None => (self.text, None),
+        }
+    }
+
+    fn is_plainly_a_measure(&self) -> bool {
+        let quantity =
+            self.number_and_unit().1.and_then(|unit| Quantity::parse(&format!("1 {unit}")));
+        quantity.is_some_and(|quantity| quantity.plain_measure().is_some())
+    }
+
     pub(super) fn repeats_the_stored_value(&self) -> bool {
         let is_it = |stored: &Value| {
             let number = self.text.replace(',', ".").parse::<f64>().ok();
@@ -57,6 +85,7 @@ pub(super) fn choose_kinds(cells: &mut [Cell<'_>]) {
         let looks = match cell.text {
             _ if cell.kind != CellKind::Unknown => cell.kind,
             text if ["true", "false"].contains(&&*text.to_lowercase()) => CellKind::Truth,
+            _ if cell.is_plainly_a_measure() => CellKind::Real,
             text if is_code(text) || !is_number(text) => CellKind::Text,
             text if text.parse::<i64>().is_ok() => CellKind::Integer,
             _ => CellKind::Real,
@@ -97,9 +126,20 @@ impl CellReader {
         Ok(Some(match cell.kind {
             _ if cell.shows_no_change() || cell.repeats_the_stored_value() => return Ok(None),
             CellKind::Integer | CellKind::Real
-                if cell.is_measure && Quantity::parse(text).is_some() =>
+                if let (number, Some(unit)) = cell.number_and_unit() =>
             {
-                as_literal()
+                let written = self
+                    .numbers
+                    .read(number, false)
+                    .map_err(fault)?
+                    .map_or(text.to_owned(), |plain| format!("{plain} {unit}"));
+                let converted = Quantity::parse(&written)
+                    .zip(cell.unit.as_ref())
+                    .and_then(|(given, unit)| given.unit.convert(given.number, unit));
+                if converted.is_some() && converted == before.as_number() {
+                    return Ok(None);
+                }
+                Input::Literal(written)
             }
             _ if text == "$" => Input::Value(Value::Unset),
             CellKind::Text => as_text(),

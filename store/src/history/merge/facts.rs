@@ -34,7 +34,7 @@ impl Merger<'_> {
             self.editor.reconcile(None, id, record)?;
         }
         for note in outcome.notes {
-            self.editor.proposal.note(note);
+            self.editor.note_once(note);
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ use annex_schemas::InstanceId;
 
 use super::three_way::Merger;
 use crate::Result;
+use crate::history::orphans::orphans_by_global_id;
 use crate::history::touched::RecordKey;
 
 impl Merger<'_> {
@@ -60,6 +61,26 @@ impl Merger<'_> {
                     versions[place].numbered(&self.ids).own(id).map(|own| (place, own, *meant)),
                 );
                 joined.insert(id, *meant);
+            }
+        }
+        // What they bring back has the id under which we keep its extension data.
+        let newcomers: Vec<_> = holders
+            .iter()
+            .filter(|(_, [ours, base, theirs])| {
+                ours.is_empty() && base.is_empty() && theirs.len() == 1
+            })
+            .collect();
+        if self.is_of_branches && !newcomers.is_empty() {
+            let orphans = orphans_by_global_id(self.state, &self.ours.entry.name)?;
+            for (global_id, [_, _, theirs]) in newcomers {
+                let Some(orphan) = orphans.get(global_id).filter(|orphan| **orphan != theirs[0])
+                else {
+                    continue;
+                };
+                stand_ins.extend(
+                    self.theirs.numbered(&self.ids).own(theirs[0]).map(|own| (2, own, *orphan)),
+                );
+                joined.insert(theirs[0], *orphan);
             }
         }
         for (place, own, meant) in stand_ins {

@@ -46,6 +46,8 @@ pub(super) struct Merger<'a> {
     pub(super) resolver: ConflictResolver<'a>,
     /// Whether the base data is merged by facts, so that only extension data goes record by record.
     pub(super) is_by_facts: bool,
+    /// Whether it merges another model into the newest version of ours.
+    pub(super) is_of_branches: bool,
     /// The instances that one side deleted, of those that go record by record.
     pub(super) deletions: BTreeMap<InstanceId, Deletion>,
 }
@@ -105,6 +107,7 @@ impl ThreeWay {
         let mut merger = Merger {
             state,
             is_by_facts: [&base, &ours].iter().all(|at| annex_ifc::is_ifc(at.view.dictionary())),
+            is_of_branches: options.is_some() && ours.entry.id != theirs.entry.id,
             editor: Editor::new(state, &name, start),
             resolver: ConflictResolver::new(options),
             base,
