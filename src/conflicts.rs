@@ -1,6 +1,7 @@
 //! The flags that settle conflicts, and listing those that are left.
 
 use annex_grpc::v1;
+use annex_grpc::v1::value::Kind;
 use serde_json::{Value as Json, json};
 
 use crate::failure::{Failure, Result};
@@ -103,8 +104,22 @@ fn rows(conflict: &v1::Conflict) -> Vec<Vec<String>> {
             ("ours:  ", &conflict.ours),
             ("theirs:", &conflict.theirs),
         ];
-        values.map(|(label, value)| format!("{label} {}", text::brief(value.as_ref()))).into()
+        values.map(|(label, value)| format!("{label} {}", shown(value.as_ref()))).into()
     };
     let element = format!("{} {}", conflict.entity, conflict.name.as_deref().unwrap_or_default());
     Table::hanging(vec![conflict.key.clone(), element.trim_end().to_owned()], lines)
+}
+
+/// A difference deep in a shape comes as `Attribute(value)`, and means nothing without that name.
+fn shown(value: Option<&v1::Value>) -> String {
+    match value.and_then(|value| value.kind.as_ref()) {
+        Some(Kind::Typed(typed)) if !typed.r#type.to_lowercase().starts_with("ifc") => {
+            format!("{} {}", typed.r#type, text::brief(value))
+        }
+        Some(Kind::Aggregate(all)) => format!(
+            "({})",
+            all.members.iter().map(|member| shown(Some(member))).collect::<Vec<_>>().join(", ")
+        ),
+        _ => text::brief(value),
+    }
 }

@@ -9,6 +9,8 @@ recording stands for the scripts that users have written, so it is never remade.
   transcript.txt  The lines of scenario.txt after `$`, each with what it printed, and its exit
                   status after `?` unless that is 0. Where a value is not promised, its type
                   stands in its place, as in "<string>".
+  corrected.txt   The differences from the transcript that correct a wrong result, each as the
+                  check prints it, and below a comment that says why.
   house.zip       A package that the release wrote, which the transcript imports.
 
 The lines are run by bash. One that ends in `&` starts a server, which the rest then use.
@@ -38,6 +40,8 @@ NOT_PROMISED = {
     "validate": {"message"},
     "verify": {"snapshots"},
 }
+# A row is one attribute or fact, as a field is elsewhere, so more may follow those recorded.
+MAY_ADD_ROWS = ("annex blame ",)
 PACKAGING = [
     "annex schema define examples/house/facility.eex",
     "annex import examples/house/house.ifc --extension Facility",
@@ -179,6 +183,7 @@ def record(binary: Path, examples: Path, recording: Path) -> None:
                 transcript.append(json.dumps(promised(*pair, hidden), ensure_ascii=False))
         if step.status:
             transcript.append(f"? {step.status}")
+    (recording / "corrected.txt").touch()
     listed = [f"{command}: {' '.join(names)}" for command, names in flags.items()]
     (recording / "options.txt").write_text("\n".join(listed) + "\n", "utf-8")
     (recording / "transcript.txt").write_text("\n".join(transcript) + "\n", "utf-8")
@@ -215,7 +220,9 @@ def broken_steps(binary: Path, examples: Path, recording: Path) -> Iterator[str]
             faults = [f"the exit status is {now.status}, not {then.status}"]
         else:
             try:
-                faults = list(differences(values(then), values(now), "output"))
+                old, new = values(then), values(now)
+                is_open = then.line.startswith(MAY_ADD_ROWS)
+                faults = list(differences(old, new[: len(old)] if is_open else new, "output"))
             except json.JSONDecodeError as error:
                 faults = [f"it printed {error.doc!r}, which is not JSON"]
         yield from (f"{then.line}\n    {fault}" for fault in faults)
@@ -237,6 +244,10 @@ def main() -> None:
         *broken_options(arguments.binary, arguments.recording),
         *broken_steps(arguments.binary, arguments.examples, arguments.recording),
     ]
+    text = (arguments.recording / "corrected.txt").read_text("utf-8")
+    corrected = re.findall(r"^[^#\s].*\n    .*", text, re.MULTILINE)
+    stale = [f"{it}\n    (corrected.txt expects this)" for it in corrected if it not in broken]
+    broken = [it for it in broken if it not in corrected] + stale
     if broken:
         sys.exit("\n".join([f"promises of {arguments.recording} that are broken:", *broken]))
 

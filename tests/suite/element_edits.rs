@@ -66,7 +66,7 @@ fn every_edited_position_holds_whatever_the_order_of_the_rows() {
     annex.ok("branch house copy");
     annex.write("t.csv", "id;X\n20;1.200mm\n21;3,5\n");
     annex.ok("apply house t.csv");
-    assert_eq!(annex.ids("list house #20,query:x=1.2+#21,query:x=3.5"), [20, 21]);
+    assert_eq!(annex.ids("list house \"#20, query:x=1.2 + #21, query:x=3.5\""), [20, 21]);
     annex.ok("set copy --where IfcWall x=4");
     assert_eq!(annex.ids("list copy IfcWall,query:x=4"), [20, 21, 22, 23]);
 }

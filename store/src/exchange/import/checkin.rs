@@ -1,6 +1,7 @@
 //! A file's way into a model that exists: its schema, its header, and then its instances.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 
 use annex_log::event::{FileRead, HeaderWritten};
 use annex_schemas::text::{excerpt, some_of};
@@ -136,8 +137,9 @@ impl Importer<'_> {
             (Some(edited), None) => {
                 imported.overwritten = edited.overwritten(state)?;
                 if !imported.overwritten.is_empty() {
-                    let ids =
-                        some_of(imported.overwritten.iter().map(|difference| difference.id), 5);
+                    let ids: BTreeSet<_> =
+                        imported.overwritten.iter().map(|difference| difference.id).collect();
+                    let ids = some_of(ids, 5);
                     let text = format!(
                         "the file overwrites what has been edited since the last check-in, on {ids}"
                     );
