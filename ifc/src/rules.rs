@@ -103,8 +103,9 @@ impl<'a> Ifc<'a> {
             .all_of(&|layout| entity::is_any(layout, &["IfcRoot", "IfcObjectPlacement"]))?
         {
             let instance = self.view.find(id)?;
-            breaches.extend(self.placement_cycle(&instance)?);
-            if let Some(text) = self
+            if instance.layout.global_id().is_none() {
+                breaches.extend(self.placement_cycle(&instance)?);
+            } else if let Some(text) = self
                 .view
                 .base_text(&instance, "GlobalId")?
                 .filter(|text| !global_id::is_in_range(text))

@@ -116,7 +116,7 @@ impl Apply {
         let applied = applied.with_context(|| file.display())?;
         let v1::ApplyTableResponse { receipt, changed_cells, changes, change_count } =
             applied.into_inner();
-        let foreseen = if dry_run { output.foreseen(&changes, change_count)? } else { json!({}) };
+        let changes = output.changes(&changes, change_count, ["OLD", "NEW"])?;
         let count = counted(changed_cells, "value");
         if dry_run && !output.is_json {
             output.line(format_args!("{count} would change."))?;
@@ -124,7 +124,7 @@ impl Apply {
         Ok(output.receipt(
             receipt,
             &format!("Changed {count}"),
-            json::joined(json!({"changed": changed_cells, "dry_run": dry_run}), foreseen),
+            json!({"changed": changed_cells, "dry_run": dry_run, "changes": changes, "changed_elements": change_count}),
         )?)
     }
 

@@ -9,6 +9,7 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::arguments::{Invocation, Only, package_parts};
+use crate::diagnostics;
 use crate::failure::{Result, bail};
 use crate::files::{self, Destination};
 use crate::output::Output;
@@ -37,6 +38,13 @@ pub(crate) struct Export {
 
 impl Export {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let path = self.output.filter(|path| !files::is_standard(path));
+        if path.is_none() && self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
+            bail!("a package is a ZIP file; name one with -o");
+        }
+        if let Some(warning) = path.as_deref().and_then(|path| misleading(path, self.package)) {
+            diagnostics::warning(&warning);
+        }
         let package =
             v1::PackageSettings { extensions: self.extensions, parts: package_parts(self.only) };
         let request = v1::ExportModelRequest {
@@ -46,10 +54,7 @@ impl Export {
         };
         let mut pieces =
             invocation.reader().await?.models().export_model(request).await?.into_inner();
-        let Some(path) = self.output.filter(|path| !files::is_standard(path)) else {
-            if self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
-                bail!("a package is a ZIP file; name one with -o");
-            }
+        let Some(path) = path else {
             return copy(&mut pieces, output, &ProgressBar::hidden()).await.map(drop);
         };
         let mut destination = Destination::create(&path)?;
@@ -85,6 +90,21 @@ async fn copy(
         version = piece.version;
     }
     Ok(version)
+}
+
+/// What to say of a file's name, if its ending promises another format than it will hold.
+fn misleading(path: &Path, is_package: bool) -> Option<String> {
+    const STEP_TEXT: [&str; 4] = ["ifc", "stp", "step", "p21"];
+    const OTHER_FORMATS: [&str; 14] = [
+        "xlsx", "xls", "csv", "ifcxml", "xml", "json", "ifcjson", "parquet", "glb", "gltf", "obj",
+        "pdf", "bcf", "gz",
+    ];
+    let ending = path.extension()?.to_string_lossy().to_lowercase();
+    let content = if is_package { "a ZIP file" } else { "IFC or STEP text" };
+    let is_wrong = OTHER_FORMATS.contains(&&*ending) || is_package && STEP_TEXT.contains(&&*ending);
+    is_wrong.then(|| {
+        format!("{} will hold {content}, though its name ends in .{ending}", path.display())
+    })
 }
 
 /// The name of the one member of `path`, if that is the name of a ZIP file.

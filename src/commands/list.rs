@@ -57,15 +57,24 @@ impl List {
         let mut columns: Vec<_> = self.columns.iter().flat_map(|it| split_columns(it)).collect();
         if self.csv {
             columns.extend(columns.is_empty().then(|| "class".to_owned()));
+            let mut version = 0;
+            if v1::Include::from(self.include).effective {
+                let include = Some(v1::Include { effective: true, ..Default::default() });
+                let request = v1::StreamInstancesRequest {
+                    model: model.clone(),
+                    version,
+                    selector: selector.clone(),
+                    exact,
+                    include,
+                    limit: None,
+                };
+                version = add_properties(&client, request, &mut columns).await?;
+            }
             let decimal_comma = matches!(self.decimal, Some(Decimal::Comma));
-            let request = v1::ExportTableRequest {
-                model,
-                version: 0,
-                selector,
-                exact,
-                columns,
-                decimal_comma,
-            };
+            let model =
+                if version == 0 { model } else { annex_grpc::ModelRef::name_in(&model).to_owned() };
+            let request =
+                v1::ExportTableRequest { model, version, selector, exact, columns, decimal_comma };
             let mut pieces = client.instances().export_table(request).await?.into_inner();
             while let Some(piece) = pieces.message().await? {
                 output.write_all(&piece.content)?;
@@ -117,6 +126,25 @@ impl List {
         }
         Ok(())
     }
+}
+
+/// Adds a column for each property that any of the instances has, and gives the version that was read.
+async fn add_properties(
+    client: &annex_grpc::Client,
+    request: v1::StreamInstancesRequest,
+    columns: &mut Vec<String>,
+) -> Result<u64> {
+    let mut names = std::collections::BTreeSet::new();
+    let mut version = 0;
+    let mut pages = client.instances().stream_instances(request).await?.into_inner();
+    while let Some(page) = pages.message().await? {
+        version = page.version;
+        let values = page.instances.into_iter().flat_map(|instance| instance.effective);
+        names.extend(values.filter(|value| value.property.is_some()).map(|value| value.name));
+    }
+    names.retain(|name| !columns.contains(name));
+    columns.extend(names);
+    Ok(version)
 }
 
 /// Cuts at the commas that are not within double quotes.

@@ -16,16 +16,36 @@ use crate::json::joined;
 use crate::text::printable;
 
 /// Standard output, which may share a terminal with the spinner.
-struct Screen(Stdout);
+struct Screen {
+    out: Stdout,
+    is_terminal: bool,
+    /// The byte written last.
+    last: u8,
+}
 
 impl Write for Screen {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         crate::progress::end_wait();
-        self.0.write(bytes)
+        if !self.is_terminal {
+            return self.out.write(bytes);
+        }
+        // A name in a model must not steer the terminal, in whatever format it is printed.
+        let mut harmless = Vec::with_capacity(bytes.len());
+        for &byte in bytes {
+            match (std::mem::replace(&mut self.last, byte), byte) {
+                (_, b'\r') => {}
+                (_, b'\n' | b'\t') => harmless.push(byte),
+                (_, ..0x20 | 0x7f) => harmless.push(b'?'),
+                // The second byte of a control character of Latin-1, which this makes an upturned question mark.
+                (0xc2, 0x80..0xa0) => harmless.push(0xbf),
+                _ => harmless.push(byte),
+            }
+        }
+        self.out.write_all(&harmless).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+        self.out.flush()
     }
 }
 
@@ -39,7 +59,10 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn new(invocation: &Invocation) -> Self {
-        let out = BufWriter::with_capacity(64 << 10, Screen(io::stdout()));
+        let out = BufWriter::with_capacity(
+            64 << 10,
+            Screen { out: io::stdout(), is_terminal: io::stdout().is_terminal(), last: 0 },
+        );
         Self { out, is_json: invocation.json, has_committed: false, has_cut: false }
     }
 

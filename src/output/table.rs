@@ -80,7 +80,8 @@ impl Table {
             let cells = row.iter().zip(&self.widths).enumerate().map(|(at, (cell, width))| {
                 // Long names tend to differ at their ends.
                 let is_name = at == 0 || number == 0 && heading.is_some();
-                let cell = if is_name { shorten_within } else { shorten }(cell, *width);
+                let cut = if is_name { shorten_within } else { shorten };
+                let cell = rounded(cell, *width).unwrap_or_else(|| cut(cell, *width));
                 format!("{cell}{}", " ".repeat(width.saturating_sub(cell.width())))
             });
             output.line(cells.collect::<Vec<_>>().join("  ").trim_end())?;
@@ -105,4 +106,15 @@ impl Table {
             .find(|it| it.iter().sum::<usize>() <= room)
             .unwrap_or_else(|| cut(LEAST_WIDTH, &[]));
     }
+}
+
+/// A number in fewer digits, where cutting it to a width would change its size.
+fn rounded(cell: &str, width: usize) -> Option<String> {
+    let number: f64 =
+        cell.parse().ok().filter(|number: &f64| number.is_finite() && cell.len() > width)?;
+    let loses_only_decimals = !cell.contains(['e', 'E'])
+        && cell.find('.').is_some_and(|point| point + 3 < width)
+        && number.abs() >= 0.01;
+    let mut ways = (0..16).rev().map(|decimals| format!("{number:.decimals$e}"));
+    ways.find(|way| way.len() <= width).filter(|_| !loses_only_decimals)
 }

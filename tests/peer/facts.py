@@ -4,7 +4,7 @@ An element goes by its GlobalId. Each fact is a plain value in which lengths are
 instance number occurs, so that facts of different files can be compared.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -68,10 +68,13 @@ class Reader:
         self.schema = model.schema_identifier
         self.metres = ifcopenshell.util.unit.calculate_unit_scale(model)
         self.trees: dict[int, Any] = {}
-        self.owners = {}
-        for product in sorted(model.by_type("IfcProduct"), key=lambda it: it.GlobalId):
-            if product.ObjectPlacement:
-                self.owners.setdefault(product.ObjectPlacement.id(), product.GlobalId)
+        placed = [it for it in model.by_type("IfcProduct") if it.ObjectPlacement]
+        users = Counter(it.ObjectPlacement.id() for it in placed)
+        self.owners = {
+            it.ObjectPlacement.id(): it.GlobalId
+            for it in placed
+            if users[it.ObjectPlacement.id()] == 1
+        }
 
     def value(self, value: Any, scale: float = 1.0, metres: float | None = None) -> Any:
         if isinstance(value, tuple):

@@ -34,3 +34,8 @@ fn reported_faults_of_edits_and_units_stay_mended() {
 fn reported_faults_of_merges_diffs_and_check_ins_stay_mended() {
     check("history");
 }
+
+#[test]
+fn reported_faults_of_spreadsheets_stay_mended() {
+    check("spreadsheets");
+}

@@ -99,3 +99,19 @@ fn a_colour_is_merged_and_is_named_when_a_file_overwrites_it() {
         assert_eq!(cells(&annex, model, 32, "Red"), "0.5");
     }
 }
+
+#[test]
+fn a_set_that_two_removals_would_empty_conflicts_in_any_schema() {
+    let annex = Annex::local();
+    annex.define("SCHEMA s; ENTITY bag_of; items : SET [1:?] OF INTEGER; END_ENTITY; END_SCHEMA;");
+    for line in [
+        "model create a --schema s",
+        "new a bag_of items=(1,2)",
+        "branch a b",
+        "set a 1 items-=1",
+        "set b 1 items-=2",
+    ] {
+        annex.ok(line);
+    }
+    assert_eq!(conflict_keys(&annex, "merge b a"), ["1.items"]);
+}

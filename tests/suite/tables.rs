@@ -21,10 +21,12 @@ fn what_excel_saves_is_read_alike_in_every_form() {
         annex.ok("set house 21 AssetTag=kept");
         annex.write("assets.txt", content);
         assert_eq!(annex.json("apply house assets.txt --dry-run")["changed"], 3);
+        let applied = annex.json("apply house assets.txt");
         assert_eq!(
-            annex.json("apply house assets.txt"),
-            json!({"model": "house", "version": 3, "changed": 3, "dry_run": false})
+            json!([applied["version"], applied["changed"], applied["dry_run"]]),
+            json!([3, 3, false])
         );
+        assert_eq!(applied["changes"][0]["new"], "Tür; 1, €");
         let rows = annex.lines("list house IfcWall --columns AssetTag,ReplacementCost --limit 2");
         assert_eq!(rows[0]["columns"], json!({"AssetTag": "Tür; 1, €", "ReplacementCost": 1250.5}));
         assert_eq!(rows[1]["columns"], json!({"AssetTag": "kept", "ReplacementCost": 80.0}));

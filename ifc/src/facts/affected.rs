@@ -60,6 +60,12 @@ impl Affected {
 }
 
 impl<'a> FactReader<'a> {
+    /// Spares this reader comparing the shapes that a change has not reached, and gives its subjects.
+    pub fn limit_to(&self, affected: Affected) -> BTreeSet<InstanceId> {
+        self.differing.get_or_init(|| affected.instances);
+        affected.subjects
+    }
+
     /// Where the walk begins for one changed instance.
     fn starts(&self, instance: &Instance<'a>, other: &FactReader<'_>) -> Result<Vec<InstanceId>> {
         let counterpart = other.instance(self.numbering.common(instance.id))?;

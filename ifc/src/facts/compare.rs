@@ -91,6 +91,14 @@ impl FactReader<'_> {
         other_reader: &FactReader<'_>,
         other: &Content,
     ) -> Result<bool> {
+        if let (Content::Part(own), Content::Part(other), Some(differing)) =
+            (own, other, self.differing.get())
+        {
+            let id = self.numbering.common(*own);
+            if id == other_reader.numbering.common(*other) && !differing.contains(&id) {
+                return Ok(true);
+            }
+        }
         if self.digest(own)? == other_reader.digest(other)? {
             return Ok(true);
         }

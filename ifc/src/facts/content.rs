@@ -112,7 +112,8 @@ impl<'a> FactReader<'a> {
         })
     }
 
-    /// The element whose placement this is, by its common id.
+    /// The element whose placement this is, by its common id. One that several elements share, in any
+    /// of the versions, is nobody's: what is placed in it does not follow any one of them.
     pub(crate) fn owner_of(&self, placement: &Instance<'a>) -> Result<Option<InstanceId>> {
         if !placement.layout.is_a(None, "IfcObjectPlacement") {
             return Ok(None);
@@ -120,12 +121,16 @@ impl<'a> FactReader<'a> {
         if let Some(known) = self.owners.borrow().get(&placement.id) {
             return Ok(*known);
         }
-        let owner = self
-            .ifc
-            .placed_by(placement.id)?
-            .into_iter()
-            .map(|own| self.numbering.common(own))
-            .min();
+        let mut owners = self.ifc.placed_by(placement.id)?;
+        let mut is_shared = owners.len() > 1;
+        for (other, numbering) in &self.others {
+            let there = numbering.own(self.numbering.common(placement.id));
+            is_shared |= there
+                .map(|there| other.placed_by(there))
+                .transpose()?
+                .is_some_and(|owners| owners.len() > 1);
+        }
+        let owner = owners.pop().filter(|_| !is_shared).map(|own| self.numbering.common(own));
         self.owners.borrow_mut().insert(placement.id, owner);
         Ok(owner)
     }

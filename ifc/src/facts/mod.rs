@@ -20,7 +20,7 @@ use std::cell::{OnceCell, RefCell};
 
 use annex_schemas::{Attribute, InstanceId, Record, Slot, Value};
 use annex_snapshot::{Instance, View};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 pub use self::affected::{Affected, may_end_a_relationship};
 pub use self::content::Content;
@@ -59,10 +59,14 @@ pub struct FactReader<'a> {
     /// Whether styles, layers and contexts count as part of a shape. A merge must not lose them,
     /// while a diff would drown in them.
     is_thorough: bool,
+    /// The versions that it is merged with.
+    others: Vec<(Ifc<'a>, &'a dyn Numbering)>,
     digests: RefCell<HashMap<InstanceId, u64>>,
     relationships: RefCell<HashMap<InstanceId, Content>>,
     owners: RefCell<HashMap<InstanceId, Option<InstanceId>>>,
     objects: RefCell<HashMap<InstanceId, Vec<InstanceId>>>,
+    /// If it is known: the instances, by common id, that may say something else in the other version.
+    differing: OnceCell<HashSet<InstanceId>>,
     /// In metres.
     precision: OnceCell<f64>,
 }
@@ -116,16 +120,21 @@ impl<'a> FactReader<'a> {
             view,
             numbering,
             is_thorough: false,
+            others: Vec::new(),
             digests: RefCell::default(),
             relationships: RefCell::default(),
             owners: RefCell::default(),
             objects: RefCell::default(),
             precision: OnceCell::new(),
+            differing: OnceCell::new(),
         }
     }
 
-    pub(crate) fn thorough(self) -> Self {
-        Self { is_thorough: true, ..self }
+    /// A reader for a merge of these versions.
+    pub(crate) fn thorough(self, versions: [(&'a View, &'a dyn Numbering); 3]) -> Self {
+        let others =
+            versions.into_iter().map(|(view, numbering)| (Ifc::new(view), numbering)).collect();
+        Self { is_thorough: true, others, ..self }
     }
 
     /// The base instance with a common id, if this version holds it.

@@ -109,9 +109,7 @@ pub fn merge(
     highest_id: InstanceId,
     referee: &mut dyn Referee,
 ) -> Result<Outcome> {
-    let readers = Three::from(
-        inputs.all().map(|input| FactReader::new(input.view, input.numbering).thorough()),
-    );
+    let readers = readers(inputs);
     if let Some(outcome) = one_sided(inputs, &readers)? {
         return Ok(outcome);
     }
@@ -136,14 +134,20 @@ pub fn merge(
 
 /// The facts that we have changed and that they have otherwise, each put as a conflict. Unlike a
 /// diff, this sees styles, layers and every relationship. What they have changed need not be known.
-pub fn not_adopted(inputs: &Three<Input<'_>>) -> Result<Vec<Conflict>> {
-    let readers = Three::from(
-        inputs.all().map(|input| FactReader::new(input.view, input.numbering).thorough()),
-    );
+pub fn not_adopted(
+    inputs: &Three<Input<'_>>,
+    passed_over: &BTreeSet<InstanceId>,
+) -> Result<Vec<Conflict>> {
+    let readers = readers(inputs);
     let mut plan = Plan::new(inputs, &readers);
-    for id in Affected::between([&readers.base, &readers.ours], &inputs.ours.changed)?.subjects {
-        plan.read(id, true, &|_| false)?;
+    let affected = Affected::between([&readers.base, &readers.ours], &inputs.ours.changed)?;
+    plan.may_go_by_spelling = true;
+    plan.differing = affected.instances;
+    for id in affected.subjects.difference(passed_over) {
+        plan.read(*id, true, &|_| false)?;
     }
+    // Their records may differ anywhere.
+    plan.may_go_by_spelling = false;
     let mut facts = Vec::new();
     for subject in plan
         .subjects
@@ -157,6 +161,11 @@ pub fn not_adopted(inputs: &Three<Input<'_>>) -> Result<Vec<Conflict>> {
         }
     }
     Ok(facts)
+}
+
+fn readers<'a>(inputs: &Three<Input<'a>>) -> Three<FactReader<'a>> {
+    let versions = inputs.all().map(|input| (input.view, input.numbering));
+    versions.map(|(view, numbering)| FactReader::new(view, numbering).thorough(versions)).into()
 }
 
 /// If only one side has changed the base data, its records are the result, just as they are. That

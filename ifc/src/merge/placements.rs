@@ -50,7 +50,7 @@ impl<'a> Writer<'_, '_, 'a> {
             .is_some_and(|outer| outer.winner(topic).is_none()))
     }
 
-    /// Where several of our elements share one placement and any is written anew, they may part
+    /// Where elements share one placement, in any version, and any is written anew, they may part
     /// company. Then all of them are written anew, and so is what is placed in them. This adds such
     /// subjects to `rewritten`, and gives the elements that are no subjects as ones that stay ours.
     pub(super) fn bystanders(
@@ -68,7 +68,7 @@ impl<'a> Writer<'_, '_, 'a> {
                 continue;
             };
             let mut others = ours.ifc.placed_by(shared)?;
-            if others.len() < 2 {
+            if ours.owner_of(&ours.view.find(shared)?)?.is_some() {
                 continue;
             }
             let mut inner = ours.ifc.placed_in(shared)?;
@@ -120,8 +120,11 @@ impl<'a> Writer<'_, '_, 'a> {
             self.placements.insert(subject.id, None);
             in_turn.push((self.our_placement(subject.id)?, *subject));
         }
-        // Those that have a placement here get its id before any newcomer can.
-        in_turn.sort_by_key(|(ours, _)| ours.is_none());
+        // A placement of ours keeps its id before one of theirs can get it, and newcomers come last.
+        let is_theirs = |subject: &Subject<'a>| {
+            subject.choices.get(&Topic::Placement).is_some_and(|choice| !choice.suits(Side::Ours))
+        };
+        in_turn.sort_by_key(|(ours, subject)| (ours.is_none(), is_theirs(subject)));
         for (ours, subject) in in_turn {
             let Some((side, stated)) = subject.winner(&Topic::Placement) else { continue };
             let reader = &self.plan.readers[side];
@@ -144,7 +147,15 @@ impl<'a> Writer<'_, '_, 'a> {
         Ok(unfilled)
     }
 
-    pub(super) fn fill_placements(&mut self, unfilled: Vec<Unfilled<'a>>) -> Result<()> {
+    pub(super) fn fill_placements(&mut self, mut unfilled: Vec<Unfilled<'a>>) -> Result<()> {
+        // From the outside in, so that a shared one is there to be shared again.
+        let depth = |unfilled: &Unfilled<'a>| {
+            self.plan.readers[unfilled.side]
+                .ifc
+                .outward_from(Some(unfilled.source.clone()))
+                .map_or(0, |chain| chain.len())
+        };
+        unfilled.sort_by_cached_key(depth);
         for Unfilled { side, source, id } in unfilled {
             let reader = &self.plan.readers[side];
             let is_placed =

@@ -1,8 +1,11 @@
 //! What a new property should be like: as the same one elsewhere in the model, or else as the
 //! standard defines it.
 
+use std::sync::LazyLock;
+
 use annex_schemas::{InstanceId, builtin};
 use annex_snapshot::Instance;
+use foldhash::HashMap;
 
 use super::read::{members_of, value_of};
 use super::within;
@@ -15,6 +18,15 @@ const STANDARD: [&str; 3] = [
     include_str!("../../tables/IFC4.txt"),
     include_str!("../../tables/IFC4X3_ADD2.txt"),
 ];
+
+/// For each table, by the name of a set in small letters, the table from that set on.
+static STANDARD_SETS: LazyLock<[HashMap<String, &str>; 3]> = LazyLock::new(|| {
+    STANDARD.map(|table| {
+        let starts = std::iter::once(0).chain(table.match_indices('\n').map(|(at, _)| at + 1));
+        let sets = starts.map(|at| &table[at..]).filter(|rest| !rest.starts_with('\t'));
+        sets.filter_map(|rest| Some((rest.lines().next()?.to_ascii_lowercase(), rest))).collect()
+    })
+});
 
 /// The values that one attribute of a property holds.
 #[derive(Clone, Debug, Default)]
@@ -139,10 +151,10 @@ impl<'a> Ifc<'a> {
     ) -> Option<(&'static str, std::str::Split<'static, char>)> {
         let release =
             builtin::nearest(self.view.dictionary().base().name()).unwrap_or(builtin::NAMES[1]);
-        let table = STANDARD[builtin::NAMES.iter().position(|known| *known == release)?];
+        let sets = &STANDARD_SETS[builtin::NAMES.iter().position(|known| *known == release)?];
         let (set, property) = name.split_once('.')?;
-        let mut lines = table.lines().skip_while(|line| !is_same(line, set));
-        let set = lines.next()?;
+        let mut lines = sets.get(&set.to_ascii_lowercase())?.lines();
+        let set = lines.next().filter(|known| is_same(known, set))?;
         let mut properties =
             lines.map_while(|line| line.strip_prefix('\t')).map(|line| line.split('\t'));
         Some((

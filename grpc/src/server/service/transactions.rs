@@ -1,8 +1,8 @@
 //! `annex.v1.TransactionService`.
 
 use annex_store::{
-    DateOrder, DecimalMark, Error, ErrorKind, Preview, Receipt, Store, TableOptions, Transaction,
-    WriteOptions,
+    DateOrder, DecimalMark, Difference, Error, ErrorKind, ModelRef, Preview, Receipt, Store,
+    TableOptions, Transaction, Version, WriteOptions,
 };
 use prost::Message;
 use tokio::sync::oneshot;
@@ -114,10 +114,9 @@ fn apply_table(
     let Preview { receipt, changes } = if table.dry_run {
         store.preview_table(&request.model, &request.content, &table, &options)?
     } else {
-        Preview {
-            receipt: store.apply_table(&request.model, &request.content, &table, &options)?,
-            changes: Vec::new(),
-        }
+        let receipt = store.apply_table(&request.model, &request.content, &table, &options)?;
+        // The table is applied, so failing to say what it did must not look like a failure to do it.
+        Preview { changes: changes_made(store, &receipt).unwrap_or_default(), receipt }
     };
     Ok(v1::ApplyTableResponse {
         changed_cells: receipt.matched,
@@ -125,6 +124,15 @@ fn apply_table(
         change_count: changes.len() as u64,
         changes: foreseen(store, &request.model, &changes)?,
     })
+}
+
+fn changes_made(store: &Store, receipt: &Receipt) -> Result<Vec<Difference>, Error> {
+    if receipt.matched == 0 {
+        return Ok(Vec::new());
+    }
+    let [before, after] = [receipt.version.0 - 1, receipt.version.0]
+        .map(|version| ModelRef::at(&receipt.model, Version(version)));
+    store.read_at(&before, |before| store.read_at(&after, |after| before.diff_elements(after)))
 }
 
 async fn gather(

@@ -5,7 +5,7 @@ use annex_schemas::text::{excerpt, some_of};
 use foldhash::HashMap;
 
 use super::TableOptions;
-use super::cell::CellKind;
+use super::cell::{CellKind, is_damaged};
 use super::columns::Columns;
 use super::date::DateFormat;
 use super::number::NumberFormat;
@@ -182,6 +182,20 @@ fn decide(
         editor.proposal.note(format!(
 "in row {}, a value is given as it is stored in a property's own unit, which is taken as no change; to mean the \
              project's unit, write that after the number", some_of(in_own_unit, 10)));
+    }
+    let is_damaged = |cell: &&Cell<'_>| {
+        cell.kind == CellKind::Text && cell.before.is_unset() && is_damaged(cell.text)
+    };
+    let damaged: Vec<_> = cells
+        .iter()
+        .filter(is_damaged)
+        .map(|cell| format!("{} in row {}", cell.text, cell.row))
+        .collect();
+    if !damaged.is_empty() {
+        editor.proposal.note(format!(
+            "these look like a spreadsheet's mishaps, and are stored as text: {}",
+            some_of(damaged, 10)
+        ));
     }
     editor.proposal.notes.extend(sheet.note.clone());
     if reader.has_assumed_offset && options.utc_offset.is_none() {

@@ -86,12 +86,60 @@ pub(super) fn guard(text: &str) -> String {
 }
 
 pub(super) fn unguard(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|it| needs_guard(it)).unwrap_or(cell)
+    cell.strip_prefix('\'').filter(|text| needs_guard(text) || is_damaged(text)).unwrap_or(cell)
+}
+
+/// Whether a cell is what a spreadsheet leaves of a failed formula or of a long number, in any of its
+/// languages: `#N/A`, `#WERT!`, `####` or `1.23457E+11`.
+pub(super) fn is_damaged(cell: &str) -> bool {
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    match (cell.strip_prefix('#'), cell.split_once("E+")) {
+        (Some(word), _) => {
+            ["N/A", "NV", "N/D", "N/B", "Н/Д"].contains(&word)
+                || word.ends_with(['!', '?']) && !word.contains(char::is_lowercase)
+                || word.starts_with("##")
+        }
+        (_, Some((digits, power))) => {
+            power.len() >= 2
+                && is_digits(power)
+                && digits.split(['.', ',']).all(is_digits)
+                && digits.find(['.', ',']).unwrap_or(digits.len()) == 1
+        }
+        _ => false,
+    }
+}
+
+/// The one member of a list, where that is a number or a word. A spreadsheet would take `(0.24)` for
+/// a negative number.
+pub(super) fn sole_member(value: &Value) -> Option<&Value> {
+    let Value::Aggregate(members) = value.untyped() else { return None };
+    let is_plain = |member: &&Value| {
+        matches!(
+            member.untyped(),
+            Value::Integer(_) | Value::Real(_) | Value::Text(_) | Value::Enumeration(_)
+        )
+    };
+    members.first().filter(|_| members.len() == 1).filter(is_plain)
+}
+
+/// Whether a cell shows a value, in any way in which some release writes it.
+pub(super) fn shows(cell: &str, value: &Value) -> bool {
+    let as_a_list = sole_member(value).map(|_| guard(&annex_step::format_value(value.untyped())));
+    let mut ways = [DecimalMark::Point, DecimalMark::Comma]
+        .map(|mark| show(value, mark))
+        .into_iter()
+        .chain(as_a_list);
+    ways.any(|shown| shown.replace("\r\n", "\n").replace('\r', "\n").trim() == cell)
+}
+
+/// Whether two numbers are the same to the 15 digits that a spreadsheet keeps.
+pub(super) fn is_same_number(cell: f64, value: &Value) -> bool {
+    matches!(value, Value::Real(stored) if (cell - stored).abs() <= 1e-14 * stored.abs())
 }
 
 /// The cell that shows a value.
 pub(super) fn show(value: &Value, mark: DecimalMark) -> String {
-    match value.untyped() {
+    match sole_member(value).unwrap_or(value).untyped() {
         Value::Unset => String::new(),
         Value::Integer(it) => it.to_string(),
         Value::Real(it) if mark == DecimalMark::Comma => format!("{it:?}").replace('.', ","),

@@ -11,7 +11,7 @@ use super::cell;
 use super::cell::CellKind;
 use super::number::DecimalMark;
 use super::reader::Cell;
-use super::sheet::{KeyColumn, Row, Sheet, key_of};
+use super::sheet::{KeyColumn, Row, Sheet, key_of, may_be_attribute};
 use crate::edit::Editor;
 use crate::error::{error, fail};
 use crate::names::InstanceRef;
@@ -53,7 +53,10 @@ impl<'a, 'm> Columns<'a, 'm> {
             .header
             .cells
             .iter()
-            .map(|it| (key_of(it).is_none() && !is_ignored(it)).then(|| column(it)))
+            .map(|it| {
+                ((key_of(it).is_none() || may_be_attribute(it)) && !is_ignored(it))
+                    .then(|| column(it))
+            })
             .collect();
         let has_short_rows =
             sheet.rows.iter().any(|row| row.cells.len() <= sheet.header.cells.len());
@@ -67,7 +70,8 @@ impl<'a, 'm> Columns<'a, 'm> {
             let Some(id) = faults.note(row.number, self.instance(row))? else { continue };
             for (at, (column, text)) in self.parsed.iter().zip(&row.cells).enumerate() {
                 let heading = self.sheet.header.cells[at].trim();
-                match column.as_ref().filter(|_| !text.trim().is_empty()) {
+                let is_the_key = may_be_attribute(heading) && !self.has_attribute(id, heading)?;
+                match column.as_ref().filter(|_| !text.trim().is_empty() && !is_the_key) {
                     Some(Ok(column)) => {
                         cells.extend(
                             faults
@@ -101,6 +105,10 @@ impl<'a, 'm> Columns<'a, 'm> {
         Ok(cells)
     }
 
+    fn has_attribute(&self, id: InstanceId, name: &str) -> Result<bool> {
+        Ok(self.editor.layout_of(id)?.attribute(name).is_ok())
+    }
+
     /// The instance that a row is about. Where it has both keys, they must agree.
     fn instance(&self, row: &Row) -> Result<InstanceId> {
         // Some programs end every row with a delimiter; one row alone has probably been shifted.
@@ -115,11 +123,13 @@ impl<'a, 'm> Columns<'a, 'm> {
         }
         let keys = self.sheet.header.cells.iter().zip(&row.cells);
         let mut keys: Vec<_> = keys
-            .filter_map(|(heading, cell)| Some((key_of(heading)?, cell::unguard(cell.trim()))))
+            .filter_map(|(heading, cell)| {
+                Some((heading, key_of(heading)?, cell::unguard(cell.trim())))
+            })
             .collect();
-        keys.retain(|(_, cell)| !cell.is_empty());
-        keys.sort_by_key(|(key, _)| *key != KeyColumn::Id);
-        let Some(((key, first), others)) = keys.split_first() else {
+        keys.retain(|(.., cell)| !cell.is_empty());
+        keys.sort_by_key(|(heading, key, _)| (may_be_attribute(heading), *key != KeyColumn::Id));
+        let Some(((heading, key, first), others)) = keys.split_first() else {
             fail!(Invalid, "it has no id or GlobalId")
         };
         let named = if *key == KeyColumn::Id {
@@ -128,8 +138,15 @@ impl<'a, 'm> Columns<'a, 'm> {
             InstanceRef::GlobalId((*first).to_owned())
         };
         let id = self.editor.checker().resolve(&named)?;
-        for (_, other) in others {
-            if InstanceRef::parse(other) != InstanceRef::Id(id)
+        if may_be_attribute(heading) && self.has_attribute(id, heading.trim())? {
+            fail!(
+                Invalid,
+                "{heading} could be the row's id or the attribute of that name; add a column called id, in small letters"
+            );
+        }
+        for (heading, _, other) in others {
+            if !(may_be_attribute(heading) && self.has_attribute(id, heading.trim())?)
+                && InstanceRef::parse(other) != InstanceRef::Id(id)
                 && !self.view.with_global_id(other)?.contains(&id)
             {
                 fail!(Invalid, "{id} is not the instance {}", excerpt(other));
@@ -147,6 +164,16 @@ impl<'a, 'm> Columns<'a, 'm> {
         column: &Column,
         text: &'a str,
     ) -> Result<Option<Cell<'a>>> {
+        // An attribute called Class is not the entity.
+        if column.name().is_none()
+            && heading != "class"
+            && heading != "entity"
+            && self.has_attribute(id, heading)?
+            && let Ok(own) = Column::parse(heading, self.context)
+            && own.name().is_some()
+        {
+            return self.cell(row, id, heading, &own, text);
+        }
         let before = column.value(self.context, id)?;
         let name = column.name().unwrap_or_default().to_owned();
         let mut cell = Cell {
@@ -164,8 +191,23 @@ impl<'a, 'm> Columns<'a, 'm> {
         if cell.name.is_empty() {
             let shown =
                 [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&cell.before, mark));
-            if shown.iter().any(|name| name.trim().eq_ignore_ascii_case(text)) {
+            if cell::shows(text, &cell.before)
+                || shown[0].trim().eq_ignore_ascii_case(text)
+                || text
+                    .parse()
+                    .is_ok_and(|number| cell::is_same_number(number, cell.before.untyped()))
+            {
                 return Ok(None);
+            }
+            // Another name in `type.Name` is likelier to mean another type than a new name for this one.
+            if let Some(name) =
+                heading.strip_prefix("type.").filter(|name| !name.eq_ignore_ascii_case("Name"))
+                && let Ok(own) = Column::parse(name, self.context)
+                && own.name().is_some()
+                && let Value::Integer(type_id) =
+                    Column::parse("type.id", self.context)?.value(self.context, id)?
+            {
+                return self.cell(row, InstanceId(type_id.cast_unsigned()), name, &own, text);
             }
             let word = heading.to_lowercase();
             if self.editor.element_key(&layout, &word).is_some() {
@@ -205,6 +247,9 @@ impl<'a, 'm> Columns<'a, 'm> {
         cell.is_measure |= found.as_ref().is_none_or(|found| found.units.is_some());
         cell.unit = found.as_ref().and_then(|found| Some(found.units.as_ref()?.project.clone()));
         cell.stored = found.filter(|found| found.units.is_some()).map(|found| found.value);
+        if let Some(member) = cell::sole_member(&cell.before).filter(|_| !text.starts_with('(')) {
+            cell.kind = CellKind::of_value(member);
+        }
         if cell.name.contains('.') && layout.attribute(&cell.name).is_err() {
             self.read_as_property(&mut cell)?;
         }

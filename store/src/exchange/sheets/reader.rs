@@ -10,7 +10,8 @@ use foldhash::HashMap;
 use super::cell;
 use super::cell::CellKind;
 use super::date::DateFormat;
-use super::number::{DecimalMark, NumberFormat, is_number};
+use super::number::{NumberFormat, is_number};
+use crate::error::error;
 use crate::schemas::{Input, is_code};
 use crate::{Error, Result};
 
@@ -60,20 +61,15 @@ impl<'a> Cell<'a> {
     pub(super) fn repeats_the_stored_value(&self) -> bool {
         let is_it = |stored: &Value| {
             let number = self.text.replace(',', ".").parse::<f64>().ok();
-            number.is_some() && number == stored.untyped().as_number()
-                || cell::show(stored, DecimalMark::Point) == self.text
+            number.is_some_and(|number| cell::is_same_number(number, stored.untyped()))
+                || cell::shows(self.text, stored)
         };
         self.stored.as_ref().is_some_and(|stored| *stored != self.before && is_it(stored))
     }
 
     fn shows_no_change(&self) -> bool {
-        let shown =
-            [DecimalMark::Point, DecimalMark::Comma].map(|mark| cell::show(&self.before, mark));
         // Whether 1.234 is the real that it spells is for the table's decimal mark to say.
-        !matches!(self.before.untyped(), Value::Real(_))
-            && shown
-                .iter()
-                .any(|it| it.replace("\r\n", "\n").replace('\r', "\n").trim() == self.text)
+        !matches!(self.before.untyped(), Value::Real(_)) && cell::shows(self.text, &self.before)
     }
 }
 
@@ -117,8 +113,17 @@ pub(super) struct CellReader {
 impl CellReader {
     /// What a cell asks for, unless it asks for no change.
     pub(super) fn input(&mut self, cell: &Cell<'_>) -> Result<Option<Input>> {
+        match cell::sole_member(&cell.before).filter(|_| cell.kind != CellKind::Literal) {
+            Some(member) if cell.text != "$" => {
+                Ok(self.value(cell, member)?.map(|member| Input::Aggregate(vec![member])))
+            }
+            _ => self.value(cell, &cell.before),
+        }
+    }
+
+    fn value(&mut self, cell: &Cell<'_>, before: &Value) -> Result<Option<Input>> {
         let text = cell.text;
-        let before = cell.before.untyped();
+        let before = before.untyped();
         let fault =
             |fault: Error| fault.context(format!("cannot write {} of {}", cell.name, cell.id));
         let as_text = || Input::Value(Value::Text(cell::unguard(text).to_owned()));
@@ -142,6 +147,13 @@ impl CellReader {
                 Input::Literal(written)
             }
             _ if text == "$" => Input::Value(Value::Unset),
+            CellKind::Text if cell::is_damaged(text) && !before.is_unset() => {
+                let was = Input::Value(before.clone());
+                return Err(fault(error!(
+                    Invalid,
+                    "{text} looks like a spreadsheet's mishap, and would replace {was}; if it is meant, put an apostrophe before it"
+                )));
+            }
             CellKind::Text => as_text(),
             CellKind::Literal | CellKind::Unknown => as_literal(),
             CellKind::Truth => match cell::truth(text).map(|it| Value::Logical(it.into())) {
@@ -157,7 +169,9 @@ impl CellReader {
             CellKind::Integer | CellKind::Real => {
                 match self.numbers.read(text, cell.kind == CellKind::Integer).map_err(fault)? {
                     Some(plain)
-                        if plain.parse().is_ok_and(|number| Value::Real(number) == *before) =>
+                        if plain
+                            .parse()
+                            .is_ok_and(|number| cell::is_same_number(number, before)) =>
                     {
                         return Ok(None);
                     }

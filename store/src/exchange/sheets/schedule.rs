@@ -6,7 +6,7 @@ use annex_schemas::InstanceId;
 
 use super::cell;
 use super::number::DecimalMark;
-use super::sheet::key_of;
+use super::sheet::{key_of, may_be_attribute};
 use crate::Result;
 use crate::read::Model;
 
@@ -35,7 +35,10 @@ impl Model {
         mut out: impl Write,
     ) -> Result<Vec<String>> {
         self.view.check()?;
-        let id = columns.iter().all(|it| key_of(it).is_none()).then(|| "id".to_owned());
+        let id = columns
+            .iter()
+            .all(|heading| key_of(heading).is_none() || may_be_attribute(heading))
+            .then(|| "id".to_owned());
         let headings: Vec<_> = id.into_iter().chain(columns.iter().cloned()).collect();
         let values = self.effective_values(&headings)?;
         let (ids, mut notes) =

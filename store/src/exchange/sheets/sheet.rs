@@ -43,6 +43,11 @@ pub(super) fn key_of(heading: &str) -> Option<KeyColumn> {
     }
 }
 
+/// Whether a heading that may mean the key could as well be an attribute's name, as `Id` can.
+pub(super) fn may_be_attribute(heading: &str) -> bool {
+    key_of(heading) == Some(KeyColumn::Id) && !["id", "#"].contains(&heading.trim())
+}
+
 impl Sheet {
     pub(super) fn read(content: &[u8], encoding: Option<&str>) -> Result<Self> {
         let (text, note) = decode(content, encoding)?;

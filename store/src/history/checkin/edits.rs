@@ -11,6 +11,7 @@ use std::sync::Arc;
 use annex_ifc::merge::{Input, Three, not_adopted};
 use annex_log::event::VersionMerged;
 use annex_log::{Event, Position, Version};
+use annex_schemas::InstanceId;
 use annex_schemas::text::some_of;
 use annex_snapshot::Conflict;
 
@@ -155,17 +156,17 @@ impl EditedModel {
             _ => true,
         });
         let listed: BTreeSet<_> = overwritten.iter().map(|difference| difference.id).collect();
-        overwritten.extend(
-            self.overwritten_unseen(state)?
-                .into_iter()
-                .filter(|difference| !listed.contains(&difference.id)),
-        );
+        overwritten.extend(self.overwritten_unseen(state, &listed)?);
         overwritten.sort_by_key(|difference| difference.id);
         Ok(overwritten)
     }
 
     /// The same by the facts of a merge, which cover what a diff leaves out, such as a colour.
-    fn overwritten_unseen(&self, state: &StoreState) -> Result<Vec<Difference>> {
+    fn overwritten_unseen(
+        &self,
+        state: &StoreState,
+        listed: &BTreeSet<InstanceId>,
+    ) -> Result<Vec<Difference>> {
         let versions = [&self.checked_in, &self.now, &self.file];
         if !versions.iter().all(|at| annex_ifc::is_ifc(at.view.dictionary())) {
             return Ok(Vec::new());
@@ -206,7 +207,7 @@ impl EditedModel {
                 changes,
             })
         };
-        Ok(not_adopted(&inputs)?.into_iter().filter_map(difference).collect())
+        Ok(not_adopted(&inputs, listed)?.into_iter().filter_map(difference).collect())
     }
 
     /// Whether the last check-in left the model otherwise than it is.

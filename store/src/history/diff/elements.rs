@@ -32,10 +32,10 @@ impl Comparison {
             self.records.keys().partition(|(extension, _)| extension.is_some());
         let mut ids = match chosen {
             Some(chosen) => chosen,
-            None => {
-                Affected::between([&was, &is], &in_base.iter().map(|(_, id)| *id).collect())?
-                    .subjects
-            }
+            None => was.limit_to(Affected::between(
+                [&was, &is],
+                &in_base.iter().map(|(_, id)| *id).collect(),
+            )?),
         };
         let extended: BTreeSet<_> = in_extensions.iter().map(|(_, id)| *id).collect();
         ids.extend(&extended);

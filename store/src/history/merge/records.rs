@@ -135,6 +135,15 @@ impl Merger<'_> {
             let side = self.resolver.decide(conflict()?.showing(entities));
             return Ok(Some(if side == Side::Ours { ours } else { theirs }));
         }
+        let name_in =
+            |record: &Record| record.values.iter().find_map(Value::as_text).map(str::to_owned);
+        let is_renamed = (name_in(&ours) != name_in(&base)) != (name_in(&theirs) != name_in(&base));
+        if extension.is_none()
+            && is_renamed
+            && layout.as_ref().is_some_and(|layout| layout.global_id().is_none())
+        {
+            self.editor.note_once(format!("one side renamed {id} and the other changed it; if a check-in has put another thing in its place, that has the change now"));
+        }
         // A change of schema can give an instance more attributes, or fewer.
         if extension.is_none() && ours.values.len() == base.values.len() {
             let changed = (0..ours.values.len()).rfind(|at| ours.values[*at] != base.values[*at]);
@@ -178,7 +187,7 @@ impl Merger<'_> {
     /// Our members, without those that they removed and with those that they added.
     fn unite(&self, domain: &Domain, values: &[Value; 3]) -> Option<Value> {
         let checker = self.editor.checker();
-        matches!(checker.underlying(domain), Domain::Aggregate(it) if it.kind == AggregateKind::Set).then_some(())?;
+        let Domain::Aggregate(set) = checker.underlying(domain) else { return None };
         let [before, our_value, their_value] = values.each_ref().map(|value| match value {
             Value::Aggregate(members) => &members[..],
             _ => &[],
@@ -187,6 +196,10 @@ impl Merger<'_> {
             [before, our_value, their_value].map(|it| it.iter().collect::<HashSet<_>>());
         let kept = our_value.iter().filter(|value| !had.contains(value) || wants.contains(value));
         let added = their_value.iter().filter(|value| !had.contains(value) && !has.contains(value));
-        Some(Value::Aggregate(kept.chain(added).cloned().collect()))
+        let members: Vec<_> = kept.chain(added).cloned().collect();
+        // Each side may have left enough members, and the two together not.
+        let least = set.lower.and_then(|lower| usize::try_from(lower).ok()).unwrap_or_default();
+        let is_too_few = members.len() < least.min(our_value.len()).min(their_value.len());
+        (set.kind == AggregateKind::Set && !is_too_few).then_some(Value::Aggregate(members))
     }
 }

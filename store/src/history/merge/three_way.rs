@@ -121,6 +121,8 @@ impl ThreeWay {
         merger.merge_attachments()?;
         if merger.is_by_facts {
             merger.merge_facts(highest_id)?;
+        } else {
+            merger.note_a_change_of_units();
         }
         merger.merge_records()?;
         merger.merge_deletions()?;
@@ -181,6 +183,24 @@ impl Merger<'_> {
             [Changes::new(), changes(&self.ours, our_keys)?, changes(&self.theirs, their_keys)?]
                 .into();
         Ok(())
+    }
+
+    /// Which numbers a STEP file's units apply to depends on its schema, so the merge can only warn.
+    fn note_a_change_of_units(&mut self) {
+        let sides = [&self.changed.ours, &self.changed.theirs];
+        let has_base_data =
+            |changes: &&Changes| changes.keys().any(|(extension, _)| extension.is_none());
+        let was_a_unit = |[old, _]: &[Option<Record>; 2]| {
+            old.as_ref().is_some_and(|record| record.entity.contains("_UNIT"))
+        };
+        if sides.iter().all(has_base_data)
+            && sides.iter().any(|changes| changes.values().any(was_a_unit))
+        {
+            self.editor.note_once(
+                "one side has changed a unit; outside IFC, the other's numbers are not converted"
+                    .to_owned(),
+            );
+        }
     }
 
     fn merge_records(&mut self) -> Result<()> {
