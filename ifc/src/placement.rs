@@ -104,8 +104,10 @@ impl<'a> Ifc<'a> {
     pub(crate) fn placed_by(&self, placement: InstanceId) -> Result<Vec<InstanceId>> {
         let referrers = self.view.referrers(placement)?.into_iter();
         Ok(referrers
-            .filter(|it| it.attribute().is_some_and(|it| it.name == "ObjectPlacement"))
-            .map(|it| it.instance.id)
+            .filter(|referrer| {
+                referrer.attribute().is_some_and(|attribute| attribute.name == "ObjectPlacement")
+            })
+            .map(|referrer| referrer.instance.id)
             .collect())
     }
 
@@ -113,8 +115,10 @@ impl<'a> Ifc<'a> {
     pub(crate) fn placed_in(&self, placement: InstanceId) -> Result<Vec<Instance<'a>>> {
         let referrers = self.view.referrers(placement)?.into_iter();
         Ok(referrers
-            .filter(|it| it.attribute().is_some_and(|it| it.name == "PlacementRelTo"))
-            .map(|it| it.instance)
+            .filter(|referrer| {
+                referrer.attribute().is_some_and(|attribute| attribute.name == "PlacementRelTo")
+            })
+            .map(|referrer| referrer.instance)
             .collect())
     }
 

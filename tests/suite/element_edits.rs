@@ -67,6 +67,12 @@ fn every_edited_position_holds_whatever_the_order_of_the_rows() {
     annex.write("t.csv", "id;X\n20;1.200mm\n21;3,5\n");
     annex.ok("apply house t.csv");
     assert_eq!(annex.ids("list house \"#20, query:x=1.2 + #21, query:x=3.5\""), [20, 21]);
+    annex.ok("set house 9 z=3");
+    assert_eq!(
+        annex.ids("list house IfcElement,query:z=3").len(),
+        6,
+        "all in the storey follow it"
+    );
     annex.ok("set copy --where IfcWall x=4");
     assert_eq!(annex.ids("list copy IfcWall,query:x=4"), [20, 21, 22, 23]);
 }

@@ -281,16 +281,18 @@ fn a_change_of_units_converts_the_other_sides_measures_both_ways_round() {
 #[test]
 fn what_is_placed_in_a_shared_placement_follows_none_of_those_that_leave_it() {
     let annex = house_after(&[
+        "set house 22 ObjectPlacement=#65",
+        "set house 75 PlacementRelTo=#65",
         "branch house option",
-        "set house 9 z=3",
-        "set option 8 x=10",
+        "set house 21 z=3",
+        "set option 22 x=10",
         "branch house was",
         "merge option house",
         "merge was option",
     ]);
     for model in ["house", "option"] {
         assert_eq!(
-            [8, 9, 30].map(|id| cells(&annex, model, id, "x,z")),
+            [22, 21, 30].map(|id| cells(&annex, model, id, "x,z")),
             ["10.0,0.0", "0.0,3.0", "1.2,0.0"]
         );
     }

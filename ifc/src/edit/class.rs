@@ -126,7 +126,9 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
             (!copies.is_empty()).then(|| (TYPE_SETS.to_owned(), Value::references(copies))),
         );
         let new = self.writer.create(&layout.entity.name, values)?;
-        for related in ifc.relationships(old.id)?.iter().filter(|it| it.spelling.object.is_some()) {
+        for related in
+            ifc.relationships(old.id)?.iter().filter(|related| related.spelling.object.is_some())
+        {
             let kind = related.spelling.relationship;
             if let (Some(object), Material | crate::Relationship::Classification) =
                 (related.to, kind)
@@ -231,8 +233,11 @@ impl<'a> Ifc<'a> {
             }
             _ => {}
         }
-        for attribute in
-            element.layout.attributes.iter().filter(|it| it.is_added && it.is_explicit())
+        for attribute in element
+            .layout
+            .attributes
+            .iter()
+            .filter(|attribute| attribute.is_added && attribute.is_explicit())
         {
             if !view.value(element, attribute)?.is_unset()
                 && to.attribute(&attribute.full_name()).is_err()
@@ -244,7 +249,7 @@ impl<'a> Ifc<'a> {
             let admits = |layout| {
                 referrer
                     .attribute()
-                    .is_none_or(|it| Reach::of(view.dictionary(), it).admits(layout))
+                    .is_none_or(|attribute| Reach::of(view.dictionary(), attribute).admits(layout))
             };
             if admits(&element.layout) && !admits(to) {
                 refuse!("{what} while {} refers to it", referrer.instance.mention());

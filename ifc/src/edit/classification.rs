@@ -110,9 +110,9 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
             let mut values = vec![("Name", text(system_name))];
             // IFC2X3 requires these.
             let layout = view.dictionary().layout(None, SYSTEM);
-            let required = ["Source", "Edition"]
-                .into_iter()
-                .filter(|name| layout.base_attribute(name).is_some_and(|it| !it.optional));
+            let required = ["Source", "Edition"].into_iter().filter(|name| {
+                layout.base_attribute(name).is_some_and(|attribute| !attribute.optional)
+            });
             values.extend(required.map(|name| (name, text(""))));
             let system = self.create(SYSTEM, &values, beside)?;
             self.notes

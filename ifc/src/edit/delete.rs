@@ -43,7 +43,7 @@ impl<'a> Ifc<'a> {
             features.extend(
                 self.subjects(owner, Nest)?
                     .into_iter()
-                    .filter(|it| it.layout.is_a(None, "IfcPort")),
+                    .filter(|nested| nested.layout.is_a(None, "IfcPort")),
             );
             features.extend(self.view.targets(&self.view.find(owner)?, "DocumentReferences")?);
             for referrer in self.view.referrers(owner)? {
@@ -80,7 +80,7 @@ impl<'a> Ifc<'a> {
             .view
             .existing(going.iter().copied())?
             .iter()
-            .filter(|it| Relationship::Material.is_stated_by(&it.layout))
+            .filter(|other| Relationship::Material.is_stated_by(&other.layout))
         {
             needing.extend(self.view.targets(relationship, "RelatedObjects")?.into_iter().filter(
                 |user| !going.contains(&user.id) && required_usage(&user.layout).is_some(),
@@ -178,10 +178,11 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         let whole = ifc.first_related(id, Whole)?;
         let container = ifc.container(&element)?;
         let outer_space =
-            whole.clone().filter(|it| entity::is_spatial(&it.layout)).or(container.clone());
+            whole.clone().filter(|whole| entity::is_spatial(&whole.layout)).or(container.clone());
         let mut moved = BTreeMap::<Option<(Relationship, InstanceId)>, Vec<_>>::new();
         for kind in [Container, Whole, Nest] {
-            for content in ifc.subjects(id, kind)?.into_iter().filter(|it| !going.contains(&it.id))
+            for content in
+                ifc.subjects(id, kind)?.into_iter().filter(|content| !going.contains(&content.id))
             {
                 let is_product = content.layout.is_a(None, "IfcProduct");
                 let has_other_home =

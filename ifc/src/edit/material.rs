@@ -48,7 +48,8 @@ pub(crate) fn required_usage(element: &Layout) -> Option<&'static Usage> {
 
 /// Whether the elements with one layout may be made of the materials with another.
 pub(super) fn may_have(element: &Layout, material: Option<&Layout>) -> bool {
-    required_usage(element).is_none_or(|usage| material.is_some_and(|it| it.is_a(None, usage.set)))
+    required_usage(element)
+        .is_none_or(|usage| material.is_some_and(|material| material.is_a(None, usage.set)))
 }
 
 impl<W: IfcWriter> ElementEditor<'_, W> {
@@ -84,7 +85,7 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
             refuse!("{} cannot have a material", element.mention());
         }
         if let Some(usage) = required_usage(&element.layout)
-            && !may_have(&element.layout, material.as_ref().map(|it| &*it.layout))
+            && !may_have(&element.layout, material.as_ref().map(|material| &*material.layout))
         {
             refuse!(
                 "{} must be made of an {}; give one, or change its class first",
@@ -95,7 +96,9 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         let had = ifc.material(id, None)?;
         self.use_material(&element, material.as_ref())?;
         let is_shaped_by = |material: Option<Instance<'_>>| {
-            material.is_some_and(|it| USAGES.iter().any(|usage| it.layout.is_a(None, usage.set)))
+            material.is_some_and(|material| {
+                USAGES.iter().any(|usage| material.layout.is_a(None, usage.set))
+            })
         };
         if had.map(|it| it.id) != material.as_ref().map(|it| it.id)
             && is_shaped_by(material)

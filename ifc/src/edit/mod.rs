@@ -86,8 +86,11 @@ impl<'w, W: IfcWriter> ElementEditor<'w, W> {
         let view = self.now();
         let original = view.find(original)?;
         let mut values = Vec::new();
-        for attribute in
-            original.layout.attributes.iter().filter(|it| it.is_explicit() && it.home.is_none())
+        for attribute in original
+            .layout
+            .attributes
+            .iter()
+            .filter(|attribute| attribute.is_explicit() && attribute.home.is_none())
         {
             let value = match changes.iter().find(|(name, _)| *name == attribute.name) {
                 Some((_, value)) => value.clone(),
@@ -165,7 +168,7 @@ impl<'w, W: IfcWriter> ElementEditor<'w, W> {
         }
         let is_its_own = |referrer: &annex_snapshot::Referrer<'_>| {
             referrer.instance.layout.entity == layout.entity
-                && referrer.attribute().is_some_and(|it| it.name == object_attribute)
+                && referrer.attribute().is_some_and(|attribute| attribute.name == object_attribute)
         };
         let members = Value::references(ids.iter().copied());
         match view.referrers(object)?.into_iter().find(is_its_own) {

@@ -11,8 +11,10 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
     pub fn complete(&mut self, id: InstanceId, seconds_since_1970: i64) -> Result<(), W::Error> {
         let view = self.now();
         let instance = view.find(id)?;
-        let is_required =
-            instance.layout.base_attribute("OwnerHistory").is_some_and(|it| !it.optional);
+        let is_required = instance
+            .layout
+            .base_attribute("OwnerHistory")
+            .is_some_and(|attribute| !attribute.optional);
         if !is_required || !view.base_value(&instance, "OwnerHistory")?.is_unset() {
             return Ok(());
         }

@@ -78,9 +78,14 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
             Some(placement) if ifc.placed_by(placement.id)? == [id] => return Ok(placement.id),
             Some(shared) => {
                 let own = self.copy(shared.id, &[])?;
-                // Its openings follow it, and not those that it shared the placement with.
-                for opening in ifc.subjects(id, Relationship::Host)? {
-                    let Some(inner) = view.target(&opening, "ObjectPlacement")? else { continue };
+                // What belongs to it follows it, and not those that it shared the placement with.
+                let kinds = [Relationship::Host, Relationship::Container, Relationship::Whole];
+                let belonging = kinds
+                    .into_iter()
+                    .map(|kind| ifc.subjects(id, kind))
+                    .collect::<Result<Vec<_>>>()?;
+                for belonging in belonging.concat() {
+                    let Some(inner) = view.target(&belonging, "ObjectPlacement")? else { continue };
                     if ifc.relative_to(&inner)?.is_some_and(|outer| outer.id == shared.id) {
                         self.writer.set(inner.id, "PlacementRelTo", Value::Reference(own))?;
                     }
@@ -90,11 +95,11 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
             None => {
                 let outer = ifc
                     .parent(&element)?
-                    .map(|it| view.target(&it, "ObjectPlacement"))
+                    .map(|parent| view.target(&parent, "ObjectPlacement"))
                     .transpose()?
                     .flatten();
                 let axes = self.create_axes(&Transform::IDENTITY, id)?;
-                let outer = outer.map_or(Value::Unset, |it| Value::Reference(it.id));
+                let outer = outer.map_or(Value::Unset, |other| Value::Reference(other.id));
                 self.create(
                     "IfcLocalPlacement",
                     &[("PlacementRelTo", outer), ("RelativePlacement", axes)],
@@ -137,12 +142,16 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         let ifc = Ifc::new(&view);
         let placement = view.find(placement)?;
         let outer = view.existing(outer)?.pop();
-        let would_circle = ifc.outward_from(outer.clone())?.iter().any(|it| it.id == placement.id);
-        let outer_axes =
-            outer.as_ref().map(|it| view.target(it, "RelativePlacement")).transpose()?.flatten();
+        let would_circle =
+            ifc.outward_from(outer.clone())?.iter().any(|other| other.id == placement.id);
+        let outer_axes = outer
+            .as_ref()
+            .map(|other| view.target(other, "RelativePlacement"))
+            .transpose()?
+            .flatten();
         let is_possible = placement.layout.is_a(None, "IfcLocalPlacement")
             && !would_circle
-            && !outer_axes.is_some_and(|it| is_flat(&it));
+            && !outer_axes.is_some_and(|other| is_flat(&other));
         let (true, Some(inner), Some(frame)) =
             (is_possible, ifc.absolute(Some(placement.clone()))?, ifc.absolute(outer.clone())?)
         else {
@@ -153,7 +162,7 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         self.replace(
             placement.id,
             "PlacementRelTo",
-            outer.map_or(Value::Unset, |it| Value::Reference(it.id)),
+            outer.map_or(Value::Unset, |other| Value::Reference(other.id)),
         )
     }
 

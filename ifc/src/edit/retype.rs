@@ -79,8 +79,11 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         Retyping { ifc, occurrence, old, new }: &Retyping<'_, '_>,
     ) -> Result<(), W::Error> {
         let Some(old) = old else { return Ok(()) };
-        for attribute in
-            occurrence.layout.attributes.iter().filter(|it| it.is_explicit() && it.home.is_none())
+        for attribute in occurrence
+            .layout
+            .attributes
+            .iter()
+            .filter(|attribute| attribute.is_explicit() && attribute.home.is_none())
         {
             let Some(words) = words_of(ifc.view, attribute) else { continue };
             let name = attribute.name.as_str();
@@ -124,7 +127,7 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         }
         if !is_like_own(&former)?
             || wanted.is_none()
-            || !may_have(&occurrence.layout, wanted.as_ref().map(|it| &*it.layout))
+            || !may_have(&occurrence.layout, wanted.as_ref().map(|material| &*material.layout))
         {
             self.notes.push(format!(
                 "{} keeps its own material, which is not its new type's",

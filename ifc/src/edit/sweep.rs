@@ -104,7 +104,10 @@ impl<'a> Sweep<'a> {
         }
         if !self.users.contains_key(&id) {
             let referrers = self.view.referrers(id)?;
-            let users = referrers.iter().filter(|it| !is_about(it)).map(|it| it.instance.id);
+            let users = referrers
+                .iter()
+                .filter(|referrer| !is_about(referrer))
+                .map(|referrer| referrer.instance.id);
             self.users.insert(id, users.collect());
         }
         let users = self.users.entry(id).or_default();
@@ -115,7 +118,8 @@ impl<'a> Sweep<'a> {
     /// Whether a referrer has no point, or would be invalid, without the instances that are going.
     fn is_left_pointless(&self, referrer: &Referrer<'a>, going: &Instance<'a>) -> Result<bool> {
         let layout = &referrer.instance.layout;
-        let Some(attribute) = referrer.attribute().filter(|it| it.home.is_none()) else {
+        let Some(attribute) = referrer.attribute().filter(|attribute| attribute.home.is_none())
+        else {
             return Ok(false);
         };
         if entity::is_element(layout) {

@@ -10,6 +10,9 @@ use super::write::Writer;
 use crate::Result;
 use crate::facts::{FactReader, InstanceKind};
 
+/// Such parts nest three deep. Only a damaged file, whose parts hold themselves, would go on for ever.
+const MAX_DEPTH: usize = 6;
+
 /// The inverse attribute by which the schema allows a part only one user like this, if it has one.
 fn sole_use<'l>(part: &'l Layout, user: &Layout, through: &Attribute) -> Option<&'l Attribute> {
     part.attributes.iter().find(|inverse| {
@@ -39,8 +42,8 @@ impl Writer<'_, '_, '_> {
         let dictionary = readers.ours.view.dictionary();
         let mut claimed = HashSet::default();
         // Copies have the highest ids, so the originals keep their parts.
-        let mut pending: Vec<_> = self.draft.records.keys().rev().copied().collect();
-        while let Some(id) = pending.pop() {
+        let mut pending: Vec<_> = self.draft.records.keys().rev().map(|id| (*id, 0)).collect();
+        while let Some((id, depth)) = pending.pop() {
             let Some(mut record) = self.draft.record(id)? else { continue };
             let user = dictionary.layout(None, &record.entity);
             let subject_slot = self.draft.kind(&record).subject_slot().cloned();
@@ -61,10 +64,13 @@ impl Writer<'_, '_, '_> {
                         || ours.iter().any(|other| !self.draft.records.contains_key(other));
                     // What a side's own file shares against the rule stays shared.
                     if is_taken
+                        && depth < MAX_DEPTH
                         && ours.len() < 2
                         && users_in(&readers.theirs, part, inverse)?.len() < 2
                     {
-                        let copy = self.duplicate(part, None, &mut pending)?;
+                        let mut copies = Vec::new();
+                        let copy = self.duplicate(part, None, &mut copies)?;
+                        pending.extend(copies.into_iter().map(|copy| (copy, depth + 1)));
                         slot.update(&mut record.values, |value| {
                             value.renumber(&mut |id| Some(if id == part { copy } else { id }))
                         });
@@ -84,7 +90,7 @@ impl Writer<'_, '_, '_> {
         &mut self,
         id: InstanceId,
         about: Option<InstanceId>,
-        pending: &mut Vec<InstanceId>,
+        copies: &mut Vec<InstanceId>,
     ) -> Result<InstanceId> {
         let mut record = self.draft.record(id)?.unwrap_or_default();
         let slot = self.draft.kind(&record).subject_slot().cloned();
@@ -93,13 +99,13 @@ impl Writer<'_, '_, '_> {
         }
         let copy = self.draft.fresh_id()?;
         self.draft.put(copy, Some(record))?;
-        pending.push(copy);
+        copies.push(copy);
         let around = self.draft.around(id)?;
         for relationship in around.relationships {
             self.draft.join(relationship, copy)?;
         }
         for other in around.abouts.into_iter().filter(|_| about.is_none()) {
-            self.duplicate(other, Some(copy), pending)?;
+            self.duplicate(other, Some(copy), copies)?;
         }
         Ok(copy)
     }

@@ -27,11 +27,10 @@ impl Ifc<'_> {
                 continue;
             };
             has_set = true;
-            if set
-                .properties
-                .iter()
-                .any(|it| it.name == name || !it.is_complex && within(&it.name, name).is_some())
-            {
+            if set.properties.iter().any(|property| {
+                property.name == name
+                    || !property.is_complex && within(&property.name, name).is_some()
+            }) {
                 return Ok(None);
             }
         }

@@ -49,7 +49,7 @@ impl<'a> Ifc<'a> {
         let own = assigned
             .iter()
             .find(|assigned| assigned.unit.converts_to(other))
-            .map(|it| it.unit.clone());
+            .map(|assigned| assigned.unit.clone());
         Ok(own.or_else(|| measures::si_unit_like(other).map(Arc::new)))
     }
 
@@ -164,7 +164,10 @@ impl<'a> Ifc<'a> {
 
     pub(crate) fn units_of_kind(&self, kind: &str) -> Result<Option<Units>> {
         let assigned = self.units.assigned.get_or((), || self.read_assigned())?;
-        let own = assigned.iter().find(|assigned| assigned.kind == kind).map(|it| it.unit.clone());
+        let own = assigned
+            .iter()
+            .find(|assigned| assigned.kind == kind)
+            .map(|assigned| assigned.unit.clone());
         Ok(own.or_else(|| measures::si_unit(kind).map(Arc::new)).map(Units::only))
     }
 

@@ -274,7 +274,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
         set: &Instance<'a>,
         attribute: &str,
     ) -> Result<(), W::Error> {
-        let inherited = self.inherited().map(|it| it.property.value.clone()).unwrap_or_default();
+        let inherited =
+            self.inherited().map(|found| found.property.value.clone()).unwrap_or_default();
         let values = self.predefined_value(&set.layout, attribute, &inherited)?;
         if !held.is_inherited {
             return self.change(
@@ -283,7 +284,8 @@ impl<'e, 'a, W: PropertyWriter> PropertyEdit<'e, 'a, W> {
             );
         }
         // The rest is left unset, so that it goes on following the type.
-        let copy = self.copy(set, &|it| !it.optional || it.name == "Name", values)?;
+        let copy =
+            self.copy(set, &|attribute| !attribute.optional || attribute.name == "Name", values)?;
         self.link(copy)
     }
 

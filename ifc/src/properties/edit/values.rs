@@ -44,7 +44,7 @@ impl<'a, W: PropertyWriter> PropertyEdit<'_, 'a, W> {
         // A property with no value has no type either.
         if template.first.type_name.is_none() {
             let inherited =
-                self.inherited().map(|it| self.view.find(it.property.id)).transpose()?;
+                self.inherited().map(|found| self.view.find(found.property.id)).transpose()?;
             let inherited = inherited.map(|it| self.ifc.template_of(&it)).transpose()?;
             let others = inherited.iter().chain(self.template);
             if let Some(other) = others.into_iter().find(|other| other.first.type_name.is_some()) {

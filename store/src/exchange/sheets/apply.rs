@@ -179,9 +179,11 @@ fn decide(
         .map(|cell| cell.row)
         .collect();
     if !in_own_unit.is_empty() {
+        let rows = some_of(in_own_unit, 10);
         editor.proposal.note(format!(
-"in row {}, a value is given as it is stored in a property's own unit, which is taken as no change; to mean the \
-             project's unit, write that after the number", some_of(in_own_unit, 10)));
+"in row {rows}, a value is given as it is stored in a property's own unit, which is taken \
+             as no change; to mean the project's unit, write that after the number"
+));
     }
     let is_damaged = |cell: &&Cell<'_>| {
         cell.kind == CellKind::Text && cell.before.is_unset() && is_damaged(cell.text)
