@@ -125,6 +125,15 @@ def their_properties(element: Any) -> dict[str, Any]:
     return found
 
 
+def fixed_material_properties(material: Any) -> Iterator[tuple[str, Any]]:
+    """The values that IFC2X3 gives a material as attributes, which get_psets passes over."""
+    for holder in material.file.get_inverse(material):
+        if holder.is_a("IfcMaterialProperties") and not hasattr(holder, "Name"):
+            for name, value in holder.get_info(include_identifier=False).items():
+                if name not in ("type", "Material") and value is not None:
+                    yield f"{holder.is_a()}.{name}", their_value(value)
+
+
 def explained_properties(element: Any) -> dict[str, tuple[Any, str]]:
     """Each property's documented value, and why get_psets may give another; "" if it may not."""
     definition = ifcopenshell.util.element.get_type(element)
@@ -142,6 +151,9 @@ def explained_properties(element: Any) -> dict[str, tuple[Any, str]]:
         for member in getattr(it, "HasProperties", None) or ():
             if member.is_a("IfcPropertyReferenceValue"):
                 found[f"{prefix}.{member.Name}"] = (their_value(member[3]), "reference property")
+    if element.is_a("IfcMaterial"):
+        for name, value in fixed_material_properties(element):
+            found[name] = (value, "material property of IFC2X3")
     return found
 
 
