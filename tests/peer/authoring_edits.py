@@ -65,13 +65,16 @@ def move(random: Random, model: Any) -> None:
     run("geometry.edit_object_placement", model, product=element, matrix=matrix, **settings)
 
 
+def is_placed_in(inner: Any, outer: Any) -> bool:
+    while inner and inner != outer:
+        inner = inner.PlacementRelTo
+    return bool(inner)
+
+
 def place_relative(random: Random, model: Any) -> None:
     """Both sides doing this can make a circle."""
     inner, outer = (pick(random, model, "IfcElement").ObjectPlacement for _ in range(2))
-    above = outer
-    while above and above != inner:
-        above = above.PlacementRelTo
-    if inner and not above:
+    if inner and not is_placed_in(outer, inner):
         inner.PlacementRelTo = outer
 
 
@@ -91,6 +94,9 @@ def recontain(random: Random, model: Any) -> None:
 
 def assemble(random: Random, model: Any) -> None:
     part, whole = (pick(random, model, "IfcElement") for _ in range(2))
+    # IfcOpenShell places a part relative to its whole, even where that makes a circle.
+    if is_placed_in(whole.ObjectPlacement, part.ObjectPlacement):
+        return
     if part != whole and whole not in ifcopenshell.util.element.get_decomposition(part):
         run("aggregate.assign_object", model, products=[part], relating_object=whole)
 
