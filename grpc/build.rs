@@ -27,6 +27,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .bytes(".annex.v1.BackupResponse")
         .bytes(".annex.v1.ExportInstancesResponse")
         .bytes(".annex.v1.ExportModelResponse")
+        .bytes(".annex.v1.ExportScheduleResponse")
         .bytes(".annex.v1.ExportTableResponse")
         .compile_fds(descriptors)?;
     Ok(())

@@ -31,9 +31,13 @@ impl Choices {
     }
 
     pub(crate) fn otherwise(&self) -> i32 {
-        let side = self.ours.then_some(v1::Side::Ours).or(self.theirs.then_some(v1::Side::Theirs));
-        side.unwrap_or_default().into()
+        chosen_side(self.ours, self.theirs)
     }
+}
+
+/// The side that `--ours` or `--theirs` names, as a request has it.
+pub(crate) fn chosen_side(ours: bool, theirs: bool) -> i32 {
+    ours.then_some(v1::Side::Ours).or(theirs.then_some(v1::Side::Theirs)).unwrap_or_default().into()
 }
 
 fn choice(text: &str) -> Result<v1::Choice, String> {

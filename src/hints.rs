@@ -121,7 +121,23 @@ fn for_a_file(reason: &Reason) -> Option<String> {
             "`annex model schema {model} {schema}` moves the model, and --only \
              data leaves the schemas out"
         ),
-        Reason::UnknownColumn => "--ignore passes over a column".into(),
+        Reason::UnknownColumn => {
+            "--ignore HEADING passes over a column, and --skip-unknown-columns over all such".into()
+        }
+        Reason::UnknownRow => {
+            "--skip-unknown-rows passes over such rows, and --create ENTITY makes instances of them"
+                .into()
+        }
+        Reason::KeyMissing => "--key COLUMN matches rows by another column".into(),
+        Reason::AmbiguousKey => "--where SELECTOR says among which instances to look".into(),
+        Reason::SheetUnnamed => "name one with --sheet".into(),
+        Reason::WorkbookOfOtherModel => "--force applies all its cells, as a plain table".into(),
+        Reason::CellInConflict => {
+            "--ours keeps the model's values, and --theirs takes the workbook's".into()
+        }
+        Reason::EncodingUnclear => {
+            "name it with --encoding, or save the table as CSV UTF-8 or .xlsx".into()
+        }
         Reason::AmbiguousDate => "say which with --dates day-first or --dates month-first".into(),
         Reason::AmbiguousNumber => "say which with --decimal point or --decimal comma".into(),
         Reason::OffsetAssumed => "--utc-offset gives another".into(),

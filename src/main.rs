@@ -5,6 +5,7 @@ mod arguments;
 mod commands;
 mod conflicts;
 mod diagnostics;
+mod endings;
 mod failure;
 mod files;
 mod hints;

@@ -31,7 +31,12 @@ pub fn is_spatial(layout: &Layout) -> bool {
 
 /// Whether it is a physical thing, such as a wall, a door or a pump.
 pub fn is_physical(layout: &Layout) -> bool {
-    layout.is_a(None, ELEMENT) && !layout.is_a(None, "IfcFeatureElement")
+    layout.is_a(None, ELEMENT) && !is_feature(layout)
+}
+
+/// Whether it is an opening or the like, which only shapes another element.
+pub fn is_feature(layout: &Layout) -> bool {
+    layout.is_a(None, "IfcFeatureElement")
 }
 
 /// Whether it is a group that may not be empty, as none may in IFC2X3.

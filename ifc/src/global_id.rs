@@ -9,9 +9,18 @@ const DIGITS: &[u8; 64] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnop
 pub fn generate() -> Result<String, getrandom::Error> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes)?;
-    bytes[6] = bytes[6] & 0x0f | 0x40;
+    Ok(of_version(4, bytes))
+}
+
+/// A GlobalId that is always the same for the same hash: a version 8 UUID.
+pub fn from_hash(hash: [u8; 16]) -> String {
+    of_version(8, hash)
+}
+
+fn of_version(version: u8, mut bytes: [u8; 16]) -> String {
+    bytes[6] = bytes[6] & 0x0f | version << 4;
     bytes[8] = bytes[8] & 0x3f | 0x80;
-    Ok(encode(u128::from_be_bytes(bytes)))
+    encode(u128::from_be_bytes(bytes))
 }
 
 fn encode(uuid: u128) -> String {

@@ -78,18 +78,20 @@ pub enum TimeFormat {
 }
 
 impl TimeFormat {
+    /// The defined type that has this format, since IFC4.
+    pub fn type_name(self) -> &'static str {
+        match self {
+            Self::Date => "IfcDate",
+            Self::DateTime => "IfcDateTime",
+            Self::Time => "IfcTime",
+            Self::Duration => "IfcDuration",
+        }
+    }
+
     /// That of the defined type with this name, if it has one.
     pub fn of(type_name: &str) -> Option<Self> {
-        let known = [
-            ("IfcDate", Self::Date),
-            ("IfcDateTime", Self::DateTime),
-            ("IfcTime", Self::Time),
-            ("IfcDuration", Self::Duration),
-        ];
-        known
-            .into_iter()
-            .find(|(name, _)| name.eq_ignore_ascii_case(type_name))
-            .map(|(_, format)| format)
+        let all = [Self::Date, Self::DateTime, Self::Time, Self::Duration];
+        all.into_iter().find(|format| format.type_name().eq_ignore_ascii_case(type_name))
     }
 }
 

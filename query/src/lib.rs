@@ -26,6 +26,7 @@ pub use derived::ProgramError;
 pub use effective::{Effective, EffectiveValue, Origin, Override};
 pub use error::{Lack, QueryError};
 pub use path::Column;
+pub use reading::Reading;
 pub use selector::Selector;
 pub use types::{Occurrence, TypeInfo, built_in_bindings, check_binding};
 

@@ -7,13 +7,15 @@ use annex_schemas::Value;
 
 use crate::Effective;
 
+/// What a column or a selector reads of an instance.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Reading {
-    pub(crate) value: Value,
+pub struct Reading {
+    /// The value, which may be unset.
+    pub value: Value,
     /// The unit of its numbers, if they are measures.
-    pub(crate) unit: Option<Arc<Unit>>,
+    pub unit: Option<Arc<Unit>>,
     /// Whether its text is declared to be a date.
-    pub(crate) is_date: bool,
+    pub is_date: bool,
 }
 
 impl From<Value> for Reading {

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use annex_grpc::{Status, v1, violations};
+use annex_grpc::{Code, Status, v1, violations};
 use annex_schemas::text::{Decoded, decode_unicode};
 use serde_json::json;
 
@@ -12,8 +12,9 @@ use crate::{files, json};
 
 const MAX_FILE_BYTES: usize = 256 << 20;
 
-const HELP: &str = r#"A table (CSV) has an id or GlobalId column, and a column for each attribute or Set.Property. An
-empty cell changes nothing, and $ unsets.
+const HELP: &str = r#"A table (.xlsx or CSV) has an id or GlobalId column, or the one that --key names, and a column for
+each attribute or Set.Property. An empty cell changes nothing, and $ unsets. Of a workbook that
+`annex list` wrote, only the edited cells are applied, and a cell that was cleared unsets.
 
 In JSON Lines, each line is one write. Values are as `annex get --json` prints them:
   {"op": "new", "entity": "IfcWall", "label": "wall", "attributes": {"Name": "Garden wall"}}
@@ -23,7 +24,8 @@ In JSON Lines, each line is one write. Values are as `annex get --json` prints t
   {"op": "delete", "id": 20, "unlink": true}
 
 Examples:
-  annex apply house assets.csv --dry-run
+  annex apply house doors.xlsx --dry-run
+  annex apply house survey.csv --key Tag --skip-unknown-columns
   annex apply house changes.jsonl"#;
 
 /// Apply a spreadsheet, or a file of writes, as one commit
@@ -32,7 +34,7 @@ Examples:
 pub(crate) struct Apply {
     /// The model
     model: String,
-    /// CSV or JSON Lines; - for standard input
+    /// A workbook, CSV or JSON Lines; - for standard input
     file: PathBuf,
     /// Check everything, and change nothing
     #[arg(long)]
@@ -45,7 +47,20 @@ pub(crate) struct Apply {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Table options")]
+#[expect(clippy::struct_excessive_bools, reason = "they are flags")]
 struct TableOptions {
+    /// The sheet of a workbook [default: the only one that holds a table]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// Match rows by this column, such as a door or room number
+    #[arg(long, value_name = "COLUMN")]
+    key: Option<String>,
+    /// Look that key up only among these instances
+    #[arg(long = "where", value_name = "SELECTOR", requires = "key")]
+    key_among: Option<String>,
+    /// Create an instance for each row that matches none
+    #[arg(long, value_name = "ENTITY")]
+    create: Option<String>,
     /// The mark before decimals, where the table leaves it in doubt
     #[arg(long, value_name = "MARK")]
     decimal: Option<Decimal>,
@@ -55,12 +70,27 @@ struct TableOptions {
     /// The offset of times that state none, such as +01:00 [default: UTC]
     #[arg(long, value_name = "OFFSET", allow_hyphen_values = true)]
     utc_offset: Option<String>,
-    /// The encoding of a file that is not Unicode [default: Windows-1252]
+    /// The encoding of a file that is not Unicode [default: detected]
     #[arg(long)]
     encoding: Option<String>,
     /// Pass over the column with this heading; may be repeated
     #[arg(long, value_name = "HEADING")]
     ignore: Vec<String>,
+    /// Pass over the columns that mean nothing in the model
+    #[arg(long)]
+    skip_unknown_columns: bool,
+    /// Pass over the rows that match no instance
+    #[arg(long, conflicts_with = "create")]
+    skip_unknown_rows: bool,
+    /// Keep the model's value where both it and the workbook have changed
+    #[arg(long, conflicts_with = "theirs")]
+    ours: bool,
+    /// Take the workbook's value there
+    #[arg(long)]
+    theirs: bool,
+    /// Apply a workbook that was written from another model, as a plain table
+    #[arg(long)]
+    force: bool,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -72,10 +102,10 @@ enum Dates {
 impl Apply {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
         let content = files::read_up_to(&self.file, MAX_FILE_BYTES)?;
-        let ending = self.file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let ending = crate::endings::of(&self.file);
         let first = content.iter().find(|byte| byte.is_ascii_graphic());
         let is_json = match &*ending {
-            "csv" | "tsv" => false,
+            "csv" | "tsv" | "xlsx" => false,
             _ => ending.contains("json") || first.is_none_or(|byte| b"{[".contains(byte)),
         };
         if is_json {
@@ -110,21 +140,36 @@ impl Apply {
             utc_offset: table.utc_offset.unwrap_or_default(),
             options: options.into(),
             dry_run,
+            sheet: table.sheet.unwrap_or_default(),
+            key: table.key.unwrap_or_default(),
+            key_among: table.key_among.unwrap_or_default(),
+            skip_unknown_columns: table.skip_unknown_columns,
+            skip_unknown_rows: table.skip_unknown_rows,
+            create: table.create.unwrap_or_default(),
+            settle: crate::conflicts::chosen_side(table.ours, table.theirs),
+            force: table.force,
         };
         let client = invocation.writer_unless(dry_run).await?;
         let applied = client.transactions().apply_table(request).await;
-        let applied = applied.with_context(|| file.display())?;
-        let v1::ApplyTableResponse { receipt, changed_cells, changes, change_count } =
+        let applied = applied.map_err(|status| {
+            let is_in_conflict = status.code() == Code::Aborted && !violations(&status).is_empty();
+            let failure = Failure::During(file.display().to_string(), Box::new(status.into()));
+            if is_in_conflict { Failure::Findings(failure.to_string()) } else { failure }
+        })?;
+        let v1::ApplyTableResponse { receipt, changed_cells, changes, change_count, created_ids } =
             applied.into_inner();
         let changes = output.changes(&changes, change_count, ["OLD", "NEW"])?;
-        let count = counted(changed_cells, "value");
+        let mut count = counted(changed_cells, "value");
+        if !created_ids.is_empty() {
+            count = format!("{count}, with {}", counted(created_ids.len() as u64, "new instance"));
+        }
         if dry_run && !output.is_json {
             output.line(format_args!("{count} would change."))?;
         }
         Ok(output.receipt(
             receipt,
             &format!("Changed {count}"),
-            json!({"changed": changed_cells, "dry_run": dry_run, "changes": changes, "changed_elements": change_count}),
+            json!({"changed": changed_cells, "dry_run": dry_run, "changes": changes, "changed_elements": change_count, "created": created_ids}),
         )?)
     }
 

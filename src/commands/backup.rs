@@ -34,6 +34,7 @@ impl Backup {
             wrong_usage("this would replace the backup that it builds on; name another file");
         }
         check_replaces_only_a_backup(&self.file)?;
+        crate::endings::warn_unless(&self.file, &[], "a backup of the store");
         let since = self.since.as_deref().map(head_of).transpose()?;
         let mut can_start_again = true;
         match self.download(invocation, since.clone(), output, &mut can_start_again).await {

@@ -9,22 +9,31 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::arguments::{Invocation, Only, package_parts};
-use crate::diagnostics;
-use crate::failure::{Result, bail};
+use crate::failure::{Context, Result, bail};
 use crate::files::{self, Destination};
 use crate::output::Output;
+use crate::text::counted;
+use crate::{diagnostics, endings};
 
 /// Write any version of a model as an IFC or STEP file
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  annex export house@1 -o original.ifc\n  annex export house --package -o house.zip"
-)]
+#[command(after_help = "Examples:
+  annex export house@1 -o original.ifc
+  annex export house --as-properties Facility -o handover.ifc
+  annex export house --where 'IfcElement, location=\"Ground floor\"' -o ground.ifc
+  annex export house --package -o house.zip")]
 pub(crate) struct Export {
     /// The model, at any version
     model: String,
     /// The file to write, zipped if it ends in .ifczip, .stpz or .zip [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Write only these IFC elements, with their types, properties and the storeys above them
+    #[arg(long = "where", value_name = "SELECTOR", conflicts_with = "package")]
+    selector: Option<String>,
+    /// Write this extension's data as IFC property sets; may be repeated
+    #[arg(long, value_name = "EXTENSION", conflicts_with = "package")]
+    as_properties: Vec<String>,
     /// Write a ZIP file that also holds the extensions
     #[arg(long)]
     package: bool,
@@ -42,18 +51,34 @@ impl Export {
         if path.is_none() && self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
             bail!("a package is a ZIP file; name one with -o");
         }
-        if let Some(warning) = path.as_deref().and_then(|path| misleading(path, self.package)) {
-            diagnostics::warning(&warning);
+        match &path {
+            Some(path) if self.package => {
+                endings::warn_unless(path, &["zip", "ifczip", "stpz"], "a ZIP file")
+            }
+            Some(path) if zip_member(path).is_none() => {
+                endings::warn_unless(path, &["ifc", "stp", "step", "p21"], "IFC or STEP text")
+            }
+            _ => {}
         }
+        let is_plain = self.selector.is_none() && self.as_properties.is_empty();
         let package =
             v1::PackageSettings { extensions: self.extensions, parts: package_parts(self.only) };
         let request = v1::ExportModelRequest {
             model: self.model.clone(),
             version: 0,
             package: self.package.then_some(package),
+            selector: self.selector,
+            as_properties: self.as_properties,
         };
         let mut pieces =
             invocation.reader().await?.models().export_model(request).await?.into_inner();
+        let summary = if is_plain {
+            v1::ExportSummary::default()
+        } else {
+            let first = pieces.try_next().await?.and_then(|piece| piece.summary);
+            first.context("the server writes only whole models; is it an older Annex?")?
+        };
+        summary.notes.iter().for_each(|note| diagnostics::note(note));
         let Some(path) = path else {
             return copy(&mut pieces, output, &ProgressBar::hidden()).await.map(drop);
         };
@@ -72,8 +97,17 @@ impl Export {
         progress.finish_and_clear();
         let model = annex_grpc::ModelRef::name_in(&self.model);
         let file = path.display().to_string();
-        let result = json!({"model": model, "version": version, "file": file});
-        Ok(output.result(&result, &format!("Wrote version {version} of {model} to {file}."))?)
+        let mut result = json!({"model": model, "version": version, "file": file});
+        let mut what = format!("version {version} of {model}");
+        if let Some(selected) = summary.selected {
+            result["selected"] = selected.into();
+            what = format!("{} of {what}", counted(selected, "selected element"));
+        }
+        if let Some(sets) = summary.property_sets {
+            result["property_sets"] = sets.into();
+            what = format!("{what}, with its extension data as {},", counted(sets, "property set"));
+        }
+        Ok(output.result(&result, &format!("Wrote {what} to {file}."))?)
     }
 }
 
@@ -92,25 +126,10 @@ async fn copy(
     Ok(version)
 }
 
-/// What to say of a file's name, if its ending promises another format than it will hold.
-fn misleading(path: &Path, is_package: bool) -> Option<String> {
-    const STEP_TEXT: [&str; 4] = ["ifc", "stp", "step", "p21"];
-    const OTHER_FORMATS: [&str; 14] = [
-        "xlsx", "xls", "csv", "ifcxml", "xml", "json", "ifcjson", "parquet", "glb", "gltf", "obj",
-        "pdf", "bcf", "gz",
-    ];
-    let ending = path.extension()?.to_string_lossy().to_lowercase();
-    let content = if is_package { "a ZIP file" } else { "IFC or STEP text" };
-    let is_wrong = OTHER_FORMATS.contains(&&*ending) || is_package && STEP_TEXT.contains(&&*ending);
-    is_wrong.then(|| {
-        format!("{} will hold {content}, though its name ends in .{ending}", path.display())
-    })
-}
-
 /// The name of the one member of `path`, if that is the name of a ZIP file.
 fn zip_member(path: &Path) -> Option<String> {
     let stem = path.file_stem()?.to_string_lossy();
-    match &*path.extension()?.to_string_lossy().to_lowercase() {
+    match &*endings::of(path) {
         "zip" if stem.contains('.') => Some(stem.into_owned()),
         "ifczip" | "zip" => Some(format!("{stem}.ifc")),
         "stpz" => Some(format!("{stem}.stp")),

@@ -21,3 +21,8 @@ pub use header::Header;
 pub use outline::DataSections;
 pub use read::{Contents, ReadOptions, Reader, parse_value};
 pub use write::{FOOTER, format_value, write_header, write_record};
+
+/// Telling how text is encoded. Tables are read by the same means as STEP files.
+pub mod encoding {
+    pub use crate::syntax::encoding::{by_label, guess, is_mostly_utf8};
+}

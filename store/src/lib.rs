@@ -55,6 +55,8 @@ pub use edit::{Assignment, Precondition, Transaction, Write};
 pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Reason, Violation};
 pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};
+#[doc(hidden)]
+pub use exchange::{Delivery, Schedule, ScheduleColumn, ScheduleOptions, ScheduleRow, UnitSystem};
 pub use history::{
     Aspect, Blame, Difference, DifferenceKind, MergeOptions, Merged, Orphan, Suggestion,
     ValueChange, WatchFrom, Watched,

@@ -34,7 +34,7 @@ pub(crate) fn conflicts(
     })
 }
 
-fn side(side: v1::Side) -> Option<Side> {
+pub(crate) fn side(side: v1::Side) -> Option<Side> {
     match side {
         v1::Side::Unspecified => None,
         v1::Side::Ours => Some(Side::Ours),

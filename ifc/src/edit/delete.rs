@@ -34,7 +34,7 @@ const NAMED: usize = 5;
 impl<'a> Ifc<'a> {
     /// An element with its openings, projections and ports, or a document with the references into it.
     /// These mean nothing without it.
-    fn with_features(&self, id: InstanceId) -> Result<Vec<InstanceId>> {
+    pub(crate) fn with_features(&self, id: InstanceId) -> Result<Vec<InstanceId>> {
         let mut all = vec![id];
         let mut next = 0;
         while let Some(&owner) = all.get(next) {

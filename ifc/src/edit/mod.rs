@@ -9,6 +9,7 @@ mod class;
 mod classification;
 mod container;
 mod delete;
+mod handover;
 mod material;
 mod owner_history;
 mod position;

@@ -1,7 +1,9 @@
 //! Moving an element, and keeping one where it is while what it is placed in changes.
 
+use annex_schemas::descriptor::Domain;
 use annex_schemas::{InstanceId, Value};
 use annex_snapshot::Instance;
+use foldhash::HashSet;
 
 use super::{ElementEditor, IfcWriter};
 use crate::error::refuse;
@@ -185,6 +187,35 @@ impl<W: IfcWriter> ElementEditor<'_, W> {
         if ifc.relative_to(&own)?.is_some_and(|outer| outer.id == old.id) && old.id != new.id {
             let own = self.own_placement(id)?;
             self.rebase(own, Some(new.id))?;
+        }
+        Ok(())
+    }
+
+    /// Places each of these elements relative only to others of them, so that they can do without
+    /// the rest of the model. Only a schema that allows no placement without its element needs that.
+    pub fn place_among_themselves(
+        &mut self,
+        elements: &HashSet<InstanceId>,
+    ) -> Result<(), W::Error> {
+        let view = self.now();
+        let ifc = Ifc::new(&view);
+        let layout = view.dictionary().layout(None, "IfcLocalPlacement");
+        let needs_its_element = layout.attribute("PlacesObject").is_ok_and(
+            |placed| !matches!(&placed.domain, Domain::Aggregate(of) if of.lower == Some(0)),
+        );
+        let mut in_order: Vec<_> = elements.iter().copied().filter(|_| needs_its_element).collect();
+        in_order.sort_unstable();
+        let mut own = Vec::new();
+        for element in view.existing(in_order)? {
+            own.extend(view.target(&element, "ObjectPlacement")?);
+        }
+        let staying: HashSet<_> = own.iter().map(|placement| placement.id).collect();
+        for placement in own {
+            let outward = ifc.outward_from(ifc.relative_to(&placement)?)?;
+            if outward.first().is_some_and(|outer| !staying.contains(&outer.id)) {
+                let nearest = outward.iter().map(|outer| outer.id).find(|id| staying.contains(id));
+                self.rebase(placement.id, nearest)?;
+            }
         }
         Ok(())
     }

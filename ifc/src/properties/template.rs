@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::read::{members_of, value_of};
 use super::within;
-use crate::units::type_of;
+use crate::units::{Units, type_of};
 use crate::{Ifc, Result};
 
 /// In the order of [`builtin::NAMES`]. `scripts/ifc_property_tables.py` writes them.
@@ -77,6 +77,30 @@ impl<'a> Ifc<'a> {
             ))
         };
         Ok(self.templates.get_or(name.to_owned(), find)?.first().cloned())
+    }
+
+    /// The units that the numbers of a new property would have, if they are measures.
+    pub fn units_of_template(&self, template: &Template) -> Result<Option<Units>> {
+        let layout = self.view.dictionary().layout(None, &template.entity);
+        let of_quantity = value_of(&layout).and_then(|value| self.measure_in(&value.domain));
+        self.units_with(template.first.unit, template.first.type_name.as_deref().or(of_quantity))
+    }
+
+    /// The values that an enumerated `Set.Property` may have, by the model or else by the standard.
+    pub fn values_for(&self, name: &str) -> Result<Vec<String>> {
+        let enumeration = self.template_for(name)?.and_then(|template| template.enumeration);
+        let Some(enumeration) = self.view.existing(enumeration)?.pop() else {
+            return Ok(self.standard_values(name).into_iter().map(str::to_owned).collect());
+        };
+        let mut values = Vec::new();
+        self.view.base_value(&enumeration, "EnumerationValues")?.for_each_leaf(&mut |leaf| {
+            values.extend(
+                leaf.as_text()
+                    .map(str::to_owned)
+                    .or(leaf.as_number().map(|number| number.to_string())),
+            );
+        });
+        Ok(values)
     }
 
     pub(super) fn template_of(&self, property: &Instance<'a>) -> Result<Template> {

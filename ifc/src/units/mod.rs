@@ -67,6 +67,11 @@ impl Unit {
         product
     }
 
+    /// Reads a unit as people write it, such as `mm`, `m²` or `W/(m2·K)`.
+    pub fn parse(symbol: &str) -> Option<Self> {
+        Quantity::parse(&format!("1 {symbol}")).map(|quantity| quantity.unit)
+    }
+
     /// How it is written, as in `mm`, `ft2` or `W/(m2·K)`.
     pub fn symbol(&self) -> &str {
         &self.symbol

@@ -54,13 +54,18 @@ impl Column {
 
     /// The effective value for an instance, with measures in the project's units; unset if it has none.
     pub fn value(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Value> {
+        Ok(self.read(context, id)?.value)
+    }
+
+    /// As [`Column::value`], with its unit.
+    pub fn read(&self, context: &QueryContext<'_>, id: InstanceId) -> Result<Reading> {
         let instance = context.view.find(id)?;
         if let Some(name) = &self.name
             && let Some(found) = context.look_up(&instance, name)?
         {
-            return Ok(Reading::from(found).value);
+            return Ok(found.into());
         }
-        self.path.as_ref().map_or(Ok(Value::Unset), |path| Ok(path.follow(context, id)?.value))
+        self.path.as_ref().map_or(Ok(Reading::default()), |path| path.follow(context, id))
     }
 }
 

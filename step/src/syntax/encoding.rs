@@ -20,7 +20,7 @@ pub(super) const UNDECODED: u8 = 0xff;
 const SAMPLE_BYTES: usize = 64 << 10;
 
 /// The encoding that a user names.
-pub(crate) fn by_label(label: &str) -> Result<&'static Encoding, ReadError> {
+pub fn by_label(label: &str) -> Result<&'static Encoding, ReadError> {
     let tidy = label.trim().to_ascii_lowercase().replace('_', "-");
     let alias = match tidy.as_str() {
         "cp932" | "windows-932" => "shift-jis",
@@ -100,7 +100,7 @@ impl Evidence {
 }
 
 /// Whether this is UTF-8, but for a stray byte or a character that a field's width cut in two.
-fn is_mostly_utf8(literal: &[u8]) -> bool {
+pub fn is_mostly_utf8(literal: &[u8]) -> bool {
     let mut characters = 0;
     let mut faults = 0;
     for chunk in literal.utf8_chunks() {
@@ -120,7 +120,8 @@ fn salvage(literal: &[u8]) -> String {
     text
 }
 
-fn guess(sample: &[u8]) -> &'static Encoding {
+/// The likeliest encoding of text that is not UTF-8.
+pub fn guess(sample: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let words = sample.split_inclusive(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic());
     for word in words.filter(|it| !is_unit_or_sign(it)) {

@@ -14,7 +14,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::request::{Assignment, Precondition, Write};
 use super::steps::Steps;
-use crate::engine::{Proposal, StoreState};
+use crate::engine::{Proposal, ProposalSubject, StoreState};
 use crate::error::{error, fail};
 use crate::names::InstanceRef;
 use crate::schemas::{Checker, Input, Provenance, find_attribute};
@@ -66,6 +66,13 @@ impl<'a> Editor<'a> {
             extension_names: None,
             new_properties: HashSet::default(),
         }
+    }
+
+    /// An editor of any version, whose changes are only ever looked at.
+    pub(crate) fn scratch(state: &'a StoreState, model: &'a str, view: View) -> Self {
+        let mut proposal = Proposal::new(state, ProposalSubject::NewModel).of_any_size();
+        proposal.view = view;
+        Self::new(state, model, proposal)
     }
 
     pub(crate) fn checker(&self) -> Checker<'_> {

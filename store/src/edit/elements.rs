@@ -114,7 +114,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Makes edits of an IFC model's elements, and passes on what they have to say.
-    pub(super) fn with_elements(
+    pub(crate) fn with_elements(
         &mut self,
         edit: impl FnOnce(&mut ElementEditor<'_, Steps<'_, 'a>>) -> Result<()>,
     ) -> Result<()> {

@@ -15,7 +15,7 @@ use crate::schemas::{Input, Provenance, is_code};
 use crate::{Error, Result};
 
 /// An editor as those crates write to it.
-pub(super) struct Steps<'s, 'a> {
+pub(crate) struct Steps<'s, 'a> {
     editor: &'s mut Editor<'a>,
     /// The value that the caller gave, if the edit takes one.
     given: &'s Input,

@@ -121,6 +121,8 @@ pub enum Reason {
     WrongEncoding,
     /// The file's encoding had to be guessed.
     EncodingAssumed,
+    /// The file's encoding cannot be told from its text.
+    EncodingUnclear,
     /// Only a package has parts to choose from.
     NotAPackage,
     /// A package cannot be checked in to a model that exists.
@@ -132,6 +134,18 @@ pub enum Reason {
     PackageLacksRules { model: String, schema: String },
     /// A column of a table means nothing.
     UnknownColumn,
+    /// A row of a table means no instance.
+    UnknownRow,
+    /// A table does not say which instances its rows are about.
+    KeyMissing,
+    /// Several instances have the value by which a row is to be matched.
+    AmbiguousKey,
+    /// A workbook has several sheets that could be meant.
+    SheetUnnamed,
+    /// A workbook was written from another model.
+    WorkbookOfOtherModel,
+    /// A cell of a workbook and its value in the model have both changed.
+    CellInConflict,
     /// A date may start with its day or its month.
     AmbiguousDate,
     /// A number's mark may stand before decimals or between thousands.

@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 use std::io;
 
+use annex_ifc::Extract;
+use annex_schemas::packed;
+use annex_snapshot::View;
 use annex_step::{FOOTER, Header, write_header, write_record};
 use rayon::prelude::*;
 
@@ -13,7 +16,17 @@ use crate::read::Model;
 impl Model {
     /// Writes the model as an ISO 10303-21 file, in pieces of about a megabyte. Extension data is
     /// left out. No piece is given to `sink` unless the snapshots are sound.
-    pub fn export(&self, mut sink: impl FnMut(Vec<u8>) -> io::Result<()>) -> Result<()> {
+    pub fn export(&self, sink: impl FnMut(Vec<u8>) -> io::Result<()>) -> Result<()> {
+        self.write_file(&self.view, None, sink)
+    }
+
+    /// Writes this version, or a view that is made from it: all of it, or an extract.
+    pub(super) fn write_file(
+        &self,
+        view: &View,
+        extract: Option<&Extract>,
+        mut sink: impl FnMut(Vec<u8>) -> io::Result<()>,
+    ) -> Result<()> {
         if self.first_listed.0 > 0 {
             fail!(
                 Refused,
@@ -26,23 +39,34 @@ impl Model {
             Some(_) => Header { records: self.view.header()? },
             None => Header::new(&self.name, "", self.view.schema()),
         };
-        header.unset_lost_anchors(|id| self.view.record(None, id).map(|it| it.is_some()))?;
+        let is_wanted = |id| extract.is_none_or(|extract| extract.ids.contains(&id));
+        header.unset_lost_anchors(|id| {
+            view.record(None, id).map(|stored| stored.is_some() && is_wanted(id))
+        })?;
         let mut start = Vec::new();
         write_header(&mut start, &header);
         start.chunks(1 << 20).try_for_each(|piece| sink(piece.to_vec()))?;
 
-        let scan = self.view.scan(None);
+        let scan = view.scan(None);
         let sections = header.data_sections();
         // The first section is sent as it is made, and the others wait for it.
         let write = |piece: &usize| {
             let mut first = Vec::with_capacity(1 << 20);
             let mut later = BTreeMap::new();
             scan.visit_piece(*piece, |id, entity, values| {
+                if !is_wanted(id) {
+                    return Ok(());
+                }
                 let text = match sections.of(id) {
                     0 => &mut first,
                     section => later.entry(section).or_default(),
                 };
-                Ok(write_record(text, id, entity, values)?)
+                match extract.and_then(|extract| extract.trimmed.get(&id)) {
+                    Some(trimmed) => {
+                        Ok(write_record(text, id, entity, &packed::pack(id, &trimmed.values))?)
+                    }
+                    None => Ok(write_record(text, id, entity, values)?),
+                }
             })?;
             Ok((first, later))
         };

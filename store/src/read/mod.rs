@@ -94,6 +94,18 @@ impl Store {
     ) -> Result<T> {
         self.shared.repairing(|| read(&Model::open(self, model)?))
     }
+
+    /// As [`Store::read_at`], for several models.
+    #[doc(hidden)]
+    pub fn read_all<T>(
+        &self,
+        models: &[ModelRef],
+        mut read: impl FnMut(&[Model]) -> Result<T>,
+    ) -> Result<T> {
+        let open =
+            || models.iter().map(|model| Model::open(self, model)).collect::<Result<Vec<_>>>();
+        self.shared.repairing(|| read(&open()?))
+    }
 }
 
 impl Model {
@@ -167,7 +179,7 @@ impl Model {
     }
 
     /// The moment as of which other models are seen: now, or when this past version was made.
-    fn moment(&self) -> Result<Position> {
+    pub(crate) fn moment(&self) -> Result<Position> {
         if let Some(moment) = self.link_targets.moment {
             return Ok(moment);
         }
@@ -253,7 +265,7 @@ impl Model {
     }
 
     /// The way to ask questions of this version, with other models as they were when it was made.
-    fn query_context(&self) -> Result<QueryContext<'_>> {
+    pub(crate) fn query_context(&self) -> Result<QueryContext<'_>> {
         let has_links = self.entry.as_ref().is_some_and(|entry| !entry.linked.is_empty());
         let moment = if has_links { self.moment()? } else { self.state.catalog.position };
         Ok(self.state.query_context_at(&self.view, moment))

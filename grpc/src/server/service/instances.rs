@@ -7,7 +7,7 @@ use annex_store::{
 use prost::Message;
 use tonic::{Request, Response};
 
-use super::{Download, Replies, Reply, Service, listing, store_of};
+use super::{Download, Replies, Reply, Service, listing, schedules, store_of};
 use crate::convert::{Encoder, instance_ref, invalid, model_at, reference};
 use crate::v1::describe_entity_request::Subject;
 use crate::v1::instance_service_server::InstanceService;
@@ -153,6 +153,15 @@ impl InstanceService for Service {
                 Ok(())
             })
         })
+    }
+
+    type ExportScheduleStream = Replies<v1::ExportScheduleResponse>;
+
+    async fn export_schedule(
+        &self,
+        request: Request<v1::ExportScheduleRequest>,
+    ) -> Reply<Self::ExportScheduleStream> {
+        self.stream(request, |store, request, sink| schedules::export(store, &request, sink))
     }
 
     async fn describe_entity(

@@ -10,6 +10,7 @@ mod instances;
 mod listing;
 mod load;
 mod models;
+mod schedules;
 mod schemas;
 mod transactions;
 mod types;

@@ -211,13 +211,34 @@ impl ModelService for Service {
     ) -> Reply<Self::ExportModelStream> {
         self.stream(request, |store, request, sink| {
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let wrap =
-                    |content| v1::ExportModelResponse { version: model.version().0, content };
-                let download = Download { sink, wrap };
+                let version = model.version().0;
+                let download = Download {
+                    sink,
+                    wrap: |content| v1::ExportModelResponse { version, content, summary: None },
+                };
+                if request.selector.is_some() || !request.as_properties.is_empty() {
+                    if request.package.is_some() {
+                        return Err(invalid(
+                            "a package holds the whole model, with its extensions as they are",
+                        ));
+                    }
+                    let delivery =
+                        model.delivery(request.selector.as_deref(), &request.as_properties)?;
+                    let summary = v1::ExportSummary {
+                        selected: delivery.selected,
+                        property_sets: delivery.property_sets,
+                        notes: delivery.notes.clone(),
+                    };
+                    sink.send(v1::ExportModelResponse {
+                        version,
+                        summary: Some(summary),
+                        ..Default::default()
+                    })?;
+                    return delivery.write(|piece| download.send(piece.into()));
+                }
                 let Some(package) = &request.package else {
                     return model.export(|piece| download.send(piece.into()));
                 };
-
                 model.export_package(
                     &package.extensions,
                     package_parts(package.parts)?,

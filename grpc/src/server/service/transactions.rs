@@ -10,7 +10,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::{Reply, Service, store_of};
 use crate::convert::ErrorRoom;
-use crate::convert::{foreseen, non_empty, transaction, write_options};
+use crate::convert::{foreseen, non_empty, side, transaction, write_options};
 use crate::v1;
 use crate::v1::transaction_service_server::TransactionService;
 
@@ -108,9 +108,18 @@ fn apply_table(
         v1::DateOrder::DayFirst => Some(DateOrder::DayFirst),
         v1::DateOrder::MonthFirst => Some(DateOrder::MonthFirst),
     };
-    (table.encoding, table.utc_offset) =
-        (non_empty(request.encoding), non_empty(request.utc_offset));
-    (table.dry_run, table.ignored_columns) = (request.dry_run, request.ignored_columns);
+    table.settle = side(request.settle());
+    table.encoding = non_empty(request.encoding);
+    table.utc_offset = non_empty(request.utc_offset);
+    table.ignored_columns = request.ignored_columns;
+    table.dry_run = request.dry_run;
+    table.sheet = non_empty(request.sheet);
+    table.key = non_empty(request.key);
+    table.key_among = non_empty(request.key_among);
+    table.skip_unknown_columns = request.skip_unknown_columns;
+    table.skip_unknown_rows = request.skip_unknown_rows;
+    table.create = non_empty(request.create);
+    table.force = request.force;
     let Preview { receipt, changes } = if table.dry_run {
         store.preview_table(&request.model, &request.content, &table, &options)?
     } else {
@@ -120,6 +129,7 @@ fn apply_table(
     };
     Ok(v1::ApplyTableResponse {
         changed_cells: receipt.matched,
+        created_ids: receipt.created.iter().map(|id| id.0).collect(),
         receipt: Some(receipt.into()),
         change_count: changes.len() as u64,
         changes: foreseen(store, &request.model, &changes)?,
@@ -127,7 +137,7 @@ fn apply_table(
 }
 
 fn changes_made(store: &Store, receipt: &Receipt) -> Result<Vec<Difference>, Error> {
-    if receipt.matched == 0 {
+    if receipt.matched == 0 && receipt.created.is_empty() {
         return Ok(Vec::new());
     }
     let [before, after] = [receipt.version.0 - 1, receipt.version.0]

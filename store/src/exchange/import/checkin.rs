@@ -3,15 +3,18 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
+use annex_ifc::handover::ReturnedFile;
 use annex_log::event::{FileRead, HeaderWritten};
+use annex_schemas::InstanceId;
 use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
 
-use super::{Imported, Importer, attach_named};
+use super::{ImportOptions, Imported, Importer, attach_named};
 use crate::edit::{Editor, drop_what_has_no_place, follow_schema};
 use crate::engine::{Proposal, ProposalSubject, StoreState, WriteOptions};
 use crate::error::{Note, fail};
+use crate::exchange::handover::Returned;
 use crate::history::{EditedModel, check_in, orphans_between};
 use crate::{Reason, Result};
 
@@ -87,14 +90,30 @@ impl Importer<'_> {
                 );
             }
             attach_named(state, &mut proposal, self.model, &self.options.extensions)?;
+            let dictionary = proposal.view.dictionary().clone();
+            let records = contents.blocks.iter().flat_map(|(block, ())| block.iter());
+            let mut file = ReturnedFile {
+                dictionary: &dictionary,
+                records: records.map(|(id, entity, values)| (id, entity, values.into())).collect(),
+            };
+            let returned = Returned::take_from(&mut file, state, &before)?;
+            let records =
+                file.records.iter().map(|(id, entity, values)| (*id, *entity, &**values)).collect();
             let editor = Editor::new(state, self.model, proposal);
-            let mut proposal =
-                take_in(editor, &before, &contents, &self.options.file_name, self.options.force)?;
+            let mut proposal = take_in(editor, &before, records, &contents, self.options)?;
+            if proposal.events.is_empty() && !returned.has_edits() {
+                proposal.note("the file holds just what the model does".to_owned());
+            }
             if proposal.view.schema_blob() != before.schema_blob() {
                 drop_what_has_no_place(state, &before, &mut proposal, self.model)?;
             }
             let mut imported = Imported::default();
             let proposal = self.mind_edits(state, proposal, &contents, &mut imported)?;
+            let mut editor = Editor::new(state, self.model, proposal);
+            if imported.conflicts.is_empty() {
+                returned.write(&mut editor)?;
+            }
+            let proposal = editor.finish()?;
             imported.orphans = orphans_between(state, &before, &proposal.view)?;
             found.replace(imported);
             Ok(proposal)
@@ -155,25 +174,22 @@ impl Importer<'_> {
 fn take_in(
     mut editor: Editor<'_>,
     before: &View,
+    records: Vec<(InstanceId, &str, &[u8])>,
     contents: &Contents<()>,
-    file_name: &str,
-    force: bool,
+    options: &ImportOptions,
 ) -> Result<Proposal> {
     let first = editor.proposal.events.len();
     let mut header = contents.header.clone();
-    let records = contents.blocks.iter().flat_map(|(block, ())| block.iter()).collect();
-    let tally = check_in(&mut editor, before, records, &mut header, force)?;
+    let tally = check_in(&mut editor, before, records, &mut header, options.force)?;
     if editor.proposal.view.header()? != header.records {
         editor.proposal.emit(HeaderWritten::of(&header.records))?;
         editor.proposal.events[first..].rotate_right(1);
     }
     let mut proposal = editor.finish()?;
     proposal.tally = Some(tally);
-    if proposal.events.is_empty() {
-        proposal.note("the file holds just what the model does".to_owned());
-    } else {
+    if !proposal.events.is_empty() {
         // First in the log, where people look for it.
-        proposal.emit(file_read(file_name, contents))?;
+        proposal.emit(file_read(&options.file_name, contents))?;
         proposal.events[first..].rotate_right(1);
     }
     Ok(proposal)

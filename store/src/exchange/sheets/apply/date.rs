@@ -1,6 +1,7 @@
-//! Dates and times as spreadsheets print them, turned into RFC 3339.
+//! Dates and times as spreadsheets print them.
 
 use annex_query::WrittenDate;
+use jiff::civil::DateTime;
 
 use super::unanimous;
 use crate::error::{error, fail};
@@ -20,15 +21,10 @@ pub(super) struct DateFormat {
     stated: Option<DateOrder>,
     /// The order that the table's other dates show.
     shown: Option<DateOrder>,
-    offset: String,
 }
 
 impl DateFormat {
-    pub(super) fn of<'a>(
-        cells: impl Iterator<Item = &'a str>,
-        stated: Option<DateOrder>,
-        offset: Option<&str>,
-    ) -> Self {
+    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>, stated: Option<DateOrder>) -> Self {
         let orders = cells.filter_map(WrittenDate::parse).filter_map(|written| {
             match (written.day_first, written.month_first) {
                 (Some(_), None) => Some(DateOrder::DayFirst),
@@ -36,15 +32,11 @@ impl DateFormat {
                 _ => None,
             }
         });
-        Self {
-            stated,
-            shown: unanimous(orders).ok().flatten(),
-            offset: offset.unwrap_or("Z").to_owned(),
-        }
+        Self { stated, shown: unanimous(orders).ok().flatten() }
     }
 
-    /// A cell in RFC 3339 form, and whether it stated its own offset.
-    pub(super) fn read(&self, cell: &str) -> Result<(String, bool)> {
+    /// The time that a cell shows, with its offset if it states one.
+    pub(super) fn read<'c>(&self, cell: &'c str) -> Result<(DateTime, Option<&'c str>)> {
         let unreadable = || {
             error!(Invalid, "{cell} is no date with a four-digit year, such as 2026-03-01 09:00")
         };
@@ -64,8 +56,7 @@ impl DateFormat {
             (one, other, None, _) => one.or(other),
         };
         let date = date.ok_or_else(unreadable)?;
-        let time = time.unwrap_or_default();
-        Ok((format!("{date}T{time}{}", offset.unwrap_or(&self.offset)), offset.is_some()))
+        Ok((date.to_datetime(time.unwrap_or_default()), offset))
     }
 }
 
@@ -92,8 +83,11 @@ mod tests {
             (&["30.02.2026"], "no date"),
             (&["46082"], "no date"),
         ] {
-            let read = DateFormat::of(cells.iter().copied(), None, None).read(cells[0]);
-            let read = read.map_or_else(|error| error.to_string(), |(text, _)| text);
+            let read = DateFormat::of(cells.iter().copied(), None).read(cells[0]);
+            let read = read.map_or_else(
+                |error| error.to_string(),
+                |(time, offset)| format!("{time}{}", offset.unwrap_or("Z")),
+            );
             assert!(read.contains(expected), "{cells:?} gives {read}");
         }
     }

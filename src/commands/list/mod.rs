@@ -1,7 +1,11 @@
+mod schedule;
+
 use std::io::Write;
+use std::path::PathBuf;
 
 use annex_grpc::v1;
 
+use self::schedule::Arrangement;
 use super::get::Include;
 use crate::arguments::{Decimal, Invocation};
 use crate::failure::Result;
@@ -13,7 +17,8 @@ use crate::text;
 #[command(after_help = "Examples:
   annex list house@1 IfcElement --count
   annex list house 'IfcWall, Pset_WallCommon.IsExternal=TRUE' --effective
-  annex list house 'IfcDoor + IfcWindow' --columns Name,type.Name,AssetTag --csv > doors.csv")]
+  annex list house 'IfcDoor + IfcWindow' --columns Name,type.Name,AssetTag -o doors.xlsx
+  annex list house IfcDoor --group-by storey,type --sum OverallWidth --units metric")]
 pub(crate) struct List {
     /// The model, at any version
     model: String,
@@ -32,17 +37,37 @@ pub(crate) struct List {
     #[arg(long, value_name = "A,B", conflicts_with = "count")]
     columns: Vec<String>,
     /// Print a schedule that Excel opens and `annex apply` reads back
-    #[arg(long, conflicts_with_all = ["count", "limit", "inverse", "referrers"])]
+    #[arg(long, conflicts_with_all = ["count", "inverse", "referrers"])]
     csv: bool,
-    /// The schedule's decimal mark; with comma, semicolons part the cells
-    #[arg(long, value_name = "MARK", requires = "csv")]
+    /// Write the schedule to a file: .xlsx, .csv, .parquet or .jsonl
+    #[arg(short, long, value_name = "FILE", conflicts_with = "count")]
+    output: Option<PathBuf>,
+    /// The decimal mark of CSV; with comma, semicolons part the cells
+    #[arg(long, value_name = "MARK")]
     decimal: Option<Decimal>,
     #[command(flatten)]
     include: Include,
+    #[command(flatten)]
+    arrangement: Arrangement,
 }
 
 impl List {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let wanted = v1::Include::from(self.include);
+        let has_property_columns =
+            wanted.effective && (self.csv || !self.columns.is_empty() && !output.is_json);
+        let is_csv = self.csv
+            || self.output.as_deref().is_some_and(|path| crate::endings::of(path) == "csv");
+        if self.decimal.is_some() && !is_csv {
+            crate::arguments::wrong_usage("--decimal is for CSV; add --csv");
+        }
+        if self.output.is_some()
+            || self.arrangement.is_given()
+            || has_property_columns
+            || self.csv && self.limit.is_some()
+        {
+            return self.schedule(invocation, output).await;
+        }
         let client = invocation.reader().await?;
         let model = self.model;
         let selector = self.selector.unwrap_or_default();
@@ -54,27 +79,18 @@ impl List {
             notes.give(counted.notes);
             return Ok(output.line(counted.count)?);
         }
-        let mut columns: Vec<_> = self.columns.iter().flat_map(|it| split_columns(it)).collect();
+        let mut columns = split_all(&self.columns);
         if self.csv {
             columns.extend(columns.is_empty().then(|| "class".to_owned()));
-            let mut version = 0;
-            if v1::Include::from(self.include).effective {
-                let include = Some(v1::Include { effective: true, ..Default::default() });
-                let request = v1::StreamInstancesRequest {
-                    model: model.clone(),
-                    version,
-                    selector: selector.clone(),
-                    exact,
-                    include,
-                    limit: None,
-                };
-                version = add_properties(&client, request, &mut columns).await?;
-            }
             let decimal_comma = matches!(self.decimal, Some(Decimal::Comma));
-            let model =
-                if version == 0 { model } else { annex_grpc::ModelRef::name_in(&model).to_owned() };
-            let request =
-                v1::ExportTableRequest { model, version, selector, exact, columns, decimal_comma };
+            let request = v1::ExportTableRequest {
+                model,
+                version: 0,
+                selector,
+                exact,
+                columns,
+                decimal_comma,
+            };
             let mut pieces = client.instances().export_table(request).await?.into_inner();
             while let Some(piece) = pieces.message().await? {
                 output.write_all(&piece.content)?;
@@ -82,7 +98,7 @@ impl List {
             }
             return Ok(());
         }
-        let include = v1::Include { columns, ..self.include.into() };
+        let include = v1::Include { columns, ..wanted };
         let limit = self.limit.map(|it| it as u64);
         if output.is_json {
             let include = Some(include);
@@ -128,23 +144,8 @@ impl List {
     }
 }
 
-/// Adds a column for each property that any of the instances has, and gives the version that was read.
-async fn add_properties(
-    client: &annex_grpc::Client,
-    request: v1::StreamInstancesRequest,
-    columns: &mut Vec<String>,
-) -> Result<u64> {
-    let mut names = std::collections::BTreeSet::new();
-    let mut version = 0;
-    let mut pages = client.instances().stream_instances(request).await?.into_inner();
-    while let Some(page) = pages.message().await? {
-        version = page.version;
-        let values = page.instances.into_iter().flat_map(|instance| instance.effective);
-        names.extend(values.filter(|value| value.property.is_some()).map(|value| value.name));
-    }
-    names.retain(|name| !columns.contains(name));
-    columns.extend(names);
-    Ok(version)
+fn split_all(lists: &[String]) -> Vec<String> {
+    lists.iter().flat_map(|list| split_columns(list)).collect()
 }
 
 /// Cuts at the commas that are not within double quotes.
