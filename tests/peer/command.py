@@ -51,6 +51,11 @@ class Store:
     def lines(self, *arguments: object) -> list[Any]:
         return self.parse(self.run(*arguments))
 
+    def apply(self, model: str, writes: list[dict[str, Any]]) -> None:
+        path = self.folder / "writes.jsonl"
+        path.write_text("\n".join(map(json.dumps, writes)))
+        self.run("apply", model, path)
+
     def define_rules(self, schema: str) -> None:
         self.run("schema", "define", corpus() / "express" / OFFICIAL_TEXTS[schema])
 
