@@ -16,6 +16,7 @@ from pathlib import Path
 import files
 import samples
 import scaling
+import schedules
 import servers
 from setting import Setting
 
@@ -44,7 +45,13 @@ def parts(setting: Setting) -> None:
     subprocess.run([setting.programs["parts"], *mode], check=True, env=os.environ | variables)
 
 
-GROUPS = {"files": files.run, "servers": servers.run, "scaling": scaling.run, "parts": parts}
+GROUPS = {
+    "files": files.run,
+    "schedules": schedules.run,
+    "servers": servers.run,
+    "scaling": scaling.run,
+    "parts": parts,
+}
 
 
 def main() -> None:

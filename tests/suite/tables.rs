@@ -158,3 +158,135 @@ fn slips_in_a_table_are_not_taken_for_data() {
             .contains("rows 3 showed values of a type")
     );
 }
+
+#[test]
+fn rows_are_matched_by_any_unique_column_or_passed_over_or_created() {
+    let annex = Annex::local().with_house();
+    annex.ok("set house 30 Tag=101");
+    annex.ok("set house 31 Tag=007");
+    annex.ok("set house 20 Tag=101");
+    annex.write(
+        "a.csv",
+        "tag,ASSET TAG,Remarks,Door No.\n101,A,,\n007,B,fine,1\n7,C,,\nTotal,3,,\n",
+    );
+    annex.fails(
+        "apply house a.csv --key Tag",
+        &[
+            "row 1: column 3",
+            "--skip-unknown-columns",
+            "row 2: several have the tag 101",
+            "--where",
+            "row 4: nothing has the tag 7",
+        ],
+    );
+    let said = annex.says(
+        "apply house a.csv --key Tag --where IfcDoor --skip-unknown-columns --skip-unknown-rows",
+    );
+    assert!(
+        said.contains("passed over: Remarks, Door No.")
+            && said.contains("match nothing, and are passed over: 4"),
+        "{said}"
+    );
+    assert_eq!(annex.ids("list house AssetTag=B"), [31]);
+
+    let applied = annex.json("apply house a.csv --key Tag --create IfcDoor --skip-unknown-columns");
+    assert_eq!(json!(annex.ids("list house IfcDoor,Tag=7,AssetTag=C")), applied["created"]);
+    assert_eq!(
+        annex.json("apply house a.csv --key Tag --create IfcDoor --skip-unknown-columns")["created"],
+        json!([])
+    );
+    annex.write("b.csv", "Inspections\nSubject,Passed\n#30,yes\n0House0000000000000020,no\n");
+    annex.ok("apply house b.csv --create Inspection");
+    assert_eq!(
+        annex.lines("list house Inspection")[1]["attributes"]["Subject"],
+        json!({"ref": 20})
+    );
+}
+
+#[test]
+fn a_code_page_is_recognised_or_the_file_is_refused() {
+    use encoding_rs::{
+        BIG5, EUC_KR, GBK, KOI8_R, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252,
+    };
+    let russian = "Входная дверь первого этажа, противопожарная перегородка в коридоре";
+    let annex = Annex::local().with_house();
+    for (encoding, sentence) in [
+        (WINDOWS_1251, russian),
+        (KOI8_R, russian),
+        (GBK, "一层入口的防火门 走廊里的隔墙 需要在明年三月之前更换"),
+        (BIG5, "一樓入口的防火門 走廊裡的隔牆 需要在明年三月之前更換"),
+        (
+            SHIFT_JIS,
+            "一階の入口にある防火扉と 廊下の間仕切りは 来年の三月までに交換する必要があります",
+        ),
+        (EUC_KR, "일층 입구의 방화문과 복도의 칸막이는 내년 삼월까지 교체해야 합니다"),
+        (
+            WINDOWS_1250,
+            "Ściana działowa, drzwi wejściowe: żółć gęślą jaźń łódź część mąż późno źródło książę więź różność łączą się pięć",
+        ),
+        (WINDOWS_1252, "Tür größer 2 m² Fenêtre côté été Ø12 ±5° 20 € portão"),
+    ] {
+        let words: Vec<_> = sentence.split(' ').collect();
+        for count in [1, 2, words.len()] {
+            let text = words[..count].join(" ");
+            annex.write("a.csv", encoding.encode(&format!("id;AssetTag\n20;{text}\n")).0);
+            let applied = annex.run("--json apply house a.csv --dry-run");
+            let [out, said] =
+                [applied.stdout, applied.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+            let may_be_refused =
+                count < words.len() && encoding != WINDOWS_1252 || encoding == WINDOWS_1250;
+            assert!(
+                out.contains(&format!("\"{text}\""))
+                    || may_be_refused && out.is_empty() && said.contains("--encoding"),
+                "{text}: {out} {said}"
+            );
+        }
+    }
+    annex.write("a.csv", EUC_KR.encode("id;AssetTag\n20;문\n").0);
+    assert_eq!(annex.json("apply house a.csv --encoding cp949")["changes"][0]["new"], "문");
+    annex.write("a.csv", ["id;AssetTag\n20;Tür größer\n21;".as_bytes(), b"\xe9\n"].concat());
+    annex.fails("apply house a.csv", &["line 3 is not UTF-8"]);
+}
+
+#[test]
+fn the_values_of_a_list_stand_side_by_side_and_can_be_edited_so() {
+    let annex = Annex::local().with_house();
+    annex.write("a.csv", "id,Pset_WallCommon.Status\n20,NEW | TEMPORARY\n21,NEW\n");
+    annex.ok("apply house a.csv");
+    let written = annex.ok("list house IfcWall --columns Pset_WallCommon.Status --csv");
+    assert!(written.contains("20,NEW | TEMPORARY\r\n21,NEW\r\n"), "{written}");
+    annex.write("a.csv", written.replace("21,NEW", "21,NEW|EXISTING"));
+    assert_eq!(annex.json("apply house a.csv")["changed"], 1);
+    assert_eq!(
+        annex.json("get house 21 Pset_WallCommon.Status --effective")[1],
+        json!({"type": "IfcLabel", "value": "EXISTING"})
+    );
+    annex.write(
+        "released.csv",
+        "id,Pset_WallCommon.Status\n20,\"(IFCLABEL('NEW'),IFCLABEL('TEMPORARY'))\"\n",
+    );
+    assert_eq!(annex.json("apply house released.csv")["changed"], 0);
+}
+
+#[test]
+fn no_excel_of_another_locale_finds_a_formula_inside_a_cell() {
+    let annex = Annex::local().with_house();
+    let text = "a;=1+1, -2\n@b;\"+c";
+    annex.write("a.jsonl", json!({"id": 30, "attributes": {"Name": text}}).to_string());
+    annex.ok("apply house a.jsonl");
+    for (mark, other_delimiter) in [("point", ';'), ("comma", ',')] {
+        let written =
+            annex.ok(&format!("list house IfcDoor --columns Name --csv --decimal {mark}"));
+        for piece in written.split([other_delimiter, '\n']) {
+            assert!(
+                !piece.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']),
+                "{written}"
+            );
+        }
+        annex.write("a.csv", written.replace("+c", "+d"));
+        assert_eq!(
+            annex.json("apply house a.csv --dry-run")["changes"][0]["new"],
+            text.replace("+c", "+d")
+        );
+    }
+}

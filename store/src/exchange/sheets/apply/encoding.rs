@@ -50,13 +50,14 @@ fn detect(content: &[u8], as_western: &str) -> Result<&'static Encoding> {
         return Ok(UTF_8);
     }
     let guessed = guess(&sample);
-    let odd_word = as_western
-        .split(|character: char| character.is_ascii() && !character.is_ascii_alphabetic())
-        .find(|word| !is_western(word));
-    let has_evidence = sample.iter().filter(|byte| !byte.is_ascii()).count() >= MIN_EVIDENCE_BYTES;
-    let has_utf8 = seen.iter().any(|word| str::from_utf8(word).is_ok());
     let reads_the_same = guessed.decode_without_bom_handling(&sample).0
         == WINDOWS_1252.decode_without_bom_handling(&sample).0;
+    let mut words = as_western
+        .split(|character: char| character.is_ascii() && !character.is_ascii_alphabetic());
+    let odd_word =
+        words.find(|word| !(is_western(word) || reads_the_same && has_one_alphabet(word)));
+    let has_evidence = sample.iter().filter(|byte| !byte.is_ascii()).count() >= MIN_EVIDENCE_BYTES;
+    let has_utf8 = seen.iter().any(|word| str::from_utf8(word).is_ok());
     match odd_word {
         // Two files have been joined, and one is UTF-8.
         _ if has_utf8 && reads_the_same && odd_word.is_some() => Ok(UTF_8),
@@ -105,7 +106,17 @@ fn is_western(word: &str) -> bool {
     };
     characters.iter().all(|character| is_letter(character) || SIGNS.contains(*character))
         && !characters.windows(3).any(is_odd)
+// In French this ligature stands before u or i, and in the Polish code page it is a common consonant.
+&& word.to_lowercase().split('œ').skip(1).all(|rest| rest.starts_with(['u', 'i']))
         && (characters.len() < 2
             || characters.iter().any(char::is_ascii)
             || !characters.iter().any(is_accented))
+}
+
+/// Whether a word of several letters has the accents of just one western language, as `äöü` has.
+fn has_one_alphabet(word: &str) -> bool {
+    let word = word.to_lowercase();
+    let is_written_in =
+        |accented: &&str| word.chars().all(|letter| letter.is_ascii() || accented.contains(letter));
+    word.chars().count() > 2 && ["äöüß", "åäöæø", "àçéèê", "áéíóúñ"].iter().any(is_written_in)
 }
