@@ -140,11 +140,12 @@ def copy(random: Random, model: Any) -> None:
 
 def cut_an_opening(random: Random, model: Any) -> None:
     opening = run("root.create_entity", model, ifc_class="IfcOpeningElement", name="Hole")
-    run("feature.add_feature", model, feature=opening, element=pick(random, model, "IfcWall"))
-    if random.random() < 0.7:
-        run(
-            "feature.add_filling", model, opening=opening, element=pick(random, model, "IfcElement")
-        )
+    wall, filling = pick(random, model, "IfcWall"), pick(random, model, "IfcElement")
+    run("feature.add_feature", model, feature=opening, element=wall)
+    # IfcOpenShell never returns from a wall that is inside what fills it.
+    holds_the_wall = wall in {filling, *ifcopenshell.util.element.get_decomposition(filling)}
+    if random.random() < 0.7 and not holds_the_wall:
+        run("feature.add_filling", model, opening=opening, element=filling)
 
 
 def remove(random: Random, model: Any) -> None:
