@@ -25,6 +25,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .build_transport(false)
         .bytes(".annex.v1.ImportModelRequest")
         .bytes(".annex.v1.BackupResponse")
+        .bytes(".annex.v1.CheckIdsResponse")
         .bytes(".annex.v1.ExportInstancesResponse")
         .bytes(".annex.v1.ExportModelResponse")
         .bytes(".annex.v1.ExportScheduleResponse")

@@ -27,6 +27,14 @@ pub(crate) enum Failure {
 }
 
 impl Failure {
+    /// Whether a write was refused for the findings or the conflicts that this lists.
+    pub(crate) fn lists_findings(&self) -> bool {
+        let Self::Call(status) = self.root() else { return false };
+        status.code() == Code::Aborted
+            && annex_grpc::violations(status).iter().any(|(place, _)| place.starts_with("row "))
+            || annex_grpc::reasons(status).contains(&annex_grpc::Reason::RequirementNotMet)
+    }
+
     /// This without what was being done.
     pub(crate) fn root(&self) -> &Self {
         if let Self::During(_, cause) = self { cause.root() } else { self }

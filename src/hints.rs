@@ -82,6 +82,8 @@ pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
              and `annex revert` goes back"
                 .into()
         }
+        Reason::RequirementNotMet => "mend these, or as an admin of the model add --force".into(),
+        Reason::SchemaIsIds => "`annex validate MODEL --ids NAME` checks by it".into(),
         Reason::TagExists => "--force moves the tag".into(),
         Reason::BranchSchemasDiffer => {
             "`annex import --force` checks a file in, and `annex model schema` \

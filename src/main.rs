@@ -51,7 +51,7 @@ fn report(failure: &Failure) -> ExitCode {
         }
         _ => {
             diagnostics::error(&failure.to_string());
-            ExitCode::FAILURE
+            if failure.lists_findings() { ExitCode::from(3) } else { ExitCode::FAILURE }
         }
     }
 }

@@ -115,9 +115,12 @@ pub(crate) fn bare(cell: Option<&v1::Value>) -> String {
         None => String::new(),
         Some(Kind::Text(text)) => text.clone(),
         Some(Kind::Typed(typed)) => bare(typed.value.as_deref()),
-        // The values of a property that has several.
+        // Several names, or the values of a property that has several.
         Some(Kind::Aggregate(list))
-            if list.members.iter().any(|member| matches!(member.kind, Some(Kind::Typed(_)))) =>
+            if list
+                .members
+                .iter()
+                .any(|member| matches!(member.kind, Some(Kind::Typed(_) | Kind::Text(_)))) =>
         {
             list.members.iter().map(|member| bare(Some(member))).collect::<Vec<_>>().join(" | ")
         }

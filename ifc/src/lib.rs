@@ -25,6 +25,7 @@ mod placement;
 pub mod properties;
 mod relationships;
 pub mod rules;
+pub mod statements;
 mod structure;
 mod types;
 pub mod units;

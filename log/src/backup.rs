@@ -12,10 +12,11 @@ const MAGIC: &[u8; 21] = b"Annex backup, format ";
 pub(crate) struct BackupFormat(&'static [u8; 2]);
 
 impl BackupFormat {
-    const KNOWN: [&[u8; 2]; 2] = [b"1\n", b"2\n"];
+    const KNOWN: [&[u8; 2]; 3] = [b"1\n", b"2\n", b"3\n"];
 
-    pub(crate) fn for_commits(have_stored_events: bool) -> Self {
-        Self(Self::KNOWN[usize::from(have_stored_events)])
+    /// Given the format that each commit needs.
+    pub(crate) fn for_commits(formats: impl IntoIterator<Item = u8>) -> Self {
+        Self(Self::KNOWN[usize::from(formats.into_iter().max().unwrap_or(1)) - 1])
     }
 }
 
@@ -84,12 +85,11 @@ impl Log {
             Position(0) => Hash::default(),
             _ => self.read()?.outline(after)?.hash(),
         };
-        let mut have_stored_events = false;
+        let mut formats = HashSet::new();
         for position in self.read()?.catalogue(after.next()..=last)? {
-            have_stored_events |= self.read()?.outline(position)?.has_stored_events();
+            formats.insert(self.read()?.outline(position)?.format());
         }
-        let mut file =
-            RecordWriter::start(out, BackupFormat::for_commits(have_stored_events), head)?;
+        let mut file = RecordWriter::start(out, BackupFormat::for_commits(formats), head)?;
         let mut written_blobs = HashSet::new();
         // Commits never change, so no reader need be held while a slow stream takes its time.
         for position in (after.0 + 1..=last.0).map(Position) {

@@ -67,6 +67,11 @@ impl Draft {
         self.events.iter().any(|event| matches!(event, Event::EventsStored(_)))
     }
 
+    /// The first format that has all its kinds of event.
+    pub(crate) fn format(&self) -> u8 {
+        self.events.iter().map(Event::format).max().unwrap_or(1)
+    }
+
     pub(crate) fn is_catalogued(&self) -> bool {
         self.events.iter().any(Event::is_catalogued)
     }

@@ -57,6 +57,7 @@ events! {
     TokenRevoked,
     RightSet,
     EventsStored,
+    RequirementSet,
 }
 
 stored! {
@@ -67,7 +68,7 @@ stored! {
         Express,
         /// An extension schema.
         Extension,
-        /// A rule schema.
+        /// A rule schema; or an IDS, which has no base.
         Rules,
         /// A query schema.
         Query,
@@ -359,6 +360,19 @@ stored! {
         /// The extensions whose data the events change, with `None` for base data.
         pub extensions: Vec<Option<String>>,
     }
+
+    /// A schema became a condition of a model's check-ins and merges, or stopped being one. Since
+    /// format 3.
+    pub struct RequirementSet {
+        /// The model.
+        pub model: ModelId,
+        /// A rule schema or an IDS, in whatever revision is the newest.
+        pub schema: String,
+        /// Whether it is a condition from now on.
+        pub is_required: bool,
+        /// The extensions whose data an IDS sees as properties.
+        pub as_properties: Vec<String>,
+    }
 }
 
 impl TokenIssued {
@@ -430,6 +444,15 @@ impl Event {
                 | Self::InstanceDeleted(_)
                 | Self::AttributeWritten(_)
         )
+    }
+
+    /// The first format of a store or a backup that has this kind of event.
+    pub fn format(&self) -> u8 {
+        match self {
+            Self::RequirementSet(_) => 3,
+            Self::EventsStored(_) => 2,
+            _ => 1,
+        }
     }
 
     /// The one instance that the event is about, if it is about one.

@@ -61,7 +61,7 @@ pub fn rescue(
     let Some(after) = position_of(since, &history) else { return Ok(None) };
     let later = || history.range(after.next()..).map(|(_, row)| *row);
 
-    let format = BackupFormat::for_commits(later().any(|row| row.has_stored_events));
+    let format = BackupFormat::for_commits(later().map(|row| row.format));
     let mut file = RecordWriter::start(out, format, since)?;
     // The backups that this one builds on have the blobs of their own commits.
     let earlier = history.range(..=after).flat_map(|(_, row)| &row.blobs);
@@ -148,7 +148,7 @@ struct FoundRow {
     previous: Hash,
     time_micros: i64,
     blobs: Vec<BlobRef>,
-    has_stored_events: bool,
+    format: u8,
 }
 
 /// What the pages of a file hold.
@@ -210,7 +210,7 @@ impl<'a> Remains<'a> {
                     previous: commit.previous(),
                     time_micros: commit.time_micros(),
                     blobs: commit.blobs().collect(),
-                    has_stored_events: commit.has_stored_events(),
+                    format: commit.format(),
                 };
                 self.rows.insert(row.hash, row);
             }

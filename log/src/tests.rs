@@ -89,6 +89,13 @@ fn every_kind() -> Vec<Event> {
         RightSet { token: name(), scope: Scope::Extension(name()), level: Some(Level::Write) }
             .into(),
         EventsStored { blobs: vec![blob], extensions: vec![None, extension()] }.into(),
+        RequirementSet {
+            model: ModelId(4),
+            schema: name(),
+            is_required: true,
+            as_properties: vec![name()],
+        }
+        .into(),
     ]
 }
 
@@ -105,6 +112,7 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
         "dc3575b9", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
         "2a5a75cc", "5cbc9764", "9f117123", "ffdd2c92", "8df518bb", "9c01f341", "8a181415",
         "9232cae3", "fc9300a4", "f5a52c64", "20089afb", "621b66db", "5ad808ef", "746508e8",
+        "b20610e8",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use annex_grpc::{Code, Status, v1, violations};
+use annex_grpc::{Status, v1, violations};
 use annex_schemas::text::{Decoded, decode_unicode};
 use serde_json::json;
 
@@ -151,11 +151,7 @@ impl Apply {
         };
         let client = invocation.writer_unless(dry_run).await?;
         let applied = client.transactions().apply_table(request).await;
-        let applied = applied.map_err(|status| {
-            let is_in_conflict = status.code() == Code::Aborted && !violations(&status).is_empty();
-            let failure = Failure::During(file.display().to_string(), Box::new(status.into()));
-            if is_in_conflict { Failure::Findings(failure.to_string()) } else { failure }
-        })?;
+        let applied = applied.with_context(|| file.display())?;
         let v1::ApplyTableResponse { receipt, changed_cells, changes, change_count, created_ids } =
             applied.into_inner();
         let changes = output.changes(&changes, change_count, ["OLD", "NEW"])?;

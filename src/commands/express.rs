@@ -6,21 +6,26 @@ use crate::failure::{Failure, Result};
 use crate::output::{Output, Table};
 use crate::{diagnostics, json, text};
 
-/// Check a model against its schema; the exit status is 3 if anything is found
+/// Check a model against its schema, or an IDS; the exit status is 3 if anything is found
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  annex validate house\n  annex validate house@3 --rules Handover"
+    after_help = "Examples:\n  annex validate house\n  annex validate house@3 --rules Handover\n  annex validate house --ids doors.ids --report doors.html"
 )]
 pub(crate) struct Validate {
     /// The model, at any version
     model: String,
     /// A rule schema to check as well
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", conflicts_with = "ids")]
     rules: Option<String>,
+    #[command(flatten)]
+    ids: super::ids::IdsOptions,
 }
 
 impl Validate {
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        if self.ids.is_given() {
+            return self.ids.run(&self.model, invocation, output).await;
+        }
         let request = v1::ValidateRequest {
             model: self.model.clone(),
             version: 0,

@@ -46,7 +46,8 @@ pub(crate) struct Import {
     /// Read only this part of the extensions in a package
     #[arg(long, value_name = "PART")]
     only: Option<Only>,
-    /// Check in a file of another schema, or one with next to nothing in common
+    /// Check in a file of another schema, or one with next to nothing in common; as an admin of the
+    /// model, also one that `annex require` would refuse
     #[arg(long)]
     force: bool,
     /// Keep what has been edited in Annex since the last check-in

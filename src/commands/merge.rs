@@ -23,6 +23,9 @@ pub(crate) struct Merge {
     /// Find the conflicts, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// As an admin of the model, merge even against what `annex require` asks
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     options: CommitOptions,
 }
@@ -37,6 +40,7 @@ impl Merge {
             otherwise: self.choices.otherwise(),
             choices: self.choices.take,
             dry_run: self.dry_run,
+            force: self.force,
             options: self.options.or_message(&did).into(),
         };
         let mut pieces = invocation.writer().await?.branches().merge(request).await?.into_inner();

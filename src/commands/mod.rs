@@ -14,6 +14,7 @@ mod diff;
 mod export;
 mod express;
 mod get;
+mod ids;
 mod import;
 mod links;
 mod list;
@@ -21,6 +22,7 @@ mod log;
 mod merge;
 mod model;
 mod rebind;
+mod require;
 mod schema;
 mod serve;
 mod set;
@@ -66,6 +68,7 @@ pub(crate) enum Command {
     Rebind(rebind::Rebind),
     Links(links::Links),
     Validate(express::Validate),
+    Require(require::Require),
     Query(express::Query),
     Map(express::Map),
     /// Create, list or revoke the tokens that callers need
@@ -130,6 +133,7 @@ impl Command {
             Self::Merge(it) => it.run(invocation, output).await,
             Self::Rebind(it) => it.run(invocation, output).await,
             Self::Validate(it) => it.run(invocation, output).await,
+            Self::Require(it) => it.run(invocation, output).await,
             Self::Query(it) => it.run(invocation, output).await,
             Self::Map(it) => it.run(invocation, output).await,
             Self::Token(it) => it.run(invocation, output).await,

@@ -58,6 +58,8 @@ impl Schema {
                         schema.entities.into(),
                         if schema.kind <= v1::SchemaKind::Extension.into() {
                             "entity"
+                        } else if schema.kind() == v1::SchemaKind::Ids {
+                            "specification"
                         } else {
                             "declaration"
                         },
@@ -130,6 +132,7 @@ fn kind(schema: &v1::Schema) -> String {
         v1::SchemaKind::Rule => format!("rules for {}", schema.base),
         v1::SchemaKind::Query => format!("queries for {}", schema.base),
         v1::SchemaKind::Map => format!("map from {}", schema.base),
+        v1::SchemaKind::Ids => "IDS".into(),
         v1::SchemaKind::Unspecified => format!("schema for {}", schema.base),
     }
 }

@@ -38,6 +38,8 @@ mod schemas;
 mod edit;
 mod read;
 
+mod delivery;
+
 mod history;
 
 mod backup;
@@ -45,12 +47,17 @@ mod exchange;
 
 pub use access::{Protected, TokenInfo};
 pub use annex_express::{Cancel, Finding, Outcome, Rows};
+#[doc(hidden)]
+pub use annex_ids as ids;
 pub use annex_log::event::{Level, Operation, SchemaKind};
 pub use annex_log::{Position, Version};
 pub use annex_query::{EffectiveValue, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use annex_snapshot::{Conflict, ConflictKind, Side};
 pub use backup::{BackedUp, Rescued, Verified};
+#[doc(hidden)]
+pub use delivery::IdsSource;
+pub use delivery::RequiredSchema;
 pub use edit::{Assignment, Precondition, Transaction, Write};
 pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Reason, Violation};

@@ -42,6 +42,10 @@ revert house@3
 model create sketch --schema IFC2X3
 model delete sketch
 schema delete ElementsToRegister
+schema define {examples}/rules/doors.ids
+require house doors --as-properties Facility
+require option doors
+require option doors --remove
 token create root --admin
 token create estimator
 token create visitor
@@ -83,6 +87,7 @@ def answers(annex: list[str]) -> dict[str, object]:
 
     questions = ["model list", "schema list", "token list", "links plant", "types list catalog"]
     questions += ["query house@tender FacilityQueries.costly 1"]
+    questions += ["require house", "require option"]
     questions += ["get bulk@1 65", "get bulk@2 65"]
     found: dict[str, object] = {}
     for model in (each for each in values("model list") if each["model"] != "bulk"):

@@ -96,6 +96,9 @@ fn a_part_has_its_elements_with_what_is_above_them_and_no_others() {
         annex.ids("list part IfcSpatialElement+IfcProject"),
         annex.ids("list house IfcSite+IfcBuilding+IfcBuildingStorey+IfcProject")
     );
+    annex.fails("import part.ifc --model house", &["would delete all others", "--force"]);
+    annex.ok("export house --where IfcDoor -o doors.ifc");
+    annex.ok("import doors.ifc --model part --force");
     annex.fails("export house --where IfcBeam -o none.ifc", &["selects no element"]);
     assert!(!annex.path("none.ifc").exists());
 }

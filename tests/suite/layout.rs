@@ -4,12 +4,18 @@ use std::path::{Path, PathBuf};
 
 use crate::harness::repository;
 
-const LIBRARIES: [&str; 9] =
-    ["schemas", "step", "log", "snapshot", "express", "ifc", "query", "store", "grpc"];
+const LIBRARIES: [&str; 10] =
+    ["schemas", "step", "log", "snapshot", "express", "ifc", "ids", "query", "store", "grpc"];
 
 /// The folders of the store. Each may use those of the rows before it.
-const STORE_LAYERS: [&[&str]; 5] =
-    [&["engine"], &["access", "schemas"], &["edit", "read"], &["history"], &["backup", "exchange"]];
+const STORE_LAYERS: [&[&str]; 6] = [
+    &["engine"],
+    &["access", "schemas"],
+    &["edit", "read"],
+    &["delivery"],
+    &["history"],
+    &["backup", "exchange"],
+];
 
 /// The lines of code under a folder, without tests and comments, each with its file.
 fn code_under(folder: &str) -> Vec<(PathBuf, String)> {

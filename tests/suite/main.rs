@@ -22,6 +22,7 @@ mod faults_of_0_1;
 mod handover;
 mod harness;
 mod histories;
+mod ids;
 mod large;
 mod layout;
 mod linked_queries;

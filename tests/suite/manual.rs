@@ -43,6 +43,7 @@ fn the_readme_and_the_tutorial_show_what_happens() {
     assert!(follow("docs/tutorial.md") >= 15);
     assert!(follow("docs/history.md") >= 5);
     assert!(follow("docs/schedules.md") >= 2);
+    assert!(follow("docs/ids.md") >= 4);
 }
 
 #[test]

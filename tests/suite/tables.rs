@@ -290,3 +290,20 @@ fn no_excel_of_another_locale_finds_a_formula_inside_a_cell() {
         );
     }
 }
+
+#[test]
+fn what_a_table_may_not_mean_is_refused_or_noted() {
+    let annex = Annex::local().with_house();
+    annex.write("a.csv", "ID,Name\n20,Pump A\n500,Pump C\n");
+    annex.fails("apply house a.csv --create IfcPump", &["row 2", "no IfcPump"]);
+    annex.write("a.csv", "id,type,Pset_WallCommon.FireRating,x\n21,Stud 100,EI60,5\n");
+    assert!(annex.says("apply house a.csv --dry-run").contains("rows 2 showed values"));
+
+    annex.write("a.csv", "Name,ID,Cost.Serial,Cost.Code,Cost.Width [mm]\nFront door,1,12345678901234567890123,1.10,900\nName,ID,Cost.Serial,Cost.Code,Cost.Width [mm]\nStore door,2,7,1.1,\n");
+    annex.ok("apply house a.csv --key Name --skip-unknown-columns");
+    let columns =
+        &annex.lines("list house IfcDoor --columns Cost.Serial,Cost.Code,Cost.Width")[0]["columns"];
+    let values: Vec<_> =
+        columns.as_object().unwrap().values().map(|typed| &typed["value"]).collect();
+    assert_eq!(json!(values), json!(["12345678901234567890123", "1.10", 0.9]));
+}

@@ -1,4 +1,4 @@
-//! Workbooks out and in. `tests/peer/workbooks.py` edits random ones with openpyxl and LibreOffice.
+//! Workbooks out and in. `tests/peer/workbooks.py` edits random ones with other programs.
 
 use std::io::Read;
 
@@ -41,7 +41,7 @@ fn fill(sheet: &mut Worksheet, rows: &Rows) {
 }
 
 /// Saves a workbook again with the rows of its first sheet changed.
-fn edit(annex: &Annex, file: &str, change: impl FnOnce(&mut Rows)) {
+pub(crate) fn edit(annex: &Annex, file: &str, change: impl FnOnce(&mut Rows)) {
     let mut sheets = sheets(annex, file);
     change(&mut sheets[0].1);
     let mut workbook = Workbook::new();
@@ -182,6 +182,7 @@ fn any_other_workbook_is_read_as_people_see_it() {
         sheet.write(6, 3, Formula::new("=SUM(D5:D6)").set_result("81")).unwrap();
         sheet.merge_range(4, 4, 5, 4, "EI30", &plain).unwrap();
         sheet.write(4, 5, true).unwrap();
+        sheet.write_with_format(5, 2, 1.1, &Format::new().set_num_format("0.00")).unwrap();
     });
     annex.fails("apply house a.xlsx", &["id or GlobalId", "--key"]);
     assert!(annex.says("apply house a.xlsx --key Name").contains("totals, and are passed over: 7"));
@@ -197,7 +198,7 @@ fn any_other_workbook_is_read_as_people_see_it() {
                 .collect()
         })
         .collect();
-    assert_eq!(json!(values), json!([["007", 1.0, "EI30", true], [null, 0.81, "EI30", null]]));
+    assert_eq!(json!(values), json!([["007", 1.0, "EI30", true], ["1.10", 0.81, "EI30", null]]));
 }
 
 #[test]

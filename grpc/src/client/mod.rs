@@ -83,6 +83,11 @@ impl Client {
         v1::express_service_client::ExpressServiceClient::new(self.transport.clone())
     }
 
+    /// The service that checks against IDS.
+    pub fn checks(&self) -> v1::check_service_client::CheckServiceClient<Transport> {
+        v1::check_service_client::CheckServiceClient::new(self.transport.clone())
+    }
+
     /// The admin service.
     pub fn admin(&self) -> v1::admin_service_client::AdminServiceClient<Transport> {
         v1::admin_service_client::AdminServiceClient::new(self.transport.clone())

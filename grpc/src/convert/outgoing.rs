@@ -341,6 +341,7 @@ impl From<SchemaInfo> for v1::Schema {
         let kind = match kind {
             SchemaKind::Express => v1::SchemaKind::Express,
             SchemaKind::Extension => v1::SchemaKind::Extension,
+            SchemaKind::Rules if base.is_none() => v1::SchemaKind::Ids,
             SchemaKind::Rules => v1::SchemaKind::Rule,
             SchemaKind::Query => v1::SchemaKind::Query,
             SchemaKind::Map => v1::SchemaKind::Map,

@@ -46,7 +46,10 @@ pub(crate) fn write_schedule_lines(
             let mut cells = cells.into_iter();
             let group: Json =
                 cells.by_ref().take(schedule.grouped_by.unwrap_or_default()).collect();
-            json!({"group": group, "count": cells.next().map(|(_, count)| count), "sum": cells.collect::<Json>()})
+            let count = cells.next().map(|(_, count)| count);
+            // A sum is a number even where there is nothing to add.
+            let sums = cells.map(|(name, sum)| (name, if sum.is_null() { 0.into() } else { sum }));
+            json!({"group": group, "count": count, "sum": sums.collect::<Json>()})
         };
         if !units.is_empty() {
             line["units"] = units.clone().into();

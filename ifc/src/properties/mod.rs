@@ -8,8 +8,8 @@ mod template;
 
 pub(crate) use edit::not_among;
 pub use edit::{PropertyWriter, Target, ValueForm, ValueKind};
-pub(crate) use precedence::TYPE_SETS;
 pub use precedence::{HeldSet, PropertyInEffect, PropertySets};
+pub(crate) use precedence::{TYPE_SETS, may_have_sets};
 pub use read::{Property, PropertySet};
 pub(crate) use read::{is_set, members_of, value_of};
 pub use search::Missing;

@@ -52,6 +52,11 @@ impl PropertySets {
         self.own.is_empty() && self.inherited.is_empty()
     }
 
+    /// The names of the sets, which may repeat.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.inherited.iter().chain(&self.own).map(|held| held.set.name.as_str())
+    }
+
     /// The wanted properties, set by set and each name once: the last that has a value.
     pub fn in_effect(&self, is_wanted: impl Fn(&Property) -> bool) -> Vec<PropertyInEffect<'_>> {
         let all = || self.inherited.iter().chain(&self.own);
@@ -85,7 +90,7 @@ impl PropertySets {
 }
 
 /// Whether the instances can have sets, which spares all others a search of their referrers.
-fn may_have_sets(layout: &Layout) -> bool {
+pub(crate) fn may_have_sets(layout: &Layout) -> bool {
     const HOLDERS: [&str; 4] =
         ["IfcObjectDefinition", "IfcMaterialDefinition", "IfcMaterial", "IfcProfileDef"];
     !layout.is_known || entity::is_any(layout, &HOLDERS)

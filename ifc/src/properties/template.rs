@@ -58,7 +58,8 @@ impl Template {
         }
     }
 
-    pub(super) fn is_quantity(&self) -> bool {
+    /// Whether it is a quantity, whose entity says what it measures.
+    pub fn is_quantity(&self) -> bool {
         self.entity.starts_with("IfcQuantity")
     }
 

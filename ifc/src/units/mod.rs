@@ -175,6 +175,10 @@ impl Units {
     }
 }
 
+pub(crate) fn has_si_unit(type_name: &str) -> bool {
+    measures::kind_of_type(type_name).and_then(|kind| measures::si_unit(&kind)).is_some()
+}
+
 /// Converts every number in a value.
 pub fn convert_numbers(value: &mut Value, from: &Unit, to: &Unit) {
     match value {

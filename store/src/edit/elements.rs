@@ -11,11 +11,11 @@ use annex_snapshot::View;
 use super::editor::Editor;
 use super::request::Assignment;
 use super::steps::Steps;
-use crate::Result;
 use crate::engine::Proposal;
 use crate::error::{error, fail};
 use crate::names::InstanceRef;
 use crate::schemas::Input;
+use crate::{Error, Result};
 
 /// What such an assignment changes. Each goes by the word that reads it in a selector or a column.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -162,6 +162,15 @@ impl<'a> Editor<'a> {
     /// model kept before. That is judged at the end, so that values which belong together can be
     /// written one after the other.
     pub(crate) fn finish_checked(mut self) -> Result<Proposal> {
+        match self.new_breaches()?.into_iter().next() {
+            Some((_, breach)) => Err(breach),
+            None => self.finish(),
+        }
+    }
+
+    /// The rules of IFC that the writes so far have broken, each with the instance that breaks it.
+    pub(crate) fn new_breaches(&mut self) -> Result<Vec<(InstanceId, Error)>> {
+        let mut breaches = Vec::new();
         let view = self.proposal.view.clone();
         if let Some(ifc) = Ifc::of(&view) {
             let in_base = self.proposal.events.iter().filter(|event| event.extension().is_none());
@@ -187,16 +196,13 @@ impl<'a> Editor<'a> {
                         before.map(|(ifc, instance)| ifc.breaches(&instance)).transpose()?;
                     if !known.is_some_and(|known| known.contains(&breach)) {
                         let name = self.proposal.view.base_text(&instance, "Name")?;
-                        fail!(
-                            Invalid,
-                            "cannot write {}: {}",
-                            name.map_or_else(|| instance.mention(), |it| excerpt(&it)),
-                            breach.message
-                        );
+                        let name = name.map_or_else(|| instance.mention(), |name| excerpt(&name));
+                        breaches
+                            .push((id, error!(Invalid, "cannot write {name}: {}", breach.message)));
                     }
                 }
             }
         }
-        self.finish()
+        Ok(breaches)
     }
 }

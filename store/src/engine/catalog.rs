@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use annex_log::event::{
-    LinksOpened, ModelCreated, SchemaDefined, SchemaKind, TypesBound, VersionMerged,
+    LinksOpened, ModelCreated, RequirementSet, SchemaDefined, SchemaKind, TypesBound, VersionMerged,
 };
 use annex_log::{BlobRef, Commit, Event, LogReader, ModelId, Position, Version};
 use annex_snapshot::Lineage;
@@ -39,6 +39,8 @@ pub(crate) struct ModelEntry {
     /// The models that it has ever linked to.
     pub(crate) linked: Vec<LinksOpened>,
     pub(crate) tags: BTreeMap<String, Version>,
+    /// What its check-ins and merges must meet. A branch starts with none.
+    pub(crate) requirements: Vec<RequirementSet>,
     merges: Vec<PastMerge>,
 }
 
@@ -72,8 +74,8 @@ pub(crate) struct Catalog {
     pub(crate) position: Position,
     /// The newest commit that defined or deleted a schema, or bound types.
     pub(crate) last_schema_change: Position,
-    /// Whether any commit keeps events in blobs.
-    pub(crate) has_stored_events: bool,
+    /// The latest format that any catalogued event needs.
+    pub(crate) format: u8,
     pub(crate) tokens: AccessTokens,
     /// The token whose rights limit what this shows.
     pub(crate) limits: Option<Arc<AccessToken>>,
@@ -121,8 +123,12 @@ impl Catalog {
         {
             self.last_schema_change = position;
         }
+        self.format = self.format.max(event.format());
         match event {
-            Event::EventsStored(_) => self.has_stored_events = true,
+            Event::RequirementSet(set) => self.edit(Some(set.model), |model| {
+                model.requirements.retain(|known| !known.schema.eq_ignore_ascii_case(&set.schema));
+                model.requirements.extend(set.is_required.then(|| set.clone()));
+            }),
             Event::SchemaDefined(defined) => {
                 let mut revisions = self.revisions(&defined.name).to_vec();
                 revisions.push(Arc::new(defined.clone()));
@@ -185,6 +191,7 @@ impl Catalog {
             deleted: None,
             schema: String::new(),
             extensions: Vec::new(),
+            requirements: Vec::new(),
             linked: origin.map(|(it, _)| it.linked.clone()).unwrap_or_default(),
             tags: origin
                 .iter()

@@ -14,8 +14,8 @@ use crate::{Error, Reason, Result};
 /// The versions of everything that a store keeps for good, which docs/storage.md describes. A
 /// store stays at the first, which every release reads, until it needs more.
 const FIRST_FORMAT: u32 = 1;
-const FORMAT_WITH_STORED_EVENTS: u32 = 2;
-const NEWEST_FORMAT: u32 = FORMAT_WITH_STORED_EVENTS;
+pub(super) const FORMAT_WITH_STORED_EVENTS: u8 = 2;
+const NEWEST_FORMAT: u32 = 3;
 const FORMAT_PREFIX: &str = "Annex store, format ";
 
 /// How long to wait for another command to finish with the store.
@@ -185,10 +185,10 @@ impl StoreFolder {
         }
     }
 
-    /// Call this before the log gets events in blobs, so that older releases refuse it by name.
-    pub(crate) fn allow_stored_events(&self) -> Result<()> {
-        if self.check_format()? < Some(FORMAT_WITH_STORED_EVENTS) {
-            self.write_format(FORMAT_WITH_STORED_EVENTS)?;
+    /// Call this before the log gets an event of a later format, so that older releases refuse it by name.
+    pub(crate) fn allow_format(&self, format: u8) -> Result<()> {
+        if self.check_format()? < Some(format.into()) {
+            self.write_format(format.into())?;
         }
         Ok(())
     }

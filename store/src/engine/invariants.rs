@@ -52,7 +52,11 @@ impl Catalog {
             Event::ModelCreated(created) => self.check_creation(created),
             Event::ModelDeleted(deleted) => self.living(deleted.model).map(drop),
             Event::Tagged(tag) => self.check_has_version(tag.model, tag.version),
-            Event::SchemaDefined(defined) => self.check_definition(defined),
+            Event::RequirementSet(set) => {
+self.living(set.model)?;
+self.schema(&set.schema).map(drop).ok_or_else(|| deleted(&set.schema))
+}
+Event::SchemaDefined(defined) => self.check_definition(defined),
             Event::SchemaDeleted(deleted) => self.check_may_be_deleted(&deleted.name),
             Event::TypesBound(bound) if bound.link.is_some() => {
                 self.kind_of(&bound.schema).map(drop).ok_or_else(|| deleted(&bound.schema))
@@ -171,6 +175,11 @@ impl Catalog {
         let governed = models_that(&|model| is_it(&model.schema));
         if !governed.is_empty() {
             fail!(Refused, "{schema} is the schema of {governed}; delete those models first");
+        }
+        let bound =
+            models_that(&|model| model.requirements.iter().any(|required| is_it(&required.schema)));
+        if !bound.is_empty() {
+            fail!(Refused, "{schema} is required of {bound}; remove those requirements first");
         }
         let dependent = self.schemas().filter(|other| bases_of(other).any(is_it));
         let dependent = some_of(dependent.map(|other| &other.name), 10);

@@ -9,6 +9,7 @@ use annex_schemas::Dictionary;
 use annex_snapshot::{Blobs, View};
 
 use super::catalog::ModelEntry;
+use super::folder::FORMAT_WITH_STORED_EVENTS;
 use super::state::StoreState;
 use super::tally::Tally;
 use crate::Result;
@@ -160,7 +161,7 @@ impl StoreState {
     pub(crate) fn stage_bulk(&self, proposal: &mut Proposal) -> Result<()> {
         if proposal.event_bytes > MAX_ROW_EVENT_BYTES {
             self.authorize(proposal)?;
-            self.shared.folder.allow_stored_events()?;
+            self.shared.folder.allow_format(FORMAT_WITH_STORED_EVENTS)?;
             proposal.events = self.shared.log.stage_events(&proposal.events)?;
         }
         Ok(())

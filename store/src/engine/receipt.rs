@@ -91,6 +91,9 @@ impl Committed {
         let request = commit.request.as_ref();
         let at = commit.subject.or_else(|| match commit.events.first()? {
             Event::Tagged(tag) => Some(ModelVersion { model: tag.model, version: tag.version? }),
+            Event::RequirementSet(set) => {
+                Some(ModelVersion { model: set.model, version: state.catalog.head(set.model) })
+            }
             Event::ModelCreated(branch) => Some(ModelVersion {
                 model: ModelId(commit.position().0),
                 version: branch.origin?.version,

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use annex_log::event::TypesBound;
+use annex_log::event::{RequirementSet, TypesBound};
 use annex_log::{ModelId, ModelVersion};
 use parking_lot::Mutex;
 
@@ -28,6 +28,8 @@ struct Basis {
     /// The schema and the extensions that the model would have, each with its newest revision.
     schemas: Vec<(String, Option<u32>)>,
     bindings: Vec<TypesBound>,
+    /// What is required of the model, each with the newest revision of its schema.
+    requirements: Vec<(RequirementSet, usize)>,
     /// The models that were looked up by name, such as the source of a merge or of a link.
     consulted: Vec<ModelId>,
 }
@@ -41,6 +43,7 @@ impl Basis {
             model: head(state, model),
             schemas: extensions.chain([view.schema()]).map(with_revision).collect(),
             bindings: state.catalog.bindings(),
+            requirements: requirements(state, model),
             consulted: state.consulted_models(),
         }
     }
@@ -51,6 +54,7 @@ impl Basis {
         self.model == head(state, model)
             && self.schemas.iter().all(|(name, then)| revision(state, name) == *then)
             && self.bindings == state.catalog.bindings()
+            && self.requirements == requirements(state, model)
             && self.consulted.iter().all(lives)
     }
 }
@@ -58,6 +62,11 @@ impl Basis {
 fn head(state: &StoreState, model: &str) -> Option<ModelVersion> {
     let model = state.catalog.model(model)?.id;
     Some(ModelVersion { model, version: state.catalog.head(model) })
+}
+
+fn requirements(state: &StoreState, model: &str) -> Vec<(RequirementSet, usize)> {
+    let required = state.catalog.model(model).into_iter().flat_map(|model| &model.requirements);
+    required.map(|set| (set.clone(), state.catalog.revisions(&set.schema).len())).collect()
 }
 
 fn revision(state: &StoreState, schema: &str) -> Option<u32> {

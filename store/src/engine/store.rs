@@ -61,8 +61,8 @@ impl Store {
         let shared = Arc::new(Shared::new(folder, log, CheckpointQueue::new())?);
         let mut writer = None;
         if mode != OpenMode::Read {
-            if shared.catalog().has_stored_events {
-                shared.folder.allow_stored_events()?;
+            if shared.catalog().format > 1 {
+                shared.folder.allow_format(shared.catalog().format)?;
             }
             shared.snapshots.remove_temporary_files();
             shared.remove_unused_snapshots();

@@ -74,6 +74,8 @@ pub enum Reason {
     SchemaTextMissing,
     /// The schema is of another kind than the request needs.
     WrongSchemaKind,
+    /// The schema is an IDS, where one in EXPRESS is needed.
+    SchemaIsIds,
     /// An extension was given as a model's schema.
     #[non_exhaustive]
     ExtensionAsSchema { base: String, extension: String },
@@ -106,6 +108,8 @@ pub enum Reason {
     TagExists,
     /// The two sides of a merge are read by different schemas.
     BranchSchemasDiffer,
+    /// A check-in or a merge would add findings by a schema that is required of the model.
+    RequirementNotMet,
     /// Extension data has lost its instances.
     #[non_exhaustive]
     OrphansLeft { model: String },

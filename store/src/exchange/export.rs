@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 
 use annex_ifc::Extract;
-use annex_schemas::packed;
+use annex_schemas::{Record, Value, packed};
 use annex_snapshot::View;
 use annex_step::{FOOTER, Header, write_header, write_record};
 use rayon::prelude::*;
@@ -12,6 +12,26 @@ use rayon::prelude::*;
 use crate::Result;
 use crate::error::fail;
 use crate::read::Model;
+
+/// What the description of a file says if it has only some of a model's elements.
+const EXTRACT_MARK: &str = "Comment [Some of the elements of a model, written by Annex]";
+
+fn mark_as_extract(header: &mut Header) {
+    if !is_extract(&header.records)
+        && let Some(record) =
+            header.records.iter_mut().find(|record| record.entity == "FILE_DESCRIPTION")
+        && let Some(Value::Aggregate(lines)) = record.values.first_mut()
+    {
+        lines.push(Value::Text(EXTRACT_MARK.into()));
+    }
+}
+
+pub(super) fn is_extract(header: &[Record]) -> bool {
+    header
+        .iter()
+        .flat_map(|record| &record.values)
+        .any(|value| value.holds(&Value::Text(EXTRACT_MARK.into())))
+}
 
 impl Model {
     /// Writes the model as an ISO 10303-21 file, in pieces of about a megabyte. Extension data is
@@ -43,6 +63,9 @@ impl Model {
         header.unset_lost_anchors(|id| {
             view.record(None, id).map(|stored| stored.is_some() && is_wanted(id))
         })?;
+        if extract.is_some() {
+            mark_as_extract(&mut header);
+        }
         let mut start = Vec::new();
         write_header(&mut start, &header);
         start.chunks(1 << 20).try_for_each(|piece| sink(piece.to_vec()))?;

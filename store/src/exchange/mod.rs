@@ -1,14 +1,13 @@
 //! Data on its way in and out: files, packages, sheets, and models that are mapped from others.
 
-mod delivery;
 mod export;
-mod handover;
+mod extract;
 mod import;
 mod map;
 mod package;
 mod sheets;
 
-pub use self::delivery::Delivery;
+pub use self::extract::Delivery;
 pub use self::import::{ImportOptions, Imported};
 pub use self::package::PackageParts;
 pub use self::sheets::{

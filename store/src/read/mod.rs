@@ -142,6 +142,18 @@ impl Model {
         })
     }
 
+    /// This model as a change that is not committed would leave it.
+    pub(crate) fn changed_to(&self, view: View) -> Result<Self> {
+        Ok(Self {
+            state: self.state.clone(),
+            name: self.name.clone(),
+            view: self.state.with_later_schema(view)?,
+            entry: self.entry.clone(),
+            first_listed: self.first_listed,
+            link_targets: links::Targets::default(),
+        })
+    }
+
     /// The model, if it is one with a history.
     pub(crate) fn history_entry(&self) -> Result<&Arc<ModelEntry>> {
         self.entry.as_ref().ok_or_else(|| {

@@ -6,6 +6,7 @@ mod check;
 mod context;
 mod declarations;
 mod declared;
+mod ids;
 mod library;
 mod lookup;
 mod programs;
@@ -24,6 +25,7 @@ pub(crate) use self::declarations::{
     find_attribute, find_entity, name_of_place, name_of_slot, name_of_value,
 };
 pub(crate) use self::declared::plain_name;
+pub(crate) use self::ids::{is_ids, read_ids};
 use self::programs::dialect_definition;
 use crate::Result;
 use crate::engine::{Proposal, ProposalSubject, Store, StoreState, WriteOptions, bases_of};
@@ -35,7 +37,7 @@ use crate::error::fail;
 pub struct SchemaInfo {
     /// Its name, as declared.
     pub name: String,
-    /// Its language.
+    /// Its language. An IDS counts as a rule schema with no base.
     pub kind: SchemaKind,
     /// How often it has been defined; 0 for a built-in dictionary.
     pub revision: u32,
@@ -73,7 +75,7 @@ fn count<T>(items: &[T]) -> u32 {
 
 impl Store {
     /// Compiles a file of schemas of any kind and defines them, all or none. Defining the same
-    /// text again changes nothing. `file_name` is used in error messages.
+    /// text again changes nothing. `file_name` is used in error messages, and an IDS is named after it.
     pub fn define_schemas(
         &self,
         file_name: &str,
@@ -81,17 +83,8 @@ impl Store {
         options: &WriteOptions,
     ) -> Result<Vec<SchemaInfo>> {
         self.check_writable(options)?;
-        let (source, stray) = Source::decode_with_warning(file_name, content)?;
-        let mut warnings = Vec::from_iter(stray);
-        let state = self.state(None);
-        let definitions = Arc::new(if annex_express::dialect_of(&source).is_some() {
-            vec![dialect_definition(&state, &source)?]
-        } else {
-            let compiled =
-                state.compiling(|library| Ok(compile_for(&source, library, &|_| true)?))?;
-            warnings.extend(compiled.warnings);
-            PendingSchema::of_all(&compiled.schemas, &source.text)?
-        });
+        let (definitions, mut warnings) = self.state(None).definitions_in(file_name, content)?;
+        let definitions = Arc::new(definitions);
         let to_define = definitions.clone();
         let outcome = self.write(None, options, move |state| {
             let mut proposal = Proposal::new(state, ProposalSubject::Store);
@@ -166,6 +159,28 @@ impl Store {
     }
 }
 
+impl StoreState {
+    /// The schemas of a file, and its warnings.
+    fn definitions_in(
+        &self,
+        file_name: &str,
+        content: &[u8],
+    ) -> Result<(Vec<PendingSchema>, Vec<String>)> {
+        if annex_ids::is_xml(content) {
+            return ids::definition(file_name, content)
+                .map(|(definition, warnings)| (vec![definition], warnings));
+        }
+        let (source, stray) = Source::decode_with_warning(file_name, content)?;
+        let mut warnings = Vec::from_iter(stray);
+        if annex_express::dialect_of(&source).is_some() {
+            return Ok((vec![dialect_definition(self, &source)?], warnings));
+        }
+        let compiled = self.compiling(|library| Ok(compile_for(&source, library, &|_| true)?))?;
+        warnings.extend(compiled.warnings);
+        Ok((PendingSchema::of_all(&compiled.schemas, &source.text)?, warnings))
+    }
+}
+
 /// A compiled schema on its way into the log.
 pub(crate) struct PendingSchema {
     /// Its revision is settled when it is proposed.
@@ -235,6 +250,9 @@ impl PendingSchema {
         let name = &self.event.name;
         let current = state.catalog.schema(name);
         state.catalog.check_kind(name, self.event.kind)?;
+        if current.is_some_and(|current| is_ids(current) != is_ids(&self.event)) {
+            fail!(AlreadyExists, "{name} is the name of a schema of another kind; choose another");
+        }
         let is_same = |defined: &&Arc<SchemaDefined>| {
             (defined.source, defined.descriptor, &defined.uses)
                 == (self.event.source, self.event.descriptor, &self.event.uses)

@@ -96,6 +96,12 @@ impl StoreState {
         else {
             fail!((Invalid, Reason::WrongSchemaKind), "{name} is no rule, query or map schema");
         };
+        if super::is_ids(defined) {
+            fail!(
+                (Invalid, Reason::SchemaIsIds),
+                "{name} is an IDS, and no rule, query or map schema"
+            );
+        }
         let compiled = self.compile_dialect(&self.source(defined)?, view);
         let dialect = Arc::new(compiled.map_err(|error| {
             let reason = error.is_callers().then_some(Reason::RevisionsOutdated);

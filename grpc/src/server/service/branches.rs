@@ -104,7 +104,8 @@ impl BranchService for Service {
     async fn merge(&self, request: Request<v1::MergeRequest>) -> Reply<Self::MergeStream> {
         self.stream(request, |store, mut request, sink| {
             let options = write_options(request.options.take(), "Merge", &request);
-            let merge = merge_options(&request.choices, request.otherwise(), request.dry_run)?;
+            let mut merge = merge_options(&request.choices, request.otherwise(), request.dry_run)?;
+            merge.force = request.force;
             let from = model_at(&request.from_model, request.from_version)?;
             let merged = store.merge_at(&from, &request.model, &merge, &options)?;
             let conflicts = conflicts(store, &request.model, &merged.conflicts)?;

@@ -19,7 +19,7 @@ impl Drop for CancelOnDrop {
 
 impl Service {
     /// Like [`Service::stream`], for work that may run long before it has anything to send.
-    fn evaluate<In: Send + 'static, Out: Send + 'static>(
+    pub(super) fn evaluate<In: Send + 'static, Out: Send + 'static>(
         &self,
         request: Request<In>,
         work: impl FnOnce(&annex_store::Store, In, &Sink<Out>, &Cancel) -> Result<(), Error>

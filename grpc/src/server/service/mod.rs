@@ -4,6 +4,7 @@
 
 mod admin;
 mod branches;
+mod checks;
 mod express;
 mod history;
 mod instances;
@@ -33,19 +34,20 @@ use crate::convert::{ErrorRoom, reword_oversized};
 use crate::transport::in_chunks;
 use crate::v1::{
     admin_service_server as admin_server, branch_service_server as branch_server,
-    express_service_server as express_server, history_service_server as history_server,
-    instance_service_server as instance_server, model_service_server as model_server,
-    schema_service_server as schema_server, transaction_service_server as transaction_server,
-    type_service_server as type_server,
+    check_service_server as check_server, express_service_server as express_server,
+    history_service_server as history_server, instance_service_server as instance_server,
+    model_service_server as model_server, schema_service_server as schema_server,
+    transaction_service_server as transaction_server, type_service_server as type_server,
 };
 use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 
 /// How many messages of a stream may wait for a slow peer.
 const STREAM_DEPTH: usize = 4;
 
-pub(crate) const NAMES: [&str; 9] = [
+pub(crate) const NAMES: [&str; 10] = [
     admin_server::SERVICE_NAME,
     express_server::SERVICE_NAME,
+    check_server::SERVICE_NAME,
     branch_server::SERVICE_NAME,
     history_server::SERVICE_NAME,
     instance_server::SERVICE_NAME,
@@ -72,6 +74,7 @@ pub(crate) fn routes(stopping: Arc<AtomicBool>) -> Routes {
         .add_service(serve!(type_server::TypeServiceServer<_>))
         .add_service(serve!(branch_server::BranchServiceServer<_>))
         .add_service(serve!(express_server::ExpressServiceServer<_>))
+        .add_service(serve!(check_server::CheckServiceServer<_>))
         .add_service(serve!(admin_server::AdminServiceServer<_>))
         .into_axum_router();
     Routes::from(routes.layer(axum::middleware::map_response(reword_oversized))).prepare()

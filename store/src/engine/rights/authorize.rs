@@ -25,6 +25,12 @@ impl StoreState {
             .map_or_else(|| authorizer.creation(), |model| authorizer.model(model, Level::Write))
     }
 
+    /// Fails unless the caller is an admin of a model.
+    pub(crate) fn authorize_admin(&self, model: ModelId) -> Result<()> {
+        let Some(token) = &self.catalog.limits else { return Ok(()) };
+        Authorizer { state: self, token }.model(model, Level::Admin)
+    }
+
     /// Makes the caller an admin of the model, if any, that a proposal creates as `model`.
     pub(crate) fn entitle_creator(&self, proposal: &mut Proposal, model: ModelId) {
         if let Some(token) = &self.catalog.limits
@@ -64,6 +70,7 @@ impl Authorizer<'_> {
             Event::SchemaBound(_) if existing.is_some() => admin("change a model's schema"),
             Event::ModelCreated(_) => self.creation(),
             Event::ModelDeleted(it) => self.model(it.model, Level::Admin),
+            Event::RequirementSet(it) => self.model(it.model, Level::Admin),
             Event::Tagged(it) => self.model(it.model, Level::Write),
             Event::ExtensionAttached(it) => base().and_then(|()| extension(&it.name)),
             Event::ExtensionDetached(it) => base().and_then(|()| extension(&it.name)),

@@ -11,10 +11,11 @@ use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
 
 use super::{ImportOptions, Imported, Importer, attach_named};
+use crate::delivery::Returned;
 use crate::edit::{Editor, drop_what_has_no_place, follow_schema};
 use crate::engine::{Proposal, ProposalSubject, StoreState, WriteOptions};
 use crate::error::{Note, fail};
-use crate::exchange::handover::Returned;
+use crate::exchange::export::is_extract;
 use crate::history::{EditedModel, check_in, orphans_between};
 use crate::{Reason, Result};
 
@@ -66,6 +67,16 @@ impl Importer<'_> {
         options: impl FnOnce() -> Result<WriteOptions>,
     ) -> Result<Imported> {
         let warning = self.keep_schema(&mut start, reader.header())?;
+        if is_extract(&reader.header().records)
+            && !is_extract(&start.view.header()?)
+            && !self.options.force
+        {
+            fail!(
+                (Refused, Reason::FileUnrelated),
+                "it was written with only some of a model's elements, so checking it in would delete all others of {}",
+                self.model
+            );
+        }
         let dictionary = start.view.schema_blob().map(|_| start.view.dictionary().clone());
         let mut contents = reader.read(dictionary.as_deref(), |_| ())?;
         let options = &options()?;
@@ -113,7 +124,8 @@ impl Importer<'_> {
             if imported.conflicts.is_empty() {
                 returned.write(&mut editor)?;
             }
-            let proposal = editor.finish()?;
+            let mut proposal = editor.finish()?;
+            state.check_requirements(self.model, &mut proposal, self.options.force)?;
             imported.orphans = orphans_between(state, &before, &proposal.view)?;
             found.replace(imported);
             Ok(proposal)

@@ -46,7 +46,8 @@ pub struct ImportOptions {
     pub schema: Option<String>,
     /// What to read of the extensions in a package.
     pub parts: PackageParts,
-    /// Checks a file in even if it is of another schema, or has next to nothing in common.
+    /// Checks a file in even if it is of another schema, or has next to nothing in common. For an admin
+    /// of the model, it also overrides what is [required](Store::require) of it.
     pub force: bool,
     /// Read and compare, and commit nothing.
     pub dry_run: bool,
@@ -176,6 +177,9 @@ impl Importer<'_> {
         };
         attach_named(self.state, &mut proposal, self.model, &self.options.extensions)?;
         let draft = self.add_base(reader, warning, InstanceId(0), &mut proposal)?;
+        if !is_new {
+            self.state.check_requirements(self.model, &mut proposal, self.options.force)?;
+        }
         proposal.tally =
             (!is_new).then(|| Tally { added: proposal.view.instances(), ..Default::default() });
         Ok((proposal, draft))

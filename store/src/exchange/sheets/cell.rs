@@ -154,6 +154,7 @@ pub(super) fn unguard_throughout(cell: &str) -> String {
 pub(super) fn is_damaged(cell: &str) -> bool {
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     match (cell.strip_prefix('#'), cell.split_once("E+")) {
+        _ if cell.strip_prefix("Err:").is_some_and(is_digits) => true,
         (Some(word), _) => {
             ["N/A", "NV", "N/D", "N/B", "Н/Д"].contains(&word)
                 || word.ends_with(['!', '?']) && !word.contains(char::is_lowercase)
@@ -182,11 +183,11 @@ pub(super) fn sole_member(value: &Value) -> Option<&Value> {
     members.first().filter(|_| members.len() == 1).filter(is_plain)
 }
 
-/// The values of a property that has several, where they can stand side by side: `NEW | TEMPORARY`.
+/// Several texts, or the values of a property that has several, where they can stand side by side: `NEW | TEMPORARY`.
 pub(super) fn listed_members(value: &Value) -> Option<&[Value]> {
     let Value::Aggregate(members) = value else { return None };
     let is_plain = |member: &Value| match (member, member.untyped()) {
-        (Value::Typed(_), Value::Text(text)) => {
+        (_, Value::Text(text)) => {
             !(text.is_empty()
                 || text == "$"
                 || text.trim() != text
@@ -216,6 +217,9 @@ fn without_types(value: &Value) -> Option<Value> {
 pub(super) fn plain(value: &Value, mark: DecimalMark) -> String {
     match sole_member(value).unwrap_or(value).untyped() {
         Value::Unset => String::new(),
+        Value::Aggregate(members) if !members.is_empty() && members.iter().all(Value::is_unset) => {
+            String::new()
+        }
         Value::Integer(it) => it.to_string(),
         Value::Real(it) if mark == DecimalMark::Comma => format!("{it:?}").replace('.', ","),
         Value::Real(it) => format!("{it:?}"),

@@ -40,6 +40,7 @@ pub(super) struct Declared {
     pub(super) unit: Option<Arc<Unit>>,
     /// Whether it is a property with several values.
     pub(super) is_list: bool,
+    pub(super) is_quantity: bool,
 }
 
 impl Field {
@@ -96,7 +97,8 @@ impl Field {
 }
 
 impl Declared {
-    pub(super) const UNKNOWN: Self = Self { kind: CellKind::Unknown, unit: None, is_list: false };
+    pub(super) const UNKNOWN: Self =
+        Self { kind: CellKind::Unknown, unit: None, is_list: false, is_quantity: false };
 
     pub(super) fn of_attribute<'a>(
         editor: &Editor<'_>,
@@ -112,7 +114,7 @@ impl Declared {
         Ok(Self {
             kind: kind_of(editor, &attribute.domain),
             unit: units.map(|units| units.stored),
-            is_list: false,
+            ..Self::UNKNOWN
         })
     }
 
@@ -132,7 +134,20 @@ impl Declared {
             None => CellKind::Literal,
         };
         let unit = ifc.units_of_template(&template)?.map(|units| units.project);
-        Ok(Self { kind, unit, is_list: !template.is_single() })
+        Ok(Self { kind, unit, is_list: !template.is_single(), is_quantity: template.is_quantity() })
+    }
+
+    pub(super) fn of_type(
+        editor: &Editor<'_>,
+        context: &QueryContext<'_>,
+        name: &str,
+    ) -> Result<Self> {
+        let units = context.ifc().map(|ifc| ifc.units_of_type(name)).transpose()?.flatten();
+        Ok(Self {
+            kind: kind_of(editor, &Domain::Named(name.to_owned())),
+            unit: units.map(|units| units.project),
+            ..Self::UNKNOWN
+        })
     }
 
     pub(super) fn of_element(context: &QueryContext<'_>, word: &str) -> Result<Self> {
@@ -140,7 +155,7 @@ impl Declared {
             return Ok(Self { kind: CellKind::Text, ..Self::UNKNOWN });
         }
         let units = context.ifc().map(annex_ifc::Ifc::length_units).transpose()?.flatten();
-        Ok(Self { kind: CellKind::Real, unit: units.map(|units| units.project), is_list: false })
+        Ok(Self { kind: CellKind::Real, unit: units.map(|units| units.project), ..Self::UNKNOWN })
     }
 }
 

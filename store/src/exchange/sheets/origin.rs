@@ -7,7 +7,7 @@
 //! |---|---|---|---|---|
 //! | `Annex workbook` | `1` | | | |
 //! | `sheet` | the schedule's name | | | |
-//! | `column` | heading | column | unit | |
+//! | `column` | heading | column, or nothing for remarks | unit | defined type to write |
 //! | `model` | name | version | hash of its commit | position of the store |
 //! | `rows` | ids of that model, parted by spaces | | | |
 
@@ -38,6 +38,7 @@ pub(super) struct OriginColumn {
     pub(super) heading: String,
     pub(super) name: String,
     pub(super) unit: Option<String>,
+    pub(super) data_type: Option<String>,
 }
 
 pub(super) struct OriginModel {
@@ -65,8 +66,14 @@ impl Origin {
     pub(super) fn to_lines(&self) -> Vec<Vec<String>> {
         let line = |cells: &[&str]| cells.iter().map(|cell| (*cell).to_owned()).collect();
         let mut lines = vec![line(&[MARK, LAYOUT]), line(&["sheet", &self.sheet])];
-        for OriginColumn { heading, name, unit } in &self.columns {
-            lines.push(line(&["column", heading, name, unit.as_deref().unwrap_or_default()]));
+        for OriginColumn { heading, name, unit, data_type } in &self.columns {
+            lines.push(line(&[
+                "column",
+                heading,
+                name,
+                unit.as_deref().unwrap_or_default(),
+                data_type.as_deref().unwrap_or_default(),
+            ]));
         }
         for OriginModel { label, version, commit, moment, rows } in &self.models {
             lines.push(line(&[
@@ -107,6 +114,7 @@ impl Origin {
                     heading: cell(1).to_owned(),
                     name: cell(2).to_owned(),
                     unit: Some(cell(3).to_owned()).filter(|unit| !unit.is_empty()),
+                    data_type: Some(cell(4).to_owned()).filter(|name| !name.is_empty()),
                 }),
                 "model" => origin.models.push(OriginModel {
                     label: cell(1).to_owned(),

@@ -20,6 +20,8 @@ pub struct MergeOptions {
     pub otherwise: Option<Side>,
     /// Find the conflicts, and commit nothing.
     pub dry_run: bool,
+    /// For an admin of the model: merge even against what is [required](crate::Store::require) of it.
+    pub force: bool,
 }
 
 /// What a merge did.

@@ -62,7 +62,8 @@ impl Store {
         writable(into)?;
         let conflicts = RefCell::default();
         let decide = |state: &StoreState| {
-            let (proposal, unsettled) = propose_guarded(state, from, into, merge)?;
+            let (mut proposal, unsettled) = propose_guarded(state, from, into, merge)?;
+            state.check_requirements(into, &mut proposal, merge.force)?;
             conflicts.replace(unsettled);
             Ok(proposal)
         };

@@ -53,6 +53,7 @@ pub(super) fn statements<'s>(
                     text: entry.text.trim(),
                     form: entry.form,
                     unit: heading.unit.as_deref(),
+                    data_type: heading.data_type.as_deref(),
                 };
                 statements.push(Statement { said, id: *id, column, is_cleared: false });
             }
@@ -199,7 +200,13 @@ impl<'t> Then<'t> {
                         Target::ReadOnly
                     )
                 {
-                    let said = Said { row: row.number, text: "$", form: Form::Text, unit: None };
+                    let said = Said {
+                        row: row.number,
+                        text: "$",
+                        form: Form::Text,
+                        unit: None,
+                        data_type: None,
+                    };
                     cleared.push(Statement { said, id: *id, column, is_cleared: true });
                 }
             }
@@ -254,7 +261,7 @@ impl<'t> Then<'t> {
 }
 
 /// Whether two values are the same, in whatever units, and whatever noise an export has added.
-fn is_same(one: &Reading, other: &Reading) -> bool {
+pub(super) fn is_same(one: &Reading, other: &Reading) -> bool {
     let mut converted = one.value.clone();
     if let Some((from, to)) = one.unit.as_ref().zip(other.unit.as_ref()) {
         convert_numbers(&mut converted, from, to);

@@ -9,7 +9,7 @@ use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, Value};
 
 use super::number::is_number;
-use super::sheet::Form;
+use super::sheet::{Form, number_in};
 use crate::Result;
 use crate::edit::Editor;
 use crate::error::fail;
@@ -26,6 +26,8 @@ pub(super) struct Said<'a> {
     pub(super) form: Form,
     /// The unit that its heading names.
     pub(super) unit: Option<&'a str>,
+    /// The defined type that a specification asks of its column's property.
+    pub(super) data_type: Option<&'a str>,
 }
 
 /// A cell that has something in it, with what it is to be written to.
@@ -39,6 +41,10 @@ pub(super) struct Cell<'a> {
     pub(super) kind: CellKind,
     /// Whether it is for a property with several values.
     pub(super) is_list: bool,
+    /// Whether it is for a new property, which only its heading says to be a measure.
+    pub(super) is_new_measure: bool,
+    /// The defined type that it is to be written as, where that would not come by itself.
+    pub(super) new_type: Option<&'a str>,
     /// The value in effect before the table.
     pub(super) before: Value,
     /// The project's unit for it, which `before` is in.
@@ -71,6 +77,8 @@ impl Cells<'_> {
             name,
             kind: CellKind::of_value(&value),
             is_list: false,
+            is_new_measure: false,
+            new_type: None,
             before: value,
             unit,
             stored: None,
@@ -85,11 +93,11 @@ impl Cells<'_> {
                 declared
             }
             Target::Property if self.find_property(&mut cell)? => {
-                if cell.before.is_unset() {
-                    Declared::of_property(editor, context, &cell.name)?
-                } else {
-                    Declared::UNKNOWN
-                }
+                self.declared_of_property(&mut cell)?
+            }
+            // A position that is as it was may yet follow another row's, which is worth a note.
+            Target::Element if cell.unit.is_some() && cell.said.text != "$" => {
+                return Ok(Some(cell));
             }
             _ if cell.repeats_what_it_shows() => return Ok(None),
             Target::Element => {
@@ -133,6 +141,39 @@ impl Cells<'_> {
             cell.is_list = false;
         }
         Ok(Some(cell))
+    }
+
+    /// What a cell's property is to be like, as far as its present value does not say.
+    fn declared_of_property(&self, cell: &mut Cell<'_>) -> Result<Declared> {
+        let Self { editor, context } = *self;
+        let Said { text, unit, data_type, .. } = cell.said;
+        let usual = if cell.before.is_unset() {
+            Declared::of_property(editor, context, &cell.name)?
+        } else {
+            Declared::UNKNOWN
+        };
+        let can_be_typed = match &cell.before {
+            Value::Typed(typed) => {
+                data_type.is_some_and(|wanted| !wanted.eq_ignore_ascii_case(&typed.0))
+            }
+            before => before.is_unset() && !usual.is_list && !usual.is_quantity,
+        };
+        if let Some(wanted) =
+            data_type.filter(|_| can_be_typed && text != "$" && !names_its_type(text))
+        {
+            let declared = Declared::of_type(editor, context, wanted)?;
+            cell.new_type = Some(wanted);
+            cell.kind = declared.kind;
+            return Ok(declared);
+        }
+        let is_measure = |unit| {
+            Quantity::parse(&format!("1 {unit}"))
+                .is_some_and(|quantity| quantity.plain_measure().is_some())
+        };
+        cell.is_new_measure = cell.before.is_unset()
+            && usual.kind == CellKind::Unknown
+            && unit.is_some_and(is_measure);
+        Ok(if cell.is_new_measure { Declared { kind: CellKind::Real, ..usual } } else { usual })
     }
 
     /// Completes a cell from the property that it is for. `false` if the cell shows only a part of one.
@@ -183,7 +224,9 @@ impl<'a> Cell<'a> {
 
     /// The heading's unit, where the cell is for a measure in another.
     pub(super) fn foreign_unit(&self) -> Option<&'a str> {
-        self.said.unit.filter(|given| self.unit.as_ref().is_some_and(|own| own.symbol() != *given))
+        self.said.unit.filter(|given| {
+            self.is_new_measure || self.unit.as_ref().is_some_and(|own| own.symbol() != *given)
+        })
     }
 
     /// The value before the table, with its numbers in the unit that is written as `symbol`.
@@ -224,8 +267,9 @@ impl<'a> Cell<'a> {
                 if let Some(stored) =
                     single.as_number().or_else(|| single.as_text()?.trim().parse().ok()) =>
             {
-                text.parse().is_ok_and(|number| cell::is_same_number(number, &Value::Real(stored)))
-                    && !matches!(single, Value::Integer(whole) if whole.abs() < 10_i64.pow(15) && text.parse() != Ok(*whole))
+                number_in(text)
+                    .is_some_and(|number| cell::is_same_number(number, &Value::Real(stored)))
+                    && !matches!(single, Value::Integer(whole) if whole.abs() < 10_i64.pow(15) && number_in(text) != Some(stored))
             }
             (Form::Date, Value::Text(stored)) => {
                 WallTime::of(text).zip(WallTime::of(stored)).is_some_and(|(given, stored)| {

@@ -37,13 +37,15 @@ pub(super) fn match_columns(
     for (place, text) in sheet.header.texts().enumerate() {
         let is_attribute = || {
             may_be_attribute(text)
-                && names.layouts.iter().any(|layout| layout.attribute(text).is_ok())
+                && (options.key.is_some()
+                    || names.layouts.iter().any(|layout| layout.attribute(text).is_ok()))
         };
         let mut written = sheet.origin.iter().flat_map(|origin| &origin.columns);
         let written = written.find(|column| column.heading == text);
         if key_of(text).is_some() && !is_attribute()
             || is_ignored(text, options)
-            || written.is_some_and(|column| is_ignored(&column.name, options))
+            || written
+                .is_some_and(|column| column.name.is_empty() || is_ignored(&column.name, options))
             || model_column == Some(place)
         {
             continue;
@@ -51,7 +53,11 @@ pub(super) fn match_columns(
         if let Some(column) = written {
             columns.push(TableColumn {
                 place,
-                heading: Heading { name: column.name.clone(), unit: column.unit.clone() },
+                heading: Heading {
+                    name: column.name.clone(),
+                    unit: column.unit.clone(),
+                    data_type: column.data_type.clone(),
+                },
                 is_remembered: true,
             });
             continue;

@@ -62,7 +62,7 @@ fn detect(content: &[u8], as_western: &str) -> Result<&'static Encoding> {
         // Two files have been joined, and one is UTF-8.
         _ if has_utf8 && reads_the_same && odd_word.is_some() => Ok(UTF_8),
         _ if has_evidence => Ok(if reads_the_same { WINDOWS_1252 } else { guessed }),
-        None if guessed.is_single_byte() => Ok(WINDOWS_1252),
+        None if reads_the_same => Ok(WINDOWS_1252),
         _ => {
             let start = &sample[..sample.len().min(24)];
             let reading = |encoding: &'static Encoding| {
@@ -89,6 +89,7 @@ fn detect(content: &[u8], as_western: &str) -> Result<&'static Encoding> {
 /// runs of accented letters, and Polish or Czech with signs between the letters.
 fn is_western(word: &str) -> bool {
     const SIGNS: &str = "€£¥¢§©®™°±²³µ·¼½¾×÷‰ªº¿¡«»‘’‚“”„…•–—´\u{a0}\u{ad}";
+    const WORDS_OF_ONE_LETTER: [&str; 10] = ["à", "À", "é", "É", "è", "È", "å", "Å", "ø", "Ø"];
     const BETWEEN_LETTERS: &str = "°·×’‘´–—…µ\u{a0}\u{ad}";
     let is_accented = |character: &char| {
         matches!(character, 'À'..='ÿ' | 'Š' | 'š' | 'Ž' | 'ž' | 'Œ' | 'œ' | 'Ÿ')
@@ -108,9 +109,8 @@ fn is_western(word: &str) -> bool {
         && !characters.windows(3).any(is_odd)
 // In French this ligature stands before u or i, and in the Polish code page it is a common consonant.
 && word.to_lowercase().split('œ').skip(1).all(|rest| rest.starts_with(['u', 'i']))
-        && (characters.len() < 2
-            || characters.iter().any(char::is_ascii)
-            || !characters.iter().any(is_accented))
+        && (characters.iter().any(char::is_ascii) || !characters.iter().any(is_accented) || WORDS_OF_ONE_LETTER.contains(&word))
+&& !characters.windows(2).any(|two| two[0] == '£' && is_letter(&two[1]))
 }
 
 /// Whether a word of several letters has the accents of just one western language, as `äöü` has.

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use annex_ifc::units::Unit;
+use annex_ifc::units::{Quantity, Unit};
 use annex_query::{Column, QueryContext};
 use annex_schemas::text::{excerpt, some_of};
 use annex_schemas::{InstanceId, Layout};
@@ -22,6 +22,8 @@ pub(super) struct Heading {
     pub(super) name: String,
     /// The unit that the heading names.
     pub(super) unit: Option<String>,
+    /// The defined type that a specification asks of it.
+    pub(super) data_type: Option<String>,
 }
 
 /// The names that the instances of a table have.
@@ -56,12 +58,12 @@ impl<'n> Names<'n> {
             (!group.is_empty() && group != heading).then(|| format!("{group}.{heading}"));
         for text in in_group.as_deref().into_iter().chain([heading]) {
             if let Some(name) = self.name_for(text)? {
-                return Ok(Some(Heading { name, unit: None }));
+                return Ok(Some(Heading { name, unit: None, data_type: None }));
             }
             if let Some((bare, unit)) = split_unit(text)
                 && let Some(name) = self.name_for(bare)?
             {
-                return Ok(Some(Heading { name, unit: Some(unit.to_owned()) }));
+                return Ok(Some(Heading { name, unit: Some(unit.to_owned()), data_type: None }));
             }
         }
         Ok(None)
@@ -86,8 +88,15 @@ impl<'n> Names<'n> {
                 some_of(namesakes, 3)
             );
         }
+        let is_measure = |(_, unit): &(&str, &str)| {
+            Quantity::parse(&format!("1 {unit}"))
+                .is_some_and(|quantity| quantity.plain_measure().is_some())
+        };
+        let (name, unit) = split_unit(name)
+            .filter(is_measure)
+            .map_or((name, None), |(bare, unit)| (bare, Some(unit.to_owned())));
         Column::parse(name, self.context)?;
-        Ok(Heading { name: name.to_owned(), unit: None })
+        Ok(Heading { name: name.to_owned(), unit, data_type: None })
     }
 
     fn name_for(&self, text: &str) -> Result<Option<String>> {
@@ -124,6 +133,8 @@ impl<'n> Names<'n> {
         }
         let keyword = match text.split_once('.') {
             None if ["entity", "ifcclass"].contains(&&*wanted) => "class".to_owned(),
+            // Somebody's own running numbers.
+            None if wanted == "id" => return Ok(None),
             None => wanted,
             Some((first, rest)) => format!("{}.{}", folded(first), rest.trim()),
         };

@@ -75,7 +75,9 @@ impl<'k> Keys<'k> {
         identities.sort_by_key(|key| (may_be_attribute(key.heading), key.kind != KeyColumn::Id));
         let is_identity = |heading: &str| key_of(heading).is_some() && !may_be_attribute(heading);
         if let Some((place, heading)) = chosen {
-            identities.retain(|key| (key.place == place) == is_identity(heading));
+            identities.retain(|key| {
+                if is_identity(heading) { key.place == place } else { is_identity(key.heading) }
+            });
         } else if options.force && identities.iter().any(|key| key.kind == KeyColumn::GlobalId) {
             // Another model's ids mean nothing here.
             identities.retain(|key| key.kind == KeyColumn::GlobalId);

@@ -130,7 +130,7 @@ fn decide(
     editor.proposal.notes.extend(notes.into_iter().map(Note::from));
     editor.proposal.notes.extend(sheet.note.clone());
     writing::write(pending, sheet, options, &mut editor, faults)?;
-    editor.finish_checked()
+    editor.finish()
 }
 
 /// The columns of a table as the model has them now.

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::cells::{Cell, Said};
 use super::date::DateFormat;
 use super::number::{NumberFormat, is_number};
-use super::sheet::{Form, Sheet};
+use super::sheet::{Form, Sheet, number_in};
 use crate::Result;
 use crate::edit::Editor;
 use crate::error::fail;
@@ -23,6 +23,7 @@ const KEPT_DIGITS: usize = 15;
 /// like the ones that do, or else as numbers, dates or truths only if every cell is one.
 pub(super) fn choose_kinds(cells: &mut [&mut Cell<'_>]) {
     let mut kinds: HashMap<String, (bool, CellKind)> = HashMap::default();
+    let mut spellings = HashMap::default();
     for cell in cells.iter().filter(|cell| cell.said.text != "$" && !names_its_type(cell.said.text))
     {
         let looks = match cell.said.text {
@@ -40,6 +41,16 @@ pub(super) fn choose_kinds(cells: &mut [&mut Cell<'_>]) {
                 CellKind::Text
             }
             text if text.parse::<i64>().is_ok() => CellKind::Integer,
+            // A serial number too long for an integer, or codes such as 1.1 and 1.10.
+            text if text.bytes().all(|byte| byte.is_ascii_digit()) => CellKind::Text,
+            text if *spellings
+                .entry((&cell.name, text.parse().map(f64::to_bits).ok()))
+                .or_insert(text)
+                != text
+                && text.parse::<f64>().is_ok() =>
+            {
+                CellKind::Text
+            }
             _ => CellKind::Real,
         };
         let is_known = cell.kind != CellKind::Unknown;
@@ -113,6 +124,12 @@ impl<'o> CellReader<'o> {
         else {
             return Ok(None);
         };
+        let input = match cell.new_type {
+            Some(name) if !matches!(input, Input::Typed(..)) => {
+                Input::Typed(name.to_owned(), Box::new(input))
+            }
+            _ => input,
+        };
         // Writing the value that a type gives would cut the occurrence off from it.
         let layout = editor.layout_of(cell.id)?;
         let checked = layout
@@ -128,9 +145,10 @@ impl<'o> CellReader<'o> {
         }
         let held =
             if let Value::Aggregate(members) = cell.before.untyped() { &members[..] } else { &[] };
-        // Only a property's values are written side by side.
         let is_split = cell.said.text.contains(LIST_SEPARATOR)
-            && held.iter().all(|member| matches!(member, Value::Typed(_) | Value::Unset));
+            && !held
+                .iter()
+                .any(|member| member.as_text().is_some_and(|text| text.contains(LIST_SEPARATOR)));
         let parts: Vec<_> = if is_split {
             cell::unguard(cell.said.text).split(LIST_SEPARATOR).map(str::trim).collect()
         } else {
@@ -196,7 +214,7 @@ impl<'o> CellReader<'o> {
         let unit = own_unit.or(cell.foreign_unit());
         let is_whole = cell.kind == CellKind::Integer && unit.is_none();
         let plain = if cell.said.form == Form::Number {
-            Some(number.to_owned())
+            number_in(number).map(|size| size.to_string())
         } else {
             self.numbers.read(number, is_whole)?
         };

@@ -84,9 +84,10 @@ pub(super) fn match_rows<'s>(
 
     let mut matched = Vec::new();
     let mut new = Vec::new();
-    let mut passed_over: [(&str, Vec<u64>); 3] =
-        ["are of other models", "hold totals", "match nothing"].map(|why| (why, Vec::new()));
-    let [(_, foreign), (_, totals), (_, unknown)] = &mut passed_over;
+    let mut passed_over: [(&str, Vec<u64>); 4] =
+        ["are of other models", "hold totals", "hold headings", "match nothing"]
+            .map(|why| (why, Vec::new()));
+    let [(_, foreign), (_, totals), (_, headings), (_, unknown)] = &mut passed_over;
     for row in &sheet.rows {
         if model_column.is_some_and(|place| !is_of_this_model(row.text(place))) {
             foreign.push(row.number);
@@ -99,6 +100,8 @@ pub(super) fn match_rows<'s>(
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 if is_total(row) {
                     totals.push(row.number);
+                } else if is_heading(row, sheet) {
+                    headings.push(row.number);
                 } else if options.create.is_some() && keys.given(row, KeyColumn::Id).is_none() {
                     new.push(NewRow {
                         row,
@@ -111,9 +114,14 @@ pub(super) fn match_rows<'s>(
                     faults.add(row.number, error.because(Reason::UnknownRow));
                 }
             }
-            found => {
-                matched.extend(faults.note(row.number, found)?.map(|id| MatchedRow { row, id }))
-            }
+            found => matched.extend(
+                faults
+                    .note(
+                        row.number,
+                        found.and_then(|id| check_entity(id, sheet, options, editor)),
+                    )?
+                    .map(|id| MatchedRow { row, id }),
+            ),
         }
     }
     if !foreign.is_empty() && foreign.len() == sheet.rows.len() {
@@ -144,6 +152,43 @@ fn check_width(row: &Row, sheet: &Sheet, has_short_rows: bool) -> Result<()> {
     Ok(())
 }
 
+/// A table of new instances may have running numbers of its own, which must not be taken for ids.
+fn check_entity(
+    id: InstanceId,
+    sheet: &Sheet,
+    options: &TableOptions,
+    editor: &Editor<'_>,
+) -> Result<InstanceId> {
+    let view = &editor.proposal.view;
+    let entity = options
+        .create
+        .as_ref()
+        .filter(|_| class_column(sheet).is_none())
+        .and_then(|name| view.dictionary().entity(name).ok());
+    if let Some((entity, instance)) = entity.zip(view.instance(id)?)
+        && !instance.layout.is_of(&entity)
+    {
+        fail!(
+            (Invalid, Reason::UnknownColumn),
+            "its id means {}, which is no {entity}",
+            instance.mention()
+        );
+    }
+    Ok(id)
+}
+
+fn class_column(sheet: &Sheet) -> Option<usize> {
+    sheet.header.texts().position(|heading| ["class", "entity"].contains(&heading))
+}
+
+/// Whether a row repeats the header, or is one title that is merged across the table.
+fn is_heading(row: &Row, sheet: &Sheet) -> bool {
+    row.texts().eq(sheet.header.texts())
+        || sheet.delimiter.is_none()
+            && row.width() == 1
+            && row.texts().filter(|text| !text.is_empty()).count() >= sheet.header.width().max(2)
+}
+
 /// Whether the first thing that a row says is `Total`, `Grand total:` or the like.
 fn is_total(row: &Row) -> bool {
     let first = row.texts().find(|text| !text.is_empty()).unwrap_or_default().to_lowercase();
@@ -159,8 +204,7 @@ fn create<'s>(
     editor: &mut Editor<'_>,
     faults: &mut Faults,
 ) -> Result<Vec<MatchedRow<'s>>> {
-    let class_column =
-        sheet.header.texts().position(|heading| ["class", "entity"].contains(&heading));
+    let class_column = class_column(sheet);
     let mut by_key = HashMap::default();
     let mut matched = Vec::new();
     for NewRow { row, global_id, key } in rows {

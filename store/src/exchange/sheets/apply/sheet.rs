@@ -19,7 +19,7 @@ pub(super) enum Form {
     Printed,
     #[default]
     Text,
-    /// The text is in plain notation, with a point.
+    /// The text is in plain notation, with a point, and perhaps `%`.
     Number,
     /// The text is as ISO 8601 has it, with no offset.
     Date,
@@ -74,6 +74,12 @@ pub(super) struct Sheet {
     pub(super) origin: Option<Origin>,
     /// Whether this is the sheet that Annex wrote, and no other of that workbook.
     pub(super) is_original: bool,
+}
+
+/// The size of a cell whose form is [`Form::Number`].
+pub(super) fn number_in(text: &str) -> Option<f64> {
+    text.strip_suffix('%')
+        .map_or_else(|| text.parse().ok(), |hundredths| format!("{hundredths}e-2").parse().ok())
 }
 
 /// The two ways in which a column can say which instance a row is about.

@@ -210,12 +210,22 @@ fn entry(value: &DataRef<'_>, number_format: &str) -> Entry {
     Entry { text, form }
 }
 
-/// A number to the 15 digits that Excel shows, and with the zeros that a format such as `0000` puts first.
+/// A number to the 15 digits that Excel keeps, with what a format such as `0000`, `0.00` or `0%` adds. That
+/// matters where the cell is for a code. No digit is dropped.
 fn number_as_shown(number: f64, format: &str) -> String {
-    let rounded: f64 = format!("{number:.14e}").parse().unwrap_or(number);
-    let is_padded =
-        format.len() < 32 && format.bytes().all(|byte| byte == b'0') && rounded.fract() == 0.0;
-    format!("{:0width$}", rounded + 0.0, width = if is_padded { format.len() } else { 0 })
+    let (format, sign) = format.strip_suffix('%').map_or((format, ""), |rest| (rest, "%"));
+    let (whole, decimals) = format.split_once('.').unwrap_or((format, ""));
+    let is_plain =
+        format.len() < 32 && whole.bytes().chain(decimals.bytes()).all(|byte| byte == b'0');
+    let scaled = if is_plain && !sign.is_empty() { number * 100.0 } else { number };
+    let text = (format!("{scaled:.14e}").parse().unwrap_or(scaled) + 0.0).to_string();
+    if !is_plain {
+        return text;
+    }
+    let (minus, digits) = text.split_at(usize::from(text.starts_with('-')));
+    let (before, after) = digits.split_once('.').unwrap_or((digits, ""));
+    let point = if after.is_empty() && decimals.is_empty() { "" } else { "." };
+    format!("{minus}{before:0>0$}{point}{after:0<1$}{sign}", whole.len(), decimals.len())
 }
 
 fn date_as_shown(date: &ExcelDateTime) -> (String, Form) {

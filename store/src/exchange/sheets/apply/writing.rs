@@ -1,10 +1,14 @@
 //! Writing the cells that ask for a change, and telling of what may not be meant.
 
-use annex_query::QueryContext;
+use std::collections::BTreeSet;
+
+use annex_ifc::units::Unit;
+use annex_query::{Column, QueryContext, Reading};
 use annex_schemas::text::some_of;
 use annex_snapshot::Side;
 use foldhash::{HashMap, HashSet};
 
+use super::baseline::is_same;
 use super::cells::Cell;
 use super::faults::Faults;
 use super::reader::{CellReader, choose_kinds};
@@ -45,6 +49,7 @@ pub(super) fn write(
     let mut first_rows = HashMap::default();
     let mut unchanged = Vec::new();
     let mut settled = Vec::new();
+    let mut writers = HashMap::default();
     for Pending { cell, is_of_type, conflict } in &pending {
         let row = cell.said.row;
         // These two columns say where an element is, and must not contradict each other.
@@ -81,14 +86,23 @@ pub(super) fn write(
                 }
             }
         }
+        let first_event = editor.proposal.events.len();
         faults.note(row, editor.assign(cell.id, &Assignment::set(&cell.name, input)))?;
+        writers.extend(
+            editor.proposal.events[first_event..]
+                .iter()
+                .filter_map(|event| Some((event.instance()?, row))),
+        );
         editor.proposal.matched += 1;
+    }
+    for (id, breach) in editor.new_breaches()? {
+        faults.add(writers.get(&id).copied().unwrap_or(sheet.header.number), breach);
     }
     faults.check()?;
 
     let mut notes = doubts(&pending, &unchanged);
     if editor.proposal.matched > 0 {
-        notes.extend(overtaken(&editor.state.query_context(&editor.proposal.view), &unchanged));
+        notes.extend(overtaken(&editor.state.query_context(&editor.proposal.view), &unchanged)?);
     }
     if !settled.is_empty() {
         let winner = if options.settle == Some(Side::Theirs) { "workbook" } else { "model" };
@@ -119,6 +133,21 @@ fn doubts(pending: &[Pending<'_>], unchanged: &[&Cell<'_>]) -> Vec<String> {
         let advice = "to mean the project's unit, write that after the number";
         notes.push(format!("in row {}, a value is given as it is stored in a property's own unit, which is taken as no change; {advice}", some_of(in_own_unit, 10)));
     }
+    let has_no_unit = |cell: &&Cell<'_>| {
+        cell.unit.is_none()
+            && !cell.is_new_measure
+            && matches!(cell.kind, CellKind::Integer | CellKind::Real)
+            && cell.said.unit.and_then(Unit::parse).is_some_and(|unit| unit.is_convertible())
+    };
+    let without_unit: BTreeSet<_> = pending
+        .iter()
+        .map(|pending| &pending.cell)
+        .filter(has_no_unit)
+        .map(|cell| &cell.name)
+        .collect();
+    if !without_unit.is_empty() {
+        notes.push(format!("these have no unit in the model, so their numbers are taken as they are, whatever the heading says: {}", some_of(without_unit, 10)));
+    }
     let has_lost_zeros = |cell: &Cell<'_>| {
         let text = cell.said.text;
         cell.said.form == Form::Printed
@@ -146,22 +175,28 @@ fn doubts(pending: &[Pending<'_>], unchanged: &[&Cell<'_>]) -> Vec<String> {
     notes
 }
 
-/// Tells of cells that showed a type's value, which another row has since changed.
-fn overtaken(context: &QueryContext<'_>, unchanged: &[&Cell<'_>]) -> Option<String> {
-    let mut rows = Vec::new();
+/// Tells of cells that asked for no change, and whose values have followed another cell's: that of a type,
+/// or the position of a wall.
+fn overtaken(context: &QueryContext<'_>, unchanged: &[&Cell<'_>]) -> Result<Option<String>> {
+    let mut columns = HashMap::default();
+    let mut rows = BTreeSet::new();
     for cell in unchanged.iter().filter(|cell| !cell.before.is_unset()) {
-        let now = context.effective_value(cell.id, &cell.name).ok().flatten();
-        rows.extend(
-            now.filter(|effective| effective.source != cell.id && effective.value != cell.before)
-                .map(|_| cell.said.row),
-        );
+        let Ok(column) =
+            columns.entry(&cell.name).or_insert_with(|| Column::parse(&cell.name, context))
+        else {
+            continue;
+        };
+        let before =
+            Reading { value: cell.before.clone(), unit: cell.unit.clone(), is_date: false };
+        if !is_same(&before, &column.read(context, cell.id)?) {
+            rows.insert(cell.said.row);
+        }
     }
-    rows.dedup();
-    let advice = "they follow it; apply the table again to keep what those rows say as overrides";
-    (!rows.is_empty()).then(|| {
+    let advice = "they follow it; apply the table again to keep what those rows say";
+    Ok((!rows.is_empty()).then(|| {
         format!(
-            "rows {} showed values of a type that the table changes, and {advice}",
-            some_of(&rows, 10)
+            "rows {} showed values of a type or a position that the table changes, and {advice}",
+            some_of(rows, 10)
         )
-    })
+    }))
 }

@@ -18,6 +18,7 @@ struct Group {
 
 #[derive(Clone, Default)]
 struct Sum {
+    has_terms: bool,
     whole: i128,
     /// `None` while all terms are whole numbers.
     real: Option<f64>,
@@ -37,6 +38,7 @@ impl Sum {
     #[expect(clippy::cast_precision_loss, reason = "the sum is a real, with a real's digits")]
     fn total(&self) -> Value {
         match (self.real, i64::try_from(self.whole)) {
+            _ if !self.has_terms => Value::Unset,
             (None, Ok(whole)) => Value::Integer(whole),
             (real, _) => match real.unwrap_or_default() + self.lost + self.whole as f64 {
                 sum if sum.is_finite() => Value::Real(rounded(sum, 15)),
@@ -92,6 +94,7 @@ impl Schedule<'_> {
             for (column, (sum, value)) in
                 groups[place].sums.iter_mut().zip(&row.values[by..]).enumerate()
             {
+                sum.has_terms |= !value.untyped().is_unset();
                 match cell::sole_member(value).unwrap_or(value).untyped() {
                     Value::Unset => lacking[column] += 1,
                     Value::Integer(whole) => sum.whole += i128::from(*whole),

@@ -1,6 +1,7 @@
 //! Schedules: columns of one model or several, in chosen units, sorted, grouped and summed.
 
 mod csv;
+mod failures;
 mod groups;
 mod order;
 mod parquet;
@@ -71,6 +72,12 @@ pub struct ScheduleColumn {
     pub name: String,
     unit: Option<Arc<Unit>>,
     holds_dates: bool,
+    /// Whether it is only for people to read, and means nothing in the model.
+    is_remark: bool,
+    /// The defined type that a specification asks of it.
+    data_type: Option<String>,
+    /// The values that a specification allows.
+    choices: Vec<String>,
 }
 
 /// A row of a [`Schedule`].
@@ -108,7 +115,14 @@ fn identifies_rows(column: &str) -> bool {
 
 impl ScheduleColumn {
     fn plain(name: &str) -> Self {
-        Self { name: name.to_owned(), unit: None, holds_dates: false }
+        Self {
+            name: name.to_owned(),
+            unit: None,
+            holds_dates: false,
+            is_remark: false,
+            data_type: None,
+            choices: Vec::new(),
+        }
     }
 
     /// The unit of its numbers, if they are measures.
@@ -130,16 +144,7 @@ impl<'m> Schedule<'m> {
         if is_grouped && (options.all_properties || !options.columns.is_empty()) {
             fail!(Invalid, "groups have only the columns that they are grouped by, and their sums");
         }
-        let mut schedule = Self {
-            models,
-            labels: labels(models)?,
-            columns: Vec::new(),
-            rows: Vec::new(),
-            grouped_by: None,
-            notes: Vec::new(),
-            units: options.units,
-            is_converted: options.units != UnitSystem::Project,
-        };
+        let mut schedule = Self::empty(models, options.units)?;
         schedule.select(options)?;
         let sort = order::keys(&options.sort);
         if is_grouped {
@@ -172,6 +177,19 @@ impl<'m> Schedule<'m> {
         }
         schedule.rows.truncate(options.limit.unwrap_or(usize::MAX));
         Ok(schedule)
+    }
+
+    fn empty(models: &'m [Model], units: UnitSystem) -> Result<Self> {
+        Ok(Self {
+            models,
+            labels: labels(models)?,
+            columns: Vec::new(),
+            rows: Vec::new(),
+            grouped_by: None,
+            notes: Vec::new(),
+            units,
+            is_converted: units != UnitSystem::Project,
+        })
     }
 
     fn has_column(&self, name: &str) -> bool {

@@ -44,7 +44,31 @@ impl Schedule<'_> {
                 self.notes.push(self.about(place, note));
             }
         }
+        self.notes.extend(self.doubt_about_units(&options.selector)?);
         Ok(())
+    }
+
+    /// Each model reads the selector by itself, though the columns are in one unit for all.
+    fn doubt_about_units(&self, selector: &str) -> Result<Option<String>> {
+        let is_bare_number = |operand: &str| {
+            operand
+                .split([',', '+'])
+                .next()
+                .is_some_and(|first| first.trim().parse::<f64>().is_ok())
+        };
+        let mut units = Vec::new();
+        for (model, label) in self.models.iter().zip(&self.labels) {
+            let own = annex_ifc::Ifc::of(&model.view)
+                .map(|ifc| ifc.length_units())
+                .transpose()?
+                .flatten();
+            units.extend(own.map(|own| (own.project, label)));
+        }
+        let is_in_doubt = units.iter().any(|(unit, _)| *unit != units[0].0)
+            && selector.split(['<', '>', '=']).skip(1).any(is_bare_number);
+        let each =
+            some_of(units.iter().map(|(unit, label)| format!("{} in {label}", unit.symbol())), 5);
+        Ok(is_in_doubt.then(|| format!("a bare number in the selector is in each model's own unit, such as {each}; write a measure with its unit, as in 900mm")))
     }
 
     fn contexts(models: &[Model]) -> Result<Vec<QueryContext<'_>>> {
@@ -169,7 +193,11 @@ impl Schedule<'_> {
 }
 
 /// How a column names a value: as it is, or with quotation marks where it would be taken for a path.
-fn column_for(name: &str, set: Option<&str>, context: &QueryContext<'_>) -> Option<String> {
+pub(super) fn column_for(
+    name: &str,
+    set: Option<&str>,
+    context: &QueryContext<'_>,
+) -> Option<String> {
     let quoted = set.and_then(|set| {
         let own = name.strip_prefix(set)?.strip_prefix('.')?;
         let [set, own] = [set, own].map(|half| half.replace('\\', "\\\\").replace('"', "\\\""));

@@ -94,7 +94,7 @@ Some(unit) if bare_numbers > 0 => self.notes.push(format!(
 None if self.units != UnitSystem::Project && has_numbers() => self.notes.push(format!("{name} has no unit in the model, so it is not converted")),
 _ => {}
 }
-        self.columns.push(ScheduleColumn { name: name.to_owned(), unit, holds_dates });
+        self.columns.push(ScheduleColumn { unit, holds_dates, ..ScheduleColumn::plain(name) });
         Ok(())
     }
 }

@@ -60,7 +60,9 @@ impl Schedule<'_> {
             examples.retain(|instance| seen.insert(LayoutKey::of(&instance.layout)));
             for (at, column) in columns.iter_mut().enumerate() {
                 let name = &column.column.name;
-                let is_key = identifies_rows(name) || name == MODEL && self.models.len() > 1;
+                let is_key = column.column.is_remark
+                    || identifies_rows(name)
+                    || name == MODEL && self.models.len() > 1;
                 let Some(field) = Field::parse(name, &context).ok().filter(|_| !is_key) else {
                     continue;
                 };
@@ -81,7 +83,13 @@ impl Schedule<'_> {
                 }
             }
         }
-        for column in columns.iter_mut().filter(|column| column.kind == CellKind::Truth) {
+        for column in columns.iter_mut().filter(|column| !column.column.choices.is_empty()) {
+            column.choices.clone_from(&column.column.choices);
+        }
+        for column in columns
+            .iter_mut()
+            .filter(|column| column.kind == CellKind::Truth && column.choices.is_empty())
+        {
             column.offer(vec!["TRUE".into(), "FALSE".into()]);
         }
         Ok(columns)
@@ -118,10 +126,10 @@ impl<'s> Source<'s> {
                     column
                         .offer(ifc.standard_values(name).into_iter().map(str::to_owned).collect());
                 }
-                Some(if value.is_some() {
-                    like_the_value()
-                } else {
-                    Declared::of_property(editor, context, name)?
+                Some(match &column.column.data_type {
+                    Some(wanted) => Declared::of_type(editor, context, wanted)?,
+                    None if value.is_some() => like_the_value(),
+                    None => Declared::of_property(editor, context, name)?,
                 })
             }
             Target::Element => Some(Declared::of_element(context, &field.name)?),

@@ -138,7 +138,8 @@ impl Schedule<'_> {
         }
         let column = |WorkbookColumn { column, .. }: &WorkbookColumn| OriginColumn {
             heading: column.heading(true),
-            name: column.name.clone(),
+            name: if column.is_remark { String::new() } else { column.name.clone() },
+            data_type: column.data_type.clone(),
             unit: column.unit().map(str::to_owned),
         };
         Ok(self.grouped_by.is_none().then(|| Origin {

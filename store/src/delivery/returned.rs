@@ -11,7 +11,7 @@ use annex_snapshot::View;
 use foldhash::{HashMap, HashSet};
 
 use super::fingerprint::{Fingerprints, plain};
-use super::in_effect;
+use super::handover::in_effect;
 use crate::Result;
 use crate::edit::{Assignment, Editor};
 use crate::engine::StoreState;
@@ -85,9 +85,12 @@ impl Returned {
         }
         let context = state.query_context(&whole);
         let Some(ifc) = context.ifc() else { return Ok(returned) };
-        let judge = Judge { view: &whole, shown: model, context: &context, ifc };
+        let sets = file.sets_called(&names)?;
+        let is_handover =
+            sets.iter().any(|set| Fingerprints::in_description(&set.description).is_some());
+        let judge = Judge { view: &whole, shown: model, context: &context, ifc, is_handover };
         let mut leaving: HashMap<_, HashSet<_>> = HashMap::default();
-        for set in file.sets_called(&names)? {
+        for set in sets {
             for property in &set.properties {
                 let standings = set
                     .holders
@@ -194,6 +197,8 @@ struct Judge<'j> {
     shown: &'j View,
     context: &'j QueryContext<'j>,
     ifc: &'j Ifc<'j>,
+    /// Whether the file has any set that Annex wrote, so that others of those names are the recipient's.
+    is_handover: bool,
 }
 
 impl Judge<'_> {
@@ -207,7 +212,7 @@ impl Judge<'_> {
         let ids = self.view.with_global_id(holder)?;
         if ids.is_empty() {
             // An element that is new, as a copy of one that was handed over is.
-            let is_ours = handed_over.is_some() && self.declares(set, &property.name);
+            let is_ours = self.is_handover && self.declares(set, &property.name);
             return Ok(if is_ours { Standing::Edited } else { Standing::Foreign });
         }
         // A faulty file repeats a GlobalId, and then the set may be of any of them.
@@ -250,6 +255,7 @@ impl Judge<'_> {
             Some(_) if is_hidden => Standing::Edited,
             None if is_hidden => Standing::Foreign,
             _ if plain(&own) == plain(value) => Standing::Known,
+            None if self.is_handover && own.is_unset() => Standing::Edited,
             None => Standing::Foreign,
             Some(then) if own.is_unset() || then.had(name, &own) => Standing::Edited,
             Some(_) => Standing::Contested,

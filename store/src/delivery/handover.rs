@@ -1,7 +1,4 @@
-//! Extension data as IFC property sets, on the way out and when such a file comes back.
-
-mod fingerprint;
-mod returned;
+//! Extension data as IFC property sets, as a handover file has it.
 
 use std::collections::BTreeMap;
 
@@ -12,21 +9,25 @@ use annex_schemas::text::some_of;
 use annex_schemas::{Attribute, InstanceId, Layout, Value};
 use annex_snapshot::Instance;
 
-use self::fingerprint::Fingerprints;
-pub(super) use self::returned::Returned;
+use super::fingerprint::Fingerprints;
+
 use crate::Result;
 use crate::edit::{Editor, not_attached};
 use crate::read::Model;
 
 /// The value in effect for an added attribute.
-fn in_effect(context: &QueryContext<'_>, id: InstanceId, attribute: &Attribute) -> Result<Value> {
+pub(super) fn in_effect(
+    context: &QueryContext<'_>,
+    id: InstanceId,
+    attribute: &Attribute,
+) -> Result<Value> {
     let found = context.effective_value(id, &attribute.key())?;
     Ok(found.map(|effective| effective.value).unwrap_or_default())
 }
 
 /// Gives the wanted instances a set for each declaration of these extensions that has values for them,
 /// and counts the sets.
-pub(super) fn add_sets(
+pub(crate) fn add_sets(
     model: &Model,
     editor: &mut Editor<'_>,
     extensions: &[String],

@@ -7,8 +7,8 @@ use annex_schemas::InstanceId;
 use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
 
-use super::handover;
 use crate::Result;
+use crate::delivery::add_sets;
 use crate::edit::Editor;
 use crate::error::fail;
 use crate::read::Model;
@@ -51,8 +51,7 @@ impl Model {
 
         let mut editor = Editor::scratch(&self.state, &self.name, self.view.clone());
         let is_wanted = |id| elements.as_ref().is_none_or(|elements| elements.contains(&id));
-        let property_sets =
-            handover::add_sets(self, &mut editor, as_properties, &is_wanted, &mut notes)?;
+        let property_sets = add_sets(self, &mut editor, as_properties, &is_wanted, &mut notes)?;
         if let Some(elements) = &elements {
             editor.with_elements(|editor| editor.place_among_themselves(elements))?;
         }
