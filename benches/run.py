@@ -13,6 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import checks
 import files
 import samples
 import scaling
@@ -48,6 +49,7 @@ def parts(setting: Setting) -> None:
 GROUPS = {
     "files": files.run,
     "schedules": schedules.run,
+    "checks": checks.run,
     "servers": servers.run,
     "scaling": scaling.run,
     "parts": parts,
@@ -68,7 +70,9 @@ def main() -> None:
 
     profile = "--profile=dev" if arguments.small else "--release"
     binary = arguments.binary or build(profile)["annex"]
-    programs = build(profile, "--workspace", "--bench=parts", "--bench=peer_load")
+    programs = {}
+    if {"servers", "parts"} & set(arguments.only):
+        programs |= build(profile, "--workspace", "--bench=parts", "--bench=peer_load")
     if not arguments.small:
         programs |= installed_peers()
         if "files" in arguments.only:

@@ -33,7 +33,7 @@ pub(crate) struct Pattern {
 #[derive(Debug)]
 pub(crate) struct Bound {
     pub(crate) written: String,
-    /// `None` for a date or a time, which compare as they are written.
+    /// `None` for a date, a time or a duration.
     pub(crate) number: Option<f64>,
     /// How a value must compare with it.
     pub(crate) side: Ordering,
@@ -43,6 +43,25 @@ pub(crate) struct Bound {
 /// A real as XML Schema writes it.
 pub(crate) fn real(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+/// The length of a duration such as `P1Y6M` or `PT90M`. A year has 365.25 days, and twelve equal months.
+pub(crate) fn seconds(duration: &str) -> Option<f64> {
+    const DAY: f64 = 86_400.0;
+    let parts = duration.trim().strip_prefix('P').filter(|parts| !parts.is_empty())?;
+    let (date, time) = parts.split_once('T').unwrap_or((parts, ""));
+    let sum = |mut text: &str, units: &[(char, f64)]| {
+        let mut sum = 0.0;
+        for (letter, seconds) in units {
+            if let Some((number, rest)) = text.split_once(*letter) {
+                sum += real(number)? * seconds;
+                text = rest;
+            }
+        }
+        text.is_empty().then_some(sum)
+    };
+    let days = sum(date, &[('Y', 365.25), ('M', 365.25 / 12.0), ('W', 7.0), ('D', 1.0)])?;
+    Some(days * DAY + sum(time, &[('H', 3600.0), ('M', 60.0), ('S', 1.0)])?)
 }
 
 fn is_equal(wanted: f64, found: f64) -> bool {
@@ -86,10 +105,7 @@ impl Constraint {
                 || self.patterns.iter().any(|pattern| pattern.regex.is_match(text)))
             && self.min_length.is_none_or(|least| text.chars().count() >= least)
             && self.max_length.is_none_or(|most| text.chars().count() <= most)
-            && self
-                .bounds
-                .iter()
-                .all(|bound| bound.number.is_none() && bound.allows(text.cmp(&bound.written)))
+            && self.bounds.iter().all(|bound| bound.number.is_none() && bound.allows_text(text))
     }
 
     /// A value is read by the type that the model gives it: `42.0` is no integer, and no pattern matches a number.
@@ -132,6 +148,15 @@ impl Constraint {
 }
 
 impl Bound {
+    /// Dates and times compare as they are written, and durations by their length.
+    fn allows_text(&self, text: &str) -> bool {
+        let order = match seconds(&self.written) {
+            Some(edge) => seconds(text).and_then(|length| length.partial_cmp(&edge)),
+            None => Some(text.cmp(&self.written)),
+        };
+        order.is_some_and(|order| self.allows(order))
+    }
+
     fn allows(&self, order: Ordering) -> bool {
         order == self.side || self.is_inclusive && order.is_eq()
     }

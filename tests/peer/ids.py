@@ -132,7 +132,10 @@ def try_file(options: argparse.Namespace, name: str) -> tuple[Counter[str], list
         counts: Counter[str] = Counter()
         faults = []
         for specification in document.specifications:
-            theirs = {element.id() for element in specification.failed_entities}
+            # In IFC2X3, ifctester takes whatever has a beam's type for a beam, even a space.
+            entity = specification.applicability[0].name
+            failed = specification.failed_entities
+            theirs = {element.id() for element in failed if element.is_a().upper() == entity}
             counts.update(
                 specifications=1, failing=len(theirs), passing=len(specification.passed_entities)
             )

@@ -102,3 +102,22 @@ fn a_part_has_its_elements_with_what_is_above_them_and_no_others() {
     annex.fails("export house --where IfcBeam -o none.ifc", &["selects no element"]);
     assert!(!annex.path("none.ifc").exists());
 }
+
+#[test]
+fn a_set_that_the_recipient_adds_never_hides_the_models_own_value() {
+    let (annex, file) = handed_over();
+    let plain = annex.ok("export house");
+    let added = "#9001=IFCPROPERTYSINGLEVALUE('AssetTag',$,IFCLABEL('theirs'),$);
+#9002=IFCPROPERTYSET('0Added0000000000009002',$,'Facility_Asset',$,(#9001));
+#9003=IFCRELDEFINESBYPROPERTIES('0Added0000000000009003',$,$,$,(#31),#9002);
+ENDSEC;\nEND-ISO";
+    annex.write("back.ifc", file.replace("ENDSEC;\nEND-ISO", added));
+    annex.ok("set house 31 AssetTag=ours");
+    let said = annex.says("import back.ifc --model house");
+    assert!(
+        said.contains("stay; the file says 0House0000000000000031 AssetTag = 'theirs'"),
+        "{said}"
+    );
+    assert_eq!(annex.json("get house 31 AssetTag"), "ours");
+    assert_eq!(annex.ok("export house"), plain);
+}

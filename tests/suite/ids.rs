@@ -357,3 +357,63 @@ fn a_rule_schema_can_be_required_and_only_an_admin_sets_or_forces_it() {
     annex.ok(&format!("grant writer admin --model house --token {root}"));
     annex.ok(&format!("import nameless.ifc --model house --force --token {writer}"));
 }
+
+#[test]
+fn a_workbook_mends_just_the_spelling_that_is_asked_for() {
+    let annex = Annex::local().with_house();
+    let dotted = format!(
+        "<property>{}{}</property>",
+        simple("propertySet", "ILS 2.0"),
+        simple("baseName", "Code")
+    );
+    annex.write(
+        "a.ids",
+        ids(&entity("IFCWALL"), &(dotted + &property("", "Pset_WallCommon.Firerating", ""))),
+    );
+    assert_eq!(findings(&annex, "validate house --ids a.ids --report a.xlsx").len(), 8);
+    crate::workbooks::edit(&annex, "a.xlsx", |rows| {
+        assert_eq!(rows[0][5].to_string(), "ILS 2.0.Code");
+        rows[1..].iter_mut().for_each(|row| row[5..7].fill(calamine::Data::String("x".into())));
+    });
+    annex.ok("apply house a.xlsx");
+    assert_eq!(findings(&annex, "validate house --ids a.ids"), [] as [Json; 0]);
+    assert_eq!(annex.json("get house 20 Pset_WallCommon.FireRating --effective"), "EI90");
+}
+
+#[test]
+fn what_nothing_can_meet_gets_a_note() {
+    let annex = Annex::local().with_house();
+    for (facet, note) in [
+        (
+            property(
+                "dataType='IFCBOOLEAN'",
+                "Pset_WallCommon.IsExternal",
+                &simple("value", "TRUE"),
+            ),
+            "line 3: a boolean is written true or false",
+        ),
+        (property("dataType='IFCLABLE'", "P.A", ""), "IFC4 has no data type IFCLABLE"),
+        (
+            format!("<attribute>{}</attribute>", simple("name", "name")),
+            "no attribute is called name",
+        ),
+        (property("", "P.A", &restricted("value", "")), "restriction is empty"),
+    ] {
+        annex.write("a.ids", ids(&(entity("IFCWALL") + &facet), ""));
+        let said = annex.says("validate house --ids a.ids");
+        assert!(said.contains(note), "{said}");
+    }
+}
+
+#[test]
+fn durations_compare_by_their_length() {
+    let annex = Annex::local();
+    annex.ok(&format!("import {} --model m", repository("examples/house/house.ifc")));
+    annex.ok("set m 30 P.Burns=IFCDURATION('PT90M')");
+    annex.ok("set m 31 P.Burns=IFCDURATION('PT30M')");
+    let an_hour = restricted("value", "<xs:minInclusive value='PT1H'/>");
+    assert_eq!(
+        found(&annex, &entity("IFCDOOR"), &property("", "P.Burns", &an_hour)),
+        ["31 'PT30M'"]
+    );
+}

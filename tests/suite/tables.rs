@@ -224,7 +224,9 @@ fn a_code_page_is_recognised_or_the_file_is_refused() {
             WINDOWS_1250,
             "Ściana działowa, drzwi wejściowe: żółć gęślą jaźń łódź część mąż późno źródło książę więź różność łączą się pięć",
         ),
-        (WINDOWS_1252, "Tür größer 2 m² Fenêtre côté été Ø12 ±5° 20 € portão"),
+        (WINDOWS_1250, "Előtér Fürdőszoba Tűzgátló"),
+        (WINDOWS_1250, "Tűzgátló ajtó"),
+        (WINDOWS_1252, "Tür coût divisões größer 2 m² Fenêtre côté été Ø12 ±5° 20 € portão"),
     ] {
         let words: Vec<_> = sentence.split(' ').collect();
         for count in [1, 2, words.len()] {

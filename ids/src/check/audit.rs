@@ -1,5 +1,7 @@
 //! Notes on specifications that may not mean for this model what their authors think.
 
+use std::collections::BTreeSet;
+
 use annex_schemas::builtin;
 use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
@@ -32,7 +34,30 @@ pub(super) fn notes(document: &Document, view: &View, outcomes: &[Outcome]) -> V
     notes.extend(
         idle.filter_map(|(specification, _)| why_idle(specification, view)).take(MAX_NOTES),
     );
+    let facets = document.specifications.iter().flat_map(Specification::facets);
+    let misspelt: BTreeSet<_> = facets.filter_map(|facet| misspelling(facet, view)).collect();
+    notes.extend(misspelt.into_iter().take(MAX_NOTES));
     notes
+}
+
+/// What a facet names that the model's schema does not have, so that it can never be met.
+fn misspelling(facet: &Facet, view: &View) -> Option<String> {
+    let schema = view.dictionary().base();
+    match facet {
+        Facet::Property(property) => {
+            let data_type =
+                property.data_type.as_ref().filter(|name| schema.defined_type(name).is_none())?;
+            Some(format!("{} has no data type {}", schema.name(), excerpt(data_type)))
+        }
+        Facet::Attribute { name, .. } => {
+            let name = name.only().filter(|name| !name.starts_with(char::is_uppercase))?;
+            Some(format!(
+                "no attribute is called {}: their names start with a capital",
+                excerpt(name)
+            ))
+        }
+        _ => None,
+    }
 }
 
 /// Why a specification could not apply to anything, if its class says why.

@@ -131,12 +131,24 @@ impl Reader<'_> {
             .into_iter()
             .find_map(|name| node.attribute(name))
             .filter(|name| !name.is_empty());
-        Ok(PropertyFacet {
+        let facet = PropertyFacet {
             set: self.needed(node, set, "propertySet")?,
             name: self.needed(node, name.or(draft_name), "baseName")?,
             data_type: data_type.map(str::to_uppercase),
             value: self.optional(value)?,
-        })
+        };
+        let is_no_boolean =
+            |choice: &&String| !["true", "false", "1", "0"].contains(&choice.trim());
+        if facet.data_type.as_deref() == Some("IFCBOOLEAN")
+            && let Some(choice) =
+                facet.value.iter().flat_map(Constraint::choices).find(is_no_boolean)
+        {
+            self.warn(
+                node,
+                &format!("a boolean is written true or false, so nothing is {}", excerpt(choice)),
+            );
+        }
+        Ok(facet)
     }
 
     fn part_of(&mut self, node: Node<'_, '_>) -> Result<Facet> {

@@ -7,7 +7,7 @@ use roxmltree::Node;
 
 use super::{Reader, Result, elements, name_of, text_of};
 use crate::Constraint;
-use crate::constraint::{Bound, Pattern, real};
+use crate::constraint::{Bound, Pattern, real, seconds};
 
 const RESTRICTIONS: [&str; 13] = [
     "enumeration",
@@ -67,6 +67,9 @@ impl Reader<'_> {
                 _ => rest.bounds.push(self.bound(part, value, base)?),
             }
         }
+        if elements(node).all(|part| name_of(part) == "annotation") {
+            self.warn(node, "this restriction is empty, so any value meets it");
+        }
         let Constraint { choices, index, .. } = Constraint::one_of(choices);
         Ok(Constraint { choices, index, ..rest })
     }
@@ -84,7 +87,7 @@ impl Reader<'_> {
 
     fn bound(&self, node: Node<'_, '_>, written: &str, base: &str) -> Result<Bound> {
         let number = real(written);
-        if number.is_none() && !["date", "dateTime", "time"].contains(&base) {
+        if number.or(seconds(written)).is_none() && !["date", "dateTime", "time"].contains(&base) {
             return Err(self.error(
                 node,
                 &format!("the bound {} is no number, such as 2.5", excerpt(written)),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use annex_express::{Cancel, Finding};
 use annex_log::event::{RequirementSet, SchemaKind};
+use annex_schemas::builtin;
 use annex_schemas::text::excerpt;
 use foldhash::HashMap;
 
@@ -108,6 +109,9 @@ impl Model {
     }
 
     fn check_can_be_held_to(&self, schema: &str, as_properties: &[String]) -> Result<()> {
+        if builtin::NAMES.iter().any(|name| name.eq_ignore_ascii_case(schema)) {
+            fail!((Invalid, Reason::WrongSchemaKind), "{schema} is no IDS or rule schema");
+        }
         let defined =
             self.state.catalog.schema(schema).ok_or_else(|| self.state.no_schema(schema))?;
         if defined.kind != SchemaKind::Rules {

@@ -256,6 +256,7 @@ impl Judge<'_> {
             None if is_hidden => Standing::Foreign,
             _ if plain(&own) == plain(value) => Standing::Known,
             None if self.is_handover && own.is_unset() => Standing::Edited,
+            None if self.is_handover => Standing::Contested,
             None => Standing::Foreign,
             Some(then) if own.is_unset() || then.had(name, &own) => Standing::Edited,
             Some(_) => Standing::Contested,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use annex_ifc::properties::names_its_type;
+use annex_ifc::properties::{names_its_type, split_quoted};
 use annex_ifc::units::{Quantity, Unit, convert_numbers};
 use annex_query::{QueryContext, Reading};
 use annex_schemas::text::excerpt;
@@ -37,6 +37,8 @@ pub(super) struct Cell<'a> {
     pub(super) id: InstanceId,
     /// The attribute or `Set.Property`.
     pub(super) name: String,
+    /// The property's name in quotation marks, if its column has it so. No other spelling is then meant.
+    pub(super) quoted_name: Option<String>,
     /// That of each member, if it is a list.
     pub(super) kind: CellKind,
     /// Whether it is for a property with several values.
@@ -71,10 +73,15 @@ impl Cells<'_> {
         let instance = editor.proposal.view.find(id)?;
         let Reading { value, unit, .. } = field.column.read(context, id)?;
         let name = field.column.name().unwrap_or(&field.name).to_owned();
+        let target = field.target(editor, context, &instance.layout)?;
+        let is_a_property = matches!(target, Target::Property);
         let mut cell = Cell {
             said,
             id,
             name,
+            quoted_name: split_quoted(&field.name)
+                .filter(|_| is_a_property && !field.name.contains('\\'))
+                .map(|_| field.name.clone()),
             kind: CellKind::of_value(&value),
             is_list: false,
             is_new_measure: false,
@@ -83,7 +90,7 @@ impl Cells<'_> {
             unit,
             stored: None,
         };
-        let declared = match field.target(editor, context, &instance.layout)? {
+        let declared = match target {
             Target::Attribute(attribute) => {
                 cell.name.clone_from(&attribute.label);
                 let declared = Declared::of_attribute(editor, context, &instance, attribute)?;
@@ -179,7 +186,7 @@ impl Cells<'_> {
     /// Completes a cell from the property that it is for. `false` if the cell shows only a part of one.
     fn find_property(&self, cell: &mut Cell<'_>) -> Result<bool> {
         let mut found = self.context.effective_value(cell.id, &cell.name).ok().flatten();
-        if found.is_none() && cell.before.is_unset() {
+        if found.is_none() && cell.before.is_unset() && cell.quoted_name.is_none() {
             // A heading in other letter case means the property that the instance has.
             found = self
                 .context

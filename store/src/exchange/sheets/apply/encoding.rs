@@ -105,12 +105,23 @@ fn is_western(word: &str) -> bool {
                 && !is_letter(&three[1])
                 && !BETWEEN_LETTERS.contains(three[1])
     };
+    let has_letters_alone =
+        !characters.iter().any(char::is_ascii) && characters.iter().any(is_accented);
     characters.iter().all(|character| is_letter(character) || SIGNS.contains(*character))
         && !characters.windows(3).any(is_odd)
-// In French this ligature stands before u or i, and in the Polish code page it is a common consonant.
-&& word.to_lowercase().split('œ').skip(1).all(|rest| rest.starts_with(['u', 'i']))
-        && (characters.iter().any(char::is_ascii) || !characters.iter().any(is_accented) || WORDS_OF_ONE_LETTER.contains(&word))
-&& !characters.windows(2).any(|two| two[0] == '£' && is_letter(&two[1]))
+        && has_rare_letters_in_their_places(word)
+        && (!has_letters_alone || WORDS_OF_ONE_LETTER.contains(&word))
+        && !characters.windows(2).any(|two| two[0] == '£' && is_letter(&two[1]))
+}
+
+/// French and Portuguese use these letters only before certain others. In the Central European code page,
+/// the same bytes are common letters of Polish and Hungarian.
+fn has_rare_letters_in_their_places(word: &str) -> bool {
+    let word = word.to_lowercase();
+    let is_only_before = |(letter, followers): (char, &str)| {
+        word.split(letter).skip(1).all(|rest| rest.starts_with(|next| followers.contains(next)))
+    };
+    [('œ', "ui"), ('õ', "e"), ('û', "celmnrt")].into_iter().all(is_only_before)
 }
 
 /// Whether a word of several letters has the accents of just one western language, as `äöü` has.

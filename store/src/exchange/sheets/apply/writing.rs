@@ -87,7 +87,8 @@ pub(super) fn write(
             }
         }
         let first_event = editor.proposal.events.len();
-        faults.note(row, editor.assign(cell.id, &Assignment::set(&cell.name, input)))?;
+        let name = cell.quoted_name.as_ref().unwrap_or(&cell.name);
+        faults.note(row, editor.assign(cell.id, &Assignment::set(name, input)))?;
         writers.extend(
             editor.proposal.events[first_event..]
                 .iter()

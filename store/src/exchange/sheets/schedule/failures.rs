@@ -7,7 +7,7 @@ use annex_ifc::Relationship;
 use annex_query::{Column, QueryContext};
 use annex_schemas::Value;
 
-use super::source::column_for;
+use super::source::{column_for, quoted};
 use super::{Schedule, ScheduleColumn, ScheduleRow, UnitSystem};
 use crate::Result;
 use crate::read::Model;
@@ -65,6 +65,7 @@ impl<'m> Schedule<'m> {
         for (column, wanted) in schedule.columns.iter_mut().zip(columns) {
             column.choices = super::distinct(wanted.choices);
             column.data_type = wanted.data_type;
+            column.quoted_name = wanted.quoted_name;
         }
         schedule
             .columns
@@ -101,6 +102,7 @@ fn column_of(
                 Some(attribute) => offering(&attribute, value),
                 None => ScheduleColumn {
                     data_type: data_type.clone(),
+                    quoted_name: Some(quoted(set, name)),
                     ..offering(&column_for(&format!("{set}.{name}"), Some(set), context)?, value)
                 },
             }

@@ -76,6 +76,8 @@ pub struct ScheduleColumn {
     is_remark: bool,
     /// The defined type that a specification asks of it.
     data_type: Option<String>,
+    /// The property that a specification asks for, in quotation marks, so that no other is written for it.
+    quoted_name: Option<String>,
     /// The values that a specification allows.
     choices: Vec<String>,
 }
@@ -121,6 +123,7 @@ impl ScheduleColumn {
             holds_dates: false,
             is_remark: false,
             data_type: None,
+            quoted_name: None,
             choices: Vec::new(),
         }
     }

@@ -198,14 +198,18 @@ pub(super) fn column_for(
     set: Option<&str>,
     context: &QueryContext<'_>,
 ) -> Option<String> {
-    let quoted = set.and_then(|set| {
-        let own = name.strip_prefix(set)?.strip_prefix('.')?;
-        let [set, own] = [set, own].map(|half| half.replace('\\', "\\\\").replace('"', "\\\""));
-        Some(format!("\"{set}\".\"{own}\""))
-    });
+    let in_quotes =
+        set.and_then(|set| Some(quoted(set, name.strip_prefix(set)?.strip_prefix('.')?)));
     let means_it = |text: &String| {
         text.trim() == text
             && Column::parse(text, context).is_ok_and(|column| column.name() == Some(name))
     };
-    std::iter::once(name.to_owned()).chain(quoted).find(means_it)
+    std::iter::once(name.to_owned()).chain(in_quotes).find(means_it)
+}
+
+/// A property's name as `"Set"."Property"`, which means just that spelling.
+pub(super) fn quoted(set: &str, property: &str) -> String {
+    let [set, property] =
+        [set, property].map(|half| half.replace('\\', "\\\\").replace('"', "\\\""));
+    format!("\"{set}\".\"{property}\"")
 }

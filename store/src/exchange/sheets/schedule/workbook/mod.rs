@@ -138,7 +138,11 @@ impl Schedule<'_> {
         }
         let column = |WorkbookColumn { column, .. }: &WorkbookColumn| OriginColumn {
             heading: column.heading(true),
-            name: if column.is_remark { String::new() } else { column.name.clone() },
+            name: if column.is_remark {
+                String::new()
+            } else {
+                column.quoted_name.as_ref().unwrap_or(&column.name).clone()
+            },
             data_type: column.data_type.clone(),
             unit: column.unit().map(str::to_owned),
         };
