@@ -13,7 +13,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 from files import short_seconds
-from ifctester import facet, ids
+from ifctester import facet, ids  # type: ignore[import-untyped]
 from running import Annex
 from setting import Setting
 from table import at_least, at_most, heading, medians, row
@@ -69,7 +69,13 @@ def run(setting: Setting) -> None:
             memory = annex.peak_bytes("validate", "m", "--ids", many_file)
     heading("Checks against an IDS")
     row(f"{few} specifications", it["check"], "ifctester", it["peer"], at_least(20))
-    row("The same, with the import", it["import"] + it["check"], "ifctester", it["peer"], at_least(1))
+    row(
+        "The same, with the import",
+        it["import"] + it["check"],
+        "ifctester",
+        it["peer"],
+        at_least(1),
+    )
     row(f"Large model: {many} specifications", seconds, "ten seconds", 10, at_most(1))
     size = setting.large_file.stat().st_size
     row("Its peak memory", memory, "the file", size, at_most(1), "B")

@@ -70,7 +70,7 @@ def main() -> None:
 
     profile = "--profile=dev" if arguments.small else "--release"
     binary = arguments.binary or build(profile)["annex"]
-    programs = {}
+    programs: dict[str, Path] = {}
     if {"servers", "parts"} & set(arguments.only):
         programs |= build(profile, "--workspace", "--bench=parts", "--bench=peer_load")
     if not arguments.small:

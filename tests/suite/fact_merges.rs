@@ -55,7 +55,7 @@ fn nested_parts_keep_each_sides_order() {
         "set b 24 RelatedObjects=(#21,#44,#22,#23)",
     ]);
     for model in both_ways(&annex) {
-        assert_eq!(cells(&annex, model, 24, "RelatedObjects.Name"), "\"('B','N','C')\"");
+        assert_eq!(cells(&annex, model, 24, "RelatedObjects.Name"), "B | N | C");
     }
     let annex = branched(&[
         "set a 24 RelatedObjects=(#22,#21,#23)",

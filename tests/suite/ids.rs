@@ -377,7 +377,7 @@ fn a_workbook_mends_just_the_spelling_that_is_asked_for() {
     });
     annex.ok("apply house a.xlsx");
     assert_eq!(findings(&annex, "validate house --ids a.ids"), [] as [Json; 0]);
-    assert_eq!(annex.json("get house 20 Pset_WallCommon.FireRating --effective"), "EI90");
+    assert_eq!(annex.json("get house 20 Pset_WallCommon.FireRating --effective")["value"], "EI90");
 }
 
 #[test]

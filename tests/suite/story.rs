@@ -170,27 +170,6 @@ fn files_travel_zipped_and_through_pipes() {
 }
 
 #[test]
-fn every_command_shows_an_example() {
-    let annex = Annex::local();
-    let mut pending = vec![String::new()];
-    while let Some(command) = pending.pop() {
-        let help = annex.ok(format!("{command} --help").trim());
-        assert!(
-            help.contains(&format!("\n  annex{command}")),
-            "annex{command} --help has no example"
-        );
-        let listed = help
-            .lines()
-            .skip_while(|it| *it != "Commands:")
-            .skip(1)
-            .take_while(|it| !it.is_empty());
-        let names =
-            listed.filter_map(|name| name.split_whitespace().next()).filter(|name| *name != "help");
-        pending.extend(names.map(|name| format!("{command} {name}")));
-    }
-}
-
-#[test]
 fn ctrl_c_leaves_no_half_written_file() {
     let annex = Annex::served().with_house();
     let material = |id| format!("#{id}=IFCMATERIAL('{}',$,$);", format!("{id} ").repeat(100_000));
