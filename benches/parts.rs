@@ -38,7 +38,7 @@ fn parse(text: &[u8], dictionary: &Arc<Dictionary>) -> Vec<RecordBlock> {
 
 impl Sample {
     fn load() -> Self {
-        let house = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/house/house.ifc");
+        let house = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/house.ifc");
         let path = std::env::var_os("ANNEX_BENCH_FILE").unwrap_or_else(|| house.into());
         let text = std::fs::read(path).expect("ANNEX_BENCH_FILE names a file");
         let schema = open(&text).header().schema_name().unwrap_or_default();

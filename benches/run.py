@@ -19,6 +19,7 @@ import samples
 import scaling
 import schedules
 import servers
+import shapes
 from setting import Setting
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -50,6 +51,7 @@ GROUPS = {
     "files": files.run,
     "schedules": schedules.run,
     "checks": checks.run,
+    "shapes": shapes.run,
     "servers": servers.run,
     "scaling": scaling.run,
     "parts": parts,

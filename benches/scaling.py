@@ -11,7 +11,7 @@ import samples
 from setting import Setting
 from table import at_most, heading, medians, row
 
-HOUSE = Path(__file__).parent.parent / "examples/house/house.ifc"
+HOUSE = Path(__file__).parent.parent / "tests/fixtures/house.ifc"
 CHANGED_ELEMENTS = 10
 
 

@@ -119,6 +119,14 @@ impl Invocation {
         self.server.is_some()
     }
 
+    /// The address of the server to work on, with its scheme.
+    pub(crate) fn server_url(&self) -> Option<String> {
+        let scheme = if self.ca.is_some() { "https" } else { "http" };
+        self.server
+            .as_ref()
+            .map(|url| if url.contains("://") { url.clone() } else { format!("{scheme}://{url}") })
+    }
+
     /// A client for a command that only reads.
     pub(crate) async fn reader(&self) -> Result<Client> {
         self.client(OpenMode::Read).await

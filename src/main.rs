@@ -10,6 +10,8 @@ mod failure;
 mod files;
 mod hints;
 mod json;
+#[cfg(feature = "geometry")]
+mod meshing;
 mod output;
 mod progress;
 mod signals;
@@ -25,6 +27,10 @@ use crate::failure::Failure;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
+    #[cfg(feature = "geometry")]
+    if let Some(status) = meshing::work_or_offer_workers() {
+        return status;
+    }
     let (command, invocation) = arguments::parse();
     diagnostics::install(command.log_format());
     // The runtime is dropped before the exit, which waits for the store to close.

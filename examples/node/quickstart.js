@@ -69,6 +69,7 @@ async function tellStory() {
     ["North wall", "W-17"],
     ["South wall", null],
     ["West wall", null],
+    ["East wall", null],
   ]);
 
   const watched = nextCommit(tagged.position);

@@ -46,7 +46,7 @@ def tell_story(client: annex.Client) -> None:
     show(
         "The external walls",
         [(row["Name"], row["AssetTag"]) for row in rows],
-        [("North wall", "W-17"), ("South wall", None), ("West wall", None)],
+        [("North wall", "W-17"), ("South wall", None), ("West wall", None), ("East wall", None)],
     )
 
     with house.watch() as commits:

@@ -1,4 +1,4 @@
-//! The gRPC service and its client. The only crate that knows protobuf.
+//! The gRPC service and its client. No crate beneath it knows protobuf.
 //!
 //! It translates and streams, and leaves every decision about data to the store. It is internal
 //! to Annex: the contract that lasts is the .proto files.
@@ -13,8 +13,8 @@ pub use annex_store::{
     Store,
 };
 pub use client::{Client, ConnectError};
-pub use convert::{is_busy, json, reasons, violations};
-pub use server::{ServeError, ServeOptions, Server};
+pub use convert::{is_busy, json, reasons, split_list, violations};
+pub use server::{ServeError, ServeOptions, Server, Services};
 pub use tonic::{Code, Response, Status};
 pub use transport::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 

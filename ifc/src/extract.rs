@@ -67,7 +67,7 @@ impl<'a> Ifc<'a> {
     }
 
     /// The grids on whose axes an element is placed.
-    fn grids_under(&self, element: &Instance<'a>) -> Result<Vec<InstanceId>> {
+    pub(crate) fn grids_under(&self, element: &Instance<'a>) -> Result<Vec<InstanceId>> {
         let mut grids = Vec::new();
         for placement in self.outward_from(self.view.target(element, "ObjectPlacement")?)? {
             for end in ["PlacementLocation", "PlacementRefDirection"] {

@@ -13,7 +13,7 @@ const X: Vector = [1.0, 0.0, 0.0];
 const Y: Vector = [0.0, 1.0, 0.0];
 const Z: Vector = [0.0, 0.0, 1.0];
 
-fn cross(a: Vector, b: Vector) -> Vector {
+pub(crate) fn cross(a: Vector, b: Vector) -> Vector {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
@@ -88,13 +88,22 @@ impl<'a> Ifc<'a> {
 
     /// A placement in the project's coordinates. No placement at all is the project's own.
     pub(crate) fn absolute(&self, placement: Option<Instance<'a>>) -> Result<Option<Transform>> {
+        self.absolute_by(placement, |placement| self.local(placement))
+    }
+
+    /// The same, with `local` saying how each placement lies in the next.
+    pub(crate) fn absolute_by(
+        &self,
+        placement: Option<Instance<'a>>,
+        local: impl Fn(&Instance<'a>) -> Result<Option<Transform>>,
+    ) -> Result<Option<Transform>> {
         let placements = self.outward_from(placement)?;
         if placements.last().map(|last| self.relative_to(last)).transpose()?.flatten().is_some() {
             return Ok(None);
         }
         let mut transform = Transform::IDENTITY;
         for placement in &placements {
-            let Some(local) = self.local(placement)? else { return Ok(None) };
+            let Some(local) = local(placement)? else { return Ok(None) };
             transform = local.apply(&transform);
         }
         Ok(Some(transform).filter(|transform| transform.origin.iter().all(|part| part.is_finite())))
@@ -155,12 +164,17 @@ impl<'a> Ifc<'a> {
 
     /// The coordinate system that an `IfcAxis2Placement3D` or `2D` states.
     pub(crate) fn axes(&self, axes: &Instance<'a>) -> Result<Option<Transform>> {
-        let Some(origin) = self.vector(axes, "Location", "Coordinates")? else { return Ok(None) };
+        let origin = self.vector(axes, "Location", "Coordinates")?;
+        origin.map(|origin| self.axes_at(origin, axes)).transpose()
+    }
+
+    /// A coordinate system with the directions that `axes` states.
+    pub(crate) fn axes_at(&self, origin: Vector, axes: &Instance<'a>) -> Result<Transform> {
         let direction = |name| self.vector(axes, name, "DirectionRatios");
         let z = direction("Axis")?.and_then(normalised).unwrap_or(Z);
         let y = normalised(cross(z, direction("RefDirection")?.unwrap_or(X)));
         let y = y.or_else(|| normalised(cross(z, Y))).unwrap_or(Z);
-        Ok(Some(Transform { origin, axes: [cross(y, z), y, z] }))
+        Ok(Transform { origin, axes: [cross(y, z), y, z] })
     }
 
     /// The numbers of the point or direction that an attribute refers to.

@@ -14,6 +14,8 @@ const MAX_NOTES: usize = 20;
 pub(crate) struct Notes {
     /// The names that were taken for `Set.Property`, and whether each may be a path instead.
     properties: Mutex<BTreeMap<String, bool>>,
+    /// How those were written that had blanks beside a dot, which a path drops and a name keeps.
+    pub(crate) spellings: Mutex<BTreeMap<String, String>>,
     texts: Mutex<BTreeSet<String>>,
     /// The linked models that have been searched for the properties of a path.
     pub(crate) searched: Mutex<BTreeSet<String>>,
@@ -57,6 +59,12 @@ impl QueryContext<'_> {
                 continue;
             }
             let Some(missing) = ifc.missing_property(&name)? else { continue };
+            let spelling = self.notes.spellings.lock().remove(&name);
+            if let Some(spelling) = spelling
+                && ifc.missing_property(&spelling)?.is_none()
+            {
+                continue;
+            }
             let is_attribute =
                 !missing.has_set && self.check_attribute(&Candidates::Everything, first).is_ok();
             let name = excerpt(&name);

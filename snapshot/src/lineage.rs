@@ -24,6 +24,11 @@ impl Lineage {
         Self { forks: shared.chain([(branch, version)]).collect() }
     }
 
+    /// The model that is no branch, from which this one comes.
+    pub fn first(&self) -> ModelId {
+        self.owner(Version(0)).model
+    }
+
     /// The model whose commit made `version`.
     pub fn owner(&self, version: Version) -> ModelVersion {
         let own = self.forks.partition_point(|(_, fork)| *fork < version);

@@ -15,17 +15,19 @@ use crate::output::Output;
 use crate::text::counted;
 use crate::{diagnostics, endings};
 
-/// Write any version of a model as an IFC or STEP file
+/// Write any version of a model as an IFC or STEP file, or its shapes as glTF
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   annex export house@1 -o original.ifc
   annex export house --as-properties Facility -o handover.ifc
   annex export house --where 'IfcElement, location=\"Ground floor\"' -o ground.ifc
+  annex export house -o house.glb
   annex export house --package -o house.zip")]
 pub(crate) struct Export {
     /// The model, at any version
     model: String,
-    /// The file to write, zipped if it ends in .ifczip, .stpz or .zip [default: standard output]
+    /// The file to write: zipped if it ends in .ifczip, .stpz or .zip, and glTF if in .glb
+    /// [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Write only these IFC elements, with their types, properties and the storeys above them
@@ -51,16 +53,17 @@ impl Export {
         if path.is_none() && self.package && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
             bail!("a package is a ZIP file; name one with -o");
         }
+        let is_glb = !self.package && path.as_ref().is_some_and(|path| endings::of(path) == "glb");
         match &path {
             Some(path) if self.package => {
                 endings::warn_unless(path, &["zip", "ifczip", "stpz"], "a ZIP file")
             }
-            Some(path) if zip_member(path).is_none() => {
+            Some(path) if zip_member(path).is_none() && !is_glb => {
                 endings::warn_unless(path, &["ifc", "stp", "step", "p21"], "IFC or STEP text")
             }
             _ => {}
         }
-        let is_plain = self.selector.is_none() && self.as_properties.is_empty();
+        let is_plain = self.selector.is_none() && self.as_properties.is_empty() && !is_glb;
         let package =
             v1::PackageSettings { extensions: self.extensions, parts: package_parts(self.only) };
         let request = v1::ExportModelRequest {
@@ -69,6 +72,8 @@ impl Export {
             package: self.package.then_some(package),
             selector: self.selector,
             as_properties: self.as_properties,
+            format: if is_glb { v1::ExportFormat::Glb } else { v1::ExportFormat::Unspecified }
+                .into(),
         };
         let mut pieces =
             invocation.reader().await?.models().export_model(request).await?.into_inner();
@@ -76,7 +81,7 @@ impl Export {
             v1::ExportSummary::default()
         } else {
             let first = pieces.try_next().await?.and_then(|piece| piece.summary);
-            first.context("the server writes only whole models; is it an older Annex?")?
+            first.context("the server writes only whole models as text; is it an older Annex?")?
         };
         summary.notes.iter().for_each(|note| diagnostics::note(note));
         let Some(path) = path else {
@@ -106,6 +111,10 @@ impl Export {
         if let Some(sets) = summary.property_sets {
             result["property_sets"] = sets.into();
             what = format!("{what}, with its extension data as {},", counted(sets, "property set"));
+        }
+        if let Some(meshed) = summary.meshed {
+            result["meshed"] = meshed.into();
+            what = format!("{} from {what}", counted(meshed, "shape"));
         }
         Ok(output.result(&result, &format!("Wrote {what} to {file}."))?)
     }

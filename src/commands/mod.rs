@@ -27,6 +27,7 @@ mod schema;
 mod serve;
 mod set;
 mod types;
+mod view;
 mod watch;
 
 use std::io::IsTerminal;
@@ -38,6 +39,7 @@ use crate::output::Output;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Serve(serve::Serve),
+    View(view::View),
     /// Define, list, show or delete schemas
     #[command(subcommand, after_help = "Example:\n  annex schema define facility.eex")]
     Schema(schema::Schema),
@@ -88,7 +90,7 @@ impl Command {
     pub(crate) fn async_threads(&self) -> usize {
         match self {
             // Half of the cores: the others are for the writer, snapshots and calls that block.
-            Self::Serve(_) | Self::Bench(_) => annex_load::threads(),
+            Self::Serve(_) | Self::View(_) | Self::Bench(_) => annex_load::threads(),
             // It fetches what comes next while the main thread prints.
             _ => 1,
         }
@@ -100,7 +102,9 @@ impl Command {
     }
 
     pub(crate) async fn run(self, invocation: &Invocation) -> Result<()> {
-        if std::io::stderr().is_terminal() && !matches!(self, Self::Serve(_) | Self::Watch(_)) {
+        if std::io::stderr().is_terminal()
+            && !matches!(self, Self::Serve(_) | Self::View(_) | Self::Watch(_))
+        {
             crate::progress::begin_wait();
             // That command has a scratch model to remove first.
             if !matches!(self, Self::Bench(_)) {
@@ -110,6 +114,7 @@ impl Command {
         let output = &mut Output::new(invocation);
         match self {
             Self::Serve(it) => it.run(invocation, output).await,
+            Self::View(it) => it.run(invocation, output).await,
             Self::Schema(it) => it.run(invocation, output).await,
             Self::Model(it) => it.run(invocation, output).await,
             Self::Import(it) => it.run(invocation, output).await,

@@ -11,7 +11,7 @@ use crate::failure::Result;
 use crate::files;
 use crate::output::Output;
 
-/// Serve a store over gRPC until Ctrl-C or SIGTERM
+/// Serve a store over gRPC and HTTP, with its web page, until Ctrl-C or SIGTERM
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  annex serve --data /srv/annex --listen 127.0.0.1:7420")]
 pub(crate) struct Serve {
@@ -27,6 +27,9 @@ pub(crate) struct Serve {
     /// The certificate's private key, as a PEM file
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
+    /// Let the pages of this site use the server, such as `https://tools.example.com`
+    #[arg(long, value_name = "ORIGIN")]
+    allow_origin: Vec<annex_web::Origin>,
     /// Serve Prometheus metrics on this port of 127.0.0.1
     #[arg(long, value_name = "PORT")]
     metrics_port: Option<u16>,
@@ -35,7 +38,7 @@ pub(crate) struct Serve {
     pub(super) log_format: LogFormat,
 }
 
-fn address(text: &str) -> Result<SocketAddr, String> {
+pub(super) fn address(text: &str) -> Result<SocketAddr, String> {
     let addresses = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
     addresses.ok_or_else(|| "write HOST:PORT, such as 127.0.0.1:7420".into())
 }
@@ -60,14 +63,14 @@ impl Serve {
             &format!("Serving {folder} at {url}"),
         )?;
         output.flush()?;
-        server.serve(stop).await?;
+        server.serve_with(|services| annex_web::routes(services, self.allow_origin), stop).await?;
         tracing::info!("stopped");
         Ok(())
     }
 }
 
 /// An import keeps every core busy. At a lower priority, it lets reads and commits go first.
-fn yield_bulk_work_to_calls() -> Result<()> {
+pub(super) fn yield_bulk_work_to_calls() -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "annex-bulk".into());
     // Elsewhere, this would lower the whole process.
     #[cfg(target_os = "linux")]

@@ -63,7 +63,9 @@ pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Reason, Violation};
 pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};
 #[doc(hidden)]
-pub use exchange::{Delivery, Schedule, ScheduleColumn, ScheduleOptions, ScheduleRow, UnitSystem};
+pub use exchange::{
+    Delivery, Meshes, Schedule, ScheduleColumn, ScheduleOptions, ScheduleRow, UnitSystem,
+};
 pub use history::{
     Aspect, Blame, Difference, DifferenceKind, MergeOptions, Merged, Orphan, Suggestion,
     ValueChange, WatchFrom, Watched,

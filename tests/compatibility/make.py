@@ -22,7 +22,7 @@ schema define {examples}/rules/register.xpx
 schema define {examples}/catalog/catalog.exp
 import {examples}/catalog/catalog.stp
 types bind Catalog ElementIsOfType --occurrences Element --type Definition --code Code
-import {examples}/house/house.ifc --extension Facility
+import {examples}/../tests/fixtures/house.ifc --extension Facility
 set house 20 AssetTag=W-17 ReplacementCost=900.5 Name=Süd -m 'Tag the wall' --request-id first
 new house WorkOrder Subjects=#20
 new house Inspection Subject=#30 Passed=true Held=2026-03-01T09:00:00Z

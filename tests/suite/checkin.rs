@@ -245,7 +245,7 @@ fn renumbering_a_real_file_changes_no_instance() {
 fn another_file_under_the_same_request_id_is_no_retry() {
     let annex = Annex::local();
     let house =
-        std::fs::read_to_string(crate::harness::repository("examples/house/house.ifc")).unwrap();
+        std::fs::read_to_string(crate::harness::repository("tests/fixtures/house.ifc")).unwrap();
     for (request, version) in [("import", 1), ("check-in", 2)] {
         let line = format!("import house.ifc --request-id {request}");
         annex.write("house.ifc", house.replace("North wall", request));

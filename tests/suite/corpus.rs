@@ -78,7 +78,7 @@ fn step_files_round_trip_without_their_schemas_and_read_by_name_with_them() {
 #[should_panic(expected = "house.ifc")]
 fn the_comparison_notices_one_changed_value() {
     let annex = Annex::local();
-    let original = repository("examples/house/house.ifc");
+    let original = repository("tests/fixtures/house.ifc");
     annex.write(
         "changed.ifc",
         std::fs::read_to_string(&original).unwrap().replace("North wall", "North wal1"),

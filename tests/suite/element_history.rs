@@ -17,7 +17,7 @@ fn house_after(lines: &[&str]) -> Annex {
 
 /// Writes the example house with some texts replaced.
 fn write_house(annex: &Annex, edits: &[(&str, &str)]) {
-    let mut text = std::fs::read_to_string(repository("examples/house/house.ifc")).unwrap();
+    let mut text = std::fs::read_to_string(repository("tests/fixtures/house.ifc")).unwrap();
     for (from, to) in edits {
         assert!(text.contains(from), "{from}");
         text = text.replace(from, to);

@@ -110,7 +110,7 @@ fn the_official_schema_serves_the_models_that_exist() {
     );
     annex.ok(&format!(
         "import {} --model later --extension Facility",
-        repository("examples/house/house.ifc")
+        repository("tests/fixtures/house.ifc")
     ));
     assert_eq!(annex.lines("query later FacilityQueries.costly 0").len(), 0);
 }

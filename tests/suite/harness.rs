@@ -51,7 +51,7 @@ impl Annex {
     /// Defines Facility and imports the example house with it.
     pub(crate) fn with_house(self) -> Self {
         self.ok(&format!("schema define {}", repository("examples/house/facility.eex")));
-        self.ok(&format!("import {} --extension Facility", repository("examples/house/house.ifc")));
+        self.ok(&format!("import {} --extension Facility", repository("tests/fixtures/house.ifc")));
         self
     }
 

@@ -408,7 +408,7 @@ fn what_nothing_can_meet_gets_a_note() {
 #[test]
 fn durations_compare_by_their_length() {
     let annex = Annex::local();
-    annex.ok(&format!("import {} --model m", repository("examples/house/house.ifc")));
+    annex.ok(&format!("import {} --model m", repository("tests/fixtures/house.ifc")));
     annex.ok("set m 30 P.Burns=IFCDURATION('PT90M')");
     annex.ok("set m 31 P.Burns=IFCDURATION('PT30M')");
     let an_hour = restricted("value", "<xs:minInclusive value='PT1H'/>");

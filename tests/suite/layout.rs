@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 
 use crate::harness::repository;
 
-const LIBRARIES: [&str; 10] =
-    ["schemas", "step", "log", "snapshot", "express", "ifc", "ids", "query", "store", "grpc"];
+const LIBRARIES: [&str; 11] = [
+    "schemas", "step", "log", "snapshot", "express", "ifc", "ids", "geometry", "query", "store",
+    "grpc",
+];
 
 /// The folders of the store. Each may use those of the rows before it.
 const STORE_LAYERS: [&[&str]; 6] = [

@@ -11,7 +11,7 @@ pub(crate) fn two_models() -> Annex {
     let annex = Annex::served().with_house();
     annex.ok(&format!(
         "import {} --model hvac --extension Facility",
-        repository("examples/house/house.ifc")
+        repository("tests/fixtures/house.ifc")
     ));
     annex
 }
@@ -77,7 +77,7 @@ fn a_link_whose_target_goes_reads_as_broken_with_the_last_version_that_held_it()
     annex.ok("model delete hvac");
     annex.ok(&format!(
         "import {} --model hvac --extension Facility",
-        repository("examples/house/house.ifc")
+        repository("tests/fixtures/house.ifc")
     ));
     assert_eq!(annex.json("get house 20 ServedBy"), json!([broken(30, 2), broken(31, 3)]));
     assert_eq!(

@@ -18,7 +18,7 @@ async fn commit(client: &Client, pieces: [v1::CommitRequest; 2]) -> Result<u64, 
 }
 
 async fn import(client: &Client, later: v1::ImportModelRequest) -> Result<(), Status> {
-    let content = std::fs::read(repository("examples/house/house.ifc")).unwrap().into();
+    let content = std::fs::read(repository("tests/fixtures/house.ifc")).unwrap().into();
     let settings = v1::ImportSettings { model: "new".into(), ..Default::default() };
     let first = v1::ImportModelRequest { settings: Some(settings), content };
     client.models().import_model(tokio_stream::iter([first, later])).await.map(drop)

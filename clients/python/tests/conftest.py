@@ -2,7 +2,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from servers import HOUSE, Relay, Server
+from servers import HOUSE, HOUSE_FILE, Relay, Server
 
 import annex_client as annex
 
@@ -55,7 +55,7 @@ def house(client, tmp_path):
     (tmp_path / "kinds.eex").write_text(KINDS)
     client.define_schemas(tmp_path / "kinds.eex")
     client.define_schemas(HOUSE / "facility.eex")
-    client.import_file(HOUSE / "house.ifc", extensions=["Facility", "Kinds"])
+    client.import_file(HOUSE_FILE, extensions=["Facility", "Kinds"])
     return client.model("house")
 
 
@@ -85,7 +85,7 @@ def edited(tmp_path):
     """Writes a copy of the house's file with one text in place of another."""
 
     def edit(old, new):
-        text = (HOUSE / "house.ifc").read_text()
+        text = HOUSE_FILE.read_text()
         assert old in text
         path = tmp_path / "edited.ifc"
         path.write_text(text.replace(old, new))

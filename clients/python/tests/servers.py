@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[3]
 HOUSE = ROOT / "examples" / "house"
+HOUSE_FILE = ROOT / "tests" / "fixtures" / "house.ifc"
 
 
 class Server:

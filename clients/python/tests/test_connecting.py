@@ -1,7 +1,7 @@
 import subprocess
 
 import pytest
-from servers import HOUSE
+from servers import HOUSE_FILE
 
 import annex_client as annex
 from annex_client import v1
@@ -19,7 +19,7 @@ def certificate(folder, name):
 def test_tokens_and_rights(unstarted):
     admin = unstarted.run("token", "create", "operations", "--admin")["token"]
     reader = unstarted.run("token", "create", "reader")["token"]
-    unstarted.run("import", HOUSE / "house.ifc")
+    unstarted.run("import", HOUSE_FILE)
     unstarted.run("grant", "reader", "read", "--model", "house")
     unstarted.start()
     for token in (None, "annex_wrong"):
@@ -29,7 +29,7 @@ def test_tokens_and_rights(unstarted):
         annex.connect(unstarted.url, token=admin) as operations,
         annex.connect(unstarted.url, token=reader) as client,
     ):
-        operations.import_file(HOUSE / "house.ifc", model="secret")
+        operations.import_file(HOUSE_FILE, model="secret")
         assert [it.author for it in operations.model("secret").log()] == ["operations"]
         with pytest.raises(annex.NotFound):
             client.model("secret")

@@ -4,7 +4,7 @@ import threading
 import time
 
 import pytest
-from servers import HOUSE
+from servers import HOUSE_FILE
 
 import annex_client as annex
 
@@ -101,7 +101,7 @@ def test_a_watch_that_is_cut_within_a_commit_gives_it_whole(house, relay, relaye
 
 def test_where_a_watch_begins(client, house):
     create_wall(house)
-    client.import_file(HOUSE / "house.ifc", model="other")
+    client.import_file(HOUSE_FILE, model="other")
     with house.watch(after_version=0) as watch:
         first = next(watch)
     with client.watch(after_position=first.position) as watch:
@@ -146,8 +146,8 @@ def test_a_busy_server_is_asked_again(client, server, background):
             time.sleep(0.01)
         impatient = annex.connect(server.url, retry_seconds=0)
         with impatient, pytest.raises(annex.ResourceExhausted, match="16 uploads"):
-            impatient.import_file(HOUSE / "house.ifc")
-        patient = background(client.import_file, HOUSE / "house.ifc")
+            impatient.import_file(HOUSE_FILE)
+        patient = background(client.import_file, HOUSE_FILE)
         time.sleep(0.3)
     finally:
         release.set()

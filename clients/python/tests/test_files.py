@@ -3,7 +3,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from servers import HOUSE
+from servers import HOUSE_FILE
 
 import annex_client as annex
 
@@ -30,7 +30,7 @@ def test_a_check_in_never_makes_a_model(client, house):
     request = annex.v1.DeleteModelRequest(model="house")
     annex.v1.ModelServiceStub(client.channel).DeleteModel(request)
     with pytest.raises(annex.NotFound):
-        house.check_in(HOUSE / "house.ifc")
+        house.check_in(HOUSE_FILE)
 
 
 def test_a_faulty_file_gives_warnings_or_an_error(client, edited, tmp_path):
@@ -75,7 +75,7 @@ def test_an_export_keeps_the_mode_of_its_file_and_a_link_to_it(house, tmp_path):
 
 def test_a_file_whose_name_is_not_text(client, tmp_path):
     path = tmp_path / os.fsdecode(b"h\xe4user.ifc")
-    path.write_bytes((HOUSE / "house.ifc").read_bytes())
+    path.write_bytes(HOUSE_FILE.read_bytes())
     assert client.import_file(path).model == "h\ufffduser"
 
 

@@ -2,7 +2,7 @@ import copy
 from datetime import timedelta, timezone
 
 import pytest
-from servers import HOUSE, ROOT
+from servers import HOUSE_FILE, ROOT
 
 import annex_client as annex
 
@@ -78,7 +78,7 @@ def test_references_are_followed_at_the_same_version(house):
 
 
 def test_links_lead_into_other_models(client, house):
-    client.import_file(HOUSE / "house.ifc", model="hvac", extensions=["Facility"])
+    client.import_file(HOUSE_FILE, model="hvac", extensions=["Facility"])
     hvac = client.model("hvac")
     with house.transaction() as tx:
         tx.set(20, ServedBy=[hvac.get(30), annex.Reference(21)])

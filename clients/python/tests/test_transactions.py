@@ -2,7 +2,7 @@ import pickle
 from decimal import Decimal
 
 import pytest
-from servers import HOUSE
+from servers import HOUSE_FILE
 
 import annex_client as annex
 import grpc
@@ -48,7 +48,7 @@ def test_a_write_outside_the_block_is_not_lost_silently(house):
 
 
 def test_an_instance_of_another_model_is_not_taken_for_one_of_this(client, house):
-    client.import_file(HOUSE / "house.ifc", model="other")
+    client.import_file(HOUSE_FILE, model="other")
     with pytest.raises(ValueError, match="is in other"), house.transaction() as tx:
         tx.delete(client.model("other").get(20))
 

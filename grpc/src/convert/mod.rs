@@ -5,6 +5,7 @@ mod difference;
 mod incoming;
 pub mod json;
 mod json_lines;
+mod lists;
 mod outgoing;
 mod reason;
 mod schedule_lines;
@@ -16,6 +17,7 @@ pub(crate) use incoming::{
     input, instance_ref, invalid, model_at, non_empty, package_parts, transaction, write_options,
 };
 pub(crate) use json_lines::JsonLines;
+pub use lists::split_list;
 pub(crate) use outgoing::{Encoder, reference};
 pub(crate) use reason::note_reasons;
 pub(crate) use schedule_lines::write_schedule_lines;

@@ -13,7 +13,7 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use http_body_util::BodyExt;
 use tonic::service::Routes;
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
+use tonic::transport::server::TcpConnectInfo;
 use tonic::{Code, Status};
 
 use super::health::Health;
@@ -29,8 +29,8 @@ pub(crate) struct Gate {
 }
 
 impl Gate {
-    pub(crate) fn before(self, routes: Routes) -> Routes {
-        routes.into_axum_router().layer(from_fn_with_state(Arc::new(self), admit)).into()
+    pub(crate) fn before(self, routes: Routes) -> axum::Router {
+        routes.into_axum_router().layer(from_fn_with_state(Arc::new(self), admit)).with_state(())
     }
 }
 
@@ -99,7 +99,5 @@ fn bearer(request: &Request) -> Option<&str> {
 }
 
 fn peer(request: &Request) -> Option<std::net::SocketAddr> {
-    let known = request.extensions();
-    let over_tls = || known.get::<TlsConnectInfo<TcpConnectInfo>>().map(TlsConnectInfo::get_ref);
-    known.get::<TcpConnectInfo>().or_else(over_tls)?.remote_addr()
+    request.extensions().get::<TcpConnectInfo>()?.remote_addr()
 }

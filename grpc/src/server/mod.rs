@@ -1,12 +1,14 @@
 //! Serving a store on a socket.
 
 mod connection;
+mod front;
 mod gate;
 mod health;
 mod in_process;
 mod metrics;
 mod page_token;
 mod service;
+mod tls;
 
 use std::io;
 use std::net::SocketAddr;
@@ -17,16 +19,17 @@ use std::time::Duration;
 
 use annex_store::{OpenMode, Store};
 use tokio::net::TcpListener;
+use tokio_rustls::TlsAcceptor;
 use tokio_stream::StreamExt;
 use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Identity, ServerTlsConfig};
+use tower::ServiceExt;
 
 use self::connection::{Connection, PING_INTERVAL};
+pub use self::front::Services;
 use self::gate::Gate;
 use self::health::Health;
 use self::metrics::Metrics;
 use crate::DESCRIPTORS;
-use crate::transport::{GREETING_TIME, root_cause};
 
 const MAX_CALLS_PER_CONNECTION: u32 = 2048;
 
@@ -80,7 +83,7 @@ impl ServeOptions {
 /// A server that holds its store and its sockets.
 pub struct Server {
     store: Store,
-    transport: tonic::transport::Server,
+    tls: Option<TlsAcceptor>,
     listener: TcpListener,
     url: String,
     metrics: Option<(TcpListener, SocketAddr)>,
@@ -90,16 +93,7 @@ impl Server {
     /// Opens the store in `folder`, creating it if need be, and listens.
     pub async fn bind(folder: &Path, options: ServeOptions) -> Result<Self, ServeError> {
         let ServeOptions { address, allow_unauthenticated, tls, metrics_port } = options;
-        let mut transport = tonic::transport::Server::builder()
-            .http2_keepalive_interval(Some(PING_INTERVAL))
-            .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
-            .max_frame_size(Some(256 << 10));
-        if let Some([certificate, key]) = &tls {
-            let identity = Identity::from_pem(certificate, key);
-            let tls = ServerTlsConfig::new().identity(identity).timeout(GREETING_TIME);
-            transport =
-                transport.tls_config(tls).map_err(|error| ServeError::Tls(root_cause(&error)))?;
-        }
+        let tls = tls.as_ref().map(tls::acceptor).transpose()?;
         let store = Store::open(folder, OpenMode::Exclusive)?;
         match (address.ip().is_loopback(), store.needs_tokens()) {
             (false, false) if !allow_unauthenticated => {
@@ -123,7 +117,7 @@ impl Server {
         }
         let url = format!("{}://{reachable}", if tls.is_some() { "https" } else { "http" });
         store.announce(&url)?;
-        Ok(Self { store, transport, listener, url, metrics })
+        Ok(Self { store, tls, listener, url, metrics })
     }
 
     /// Where clients on this machine reach the server.
@@ -138,7 +132,16 @@ impl Server {
 
     /// Serves until `stop` completes, then takes no new calls and lets those under way finish.
     /// Fails at once if the store's writer dies.
-    pub async fn serve(mut self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
+    pub async fn serve(self, stop: impl Future<Output = ()>) -> Result<(), ServeError> {
+        self.serve_with(|_| axum::Router::new(), stop).await
+    }
+
+    /// As [`Server::serve`], with what `front` makes answering all that is not gRPC.
+    pub async fn serve_with(
+        self,
+        front: impl FnOnce(Services) -> axum::Router,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), ServeError> {
         let (reporter, health_service) = tonic_health::server::health_reporter();
         let health = Arc::new(Health::new(self.store.clone(), reporter));
         health.refresh().await;
@@ -156,7 +159,12 @@ impl Server {
         let metrics = Arc::new(Metrics::new());
         let gate =
             Gate { store: self.store.clone(), metrics: metrics.clone(), health: health.clone() };
-        let routes = gate.before(routes);
+        let native = gate.before(routes);
+        let front = front(Services { router: native.clone(), store: Arc::new(self.store.clone()) });
+        let routes = tower::service_fn(move |request| {
+            let router = if front::is_native(&request) { &native } else { &front };
+            router.clone().oneshot(request)
+        });
         let measuring = async {
             if let Some((listener, _)) = self.metrics {
                 metrics.serve(listener, self.store).await;
@@ -171,10 +179,16 @@ impl Server {
             health.stop().await;
             stopping.notify_one();
         };
-        let incoming = TcpIncoming::from(self.listener).with_nodelay(Some(true));
-        let incoming = incoming.map(|accepted| accepted.map(Connection::new));
-        let serving =
-            self.transport.add_routes(routes).serve_with_incoming_shutdown(incoming, signal);
+        let incoming = TcpIncoming::from(self.listener)
+            .with_nodelay(Some(true))
+            .with_keepalive(Some(PING_INTERVAL))
+            .map(|accepted| accepted.map(|stream| Connection::new(stream, self.tls.as_ref())));
+        let serving = tonic::transport::Server::builder()
+            .accept_http1(true)
+            .http2_keepalive_interval(Some(PING_INTERVAL))
+            .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+            .max_frame_size(Some(256 << 10))
+            .serve_with_incoming_shutdown(routes, incoming, signal);
         let grace = async {
             stopping.notified().await;
             tokio::time::sleep(GRACE).await;

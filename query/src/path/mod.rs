@@ -42,6 +42,9 @@ impl Column {
         };
         let is_bare = keys.iter().all(|word| matches!(word, Word::Bare(_)));
         let name = if is_bare { Some(text.to_owned()) } else { Word::join(&keys) };
+        if let Some(joined) = Word::join(&keys).filter(|joined| is_bare && joined != text) {
+            context.notes.spellings.lock().insert(joined, text.to_owned());
+        }
         let path = Path::new(keys, context, &Candidates::Everything)?;
         Ok(Self { name: name.filter(|_| path.keywords[0].is_none()), path: Some(path) })
     }

@@ -145,17 +145,7 @@ impl List {
 }
 
 fn split_all(lists: &[String]) -> Vec<String> {
-    lists.iter().flat_map(|list| split_columns(list)).collect()
-}
-
-/// Cuts at the commas that are not within double quotes.
-fn split_columns(list: &str) -> Vec<String> {
-    let mut is_quoted = false;
-    let columns = list.split(|character| {
-        is_quoted ^= character == '"';
-        character == ',' && !is_quoted
-    });
-    columns.map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned).collect()
+    lists.iter().flat_map(|list| annex_grpc::split_list(list)).collect()
 }
 
 /// The columns asked for; else the GlobalId and name; else all the values that are set.

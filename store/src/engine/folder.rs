@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use annex_log::{Access, Log, LogError};
+use annex_log::{Access, Log, LogError, ModelId};
 
 use super::store::OpenMode;
 use crate::error::{error, fail};
@@ -42,6 +42,20 @@ impl StoreFolder {
 
     pub(crate) fn snapshots(&self) -> PathBuf {
         self.path.join("snapshots")
+    }
+
+    pub(crate) fn meshes_of(&self, model: ModelId) -> PathBuf {
+        self.path.join("meshes").join(model.0.to_string())
+    }
+
+    /// Removes the meshes of the models that are not wanted. What stays is tried again the next time.
+    pub(crate) fn retain_meshes(&self, is_wanted: impl Fn(ModelId) -> bool) {
+        for entry in fs::read_dir(self.path.join("meshes")).into_iter().flatten().flatten() {
+            let model = entry.file_name().to_str().and_then(|name| name.parse().ok()).map(ModelId);
+            if model.is_some_and(|model| !is_wanted(model)) {
+                let _ = fs::remove_dir_all(entry.path());
+            }
+        }
     }
 
     pub(crate) fn log(&self) -> PathBuf {

@@ -148,12 +148,14 @@ impl Shared {
         head.or_else(|| published.past.get(&at).cloned())
     }
 
-    /// Removes the snapshots that nothing can ask for any more.
+    /// Removes the snapshots and meshes that nothing can ask for any more.
     pub(crate) fn remove_unused_snapshots(self: &Arc<Self>) {
         let catalog = self.state(None).catalog;
         let in_use = catalog.models_in_use();
         // A model that this catalog has not heard of may be arriving just now.
-        self.snapshots.retain(|model| in_use.contains(&model) || model.0 > catalog.position.0);
+        let is_wanted = |model: ModelId| in_use.contains(&model) || model.0 > catalog.position.0;
+        self.snapshots.retain(is_wanted);
+        self.folder.retain_meshes(is_wanted);
         let mut published = self.published.lock();
         for entry in catalog.all_models().filter(|model| !in_use.contains(&model.id)) {
             published.heads.pop(&entry.id);

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use annex_express::RunError;
+use annex_geometry::GeometryError;
 use annex_ifc::IfcError;
 use annex_log::{BackupError, LogError};
 use annex_query::{Lack, QueryError};
@@ -139,6 +140,19 @@ impl From<RunError> for Error {
 impl From<IfcError> for Error {
     fn from(error: IfcError) -> Self {
         QueryError::from(error).into()
+    }
+}
+
+#[doc(hidden)]
+impl From<GeometryError> for Error {
+    fn from(error: GeometryError) -> Self {
+        let kind = match error {
+            GeometryError::Model(error) => return error.into(),
+            GeometryError::NoKernel | GeometryError::Cancelled => ErrorKind::Refused,
+            GeometryError::Worker(_) => ErrorKind::Unavailable,
+            GeometryError::TooLarge => ErrorKind::Exhausted,
+        };
+        Self::new(kind, error.to_string())
     }
 }
 

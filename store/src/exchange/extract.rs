@@ -35,14 +35,7 @@ impl Model {
         selector: Option<&str>,
         as_properties: &[String],
     ) -> Result<Delivery<'_>> {
-        let Some(ifc) = Ifc::of(&self.view) else {
-            fail!(
-                Refused,
-                "only an IFC model has elements and property sets, and {} is a model of {}",
-                self.name,
-                self.view.schema()
-            );
-        };
+        let ifc = self.as_ifc("elements and property sets")?;
         self.view.check()?;
         let mut notes = Vec::new();
         let chosen =
@@ -70,7 +63,24 @@ impl Model {
         })
     }
 
-    fn chosen_elements(&self, selector: &str, notes: &mut Vec<String>) -> Result<Vec<InstanceId>> {
+    /// This version as IFC, for the sake of something that only IFC has.
+    pub(super) fn as_ifc(&self, wanted: &str) -> Result<Ifc<'_>> {
+        let Some(ifc) = Ifc::of(&self.view) else {
+            fail!(
+                Refused,
+                "only an IFC model has {wanted}, and {} is a model of {}",
+                self.name,
+                self.view.schema()
+            );
+        };
+        Ok(ifc)
+    }
+
+    pub(super) fn chosen_elements(
+        &self,
+        selector: &str,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<InstanceId>> {
         if selector.trim().is_empty() {
             fail!(Invalid, "the selector is empty");
         }

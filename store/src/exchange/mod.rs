@@ -5,11 +5,13 @@ mod extract;
 mod import;
 mod map;
 mod package;
+mod shapes;
 mod sheets;
 
 pub use self::extract::Delivery;
 pub use self::import::{ImportOptions, Imported};
 pub use self::package::PackageParts;
+pub use self::shapes::Meshes;
 pub use self::sheets::{
     DateOrder, DecimalMark, Schedule, ScheduleColumn, ScheduleOptions, ScheduleRow, TableOptions,
     UnitSystem,

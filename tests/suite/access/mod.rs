@@ -196,7 +196,7 @@ fn check_in_revert_branch_and_merge_keep_what_their_author_cannot_see() {
     let site = Site::new();
     let architect = site.token("architect", &["write --model house"]);
     let cost = |model: &str| site.as_admin(&format!("get {model} 20 ReplacementCost --json"));
-    let house = std::fs::read_to_string(repository("examples/house/house.ifc")).unwrap();
+    let house = std::fs::read_to_string(repository("tests/fixtures/house.ifc")).unwrap();
     site.annex.write("house.ifc", house.replace("West wall", "Garden wall"));
     for line in
         ["import house.ifc", "revert house@1", "branch house option", "set option 21 Name=East"]

@@ -5,6 +5,7 @@
 mod admin;
 mod branches;
 mod checks;
+mod exports;
 mod express;
 mod history;
 mod instances;

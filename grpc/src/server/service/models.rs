@@ -4,7 +4,7 @@ use annex_store::{ErrorKind, ImportOptions};
 use tonic::{Request, Status, Streaming};
 
 use super::upload::{Upload, next_piece};
-use super::{Download, Replies, Reply, Service};
+use super::{Replies, Reply, Service};
 use crate::convert::{
     conflicts, first_chunk, foreseen, instance_ref, invalid, merge_options, model_at, non_empty,
     package_parts, write_options,
@@ -209,41 +209,9 @@ impl ModelService for Service {
         &self,
         request: Request<v1::ExportModelRequest>,
     ) -> Reply<Self::ExportModelStream> {
-        self.stream(request, |store, request, sink| {
+        self.evaluate(request, |store, request, sink, cancel| {
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let version = model.version().0;
-                let download = Download {
-                    sink,
-                    wrap: |content| v1::ExportModelResponse { version, content, summary: None },
-                };
-                if request.selector.is_some() || !request.as_properties.is_empty() {
-                    if request.package.is_some() {
-                        return Err(invalid(
-                            "a package holds the whole model, with its extensions as they are",
-                        ));
-                    }
-                    let delivery =
-                        model.delivery(request.selector.as_deref(), &request.as_properties)?;
-                    let summary = v1::ExportSummary {
-                        selected: delivery.selected,
-                        property_sets: delivery.property_sets,
-                        notes: delivery.notes.clone(),
-                    };
-                    sink.send(v1::ExportModelResponse {
-                        version,
-                        summary: Some(summary),
-                        ..Default::default()
-                    })?;
-                    return delivery.write(|piece| download.send(piece.into()));
-                }
-                let Some(package) = &request.package else {
-                    return model.export(|piece| download.send(piece.into()));
-                };
-                model.export_package(
-                    &package.extensions,
-                    package_parts(package.parts)?,
-                    download.buffered(),
-                )
+                super::exports::export(model, &request, sink, cancel)
             })
         })
     }
