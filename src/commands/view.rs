@@ -42,31 +42,35 @@ impl View {
 
     /// Fails if the model is not there. Gives the address of the server that has the store, if one has.
     async fn find_model(&self, invocation: &Invocation) -> Result<Option<String>> {
-        let client = if invocation.server_url().is_some() {
-            invocation.reader().await?
-        } else {
-            match Client::local(&invocation.data, OpenMode::Read) {
-                Ok(client) => client,
-                Err(error) => {
-                    return match error.reason() {
-                        Some(Reason::StoreServed { url, .. }) => Ok(Some(url.clone())),
-                        // Serving makes an empty store, and the page takes its first file.
-                        _ if self.model.is_none() => Ok(None),
-                        _ => Err(error.into()),
-                    };
-                }
-            }
-        };
-        if let Some(model) = self.model.clone() {
-            match client.models().get_model(v1::GetModelRequest { model, version: 0 }).await {
-                // The page asks for a token itself.
-                Err(status) if status.code() != annex_grpc::Code::Unauthenticated => {
-                    return Err(status.into());
-                }
-                _ => {}
-            }
+        if let Some(url) = invocation.server_url() {
+            self.check_model(&invocation.reader().await?).await?;
+            return Ok(Some(url));
         }
-        Ok(invocation.server_url())
+        match Client::local(&invocation.data, OpenMode::Read) {
+            Ok(client) => self.check_model(&client).await?,
+            Err(error) => match error.reason() {
+                Some(Reason::StoreServed { url, .. }) => {
+                    // A browser may trust a certificate that this program does not.
+                    if let Ok(client) = Client::connect(url, None).await {
+                        self.check_model(&client).await?;
+                    }
+                    return Ok(Some(url.clone()));
+                }
+                // Serving makes an empty store, and the page takes its first file.
+                _ if self.model.is_none() => {}
+                _ => return Err(error.into()),
+            },
+        }
+        Ok(None)
+    }
+
+    async fn check_model(&self, client: &Client) -> Result<()> {
+        let Some(model) = self.model.clone() else { return Ok(()) };
+        match client.models().get_model(v1::GetModelRequest { model, version: 0 }).await {
+            // The page asks for a token itself.
+            Err(status) if status.code() != annex_grpc::Code::Unauthenticated => Err(status.into()),
+            _ => Ok(()),
+        }
     }
 
     async fn bind(&self, invocation: &Invocation) -> Result<Server, ServeError> {

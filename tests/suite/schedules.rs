@@ -19,6 +19,16 @@ fn two_models() -> Annex {
 }
 
 #[test]
+fn a_property_with_a_blank_after_a_dot_is_not_said_to_be_missing() {
+    let annex = Annex::local().with_house();
+    annex.write("a.ifc", annex.ok("export house").replace("'FireRating'", "'Rm. No'"));
+    annex.ok("import a.ifc");
+    let list = "list a #20 --columns \"Pset_WallCommon.Rm. No\"";
+    assert!(annex.ok(list).contains("EI90"));
+    assert_eq!(annex.says(list), "");
+}
+
+#[test]
 fn rows_are_sorted_as_people_expect_before_they_are_cut() {
     let annex = two_models();
     assert_eq!(annex.ids("list wing IfcDoor --sort Name"), [11, 10, 12]);

@@ -41,6 +41,11 @@ function show() {
   );
 }
 
+function refresh() {
+  storeChanges += 1;
+  return show();
+}
+
 function closeWorkspace() {
   workspace?.close();
   workspace = undefined;
@@ -72,6 +77,9 @@ document.body.append(
 
 addEventListener("hashchange", show);
 addEventListener("addresschange", show);
+// A watch has only the commits that make versions. Tags, branches and schemas are looked for at these times.
+addEventListener("storechange", refresh);
+addEventListener("focus", refresh);
 addEventListener("tokenchange", () => (signOutButton.hidden = false));
 addEventListener("unhandledrejection", (event) => {
   // A fault of the page itself still goes to the console.
@@ -81,10 +89,7 @@ addEventListener("unhandledrejection", (event) => {
 });
 acceptDrops((files) => (files.length === 1 ? openFile(files[0]) : toast("Drop one file at a time.")));
 watch({
-  changed: () => {
-    storeChanges += 1;
-    return show();
-  },
+  changed: refresh,
   forget: (model) => {
     if (!model || workspace?.hasShown(model)) closeWorkspace();
   },

@@ -134,6 +134,7 @@ test("a branch is made and merged, with a side for each conflict", async (t) => 
     await press(page, opener);
     await page.getByLabel("Name", { exact: true }).fill(name);
     await confirm(page, "Create");
+    await page.locator(".timeline").getByText(name).waitFor();
   }
   for (const model of ["house", "option"])
     server.annex("set", model, "--where", "IfcDoor", `Name=${model} door`);
@@ -254,8 +255,9 @@ test("an edit keeps line breaks, offers true and false, and can set what is unse
   await confirm(page, "Save");
   await press(page, "Add a property…");
   await page.getByLabel("Set.Property").fill("Site.Crew");
+  await page.getByLabel("Value", { exact: true }).fill("Blue");
   await page.keyboard.press("Enter");
-  await page.getByLabel("Site.Crew").fill("Blue");
+  await page.getByText("Site.Crew: not set → Blue").waitFor();
   await confirm(page, "Save");
   assert.match(
     server.annex("list", "house", "#20", "--columns", "Pset_WallCommon.IsExternal,ObjectType,Site.Crew"),

@@ -168,6 +168,13 @@ test("the elements that fail a dropped IDS are red", async (t) => {
   assert.equal(await pick(page, seen.red), "Front door");
   assert.match(await page.getByLabel("Findings").innerText(), /1 passed, 1 failed[^]*Description must/);
   assert.match((await download(page, "HTML")).content.toString(), /Front door/);
+
+  server.annex("schema", "define", "doors.ids");
+  await open("house@2?tab=check&ids=doors");
+  server.annex("schema", "define", server.write("doors.ids", ids.replace("Description", "Name")));
+  await page.evaluate(() => dispatchEvent(new Event("focus")));
+  await page.getByText("2 passed, 0 failed").waitFor();
+  assert.equal((await picture(page)).red.share, 0);
 });
 
 test("data comes before the meshes, and 100,000 rows scroll", async (t) => {

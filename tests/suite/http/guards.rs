@@ -134,5 +134,6 @@ fn view_serves_the_page_or_names_the_server_that_does() {
     assert!(curl(&annex, "/", &[]).text().contains("<title>Annex"));
     assert_eq!(annex.json("view house@1 --no-open"), printed);
     assert_eq!(annex.json("view house@1 --no-open --data store"), printed);
+    annex.fails("view hut --no-open --data store", &["hut"]);
     assert!(annex.stop_server("INT"));
 }

@@ -13,25 +13,6 @@ import { commitFields, reportCommit } from "./commit.js";
 /** @import { Subject } from "../panels/values.js" */
 /** @import { EffectiveValue, Value } from "../server/messages.js" */
 
-/** Gives an element a property that it does not have yet. @param {Subject} subject */
-export function addProperty(subject) {
-  const name = element("input", {
-    required: true,
-    pattern: ".+\\..+",
-    placeholder: "Pset_WallCommon.AcousticRating",
-  });
-  const submit = () => {
-    editValue(subject, { name: name.value.trim(), label: "" });
-    return true;
-  };
-  showDialog({
-    title: `Add a property to ${subject.label}`,
-    content: [field("Set.Property", name)],
-    action: "Next",
-    submit,
-  });
-}
-
 /** @param {Subject} subject @param {Row} row */
 export function editValue({ at, id, label, isNewest }, row) {
   const input = inputFor(row);

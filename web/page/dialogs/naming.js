@@ -12,7 +12,8 @@ import { commitFields } from "./commit.js";
 function askForName(title, create) {
   const name = element("input", { required: true });
   const commit = commitFields();
-  const submit = () => create(name.value.trim(), commit.options()).then(() => true);
+  const submit = () =>
+    create(name.value.trim(), commit.options()).then(() => dispatchEvent(new Event("storechange")));
   showDialog({ title, content: [field("Name", name), commit.root], action: "Create", submit });
 }
 

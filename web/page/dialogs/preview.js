@@ -42,12 +42,9 @@ export function previewDialog({ title, settings, model, preview }) {
     });
 
   const submit = async () => {
-    if (!ready)
-      throw new Error(
-        pane.root.ariaBusy === "true"
-          ? "The preview is not ready yet."
-          : "Mend what the preview found first.",
-      );
+    // Enter in a setting both changes it and submits. Nothing is committed before its preview has been shown.
+    if (pane.root.ariaBusy === "true") return false;
+    if (!ready) throw new Error("Mend what the preview found first.");
     const { version, commit } = ready;
     try {
       return commit ? await commit(fields.options(version)) : true;
@@ -71,7 +68,6 @@ export function previewDialog({ title, settings, model, preview }) {
   });
   dialog.closed.then(() => pane.cancel());
   refresh();
-  return { refresh };
 }
 
 /** @param {string} name @param {AbortSignal} [signal] */

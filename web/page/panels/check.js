@@ -25,6 +25,10 @@ export class CheckPanel {
   /** @type {{name: string, content: Promise<string>, number: number} | undefined} */
   #file;
   #selected = "";
+  #turns = 0;
+  #versionsSeen = 0;
+  /** @type {View["data"] | undefined} */
+  #data;
   #loaded;
   /** @type {LongList<SpecificationResult | IdsFinding>} */
   #list = new LongList({
@@ -47,33 +51,47 @@ export class CheckPanel {
   }
 
   /** @param {View} view */
-  async show({ address, data, storeChanges }) {
+  async show({ address, data }) {
     const file = address.ids ? undefined : this.#file;
+    const turn = ++this.#turns;
+    // Another version's failures must not be painted on this one meanwhile.
+    if (data !== this.#data) {
+      this.overlay = undefined;
+      this.#versionsSeen += 1;
+    }
+    this.#data = data;
+    this.root.ariaBusy = "true";
     this.#selected = address.element;
-    this.#source.show([address.ids, file?.number, storeChanges], async (signal) => {
-      const { schemas = [] } = await call("SchemaService/ListSchemas", {}, signal);
-      const stored = schemas
-        .filter((schema) => schema.kind === "SCHEMA_KIND_IDS")
-        .map((schema) => [schema.name]);
+    const { schemas = [] } = await call("SchemaService/ListSchemas", {}).finally(
+      () => (this.root.ariaBusy = "false"),
+    );
+    if (turn !== this.#turns) return;
+    const stored = schemas
+      .filter((schema) => schema.kind === "SCHEMA_KIND_IDS")
+      .map(({ name, revision }) => [name, `${name}, revision ${revision}`]);
+    this.#source.show([address.ids, file?.number, stored], async () => {
       const choices = picker([["", this.#file?.name ?? "Choose an IDS"], ...stored], address.ids, {
         "aria-label": "IDS",
         onchange: () => go({ ids: choices.value }),
       });
       return (stored.length > 0 || Boolean(file)) && div("bar", choices);
     });
-    await this.#pane.show([data.at, address.ids, file?.number], async (signal) => {
-      this.overlay = undefined;
-      if (!address.ids && !file)
-        return empty(
-          "Check a delivery",
-          "Drop an .ids file on this page, and the elements that fail it turn red.",
-        );
-      const request = {
-        ...data.at,
-        ...(file ? { content: await file.content, fileName: file.name } : { name: address.ids }),
-      };
-      return this.#check(request, file?.name ?? address.ids, signal);
-    });
+    await this.#pane.show(
+      [this.#versionsSeen, address.ids, file?.number, !file && stored],
+      async (signal) => {
+        this.overlay = undefined;
+        if (!address.ids && !file)
+          return empty(
+            "Check a delivery",
+            "Drop an .ids file on this page, and the elements that fail it turn red.",
+          );
+        const request = {
+          ...data.at,
+          ...(file ? { content: await file.content, fileName: file.name } : { name: address.ids }),
+        };
+        return this.#check(request, file?.name ?? address.ids, signal);
+      },
+    );
     this.#list.reveal();
   }
 

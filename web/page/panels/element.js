@@ -1,7 +1,8 @@
 // All that is known of the selected instance: its values and where each comes from, its links and its history.
 
 import { linkTo, nameOf, select, splitName } from "../address.js";
-import { addProperty, editable, editValue } from "../dialogs/edit.js";
+import { editable, editValue } from "../dialogs/edit.js";
+import { addProperty } from "../dialogs/property.js";
 import { call } from "../server/api.js";
 import { button, div, element, iconButton, line, span } from "../ui/dom.js";
 import { notices } from "../ui/notices.js";
@@ -97,6 +98,11 @@ export class ElementPanel {
           iconButton("close", "Close (Esc)", () => select()),
         ),
         ...notices(subject.isRemoved ? [`This is how it is in ${nameOf(subject.at)}.`] : []),
+        ...notices(
+          model.hasDictionary
+            ? []
+            : [`Attributes go by position until annex schema define is given the schema ${model.schema}.`],
+        ),
         changes && this.#section(`Changed since ${address.from}`, changes.map(plainly).map(changeView)),
         ...[...groups]
           .sort(([a], [b]) => Number(a === REFERENCES) - Number(b === REFERENCES))

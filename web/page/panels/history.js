@@ -146,7 +146,7 @@ function row(entry, { data }, family) {
         "chips",
         span(`chip lane-${entry.lane % 5}`, family.length > 1 ? nameOf(at) : `Version ${at.version}`),
         branches,
-        tags.map((tag) => span("chip tag", tag)),
+        tags.map((tag) => element("span", { class: "chip tag", title: tag }, tag)),
       ),
       line(signature(commit), "quiet"),
     ),

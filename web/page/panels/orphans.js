@@ -5,7 +5,7 @@ import { commitFields, reportCommit } from "../dialogs/commit.js";
 import { call, collect } from "../server/api.js";
 import { showDialog } from "../ui/dialog.js";
 import { button, div, element, line } from "../ui/dom.js";
-import { empty } from "../ui/notices.js";
+import { empty, notices, toast } from "../ui/notices.js";
 import { Pane } from "../ui/pane.js";
 import { counted, kindOf } from "../ui/words.js";
 
@@ -20,8 +20,9 @@ export class OrphansPanel {
   root = div("panel", this.#pane.root);
 
   /** @param {View} view */
-  show({ data }) {
-    return this.#pane.show([data.at], async (signal) => {
+  show({ data, model }) {
+    const isNewest = model.version === model.newestVersion;
+    return this.#pane.show([data.at, isNewest], async (signal) => {
       const orphans = (await collect("ModelService/ListOrphans", data.at, signal)).flatMap(
         (piece) => piece.orphans ?? [],
       );
@@ -37,14 +38,17 @@ export class OrphansPanel {
           accept: true,
         });
       const cut = orphans.length > MOST_SHOWN ? `, of which the first ${MOST_SHOWN} are here` : "";
-      return [
+      const content = element(
+        "fieldset",
+        { disabled: !isNewest },
         div(
           "bar",
           line(counted(orphans.length, "orphan") + cut, "grow"),
           clear > 0 && button(`Rebind ${clear} clear`, acceptAll),
         ),
-        ...orphans.slice(0, MOST_SHOWN).map((orphan) => card(orphan, data.at, outline)),
-      ];
+        orphans.slice(0, MOST_SHOWN).map((orphan) => card(orphan, data.at, outline)),
+      );
+      return [...notices(isNewest ? [] : ["Go to the newest version to rebind or discard."]), content];
     });
   }
 }
@@ -62,8 +66,9 @@ function card(
     rebind(at, `Move the data of ${label} to ${nameOf(to)}.`, { moves: [{ from: { id }, to: { id: to } }] });
   const moveToSelected = () => {
     const { element: selected, removed } = currentAddress();
-    if (!selected || removed) throw new Error("First select the element that is to get the data.");
-    moveTo(selected);
+    return selected && !removed
+      ? moveTo(selected)
+      : toast("First select the element that is to get the data.");
   };
   const holds = [
     ...attributes.map((attribute) => attribute.split(".").pop()),

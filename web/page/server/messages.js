@@ -116,7 +116,7 @@
  *   "ModelService/GetModel": {model: Model},
  *   "ModelService/ListOrphans": {orphans?: Orphan[]},
  *   "ModelService/Rebind": {receipt: Receipt},
- *   "SchemaService/ListSchemas": {schemas?: {name: string, kind: string}[]},
+ *   "SchemaService/ListSchemas": {schemas?: {name: string, kind: string, revision?: number}[]},
  *   "InstanceService/GetInstance": {version: string, instance: Instance},
  *   "InstanceService/ReadAttribute": {encodedValue?: string},
  *   "InstanceService/ListInstances": {instances?: Instance[], nextPageToken?: string, notes?: string[]},
@@ -132,7 +132,7 @@
  *   "BranchService/CreateTag": {receipt: Receipt},
  *   "BranchService/CreateBranch": {receipt: Receipt},
  *   "BranchService/Merge": {receipt: Receipt, conflicts?: Conflict[]},
- *   "TransactionService/Commit": {receipt: Receipt},
+ *   "TransactionService/Commit": {receipt: Receipt, changes?: Difference[], changeCount?: string},
  *   "TransactionService/ApplyTable": {receipt: Receipt, changedCells?: string, changes?: Difference[], changeCount?: string},
  *   "CheckService/CheckIds": {specifications?: SpecificationResult[], findings?: IdsFinding[], report?: string, notes?: string[]},
  * }} Answers
