@@ -8,6 +8,7 @@ mod failure;
 mod files;
 mod guard;
 mod json;
+mod linger;
 mod page;
 mod parameters;
 mod upload;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 
 use annex_grpc::Services;
 use axum::Router;
-use axum::middleware::from_fn_with_state;
+use axum::middleware::{from_fn_with_state, map_request};
 use axum::routing::{get, put};
 
 pub use crate::guard::Origin;
@@ -32,5 +33,6 @@ pub fn routes(services: Services, allowed: Vec<Origin>) -> Router {
         .route("/models/{model}/{file}", get(files::download))
         .fallback(json::call)
         .layer(from_fn_with_state(guard, guard::check))
+        .layer(map_request(linger::linger))
         .with_state(services)
 }

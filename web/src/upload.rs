@@ -1,7 +1,5 @@
 //! `PUT /models/MODEL`: an import or a check-in of the request's body.
 
-use std::time::Duration;
-
 use annex_grpc::{Services, v1};
 use axum::body::BodyDataStream;
 use axum::extract::{Path, Request, State};
@@ -22,24 +20,13 @@ use crate::parameters::Parameters;
 
 const IMPORT_MODEL: &str = "/annex.v1.ModelService/ImportModel";
 
-/// How long the rest of a refused upload is still read. A browser shows no answer that comes before it has
-/// sent everything.
-const LINGER: Duration = Duration::from_secs(10);
-
 pub(crate) async fn import(
     State(services): State<Services>,
     Path(model): Path<String>,
     request: Request,
 ) -> Result<Response, Failure> {
     let (request, body) = request.into_parts();
-    let mut body = body.into_data_stream();
-    let answer = send(services, model, request, &mut body).await;
-    if answer.is_err() {
-        let _ =
-            tokio::time::timeout(LINGER, async { while let Some(Ok(_)) = body.next().await {} })
-                .await;
-    }
-    let answer = answer?;
+    let answer = send(services, model, request, body.into_data_stream()).await?;
     // With conflicts nothing was written, which a script that looks only at the status must learn.
     let has_conflicts = decode::<v1::ImportModelResponse>(answer.clone())?.conflict_count > 0;
     let status = if has_conflicts { StatusCode::CONFLICT } else { StatusCode::OK };
@@ -65,7 +52,7 @@ async fn send(
     services: Services,
     model: String,
     request: Parts,
-    body: &mut BodyDataStream,
+    mut body: BodyDataStream,
 ) -> Result<Bytes, Status> {
     let first = v1::ImportModelRequest {
         settings: Some(settings(model, &request)?),
@@ -83,7 +70,7 @@ async fn send(
 
     let forward = async move {
         loop {
-            let piece = next_piece(body).await.transpose();
+            let piece = next_piece(&mut body).await.transpose();
             let is_last = !matches!(piece, Some(Ok(_)));
             let encode =
                 |content| v1::ImportModelRequest { settings: None, content }.encode_to_vec();

@@ -78,10 +78,10 @@ test("a storey is shown alone, and elements are coloured by a property or an add
   assert.equal(await pick(page, rated.amber), "North wall");
   await page.keyboard.press("Escape");
   await page.getByRole("button", { name: "EI90" }).click();
+  const one = await picture(page);
   server.annex("set", "house", 21, "Pset_WallCommon.FireRating=EI90");
   await page.getByRole("button", { name: "EI90 2" }).waitFor();
-  assert.equal(await pick(page, (await picture(page)).amber), "South wall");
-  await page.keyboard.press("Escape");
+  assert((await picture(page)).amber.share > 1.2 * one.amber.share, "the second wall stays hidden");
   await press(page, "Show all (A)");
   assert.equal(await pick(page, (await colourBy("ReplacementCost")).solid), "Front door");
   await colourBy("Qto_SpaceBaseQuantities.NetFloorArea");
