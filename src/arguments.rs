@@ -138,6 +138,13 @@ impl Invocation {
         self.client(OpenMode::Write).await
     }
 
+    /// The same, for a command that no other may read beside.
+    pub(crate) async fn sole_writer(&self) -> Result<Client> {
+        crate::signals::note_write();
+        let exists = self.data.join("log.redb").exists();
+        self.client(if exists { OpenMode::Exclusive } else { OpenMode::Write }).await
+    }
+
     /// A client for a command that writes, or that only tries to.
     pub(crate) async fn writer_unless(&self, dry_run: bool) -> Result<Client> {
         if dry_run { self.reader().await } else { self.writer().await }

@@ -15,6 +15,11 @@ pub(crate) fn with_hints(message: &str, hints: impl IntoIterator<Item = String>)
 pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
     Some(match reason {
         Reason::NoSuchModel => "`annex model list` shows those that exist".into(),
+        Reason::HistoryNeeded => {
+            "erase or delete those first; to keep one, export it and import that as a new model"
+                .into()
+        }
+        Reason::ErasureUnfinished => "mend that, and run `annex model erase` again".into(),
         Reason::NoSuchInstance => "`annex list` finds instances, and gives their ids".into(),
         Reason::NoSuchSchema => "define it with `annex schema define FILE`".into(),
         Reason::NoSuchAttachment => "`annex model show` lists those that are".into(),

@@ -1,166 +1,173 @@
 //! Appending commits, and staging their bulk ahead of them.
 
+use std::io;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use redb::ReadableTable;
 
-use crate::commit::is_small;
-use crate::read::MAX_UNLISTED;
+use crate::batch::{Sealed, Tip};
+use crate::journal::Journal;
 use crate::tables::{BLOBS, CATALOGUE, COMMITS, PIECE_BYTES, REQUESTS, STAGED, VERSIONS, Writing};
-use crate::{Access, Blob, Commit, Draft, Hash, Log, LogError, ModelVersion, Position};
+use crate::{Blob, Log, LogError, ModelVersion, Position};
 
-/// Where the next commit goes.
-#[derive(Clone, Copy, Debug, Default)]
-struct Tip {
-    position: Position,
-    hash: Hash,
-    time_micros: i64,
-}
+/// A journal is begun once about so many small batches have come with no more than this between them.
+const STREAM_LENGTH: u32 = if cfg!(test) { 16 } else { 128 };
+const STREAM_GAP: Duration = Duration::from_millis(if cfg!(test) { 60_000 } else { 3 });
 
-/// Commits that have their places in the chain and will reach the disk together.
-#[derive(Debug)]
-pub struct Batch {
-    durable: Tip,
-    tip: Tip,
-    commits: Vec<(Arc<Commit>, Vec<u8>)>,
-    blobs: Vec<Arc<Blob>>,
-    /// The versions that durable commits made, and that the log does not list yet.
-    unlisted: Vec<(ModelVersion, Position)>,
-}
+type Announce = Box<dyn Fn() -> io::Result<()> + Send>;
 
-impl Batch {
-    /// An empty batch that follows the last commit of `log`.
-    pub(crate) fn after(log: &Log) -> Result<Self, LogError> {
-        let reader = log.read()?;
-        let tip = reader.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
-        let unlisted = reader.with(|tables| Ok(tables.unlisted()?.to_vec()))?;
-        Ok(Self { durable: tip, tip, commits: Vec::new(), blobs: Vec::new(), unlisted })
-    }
-
-    /// The position that the next commit will have.
-    pub fn next_position(&self) -> Position {
-        self.tip.position.next()
-    }
-
-    /// Adds a commit, with those of its blobs that may not be in the log yet.
-    pub fn push(&mut self, draft: Draft, blobs: &[Arc<Blob>]) -> Result<Arc<Commit>, LogError> {
-        // Times ascend even when the clock is set back, so that a time names one version.
-        let now = jiff::Timestamp::now().as_microsecond().max(self.tip.time_micros + 1);
-        let (commit, row) = Commit::seal(self.tip.hash, self.next_position(), now, draft)?;
-        let commit = Arc::new(commit);
-        self.tip = Tip::at(&commit);
-        self.commits.push((commit.clone(), row));
-        self.blobs.extend_from_slice(blobs);
-        Ok(commit)
-    }
-
-    /// The hash of the last commit, durable or not.
-    pub(crate) fn head(&self) -> Hash {
-        self.tip.hash
-    }
-
-    /// Adds a commit of another log byte for byte, if it is sound and comes next.
-    pub(crate) fn push_row(&mut self, row: Vec<u8>) -> Result<(), LogError> {
-        let commit = Commit::from_row(self.next_position(), &row)?;
-        if commit.previous() != self.tip.hash {
-            return Err(LogError::DamagedCommit(commit.position()));
-        }
-        self.tip = Tip::at(&commit);
-        self.commits.push((Arc::new(commit), row));
-        Ok(())
-    }
-
-    /// The commit in this batch that answers a request.
-    pub fn commit_for_request(&self, id: &str) -> Option<&Arc<Commit>> {
-        self.commits()
-            .find(|commit| commit.request.as_ref().is_some_and(|request| request.id == id))
-    }
-
-    /// The commits, in order.
-    pub fn commits(&self) -> impl Iterator<Item = &Arc<Commit>> {
-        self.commits.iter().map(|(commit, _)| commit)
-    }
-
-    /// Makes the commits durable, all or none, and empties the batch either way.
-    pub(crate) fn append_to(&mut self, log: &Log) -> Result<(), LogError> {
-        if self.commits.is_empty() {
-            return Ok(());
-        }
-        let made = self.commits().filter_map(|commit| Some((commit.subject?, commit.position())));
-        let mut versions: Vec<_> = self.unlisted.iter().copied().chain(made).collect();
-        let can_wait =
-            |(commit, row): &(Arc<Commit>, Vec<u8>)| commit.subject.is_some() && is_small(row);
-        let lists_later = log.database.purpose.access == Access::Exclusive
-            && versions.len() < MAX_UNLISTED
-            && self.commits.iter().all(can_wait);
-        let outcome = log.write(|transaction| {
-            self.write(transaction)?;
-            list(transaction, versions.drain(..if lists_later { 0 } else { versions.len() }))
-        });
-        self.commits.clear();
-        self.blobs.clear();
-        if outcome.is_ok() {
-            (self.durable, self.unlisted) = (self.tip, versions);
-        } else {
-            self.tip = self.durable;
-        }
-        outcome
-    }
-
-    /// Lists every version, so that a log which was closed has a whole index.
-    pub(crate) fn finish(self, log: &Log) {
-        if !self.unlisted.is_empty() {
-            // If this fails, they are found as after a crash.
-            let _ = log.write(|transaction| list(transaction, self.unlisted.into_iter()));
-        }
-    }
-
-    fn write(&self, transaction: &mut Writing) -> Result<(), LogError> {
-        let last = transaction.table(COMMITS)?.last()?.map_or(0, |(position, _)| position.value());
-        if last != self.durable.position.0 {
-            // A repair has gone back beyond a commit that was damaged on the disk.
-            return Err(LogError::DamagedCommit(Position(last).next()));
-        }
-        for blob in &self.blobs {
-            put_blob(transaction, blob)?;
-        }
-        for blob in self.commits().flat_map(|commit| commit.blobs()) {
-            if transaction.table(BLOBS)?.get((blob.hash.0, 0))?.is_none() {
-                return Err(LogError::DamagedBlob(blob.hash));
-            }
-            transaction.table(STAGED)?.remove(blob.hash.0)?;
-        }
-        self.write_rows(transaction)
-    }
-
-    fn write_rows(&self, transaction: &mut Writing) -> Result<(), LogError> {
-        let placed = || self.commits().map(|commit| (commit, commit.position().0));
-        let rows = self.commits.iter().map(|(commit, row)| (commit.position().0, &row[..]));
-        transaction.insert_all(COMMITS, rows)?;
-        let requests = placed().filter_map(|(it, at)| Some((it.request.as_ref()?.id.as_str(), at)));
-        transaction.insert_all(REQUESTS, requests)?;
-        let catalogued = placed().filter(|(it, _)| it.is_catalogued());
-        transaction.insert_all(CATALOGUE, catalogued.map(|(_, at)| (at, ())))
-    }
-}
-
-impl Tip {
-    fn at(commit: &Commit) -> Self {
-        Self { position: commit.position(), hash: commit.hash(), time_micros: commit.time_micros() }
-    }
+/// What only one writer at a time may touch.
+#[derive(Default)]
+pub(crate) struct Appending {
+    journal: Option<Journal>,
+    /// Called before a journal is begun. Without it, none is.
+    announce: Option<Announce>,
+    /// How long the present stream of small batches is.
+    stream_length: u32,
+    last_append: Option<Instant>,
+    /// The newest versions, which release 0.1.0 lists late and so not at all if it is killed.
+    pub(crate) unlisted: Vec<(ModelVersion, Position)>,
+    /// Whether the file has been replaced, and its name may not be on the disk yet.
+    pub(crate) has_unsynced_name: bool,
 }
 
 impl Log {
+    /// Lets a stream of small commits go through a journal. `announce` is called before one is begun,
+    /// since a program that knows no journal must not open this log until [`Log::end_journal`].
+    pub fn allow_journal(&self, announce: impl Fn() -> io::Result<()> + Send + 'static) {
+        self.appending.lock().announce = Some(Box::new(announce));
+    }
+
+    /// Moves every commit into redb, and removes any journal.
+    pub fn end_journal(&self) -> Result<(), LogError> {
+        self.end_journal_in(&mut self.appending.lock())
+    }
+
+    pub(crate) fn end_journal_in(&self, appending: &mut Appending) -> Result<(), LogError> {
+        self.flush_in(appending)?;
+        appending.journal = None;
+        Ok(self.journal_place.as_ref().map_or(Ok(()), |place| place.remove())?)
+    }
+
+    /// Whether some commits are not in redb yet.
+    pub fn has_recent_commits(&self) -> bool {
+        self.recent.lock().read().last().is_some()
+    }
+
+    /// Moves every commit into redb.
+    pub fn flush(&self) -> Result<(), LogError> {
+        self.flush_in(&mut self.appending.lock())
+    }
+
+    fn flush_in(&self, appending: &mut Appending) -> Result<(), LogError> {
+        if self.has_recent_commits() { self.write_through(appending, |_| Ok(())) } else { Ok(()) }
+    }
+
+    pub(crate) fn append(&self, commits: Vec<Sealed>, blobs: &[Arc<Blob>]) -> Result<(), LogError> {
+        let Some(tip) = commits.last().map(|last| Tip::at(&last.commit)) else { return Ok(()) };
+        let appending = &mut *self.appending.lock();
+        let recent = self.recent.lock().clone();
+        let may_wait = recent.read().has_room_for(&commits) && self.failure().is_none();
+        if may_wait && self.write_to_journal(appending, &commits) {
+            recent.write().extend(commits);
+        } else {
+            self.write_through(appending, |transaction| {
+                blobs.iter().try_for_each(|blob| put_blob(transaction, blob).map(drop))?;
+                put_commits(transaction, &commits)
+            })?;
+        }
+        *self.tip.lock() = tip;
+        appending.last_append = Some(Instant::now());
+        Ok(())
+    }
+
+    /// Says whether the commits are durable. If not, redb gets them, and any failure is its to report.
+    fn write_to_journal(&self, appending: &mut Appending, commits: &[Sealed]) -> bool {
+        if appending.journal.is_none() {
+            appending.journal = self.journal_if_due(appending);
+        }
+        let Some(journal) = &mut appending.journal else { return false };
+        journal.append(commits).unwrap_or_else(|_| {
+            appending.journal = None;
+            false
+        })
+    }
+
+    fn journal_if_due(&self, appending: &mut Appending) -> Option<Journal> {
+        let announce = appending.announce.as_ref()?;
+        let is_soon = appending.last_append.is_some_and(|last| last.elapsed() < STREAM_GAP);
+        // One pause does not end a stream.
+        appending.stream_length =
+            if is_soon { appending.stream_length + 1 } else { appending.stream_length / 2 };
+        if appending.stream_length < STREAM_LENGTH
+            || self.has_recent_commits()
+            || appending.has_unsynced_name
+        {
+            return None;
+        }
+        appending.stream_length = 0;
+        announce().ok()?;
+        Journal::create(self.journal_place.as_deref()?).ok()
+    }
+
+    /// Makes a change to redb durable, after the commits that were waiting for it.
+    pub(crate) fn write_through(
+        &self,
+        appending: &mut Appending,
+        change: impl FnOnce(&mut Writing) -> Result<(), LogError>,
+    ) -> Result<(), LogError> {
+        if appending.has_unsynced_name {
+            self.path.as_deref().map_or(Ok(()), crate::file::sync_name)?;
+            appending.has_unsynced_name = false;
+        }
+        let recent = self.recent.lock().clone();
+        self.database().write(|transaction| {
+            list(transaction, appending.unlisted.iter().copied())?;
+            put_commits(transaction, &recent.read().commits)?;
+            change(transaction)
+        })?;
+        appending.unlisted.clear();
+        // Readers that began before keep the old ones, which their view of redb lacks.
+        *self.recent.lock() = Arc::default();
+        appending.journal.iter_mut().for_each(Journal::rewind);
+        Ok(())
+    }
+
     /// Writes a blob ahead of the commit that will refer to it, so that a long import never
     /// holds the writer for long. If no commit comes, the next opening removes the blob.
     pub fn stage(&self, blob: &Blob) -> Result<(), LogError> {
-        self.write(|transaction| {
+        self.write_through(&mut self.appending.lock(), |transaction| {
             if put_blob(transaction, blob)? {
                 transaction.table(STAGED)?.insert(blob.reference().hash.0, ())?;
             }
             Ok(())
         })
     }
+}
+
+fn put_commits(transaction: &mut Writing, commits: &[Sealed]) -> Result<(), LogError> {
+    let Some(first) = commits.first() else { return Ok(()) };
+    let last = transaction.table(COMMITS)?.last()?.map_or(0, |(position, _)| position.value());
+    if Position(last).next() != first.commit.position() {
+        // A repair has gone back beyond a commit that was damaged on the disk.
+        return Err(LogError::DamagedCommit(Position(last).next()));
+    }
+    let placed = || commits.iter().map(|sealed| (&sealed.commit, sealed.commit.position()));
+    for blob in placed().flat_map(|(commit, _)| commit.blobs()) {
+        if transaction.table(BLOBS)?.get((blob.hash.0, 0))?.is_none() {
+            return Err(LogError::DamagedBlob(blob.hash));
+        }
+        transaction.table(STAGED)?.remove(blob.hash.0)?;
+    }
+    let rows = commits.iter().map(|sealed| (sealed.commit.position().0, &sealed.row[..]));
+    transaction.insert_all(COMMITS, rows)?;
+    let requests =
+        placed().filter_map(|(commit, at)| Some((commit.request.as_ref()?.id.as_str(), at.0)));
+    transaction.insert_all(REQUESTS, requests)?;
+    let catalogued = placed().filter(|(commit, _)| commit.is_catalogued());
+    transaction.insert_all(CATALOGUE, catalogued.map(|(_, at)| (at.0, ())))?;
+    list(transaction, placed().filter_map(|(commit, at)| Some((commit.subject?, at))))
 }
 
 fn list(

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::sync::Arc;
 
+use crate::database::Database;
 use crate::{Batch, Blob, Commit, Hash, Log, LogError, Position};
 
 const MAGIC: &[u8; 21] = b"Annex backup, format ";
@@ -12,7 +14,7 @@ const MAGIC: &[u8; 21] = b"Annex backup, format ";
 pub(crate) struct BackupFormat(&'static [u8; 2]);
 
 impl BackupFormat {
-    const KNOWN: [&[u8; 2]; 3] = [b"1\n", b"2\n", b"3\n"];
+    const KNOWN: [&[u8; 2]; 4] = [b"1\n", b"2\n", b"3\n", b"4\n"];
 
     /// Given the format that each commit needs.
     pub(crate) fn for_commits(formats: impl IntoIterator<Item = u8>) -> Self {
@@ -81,6 +83,24 @@ impl Log {
         last: Position,
         out: &mut dyn Write,
     ) -> Result<Hash, BackupError> {
+        let database = self.database();
+        let outcome = self.write_backup(after, last, out, &database);
+        // What failed may have been erased under it.
+        self.check_still_is(&database)?;
+        outcome
+    }
+
+    pub(crate) fn check_still_is(&self, database: &Arc<Database>) -> Result<(), LogError> {
+        if Arc::ptr_eq(database, &self.database()) { Ok(()) } else { Err(LogError::Replaced) }
+    }
+
+    fn write_backup(
+        &self,
+        after: Position,
+        last: Position,
+        out: &mut dyn Write,
+        database: &Arc<Database>,
+    ) -> Result<Hash, BackupError> {
         let mut head = match after {
             Position(0) => Hash::default(),
             _ => self.read()?.outline(after)?.hash(),
@@ -94,6 +114,7 @@ impl Log {
         // Commits never change, so no reader need be held while a slow stream takes its time.
         for position in (after.0 + 1..=last.0).map(Position) {
             let row = self.read()?.with_row(position, |row| Ok(row.to_vec()))?;
+            self.check_still_is(database)?;
             let commit = Commit::from_row(position, &row)?;
             if commit.previous() != head {
                 return Err(LogError::DamagedCommit(position).into());
@@ -112,7 +133,7 @@ impl Log {
     /// Appends a backup that starts where this log ends. If that fails, discard the log.
     pub fn restore(&self, backup: impl Read) -> Result<(), BackupError> {
         let (mut file, start) = RecordReader::start(backup)?;
-        let mut batch = Batch::after(self)?;
+        let mut batch = Batch::after(self);
         let mut batch_bytes = 0;
         if start != batch.head() {
             // A damaged file must not be taken for a misplaced one.

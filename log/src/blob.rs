@@ -5,6 +5,9 @@ use std::io;
 
 use annex_schemas::block::{Block, RecordBlock};
 use annex_schemas::packed::{put_varint, take_varint};
+use annex_spill::Spill;
+use bytes::Bytes;
+use rkyv::with::AsVec;
 use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::archive::{Loadable, Storable, to_archive};
@@ -47,20 +50,33 @@ struct StoredRecords {
     entries: Vec<u8>,
 }
 
+/// Has the archive of [`StoredRecords`], and needs no copy of a block.
+#[derive(Archive, Serialize)]
+struct LentRecords<'a> {
+    #[rkyv(with = AsVec)]
+    entities: &'a [String],
+    #[rkyv(with = AsVec)]
+    entries: &'a [u8],
+}
+
 /// One compressed archive.
 #[derive(Clone, Debug)]
-pub struct Frame(Vec<u8>);
+pub struct Frame(Bytes);
 
 impl Frame {
     /// Archives and compresses `value`.
     pub fn of(value: &impl Storable) -> Result<Self, LogError> {
-        Ok(Self(compress(&to_archive(value)?)?))
+        Ok(Self(compress(&to_archive(value)?)?.into()))
     }
 
     /// Archives and compresses a block of records.
     pub fn of_records(block: &RecordBlock) -> Result<Self, LogError> {
-        let entries = block.records.entries().to_vec();
-        Self::of(&StoredRecords { entities: block.entities.clone(), entries })
+        Self::of(&LentRecords { entities: &block.entities, entries: block.records.entries() })
+    }
+
+    /// The same frame, kept wherever `spill` has room.
+    pub fn spilled(self, spill: &Spill) -> Self {
+        Self(spill.keep(self.0.into()))
     }
 
     pub(crate) fn size_bytes(&self) -> usize {
@@ -101,21 +117,17 @@ impl Blob {
         Ok(Self::join(&[Frame::of(value)?]))
     }
 
-    /// Gathers frames, in order, into blobs of a good size.
-    pub fn gather(frames: impl IntoIterator<Item = Frame>) -> Vec<Self> {
-        let mut blobs = Vec::new();
-        let mut group = Vec::new();
-        let mut size = 0;
-        for frame in frames {
-            size += frame.0.len();
-            group.push(frame);
-            if size >= BLOB_TARGET_BYTES {
-                blobs.push(Self::join(&std::mem::take(&mut group)));
-                size = 0;
-            }
-        }
-        blobs.extend((!group.is_empty()).then(|| Self::join(&group)));
-        blobs
+    /// Gathers frames, in order, into blobs of a good size. Each is made when it is asked for.
+    pub fn gather(mut frames: &[Frame]) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let mut size_bytes = 0;
+            let is_last = |frame: &Frame| {
+                size_bytes += frame.0.len();
+                size_bytes >= BLOB_TARGET_BYTES
+            };
+            let count = frames.iter().position(is_last).map_or(frames.len(), |last| last + 1);
+            frames.split_off(..count).filter(|group| !group.is_empty()).map(Self::join)
+        })
     }
 
     pub(crate) fn join(frames: &[Frame]) -> Self {
@@ -149,7 +161,7 @@ impl Blob {
         while !rest.is_empty() {
             let length = take_varint(&mut rest).ok().and_then(|it| usize::try_from(it).ok());
             let frame = length.and_then(|length| rest.split_off(..length));
-            frames.push(Frame(frame.ok_or_else(|| self.damaged())?.to_vec()));
+            frames.push(Frame(frame.ok_or_else(|| self.damaged())?.to_vec().into()));
         }
         Ok(frames)
     }

@@ -10,6 +10,8 @@ use crate::{BlobRef, Event, Hash, LogError, ModelVersion, Position};
 
 const PLAIN_ROW: u8 = 1;
 const COMPRESSED_ROW: u8 = 2;
+/// What is left of an erased commit. Its hash is followed by a checksum of that and the archive.
+const STUB_ROW: u8 = 3;
 
 /// Smaller archives share a page anyway, and compressing them would only slow the writer.
 const COMPRESS_FROM_BYTES: usize = 2048;
@@ -91,6 +93,7 @@ struct Body {
 pub struct Commit {
     hash: Hash,
     body: Body,
+    is_stub: bool,
 }
 
 impl Commit {
@@ -108,7 +111,7 @@ impl Commit {
             ..COMPRESS_FROM_BYTES => (PLAIN_ROW, archive),
             _ => (COMPRESSED_ROW, compress(&archive)?),
         };
-        Ok((Self { hash, body }, [&[kind][..], &hash.0, &payload].concat()))
+        Ok((Self { hash, body, is_stub: false }, [&[kind][..], &hash.0, &payload].concat()))
     }
 
     /// Reads and checks the row stored at `position`.
@@ -116,16 +119,38 @@ impl Commit {
         let read = || {
             let (&kind, rest) = row.split_first()?;
             let (&hash, payload) = rest.split_first_chunk()?;
-            let archive = match kind {
-                PLAIN_ROW => payload,
-                COMPRESSED_ROW => &decompress(payload)?,
+            let hash = Hash(hash);
+            let (archive, checksum) = match kind {
+                PLAIN_ROW => (payload, None),
+                COMPRESSED_ROW => (&decompress(payload)?[..], None),
+                STUB_ROW => payload
+                    .split_first_chunk()
+                    .map(|(checksum, archive)| (archive, Some(checksum)))?,
                 _ => return None,
             };
-            let hash = Some(Hash(hash)).filter(|hash| *hash == Hash::of(archive))?;
-            let body = Body::from_archive(archive).filter(|body| body.position == position)?;
-            Some(Self { hash, body })
+            let is_sound = match checksum {
+                None => hash == Hash::of(archive),
+                Some(checksum) => blake3::keyed_hash(&hash.0, archive) == *checksum,
+            };
+            let body = is_sound
+                .then(|| Body::from_archive(archive))?
+                .filter(|body| body.position == position)?;
+            Some(Self { hash, body, is_stub: checksum.is_some() })
         };
         read().ok_or(LogError::DamagedCommit(position))
+    }
+
+    /// The row of a stub that has this commit's place and hash, and says only `draft`.
+    pub(crate) fn stub_row(&self, draft: Draft) -> Result<Vec<u8>, LogError> {
+        let Body { previous, position, time_micros, .. } = self.body;
+        let archive = to_archive(&Body { previous, position, time_micros, draft })?;
+        let checksum = blake3::keyed_hash(&self.hash.0, &archive);
+        Ok([&[STUB_ROW][..], &self.hash.0, checksum.as_bytes(), &archive].concat())
+    }
+
+    /// Whether this is only what an erasure has left of the commit.
+    pub fn is_stub(&self) -> bool {
+        self.is_stub
     }
 
     pub(crate) fn events_mut(&mut self) -> &mut Vec<Event> {

@@ -29,6 +29,12 @@ pub enum LogError {
     /// The file's own structure is broken.
     #[error("the log is damaged ({0})")]
     DamagedFile(String),
+    /// The commit is only a stub.
+    #[error("commit {0} has been erased with its model")]
+    Erased(Position),
+    /// An erasure has put another file in the place of the one that was being read.
+    #[error("a model has been erased meanwhile, which wrote the log anew; start again")]
+    Replaced,
     /// An archive would pass the 2 GiB that its offsets can span.
     #[error("the change is too large to store as one commit; split it")]
     TooLarge,

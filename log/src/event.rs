@@ -9,7 +9,7 @@ use annex_schemas::{InstanceId, Record, Slot, Value, packed};
 use rkyv::with::AsBox;
 use rkyv::{Archive, Deserialize, Serialize};
 
-use crate::{BlobRef, ModelId, ModelVersion, Version};
+use crate::{BlobRef, Hash, ModelId, ModelVersion, Version};
 
 macro_rules! stored {
     ($($item:item)*) => {$(
@@ -58,6 +58,7 @@ events! {
     RightSet,
     EventsStored,
     RequirementSet,
+    ModelErased,
 }
 
 stored! {
@@ -373,6 +374,14 @@ stored! {
         /// The extensions whose data an IDS sees as properties.
         pub as_properties: Vec<String>,
     }
+
+    /// A deleted model's content was removed for good, and its commits give way to stubs. Since format 4.
+    pub struct ModelErased {
+        /// The model.
+        pub model: ModelId,
+        /// A digest of those stubs.
+        pub stubs: Hash,
+    }
 }
 
 impl TokenIssued {
@@ -449,6 +458,7 @@ impl Event {
     /// The first format of a store or a backup that has this kind of event.
     pub fn format(&self) -> u8 {
         match self {
+            Self::ModelErased(_) => 4,
             Self::RequirementSet(_) => 3,
             Self::EventsStored(_) => 2,
             _ => 1,

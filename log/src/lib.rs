@@ -1,23 +1,27 @@
 //! The log: events, commits, the hash chain and group commit. The only crate that knows redb.
 //!
-//! It does not know what an event means, and never changes or removes a commit. It is internal
-//! to Annex: its items are public for the other crates of the workspace and may change.
+//! It does not know what an event means, and changes a commit only to erase a model. It is
+//! internal to Annex: its items are public for the other crates of the workspace and may change.
 
 mod append;
 pub mod archive;
 mod backup;
+mod batch;
 mod blob;
 mod commit;
 mod database;
+mod erase;
 mod error;
 pub mod event;
 mod file;
 mod ids;
+mod journal;
 mod open;
 mod queue;
 mod read;
+mod recent;
 mod rescue;
-#[cfg(feature = "simulation")]
+#[cfg(any(test, feature = "simulation"))]
 pub mod simulation;
 mod stored_events;
 mod tables;
@@ -26,8 +30,8 @@ mod tests;
 mod trust;
 mod verify;
 
-pub use append::Batch;
 pub use backup::{BackupError, backup_head};
+pub use batch::Batch;
 pub use blob::{Blob, BlobRef, Frame};
 pub use commit::{Commit, Draft, Request};
 pub use error::LogError;

@@ -1,12 +1,18 @@
 //! Opening the log, and repairing it after a crash.
 
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use parking_lot::{Mutex, RwLock};
 use redb::ReadableTable;
 
+use crate::append::Appending;
+use crate::batch::Tip;
 use crate::database::{Database, Purpose};
 use crate::file::{LogFile, Medium, Opener};
+use crate::journal::{Beside, Place, Remains};
+use crate::recent::Recent;
 use crate::tables::{BLOBS, STAGED, Writing};
 use crate::trust::Seal;
 use crate::{LogError, LogReader};
@@ -27,7 +33,15 @@ pub(crate) type OpenMedium<'a> = &'a dyn Fn(bool) -> std::io::Result<Medium>;
 
 /// An open log.
 pub struct Log {
-    pub(crate) database: Arc<Database>,
+    /// An erasure puts another in its place.
+    pub(crate) database: RwLock<Arc<Database>>,
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) journal_place: Option<Box<dyn Place>>,
+    /// Held for each write, and taken before all else.
+    pub(crate) appending: Mutex<Appending>,
+    pub(crate) recent: Mutex<Arc<RwLock<Recent>>>,
+    /// The newest commit, as of the opening or of this log's own last write.
+    pub(crate) tip: Mutex<Tip>,
 }
 
 impl Log {
@@ -38,37 +52,118 @@ impl Log {
             let seal = Seal::of(path);
             // Writing on top of a damaged page can spread the damage.
             let checks_pages = access == Access::Exclusive || !seal.is_whole();
-            let log = Self::writer(&medium, access, checks_pages);
+            let log =
+                Self::writer(&medium, Some(Box::new(Beside::log(path))), access, checks_pages);
             match &log {
-                Ok(log) => _ = log.database.seal.set(seal),
+                Ok(log) => _ = log.database().seal.set(seal),
                 Err(error) if error.is_in_file() => seal.renew(false),
                 Err(_) => {}
             }
             log
         };
-        match access {
-            Access::Read => Self::reader(&medium, || open_writer(Access::Write)),
+        let log = match access {
+            Access::Read => {
+                Self::reader(&medium, Some(&Beside::log(path)), || open_writer(Access::Write))
+            }
             Access::Write | Access::Exclusive => open_writer(access),
+        };
+        Ok(Self { path: Some(path.to_owned()), ..log? })
+    }
+
+    /// Makes the file of an empty log, with one sync. A crash may leave it in any state.
+    pub fn create(path: &Path) -> Result<(), LogError> {
+        let file = fs::File::create(path)?;
+        drop(Self::writer(
+            &|_| Ok(Medium::file(path, true)?.never_synced()),
+            None,
+            Access::Exclusive,
+            false,
+        )?);
+        Ok(file.sync_data()?)
+    }
+
+    pub(crate) fn on(database: Database) -> Self {
+        Self {
+            database: RwLock::new(Arc::new(database)),
+            path: None,
+            journal_place: None,
+            appending: Mutex::default(),
+            recent: Mutex::default(),
+            tip: Mutex::default(),
         }
+    }
+
+    pub(crate) fn database(&self) -> Arc<Database> {
+        self.database.read().clone()
+    }
+
+    /// Fails if another process has erased a model since this one opened the log.
+    pub fn check_is_current(&self) -> Result<(), LogError> {
+        if self.database().file.is_replaced() { Err(LogError::Replaced) } else { Ok(()) }
     }
 
     /// An empty log that is kept nowhere.
     pub fn in_memory() -> Result<Self, LogError> {
-        Self::writer(&|_| Ok(Medium::memory()), Access::Exclusive, false)
+        Self::writer(&|_| Ok(Medium::memory()), None, Access::Exclusive, false)
     }
 
     pub(crate) fn writer(
         medium: OpenMedium<'_>,
+        journal_place: Option<Box<dyn Place>>,
         access: Access,
         checks_pages: bool,
     ) -> Result<Self, LogError> {
         let log = Self::checked(medium, Purpose { role: Opener::Writer, access, checks_pages })?;
-        log.drop_staged_blobs()?;
+        // The file may have been replaced between its opening and its locking.
+        log.check_is_current().map_err(|_| LogError::Locked)?;
+        log.take_in(
+            journal_place.as_ref().map_or(Ok(Vec::new()), |place| place.read())?.as_slice(),
+        )?;
+        log.appending.lock().unlisted =
+            log.read()?.with(|tables| Ok(tables.unlisted()?.to_vec()))?;
+        let log = Self { journal_place, ..log };
+        match log.end_journal().and_then(|()| log.drop_staged_blobs()) {
+            // A store on a full disk must still open. The next opening tries again.
+            Ok(()) | Err(LogError::Io(_)) => Ok(log),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Takes in the commits of a journal that redb lacks.
+    fn take_in(&self, journal: &[u8]) -> Result<(), LogError> {
+        let Remains { mut commits, marked } = Remains::in_bytes(journal)?;
+        let mut tip = self.read()?.last_commit()?.as_ref().map(Tip::at).unwrap_or_default();
+        commits.retain(|sealed| {
+            let comes_next = tip.is_followed_by(&sealed.commit);
+            if comes_next {
+                tip = Tip::at(&sealed.commit);
+            }
+            comes_next
+        });
+        if marked > tip.position {
+            return Err(LogError::DamagedCommit(tip.position.next()));
+        }
+        self.recent.lock().write().extend(commits);
+        *self.tip.lock() = tip;
+        Ok(())
+    }
+
+    pub(crate) fn reader(
+        medium: OpenMedium<'_>,
+        journal_place: Option<&dyn Place>,
+        repair: impl FnOnce() -> Result<Self, LogError>,
+    ) -> Result<Self, LogError> {
+        // The journal comes first: a writer may move it into redb, and remove it, at any time.
+        let journal = journal_place.map_or(Ok(Vec::new()), Place::read)?;
+        let log = Self::repaired(medium, repair)?;
+        if !journal.is_empty() {
+            log.take_in(&journal)?;
+        }
         Ok(log)
     }
 
     /// After a crash, the reader is a writer for just as long as the repair takes.
-    pub(crate) fn reader(
+    fn repaired(
         medium: OpenMedium<'_>,
         repair: impl FnOnce() -> Result<Self, LogError>,
     ) -> Result<Self, LogError> {
@@ -88,7 +183,7 @@ impl Log {
     fn checked(medium: OpenMedium<'_>, purpose: Purpose) -> Result<Self, LogError> {
         let unchecked = |purpose: Purpose| -> Result<Self, LogError> {
             let file = LogFile::on(medium(purpose.role == Opener::Writer)?);
-            Ok(Self { database: Arc::new(Database::open(Arc::new(file), purpose)?) })
+            Database::open(Arc::new(file), purpose).map(Self::on)
         };
         match unchecked(purpose).and_then(|log| log.check_outline().map(|()| log)) {
             Err(error) if error.is_in_file() => {
@@ -102,49 +197,43 @@ impl Log {
 
     /// The log as it is now. Holding a reader stops redb from reusing pages, so keep it briefly.
     pub fn read(&self) -> Result<LogReader, LogError> {
-        Ok(LogReader::new(self.database.clone(), self.database.tables()?))
-    }
-
-    /// See [`Database::write`].
-    pub(crate) fn write(
-        &self,
-        change: impl FnOnce(&mut Writing) -> Result<(), LogError>,
-    ) -> Result<(), LogError> {
-        self.database.write(change)
+        // The recent commits come first, since they move on into redb.
+        let recent = self.recent.lock().clone();
+        let database = self.database();
+        let tables = database.tables()?;
+        Ok(LogReader::new(database, tables, recent))
     }
 
     /// Why the log cannot be written just now, if it cannot. Never waits.
     pub fn failure(&self) -> Option<LogError> {
-        self.database.failure()
+        self.database().failure()
     }
 
     /// Sees whether a disk that failed is back. Each write does so too.
     pub fn try_resuming(&self) {
-        self.database.try_resuming();
+        self.database().try_resuming();
     }
 
     /// Removes what imports that never committed left behind.
     fn drop_staged_blobs(&self) -> Result<(), LogError> {
-        let hashes: Vec<[u8; 32]> = self.read()?.with(|tables| {
-            let Some(staged) = tables.table(STAGED)? else { return Ok(Vec::new()) };
-            staged.iter()?.map(|row| Ok(row?.0.value())).collect()
-        })?;
-        if hashes.is_empty() {
+        if self.read()?.with(|tables| tables.length(STAGED))? == 0 {
             return Ok(());
         }
-        let dropped = self.write(|transaction| {
-            let mut blobs = transaction.table(BLOBS)?;
-            for hash in hashes {
-                blobs.retain_in((hash, 0)..=(hash, u32::MAX), |_, _| false)?;
-            }
-            drop(blobs);
-            transaction.0.delete_table(STAGED)?;
-            Ok(())
-        });
-        match dropped {
-            // A store on a full disk must still open. The next opening tries again.
-            Err(LogError::Io(_)) => Ok(()),
-            outcome => outcome,
-        }
+        self.write_through(&mut self.appending.lock(), drop_staged)
     }
+}
+
+pub(crate) fn drop_staged(transaction: &mut Writing) -> Result<(), LogError> {
+    let hashes = transaction
+        .table(STAGED)?
+        .iter()?
+        .map(|row| Ok(row?.0.value()))
+        .collect::<Result<Vec<_>, LogError>>()?;
+    let mut blobs = transaction.table(BLOBS)?;
+    for hash in hashes {
+        blobs.retain_in((hash, 0)..=(hash, u32::MAX), |_, _| false)?;
+    }
+    drop(blobs);
+    transaction.0.delete_table(STAGED)?;
+    Ok(())
 }

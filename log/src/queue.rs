@@ -18,17 +18,23 @@ const MAX_DECIDING_TIME: Duration = Duration::from_millis(20);
 /// takes a tenth of the time of a commit.
 const STAYS_AWAKE: Duration = Duration::from_micros(250);
 
+/// After a pause this long, the commits in the journal move into redb.
+const PAUSE: Duration = Duration::from_millis(200);
+
 /// Turns jobs into commits. Deciding is kept apart from appending, so that what is decided
 /// could as well be appended by another node.
 pub trait Sequencer: Send + 'static {
     /// A request for a change.
     type Job: Send + 'static;
 
+    /// Gives an empty batch that follows the last commit.
+    fn begin_batch(&mut self) -> Batch;
+
     /// Adds the job's commit, if it has one, to `batch`. Nothing may be shown to anyone yet.
     fn decide(&mut self, job: Self::Job, batch: &mut Batch);
 
-    /// Learns whether everything decided since the last call is on disk, or none of it.
-    fn finish_batch(&mut self, outcome: Result<(), LogError>);
+    /// Makes the batch durable, or none of it, and answers its jobs.
+    fn finish_batch(&mut self, batch: Batch);
 }
 
 /// Why a job was not queued. Nothing has become of it.
@@ -51,10 +57,9 @@ pub struct WriterQueue<Job> {
 impl<Job: Send + 'static> WriterQueue<Job> {
     /// Starts the one writer of `log`.
     pub fn start(log: Arc<Log>, sequencer: impl Sequencer<Job = Job>) -> Result<Self, LogError> {
-        let batch = Batch::after(&log)?;
         let (jobs, queued) = crossbeam_channel::bounded(QUEUE_DEPTH);
         let writer = thread::Builder::new().name("annex-writer".into());
-        let thread = writer.spawn(move || run(&log, sequencer, &queued, batch))?;
+        let thread = writer.spawn(move || run(&log, sequencer, &queued))?;
         Ok(Self { jobs: Some(jobs), thread: Some(thread) })
     }
 
@@ -73,8 +78,15 @@ impl<Job: Send + 'static> WriterQueue<Job> {
     }
 }
 
-fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut batch: Batch) {
-    for first in queued {
+fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>) {
+    loop {
+        let first = queued.recv_timeout(PAUSE).or_else(|_| {
+            // If this fails, the commits are as safe as before, and the next write tries again.
+            let _ = log.flush();
+            queued.recv()
+        });
+        let Ok(first) = first else { return };
+        let mut batch = sequencer.begin_batch();
         let started = Instant::now();
         let others = queued.try_iter().take(QUEUE_DEPTH);
         for job in std::iter::once(first).chain(others) {
@@ -83,10 +95,9 @@ fn run<S: Sequencer>(log: &Log, mut sequencer: S, queued: &Receiver<S::Job>, mut
                 break;
             }
         }
-        sequencer.finish_batch(batch.append_to(log));
+        sequencer.finish_batch(batch);
         stay_awake(queued);
     }
-    batch.finish(log);
 }
 
 /// Waits a moment for the next job without going to sleep.

@@ -4,18 +4,20 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use parking_lot::RwLock;
 use redb::{
     Key, ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, Value,
 };
 
 use crate::commit::{is_small, stated_hash};
 use crate::database::{Database, MAX_READ_ATTEMPTS};
+use crate::recent::Recent;
 use crate::tables::{BLOBS, CATALOGUE, COMMITS, REQUESTS, VERSIONS};
 use crate::{Blob, BlobRef, Commit, Hash, LogError, ModelId, ModelVersion, Position, Version};
 
-/// A server lists the versions of small commits this many at a time, which spares most of its
-/// transactions a table. Until then, they are found by reading the newest commits.
-pub(crate) const MAX_UNLISTED: usize = 32;
+/// Release 0.1.0 lists the versions of small commits this many at a time. Those that it was killed
+/// before listing are found by reading the newest commits.
+const MAX_UNLISTED: usize = 32;
 
 /// The tables at one moment.
 pub(crate) struct Tables {
@@ -87,11 +89,16 @@ impl Tables {
 pub struct LogReader {
     tables: RefCell<Tables>,
     database: Arc<Database>,
+    recent: Arc<RwLock<Recent>>,
 }
 
 impl LogReader {
-    pub(crate) fn new(database: Arc<Database>, tables: Tables) -> Self {
-        Self { tables: RefCell::new(tables), database }
+    pub(crate) fn new(
+        database: Arc<Database>,
+        tables: Tables,
+        recent: Arc<RwLock<Recent>>,
+    ) -> Self {
+        Self { tables: RefCell::new(tables), database, recent }
     }
 
     pub(crate) fn opening_number(&self) -> u64 {
@@ -121,6 +128,7 @@ impl LogReader {
             let Some(commits) = tables.kept(&tables.commits, COMMITS)? else { return Ok(None) };
             Ok(commits.last()?.map(|(at, _)| Position(at.value())))
         })?;
+        let last = last.max(self.recent.read().last());
         last.map(|position| self.outline(position)).transpose()
     }
 
@@ -140,6 +148,9 @@ impl LogReader {
         position: Position,
         read: impl Fn(&[u8]) -> Result<T, LogError>,
     ) -> Result<T, LogError> {
+        if let Some(row) = self.recent.read().row(position) {
+            return read(row);
+        }
         let missing = || LogError::DamagedCommit(position);
         let found = self.with(|tables| {
             let commits = tables.kept(&tables.commits, COMMITS)?.ok_or_else(missing)?;
@@ -156,6 +167,9 @@ impl LogReader {
 
     /// Where the index, or else one of the newest commits, says that a version was made.
     pub(crate) fn listed_position(&self, at: ModelVersion) -> Result<Option<Position>, LogError> {
+        if let Some(position) = self.recent.read().versions.get(&at) {
+            return Ok(Some(*position));
+        }
         self.with(|tables| match tables.listed(at)? {
             None => Ok(tables.unlisted()?.iter().find(|it| it.0 == at).map(|it| it.1)),
             listed => Ok(listed),
@@ -183,18 +197,23 @@ impl LogReader {
 
     /// The newest version that a commit of `model` made.
     pub fn last_version(&self, model: ModelId) -> Result<Option<Version>, LogError> {
-        self.with(|tables| {
+        let recent = self.recent.read().newest.get(&model).map(|at| at.version);
+        let listed = self.with(|tables| {
             if let Some((newest, _)) = tables.unlisted()?.iter().find(|it| it.0.model == model) {
                 return Ok(Some(newest.version));
             }
             let Some(versions) = tables.kept(&tables.versions, VERSIONS)? else { return Ok(None) };
             let last = versions.range((model.0, 0)..=(model.0, u64::MAX))?.next_back();
             Ok(last.transpose()?.map(|(key, _)| Version(key.value().1)))
-        })
+        })?;
+        Ok(listed.max(recent))
     }
 
     /// Where the index says that a request was answered.
     pub(crate) fn request_position(&self, id: &str) -> Result<Option<Position>, LogError> {
+        if let Some(position) = self.recent.read().requests.get(id) {
+            return Ok(Some(*position));
+        }
         self.with(|tables| {
             let Some(requests) = tables.table(REQUESTS)? else { return Ok(None) };
             Ok(requests.get(id)?.map(|guard| Position(guard.value())))
@@ -218,6 +237,15 @@ impl LogReader {
             let rows = catalogue.range(range.start().0..=range.end().0)?;
             rows.map(|row| Ok(Position(row?.0.value()))).collect()
         })
+    }
+
+    /// The models that the commits up to `last` erase.
+    pub(crate) fn erased_models(&self, last: Position) -> Result<Vec<ModelId>, LogError> {
+        let mut models = Vec::new();
+        for position in self.catalogue(Position(1)..=last)? {
+            models.extend(self.outline(position)?.erasures().map(|erased| erased.model));
+        }
+        Ok(models)
     }
 
     /// A blob that an event refers to.

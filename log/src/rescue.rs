@@ -16,9 +16,11 @@ use std::sync::Arc;
 use redb::{ReadableTable, StorageBackend};
 
 use crate::backup::{BackupFormat, RecordWriter};
+use crate::batch::Sealed;
 use crate::commit::stated_hash;
 use crate::database::{Database, Purpose};
 use crate::file::{LogFile, Medium, Opener};
+use crate::journal::{self, Beside, Place};
 use crate::read::Tables;
 use crate::tables::{COMMITS, PIECE_BYTES};
 use crate::{BackupError, Blob, BlobRef, Commit, Hash, Log, LogError, Position};
@@ -58,7 +60,13 @@ pub fn rescue(
         Count::AtLeast(_) | Count::Unknown { .. } => {}
     }
     let history = remains.history();
-    let Some(after) = position_of(since, &history) else { return Ok(None) };
+    let journal = journal::Remains::in_bytes(&Beside::log(log).read()?);
+    let in_journal = journal
+        .iter()
+        .flat_map(|journal| &journal.commits)
+        .find(|sealed| sealed.commit.hash() == since);
+    let after = position_of(since, &history).or(in_journal.map(|sealed| sealed.commit.position()));
+    let Some(after) = after else { return Ok(None) };
     let later = || history.range(after.next()..).map(|(_, row)| *row);
 
     let format = BackupFormat::for_commits(later().map(|row| row.format));
@@ -74,10 +82,19 @@ pub fn rescue(
         rescued.commits += 1;
         rescued.head = row.hash;
     }
+    // A journal holds only small commits of the first format, which follow all that redb has.
+    for Sealed { commit, row } in journal.iter().flat_map(|journal| &journal.commits) {
+        if commit.previous() == rescued.head {
+            file.commit(row)?;
+            rescued.commits += 1;
+            rescued.head = commit.hash();
+        }
+    }
     file.finish(rescued.head)?;
     let next = Position(after.0 + rescued.commits + 1);
     let had_more = history.range(next..).next().is_some()
         || remains.unsound.contains(&next)
+        || !journal.is_ok_and(|journal| journal.marked < next)
         || match count {
             Count::Exactly(last, _) | Count::Stated(last) | Count::AtLeast(last) => last >= next,
             Count::Unknown { is_cut } => is_cut || history.is_empty(),
@@ -105,7 +122,7 @@ impl Count {
         let file = Arc::new(LogFile::on(Medium::file(log, false)?));
         let count = || {
             let database = Database::open(file.clone(), Purpose::reading(Opener::ReaderOfDamaged))?;
-            let reader = Log { database: Arc::new(database) }.read()?;
+            let reader = Log::on(database).read()?;
             let last_row = |tables: &Tables| {
                 let last = tables.check_commits()?;
                 let Some(rows) = tables.table(COMMITS)? else { return Ok(None) };
@@ -210,7 +227,7 @@ impl<'a> Remains<'a> {
                     previous: commit.previous(),
                     time_micros: commit.time_micros(),
                     blobs: commit.blobs().collect(),
-                    format: commit.format(),
+                    format: if commit.is_stub() { 4 } else { commit.format() },
                 };
                 self.rows.insert(row.hash, row);
             }

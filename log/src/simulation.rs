@@ -149,19 +149,26 @@ impl Disk {
     pub fn log(&self, access: Access) -> Result<Log, LogError> {
         let medium = |_| Ok(self.medium());
         match access {
-            Access::Read => Log::reader(&medium, || Log::writer(&medium, Access::Write, true)),
-            Access::Write | Access::Exclusive => Log::writer(&medium, access, true),
+            Access::Read => {
+                Log::reader(&medium, None, || Log::writer(&medium, None, Access::Write, true))
+            }
+            Access::Write | Access::Exclusive => Log::writer(&medium, None, access, true),
         }
     }
 
     /// Opens the log for writing, as a command does that trusts its seal.
     pub fn unchecked_log(&self) -> Result<Log, LogError> {
-        Log::writer(&|_| Ok(self.medium()), Access::Exclusive, false)
+        Log::writer(&|_| Ok(self.medium()), None, Access::Exclusive, false)
     }
 
-    fn medium(&self) -> Medium {
+    pub(crate) fn medium(&self) -> Medium {
         let disk = self.clone();
-        Medium { storage: Box::new(self.clone()), forget_cache: Box::new(move || disk.evict()) }
+        Medium {
+            storage: Box::new(self.clone()),
+            forget_cache: Box::new(move || disk.evict()),
+            is_synced: true,
+            is_replaced: Box::new(|| false),
+        }
     }
 
     /// What the next process finds if this one is killed now: the same disk, and the same cache.

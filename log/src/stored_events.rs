@@ -60,6 +60,9 @@ fn take_frame(events: &mut &[Event]) -> Vec<Event> {
 impl LogReader {
     /// Puts the events that lie in blobs back into the commit that they belong to.
     pub(crate) fn with_all_events(&self, mut commit: Commit) -> Result<Commit, LogError> {
+        if commit.is_stub() {
+            return Err(LogError::Erased(commit.position()));
+        }
         if !commit.has_stored_events() {
             return Ok(commit);
         }

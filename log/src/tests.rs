@@ -96,6 +96,7 @@ fn every_kind() -> Vec<Event> {
             as_properties: vec![name()],
         }
         .into(),
+        ModelErased { model: ModelId(4), stubs: Hash([5; 32]) }.into(),
     ]
 }
 
@@ -112,7 +113,7 @@ fn the_bytes_of_every_kind_of_event_are_pinned() {
         "dc3575b9", "780abb86", "5b2ee96f", "83a5ee14", "1cd61c87", "e0207a7f", "bfbc04de",
         "2a5a75cc", "5cbc9764", "9f117123", "ffdd2c92", "8df518bb", "9c01f341", "8a181415",
         "9232cae3", "fc9300a4", "f5a52c64", "20089afb", "621b66db", "5ad808ef", "746508e8",
-        "b20610e8",
+        "b20610e8", "3b394041",
     ];
     assert_eq!(hashes.collect::<Vec<_>>(), pinned);
 }
@@ -140,7 +141,7 @@ fn a_staged_blob_outlives_a_restart_only_if_a_commit_took_it() {
     log.stage(&taken).unwrap();
     log.stage(&abandoned).unwrap();
     let bound = SchemaBound { schema: "S".into(), dictionary: Some(taken.reference()) };
-    let mut batch = Batch::after(&log).unwrap();
+    let mut batch = Batch::after(&log);
     batch.push(draft(1, vec![bound.into()]), &[]).unwrap();
     batch.append_to(&log).unwrap();
     log.stage(&taken).unwrap();
@@ -154,6 +155,7 @@ fn a_staged_blob_outlives_a_restart_only_if_a_commit_took_it() {
 
 /// Holds up its first batch until told, and reports the size of each.
 struct Counting {
+    log: Arc<Log>,
     decided: usize,
     sizes: Sender<usize>,
     resume: Receiver<()>,
@@ -162,13 +164,17 @@ struct Counting {
 impl Sequencer for Counting {
     type Job = u64;
 
+    fn begin_batch(&mut self) -> Batch {
+        Batch::after(&self.log)
+    }
+
     fn decide(&mut self, version: u64, batch: &mut Batch) {
         batch.push(draft(version, Vec::new()), &[]).unwrap();
         self.decided += 1;
     }
 
-    fn finish_batch(&mut self, outcome: Result<(), LogError>) {
-        outcome.unwrap();
+    fn finish_batch(&mut self, mut batch: Batch) {
+        batch.append_to(&self.log).unwrap();
         self.sizes.send(std::mem::take(&mut self.decided)).unwrap();
         let _ = self.resume.recv();
     }
@@ -180,7 +186,9 @@ fn jobs_that_queue_up_share_a_sync_and_form_one_chain() {
     let log = Arc::new(Log::open(&folder.path().join("log"), Access::Exclusive).unwrap());
     let (sizes, batches) = crossbeam_channel::unbounded();
     let (go, resume) = crossbeam_channel::unbounded();
-    let queue = WriterQueue::start(log.clone(), Counting { decided: 0, sizes, resume }).unwrap();
+    let queue =
+        WriterQueue::start(log.clone(), Counting { log: log.clone(), decided: 0, sizes, resume })
+            .unwrap();
     queue.submit(1).unwrap();
     assert_eq!(batches.recv(), Ok(1));
     (2..=50).for_each(|version| queue.submit(version).unwrap());
@@ -204,8 +212,9 @@ fn damage_to_the_list_of_tables_is_contained_even_if_no_page_was_checked() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("log");
     let append = |versions: std::ops::Range<u64>| {
-        let log = Log::writer(&|_| file::Medium::file(&path, true), Access::Exclusive, false)?;
-        let mut batch = Batch::after(&log)?;
+        let log =
+            Log::writer(&|_| file::Medium::file(&path, true), None, Access::Exclusive, false)?;
+        let mut batch = Batch::after(&log);
         for version in versions {
             batch.push(draft(version, Vec::new()), &[])?;
         }
@@ -232,26 +241,52 @@ fn versions_that_are_not_listed_yet_are_found_and_outlive_a_crash() {
     let open = |access| Log::open(&folder.path().join("log"), access).unwrap();
     let unlisted = |log: &Log| log.read().unwrap().with(|it| Ok(it.unlisted()?.len())).unwrap();
     let append = |log: &Log, version| {
-        let mut batch = Batch::after(log).unwrap();
-        let at = batch.push(draft(version, Vec::new()), &[]).unwrap().subject.unwrap();
+        let mut batch = Batch::after(log);
+        batch.push(draft(version, Vec::new()), &[]).unwrap();
         batch.append_to(log).unwrap();
-        let reader = log.read().unwrap();
-        assert_eq!(reader.last_version(at.model).unwrap(), Some(at.version));
-        assert_eq!(reader.position_of(at).unwrap(), Position(version));
-        log.verify(Position(version), |_| ()).unwrap();
-        batch
     };
+    let at = |version| ModelVersion { model: ModelId(1), version: Version(version) };
     let log = open(Access::Exclusive);
-    (1..=40).for_each(|version| drop(append(&log, version)));
+    (1..=40).for_each(|version| append(&log, version));
+    // This is how release 0.1.0 leaves the list when it is killed.
+    let forget = |transaction: &mut tables::Writing| {
+        Ok(transaction.table(tables::VERSIONS)?.retain(|(_, version), _| version <= 32)?)
+    };
+    log.database().write(forget).unwrap();
     drop(log);
 
     let log = open(Access::Write);
     assert_eq!(unlisted(&log), 8);
+    assert_eq!(log.read().unwrap().last_version(ModelId(1)).unwrap(), Some(Version(40)));
+    assert_eq!(log.read().unwrap().position_of(at(35)).unwrap(), Position(35));
+    log.verify(Position(40), |_| ()).unwrap();
     append(&log, 41);
     assert_eq!(unlisted(&log), 0);
-    drop(log);
+    log.verify(Position(41), |_| ()).unwrap();
+}
 
-    let log = open(Access::Exclusive);
-    append(&log, 42).finish(&log);
-    assert_eq!(unlisted(&log), 0);
+#[test]
+fn a_stub_that_no_erasure_vouches_for_is_damage() {
+    let forged = |events: Vec<Event>, is_erased: bool| {
+        let log = Log::in_memory().unwrap();
+        let mut batch = Batch::after(&log);
+        let first = batch.push(draft(1, Vec::new()), &[]).unwrap();
+        let erasure =
+            is_erased.then(|| ModelErased { model: ModelId(1), stubs: Hash::default() }.into());
+        let mut last = Draft { events: erasure.into_iter().collect(), ..Draft::default() };
+        batch.vouch_for_stubs(&mut last, &log).unwrap();
+        batch.push(last, &[]).unwrap();
+        let stub =
+            first.stub_row(Draft { subject: first.subject, events, ..Draft::default() }).unwrap();
+        let mut copy = Batch::after(&log);
+        for row in [stub, batch.commits[1].row.clone()] {
+            copy.push_row(row).unwrap();
+        }
+        copy.append_to(&log).unwrap();
+        log.verify(Position(2), |_| ()).map(drop).map_err(|error| error.to_string())
+    };
+    let token = TokenIssued { name: "intruder".into(), hash: [7; 32], is_admin: true };
+    assert_eq!(forged(Vec::new(), true), Ok(()));
+    assert_eq!(forged(Vec::new(), false), Err("the log is damaged at commit 1".into()));
+    assert_eq!(forged(vec![token.into()], true), Err("the log is damaged at commit 2".into()));
 }

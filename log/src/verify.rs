@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 use std::io;
-use std::sync::Arc;
 
 use redb::{Key, ReadableTable, ReadableTableMetadata, TableDefinition, TableHandle, Value};
 
+use crate::erase::StubDigests;
 use crate::read::Tables;
 use crate::tables::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
 use crate::{Access, Commit, Hash, Log, LogError, LogReader, Position};
@@ -22,16 +22,20 @@ impl Log {
     /// blobs, the tables that list them, and the pages of those. Shows `visit` the outline of each
     /// sound commit in order, and gives the hash of the last.
     pub fn verify(&self, last: Position, visit: impl FnMut(&Commit)) -> Result<Hash, LogError> {
-        let database = &self.database;
+        let database = &self.database();
+        // A writer that cannot move the recent commits into redb has them checked where they are.
+        let _ = self.flush();
+        let recent = self.recent.lock().clone();
         let opening = self.read()?.opening_number();
         database.file.forget_cache();
         let outcome = database.guarded(|| {
-            let uncached = Self { database: Arc::new(database.follower(false)?) };
+            let uncached = Self { recent: recent.into(), ..Self::on(database.follower(false)?) };
             let head = uncached.check_history(last, visit)?;
             database.follower(true)?;
             database.check_bookkeeping()?;
             Ok(head)
         });
+        self.check_still_is(database)?;
         let writes = database.purpose.access != Access::Read;
         if outcome.is_err() && writes && database.opening_number() != opening {
             // The pages that were being read may have been used again, and only look damaged.
@@ -50,33 +54,42 @@ impl Log {
         let mut expected = [0; 3];
         let mut reader = self.read()?;
         let mut listings = Ok(());
+        let first_recent =
+            self.recent.lock().read().commits.first().map(|sealed| sealed.commit.position());
+        let last_in_tables = first_recent.map_or(last, |first| last.min(Position(first.0 - 1)));
+        // If these cannot be read, the damage is named when its turn comes.
+        let mut stubs = reader.erased_models(last).map(StubDigests::of);
         for position in (1..=last.0).map(Position) {
             if position.0.is_multiple_of(COMMITS_PER_READER) {
                 reader = self.read()?;
             }
             let commit = reader.commit_after(previous, position)?;
+            stubs.as_mut().ok().map_or(Ok(()), |stubs| stubs.check(&commit))?;
             // A listing can rest on later commits, whose damage is then the cause to name.
             listings = listings
                 .and_then(|()| reader.check_listings(&commit).map_err(|error| error.at(position)));
             for blob in commit.blobs().filter(|blob| sound_blobs.insert(*blob)) {
                 reader.blob(blob).map_err(|error| error.at(position))?;
             }
-            expected[0] += u64::from(commit.subject.is_some());
-            expected[1] += u64::from(commit.request.is_some());
+            let is_in_tables = position <= last_in_tables;
+            expected[0] += u64::from(is_in_tables && commit.subject.is_some());
+            expected[1] += u64::from(is_in_tables && commit.request.is_some());
             expected[2] += u64::from(commit.is_catalogued());
             previous = commit.hash();
             visit(&commit);
         }
         listings?;
+        stubs?;
         // Every commit is listed where it should be, so any further row is a stray one.
         let unlisted = |tables: &Tables| {
-            Ok::<_, LogError>(tables.unlisted()?.iter().filter(|it| it.1 <= last).count())
+            Ok::<_, LogError>(tables.unlisted()?.iter().filter(|it| it.1 <= last_in_tables).count())
         };
-        let versions = reader
-            .with(|tables| Ok(tables.rows_up_to(VERSIONS, last)? + unlisted(tables)? as u64))?;
+        let versions = reader.with(|tables| {
+            Ok(tables.rows_up_to(VERSIONS, last_in_tables)? + unlisted(tables)? as u64)
+        })?;
         ensure(versions == expected[0], "versions")?;
         ensure(
-            reader.with(|tables| tables.rows_up_to(REQUESTS, last))? == expected[1],
+            reader.with(|tables| tables.rows_up_to(REQUESTS, last_in_tables))? == expected[1],
             "requests",
         )?;
         ensure(reader.catalogue(Position(0)..=last)?.len() as u64 == expected[2], "models")?;

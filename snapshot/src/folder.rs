@@ -9,7 +9,7 @@ use std::sync::Arc;
 use annex_log::{ModelId, ModelVersion, Version};
 use foldhash::HashMap;
 use lru::LruCache;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 
 use crate::layer::{Layer, LayerDraft, LayerName};
 use crate::{Result, before_change};
@@ -22,12 +22,14 @@ pub(crate) struct LayerFolder {
     /// The versions at which each model has a layer, listed on first use.
     versions: Mutex<HashMap<ModelId, BTreeSet<Version>>>,
     mapped: Mutex<LruCache<LayerName, Arc<Layer>>>,
+    /// The models of which no layer may be kept. Keeping one holds this for reading.
+    erased: RwLock<BTreeSet<ModelId>>,
 }
 
 impl LayerFolder {
     pub(crate) fn new(path: PathBuf) -> Self {
         let mapped = Mutex::new(LruCache::unbounded());
-        Self { path, versions: Mutex::default(), mapped }
+        Self { path, versions: Mutex::default(), mapped, erased: RwLock::default() }
     }
 
     /// The folder for temporary files, which someone may have deleted since it was last used.
@@ -82,6 +84,10 @@ impl LayerFolder {
     }
 
     pub(crate) fn keep(&self, draft: LayerDraft, name: LayerName) -> Result<()> {
+        let erased = self.erased.read();
+        if erased.contains(&name.at.model) {
+            return Ok(());
+        }
         let layer = draft.layer.clone();
         let folder = self.model_path(name.at.model);
         fs::create_dir_all(&folder)?;
@@ -119,6 +125,18 @@ impl LayerFolder {
             for name in names.iter().filter(|name| name.at.model == model) {
                 mapped.pop(name);
             }
+        }
+    }
+
+    pub(crate) fn erase(&self, model: ModelId) -> io::Result<()> {
+        self.erased.write().insert(model);
+        if self.model_path(model).exists() {
+            self.retain(|other| other != model);
+        }
+        // What is still there now says why.
+        match fs::remove_dir_all(self.model_path(model)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            outcome => outcome,
         }
     }
 

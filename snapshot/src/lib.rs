@@ -18,6 +18,7 @@ mod replay;
 #[cfg(feature = "simulation")]
 pub mod simulation;
 mod tail;
+mod trace;
 mod view;
 
 pub use audit::{Audit, Flaw};
@@ -30,7 +31,7 @@ pub use layer::{LayerDraft, LayerName};
 pub use lineage::Lineage;
 pub use manifest::Attachment;
 pub use replay::Snapshots;
-pub use view::{Blobs, Instance, Referrer, Scan, Stored, View};
+pub use view::{Blobs, Instance, Referrer, Scan, Sought, Stored, View};
 
 #[cfg(feature = "simulation")]
 use simulation::before_change;

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use annex_log::event::InstancesImported;
-use annex_log::{Commit, Event, Log, LogError, LogReader, ModelId, ModelVersion, Version};
+use annex_log::{Commit, Event, Frame, Log, LogError, LogReader, ModelId, ModelVersion, Version};
 use annex_schemas::block::RecordBlock;
+use annex_spill::Spill;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use rayon::prelude::*;
@@ -75,6 +76,12 @@ impl Snapshots {
         })
     }
 
+    /// The newest version before `version` at which there is a layer, or 0.
+    pub fn layer_before(&self, lineage: &Lineage, version: Version) -> Version {
+        let mut stretches = lineage.stretches(Version(version.0.saturating_sub(1)));
+        stretches.find_map(|stretch| self.folder.newest(stretch)).unwrap_or_default()
+    }
+
     /// Whether a layer has been written since those that `view` stands on.
     pub fn has_newer_layer(&self, lineage: &Lineage, view: &View) -> bool {
         self.folder.newest(lineage.owner(view.version())) > view.newest_layer()
@@ -130,10 +137,16 @@ impl Snapshots {
         imported: &InstancesImported,
         reader: &LogReader,
     ) -> Result<LayerDraft> {
+        let spill = Spill::in_folder(self.folder.for_writing().unwrap_or(&self.folder.path));
+        let decode = |frame: &Frame| {
+            let mut block = frame.records()?;
+            block.records.move_entries(|entries| spill.keep(entries));
+            Some(block)
+        };
         let mut blocks = Vec::new();
         for blob in &imported.blobs {
             let frames = reader.blob(*blob)?.frames()?;
-            let read: Option<Vec<_>> = frames.par_iter().map(annex_log::Frame::records).collect();
+            let read: Option<Vec<_>> = frames.par_iter().map(decode).collect();
             blocks.extend(read.ok_or(LogError::DamagedBlob(blob.hash))?);
         }
         self.import(view, imported, &blocks)
@@ -188,6 +201,11 @@ impl Snapshots {
     pub fn retain(&self, is_wanted: impl Fn(ModelId) -> bool) {
         self.folder.retain(&is_wanted);
         self.building.lock().retain(|model, _| is_wanted(*model));
+    }
+
+    /// Removes a model's layers for good: none is kept from now on, even one that is on its way.
+    pub fn erase(&self, model: ModelId) -> Result<()> {
+        Ok(self.folder.erase(model)?)
     }
 
     /// Removes what a crash left half written. No layer may be on its way.

@@ -3,12 +3,14 @@
 
 use std::sync::Arc;
 
+use annex_log::Version;
 use annex_schemas::block::{RecordBlock, SortKey};
 use annex_schemas::{InstanceId, Record};
 use rpds::RedBlackTreeMapSync;
 
 use crate::layer::{Index, TOMBSTONE};
 use crate::manifest::Space;
+use crate::trace::Trace;
 
 /// An entry of an index. Only those of [`Index::Referrers`] have a position other than zero.
 pub(crate) type Posting = (SortKey, u32);
@@ -19,6 +21,8 @@ pub(crate) struct Tail {
     pub(crate) records: RedBlackTreeMapSync<(Space, InstanceId), Option<Arc<Record>>>,
     /// Whether each posting that the events touched now holds. This overrules the layers.
     postings: RedBlackTreeMapSync<(Space, Index, Posting), bool>,
+    /// The last version that did each thing.
+    pub(crate) traces: RedBlackTreeMapSync<(Trace, InstanceId), Version>,
     /// Roughly what replaying the tail costs, in small events.
     pub(crate) weight: u64,
 }

@@ -79,24 +79,56 @@ impl Import {
             otherwise: self.choices.otherwise(),
             choices: self.choices.take,
         };
-        let mut models = invocation.writer().await?.models();
+        let client = invocation.writer().await?;
         let progress = crate::progress::bytes("Reading", size);
-        let (pieces, stream) = mpsc::channel(4);
         let (failure, failed) = oneshot::channel();
-        let bar = progress.clone();
-        std::thread::spawn(move || {
-            if let Err(error) = upload(file, settings, &pieces, &bar) {
-                let _ = failure.send(error);
+        let file = Watched { file, progress: progress.clone(), failure: Some(failure) };
+        let importing = async {
+            if !invocation.has_server() {
+                return client.import_locally(settings, file).await;
             }
-        });
+            let (pieces, stream) = mpsc::channel(4);
+            std::thread::spawn(move || upload(file, settings, &pieces));
+            Ok(client.models().import_model(ReceiverStream::new(stream)).await?.into_inner())
+        };
+
         let imported = tokio::select! {
             biased;
             Ok(error) = failed => Err(error).with_context(|| format!("cannot read {}", self.file.display())),
-            reply = models.import_model(ReceiverStream::new(stream)) => reply.map_err(Into::into),
+            reply = importing => reply.map_err(Into::into),
         };
         progress.finish_and_clear();
 
-        report(imported?.into_inner(), self.dry_run, output)
+        report(imported?, self.dry_run, output)
+    }
+}
+
+/// A file whose reading shows as progress, and whose failure is reported as its own.
+struct Watched<R> {
+    file: R,
+    progress: ProgressBar,
+    failure: Option<oneshot::Sender<io::Error>>,
+}
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.file.read(buffer) {
+            Ok(count) => {
+                self.progress.inc(count as u64);
+                if count == 0 {
+                    self.progress.set_message("Storing");
+                }
+                Ok(count)
+            }
+            Err(error) => {
+                let kind = error.kind();
+                if let Some(failure) = self.failure.take_if(|_| kind != io::ErrorKind::Interrupted)
+                {
+                    let _ = failure.send(error);
+                }
+                Err(kind.into())
+            }
+        }
     }
 }
 
@@ -147,16 +179,14 @@ fn upload(
     mut file: impl Read,
     settings: v1::ImportSettings,
     pieces: &mpsc::Sender<v1::ImportModelRequest>,
-    progress: &ProgressBar,
 ) -> io::Result<()> {
     let mut piece = v1::ImportModelRequest { settings: Some(settings), ..Default::default() };
     while pieces.blocking_send(piece).is_ok() {
         let mut content = Vec::with_capacity(PIECE_BYTES);
         if file.by_ref().take(PIECE_BYTES as u64).read_to_end(&mut content)? == 0 {
-            progress.set_message("Storing");
             break;
         }
-        progress.inc(content.len() as u64);
+
         piece = v1::ImportModelRequest { settings: None, content: content.into() };
     }
     Ok(())

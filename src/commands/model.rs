@@ -44,11 +44,30 @@ pub(crate) enum Model {
         #[command(flatten)]
         options: CommitOptions,
     },
-    /// Delete a model and free its name; its data stays in the log and in backups
+    /// Delete a model and free its name; its data stays in the log until it is erased
     #[command(after_help = "Example:\n  annex model delete house")]
     Delete {
         /// The model
         model: String,
+        #[command(flatten)]
+        options: CommitOptions,
+    },
+    /// Remove a model's content from the store for good, with all its history
+    #[command(
+        after_help = "Deleted models that had the name, and deleted branches, are erased with it. Backups made before still hold the data.
+
+Example:
+  annex model erase house --yes -m 'End of the contract'"
+    )]
+    Erase {
+        /// The model, which may have been deleted
+        model: String,
+        /// Confirm: this cannot be undone
+        #[arg(long, required = true)]
+        yes: bool,
+        /// Erase only the deleted models that had this name
+        #[arg(long)]
+        deleted: bool,
         #[command(flatten)]
         options: CommitOptions,
     },
@@ -72,6 +91,11 @@ impl Model {
                 )?;
             }
             Self::List => list(invocation, output).await?,
+            Self::Erase { model, deleted: only_deleted, options, .. } => {
+                let request =
+                    v1::EraseModelRequest { model, options: options.into(), only_deleted };
+                erase(request, invocation, output).await?
+            }
             Self::Show { model } => {
                 let request = v1::GetModelRequest { model, version: 0 };
                 let found = invocation.reader().await?.models().get_model(request).await?;
@@ -99,6 +123,19 @@ impl Model {
         }
         Ok(())
     }
+}
+
+async fn erase(
+    request: v1::EraseModelRequest,
+    invocation: &Invocation,
+    output: &mut Output,
+) -> Result<()> {
+    let model = request.model.clone();
+    let erased = invocation.sole_writer().await?.models().erase_model(request).await?.into_inner();
+    let v1::EraseModelResponse { receipt, models, head } = erased;
+    receipt.iter().flat_map(|receipt| &receipt.notes).for_each(|note| diagnostics::note(note));
+    let text = format!("Erased {}. Note the new head: {head}", models.join(", "));
+    Ok(output.result(&json!({"model": model, "erased": models, "head": head}), &text)?)
 }
 
 async fn list(invocation: &Invocation, output: &mut Output) -> Result<()> {

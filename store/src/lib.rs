@@ -54,7 +54,7 @@ pub use annex_log::{Position, Version};
 pub use annex_query::{EffectiveValue, Occurrence, Origin, Override, TypeInfo};
 pub use annex_schemas::{File, InstanceId, Link, Logical, Value};
 pub use annex_snapshot::{Conflict, ConflictKind, Side};
-pub use backup::{BackedUp, Rescued, Verified};
+pub use backup::{BackedUp, Erased, Rescued, Verified};
 #[doc(hidden)]
 pub use delivery::IdsSource;
 pub use delivery::RequiredSchema;

@@ -250,3 +250,8 @@ fn check(declarations: &str, table: &str) {
     let wrong: Vec<_> = wrong.collect();
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
+
+/// Every validation in these tests also runs as that of a large model does.
+pub(crate) fn assert_same_findings(with_census: &[crate::Finding], without: &[crate::Finding]) {
+    assert_eq!(with_census, without, "a census changes the findings");
+}

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use annex_schemas::InstanceId;
-use annex_snapshot::View;
+use annex_snapshot::{Scan, View};
 use foldhash::HashMap;
 use instance::Plan;
 use unique::UniqueKey;
@@ -23,6 +23,9 @@ use crate::machine::{Machine, Task};
 use crate::{Cancel, RunError};
 
 const INSTANCES_PER_JOB: usize = 512;
+
+/// A census is quicker than the model's own indexes, and takes a hundred bytes for each instance.
+const MAX_CENSUS_INSTANCES: u64 = 1 << 20;
 
 /// One way in which a model departs from its schema, or may.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +64,8 @@ pub enum Outcome {
 enum Job<'a> {
     Rule(&'a GlobalRule),
     Instances(&'a [CensusEntry<'a>]),
+    /// One piece of a model that has no census.
+    Piece(&'a Scan<'a>, usize),
 }
 
 /// What one job gives.
@@ -85,13 +90,33 @@ pub(crate) fn validate(
     view: &View,
     cancel: &Cancel,
 ) -> Result<Vec<Finding>, RunError> {
+    let findings = validate_with(code, view, cancel, view.instances() <= MAX_CENSUS_INSTANCES)?;
+    #[cfg(test)]
+    crate::tests::assert_same_findings(&findings, &validate_with(code, view, cancel, false)?);
+    Ok(findings)
+}
+
+fn validate_with(
+    code: &Code,
+    view: &View,
+    cancel: &Cancel,
+    takes_census: bool,
+) -> Result<Vec<Finding>, RunError> {
     let scan = view.scan(None);
-    let census = Census::take(&scan, cancel)?;
-    let validator = || Validator::new(Machine::new(code, view, cancel).with_census(&census));
+    let census = takes_census.then(|| Census::take(&scan, cancel)).transpose()?;
+    let validator = || {
+        let machine = Machine::new(code, view, cancel);
+        Validator::new(match &census {
+            Some(census) => machine.with_census(census),
+            None => machine,
+        })
+    };
     // Global rules come first, as one may take as long as all the instances.
-    let rules = code.global_rules.iter().map(|rule| Job::Rule(rule));
-    let jobs: Vec<_> =
-        rules.chain(census.entries.chunks(INSTANCES_PER_JOB).map(Job::Instances)).collect();
+    let mut jobs: Vec<_> = code.global_rules.iter().map(|rule| Job::Rule(rule)).collect();
+    match &census {
+        Some(census) => jobs.extend(census.entries.chunks(INSTANCES_PER_JOB).map(Job::Instances)),
+        None => jobs.extend((0..scan.pieces()).map(|piece| Job::Piece(&scan, piece))),
+    }
     let mut findings = Vec::new();
     let mut keys = Vec::new();
     for mut harvest in share_out(&jobs, validator)? {
@@ -169,6 +194,14 @@ impl<'a> Validator<'a> {
             Job::Rule(rule) => self.global_rule(rule)?,
             Job::Instances(entries) => {
                 entries.iter().try_for_each(|entry| self.instance(entry.id))?
+            }
+            Job::Piece(scan, piece) => {
+                let mut ids = Vec::new();
+                scan.visit_piece(*piece, |id, _, _| {
+                    ids.push(id);
+                    Ok(())
+                })?;
+                ids.into_iter().try_for_each(|id| self.instance(id))?
             }
         }
         Ok(std::mem::take(&mut self.harvest))

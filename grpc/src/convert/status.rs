@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use annex_store::{Error, ErrorKind, Reason};
-use axum::response::Response;
+use axum::http::Response;
 use tonic::metadata::MetadataMap;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
@@ -89,7 +89,7 @@ impl ErrorRoom {
 
 /// tonic refuses a message that is too large as `OUT_OF_RANGE`, before any service sees it. This
 /// answers as for every other limit. Annex itself never gives that code.
-pub(crate) async fn reword_oversized(response: Response) -> Response {
+pub(crate) fn reword_oversized<B: Default>(response: Response<B>) -> Response<B> {
     let code =
         response.headers().get(Status::GRPC_STATUS).map(|value| Code::from_bytes(value.as_bytes()));
     if code != Some(Code::OutOfRange) {

@@ -2,31 +2,29 @@
 
 use std::sync::Arc;
 
-use annex_store::Store;
-use axum::Router;
+use axum::body::Body;
 use axum::extract::Request;
 use axum::http::header::{CONTENT_TYPE, ORIGIN};
 use axum::http::{Method, Version};
 use axum::response::Response;
-use tower::ServiceExt;
+
+use super::gate::{Gate, admit};
 
 /// The services, with the checks of tokens, the limits, the log and the metrics that every call gets.
 #[derive(Clone)]
 pub struct Services {
-    pub(super) router: Router,
-    pub(super) store: Arc<Store>,
+    pub(super) gate: Arc<Gate>,
 }
 
 impl Services {
     /// Answers a gRPC request.
     pub async fn call(self, request: Request) -> Response {
-        let Ok(response) = self.router.oneshot(request).await;
-        response
+        admit(&self.gate, request.map(tonic::body::Body::new)).await.map(Body::new)
     }
 
     /// Whether callers need a token just now.
     pub fn need_tokens(&self) -> bool {
-        self.store.needs_tokens()
+        self.gate.store.needs_tokens()
     }
 }
 

@@ -5,20 +5,20 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use annex_store::Store;
-use axum::body::Body;
-use axum::extract::{Request, State};
-use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
-use axum::middleware::{Next, from_fn_with_state};
-use axum::response::Response;
+use axum::http::{self, HeaderMap};
 use http_body_util::BodyExt;
-use tonic::service::Routes;
+use tonic::body::Body;
 use tonic::transport::server::TcpConnectInfo;
 use tonic::{Code, Status};
 
 use super::health::Health;
 use super::metrics::{self, Metrics};
+use super::service::Routes;
 use crate::convert::ErrorRoom;
+
+type Request = http::Request<Body>;
+type Response = http::Response<Body>;
 
 const HEALTH: &str = "/grpc.health.v1.Health/";
 
@@ -26,18 +26,13 @@ pub(crate) struct Gate {
     pub(crate) store: Store,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) health: Arc<Health>,
+    pub(crate) routes: Routes,
 }
 
-impl Gate {
-    pub(crate) fn before(self, routes: Routes) -> axum::Router {
-        routes.into_axum_router().layer(from_fn_with_state(Arc::new(self), admit)).with_state(())
-    }
-}
-
-async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) -> Response {
+pub(super) async fn admit(gate: &Gate, mut request: Request) -> Response {
     if request.uri().path().starts_with(HEALTH) {
         gate.health.refresh().await;
-        return next.run(request).await;
+        return gate.routes.call(request).await;
     }
     let start = Instant::now();
     let method = metrics::method(request.uri().path());
@@ -46,7 +41,7 @@ async fn admit(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) 
     let mut response = match &store {
         Ok(store) => {
             request.extensions_mut().insert(store.clone());
-            next.run(request).await
+            gate.routes.call(request).await
         }
         Err(error) => ErrorRoom::default().status(error).into_http(),
     };

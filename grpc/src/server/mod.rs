@@ -151,19 +151,30 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let is_stopping = Arc::new(AtomicBool::new(false));
-        let routes = service::routes(is_stopping.clone())
-            .add_service(health_service)
-            .add_service(reflection().build_v1().map_err(transport)?)
-            .add_service(reflection().build_v1alpha().map_err(transport)?);
+        let routes = service::Routes::new(is_stopping.clone())
+            .with(health_service)
+            .with(reflection().build_v1().map_err(transport)?)
+            .with(reflection().build_v1alpha().map_err(transport)?);
 
         let metrics = Arc::new(Metrics::new());
-        let gate =
-            Gate { store: self.store.clone(), metrics: metrics.clone(), health: health.clone() };
-        let native = gate.before(routes);
-        let front = front(Services { router: native.clone(), store: Arc::new(self.store.clone()) });
+        let gate = Arc::new(Gate {
+            store: self.store.clone(),
+            metrics: metrics.clone(),
+            health: health.clone(),
+            routes,
+        });
+        let front = front(Services { gate: gate.clone() });
         let routes = tower::service_fn(move |request| {
-            let router = if front::is_native(&request) { &native } else { &front };
-            router.clone().oneshot(request)
+            let gate = gate.clone();
+            let front = (!front::is_native(&request)).then(|| front.clone());
+            async move {
+                match front {
+                    None => Ok(gate::admit(&gate, request).await),
+                    Some(front) => Box::pin(front.oneshot(request))
+                        .await
+                        .map(|response| response.map(tonic::body::Body::new)),
+                }
+            }
         });
         let measuring = async {
             if let Some((listener, _)) = self.metrics {

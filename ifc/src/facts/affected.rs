@@ -24,12 +24,6 @@ pub struct Affected {
     pub(crate) instances: HashSet<InstanceId>,
 }
 
-/// Whether writing an attribute of this name can take an element out of a relationship without the
-/// event mentioning that element.
-pub fn may_end_a_relationship(attribute: &str) -> bool {
-    attribute.starts_with("Relat") || ["Material", "SourceCRS"].contains(&attribute)
-}
-
 impl Affected {
     /// `changed` are the common ids of the base records that differ between two versions.
     pub fn between(readers: [&FactReader<'_>; 2], changed: &BTreeSet<InstanceId>) -> Result<Self> {
@@ -162,14 +156,19 @@ impl<'a> FactReader<'a> {
         Ok(())
     }
 
-    /// The instances that the facts in effect for an element are read from, by this version's ids.
-    pub fn sources(&self, element: &Instance<'a>) -> Result<HashSet<InstanceId>> {
+    /// The instances whose relationships count among the facts in effect for an element.
+    pub fn subjects(&self, element: &Instance<'a>) -> Result<Vec<Instance<'a>>> {
         let its_type = self.ifc.first_related(element.id, Relationship::Type)?;
-        let mut sources = HashSet::default();
-        let mut pending = Vec::new();
         let contexts =
             self.contexts()?.into_iter().filter(|_| element.layout.is_a(None, "IfcProject"));
-        for subject in std::iter::once(element.clone()).chain(its_type).chain(contexts) {
+        Ok(std::iter::once(element.clone()).chain(its_type).chain(contexts).collect())
+    }
+
+    /// The instances that the facts in effect for an element are read from, by this version's ids.
+    pub fn sources(&self, element: &Instance<'a>) -> Result<HashSet<InstanceId>> {
+        let mut sources = HashSet::default();
+        let mut pending = Vec::new();
+        for subject in self.subjects(element)? {
             let around = self.ifc.surroundings(subject.id)?;
             sources.insert(subject.id);
             pending.extend(subject.record.to_record()?.referenced_ids());

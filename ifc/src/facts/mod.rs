@@ -22,7 +22,7 @@ use annex_schemas::{Attribute, InstanceId, Record, Slot, Value};
 use annex_snapshot::{Instance, View};
 use foldhash::{HashMap, HashSet};
 
-pub use self::affected::{Affected, may_end_a_relationship};
+pub use self::affected::Affected;
 pub use self::content::Content;
 pub(crate) use self::content::is_mere_label;
 pub use self::effective::{Fact, Heading};

@@ -6,7 +6,7 @@ use annex_schemas::descriptor::{Domain, TypeKind};
 use annex_schemas::{Attribute, InstanceId, Layout, Logical, Named, Value};
 use annex_snapshot::Instance;
 
-pub use self::returned::{FileRecord, ReturnedFile, ReturnedProperty, ReturnedSet};
+pub use self::returned::{FileChanges, ReturnedFile, ReturnedProperty, ReturnedSet};
 use crate::properties::TYPE_SETS;
 use crate::{Ifc, Relationship, Result, entity};
 

@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 
+use annex_schemas::block::RecordBlock;
 use annex_schemas::packed::{self, Malformed};
 use annex_schemas::{InstanceId, ModelDictionary, Value};
 use foldhash::{HashMap, HashSet};
@@ -13,7 +14,7 @@ use crate::entity;
 use crate::properties::{TYPE_SETS, value_of};
 
 /// An instance as a file has it: its id, its entity and its packed values.
-pub type FileRecord<'a> = (InstanceId, &'a str, Cow<'a, [u8]>);
+type FileRecord<'a> = (InstanceId, &'a str, Cow<'a, [u8]>);
 
 type Result<T> = std::result::Result<T, Malformed>;
 
@@ -43,15 +44,54 @@ pub struct ReturnedProperty {
     pub value: Value,
 }
 
-/// The records of an IFC file.
+/// The records of an IFC file, without its geometry, which has nothing to do with property sets.
 pub struct ReturnedFile<'a> {
-    /// The schema that it is read by.
-    pub dictionary: &'a ModelDictionary,
+    dictionary: &'a ModelDictionary,
     /// In the order of the file.
-    pub records: Vec<FileRecord<'a>>,
+    records: Vec<FileRecord<'a>>,
+    /// The records that have been taken out.
+    gone: HashSet<InstanceId>,
 }
 
-impl ReturnedFile<'_> {
+/// What taking sets out of a file does to it: by id, the new packed values, or none for a record that goes.
+#[derive(Default)]
+pub struct FileChanges(HashMap<InstanceId, Option<Vec<u8>>>);
+
+impl FileChanges {
+    /// Makes the changes in a block of the file.
+    pub fn apply(&self, block: &mut Cow<'_, RecordBlock>) {
+        if self.0.is_empty() || !block.iter().any(|(id, ..)| self.0.contains_key(&id)) {
+            return;
+        }
+        let changed = block.iter().filter_map(|(id, entity, values)| {
+            Some((id, entity, self.0.get(&id).map_or(Some(values), Option::as_deref)?))
+        });
+        *block = Cow::Owned(RecordBlock::of_packed(changed));
+    }
+}
+
+impl<'a> ReturnedFile<'a> {
+    /// `dictionary` is the schema that the file is read by.
+    pub fn new(dictionary: &'a ModelDictionary, blocks: &'a [Cow<'a, RecordBlock>]) -> Self {
+        let mut is_geometry = HashMap::default();
+        let records = blocks.iter().flat_map(|block| block.iter()).filter(|(_, entity, _)| {
+            !*is_geometry.entry(*entity).or_insert_with(|| {
+                dictionary.layout(None, entity).is_a(None, "IfcRepresentationItem")
+            })
+        });
+        let records = records.map(|(id, entity, values)| (id, entity, values.into())).collect();
+        Self { dictionary, records, gone: HashSet::default() }
+    }
+
+    /// What [`ReturnedFile::remove`] has done.
+    pub fn into_changes(self) -> FileChanges {
+        let changed = self.records.into_iter().filter_map(|(id, _, values)| match values {
+            Cow::Owned(values) => Some((id, Some(values))),
+            Cow::Borrowed(_) => None,
+        });
+        FileChanges(changed.chain(self.gone.into_iter().map(|id| (id, None))).collect())
+    }
+
     fn value(&self, (id, entity, values): &FileRecord<'_>, attribute: &str) -> Result<Value> {
         let layout = self.dictionary.layout(None, entity);
         let Some(slot) = layout.base_attribute(attribute).and_then(|attribute| attribute.slot())
@@ -158,6 +198,7 @@ impl ReturnedFile<'_> {
         }
         gone.extend(unused.into_iter().chain(pointless));
         self.records.retain(|record| !gone.contains(&record.0));
+        self.gone.extend(gone);
         Ok(())
     }
 }

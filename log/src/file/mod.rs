@@ -19,7 +19,7 @@ use redb::{BackendError, StorageBackend};
 
 pub(crate) use self::backend::{Backend, Opener};
 use self::header::{FLAGS_AT, FileHeader, HEADER_BYTES, IN_USE, UNSYNCED};
-pub(crate) use self::medium::Medium;
+pub(crate) use self::medium::{Medium, sync_name};
 use crate::LogError;
 
 /// How much of a write that failed is tried again, to see whether the disk is back.
@@ -115,7 +115,7 @@ impl LogFile {
     }
 
     fn sync(&self) -> Result<(), BackendError> {
-        let outcome = self.storage().sync_data();
+        let outcome = if self.medium.is_synced { self.storage().sync_data() } else { Ok(()) };
         let mut state = self.state.lock();
         let pages = state.unsynced_pages.take();
         if outcome.is_err() {
@@ -196,6 +196,10 @@ impl LogFile {
 
     pub(crate) fn forget_cache(&self) {
         (self.medium.forget_cache)();
+    }
+
+    pub(crate) fn is_replaced(&self) -> bool {
+        (self.medium.is_replaced)()
     }
 
     /// Whether the file's header is what this writer made it. No write may be under way.

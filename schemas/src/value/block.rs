@@ -28,6 +28,9 @@ pub struct Block {
     count: usize,
     #[rkyv(with = rkyv::with::Skip)]
     is_dense: bool,
+    /// Stands for `entries` once they have been moved.
+    #[rkyv(with = rkyv::with::Skip)]
+    moved: Option<bytes::Bytes>,
 }
 
 impl Block {
@@ -61,6 +64,7 @@ impl Block {
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "callers often know the length of the bytes")]
     pub fn push(&mut self, key: SortKey, bytes: &[u8]) {
+        debug_assert!(self.moved.is_none(), "a block that was moved is finished");
         debug_assert!(self.count == 0 || key > self.last, "keys ascend");
         let before = self.last;
         let offset = self.entries.len();
@@ -93,7 +97,31 @@ impl Block {
 
     /// The packed entries, without the restart points.
     pub fn entries(&self) -> &[u8] {
-        &self.entries
+        self.moved.as_deref().unwrap_or(&self.entries)
+    }
+
+    /// Has the entries kept elsewhere, such as in a file. The block can then only be read.
+    pub fn move_entries(&mut self, keep: impl FnOnce(Vec<u8>) -> bytes::Bytes) {
+        if self.moved.is_none() {
+            self.moved = Some(keep(std::mem::take(&mut self.entries)));
+        }
+    }
+
+    /// Where each entry starts, for [`Block::bytes_at`].
+    pub fn offsets(&self) -> impl Iterator<Item = usize> {
+        let mut cursor = BlockCursor { key: (0, 0), rest: self.entries() };
+        let length = self.entries().len();
+        std::iter::from_fn(move || {
+            let offset = length - cursor.rest.len();
+            cursor.next().map(|_| offset)
+        })
+    }
+
+    /// The bytes of the entry that starts at `offset`.
+    #[inline]
+    pub fn bytes_at(&self, offset: usize) -> Option<&[u8]> {
+        let mut cursor = BlockCursor { key: (0, 0), rest: self.entries().get(offset..)? };
+        cursor.next().map(|(_, bytes)| bytes)
     }
 
     /// The number of entries.
@@ -116,7 +144,7 @@ impl Block {
         let first = self.key_range().map(|(first, _)| (first.0, 0));
         let restarts = self.restarts.iter().skip(3).step_by(4).map(|it| it.map(u64::from_le_bytes));
         let starts = first.into_iter().chain(restarts.map(|[major, _, offset]| (major, offset)));
-        let ends = starts.clone().skip(1).map(|it| it.1).chain([self.entries.len() as u64]);
+        let ends = starts.clone().skip(1).map(|it| it.1).chain([self.entries().len() as u64]);
         starts.zip(ends).map(|((major, start), end)| (major, end - start))
     }
 
@@ -132,7 +160,7 @@ impl Block {
         if key > self.last {
             return BlockCursor::default();
         }
-        BlockCursor::seek(&self.restarts, &self.entries, key)
+        BlockCursor::seek(&self.restarts, self.entries(), key)
     }
 }
 
@@ -195,14 +223,22 @@ pub struct RecordBlock {
 impl RecordBlock {
     /// Packs records that come in ascending order of id, each as its entity name and values.
     pub fn of<'a>(records: impl IntoIterator<Item = (InstanceId, (&'a str, &'a [Value]))>) -> Self {
+        let packed = |(id, (entity, values))| (id, entity, super::packed::pack(id, values));
+        Self::of_packed(records.into_iter().map(packed))
+    }
+
+    /// Gathers packed records that come in ascending order of id.
+    pub fn of_packed<'a>(
+        records: impl IntoIterator<Item = (InstanceId, &'a str, impl AsRef<[u8]>)>,
+    ) -> Self {
         let mut block = Self::default();
         let mut numbers = foldhash::HashMap::default();
-        for (id, (entity, values)) in records {
+        for (id, entity, values) in records {
             let number = *numbers.entry(entity).or_insert_with(|| {
                 block.entities.push(entity.to_owned());
                 block.entities.len() as u64 - 1
             });
-            block.records.push((id.0, number), &super::packed::pack(id, values));
+            block.records.push((id.0, number), values.as_ref());
         }
         block
     }

@@ -258,6 +258,25 @@ pub fn unpack(owner: InstanceId, bytes: &[u8]) -> Result<Vec<Value>, Malformed> 
     Ok(values)
 }
 
+/// Whether two records hold the same values, whatever their references lead to.
+pub fn differ_only_in_references(ours: &[u8], theirs: &[u8]) -> Result<bool, Malformed> {
+    let [mut ours, mut theirs] = [ours, theirs].map(|bytes| Tokens::new(InstanceId(0), bytes));
+    while !ours.is_at_end() {
+        let before = ours.rest;
+        let is_same = if matches!(ours.token()?, Token::Reference(_)) {
+            !theirs.is_at_end() && matches!(theirs.token()?, Token::Reference(_))
+        } else {
+            let spelling = &before[..before.len() - ours.rest.len()];
+            // Tokens are short, so this is quicker than a call to compare them.
+            theirs.rest.split_off(..spelling.len()).is_some_and(|other| other.iter().eq(spelling))
+        };
+        if !is_same {
+            return Ok(false);
+        }
+    }
+    Ok(theirs.is_at_end())
+}
+
 /// Reads packed values without allocating.
 #[derive(Clone, Debug)]
 pub struct Tokens<'a> {

@@ -6,6 +6,7 @@ use annex_log::Hash;
 use annex_log::archive::to_archive;
 use annex_schemas::block::{Block, SortKey};
 use annex_schemas::{Dictionary, ModelDictionary};
+use annex_spill::Spill;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use rayon::prelude::*;
@@ -18,6 +19,7 @@ use super::{
 };
 use crate::Result;
 use crate::manifest::{Manifest, Space};
+use crate::trace::Trace;
 
 /// A point read checks one block when it is cold; the directory has an entry for each.
 pub(super) const BLOCK_BYTES: usize = 32 << 10;
@@ -40,12 +42,18 @@ pub(crate) fn build(contents: &Contents<'_>, folder: Option<&Path>) -> Result<La
     let extensions =
         manifest.attachments.iter().map(|attachment| attachment.descriptor.clone()).collect();
     let dictionary = ModelDictionary::new(contents.dictionary.clone(), extensions);
+    let spill = folder.map(Spill::in_folder);
     let mut spaces = Vec::new();
     for (space, attachment) in manifest.spaces() {
         let extension = attachment.map(|attachment| attachment.descriptor.name.as_str());
         let global_id = |entity: &str| GlobalIdSlot::of(&dictionary, extension, entity);
         let builder = SpaceBuilder::new(space, (contents.runs)(space), global_id, parent.is_some());
-        spaces.push(builder.write(&writer)?);
+        spaces.push(builder.write(&writer, spill.as_ref())?);
+    }
+    for space in Trace::ALL.map(Trace::space) {
+        let builder =
+            SpaceBuilder::new(space, (contents.runs)(space), |_| GlobalIdSlot::None, false);
+        spaces.push(builder.write_without_indexes(&writer)?);
     }
     let mut writer = writer.into_inner();
     let archive = parent.is_none().then(|| to_archive(contents.dictionary.descriptor()));
@@ -89,14 +97,30 @@ impl<'a> SpaceBuilder<'a> {
         Self { space, runs, entities, global_ids, renumbering, keeps_tombstones }
     }
 
-    fn write(&self, writer: &Mutex<LayerWriter>) -> Result<SpaceDirectory> {
+    fn write_without_indexes(&self, writer: &Mutex<LayerWriter>) -> Result<SpaceDirectory> {
+        let mut table = TableWriter::new(writer);
+        merge_records(&self.runs, (0, u64::MAX), |id, run, entity, values| {
+            table.push((id.0, self.renumbering[run][entity] as u64), values)
+        })?;
+        Ok(self.directory(table.finish()?, Default::default()))
+    }
+
+    fn directory(&self, records: Vec<BlockEntry>, indexes: [Vec<BlockEntry>; 4]) -> SpaceDirectory {
+        let entities = self.entities.iter().map(|name| (*name).to_owned()).collect();
+        SpaceDirectory { space: self.space, entities, records, indexes }
+    }
+
+    fn write(&self, writer: &Mutex<LayerWriter>, spill: Option<&Spill>) -> Result<SpaceDirectory> {
         let ranges = split(self.runs.iter().flat_map(|run| run.stretches()));
-        let parts: Vec<_> =
-            ranges.par_iter().map(|range| self.records(*range, writer)).collect::<Result<_>>()?;
+        let part = |range: &IdRange| {
+            let (records, mut indexes) = self.records(*range, writer)?;
+            if let Some(spill) = spill {
+                indexes.iter_mut().for_each(|block| block.move_entries(|bytes| spill.keep(bytes)));
+            }
+            Ok((records, indexes))
+        };
+        let parts: Vec<_> = ranges.par_iter().map(part).collect::<Result<_>>()?;
         let is_small = ranges.len() == 1;
-        if !is_small {
-            writer.lock().start_sync();
-        }
         let index = |index: &Index| {
             let runs: Vec<_> = parts.iter().map(|(_, blocks)| &blocks[*index as usize]).collect();
             write_index(&runs, writer)
@@ -108,12 +132,7 @@ impl<'a> SpaceBuilder<'a> {
             // Waking other threads would cost more than a small layer does.
             .with_min_len(if is_small { Index::ALL.len() } else { 1 })
             .try_for_each(|(blocks, which)| index(which).map(|written| *blocks = written))?;
-        Ok(SpaceDirectory {
-            space: self.space,
-            entities: self.entities.iter().map(|it| (*it).to_owned()).collect(),
-            records: parts.into_iter().flat_map(|(blocks, _)| blocks).collect(),
-            indexes,
-        })
+        Ok(self.directory(parts.into_iter().flat_map(|(blocks, _)| blocks).collect(), indexes))
     }
 
     /// Writes the records of one range, and gives their part of each index.

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
 
 use annex_log::Hash;
 use annex_log::archive::{Loadable, to_archive};
@@ -115,9 +116,13 @@ pub(super) struct LayerWriter {
     buffer: Vec<u8>,
     length: u64,
     sections: Vec<Span>,
+    /// Asks another thread to sync what has been written so far.
+    early_sync: Option<SyncSender<()>>,
 }
 
 impl LayerWriter {
+    /// A layer starts on its way to the disk once it is this large.
+    const EARLY_SYNC_BYTES: u64 = 1 << 20;
     const BUFFER_BYTES: usize = 256 << 10;
 
     pub(super) fn create(folder: Option<&Path>) -> io::Result<Self> {
@@ -127,7 +132,13 @@ impl LayerWriter {
         let temporary = |folder| tempfile::Builder::new().suffix(".tmp").make_in(folder, create);
         folder.map_or(Ok(()), before_change)?;
         let file = folder.map(temporary).transpose()?;
-        Ok(Self { file, buffer: MAGIC.to_vec(), length: MAGIC.len() as u64, sections: Vec::new() })
+        Ok(Self {
+            file,
+            buffer: MAGIC.to_vec(),
+            length: MAGIC.len() as u64,
+            sections: Vec::new(),
+            early_sync: None,
+        })
     }
 
     /// Adds a section, and gives its number.
@@ -140,16 +151,25 @@ impl LayerWriter {
         if let Some(file) = self.file.as_mut().filter(|_| self.buffer.len() >= Self::BUFFER_BYTES) {
             append(file, &self.buffer)?;
             self.buffer.clear();
+            self.start_sync();
         }
         Ok(number)
     }
 
     /// Sends what has been written so far on its way to the disk, while more is made.
-    pub(super) fn start_sync(&self) {
-        if let Some(Ok(file)) = self.file.as_ref().map(|file| File::open(file.path())) {
+    fn start_sync(&mut self) {
+        if self.early_sync.is_none()
+            && self.length >= Self::EARLY_SYNC_BYTES
+            && let Some(Ok(file)) = self.file.as_ref().map(|file| File::open(file.path()))
+        {
+            let (sender, requests) = sync_channel(0);
             // The sync that counts comes later, and reports any failure.
-            let _ = std::thread::Builder::new().spawn(move || file.sync_data());
+            let syncing = move || requests.iter().try_for_each(|()| file.sync_data());
+            let _ = std::thread::Builder::new().spawn(syncing);
+            self.early_sync = Some(sender);
         }
+        // A thread that is busy is asked again with the next buffer.
+        let _ = self.early_sync.as_ref().map(|sender| sender.try_send(()));
     }
 
     pub(super) fn finish(

@@ -17,6 +17,9 @@ pub(crate) type IdRange = (u64, u64);
 /// About this many packed bytes make one piece of work for a thread.
 const RANGE_BYTES: u64 = 256 << 10;
 
+/// Each range looks into every run, and a large model has many of both. So its ranges are larger.
+const USUAL_MOST_RANGES: u64 = 400;
+
 /// Sorted records from anywhere.
 #[derive(Clone, Copy)]
 pub(crate) enum SortedRun<'a> {
@@ -45,12 +48,14 @@ impl<'a> SortedRun<'a> {
 /// Cuts all possible major keys into ranges that hold about equally much of `stretches`.
 pub(crate) fn split(stretches: impl IntoIterator<Item = (u64, u64)>) -> Vec<IdRange> {
     let mut stretches: Vec<_> = stretches.into_iter().collect();
+    let all_bytes: u64 = stretches.iter().map(|(_, size)| size).sum();
+    let range_bytes = (all_bytes / USUAL_MOST_RANGES).clamp(RANGE_BYTES, 16 * RANGE_BYTES);
     stretches.sort_unstable();
     let mut ranges = Vec::new();
     let mut low = 0;
     let mut bytes = 0;
     for (major, size) in stretches {
-        if bytes >= RANGE_BYTES && major > low {
+        if bytes >= range_bytes && major > low {
             ranges.push((low, major - 1));
             (low, bytes) = (major, 0);
         }

@@ -137,6 +137,11 @@ impl Layer {
         self.directory.spaces.iter().find(|directory| directory.space == space)
     }
 
+    /// Whether it has a space at all, even an empty one.
+    pub(crate) fn has(&self, space: Space) -> bool {
+        self.space(space).is_some()
+    }
+
     /// The entity names that the records of a space use, by number.
     pub(crate) fn entities(&self, space: Space) -> &[String] {
         self.space(space).map_or(&[], |directory| &directory.entities)

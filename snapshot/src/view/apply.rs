@@ -14,6 +14,7 @@ use super::View;
 use super::layering::LAYER_WEIGHT;
 use crate::layer::{ADDED_VALUES, GlobalIdSlot, Index, global_id_key};
 use crate::manifest::{Manifest, Space};
+use crate::trace::Trace;
 use crate::{Attachment, Result, SnapshotError};
 
 /// Replaying this many bytes of values takes about as long as one small event.
@@ -45,6 +46,14 @@ impl View {
 
     /// Applies an event. An import is applied by [`Snapshots::import`](crate::Snapshots::import).
     pub fn apply(&mut self, event: &Event, blobs: &dyn Blobs) -> Result<()> {
+        if let Some(id) = event.instance() {
+            self.trace(Trace::Written, id);
+        } else if matches!(
+            event,
+            Event::SchemaBound(_) | Event::ExtensionAttached(_) | Event::ExtensionDetached(_)
+        ) {
+            self.trace(Trace::Written, Trace::EVERYTHING);
+        }
         match event {
             Event::SchemaBound(bound) => self.bind(bound, blobs)?,
             Event::HeaderWritten(header) => {
@@ -85,6 +94,7 @@ impl View {
     }
 
     pub(crate) fn count_import(&mut self, imported: &InstancesImported) {
+        self.trace(Trace::Written, Trace::EVERYTHING);
         self.edit().instances = imported.instances;
         self.reserve_id(imported.highest_id);
     }
@@ -191,6 +201,11 @@ impl View {
                 self.post(space, id, position, value, holds);
             }
         }
+        if let Some(old) = old.as_ref().filter(|_| space == Space::BASE)
+            && let Some(key) = self.global_id_slot(space, old).read(&old.values).map(global_id_key)
+        {
+            self.trace(Trace::GlobalIdLost, InstanceId(key));
+        }
         let count = |it: &Option<Record>| {
             u64::from(it.as_ref().is_some_and(|record| record.entity != ADDED_VALUES))
         };
@@ -265,6 +280,9 @@ impl View {
             Value::Reference(target) => {
                 self.tail.post(space, Index::Referrers, ((target.0, id.0), position), holds);
                 self.reserve_id(*target);
+                if !holds && space == Space::BASE {
+                    self.trace(Trace::Released, *target);
+                }
             }
             Value::Link(link) if holds => {
                 self.tail.post(space, Index::Links, ((link.id.0, id.0), 0), true);

@@ -16,6 +16,7 @@ use super::apply::BYTES_PER_WEIGHT;
 use crate::layer::{Contents, Layer, SortedRun, build};
 use crate::manifest::Space;
 use crate::tail::Tail;
+use crate::trace::Trace;
 use crate::{BlockChecks, LayerDraft, Result};
 
 /// The weight of tail, in small events, at which a layer is due. No read replays much more.
@@ -88,11 +89,14 @@ impl View {
         imported: &[RecordBlock],
         folder: Option<&Path>,
     ) -> Result<LayerDraft> {
-        let tails: HashMap<Space, RecordBlock> =
+        let mut tails: HashMap<Space, RecordBlock> =
             self.manifest.spaces().map(|(space, _)| (space, self.tail.pack(space))).collect();
         let new_bytes =
             tails.values().chain(imported).map(|block| block.records.entries().len()).sum();
         let (kept, merged) = self.layers.split_at(self.layers_to_keep(new_bytes));
+        for trace in Trace::ALL {
+            tails.insert(trace.space(), self.pack_traces(trace, merged)?);
+        }
         // What is copied gets a new hash, so it must pass the old one now.
         let block_checks = BlockChecks::default();
         let runs = |space: Space| {

@@ -2,6 +2,7 @@
 
 mod apply;
 mod extent;
+mod history;
 mod instance;
 mod layering;
 mod named;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use annex_log::{BlobRef, Version};
 use annex_schemas::{Dictionary, InstanceId, ModelDictionary, Record};
 pub use apply::Blobs;
+pub use history::Sought;
 pub use instance::{Instance, Stored};
 pub use referrers::Referrer;
 pub use scan::Scan;

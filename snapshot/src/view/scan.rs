@@ -77,7 +77,12 @@ impl Scan<'_> {
 
     /// The ids of the records, in order.
     pub fn ids(&self) -> Result<Vec<InstanceId>> {
-        Ok(self.records()?.into_iter().map(|it| it.0).collect())
+        let mut ids = Vec::new();
+        self.visit(|id, _, _| {
+            ids.push(id);
+            Ok(())
+        })?;
+        Ok(ids)
     }
 
     /// Visits every record, as [`Scan::visit_piece`] does.

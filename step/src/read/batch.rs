@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use annex_schemas::InstanceId;
 use annex_schemas::block::{Block, RecordBlock};
+use annex_spill::Spill;
+use bytes::Bytes;
 
 use crate::ReadError;
 use crate::error::Place;
@@ -45,8 +47,8 @@ impl BatchEntry {
 pub(super) struct ParsedBatch {
     pub(super) block: RecordBlock,
     first_line: u64,
-    /// For each record of the block, how many lines it lies after the first.
-    lines: Vec<u32>,
+    /// For each record of the block, how many lines it lies after the first, in four bytes.
+    lines: Bytes,
     /// The statements whose id is in the block already, and their values.
     repeats: Vec<BatchEntry>,
     repeated_values: Vec<u8>,
@@ -61,8 +63,8 @@ impl ParsedBatch {
     ) -> Self {
         // Stable, so that the first statement of an id is the one in the block.
         entries.sort_by_key(|entry| entry.id);
-        let mut batch =
-            Self { first_line, lines: Vec::with_capacity(entries.len()), ..Self::default() };
+        let mut batch = Self { first_line, ..Self::default() };
+        let mut lines = Vec::with_capacity(4 * entries.len());
         batch.block =
             RecordBlock { entities, records: Block::with_capacity(entries.len(), packed.len()) };
         let mut last = None;
@@ -74,18 +76,27 @@ impl ParsedBatch {
                 batch.repeats.push(BatchEntry { values: start..start + values.len(), ..entry });
             } else {
                 batch.block.records.push((entry.id.0, entry.entity as u64), values);
-                batch.lines.push(u32::try_from(entry.line - first_line).unwrap_or(u32::MAX));
+                lines.extend(
+                    u32::try_from(entry.line - first_line).unwrap_or(u32::MAX).to_le_bytes(),
+                );
             }
         }
+        batch.lines = lines.into();
         batch
+    }
+
+    /// Moves the bulk of it out of memory, if the file has turned out to be large.
+    pub(super) fn spill(&mut self, spill: &Spill) {
+        self.block.records.move_entries(|entries| spill.keep(entries));
+        self.lines = spill.keep(std::mem::take(&mut self.lines).into());
     }
 
     /// Every statement. Those of one id come in the order of the file.
     pub(super) fn occurrences(&self) -> impl Iterator<Item = ParsedInstance<'_>> {
-        let records = self.block.records.seek((0, 0)).zip(&self.lines);
+        let records = self.block.records.seek((0, 0)).zip(self.lines.as_chunks().0);
         let kept = records.map(|(((id, entity), values), &line)| ParsedInstance {
             id: InstanceId(id),
-            line: self.first_line + u64::from(line),
+            line: self.first_line + u64::from(u32::from_le_bytes(line)),
             entity: usize::try_from(entity).unwrap_or(usize::MAX),
             values,
         });
@@ -103,7 +114,7 @@ impl ParsedBatch {
         warnings: &mut Warnings,
     ) -> Result<Self, ReadError> {
         let mut packed = Vec::with_capacity(self.block.records.entries().len());
-        let mut entries = Vec::with_capacity(self.lines.len());
+        let mut entries = Vec::with_capacity(self.block.records.len());
         for occurrence in self.occurrences() {
             let start = packed.len();
             decoding.repack(occurrence.values, occurrence.place(), &mut packed, warnings)?;

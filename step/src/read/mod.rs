@@ -18,6 +18,7 @@ use std::path::PathBuf;
 use annex_schemas::block::RecordBlock;
 use annex_schemas::packed::Tokens;
 use annex_schemas::{InstanceId, ModelDictionary, Value};
+use annex_spill::Spill;
 use encoding_rs::{Encoding, UTF_8};
 use rayon::prelude::*;
 
@@ -41,7 +42,8 @@ const CHUNK_BYTES: usize = 512 << 10;
 pub struct ReadOptions {
     /// The encoding of unescaped characters, such as `windows-1251`. It is guessed if not given.
     pub encoding: Option<String>,
-    /// Where a ZIP archive is kept, in a file with no name. Empty means the system's choice.
+    /// Where a ZIP archive and the instances of a large file are kept, in files with no name. Empty
+    /// means the system's choice.
     pub spool_folder: PathBuf,
 }
 
@@ -67,6 +69,7 @@ pub struct Reader<'a> {
     encoding: Option<&'static Encoding>,
     preamble: Preamble,
     header: Header,
+    spill: Spill,
 }
 
 impl<'a> Reader<'a> {
@@ -90,7 +93,8 @@ impl<'a> Reader<'a> {
         preamble.findings.warnings.merge(warnings);
         let decoding = preamble.findings.evidence.choose(text.encoding);
         let header = preamble.header.decode(decoding, &mut Warnings::default())?;
-        Ok(Self { chunks, encoding: text.encoding, preamble, header })
+        let spill = Spill::in_folder(&options.spool_folder);
+        Ok(Self { chunks, encoding: text.encoding, preamble, header, spill })
     }
 
     /// The header. The encoding of its unescaped characters is judged from it alone, so keep
@@ -121,11 +125,15 @@ impl<'a> Reader<'a> {
             batches: Vec::new(),
         };
         let work = |chunk: &Chunk| {
-            let piece = Piece::parse(chunk, dictionary);
+            let mut piece = Piece::parse(chunk, dictionary);
             let finished = piece.body.as_ref().ok().filter(|body| {
                 body.findings.evidence.is_empty() && !body.batch.block.records.is_empty()
             });
-            (finished.map(|body| each(&body.batch.block)), piece)
+            let made = finished.map(|body| each(&body.batch.block));
+            if let Ok(body) = &mut piece.body {
+                body.batch.spill(&self.spill);
+            }
+            (made, piece)
         };
         pipeline::run(first_chunk, &mut self.chunks, work, |chunk, (made, piece)| {
             harvest.take(chunk, piece, made)
@@ -142,7 +150,7 @@ impl<'a> Reader<'a> {
 
         let decoding = evidence.choose(self.encoding);
         let mut header = header.decode(decoding, &mut warnings)?;
-        let batches = finish_batches(batches, decoding, &each, &mut warnings)?;
+        let batches = finish_batches(batches, decoding, &each, &self.spill, &mut warnings)?;
         warnings.conclude(Kind::RawText, decoding.advice(header.allows_utf8()));
         audit.add_links(&links.entries, &mut warnings);
         header.records.extend(links.entries.into_iter().map(|(entry, _)| entry));
@@ -195,12 +203,17 @@ fn finish_batches<T: Send>(
     batches: Vec<(ParsedBatch, Option<T>)>,
     decoding: Decoding,
     each: &(impl Fn(&RecordBlock) -> T + Sync),
+    spill: &Spill,
     warnings: &mut Warnings,
 ) -> Result<Vec<(ParsedBatch, T)>, ReadError> {
     let finish = |(batch, made): (ParsedBatch, Option<T>)| {
         let mut warnings = Warnings::default();
-        let batch = if made.is_none() { batch.decode(decoding, &mut warnings)? } else { batch };
-        let made = made.unwrap_or_else(|| each(&batch.block));
+        if let Some(made) = made {
+            return Ok((batch, made, warnings));
+        }
+        let mut batch = batch.decode(decoding, &mut warnings)?;
+        let made = each(&batch.block);
+        batch.spill(spill);
         Ok((batch, made, warnings))
     };
     let finished: Vec<Result<_, ReadError>> = batches.into_par_iter().map(finish).collect();

@@ -30,7 +30,7 @@ pub(super) struct Body {
 impl Piece {
     pub(super) fn parse(chunk: &Chunk, dictionary: Option<&ModelDictionary>) -> Self {
         let mut parser = Parser::new(&chunk.text, chunk.line);
-        parser.packed.reserve(chunk.text.len() / 2);
+        parser.packed.reserve(chunk.text.len());
         let mut marks = Vec::new();
         let mut names = EntityNames::default();
         let body = read_entries(&mut parser, &mut names, &mut marks).map(|(entries, starts)| {
@@ -52,7 +52,7 @@ fn read_entries(
 ) -> Result<(Vec<BatchEntry>, Vec<Start>), ReadError> {
     let mut starts: Vec<Start> = Vec::new();
     // Few statements are shorter than this.
-    let mut entries = Vec::with_capacity(parser.remainder().0.len().min(super::CHUNK_BYTES) / 40);
+    let mut entries = Vec::with_capacity(parser.remainder().0.len().min(super::CHUNK_BYTES) / 32);
     while let Some(statement) = parser.statement()? {
         let place = parser.place();
         match statement {

@@ -1,5 +1,6 @@
-//! Looking after the only copy: verifying a store, backing it up and restoring it.
+//! Looking after the only copy: verifying a store, backing it up, restoring it, and erasing from it.
 
+mod erase;
 mod restore;
 mod save;
 #[cfg(test)]
@@ -9,6 +10,7 @@ mod verify;
 use annex_log::{Hash, Position};
 use annex_schemas::text::excerpt;
 
+pub use self::erase::Erased;
 use crate::Result;
 use crate::error::error;
 

@@ -68,6 +68,7 @@ fn assemble(path: &Path, backups: Vec<Box<dyn Read + '_>>) -> Result<Verified> {
             .map_err(|error| Error::from(error).context(format!("backup {number}")))?;
     }
     let store = Store::from_parts(folder, log, OpenMode::Exclusive)?;
+    store.shared.finish_erasures()?;
     // Replaying proves that the models can be read, and spares their first readers the wait.
     let catalog = store.shared.state(None).catalog;
     for model in catalog.models() {

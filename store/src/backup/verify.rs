@@ -1,6 +1,8 @@
 //! Checking everything that a store holds.
 
-use annex_log::{Commit, Hash, ModelVersion};
+use std::collections::BTreeMap;
+
+use annex_log::{Commit, Hash, ModelId, ModelVersion, Position};
 use annex_schemas::text::some_of;
 use annex_snapshot::{LayerName, SnapshotError};
 
@@ -27,8 +29,16 @@ impl Store {
         }
         let catalog = self.shared.state(None).catalog;
         let mut history = History::default();
+        let mut found_at = Position::default();
+        // By model, the last of its stubs that the head follows.
+        let mut stubs = BTreeMap::new();
         let head = self.shared.log.verify(catalog.position, |commit| {
-            sought.take_if(|hash| *hash == commit.hash());
+            if sought.is_some() && commit.is_stub() {
+                stubs.extend(commit.model().map(|model| (model, commit.position())));
+            }
+            if sought.take_if(|hash| *hash == commit.hash()).is_some() {
+                found_at = commit.position();
+            }
             history.replay(commit);
         })?;
         if let Some(sought) = sought {
@@ -38,10 +48,26 @@ impl Store {
                  is another store's"
             );
         }
-        let audit = self.shared.snapshots.audit(catalog.all_models().map(|it| {
-            (&it.lineage, ModelVersion { model: it.id, version: catalog.head(it.id) })
-        }))?;
+        let audit = self.shared.snapshots.audit(
+            catalog.all_models().filter(|model| model.erasure.is_none()).map(|it| {
+                (&it.lineage, ModelVersion { model: it.id, version: catalog.head(it.id) })
+            }),
+        )?;
         let mut notes = history.compare_with(&catalog)?;
+        // An erasure that the head covers is as sound as any commit. A later one is only its own word.
+        let is_later = |model: &ModelId| {
+            catalog
+                .by_id(*model)
+                .and_then(|model| model.erasure.as_ref())
+                .is_some_and(|erasure| erasure.position > found_at)
+        };
+        if let Some(position) =
+            stubs.iter().filter(|(model, _)| is_later(model)).map(|(_, position)| position).max()
+        {
+            notes.push(format!(
+                "that head was noted before an erasure, so for the commits up to {position} the proof rests on that erasure; note the new head"
+            ));
+        }
         for (layer, flaw) in audit.flawed {
             self.stop_serving(layer)?;
             notes.push(format!("snapshot {layer} {flaw}; it will be rebuilt from the log"));

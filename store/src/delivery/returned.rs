@@ -1,12 +1,15 @@
 //! Checking a handover file in: its sets stay out of the IFC data, and what the recipient has edited in
 //! them goes into the extension.
 
+use std::borrow::Cow;
+
 use annex_ifc::Ifc;
 use annex_ifc::handover::{ReturnedFile, ReturnedProperty, ReturnedSet, set_name};
 use annex_query::QueryContext;
+use annex_schemas::block::RecordBlock;
 use annex_schemas::descriptor::Domain;
 use annex_schemas::text::{excerpt, some_of};
-use annex_schemas::{Attribute, InstanceId, Layout, Value};
+use annex_schemas::{Attribute, InstanceId, Layout, ModelDictionary, Value};
 use annex_snapshot::View;
 use foldhash::{HashMap, HashSet};
 
@@ -64,7 +67,8 @@ enum Standing {
 impl Returned {
     /// Takes out of a file the properties that stand for extension data of the model.
     pub(crate) fn take_from(
-        file: &mut ReturnedFile<'_>,
+        blocks: &mut [Cow<'_, RecordBlock>],
+        dictionary: &ModelDictionary,
         state: &StoreState,
         model: &View,
     ) -> Result<Self> {
@@ -85,6 +89,7 @@ impl Returned {
         }
         let context = state.query_context(&whole);
         let Some(ifc) = context.ifc() else { return Ok(returned) };
+        let mut file = ReturnedFile::new(dictionary, blocks);
         let sets = file.sets_called(&names)?;
         let is_handover =
             sets.iter().any(|set| Fingerprints::in_description(&set.description).is_some());
@@ -119,6 +124,8 @@ impl Returned {
         returned.sets = leaving.len();
         if returned.sets > 0 {
             file.remove(&leaving)?;
+            let changes = file.into_changes();
+            blocks.iter_mut().for_each(|block| changes.apply(block));
         }
         Ok(returned)
     }

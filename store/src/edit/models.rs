@@ -43,7 +43,7 @@ impl Store {
             proposal.emit(ModelDeleted { model: entry.id })?;
             proposal.note(format!(
                 "the data of {model} stays in the store's log and in backups, where an admin can \
-                 still read it"
+                 still read it until it is erased"
             ));
             Ok(proposal)
         })?;

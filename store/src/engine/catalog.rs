@@ -34,6 +34,7 @@ pub(crate) struct ModelEntry {
     pub(crate) origin: Option<(String, Version)>,
     /// The position of the commit that deleted it.
     pub(crate) deleted: Option<Position>,
+    pub(crate) erasure: Option<Arc<Erasure>>,
     pub(crate) schema: String,
     pub(crate) extensions: Vec<String>,
     /// The models that it has ever linked to.
@@ -42,6 +43,14 @@ pub(crate) struct ModelEntry {
     /// What its check-ins and merges must meet. A branch starts with none.
     pub(crate) requirements: Vec<RequirementSet>,
     merges: Vec<PastMerge>,
+}
+
+/// The commit that erased a model.
+#[derive(Debug, Default)]
+pub(crate) struct Erasure {
+    pub(crate) position: Position,
+    pub(crate) author: String,
+    pub(crate) time_micros: i64,
 }
 
 /// A merge into a model.
@@ -61,6 +70,16 @@ impl ModelEntry {
     /// Whether the model existed once the commit at `position` was made.
     pub(crate) fn exists_at(&self, position: Position) -> bool {
         self.id.0 <= position.0 && self.deleted.is_none_or(|deleted| position < deleted)
+    }
+
+    /// Leaves what the stubs of its commits would.
+    fn forget_content(&mut self) {
+        self.schema.clear();
+        self.extensions.clear();
+        self.linked.clear();
+        self.tags.clear();
+        self.requirements.clear();
+        self.merges.clear();
     }
 
     pub(crate) fn has_linked_to(&self, name: &str, generation: u32) -> bool {
@@ -109,6 +128,14 @@ impl Catalog {
         self.position = commit.position();
         for event in commit.events.iter().filter(|event| event.is_catalogued()) {
             self.apply_event(event, commit.subject);
+        }
+        for erased in commit.erasures() {
+            let erasure = Erasure {
+                position: commit.position(),
+                author: commit.author.clone(),
+                time_micros: commit.time_micros(),
+            };
+            self.edit(Some(erased.model), |model| model.erasure = Some(Arc::new(erasure)));
         }
         if let Some(subject) = commit.subject {
             self.heads.insert_mut(subject.model, subject.version);
@@ -161,6 +188,7 @@ impl Catalog {
             Event::ModelDeleted(it) => {
                 self.edit(Some(it.model), |model| model.deleted = Some(position))
             }
+            Event::ModelErased(erased) => self.edit(Some(erased.model), ModelEntry::forget_content),
             Event::SchemaBound(bound) => {
                 self.edit(subject, |model| model.schema.clone_from(&bound.schema))
             }
@@ -189,6 +217,7 @@ impl Catalog {
             lineage: origin.map_or(Lineage::root(id), |(it, at)| it.lineage.branch(id, at)),
             origin: origin.map(|(it, at)| (it.name.clone(), at)),
             deleted: None,
+            erasure: None,
             schema: String::new(),
             extensions: Vec::new(),
             requirements: Vec::new(),
@@ -330,8 +359,9 @@ impl Catalog {
         link: &annex_schemas::Link,
         moment: Position,
     ) -> Option<&Arc<ModelEntry>> {
-        self.by_generation(&link.model, link.generation)
-            .filter(|model| self.shows_model(model.id) && model.exists_at(moment))
+        self.by_generation(&link.model, link.generation).filter(|model| {
+            self.shows_model(model.id) && model.exists_at(moment) && model.erasure.is_none()
+        })
     }
 
     /// The generation of the model that has this name, or else of the next one to have it.
@@ -377,6 +407,7 @@ impl Catalog {
         in_use
             .flat_map(|model| model.lineage.stretches(Version(u64::MAX)))
             .map(|at| at.model)
+            .filter(|model| self.by_id(*model).is_some_and(|model| model.erasure.is_none()))
             .collect()
     }
 }

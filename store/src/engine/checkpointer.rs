@@ -4,8 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
-use annex_log::{ModelId, Version};
-use annex_snapshot::Lineage;
+use annex_log::{LogError, ModelId, Version};
+use annex_snapshot::{Lineage, SnapshotError};
 use crossbeam_channel::{Receiver, Sender};
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -59,6 +59,7 @@ fn run(shared: &Shared) {
             // A fault in one model's layer must not end the layers of all others.
             match catch_unwind(AssertUnwindSafe(|| shared.snapshots.catch_up(&lineage, version))) {
                 Ok(Ok(view)) => shared.remember(model, view),
+                Ok(Err(SnapshotError::Log(LogError::Erased(_)))) => {}
                 Ok(Err(error)) => tracing::warn!("cannot bring a snapshot up to date: {error}"),
                 Err(_) => tracing::error!("Annex failed while bringing a snapshot up to date"),
             }

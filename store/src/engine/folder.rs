@@ -3,9 +3,11 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use annex_log::{Access, Log, LogError, ModelId};
+use parking_lot::Mutex;
 
 use super::store::OpenMode;
 use crate::error::{error, fail};
@@ -15,7 +17,10 @@ use crate::{Error, Reason, Result};
 /// store stays at the first, which every release reads, until it needs more.
 const FIRST_FORMAT: u32 = 1;
 pub(super) const FORMAT_WITH_STORED_EVENTS: u8 = 2;
-const NEWEST_FORMAT: u32 = 3;
+pub(crate) const FORMAT_WITH_ERASURE: u8 = 4;
+/// A store has this one only for as long as it has a journal.
+pub(super) const FORMAT_WITH_JOURNAL: u8 = 4;
+const NEWEST_FORMAT: u32 = 4;
 const FORMAT_PREFIX: &str = "Annex store, format ";
 
 /// How long to wait for another command to finish with the store.
@@ -27,13 +32,16 @@ pub(crate) const UNFINISHED_RESTORE: &str = "restoring.tmp";
 /// `EIO`, which has no [`io::ErrorKind`].
 const DISK_FAILED: i32 = 5;
 
+#[derive(Clone)]
 pub(crate) struct StoreFolder {
     path: PathBuf,
+    /// Held while the format is raised, or a lower one might be written last.
+    format_turn: Arc<Mutex<()>>,
 }
 
 impl StoreFolder {
     pub(crate) fn new(path: &Path) -> Self {
-        Self { path: path.to_owned() }
+        Self { path: path.to_owned(), format_turn: Arc::default() }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -55,6 +63,14 @@ impl StoreFolder {
             if model.is_some_and(|model| !is_wanted(model)) {
                 let _ = fs::remove_dir_all(entry.path());
             }
+        }
+    }
+
+    /// Removes the meshes that a model and its branches share.
+    pub(crate) fn remove_meshes(&self, first: ModelId) -> io::Result<()> {
+        match fs::remove_dir_all(self.meshes_of(first)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            outcome => outcome,
         }
     }
 
@@ -124,8 +140,7 @@ impl StoreFolder {
             return Ok(());
         }
         let unfinished = self.path.join("log.tmp");
-        File::create(&unfinished)?;
-        drop(Log::open(&unfinished, Access::Exclusive)?);
+        Log::create(&unfinished)?;
         fs::rename(unfinished, self.log())?;
         Ok(self.sync_names()?)
     }
@@ -201,13 +216,26 @@ impl StoreFolder {
 
     /// Call this before the log gets an event of a later format, so that older releases refuse it by name.
     pub(crate) fn allow_format(&self, format: u8) -> Result<()> {
+        let _turn = self.format_turn.lock();
         if self.check_format()? < Some(format.into()) {
             self.write_format(format.into())?;
         }
         Ok(())
     }
 
-    /// Raising the format changes one byte in place, which a crash cannot leave half done.
+    /// Gives the store the format that its log needs, once there is no journal and nothing writes.
+    pub(super) fn settle_format(&self, needed: u8) -> Result<()> {
+        let needed = u32::from(needed).max(FIRST_FORMAT);
+        let stated = self.check_format()?.unwrap_or(FIRST_FORMAT);
+        if stated < needed || stated > needed && stated == u32::from(FORMAT_WITH_JOURNAL) {
+            // A journal that came back after a power cut would be taken for an unknown file.
+            self.sync_names()?;
+            self.write_format(needed)?;
+        }
+        Ok(())
+    }
+
+    /// Setting the format changes one byte in place, which a crash cannot leave half done.
     fn write_format(&self, format: u32) -> io::Result<()> {
         fs::create_dir_all(&self.path)?;
         let mut file =

@@ -4,6 +4,8 @@
 //! writer therefore puts every commit to these checks against the whole catalog, and verifying puts
 //! every commit of the log to them again.
 
+use std::sync::Arc;
+
 use annex_log::event::{ModelCreated, SchemaDefined, SchemaKind, Scope};
 use annex_log::{Draft, Event, ModelId, ModelVersion, Version};
 use annex_schemas::builtin;
@@ -51,12 +53,13 @@ impl Catalog {
         match event {
             Event::ModelCreated(created) => self.check_creation(created),
             Event::ModelDeleted(deleted) => self.living(deleted.model).map(drop),
+            Event::ModelErased(erased) => self.check_may_be_erased(erased.model),
             Event::Tagged(tag) => self.check_has_version(tag.model, tag.version),
             Event::RequirementSet(set) => {
-self.living(set.model)?;
-self.schema(&set.schema).map(drop).ok_or_else(|| deleted(&set.schema))
-}
-Event::SchemaDefined(defined) => self.check_definition(defined),
+                self.living(set.model)?;
+                self.schema(&set.schema).map(drop).ok_or_else(|| deleted(&set.schema))
+            }
+            Event::SchemaDefined(defined) => self.check_definition(defined),
             Event::SchemaDeleted(deleted) => self.check_may_be_deleted(&deleted.name),
             Event::TypesBound(bound) if bound.link.is_some() => {
                 self.kind_of(&bound.schema).map(drop).ok_or_else(|| deleted(&bound.schema))
@@ -114,6 +117,30 @@ Event::SchemaDefined(defined) => self.check_definition(defined),
             Some(model) if model.deleted.is_none() => Ok(model),
             Some(model) => fail!(NotFound, "there is no model {}: it was deleted", model.name),
             None => fail!(NotFound, "commit {id} created no model"),
+        }
+    }
+
+    /// The models, deleted ones too, whose history begins with some of this one's.
+    pub(crate) fn branches_of(&self, id: ModelId) -> impl Iterator<Item = &Arc<ModelEntry>> {
+        self.all_models().filter(move |model| {
+            model.id != id && model.lineage.stretches(Version(u64::MAX)).any(|at| at.model == id)
+        })
+    }
+
+    fn check_may_be_erased(&self, id: ModelId) -> Result<()> {
+        let Some(model) =
+            self.by_id(id).filter(|model| model.deleted.is_some() && model.erasure.is_none())
+        else {
+            fail!(Refused, "commit {id} created no model that is deleted and can be erased");
+        };
+        let living = self.branches_of(id).filter(|branch| branch.deleted.is_none());
+        match some_of(living.map(|branch| &branch.name), 10) {
+            none if none.is_empty() => Ok(()),
+            branches => fail!(
+                (Refused, Reason::HistoryNeeded),
+                "the history of {} is needed by what was branched from it: {branches}",
+                model.name
+            ),
         }
     }
 

@@ -3,9 +3,11 @@
 //! A feature decides a [`Proposal`] against a [`StoreState`] and hands it to the writer. The engine
 //! knows no feature.
 
+mod budget;
 mod catalog;
 mod checkpointer;
 mod compilations;
+mod erasure;
 mod folder;
 mod invariants;
 mod model_locks;
@@ -19,8 +21,9 @@ mod store;
 mod tally;
 mod writer;
 
+pub(crate) use self::budget::{Budget, Turn};
 pub(crate) use self::catalog::{Catalog, ModelEntry, bases_of};
-pub(crate) use self::folder::{StoreFolder, UNFINISHED_RESTORE};
+pub(crate) use self::folder::{FORMAT_WITH_ERASURE, StoreFolder, UNFINISHED_RESTORE};
 pub(crate) use self::proposal::{Proposal, ProposalSubject};
 pub(crate) use self::receipt::Committed;
 pub use self::receipt::{Receipt, WriteOptions};

@@ -7,9 +7,11 @@ use annex_log::event::SchemaBound;
 use annex_log::{Blob, BlobRef, Event, Log, LogError, ModelId};
 use annex_schemas::Dictionary;
 use annex_snapshot::{Blobs, View};
+use parking_lot::{ArcRwLockReadGuard, RawRwLock};
 
 use super::catalog::ModelEntry;
 use super::folder::FORMAT_WITH_STORED_EVENTS;
+use super::shared::Shared;
 use super::state::StoreState;
 use super::tally::Tally;
 use crate::Result;
@@ -59,6 +61,8 @@ pub(crate) struct Proposal {
     event_bytes: u64,
     max_event_bytes: u64,
     log: Arc<Log>,
+    /// See [`Shared::staging`].
+    staging: Option<Arc<ArcRwLockReadGuard<RawRwLock, ()>>>,
 }
 
 impl Proposal {
@@ -77,6 +81,7 @@ impl Proposal {
             event_bytes: 0,
             max_event_bytes: MAX_TRANSACTION_BYTES,
             log: state.shared.log.clone(),
+            staging: None,
         }
     }
 
@@ -89,6 +94,12 @@ impl Proposal {
     /// other versions, and so is no larger than they are.
     pub(crate) fn of_any_size(self) -> Self {
         Self { max_event_bytes: u64::MAX, ..self }
+    }
+
+    /// Keeps erasures waiting until this is committed or dropped. Call it before staging a blob.
+    pub(crate) fn begin_staging(&mut self, shared: &Shared) {
+        // It may pass an erasure that waits, since another change that holds this may wait for it.
+        self.staging.get_or_insert_with(|| Arc::new(shared.staging.read_arc_recursive()));
     }
 
     pub(crate) fn note(&mut self, note: impl Into<Note>) {
@@ -162,6 +173,7 @@ impl StoreState {
         if proposal.event_bytes > MAX_ROW_EVENT_BYTES {
             self.authorize(proposal)?;
             self.shared.folder.allow_format(FORMAT_WITH_STORED_EVENTS)?;
+            proposal.begin_staging(&self.shared);
             proposal.events = self.shared.log.stage_events(&proposal.events)?;
         }
         Ok(())

@@ -8,8 +8,9 @@ use annex_log::{Hash, Log, ModelId, ModelVersion, Position};
 use annex_schemas::{Dictionary, InstanceId};
 use annex_snapshot::{Snapshots, View};
 use lru::LruCache;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 
+use super::budget::Budget;
 use super::catalog::Catalog;
 use super::checkpointer::CheckpointQueue;
 use super::compilations::Compilations;
@@ -35,6 +36,10 @@ pub(crate) struct Shared {
     pub(crate) snapshots: Snapshots,
     pub(crate) checkpoints: CheckpointQueue,
     pub(crate) locks: ModelLocks,
+    pub(crate) budget: Budget,
+    /// Read by each change whose blobs are in the log ahead of it, and written by an erasure, which
+    /// removes all such blobs.
+    pub(crate) staging: Arc<RwLock<()>>,
     pub(crate) compilations: Compilations,
     /// Held only to copy or swap pointers, so that readers never wait for a write.
     published: Mutex<Published>,
@@ -64,6 +69,8 @@ impl Shared {
             log,
             checkpoints,
             locks: ModelLocks::default(),
+            budget: Budget::new(),
+            staging: Arc::default(),
             compilations: Compilations::new(),
             published: Mutex::new(published),
             news: parking_lot::Condvar::new(),
@@ -115,6 +122,7 @@ impl Shared {
 
     /// Takes in what another process has committed. Says whether there was anything.
     pub(crate) fn refresh(self: &Arc<Self>) -> Result<bool> {
+        self.log.check_is_current()?;
         let mut state = self.state(None);
         let reader = self.log.read()?;
         let known = state.catalog.position;
@@ -148,6 +156,14 @@ impl Shared {
         head.or_else(|| published.past.get(&at).cloned())
     }
 
+    /// Leaves the store as every release that knows its events can open it. If the disk fails, it
+    /// keeps its journal and its higher format, and the next writer tries again.
+    pub(super) fn end_journal(&self) {
+        if self.log.end_journal().is_ok() && self.folder.holds_a_store() {
+            let _ = self.folder.settle_format(self.catalog().format);
+        }
+    }
+
     /// Removes the snapshots and meshes that nothing can ask for any more.
     pub(crate) fn remove_unused_snapshots(self: &Arc<Self>) {
         let catalog = self.state(None).catalog;
@@ -170,10 +186,14 @@ impl Shared {
                 return outcome;
             };
             self.snapshots.discard(layer);
-            let mut published = self.published.lock();
-            published.heads.clear();
-            published.past.clear();
+            self.forget_views();
         }
         attempt()
+    }
+
+    pub(super) fn forget_views(&self) {
+        let mut published = self.published.lock();
+        published.heads.clear();
+        published.past.clear();
     }
 }

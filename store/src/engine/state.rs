@@ -55,7 +55,7 @@ impl StoreState {
         found.ok_or_else(|| self.no_model(name))
     }
 
-    fn no_model(&self, name: &str) -> Error {
+    pub(crate) fn no_model(&self, name: &str) -> Error {
         let missing = format!("there is no model {}", excerpt(name));
         let folder = &self.shared.folder;
         if !folder.holds_a_store() {
@@ -65,8 +65,13 @@ impl StoreState {
                 folder.path().display()
             );
         }
-        if self.catalog.last_named(name).is_some_and(|model| self.catalog.shows_model(model.id)) {
-            return error!(NotFound, "{missing}: it was deleted");
+        if let Some(model) =
+            self.catalog.last_named(name).filter(|model| self.catalog.shows_model(model.id))
+        {
+            return match &model.erasure {
+                Some(erasure) => error!(NotFound, "{missing}: it was {erasure}"),
+                None => error!(NotFound, "{missing}: it was deleted"),
+            };
         }
         let near = nearest(name, self.catalog.models().map(|model| model.name.as_str()));
         Error::not_found(missing, near, Reason::NoSuchModel)
@@ -88,6 +93,9 @@ impl StoreState {
     }
 
     pub(crate) fn whole_view(&self, model: &ModelEntry, version: Version) -> Result<View> {
+        if let Some(erasure) = &model.erasure {
+            fail!(NotFound, "this needs the history of {}, which was {erasure}", model.name);
+        }
         let at_hand = self.heads.get(&model.id).filter(|view| view.version() == version).cloned();
         let at = ModelVersion { model: model.id, version };
         if let Some(view) = at_hand.or_else(|| self.shared.remembered(at)) {

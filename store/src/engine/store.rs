@@ -1,13 +1,14 @@
 //! Opening a store, and handing it a change.
 
 use std::fs::File;
+use std::io;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use annex_log::{LogError, QueueError, WriterQueue};
 
 use super::checkpointer::{CheckpointQueue, Checkpointer};
-use super::folder::StoreFolder;
+use super::folder::{FORMAT_WITH_JOURNAL, StoreFolder};
 use super::proposal::Proposal;
 use super::receipt::{Committed, Receipt, WriteOptions};
 use super::rights::Caller;
@@ -38,7 +39,7 @@ pub struct Store {
 }
 
 struct Running {
-    // Fields drop in this order: commits, then the snapshots that they call for, then the log.
+    // These end in this order: commits, then the snapshots that they call for, then the log.
     writer: Option<WriterQueue<WriteJob>>,
     _checkpointer: Checkpointer,
     shared: Arc<Shared>,
@@ -63,6 +64,18 @@ impl Store {
         if mode != OpenMode::Read {
             if shared.catalog().format > 1 {
                 shared.folder.allow_format(shared.catalog().format)?;
+            }
+            shared.end_journal();
+            if mode == OpenMode::Exclusive {
+                let folder = shared.folder.clone();
+                shared.log.allow_journal(move || {
+                    folder.allow_format(FORMAT_WITH_JOURNAL).map_err(io::Error::other)
+                });
+            }
+            if let Err(error) = shared.finish_erasures() {
+                tracing::warn!(
+                    "an erasure is not finished, so its data is still on the disk: {error}"
+                );
             }
             shared.snapshots.remove_temporary_files();
             shared.remove_unused_snapshots();
@@ -210,6 +223,9 @@ fn stopped() -> Error {
 
 impl Drop for Running {
     fn drop(&mut self) {
+        if self.writer.take().is_some() {
+            self.shared.end_journal();
+        }
         if self.announcement.get().is_some() {
             self.shared.folder.withdraw();
         }

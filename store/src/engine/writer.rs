@@ -4,9 +4,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use annex_log::{
-    Batch, Commit, Draft, LogError, ModelId, ModelVersion, Request, Sequencer, Version,
-};
+use annex_log::{Batch, Commit, Draft, ModelId, ModelVersion, Request, Sequencer, Version};
 
 use super::catalog::ModelEntry;
 use super::proposal::{Proposal, ProposalSubject};
@@ -48,13 +46,18 @@ impl Writer {
 impl Sequencer for Writer {
     type Job = WriteJob;
 
+    fn begin_batch(&mut self) -> Batch {
+        Batch::after(&self.shared.log)
+    }
+
     fn decide(&mut self, job: WriteJob, batch: &mut Batch) {
         let state = self.pending.get_or_insert_with(|| self.shared.state(None));
         let outcome = run(&job, state, batch);
         self.replies.push((job.reply, outcome));
     }
 
-    fn finish_batch(&mut self, appended: Result<(), LogError>) {
+    fn finish_batch(&mut self, mut batch: Batch) {
+        let appended = batch.append_to(&self.shared.log);
         if let (Some(state), Ok(())) = (self.pending.take(), &appended) {
             self.shared.publish(state);
         }
@@ -137,7 +140,7 @@ fn append(
         ProposalSubject::Model(model) => Some(model),
     };
     view.advance();
-    let draft = Draft {
+    let mut draft = Draft {
         subject: model.map(|model| ModelVersion { model, version: view.version() }),
         author: options.author.clone(),
         message: options.message.clone(),
@@ -151,6 +154,7 @@ fn append(
         events,
     };
     state.catalog.check_next(&draft)?;
+    batch.vouch_for_stubs(&mut draft, &state.shared.log)?;
     let commit = batch.push(draft, &blobs)?;
     Arc::make_mut(&mut state.catalog).apply(&commit);
     state.heads.extend(model.map(|model| (model, view.showing(|_| true))));

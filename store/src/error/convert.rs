@@ -35,7 +35,8 @@ impl From<io::Error> for Error {
 impl From<LogError> for Error {
     fn from(error: LogError) -> Self {
         let kind = match &error {
-            LogError::Locked | LogError::NeedsRepair => ErrorKind::Unavailable,
+            LogError::Locked | LogError::NeedsRepair | LogError::Replaced => ErrorKind::Unavailable,
+            LogError::Erased(_) => ErrorKind::NotFound,
             LogError::ReadOnly => ErrorKind::Refused,
             LogError::TooLarge => ErrorKind::Exhausted,
             LogError::Io(error) => io_kind(error),

@@ -17,6 +17,10 @@ pub enum Reason {
     Misspelt { nearest: String },
     /// No model has the name.
     NoSuchModel,
+    /// A model cannot be erased while a branch needs its history.
+    HistoryNeeded,
+    /// A model can no longer be read, but its content is still on the disk.
+    ErasureUnfinished,
     /// The version has no such instance.
     NoSuchInstance,
     /// No schema has the name.

@@ -6,6 +6,7 @@ use std::io;
 use annex_ifc::Extract;
 use annex_schemas::{Record, Value, packed};
 use annex_snapshot::View;
+use annex_spill::Spill;
 use annex_step::{FOOTER, Header, write_header, write_record};
 use rayon::prelude::*;
 
@@ -93,20 +94,23 @@ impl Model {
             })?;
             Ok((first, later))
         };
+        let spill = Spill::in_folder(self.state.shared.folder.path());
         let mut waiting = vec![Vec::new(); sections.count()];
         let pieces: Vec<_> = (0..scan.pieces()).collect();
         for window in pieces.chunks(2 * rayon::current_num_threads()) {
             for (first, later) in window.par_iter().map(write).collect::<Result<Vec<_>>>()? {
                 sink(first)?;
                 for (section, text) in later {
-                    waiting[section].push(text);
+                    waiting[section].push(spill.keep(text));
                 }
             }
         }
         for (section, texts) in waiting.into_iter().enumerate().skip(1) {
             let mut start = Vec::new();
             sections.write_start(&mut start, section);
-            std::iter::once(start).chain(texts).try_for_each(&mut sink)?;
+            std::iter::once(start)
+                .chain(texts.into_iter().map(Vec::from))
+                .try_for_each(&mut sink)?;
         }
         Ok(sink(FOOTER.into())?)
     }

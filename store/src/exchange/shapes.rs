@@ -10,6 +10,7 @@ use annex_schemas::InstanceId;
 use annex_schemas::text::some_of;
 
 use crate::Result;
+use crate::error::fail;
 use crate::read::Model;
 
 /// How many elements a note names. The file lists them all.
@@ -40,9 +41,15 @@ impl Model {
             selector.map(|selector| self.chosen_elements(selector, &mut notes)).transpose()?;
         // Branches share the meshes of the model that they come from.
         let cache = self.state.shared.folder.meshes_of(self.history_entry()?.lineage.first());
-        let scene = Scene::of(&self.view, &ifc, chosen.as_deref(), &cache, self, &|| {
-            cancel.is_cancelled()
-        })?;
+        let scene =
+            Scene::of(&self.view, &ifc, chosen.as_deref(), &cache, self, &|| cancel.is_cancelled());
+        // An erasure that came meanwhile has missed the meshes that were made after it.
+        let entry = self.history_entry()?;
+        if self.state.shared.catalog().by_id(entry.id).is_some_and(|now| now.erasure.is_some()) {
+            self.state.shared.folder.remove_meshes(entry.lineage.first())?;
+            fail!(NotFound, "{} has been erased meanwhile", self.name);
+        }
+        let scene = scene?;
 
         let mut flawed = BTreeMap::<_, Vec<_>>::new();
         for flaw in scene.flaws() {

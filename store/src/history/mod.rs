@@ -15,7 +15,7 @@ mod touched;
 mod watch;
 
 pub use self::blame::Blame;
-pub(crate) use self::checkin::{EditedModel, check_in};
+pub(crate) use self::checkin::{EditedModel, FileInstances, check_in, without_repeats};
 pub use self::diff::{Aspect, Difference, DifferenceKind, ValueChange};
 pub use self::merge::{MergeOptions, Merged};
 pub(crate) use self::orphans::orphans_between;

@@ -137,7 +137,7 @@ pub(crate) fn merged_version(
     let source = candidates.find(|source| {
         past[&source.id] == merged.version && includes(source, merged.version) == past
     })?;
-    Some((source.clone(), merged.version))
+    source.erasure.is_none().then(|| (source.clone(), merged.version))
 }
 
 /// One version's ids, and those that several have in common.

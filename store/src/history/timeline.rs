@@ -1,13 +1,13 @@
 //! Going back through the commits that changed one instance, or the facts of one element.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use annex_ifc::facts::{FactReader, Numbering, OwnIds, may_end_a_relationship};
-use annex_log::{Commit, Event, Version};
+use annex_ifc::facts::{FactReader, Numbering, OwnIds};
+use annex_log::{Commit, Version};
 use annex_schemas::{InstanceId, Value};
-use annex_snapshot::View;
-use foldhash::HashSet;
+use annex_snapshot::{Sought, View};
 
 use super::blame::credit_merged;
 use super::diff::{Description, ValueChange, changed_facts, describe};
@@ -43,20 +43,29 @@ pub struct ElementChange {
 }
 
 impl Sighting {
-    /// The instances whose events may concern it.
-    fn sources(&self) -> Result<HashSet<InstanceId>> {
+    /// What a commit must do to concern it: write something that its facts are read from, or end a
+    /// relationship with it or its type.
+    fn concerns(&self) -> Result<Sought<'static>> {
         let instance = self.view.find(self.id)?;
-        match FactReader::of(&self.view, &OwnIds) {
-            Some(reader) if reader.has_facts(&instance)? => Ok(reader.sources(&instance)?),
-            _ => Ok(HashSet::from_iter([self.id])),
-        }
+        Ok(match FactReader::of(&self.view, &OwnIds) {
+            Some(reader) if reader.has_facts(&instance)? => Sought {
+                written: reader.sources(&instance)?.into_iter().collect(),
+                released: reader.subjects(&instance)?.iter().map(|subject| subject.id).collect(),
+                global_id: None,
+            },
+            _ => Sought { written: vec![self.id], ..Sought::default() },
+        })
+    }
+
+    fn global_id(&self) -> Result<Option<String>> {
+        Ok(self.view.base_text(&self.view.find(self.id)?, "GlobalId")?)
     }
 
     /// The same instance in another version: by its id, or else by its GlobalId.
     pub(super) fn seen_in(&self, view: View, id: Option<InstanceId>) -> Result<Option<Self>> {
         let mut found = view.existing(id)?.pop().map(|instance| instance.id);
         if found.is_none()
-            && let Some(global_id) = self.view.base_text(&self.view.find(self.id)?, "GlobalId")?
+            && let Some(global_id) = self.global_id()?
         {
             found = view.with_global_id(&global_id)?.pop();
         }
@@ -130,8 +139,7 @@ pub(super) fn differing(
 /// Visits the commits that may have changed an instance, newest first and down to `oldest`, while
 /// `visit` returns true.
 ///
-/// Reading an element's facts at every version would be slow. So a commit is passed over unless it
-/// touches something that the facts are read from, or may have ended a relationship.
+/// Each version knows the last one that concerned it, so the others are never read.
 pub(super) fn walk_back(
     state: &StoreState,
     entry: &ModelEntry,
@@ -139,49 +147,35 @@ pub(super) fn walk_back(
     oldest: Version,
     visit: &mut dyn FnMut(Step) -> Result<bool>,
 ) -> Result<()> {
-    let reader = state.shared.log.read()?;
-    let mut sources = start.sources()?;
-    let newest = start.view.version();
+    let mut view = start.view.clone();
     let mut after = start;
     // The commit in which it appeared, while the versions before that lack it.
     let mut appearance = None;
-    for version in (1..=newest.0).rev().map(Version) {
-        if version < oldest && appearance.is_none() {
-            return Ok(());
-        }
-        let commit = Arc::new(reader.commit_of(entry.lineage.owner(version))?);
-        let may_concern = |event: &Event| match event {
-            Event::InstanceDeleted(deleted) if deleted.extension.is_none() => {
-                appearance.is_some() || sources.len() > 1 || deleted.id == after.id
-            }
-            Event::ExtensionDetached(_) => true,
-            _ if appearance.is_some() => event.instance() == Some(after.id),
-            Event::AttributeWritten(written)
-                if sources.len() > 1
-                    && written.extension.is_none()
-                    && may_end_a_relationship(&written.attribute) =>
-            {
-                true
-            }
-            Event::InstancesImported(_) | Event::ExtensionAttached(_) | Event::ModelCreated(_) => {
-                true
-            }
-            _ => event.instance().is_some_and(|id| sources.contains(&id)),
-        };
-        if !commit.events.iter().any(may_concern) {
-            continue;
-        }
-        let view = if version > Version(1) {
-            state.view(entry, Version(version.0 - 1))?
+    while view.version() > Version(0) {
+        let version = if appearance.is_some() {
+            let global_id = after.global_id()?;
+            let global_id = global_id.as_deref();
+            view.last_version_that_did(&Sought {
+                written: vec![after.id],
+                global_id,
+                ..Sought::default()
+            })?
         } else {
-            View::default()
+            view.last_version_that_did(&after.concerns()?)?
         };
-        let Some(before) = after.seen_in(view, Some(after.id))? else {
+        if version == Version(0) || version < oldest && appearance.is_none() {
+            break;
+        }
+        let commit = Arc::new(state.shared.log.read()?.commit_of(entry.lineage.owner(version))?);
+        view = match version {
+            Version(1) => View::default(),
+            Version(later) => state.view(entry, Version(later - 1))?,
+        };
+        let Some(before) = after.seen_in(view.clone(), Some(after.id))? else {
             appearance.get_or_insert((commit, version));
             continue;
         };
         let (commit, version) = appearance.take().unwrap_or((commit, version));
-        sources = before.sources()?;
         let after = std::mem::replace(&mut after, before.clone());
         if !visit(Step { commit, version, before: Some(before), after })? {
             return Ok(());
@@ -193,6 +187,31 @@ pub(super) fn walk_back(
 }
 
 impl Model {
+    /// Stretches of versions from `oldest` on, in order, outside which no event is about an instance.
+    #[doc(hidden)]
+    pub fn versions_about(
+        &self,
+        id: InstanceId,
+        oldest: Version,
+    ) -> Result<Vec<RangeInclusive<Version>>> {
+        let entry = self.history_entry()?;
+        let sought = Sought { written: vec![id], ..Sought::default() };
+        let mut stretches = Vec::new();
+        let mut last = self.view.last_version_that_did(&sought)?;
+        while last >= oldest.max(Version(1)) {
+            // Reaching the version before means reading the commits since its layer, so those are
+            // simply part of the stretch.
+            let layered = self.state.shared.snapshots.layer_before(&entry.lineage, last);
+            stretches.push(layered.next().max(oldest)..=last);
+            if layered == Version(0) {
+                break;
+            }
+            last = self.state.view(entry, layered)?.last_version_that_did(&sought)?;
+        }
+        stretches.reverse();
+        Ok(stretches)
+    }
+
     /// The commits from `oldest` on that changed the facts of an IFC element, oldest first. The element
     /// may have been deleted since.
     #[doc(hidden)]

@@ -124,6 +124,15 @@ fn tell(
     if versions.is_empty() {
         return Ok(true);
     }
+    if let Some(erasure) = &entry.erasure {
+        // Only the erasure itself can still be told, as the end of a model that was there until then.
+        let last = state.catalog.head(entry.id);
+        if entry.deleted != Some(erasure.position) || !versions.contains(&last) {
+            return Ok(true);
+        }
+        let commit = CommitInfo::of(&state.shared.log.read()?.outline(erasure.position)?, last);
+        return tell_one(&Model::erased(state, entry), commit, Change::ModelDeleted, visit);
+    }
     // The newest version names the types in values; each commit is read by its own dictionary.
     let model = state.shared.repairing(|| Model::at(state, entry, *versions.end()))?;
     let mut is_open = false;
@@ -136,6 +145,12 @@ fn tell(
         Ok(goes_on)
     })?;
     Ok(goes_on && visit(Watched::CommitEnd)?)
+}
+
+fn tell_one(model: &Model, commit: CommitInfo, change: Change, visit: Watcher<'_>) -> Result<bool> {
+    Ok(visit(Watched::Entry(model, &Entry::Commit(commit)))?
+        && visit(Watched::Entry(model, &Entry::Change(change)))?
+        && visit(Watched::CommitEnd)?)
 }
 
 fn tell_all(
@@ -157,17 +172,16 @@ fn tell_all(
                 else {
                     continue;
                 };
+                if entry.erasure.is_some() {
+                    continue;
+                }
                 let model = state.shared.repairing(|| Model::at(state, entry, origin.version))?;
                 let source = state
                     .catalog
                     .by_id(origin.model)
                     .map(|model| (model.name.clone(), origin.version));
                 let change = Change::ModelCreated { name: created.name.clone(), origin: source };
-                visit(Watched::Entry(
-                    &model,
-                    &Entry::Commit(CommitInfo::of(&commit, origin.version)),
-                ))? && visit(Watched::Entry(&model, &Entry::Change(change)))?
-                    && visit(Watched::CommitEnd)?
+                tell_one(&model, CommitInfo::of(&commit, origin.version), change, visit)?
             }
             _ => true,
         };

@@ -1,10 +1,8 @@
 //! Links between models: those that come in, those that go out, and whether they still hold.
 
-use std::sync::Arc;
-
-use annex_log::{Event, ModelId, Position, Version};
+use annex_log::{ModelId, Position, Version};
 use annex_schemas::{InstanceId, Link, Value};
-use annex_snapshot::View;
+use annex_snapshot::{Sought, View};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
@@ -49,16 +47,6 @@ pub(super) struct Targets {
     pub(super) moment: Option<Position>,
     /// Each as of the read's moment. `None` if it did not exist then.
     views: Mutex<HashMap<ModelId, Option<View>>>,
-    losses: Mutex<HashMap<ModelId, Arc<Losses>>>,
-}
-
-/// The versions of a model at which instances went, newest first.
-#[derive(Default)]
-struct Losses {
-    /// The last version before each deleted instance's deletion.
-    before_deletion: HashMap<InstanceId, Version>,
-    /// The last versions before changes that may take any instance with them.
-    before_bulk: Vec<Version>,
 }
 
 impl Model {
@@ -68,8 +56,7 @@ impl Model {
             return Ok(view.clone());
         }
         let moment = self.moment()?;
-        let view = model
-            .exists_at(moment)
+        let view = (model.exists_at(moment) && model.erasure.is_none())
             .then(|| self.state.view(model, self.state.version_at(model, moment)?));
         let view = view.transpose()?;
         self.link_targets.views.lock().insert(model.id, view.clone());
@@ -110,39 +97,20 @@ impl Model {
         model: &ModelEntry,
         id: InstanceId,
     ) -> Result<Option<Version>> {
-        let losses = self.losses(model)?;
-        let mut versions = losses.before_bulk.clone();
-        versions.extend(losses.before_deletion.get(&id));
-        versions.sort_unstable();
-        for version in versions.into_iter().rev() {
-            if self.state.view(model, version)?.instance(id)?.is_some() {
+        let sought = Sought { written: vec![id], ..Sought::default() };
+        let mut version = self.state.version_at(model, self.moment()?)?;
+        // The version that deletes a model still holds its instances, and is never shown.
+        if !model.exists_at(self.moment()?) {
+            version = Version(version.0.saturating_sub(1));
+        }
+        while version > Version(0) && model.erasure.is_none() {
+            let view = self.state.view(model, version)?;
+            if view.instance(id)?.is_some() {
                 return Ok(Some(version));
             }
+            version = Version(view.last_version_that_did(&sought)?.0.saturating_sub(1));
         }
         Ok(None)
-    }
-
-    /// Reads a model's history once, which only broken links call for.
-    fn losses(&self, model: &ModelEntry) -> Result<Arc<Losses>> {
-        if let Some(losses) = self.link_targets.losses.lock().get(&model.id) {
-            return Ok(losses.clone());
-        }
-        let reader = self.state.shared.log.read()?;
-        let mut losses = Losses::default();
-        for before in (1..self.state.version_at(model, self.moment()?)?.0).map(Version) {
-            for event in &reader.commit_of(model.lineage.owner(before.next()))?.events {
-                match event {
-                    Event::InstanceDeleted(it) => _ = losses.before_deletion.insert(it.id, before),
-                    Event::ExtensionDetached(_) | Event::ModelDeleted(_) => {
-                        losses.before_bulk.push(before)
-                    }
-                    _ => {}
-                }
-            }
-        }
-        let losses = Arc::new(losses);
-        self.link_targets.losses.lock().insert(model.id, losses.clone());
-        Ok(losses)
     }
 
     /// The links that `view`, a version of `model`, holds: all, or those to one id.

@@ -129,17 +129,25 @@ impl Model {
         entry: &Arc<ModelEntry>,
         version: Version,
     ) -> Result<Self> {
-        let view = state.with_later_schema(state.view(entry, version)?)?;
+        Ok(Self::showing(state, entry, state.with_later_schema(state.view(entry, version)?)?))
+    }
+
+    /// A model of which only the name is left.
+    pub(crate) fn erased(state: &StoreState, entry: &Arc<ModelEntry>) -> Self {
+        Self::showing(state, entry, View::default())
+    }
+
+    fn showing(state: &StoreState, entry: &Arc<ModelEntry>, view: View) -> Self {
         let name = entry.name.clone();
         let (first_listed, link_targets) = Default::default();
-        Ok(Self {
+        Self {
             state: state.clone(),
             name,
             view,
             entry: Some(entry.clone()),
             first_listed,
             link_targets,
-        })
+        }
     }
 
     /// This model as a change that is not committed would leave it.

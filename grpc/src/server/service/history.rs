@@ -158,9 +158,21 @@ fn summarise(
     let mut version = first;
     let mut is_undone = false;
     let mut has_read_a_file = false;
-    model.history(first..=model.version(), false, |entry| {
+    let mut stretches = match instance {
+        Some(id) => model.versions_about(id, first)?,
+        None => vec![first..=model.version()],
+    };
+    let is_apart = |version: &&Version| !stretches.iter().any(|stretch| stretch.contains(version));
+    let apart: Vec<_> =
+        changed.keys().filter(is_apart).map(|version| *version..=*version).collect();
+    stretches.extend(apart);
+    stretches.sort_by_key(|stretch| *stretch.start());
+    let mut visit = |entry| {
         match entry {
             Entry::Commit(commit) => {
+                if next.is_some() {
+                    return Ok(false);
+                }
                 if let Some(summary) = current.take().filter(is_listed) {
                     bytes += summary.encoded_len();
                     page.push(summary);
@@ -216,7 +228,10 @@ fn summarise(
             }
         }
         Ok(next.is_none())
-    })?;
+    };
+    for stretch in stretches {
+        model.history(stretch, false, &mut visit)?;
+    }
     page.extend(current.filter(is_listed));
     Ok((page, next))
 }

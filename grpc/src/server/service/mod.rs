@@ -19,6 +19,7 @@ mod types;
 mod upload;
 mod watch;
 
+use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -28,9 +29,12 @@ use bytes::Bytes;
 use prost::Message;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::service::Routes;
+use tonic::body::Body;
+use tonic::codegen::{BoxFuture, http};
+use tonic::server::NamedService;
 use tonic::{Request, Response, Status};
 
+pub(crate) use self::upload::HandedOver;
 use crate::convert::{ErrorRoom, reword_oversized};
 use crate::transport::in_chunks;
 use crate::v1::{
@@ -58,27 +62,54 @@ pub(crate) const NAMES: [&str; 10] = [
     type_server::SERVICE_NAME,
 ];
 
-/// Setting `stopping` ends the watches, which would otherwise never finish.
-/// Each request must carry the `Arc<Store>` to work on as an extension.
-pub(crate) fn routes(stopping: Arc<AtomicBool>) -> Routes {
-    let service = Arc::new(Service { stopping, load: load::Load::new() });
-    macro_rules! serve {
-        ($server:ty) => {
-            <$server>::from_arc(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
-        };
+/// Hands a request to one service.
+type Route = Box<dyn Fn(http::Request<Body>) -> Answer + Send + Sync>;
+type Answer = BoxFuture<http::Response<Body>, Infallible>;
+
+/// The services by name. A general router would take a twentieth of the time of a small call.
+pub(crate) struct Routes(Vec<(&'static str, Route)>);
+
+impl Routes {
+    /// Setting `stopping` ends the watches, which would otherwise never finish.
+    /// Each request must carry the `Arc<Store>` to work on as an extension.
+    pub(crate) fn new(stopping: Arc<AtomicBool>) -> Self {
+        let service = Arc::new(Service { stopping, load: load::Load::new() });
+        macro_rules! serve {
+            ($server:ty) => {
+                <$server>::from_arc(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
+            };
+        }
+        Self(Vec::new())
+            .with(serve!(transaction_server::TransactionServiceServer<_>))
+            .with(serve!(instance_server::InstanceServiceServer<_>))
+            .with(serve!(history_server::HistoryServiceServer<_>))
+            .with(serve!(model_server::ModelServiceServer<_>))
+            .with(serve!(schema_server::SchemaServiceServer<_>))
+            .with(serve!(type_server::TypeServiceServer<_>))
+            .with(serve!(branch_server::BranchServiceServer<_>))
+            .with(serve!(express_server::ExpressServiceServer<_>))
+            .with(serve!(check_server::CheckServiceServer<_>))
+            .with(serve!(admin_server::AdminServiceServer<_>))
     }
-    let routes = Routes::new(serve!(history_server::HistoryServiceServer<_>))
-        .add_service(serve!(instance_server::InstanceServiceServer<_>))
-        .add_service(serve!(model_server::ModelServiceServer<_>))
-        .add_service(serve!(schema_server::SchemaServiceServer<_>))
-        .add_service(serve!(transaction_server::TransactionServiceServer<_>))
-        .add_service(serve!(type_server::TypeServiceServer<_>))
-        .add_service(serve!(branch_server::BranchServiceServer<_>))
-        .add_service(serve!(express_server::ExpressServiceServer<_>))
-        .add_service(serve!(check_server::CheckServiceServer<_>))
-        .add_service(serve!(admin_server::AdminServiceServer<_>))
-        .into_axum_router();
-    Routes::from(routes.layer(axum::middleware::map_response(reword_oversized))).prepare()
+
+    /// Adds a generated server, which is always ready.
+    pub(crate) fn with<S>(mut self, server: S) -> Self
+    where
+        S: tower::Service<http::Request<Body>, Future = Answer> + NamedService,
+        S: Clone + Send + Sync + 'static,
+    {
+        self.0.push((S::NAME, Box::new(move |request| server.clone().call(request))));
+        self
+    }
+
+    pub(crate) async fn call(&self, request: http::Request<Body>) -> http::Response<Body> {
+        let name = request.uri().path().split('/').nth(1);
+        let Some((_, route)) = self.0.iter().find(|(known, _)| Some(*known) == name) else {
+            return Status::unimplemented("").into_http();
+        };
+        let Ok(response) = route(request).await;
+        reword_oversized(response)
+    }
 }
 
 type Reply<T> = Result<Response<T>, Status>;

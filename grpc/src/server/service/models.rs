@@ -1,9 +1,9 @@
 //! `annex.v1.ModelService`.
 
-use annex_store::{ErrorKind, ImportOptions};
+use annex_store::{ErrorKind, ImportOptions, Store};
 use tonic::{Request, Status, Streaming};
 
-use super::upload::{Upload, next_piece};
+use super::upload::{HandedOver, Upload, next_piece};
 use super::{Replies, Reply, Service};
 use crate::convert::{
     conflicts, first_chunk, foreseen, instance_ref, invalid, merge_options, model_at, non_empty,
@@ -78,6 +78,24 @@ impl ModelService for Service {
         .await
     }
 
+    async fn erase_model(
+        &self,
+        request: Request<v1::EraseModelRequest>,
+    ) -> Reply<v1::EraseModelResponse> {
+        self.answer(request, |store, mut request| {
+            let options = write_options(request.options.take(), "EraseModel", &request);
+            let erase =
+                if request.only_deleted { Store::erase_deleted_models } else { Store::erase_model };
+            let erased = erase(store, &request.model, &options)?;
+            Ok(v1::EraseModelResponse {
+                receipt: Some(erased.receipt.into()),
+                models: erased.models,
+                head: erased.head,
+            })
+        })
+        .await
+    }
+
     async fn set_model_schema(
         &self,
         request: Request<v1::SetModelSchemaRequest>,
@@ -128,6 +146,7 @@ impl ModelService for Service {
         let missing =
             || Status::invalid_argument("the first message of an import must hold its settings");
         let mut settings = first.settings.ok_or_else(missing)?;
+        let handed_over = request.extensions().get().and_then(HandedOver::take);
         let request = request.map(|rest| Upload::of(settings.clone(), first.content, rest));
         self.answer(request, move |store, mut upload| {
             let options = write_options(settings.options.take(), "ImportModel", &settings);
@@ -140,9 +159,12 @@ impl ModelService for Service {
             import.schema = non_empty(settings.schema);
             import.parts = package_parts(settings.parts)?;
             (import.force, import.dry_run) = (settings.force, settings.dry_run);
-            let imported = store
-                .import(&mut upload, &import, &options)
-                .map_err(|error| upload.cause(error))?;
+            let imported = match handed_over {
+                Some(file) => store.import(file, &import, &options)?,
+                None => store
+                    .import(&mut upload, &import, &options)
+                    .map_err(|error| upload.cause(error))?,
+            };
             let model = &imported.receipt.model;
             Ok(v1::ImportModelResponse {
                 conflicts: first_chunk(conflicts(store, model, &imported.conflicts)?),

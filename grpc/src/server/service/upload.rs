@@ -1,6 +1,7 @@
 //! What clients stream to the server.
 
 use std::io::{self, Read};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use annex_store::{Error, ErrorKind};
@@ -20,6 +21,21 @@ const PATIENCE: Duration = Duration::from_mins(5);
 pub(super) async fn next_piece<T>(pieces: &mut Streaming<T>) -> Result<Option<T>, Status> {
     let stalled = |_| Status::deadline_exceeded("the upload sent nothing for five minutes");
     tokio::time::timeout(PATIENCE, pieces.message()).await.map_err(stalled)?
+}
+
+/// The file of an import from this very process. It comes beside the request, in place of the
+/// content of its messages, which spares copying it four times.
+#[derive(Clone)]
+pub(crate) struct HandedOver(Arc<Mutex<Option<Box<dyn Read + Send>>>>);
+
+impl HandedOver {
+    pub(crate) fn new(file: impl Read + Send + 'static) -> Self {
+        Self(Arc::new(Mutex::new(Some(Box::new(file)))))
+    }
+
+    pub(super) fn take(&self) -> Option<Box<dyn Read + Send>> {
+        self.0.lock().ok()?.take()
+    }
 }
 
 /// The file of an import, for a thread that may block.

@@ -5,10 +5,15 @@ use std::sync::Arc;
 
 use annex_schemas::InstanceId;
 use annex_schemas::block::SortKey;
+use rayon::prelude::*;
 
-use crate::layer::{ADDED_VALUES, Contents, Index, Layer, SortedRun, TOMBSTONE, build};
+use crate::layer::{
+    ADDED_VALUES, Contents, IdRange, Index, Layer, SortedRun, TOMBSTONE, build, merge_records,
+    split,
+};
 use crate::manifest::Space;
-use crate::{LayerDraft, Result, SnapshotError, View};
+use crate::trace::Trace;
+use crate::{LayerDraft, Result, SnapshotError, Sought, View};
 
 impl View {
     /// Whether the layers of both views hold the same model. Layers that they share are not read.
@@ -19,11 +24,59 @@ impl View {
         }
         let pairs = self.layers.iter().zip(other.layers.iter());
         let shared = pairs.take_while(|(ours, theirs)| Arc::ptr_eq(ours, theirs)).count();
-        for layer in self.layers[shared..].iter().chain(&other.layers[shared..]) {
-            for (space, _) in self.manifest.spaces() {
-                for entry in layer.records(space, &self.block_checks).entries() {
+        for (space, _) in self.manifest.spaces() {
+            let runs = [self, other].map(|view| view.runs_from(shared, space));
+            let ranges = split(runs.iter().flatten().flat_map(|run| run.stretches()));
+            let agree = ranges.par_iter().map(|range| self.agrees_in(other, space, &runs, *range));
+            if !agree.try_reduce(|| true, |one, next| Ok(one && next))? {
+                return Ok(false);
+            }
+        }
+        self.has_the_traces_of(other, shared)
+    }
+
+    fn runs_from(&self, first: usize, space: Space) -> Vec<SortedRun<'_>> {
+        self.layers[first..]
+            .iter()
+            .map(|layer| SortedRun::Layer(layer, space, &self.block_checks))
+            .collect()
+    }
+
+    /// Layers that were cut alike hold the very same records. Others are compared by looking each up.
+    fn agrees_in(
+        &self,
+        other: &Self,
+        space: Space,
+        runs: &[Vec<SortedRun<'_>>; 2],
+        range: IdRange,
+    ) -> Result<bool> {
+        let mut records = [Vec::new(), Vec::new()];
+        for (runs, records) in runs.iter().zip(&mut records) {
+            let entities: Vec<_> = runs.iter().map(|run| run.entities()).collect();
+            merge_records(runs, range, |id, run, entity, values| {
+                records.push((id, &entities[run][entity], values));
+                Ok(())
+            })?;
+        }
+        for (id, ..) in records.iter().filter(|_| records[0] != records[1]).flatten() {
+            if self.layered_record(space, *id)? != other.layered_record(space, *id)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// A trace may name too late a version, but never too early a one.
+    fn has_the_traces_of(&self, other: &Self, shared: usize) -> Result<bool> {
+        let anything = self.last_version_that_did(&Sought::default())?;
+        for trace in Trace::ALL {
+            for layer in &other.layers[shared..] {
+                for entry in layer.records(trace.space(), &self.block_checks).entries() {
                     let id = InstanceId(entry?.0.0);
-                    if self.layered_record(space, id)? != other.layered_record(space, id)? {
+                    let is_cautious = trace == Trace::Written && id == Trace::EVERYTHING;
+                    if !is_cautious
+                        && self.traced(trace, id)?.max(anything) < other.traced(trace, id)?
+                    {
                         return Ok(false);
                     }
                 }

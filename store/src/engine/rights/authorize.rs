@@ -61,6 +61,7 @@ impl Authorizer<'_> {
         match event {
             Event::SchemaDefined(_) | Event::SchemaDeleted(_) => admin("define or delete schemas"),
             Event::TypesBound(_) => admin("bind types"),
+            Event::ModelErased(_) => admin("erase models"),
             Event::TokenIssued(_) | Event::TokenRevoked(_) => admin("create or revoke tokens"),
             Event::RightSet(right) => match right.scope {
                 Scope::Model(model) => self.model(model, Level::Admin),

@@ -33,24 +33,30 @@ impl Store {
     pub(crate) fn add_bulk(&self, proposal: &mut Proposal, bulk: Bulk) -> Result<LayerDraft> {
         let Bulk { blocks, instances, highest_id, is_dry_run } = bulk;
         let (blocks, frames): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
-        let mut blobs = Blob::gather(frames.into_iter().collect::<Result<Vec<_>, _>>()?);
-        let references = blobs.iter().map(Blob::reference).collect();
+        let frames = frames.into_iter().collect::<Result<Vec<_>, _>>()?;
+        // Blobs are made twice, here for their hashes, so that no more than one is in memory.
+        let references = Blob::gather(&frames).map(|blob| blob.reference()).collect();
         let imported = InstancesImported { blobs: references, instances, highest_id };
-        if is_dry_run
-            || imported.blobs.iter().map(|blob| blob.size_bytes).sum::<u64>() <= MAX_UNSTAGED_BYTES
-        {
-            proposal.blobs.extend(blobs.drain(..).map(Arc::new));
+        let is_small =
+            imported.blobs.iter().map(|blob| blob.size_bytes).sum::<u64>() <= MAX_UNSTAGED_BYTES;
+        let is_staged = !is_small && !is_dry_run;
+        if is_small {
+            proposal.blobs.extend(Blob::gather(&frames).map(Arc::new));
+        } else if is_staged {
+            proposal.begin_staging(&self.shared);
         }
         let mut staged = Ok(());
         let draft = std::thread::scope(|scope| {
-            scope.spawn(|| {
-                staged = blobs.into_iter().try_for_each(|blob| self.shared.log.stage(&blob))
-            });
+            if is_staged {
+                scope.spawn(|| {
+                    staged = Blob::gather(&frames).try_for_each(|blob| self.shared.log.stage(&blob))
+                });
+            }
             self.shared.snapshots.import(&mut proposal.view, &imported, &blocks)
         })?;
         staged?;
         proposal.events.push(imported.into());
-        rayon::spawn(move || drop(blocks));
+        rayon::spawn(move || drop((blocks, frames)));
         Ok(draft)
     }
 

@@ -1,11 +1,11 @@
 //! A file's way into a model that exists: its schema, its header, and then its instances.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use annex_ifc::handover::ReturnedFile;
 use annex_log::event::{FileRead, HeaderWritten};
-use annex_schemas::InstanceId;
+
 use annex_schemas::text::{excerpt, some_of};
 use annex_snapshot::View;
 use annex_step::{Contents, Header, Reader};
@@ -16,7 +16,7 @@ use crate::edit::{Editor, drop_what_has_no_place, follow_schema};
 use crate::engine::{Proposal, ProposalSubject, StoreState, WriteOptions};
 use crate::error::{Note, fail};
 use crate::exchange::export::is_extract;
-use crate::history::{EditedModel, check_in, orphans_between};
+use crate::history::{EditedModel, FileInstances, check_in, orphans_between, without_repeats};
 use crate::{Reason, Result};
 
 impl Importer<'_> {
@@ -102,16 +102,13 @@ impl Importer<'_> {
             }
             attach_named(state, &mut proposal, self.model, &self.options.extensions)?;
             let dictionary = proposal.view.dictionary().clone();
-            let records = contents.blocks.iter().flat_map(|(block, ())| block.iter());
-            let mut file = ReturnedFile {
-                dictionary: &dictionary,
-                records: records.map(|(id, entity, values)| (id, entity, values.into())).collect(),
-            };
-            let returned = Returned::take_from(&mut file, state, &before)?;
-            let records =
-                file.records.iter().map(|(id, entity, values)| (*id, *entity, &**values)).collect();
+            let mut blocks: Vec<_> =
+                contents.blocks.iter().map(|(block, ())| Cow::Borrowed(block)).collect();
+            without_repeats(&mut blocks, instances, contents.highest_id);
+            let returned = Returned::take_from(&mut blocks, &dictionary, state, &before)?;
+            let file = FileInstances { blocks, highest_id: contents.highest_id };
             let editor = Editor::new(state, self.model, proposal);
-            let mut proposal = take_in(editor, &before, records, &contents, self.options)?;
+            let mut proposal = take_in(editor, &before, &file, &contents, self.options)?;
             if proposal.events.is_empty() && !returned.has_edits() {
                 proposal.note("the file holds just what the model does".to_owned());
             }
@@ -186,13 +183,13 @@ impl Importer<'_> {
 fn take_in(
     mut editor: Editor<'_>,
     before: &View,
-    records: Vec<(InstanceId, &str, &[u8])>,
+    file: &FileInstances<'_>,
     contents: &Contents<()>,
     options: &ImportOptions,
 ) -> Result<Proposal> {
     let first = editor.proposal.events.len();
     let mut header = contents.header.clone();
-    let tally = check_in(&mut editor, before, records, &mut header, options.force)?;
+    let tally = check_in(&mut editor, before, file, &mut header, options.force)?;
     if editor.proposal.view.header()? != header.records {
         editor.proposal.emit(HeaderWritten::of(&header.records))?;
         editor.proposal.events[first..].rotate_right(1);

@@ -3,6 +3,7 @@
 mod bulk;
 mod checkin;
 mod digest;
+mod turn;
 
 use std::io::Read;
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use annex_log::{Commit, Event, Frame};
 use annex_schemas::text::excerpt;
 use annex_schemas::{InstanceId, builtin};
 use annex_snapshot::{Conflict, LayerDraft};
+use annex_spill::Spill;
 use annex_step::package::{self, Opened, Package};
 use annex_step::{Header, ReadOptions, Reader};
 
@@ -134,7 +136,8 @@ impl Importer<'_> {
         let start = self.store.shared.repairing(start)?.of_any_size();
         let spool_folder = self.store.shared.folder.path().to_owned();
         let reading = ReadOptions { encoding: self.options.encoding.clone(), spool_folder };
-        let (proposal, draft) = match package::open(input, &reading)? {
+        let (_turn, file) = turn::wait(&self.store.shared.budget, input, &reading.spool_folder)?;
+        let (proposal, draft) = match package::open(file, &reading)? {
             Opened::Package(_) if existing.is_some() => {
                 fail!(
                     (AlreadyExists, Reason::PackageNeedsNewModel),
@@ -233,7 +236,10 @@ impl Importer<'_> {
         proposal: &mut Proposal,
     ) -> Result<LayerDraft> {
         let dictionary = proposal.view.schema_blob().map(|_| proposal.view.dictionary().clone());
-        let contents = reader.read(dictionary.as_deref(), Frame::of_records)?;
+        let spill = Spill::in_folder(self.store.shared.folder.path());
+        let contents = reader.read(dictionary.as_deref(), |block| {
+            Frame::of_records(block).map(|frame| frame.spilled(&spill))
+        })?;
         let warnings = warning.into_iter().chain(contents.warnings).collect();
         proposal.emit(HeaderWritten::of(&contents.header.records))?;
         proposal.emit(FileRead {

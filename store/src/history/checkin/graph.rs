@@ -1,14 +1,17 @@
 //! Instances as a graph, with hashes of their content that do not depend on any id.
+//!
+//! A check-in holds two such graphs, each of tens of millions of nodes at most. So a node is a place in
+//! a few arrays, of about thirty bytes in all, and its values stay where they are.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash};
 
 use annex_ifc::identity::Identity;
-use annex_schemas::packed::{Malformed, Token, Tokens};
-use annex_schemas::{InstanceId, ModelDictionary, Slot};
-use foldhash::HashMap;
+use annex_schemas::{InstanceId, ModelDictionary};
 use foldhash::quality::FixedState;
 use rayon::prelude::*;
 
+use super::nodes::{Kind, Nodes};
+use super::records::{NodeIds, Records};
 use crate::Result;
 use crate::error::fail;
 
@@ -18,22 +21,19 @@ pub(super) const NONE: u32 = u32::MAX;
 /// How far the content of a cycle's members reaches around it.
 const CYCLE_ROUNDS: usize = 8;
 
-/// An instance's id, entity name and packed values.
-pub(crate) type Packed<'a> = (InstanceId, &'a str, &'a [u8]);
-
 /// A collision only makes a poorer match: what changed is decided by comparing the values.
 pub(super) fn hash(value: impl Hash) -> u64 {
     FixedState::default().hash_one(value)
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Edge {
-    pub(super) target: u32,
-    /// Which of the instance's values holds the reference.
-    pub(super) position: u32,
+/// A count that [`Graph::new`] has checked to fit.
+pub(super) fn number(count: usize) -> u32 {
+    count.try_into().unwrap_or(NONE)
 }
 
-pub(super) struct Node {
+#[derive(Clone, Copy)]
+pub(super) struct Node<'a> {
+    pub(super) entity: &'a str,
     /// Entity and values, with every reference alike.
     pub(super) shape: u64,
     /// The same without the GlobalId.
@@ -43,233 +43,159 @@ pub(super) struct Node {
     /// A hash of the GlobalId, or 0.
     pub(super) global_id: u64,
     pub(super) identity: Identity,
-    edges: std::ops::Range<u32>,
 }
 
 pub(super) struct Graph<'a> {
-    /// In order of id. A node's number is its place here.
-    pub(super) records: Vec<Packed<'a>>,
-    pub(super) nodes: Vec<Node>,
-    edges: Vec<Edge>,
-    /// Every node after those that it refers to, as far as cycles allow.
-    pub(super) order: Vec<u32>,
-    /// Each node's shape together with all that it refers to.
-    pub(super) deep: Vec<u64>,
+    pub(super) records: Records<'a>,
+    pub(super) ids: NodeIds,
+    nodes: Nodes<'a>,
     /// Whether each node is in a cycle or reaches one.
     cyclic: Vec<bool>,
 }
 
 impl<'a> Graph<'a> {
-    pub(super) fn new(mut records: Vec<Packed<'a>>, dictionary: &ModelDictionary) -> Result<Self> {
-        records.par_sort_by_key(|it| it.0);
-        records.dedup_by_key(|it| it.0);
-        let numbers = NodeNumbers::of(&records);
-        let read = |chunk: &[Packed<'a>]| {
-            let mut kinds = HashMap::default();
-            let mut edges = Vec::new();
-            let nodes = chunk.iter().map(|record| {
-                let kind =
-                    kinds.entry(record.1).or_insert_with(|| EntityTraits::of(record.1, dictionary));
-                kind.node(record, &numbers, &mut edges)
-            });
-            Ok((nodes.collect::<Result<Vec<_>, _>>()?, edges))
-        };
-        let chunks: Vec<_> =
-            records.par_chunks(1 << 14).map(read).collect::<Result<_, Malformed>>()?;
-        let edge_count: usize = chunks.iter().map(|(_, edges)| edges.len()).sum();
-        if records.len().max(edge_count) >= NONE as usize {
-            fail!(Exhausted, "a check-in takes fewer than {NONE} instances and references");
+    /// `count` and `highest` are what is known of the records' ids beforehand.
+    pub(super) fn new(
+        records: Records<'a>,
+        count: u64,
+        highest: InstanceId,
+        dictionary: &ModelDictionary,
+    ) -> Result<Self> {
+        let ids = NodeIds::of(records, count, highest)?;
+        let mut nodes = Nodes::with_room(ids.count() as usize);
+        let find = ids.finder();
+        let pieces: Vec<_> = (0..records.pieces()).collect();
+        for window in pieces.chunks(4 * rayon::current_num_threads()) {
+            let read =
+                window.par_iter().map(|piece| Nodes::read(records, *piece, dictionary, &find));
+            read.collect::<Result<Vec<_>, _>>()?.into_iter().for_each(|more| nodes.append(more));
         }
-        let mut nodes = Vec::with_capacity(records.len());
-        let mut edges = Vec::with_capacity(edge_count);
-        for (more_nodes, more_edges) in chunks {
-            let offset = number(edges.len());
-            nodes.extend(more_nodes.into_iter().map(|node| Node {
-                edges: node.edges.start + offset..node.edges.end + offset,
-                ..node
-            }));
-            edges.extend(more_edges);
+        drop(find);
+        if number(nodes.targets.len()) == NONE {
+            fail!(Exhausted, "a check-in takes fewer than {NONE} references");
         }
-        let mut graph =
-            Self { records, nodes, edges, order: Vec::new(), deep: Vec::new(), cyclic: Vec::new() };
+        let mut graph = Self { records, ids, nodes, cyclic: Vec::new() };
         graph.hash_deeply();
         Ok(graph)
     }
 
-    pub(super) fn node(&self, node: u32) -> &Node {
-        &self.nodes[node as usize]
+    pub(super) fn all(&self) -> std::ops::Range<u32> {
+        0..self.ids.count()
     }
 
-    /// Whether a node may come in `order` before something that it refers to.
+    fn kind(&self, node: u32) -> &Kind<'a> {
+        &self.nodes.kinds[self.nodes.kind_numbers[node as usize] as usize]
+    }
+
+    pub(super) fn entity(&self, node: u32) -> &'a str {
+        self.kind(node).entity
+    }
+
+    pub(super) fn global_id(&self, node: u32) -> u64 {
+        self.kind(node).global_id
+    }
+
+    #[inline]
+    pub(super) fn node(&self, node: u32) -> Node<'a> {
+        let Kind { entity, label, global_id, identity } = *self.kind(node);
+        let loose_shape = self.nodes.loose_shapes[node as usize].into();
+        Node {
+            entity,
+            shape: hash((loose_shape, global_id)),
+            loose_shape,
+            label: label.into(),
+            global_id,
+            identity,
+        }
+    }
+
+    /// A node's shape together with all that it refers to.
+    pub(super) fn deep(&self, node: u32) -> u64 {
+        self.nodes.deep[node as usize]
+    }
+
+    /// Frees what only matching needs: shapes and deep hashes can no longer be asked for.
+    pub(super) fn forget_hashes(&mut self) {
+        (self.nodes.deep, self.nodes.loose_shapes, self.nodes.positions, self.cyclic) =
+            Default::default();
+    }
+
+    /// Whether a node may come in an [order](Self::order) before something that it refers to.
     pub(super) fn is_cyclic(&self, node: u32) -> bool {
         self.cyclic[node as usize]
     }
 
-    /// A node's references, in the order of its values.
-    pub(super) fn edges(&self, node: u32) -> &[Edge] {
-        let range = &self.node(node).edges;
-        &self.edges[range.start as usize..range.end as usize]
+    /// What a node's references lead to, in the order of its values; [`NONE`] where one dangles.
+    pub(super) fn edges(&self, node: u32) -> &[u32] {
+        &self.nodes.targets[self.nodes.edges_of(node)]
+    }
+
+    /// The same for each value that has references, with that value's position.
+    pub(super) fn edges_by_value(&self, node: u32) -> impl Iterator<Item = (u8, &[u32])> {
+        let mut rest = self.edges(node);
+        let values =
+            self.nodes.positions[self.nodes.edges_of(node)].chunk_by(|one, next| one == next);
+        values.filter_map(move |positions| Some((positions[0], rest.split_off(..positions.len())?)))
     }
 
     /// The nodes that a node refers to.
     pub(super) fn targets(&self, node: u32) -> impl Iterator<Item = u32> {
-        self.edges(node).iter().map(|edge| edge.target).filter(|it| *it != NONE)
+        self.edges(node).iter().copied().filter(|target| *target != NONE)
     }
 
-    /// Fills `order` and `deep`. A hash taken while walking a cycle would depend on where the
-    /// walk began, so whatever reaches a cycle is hashed in rounds instead.
-    fn hash_deeply(&mut self) {
-        #[derive(Clone, Copy, PartialEq)]
-        enum State {
-            New,
-            Open,
-            Hashed,
-            Cyclic,
-        }
-        let mut deep: Vec<_> = self.nodes.iter().map(|node| node.shape).collect();
-        let combine = |node: u32, deep: &[u64]| {
-            let targets = self.edges(node).iter().map(|edge| deep.get(edge.target as usize));
-            targets.fold(self.node(node).shape, |sum, target| hash((sum, target)))
-        };
-        let mut states = vec![State::New; deep.len()];
+    /// The wanted nodes, each after those that it refers to, as far as cycles allow.
+    pub(super) fn order(&self, is_wanted: impl Fn(u32) -> bool) -> Vec<u32> {
+        let mut order = Vec::new();
+        self.walk(is_wanted, |node| order.push(node));
+        order
+    }
+
+    fn walk(&self, is_wanted: impl Fn(u32) -> bool, mut visit: impl FnMut(u32)) {
+        let mut is_new: Vec<_> = self.all().map(is_wanted).collect();
+        let mut enter = |node: u32| std::mem::take(&mut is_new[node as usize]);
         let mut path = Vec::new();
-        let mut order = Vec::with_capacity(deep.len());
-        let mut cyclic = Vec::new();
-        for root in 0..number(deep.len()) {
-            if states[root as usize] == State::New {
-                states[root as usize] = State::Open;
-                path.push((root, self.targets(root)));
-            }
+        for root in self.all() {
+            path.extend(enter(root).then(|| (root, self.targets(root))));
             while let Some((node, targets)) = path.last_mut() {
                 let node = *node;
-                if let Some(next) = targets.find(|it| states[*it as usize] == State::New) {
-                    states[next as usize] = State::Open;
+                if let Some(next) = targets.find(|target| enter(*target)) {
                     path.push((next, self.targets(next)));
-                    continue;
-                }
-                path.pop();
-                order.push(node);
-                if self.targets(node).all(|it| states[it as usize] == State::Hashed) {
-                    (deep[node as usize], states[node as usize]) =
-                        (combine(node, &deep), State::Hashed);
                 } else {
-                    states[node as usize] = State::Cyclic;
-                    cyclic.push(node);
+                    path.pop();
+                    visit(node);
                 }
             }
         }
+    }
+
+    /// Takes what each node refers to into its hash. A hash taken while walking a cycle would
+    /// depend on where the walk began, so whatever reaches a cycle is hashed in rounds instead.
+    fn hash_deeply(&mut self) {
+        let mut deep = std::mem::take(&mut self.nodes.deep);
+        let combine = |start: u64, node: u32, deep: &[u64]| {
+            self.edges(node)
+                .iter()
+                .fold(start, |sum, target| hash((sum, deep.get(*target as usize))))
+        };
+        let mut is_unhashed = vec![true; deep.len()];
+        let mut cyclic = Vec::new();
+        self.walk(
+            |_| true,
+            |node| {
+                if self.targets(node).any(|target| is_unhashed[target as usize]) {
+                    cyclic.push(node);
+                } else {
+                    deep[node as usize] = combine(deep[node as usize], node, &deep);
+                    is_unhashed[node as usize] = false;
+                }
+            },
+        );
         for _ in 0..CYCLE_ROUNDS {
-            let next: Vec<_> = cyclic.iter().map(|node| combine(*node, &deep)).collect();
+            let next: Vec<_> =
+                cyclic.iter().map(|node| combine(self.node(*node).shape, *node, &deep)).collect();
             cyclic.iter().zip(next).for_each(|(node, hash)| deep[*node as usize] = hash);
         }
-        drop(path);
-        (self.order, self.deep) = (order, deep);
-        self.cyclic = states.into_iter().map(|state| state == State::Cyclic).collect();
-    }
-}
-
-/// A count that [`Graph::new`] has checked to fit.
-pub(super) fn number(count: usize) -> u32 {
-    count.try_into().unwrap_or(NONE)
-}
-
-/// From ids to node numbers: a table if the ids are dense, as they nearly always are.
-struct NodeNumbers<'r, 'a> {
-    records: &'r [Packed<'a>],
-    table: Vec<u32>,
-}
-
-impl<'r, 'a> NodeNumbers<'r, 'a> {
-    fn of(records: &'r [Packed<'a>]) -> Self {
-        let size = records.last().and_then(|(id, ..)| usize::try_from(id.0).ok()?.checked_add(1));
-        let mut table = vec![NONE; size.filter(|it| *it <= 16 * records.len()).unwrap_or(0)];
-        for (node, record) in (0..).zip(records) {
-            if let Some(entry) = usize::try_from(record.0.0).ok().and_then(|id| table.get_mut(id)) {
-                *entry = node;
-            }
-        }
-        Self { records, table }
-    }
-
-    fn get(&self, id: InstanceId) -> u32 {
-        match usize::try_from(id.0).ok().and_then(|id| self.table.get(id)) {
-            Some(node) => *node,
-            None => self.records.binary_search_by_key(&id, |it| it.0).map_or(NONE, number),
-        }
-    }
-}
-
-/// What the records of one entity have in common.
-struct EntityTraits {
-    entity: u64,
-    identity: Identity,
-    global_id_position: Option<u32>,
-}
-
-impl EntityTraits {
-    fn of(entity: &str, dictionary: &ModelDictionary) -> Self {
-        let layout = dictionary.layout(None, entity);
-        let global_id_position = match layout.global_id().and_then(|attribute| attribute.slot()) {
-            Some(Slot::Position(position)) => Some(*position),
-            _ => None,
-        };
-        Self { entity: hash(entity), identity: Identity::of(&layout), global_id_position }
-    }
-
-    fn node(
-        &self,
-        &(id, _, values): &Packed<'_>,
-        numbers: &NodeNumbers<'_, '_>,
-        edges: &mut Vec<Edge>,
-    ) -> Result<Node, Malformed> {
-        let mut tokens = Tokens::new(id, values);
-        let mut shape = FixedState::default().build_hasher();
-        let mut position = 0;
-        let mut depth = 0_u32;
-        let mut global_id = 0;
-        let mut name = None;
-        let first_edge = number(edges.len());
-        shape.write_u64(self.entity);
-        while !tokens.is_at_end() {
-            let token = tokens.token()?;
-            std::mem::discriminant(&token).hash(&mut shape);
-            match token {
-                Token::Text(text) if self.global_id_position == Some(position) => {
-                    global_id = hash(text) | 1
-                }
-                Token::Text(text) => {
-                    name = name.or(Some(text));
-                    text.hash(&mut shape);
-                }
-                Token::Reference(target) => {
-                    edges.push(Edge { target: numbers.get(target), position })
-                }
-                Token::Integer(it) => it.hash(&mut shape),
-                Token::Real(it) => it.to_bits().hash(&mut shape),
-                Token::Logical(it) => it.hash(&mut shape),
-                Token::Numeral(it)
-                | Token::Binary(it)
-                | Token::Enumeration(it)
-                | Token::Typed(it) => it.hash(&mut shape),
-                Token::Open => depth += 1,
-                Token::Close => depth = depth.checked_sub(1).ok_or(Malformed)?,
-                _ => {}
-            }
-            position += u32::from(depth == 0 && !matches!(token, Token::Typed(_)));
-        }
-        let loose_shape = shape.finish();
-        let identity = self.identity;
-        Ok(Node {
-            shape: hash((loose_shape, global_id)),
-            loose_shape,
-            label: hash((self.entity, name)),
-            global_id,
-            identity: if global_id == 0 && identity != Identity::OwnerHistory {
-                Identity::Anonymous
-            } else {
-                identity
-            },
-            edges: first_edge..number(edges.len()),
-        })
+        self.nodes.deep = deep;
+        self.cyclic = is_unhashed;
     }
 }

@@ -1,13 +1,17 @@
 //! Which instance of a new file is which instance of the model, whatever their numbers.
 //!
-//! GlobalIds give the first pairs, and each pair leads to those below it. What is left is tried
-//! by ever weaker criteria, going back to the strongest whenever a pair has been found.
+//! GlobalIds give the first pairs, or else the unchanged instances that nothing refers to. Each pair
+//! leads to those below it. What is left is tried by ever weaker criteria, going back to the strongest
+//! whenever a pair has been found.
+
+use std::ops::{Index, IndexMut};
 
 use annex_ifc::identity::Identity;
 use foldhash::HashMap;
 
 use super::graph::{Graph, NONE, hash, number};
 use super::pairing::{NEW, OLD, Pair, Pairing};
+use super::ranks::Ranks;
 
 /// Each round costs as much as there are unmatched instances. Real files take under twenty.
 const MAX_ROUNDS: usize = 200;
@@ -18,6 +22,8 @@ const CONSISTENCY_BUDGET: usize = 256;
 /// What two unmatched nodes must share.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Criterion {
+    /// All that they hold and refer to.
+    Whole,
     /// Their content, and that of the unmatched nodes around them.
     Surroundings,
     /// Their content, where a matched node counts as the pair that it is in.
@@ -28,17 +34,21 @@ enum Criterion {
     GlobalId,
 }
 
-/// For each new node, the old one that it is, or [`NONE`].
-pub(super) fn mates(old: &Graph<'_>, new: &Graph<'_>) -> Vec<u32> {
-    let mut matcher = Matcher {
-        pairing: Pairing::new([old, new]),
-        free: [old, new].map(|graph| {
-            (0..).zip(&graph.nodes).filter(|it| it.1.global_id != 0).map(|it| it.0).collect()
-        }),
-        keys: [old, new].map(|graph| vec![0; graph.nodes.len()]),
-    };
-    matcher.join_unique(Criterion::GlobalId);
-    matcher.free = [old.order.clone(), new.order.clone()];
+/// For each node of either side, the one that it is on the other, or [`NONE`].
+pub(super) fn mates(old: &Graph<'_>, new: &Graph<'_>) -> [Vec<u32>; 2] {
+    let graphs = [old, new];
+    let with_global_ids =
+        graphs.map(|graph| graph.all().filter(|node| graph.global_id(*node) != 0).collect());
+    let mut matcher = Matcher::new(Pairing::new(graphs), with_global_ids);
+    if !matcher.join_unique(Criterion::GlobalId) {
+        matcher = Matcher::new(matcher.pairing, graphs.map(unreferred));
+        matcher.join_unique(Criterion::Whole);
+    }
+    // Most nodes are paired by now, and the costlier criteria need look only at the others.
+    let mut pairing = matcher.pairing;
+    pairing.pair_by_place();
+    let free = [OLD, NEW].map(|side| graphs[side].order(|node| pairing.is_free(side, node)));
+    let mut matcher = Matcher::new(pairing, free);
     for _ in 0..MAX_ROUNDS {
         matcher.pairing.pair_by_place();
         if !matcher.round() {
@@ -46,8 +56,43 @@ pub(super) fn mates(old: &Graph<'_>, new: &Graph<'_>) -> Vec<u32> {
         }
     }
     matcher.pairing.pair_by_place();
-    let [_, of_new] = matcher.pairing.mates;
-    of_new
+    matcher.pairing.mates
+}
+
+fn unreferred(graph: &Graph<'_>) -> Vec<u32> {
+    let mut is_referred = vec![false; graph.all().len()];
+    graph
+        .all()
+        .flat_map(|node| graph.targets(node))
+        .for_each(|target| is_referred[target as usize] = true);
+    graph.all().filter(|node| !is_referred[*node as usize]).collect()
+}
+
+/// A hash for each of some nodes.
+struct Keys {
+    nodes: Ranks,
+    hashes: Vec<u64>,
+}
+
+impl Keys {
+    fn place(&self, node: u32) -> usize {
+        self.nodes.rank(node.into()).unwrap_or(NONE) as usize
+    }
+}
+
+impl Index<u32> for Keys {
+    type Output = u64;
+
+    fn index(&self, node: u32) -> &u64 {
+        &self.hashes[self.place(node)]
+    }
+}
+
+impl IndexMut<u32> for Keys {
+    fn index_mut(&mut self, node: u32) -> &mut u64 {
+        let place = self.place(node);
+        &mut self.hashes[place]
+    }
 }
 
 struct Matcher<'g, 'a> {
@@ -55,10 +100,17 @@ struct Matcher<'g, 'a> {
     /// The nodes that were unmatched when the round began, each after those that it refers to.
     free: [Vec<u32>; 2],
     /// For those nodes, the hash of the criterion being tried.
-    keys: [Vec<u64>; 2],
+    keys: [Keys; 2],
 }
 
-impl Matcher<'_, '_> {
+impl<'g, 'a> Matcher<'g, 'a> {
+    fn new(pairing: Pairing<'g, 'a>, free: [Vec<u32>; 2]) -> Self {
+        let keys = free
+            .each_ref()
+            .map(|nodes| Keys { nodes: Ranks::of(nodes), hashes: vec![0; nodes.len()] });
+        Self { pairing, free, keys }
+    }
+
     /// Says whether it found a pair.
     fn round(&mut self) -> bool {
         use Criterion::{Content, GlobalId, Structure, Surroundings};
@@ -85,58 +137,50 @@ impl Matcher<'_, '_> {
         let free = &self.free[side];
         let keys = &mut self.keys[side];
         for &node in free {
-            keys[node as usize] = match (criterion, graph.node(node)) {
+            keys[node] = match (criterion, graph.node(node)) {
                 (Criterion::GlobalId, it) => it.global_id,
                 (Criterion::Structure, it) if it.identity == Identity::Regenerated => {
                     it.loose_shape
                 }
                 (Criterion::Structure, it) => it.shape,
-                _ => graph.deep[node as usize],
+                _ => graph.deep(node),
             };
         }
-        let look_down = |keys: &mut Vec<u64>, is_loose: bool| {
+        let look_down = |keys: &mut Keys, is_loose: bool| {
             for &node in free {
                 let targets = graph
                     .targets(node)
                     .filter(|it| !is_loose || graph.node(*it).identity != Identity::OwnerHistory);
-                let start = if is_loose { keys[node as usize] } else { graph.node(node).shape };
+                let start = if is_loose { keys[node] } else { graph.node(node).shape };
                 let own =
                     targets.fold(start, |sum, target| match pairing.pair_number(side, target) {
                         Some(pair) => hash((sum, pair)),
-                        None if graph.is_cyclic(target) => {
-                            hash((sum, graph.deep[target as usize], 0))
-                        }
-                        None => hash((sum, keys[target as usize], 0)),
+                        None if graph.is_cyclic(target) => hash((sum, graph.deep(target), 0)),
+                        None => hash((sum, keys[target], 0)),
                     });
-                keys[node as usize] = own;
+                keys[node] = own;
             }
         };
-        if criterion != Criterion::GlobalId {
+        if !matches!(criterion, Criterion::GlobalId | Criterion::Whole) {
             look_down(keys, criterion == Criterion::Structure);
         }
         if criterion == Criterion::Surroundings {
             // Sums, since the order of a node's referrers means nothing.
             for &node in free.iter().rev() {
-                let above = if graph.is_cyclic(node) {
-                    graph.deep[node as usize]
-                } else {
-                    keys[node as usize]
-                };
+                let above = if graph.is_cyclic(node) { graph.deep(node) } else { keys[node] };
                 for (place, target) in graph
                     .targets(node)
                     .enumerate()
                     .filter(|(_, target)| pairing.is_free(side, *target))
                 {
-                    keys[target as usize] =
-                        keys[target as usize].wrapping_add(hash((above, place)));
+                    keys[target] = keys[target].wrapping_add(hash((above, place)));
                 }
             }
             for &node in free {
                 let below = graph
                     .targets(node)
                     .filter(|it| pairing.is_free(side, *it) && !graph.is_cyclic(*it));
-                keys[node as usize] = below
-                    .fold(keys[node as usize], |sum, target| hash((sum, keys[target as usize])));
+                keys[node] = below.fold(keys[node], |sum, target| hash((sum, keys[target])));
             }
         }
     }
@@ -147,10 +191,8 @@ impl Matcher<'_, '_> {
         let mut places = HashMap::default();
         for side in [NEW, OLD] {
             self.compute_keys(side, criterion);
-            for &node in
-                self.free[side].iter().rev().filter(|it| self.keys[side][**it as usize] != 0)
-            {
-                let key = self.keys[side][node as usize];
+            for &node in self.free[side].iter().rev().filter(|it| self.keys[side][**it] != 0) {
+                let key = self.keys[side][node];
                 if side == NEW && *places.entry(key).or_insert(groups.len()) == groups.len() {
                     groups.push(Default::default());
                 }
@@ -188,7 +230,7 @@ impl Matcher<'_, '_> {
         for mut group in self.groups(criterion) {
             for side in [OLD, NEW] {
                 group[side].retain(|it| self.pairing.is_free(side, *it));
-                group[side].sort_unstable();
+                group[side].sort_unstable_by_key(|node| self.pairing.graphs[side].ids.rank(*node));
             }
             for (old, new) in group[OLD].iter().zip(&group[NEW]) {
                 if criterion == Criterion::GlobalId || self.are_still_alike([*old, *new]) {
@@ -250,16 +292,19 @@ impl Matcher<'_, '_> {
         let graph = self.pairing.graphs[side];
         let is_telling =
             |target: u32| target != NONE && graph.node(target).identity != Identity::OwnerHistory;
-        let values = graph.edges(node).chunk_by(|a, b| a.position == b.position);
-        let single = values.filter_map(|it| it.first().filter(|_| it.len() == 1));
-        let named = single.filter(|edge| {
-            is_telling(edge.target) && graph.node(edge.target).identity == Identity::Regenerated
+        let single = graph
+            .edges_by_value(node)
+            .filter_map(|(_, targets)| (targets.len() == 1).then(|| targets[0]));
+        let named = single.filter(|target| {
+            is_telling(*target) && graph.node(*target).identity == Identity::Regenerated
         });
         let label =
-            named.fold(graph.node(node).label, |sum, it| hash((sum, graph.node(it.target).label)));
-        let edges = graph.edges(node).iter().filter(|edge| is_telling(edge.target));
-        let matched = edges.filter_map(|edge| {
-            Some(hash((label, edge.position, self.pairing.pair_number(side, edge.target)?)))
+            named.fold(graph.node(node).label, |sum, target| hash((sum, graph.node(target).label)));
+        let matched = graph.edges_by_value(node).flat_map(|(position, targets)| {
+            let telling = targets.iter().filter(|target| is_telling(**target));
+            telling.filter_map(move |target| {
+                Some(hash((label, position, self.pairing.pair_number(side, *target)?)))
+            })
         });
         matched.chain([hash(label)]).collect()
     }
@@ -268,24 +313,27 @@ impl Matcher<'_, '_> {
 /// How much two graphs have in common, from 0 to 1: the share of lasting GlobalIds if both have
 /// such, and else that of distinct content which is more than a point or a direction.
 pub(super) fn likeness(old: &Graph<'_>, new: &Graph<'_>) -> f64 {
-    let lasting = |graph: &Graph<'_>| -> foldhash::HashSet<u64> {
+    let lasting = |graph: &Graph<'_>| -> Vec<u64> {
+        let named =
+            graph.all().filter(|node| graph.global_id(*node) != 0).map(|node| graph.node(node));
+        named.filter(|node| node.identity == Identity::Lasting).map(|node| node.global_id).collect()
+    };
+    let composite = |graph: &Graph<'_>| -> Vec<u64> {
         graph
-            .nodes
-            .iter()
-            .filter(|node| node.identity == Identity::Lasting)
-            .map(|node| node.global_id)
+            .all()
+            .filter(|node| graph.targets(*node).next().is_some())
+            .map(|node| graph.deep(node))
             .collect()
     };
-    let composite = |graph: &Graph<'_>| -> foldhash::HashSet<u64> {
-        (0..number(graph.nodes.len()))
-            .filter(|it| graph.targets(*it).next().is_some())
-            .map(|it| graph.deep[it as usize])
-            .collect()
-    };
-    let share = |[old, new]: [foldhash::HashSet<u64>; 2]| {
+    let share = |mut sides: [Vec<u64>; 2]| {
+        for hashes in &mut sides {
+            hashes.sort_unstable();
+            hashes.dedup();
+        }
+        let [old, new] = sides;
         let smaller = number(old.len().min(new.len()));
-        (smaller > 0)
-            .then(|| f64::from(number(old.intersection(&new).count())) / f64::from(smaller))
+        let common = old.iter().filter(|hash| new.binary_search(hash).is_ok());
+        (smaller > 0).then(|| f64::from(number(common.count())) / f64::from(smaller))
     };
     share([old, new].map(lasting)).or_else(|| share([old, new].map(composite))).unwrap_or(1.0)
 }

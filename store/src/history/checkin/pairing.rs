@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use annex_ifc::identity::Identity;
 use foldhash::HashMap;
 
-use super::graph::{Edge, Graph, NONE};
+use super::graph::{Graph, NONE};
 
 /// Indexes into arrays of two.
 pub(super) const OLD: usize = 0;
@@ -36,7 +36,7 @@ enum Company {
 
 impl<'g, 'a> Pairing<'g, 'a> {
     pub(super) fn new(graphs: [&'g Graph<'a>; 2]) -> Self {
-        let mates = graphs.map(|graph| vec![NONE; graph.nodes.len()]);
+        let mates = graphs.map(|graph| vec![NONE; graph.all().len()]);
         Self {
             graphs,
             mates,
@@ -62,7 +62,7 @@ impl<'g, 'a> Pairing<'g, 'a> {
     }
 
     fn deep(&self, pair: Pair) -> [u64; 2] {
-        [OLD, NEW].map(|side| self.graphs[side].deep[pair[side] as usize])
+        [OLD, NEW].map(|side| self.graphs[side].deep(pair[side]))
     }
 
     /// Pairs two nodes, unless either has a mate.
@@ -74,8 +74,10 @@ impl<'g, 'a> Pairing<'g, 'a> {
             (pair[NEW], pair[OLD]);
         self.count += 1;
         self.fresh.push(pair);
-        let [old, new] = self.deep(pair);
-        if let Some(surplus) = self.surplus.as_mut().filter(|_| old != new) {
+        if let Some(surplus) = &mut self.surplus
+            && let [old, new] = [OLD, NEW].map(|side| self.graphs[side].deep(pair[side]))
+            && old != new
+        {
             *surplus.entry(old).or_default() -= 1;
             *surplus.entry(new).or_default() += 1;
         }
@@ -89,9 +91,10 @@ impl<'g, 'a> Pairing<'g, 'a> {
             (Identity::Regenerated, _) => old.label == new.label,
             _ => true,
         };
-        let [old, new] = [OLD, NEW].map(|side| self.graphs[side].records[pair[side] as usize].1);
-        let may_join =
-            self.are_free(pair) && is_same_thing && old == new && self.has_no_twins(pair);
+        let may_join = self.are_free(pair)
+            && is_same_thing
+            && old.entity == new.entity
+            && self.has_no_twins(pair);
         if may_join {
             self.join(pair);
         }
@@ -103,10 +106,10 @@ impl<'g, 'a> Pairing<'g, 'a> {
         let surplus = self.surplus.get_or_insert_with(|| {
             let mut surplus = HashMap::default();
             for (side, step) in [(OLD, 1), (NEW, -1)] {
-                let nodes = self.graphs[side].deep.iter().zip(&self.mates[side]);
-                nodes
-                    .filter(|(_, mate)| **mate == NONE)
-                    .for_each(|(deep, _)| *surplus.entry(*deep).or_default() += step);
+                let graph = self.graphs[side];
+                for node in graph.all().filter(|node| self.mates[side][*node as usize] == NONE) {
+                    *surplus.entry(graph.deep(node)).or_default() += step;
+                }
             }
             surplus
         });
@@ -116,41 +119,37 @@ impl<'g, 'a> Pairing<'g, 'a> {
     /// Pairs what is equal and in the same place under the new pairs, all the way down.
     pub(super) fn descend(&mut self) {
         while let Some(pair) = self.fresh.pop() {
-            let [old, new] = [OLD, NEW].map(|side| self.graphs[side].edges(pair[side]));
-            if self.deep(pair)[OLD] == self.deep(pair)[NEW] {
-                old.iter().zip(new).for_each(|(old, new)| self.join([old.target, new.target]));
+            let [old, new] = self.graphs;
+            if old.deep(pair[OLD]) == new.deep(pair[NEW]) {
+                let targets = old.edges(pair[OLD]).iter().zip(new.edges(pair[NEW]));
+                targets.for_each(|(old, new)| self.join([*old, *new]));
                 continue;
             }
-            let same_value = |a: &Edge, b: &Edge| a.position == b.position;
-            for olds in old.chunk_by(same_value) {
-                let rest = &new[new.partition_point(|edge| edge.position < olds[0].position)..];
-                self.align([
-                    olds,
-                    &rest[..rest.partition_point(|edge| edge.position == olds[0].position)],
-                ]);
+            for (position, olds) in old.edges_by_value(pair[OLD]) {
+                if let Some((_, news)) =
+                    new.edges_by_value(pair[NEW]).find(|(other, _)| *other == position)
+                {
+                    self.align([olds, news]);
+                }
             }
         }
     }
 
     /// Pairs the equal targets of one attribute, and sets the others aside.
-    fn align(&mut self, edges: [&[Edge]; 2]) {
+    fn align(&mut self, edges: [&[u32]; 2]) {
         for (old, new) in edges[OLD].iter().zip(edges[NEW]) {
-            let pair = [old.target, new.target];
+            let pair = [*old, *new];
             if self.are_free(pair) && self.deep(pair)[OLD] == self.deep(pair)[NEW] {
                 self.join(pair);
             }
         }
         let free = |this: &Self| {
             [OLD, NEW].map(|side| {
-                edges[side]
-                    .iter()
-                    .map(|edge| edge.target)
-                    .filter(|it| this.is_free(side, *it))
-                    .collect::<Vec<_>>()
+                edges[side].iter().copied().filter(|it| this.is_free(side, *it)).collect::<Vec<_>>()
             })
         };
         let graphs = self.graphs;
-        for pair in in_order(&free(self), |side, node| graphs[side].deep[node as usize]) {
+        for pair in in_order(&free(self), |side, node| graphs[side].deep(node)) {
             self.join(pair);
         }
         let others = free(self);

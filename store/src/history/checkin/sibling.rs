@@ -23,11 +23,11 @@ struct Element<'g> {
 fn elements<'g>(graph: &Graph<'g>, dictionary: &ModelDictionary) -> Vec<Element<'g>> {
     let mut physical = HashMap::default();
     let mut elements = Vec::new();
-    for ((_, entity, _), node) in
-        graph.records.iter().zip(&graph.nodes).filter(|(_, node)| node.global_id != 0)
+    for node in graph.all().filter(|node| graph.global_id(*node) != 0).map(|node| graph.node(node))
     {
+        let entity = node.entity;
         if *physical
-            .entry(*entity)
+            .entry(entity)
             .or_insert_with(|| entity::is_physical(&dictionary.layout(None, entity)))
         {
             let entity = entity.trim_end_matches("STANDARDCASE");

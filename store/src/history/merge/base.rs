@@ -70,7 +70,9 @@ pub(super) fn merge_base(
 fn newest_in_common(state: &StoreState, ours: &Past, theirs: &Past) -> Result<Vec<BranchVersion>> {
     let mut shared = Vec::new();
     for (model, version) in ours {
-        if let (Some(other), Some(entry)) = (theirs.get(model), state.catalog.by_id(*model)) {
+        // Without an erased ancestor, an older one serves, and more may count as a conflict.
+        let entry = state.catalog.by_id(*model).filter(|entry| entry.erasure.is_none());
+        if let (Some(other), Some(entry)) = (theirs.get(model), entry) {
             let version = *version.min(other);
             shared.push((entry, version, includes(entry, version)));
         }
