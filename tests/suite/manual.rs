@@ -1,5 +1,6 @@
-//! What the README, the tutorial and `--help` show must work.
+//! What the README, the manual and `--help` show must work.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::Command;
 
@@ -43,7 +44,45 @@ fn the_readme_and_the_tutorial_show_what_happens() {
     assert!(follow("docs/tutorial.md") >= 15);
     assert!(follow("docs/history.md") >= 5);
     assert!(follow("docs/schedules.md") >= 2);
-    assert!(follow("docs/ids.md") >= 4);
+}
+
+#[test]
+fn the_guides_show_what_happens() {
+    assert!(follow("docs/guides/facility-data.md") >= 9);
+    assert!(follow("docs/guides/weekly-check-ins.md") >= 8);
+    assert!(follow("docs/guides/accepting-a-delivery.md") >= 7);
+    assert!(follow("docs/guides/running-a-server.md") >= 11);
+}
+
+/// The names that a `--help` text lists as commands, apart from `help` itself.
+fn subcommands(help: &str) -> Vec<&str> {
+    let listed = help.split("Commands:\n").nth(1).unwrap_or_default().lines();
+    let listed = listed.take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
+    let names = listed.filter_map(|line| line.split_whitespace().next());
+    names.filter(|name| *name != "help").collect()
+}
+
+#[test]
+fn the_table_of_commands_agrees_with_the_program() {
+    let annex = Annex::local();
+    let mut in_program = BTreeSet::new();
+    let mut waiting = vec![String::new()];
+    while let Some(command) = waiting.pop() {
+        let help = annex.ok(&format!("{command}--help"));
+        for name in subcommands(&help) {
+            in_program.insert(format!("{command}{name}"));
+            waiting.push(format!("{command}{name} "));
+        }
+    }
+
+    let page = std::fs::read_to_string(repository("docs/commands.md")).unwrap();
+    let rows = page.lines().filter_map(|line| line.strip_prefix("| `")?.split_once('`'));
+    let in_table: BTreeSet<String> = rows.map(|(command, _)| command.to_owned()).collect();
+
+    let missing: Vec<_> = in_program.difference(&in_table).collect();
+    assert!(missing.is_empty(), "docs/commands.md lacks {missing:?}");
+    let unknown: Vec<_> = in_table.difference(&in_program).collect();
+    assert!(unknown.is_empty(), "docs/commands.md lists {unknown:?}, which annex lacks");
 }
 
 #[test]
@@ -60,11 +99,7 @@ fn every_command_has_an_example_and_is_completed() {
             "annex {command}has no example"
         );
         assert!(help.lines().all(|it| it.chars().count() <= 100), "{help}");
-        let listed = help.split("Commands:\n").nth(1).unwrap_or_default().lines();
-        let listed = listed.take_while(|it| !it.is_empty()).filter(|it| !it.starts_with("   "));
-        for name in
-            listed.filter_map(|name| name.split_whitespace().next()).filter(|name| *name != "help")
-        {
+        for name in subcommands(&help) {
             assert!(completions.contains(&format!(",{name})")), "{name} is not completed");
             waiting.push(format!("{command}{name} "));
             seen += 1;
