@@ -18,7 +18,7 @@ folder="$scratch/$name"
 
 mkdir -p "$folder/completions"
 cp "$ANNEX" "$folder/annex"
-tar -C "$root" --exclude node_modules --exclude __pycache__ -c README.md LICENSE-{APACHE,MIT} docs examples proto |
+tar -C "$root" --exclude node_modules --exclude __pycache__ -c {README,SECURITY}.md LICENSE-{APACHE,MIT} docs examples proto |
     tar -C "$folder" -x
 "$ANNEX" completions bash >"$folder/completions/annex.bash"
 "$ANNEX" completions zsh >"$folder/completions/_annex"

@@ -1,14 +1,19 @@
 //! The options that all commands share, and the small syntaxes within arguments.
 
+use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use annex_grpc::{Client, InstanceRef, OpenMode, v1};
+use annex_grpc::{Client, ConnectOptions, InstanceRef, OpenMode, v1};
 use clap::error::{ContextKind, ContextValue};
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
 use crate::failure::Result;
+
+/// Whether the command has several nodes to go to, so that each write needs a request id.
+static MAY_FAIL_OVER: AtomicBool = AtomicBool::new(false);
 
 /// A model server for IFC and STEP data, with history and extension schemas.
 #[derive(Parser)]
@@ -47,7 +52,7 @@ pub(crate) struct Invocation {
         hide_env_values = true
     )]
     pub(crate) data: PathBuf,
-    /// The address of a server to work on instead
+    /// The address of a server to work on instead; for a cluster, several with commas between
     #[arg(long, global = true, env = "ANNEX_SERVER", value_name = "URL", hide_env_values = true)]
     server: Option<String>,
     /// The token to show the server
@@ -56,6 +61,9 @@ pub(crate) struct Invocation {
     /// The PEM certificate to trust for an https:// server [default: those of the system]
     #[arg(long, global = true, env = "ANNEX_CA", value_name = "FILE", hide_env_values = true)]
     ca: Option<PathBuf>,
+    /// Let a node of a cluster answer from what it has, even without a majority
+    #[arg(long, global = true)]
+    stale: bool,
     /// Print results as JSON, one value a line
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -111,6 +119,7 @@ pub(crate) fn parse() -> (Command, Invocation) {
     }
     // What is typed wins over the environment.
     invocation.server.take_if(|url| url.is_empty() || is_typed("data"));
+    MAY_FAIL_OVER.store(invocation.servers().len() > 1, Ordering::Relaxed);
     (command, invocation)
 }
 
@@ -119,12 +128,26 @@ impl Invocation {
         self.server.is_some()
     }
 
-    /// The address of the server to work on, with its scheme.
+    fn servers(&self) -> Vec<&str> {
+        self.server
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(str::trim)
+            .filter(|url| !url.is_empty())
+            .collect()
+    }
+
+    /// The address of the first server to work on, with its scheme.
     pub(crate) fn server_url(&self) -> Option<String> {
         let scheme = if self.ca.is_some() { "https" } else { "http" };
-        self.server
-            .as_ref()
-            .map(|url| if url.contains("://") { url.clone() } else { format!("{scheme}://{url}") })
+        self.servers().first().map(|url| {
+            if url.contains("://") { (*url).to_owned() } else { format!("{scheme}://{url}") }
+        })
+    }
+
+    /// The certificates to trust, if not those of the system.
+    pub(crate) fn authority(&self) -> Result<Option<Vec<u8>>> {
+        self.ca.as_deref().map(crate::files::read).transpose()
     }
 
     /// A client for a command that only reads.
@@ -163,13 +186,16 @@ impl Invocation {
     }
 
     async fn client(&self, mode: OpenMode) -> Result<Client> {
-        Ok(match &self.server {
-            Some(url) => {
-                let authority = self.ca.as_deref().map(crate::files::read).transpose()?;
-                Client::connect_trusting(url, self.token.as_deref(), authority.as_deref()).await?
-            }
-            None => Client::local(&self.data, mode)?,
-        })
+        if !self.has_server() {
+            return Ok(Client::local(&self.data, mode)?);
+        }
+        let authority = self.authority()?;
+        let options = ConnectOptions {
+            token: self.token.as_deref(),
+            authority: authority.as_deref(),
+            accepts_stale: self.stale,
+        };
+        Ok(Client::connect_to_any(&self.servers(), options).await?)
     }
 }
 
@@ -204,9 +230,17 @@ impl From<CommitOptions> for Option<v1::WriteOptions> {
             message: options.message.unwrap_or_default(),
             author: options.author.or_else(|| whoami::username().ok()).unwrap_or_default(),
             expected_version: options.expect,
-            request_id: options.request_id.unwrap_or_default(),
+            request_id: options.request_id.or_else(id_for_retries).unwrap_or_default(),
         })
     }
+}
+
+fn id_for_retries() -> Option<String> {
+    MAY_FAIL_OVER.load(Ordering::Relaxed).then(|| {
+        // Each such hasher has random keys of its own.
+        let [high, low] = [(); 2].map(|()| RandomState::new().hash_one(()));
+        format!("{high:016x}{low:016x}")
+    })
 }
 
 /// The mark before decimals.

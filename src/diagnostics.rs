@@ -7,8 +7,10 @@ use std::io::{self, Write};
 use annex_grpc::{StoreError, v1};
 use annex_log::Panic;
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::failure::Failure;
@@ -34,10 +36,12 @@ pub(crate) fn install(format: Option<LogFormat>) {
             std::process::exit(1)
         }
     }));
+    // Raft reports every lost heartbeat. A node says itself what its operator needs to know.
+    let own = Targets::new().with_default(Level::INFO).with_target("openraft", LevelFilter::OFF);
     let builder = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
     match format {
-        Some(LogFormat::Text) => builder.init(),
-        Some(LogFormat::Json) => builder.json().flatten_event(true).init(),
+        Some(LogFormat::Text) => builder.finish().with(own).init(),
+        Some(LogFormat::Json) => builder.json().flatten_event(true).finish().with(own).init(),
         None => builder.with_max_level(Level::WARN).event_format(Plain).init(),
     }
 }

@@ -15,7 +15,8 @@ pub(crate) fn with_hints(message: &str, hints: impl IntoIterator<Item = String>)
 pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
     Some(match reason {
         Reason::NoSuchModel => "`annex model list` shows those that exist".into(),
-        Reason::HistoryNeeded => {
+        Reason::MergeBaseErased => "--force merges from an older version; check the result with `annex diff`".into(),
+ Reason::HistoryNeeded => {
             "erase or delete those first; to keep one, export it and import that as a new model"
                 .into()
         }
@@ -32,7 +33,9 @@ pub(crate) fn for_reason(reason: &Reason) -> Option<String> {
         Reason::NoStore => "check --data".into(),
         Reason::StoreUnusable => "--data names another folder".into(),
         Reason::StoreServed { url, .. } => format!("use --server {url}"),
-        Reason::StoreInUse => "share the store with `annex serve`".into(),
+        Reason::ClusterMember => "start it with `annex serve --node NAME` and use --server, or else see `annex cluster standalone`".into(),
+Reason::NoMajority => "`annex cluster status` shows the nodes, and --stale reads what this one has; if most are lost for good, see `annex cluster standalone`".into(),
+Reason::StoreInUse => "share the store with `annex serve`".into(),
         Reason::DiskFailing => "save it to another with `annex backup FILE`".into(),
         Reason::LogDamaged => {
             "save what is sound with `annex backup FILE`, or else with `--since` \
@@ -172,6 +175,10 @@ pub(crate) fn for_serving(error: &ServeError) -> Option<String> {
         ServeError::Unprotected(_) => "run `annex token create NAME --admin` first, \
              listen on 127.0.0.1, or say --allow-unauthenticated"
             .into(),
+        ServeError::NoSecret(_) => {
+            "make one with `openssl rand -hex 32 > FILE`, and give each node --cluster-secret FILE"
+                .into()
+        }
         ServeError::Tls(_) => "--tls-cert and --tls-key are PEM files that belong together".into(),
         _ => return None,
     })

@@ -5,18 +5,21 @@
 
 mod client;
 mod convert;
+mod methods;
 mod server;
 mod transport;
 
+pub use annex_cluster::make_standalone;
 pub use annex_store::{
     Error as StoreError, ErrorKind as StoreErrorKind, InstanceRef, ModelRef, OpenMode, Reason,
     Store,
 };
-pub use client::{Client, ConnectError};
+pub use client::{Client, ConnectError, ConnectOptions};
 pub use convert::{is_busy, json, reasons, split_list, violations};
-pub use server::{ServeError, ServeOptions, Server, Services};
+pub use methods::STALE_KEY;
+pub use server::{ClusterOptions, ServeError, ServeOptions, Server, Services};
 pub use tonic::{Code, Response, Status};
-pub use transport::{CHUNK_BYTES, MAX_REQUEST_BYTES};
+pub use transport::{CHUNK_BYTES, MAX_REQUEST_BYTES, node_url};
 
 /// The messages and services of the package `annex.v1`.
 #[allow(clippy::pedantic, clippy::large_enum_variant, missing_docs, reason = "generated code")]

@@ -13,6 +13,17 @@ pub const MAX_REQUEST_BYTES: usize = 64 << 20;
 /// How long a peer may take to greet the server, and to agree on TLS.
 pub(crate) const GREETING_TIME: Duration = Duration::from_secs(10);
 
+/// The address of a node with its scheme and nothing after its port, if it is one.
+pub fn node_url(text: &str) -> Option<String> {
+    let full = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
+    let uri: tonic::codegen::http::Uri = full.parse().ok()?;
+    let scheme = uri.scheme_str().filter(|scheme| ["http", "https"].contains(scheme))?;
+    let authority = uri
+        .authority()
+        .filter(|authority| authority.port_u16().is_some() && !authority.as_str().contains('@'))?;
+    (uri.path() == "/" && uri.query().is_none()).then(|| format!("{scheme}://{authority}"))
+}
+
 /// Groups messages into lists of about [`CHUNK_BYTES`].
 pub(crate) fn in_chunks<T: Message>(
     items: impl IntoIterator<Item = T>,

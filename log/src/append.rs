@@ -8,7 +8,9 @@ use redb::ReadableTable;
 
 use crate::batch::{Sealed, Tip};
 use crate::journal::Journal;
-use crate::tables::{BLOBS, CATALOGUE, COMMITS, PIECE_BYTES, REQUESTS, STAGED, VERSIONS, Writing};
+use crate::tables::{
+    BLOBS, CATALOGUE, COMMITS, PIECE_BYTES, REPLICA, REQUESTS, STAGED, VERSIONS, Writing,
+};
 use crate::{Blob, Log, LogError, ModelVersion, Position};
 
 /// A journal is begun once about so many small batches have come with no more than this between them.
@@ -28,6 +30,9 @@ pub(crate) struct Appending {
     last_append: Option<Instant>,
     /// The newest versions, which release 0.1.0 lists late and so not at all if it is killed.
     pub(crate) unlisted: Vec<(ModelVersion, Position)>,
+    /// See [`crate::replica`].
+    pub(crate) note: Option<Vec<u8>>,
+    pub(crate) is_note_unwritten: bool,
     /// Whether the file has been replaced, and its name may not be on the disk yet.
     pub(crate) has_unsynced_name: bool,
 }
@@ -61,15 +66,23 @@ impl Log {
     }
 
     fn flush_in(&self, appending: &mut Appending) -> Result<(), LogError> {
-        if self.has_recent_commits() { self.write_through(appending, |_| Ok(())) } else { Ok(()) }
+        if self.has_recent_commits() || appending.is_note_unwritten {
+            self.write_through(appending, |_| Ok(()))
+        } else {
+            Ok(())
+        }
     }
 
-    pub(crate) fn append(&self, commits: Vec<Sealed>, blobs: &[Arc<Blob>]) -> Result<(), LogError> {
+    pub(crate) fn append_in(
+        &self,
+        appending: &mut Appending,
+        commits: Vec<Sealed>,
+        blobs: &[Arc<Blob>],
+    ) -> Result<(), LogError> {
         let Some(tip) = commits.last().map(|last| Tip::at(&last.commit)) else { return Ok(()) };
-        let appending = &mut *self.appending.lock();
         let recent = self.recent.lock().clone();
         let may_wait = recent.read().has_room_for(&commits) && self.failure().is_none();
-        if may_wait && self.write_to_journal(appending, &commits) {
+        if may_wait && (appending.note.is_some() || self.write_to_journal(appending, &commits)) {
             recent.write().extend(commits);
         } else {
             self.write_through(appending, |transaction| {
@@ -125,8 +138,10 @@ impl Log {
         self.database().write(|transaction| {
             list(transaction, appending.unlisted.iter().copied())?;
             put_commits(transaction, &recent.read().commits)?;
+            transaction.insert_all(REPLICA, appending.note.iter().map(|note| (0, &note[..])))?;
             change(transaction)
         })?;
+        appending.is_note_unwritten = false;
         appending.unlisted.clear();
         // Readers that began before keep the old ones, which their view of redb lacks.
         *self.recent.lock() = Arc::default();
@@ -137,6 +152,10 @@ impl Log {
     /// Writes a blob ahead of the commit that will refer to it, so that a long import never
     /// holds the writer for long. If no commit comes, the next opening removes the blob.
     pub fn stage(&self, blob: &Blob) -> Result<(), LogError> {
+        self.replicator().map_or_else(|| self.stage_here(blob), |replicator| replicator.stage(blob))
+    }
+
+    pub(crate) fn stage_here(&self, blob: &Blob) -> Result<(), LogError> {
         self.write_through(&mut self.appending.lock(), |transaction| {
             if put_blob(transaction, blob)? {
                 transaction.table(STAGED)?.insert(blob.reference().hash.0, ())?;

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::sync::Arc;
 
+use crate::commit::stated_hash;
 use crate::database::Database;
 use crate::{Batch, Blob, Commit, Hash, Log, LogError, Position};
 
@@ -132,16 +133,36 @@ impl Log {
 
     /// Appends a backup that starts where this log ends. If that fails, discard the log.
     pub fn restore(&self, backup: impl Read) -> Result<(), BackupError> {
-        let (mut file, start) = RecordReader::start(backup)?;
+        self.append_backup(backup, false)
+    }
+
+    /// If it `may_overlap`, the backup may start earlier, and the commits that the log has are passed over.
+    pub(crate) fn append_backup(
+        &self,
+        backup: impl Read,
+        may_overlap: bool,
+    ) -> Result<(), BackupError> {
+        let (mut file, mut reached) = RecordReader::start(backup)?;
         let mut batch = Batch::after(self);
         let mut batch_bytes = 0;
-        if start != batch.head() {
+        while may_overlap && reached != batch.head() {
+            match file.record()? {
+                (BLOB, bytes) => self.stage_here(&Blob::from_bytes(bytes))?,
+                (COMMIT, row) => reached = stated_hash(&row).ok_or(BackupError::Damaged)?,
+                // The log has them all, if it has the last.
+                _ if self.find(reached, Position(batch.next_position().0 - 1))?.is_some() => {
+                    return Ok(());
+                }
+                _ => return Err(BackupError::OutOfOrder),
+            }
+        }
+        if reached != batch.head() {
             // A damaged file must not be taken for a misplaced one.
             return file.skip_to_end().and(Err(BackupError::OutOfOrder));
         }
         loop {
             match file.record()? {
-                (BLOB, bytes) => self.stage(&Blob::from_bytes(bytes))?,
+                (BLOB, bytes) => self.stage_here(&Blob::from_bytes(bytes))?,
                 (COMMIT, row) => {
                     batch_bytes += row.len();
                     batch.push_row(row).map_err(|_| BackupError::Damaged)?;

@@ -71,6 +71,12 @@ impl Batch {
         Ok(self.add(commit, row))
     }
 
+    pub(crate) fn push_if_next(&mut self, commit: Commit, row: Vec<u8>) {
+        if self.tip.is_followed_by(&commit) {
+            self.add(commit, row);
+        }
+    }
+
     fn add(&mut self, commit: Commit, row: Vec<u8>) -> Arc<Commit> {
         let commit = Arc::new(commit);
         self.tip = Tip::at(&commit);
@@ -89,9 +95,23 @@ impl Batch {
         self.commits.iter().map(|sealed| &sealed.commit)
     }
 
+    /// The rows of the commits, in order.
+    pub fn rows(&self) -> impl Iterator<Item = &[u8]> {
+        self.commits.iter().map(|sealed| &sealed.row[..])
+    }
+
+    /// The blobs that came with the commits.
+    pub fn blobs(&self) -> &[Arc<Blob>] {
+        &self.blobs
+    }
+
     /// Makes the commits durable, all or none, and empties the batch either way.
     pub fn append_to(&mut self, log: &Log) -> Result<(), LogError> {
-        let outcome = log.append(std::mem::take(&mut self.commits), &self.blobs);
+        let outcome = log.append_in(
+            &mut log.appending.lock(),
+            std::mem::take(&mut self.commits),
+            &self.blobs,
+        );
         *self = Self::after(log);
         outcome
     }

@@ -139,7 +139,8 @@ impl Blob {
         Self::from_bytes(bytes)
     }
 
-    pub(crate) fn from_bytes(bytes: Vec<u8>) -> Self {
+    /// A blob of any bytes, which need not be frames.
+    pub fn from_bytes(bytes: Vec<u8>) -> Self {
         let reference = BlobRef { hash: Hash::of(&bytes), size_bytes: bytes.len() as u64 };
         Self { bytes, reference }
     }

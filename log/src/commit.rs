@@ -60,7 +60,7 @@ pub struct Draft {
 
 impl Draft {
     /// The blobs that the events refer to.
-    pub(crate) fn blobs(&self) -> impl Iterator<Item = BlobRef> {
+    pub fn blobs(&self) -> impl Iterator<Item = BlobRef> {
         self.events.iter().flat_map(Event::blobs)
     }
 

@@ -153,7 +153,7 @@ impl Log {
         let path = self.path.as_deref().ok_or(LogError::ReadOnly)?;
         self.end_journal_in(appending)?;
         let unfinished = path.with_extension("tmp");
-        let replaced = self.copy_to(&unfinished, models).and_then(|()| {
+        let replaced = self.copy_to(&unfinished, models, appending.note.clone()).and_then(|()| {
             // The new file is locked before it has the name, so no other process gets in between.
             let file = Arc::new(LogFile::on(Medium::file(&unfinished, true)?.held_for_good()));
             let database =
@@ -169,7 +169,12 @@ impl Log {
         self.write_through(appending, |_| Ok(()))
     }
 
-    fn copy_to(&self, path: &Path, models: &HashSet<ModelId>) -> Result<(), LogError> {
+    fn copy_to(
+        &self,
+        path: &Path,
+        models: &HashSet<ModelId>,
+        note: Option<Vec<u8>>,
+    ) -> Result<(), LogError> {
         fs::File::create(path)?;
         let copy = Self::writer(&|_| Medium::file(path, true), None, Access::Exclusive, false)?;
         let reader = self.read()?;
@@ -192,6 +197,10 @@ impl Log {
                 batch_bytes = 0;
             }
         }
-        batch.append_to(&copy)
+        batch.append_to(&copy)?;
+        if let Some(note) = note {
+            copy.set_note(note);
+        }
+        copy.flush()
     }
 }

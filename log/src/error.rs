@@ -35,6 +35,9 @@ pub enum LogError {
     /// An erasure has put another file in the place of the one that was being read.
     #[error("a model has been erased meanwhile, which wrote the log anew; start again")]
     Replaced,
+    /// The cluster cannot take the change just now, or has not said in time whether it has.
+    #[error("{0}")]
+    Cluster(String),
     /// An archive would pass the 2 GiB that its offsets can span.
     #[error("the change is too large to store as one commit; split it")]
     TooLarge,

@@ -20,6 +20,7 @@ mod open;
 mod queue;
 mod read;
 mod recent;
+mod replica;
 mod rescue;
 #[cfg(any(test, feature = "simulation"))]
 pub mod simulation;
@@ -40,5 +41,6 @@ pub use ids::{Hash, ModelId, ModelVersion, Position, Version};
 pub use open::{Access, Log};
 pub use queue::{QueueError, Sequencer, WriterQueue};
 pub use read::LogReader;
+pub use replica::{Moment, Pieces, Replicator};
 pub use rescue::{Rescued, rescue};
 pub use trust::Panic;

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
 use redb::ReadableTable;
@@ -13,9 +13,9 @@ use crate::database::{Database, Purpose};
 use crate::file::{LogFile, Medium, Opener};
 use crate::journal::{Beside, Place, Remains};
 use crate::recent::Recent;
-use crate::tables::{BLOBS, STAGED, Writing};
+use crate::tables::{BLOBS, REPLICA, STAGED, Writing};
 use crate::trust::Seal;
-use crate::{LogError, LogReader};
+use crate::{LogError, LogReader, Replicator};
 
 /// How a process shares the log with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +42,7 @@ pub struct Log {
     pub(crate) recent: Mutex<Arc<RwLock<Recent>>>,
     /// The newest commit, as of the opening or of this log's own last write.
     pub(crate) tip: Mutex<Tip>,
+    pub(crate) replicator: OnceLock<Arc<dyn Replicator>>,
 }
 
 impl Log {
@@ -90,6 +91,7 @@ impl Log {
             appending: Mutex::default(),
             recent: Mutex::default(),
             tip: Mutex::default(),
+            replicator: OnceLock::new(),
         }
     }
 
@@ -121,8 +123,18 @@ impl Log {
         )?;
         log.appending.lock().unlisted =
             log.read()?.with(|tables| Ok(tables.unlisted()?.to_vec()))?;
+        let note = log.read()?.with(|tables| {
+            let Some(table) = tables.table(REPLICA)? else { return Ok(None) };
+            Ok(table.get(0)?.map(|note| note.value().to_vec()))
+        })?;
+        // A replica's staged blobs are the cluster's, and their commits may be yet to come.
+        let is_replica = note.is_some();
+        log.appending.lock().note = note;
         let log = Self { journal_place, ..log };
-        match log.end_journal().and_then(|()| log.drop_staged_blobs()) {
+        match log
+            .end_journal()
+            .and_then(|()| if is_replica { Ok(()) } else { log.drop_staged_blobs() })
+        {
             // A store on a full disk must still open. The next opening tries again.
             Ok(()) | Err(LogError::Io(_)) => Ok(log),
             Err(error) => Err(error),
@@ -215,7 +227,7 @@ impl Log {
     }
 
     /// Removes what imports that never committed left behind.
-    fn drop_staged_blobs(&self) -> Result<(), LogError> {
+    pub fn drop_staged_blobs(&self) -> Result<(), LogError> {
         if self.read()?.with(|tables| tables.length(STAGED))? == 0 {
             return Ok(());
         }

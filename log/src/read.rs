@@ -101,6 +101,10 @@ impl LogReader {
         Self { tables: RefCell::new(tables), database, recent }
     }
 
+    pub(crate) fn database(&self) -> &Arc<Database> {
+        &self.database
+    }
+
     pub(crate) fn opening_number(&self) -> u64 {
         self.tables.borrow().opening
     }

@@ -17,6 +17,9 @@ pub(crate) const BLOBS: TableDefinition<([u8; 32], u32), &[u8]> = TableDefinitio
 /// The blobs written ahead of a commit that has not come yet.
 pub(crate) const STAGED: TableDefinition<[u8; 32], ()> = TableDefinition::new("staged");
 
+/// The note of a replica, as its one row.
+pub(crate) const REPLICA: TableDefinition<u8, &[u8]> = TableDefinition::new("replica");
+
 /// redb gives a large value a page whose size is a power of two. A piece of a blob, its key and
 /// the page's own header just fill 64 KiB.
 pub(crate) const PIECE_BYTES: usize = (64 << 10) - 128;

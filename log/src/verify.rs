@@ -7,7 +7,7 @@ use redb::{Key, ReadableTable, ReadableTableMetadata, TableDefinition, TableHand
 
 use crate::erase::StubDigests;
 use crate::read::Tables;
-use crate::tables::{BLOBS, CATALOGUE, COMMITS, REQUESTS, STAGED, VERSIONS};
+use crate::tables::{BLOBS, CATALOGUE, COMMITS, REPLICA, REQUESTS, STAGED, VERSIONS};
 use crate::{Access, Commit, Hash, Log, LogError, LogReader, Position};
 
 /// How many commits are checked with one reader, which keeps pages from being used again.
@@ -160,8 +160,8 @@ impl Tables {
     }
 
     fn check_names(&self) -> Result<(), LogError> {
-        let known: [&dyn TableHandle; 6] =
-            [&COMMITS, &VERSIONS, &REQUESTS, &CATALOGUE, &BLOBS, &STAGED];
+        let known: [&dyn TableHandle; 7] =
+            [&COMMITS, &VERSIONS, &REQUESTS, &CATALOGUE, &BLOBS, &STAGED, &REPLICA];
         let mut tables = self.transaction.list_tables()?;
         ensure(tables.all(|table| known.iter().any(|it| it.name() == table.name())), "tables")
     }

@@ -1,5 +1,6 @@
 //! Reaching any version: from the nearest layer, through the commits after it.
 
+use std::cell::Cell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -38,9 +39,26 @@ impl Snapshots {
 
     /// A version of a model. This writes nothing, unless the layer of an import is missing.
     pub fn view(&self, lineage: &Lineage, version: Version) -> Result<View> {
+        self.view_from(None, lineage, version)
+    }
+
+    /// The same, going on from an earlier version of the model if no layer is nearer.
+    pub fn view_from(
+        &self,
+        earlier: Option<View>,
+        lineage: &Lineage,
+        version: Version,
+    ) -> Result<View> {
+        let is_near = |view: &View| {
+            !view.is_due_a_layer() && view.version() >= self.layer_before(lineage, version.next())
+        };
+        let earlier = Cell::new(earlier.filter(is_near));
         let replayed = self.repairing(|| {
             let reader = self.log.read()?;
-            let mut view = self.nearest(&reader, lineage, version)?;
+            let mut view = match earlier.take() {
+                Some(view) => view.under(&BlockChecks::default()),
+                None => self.nearest(&reader, lineage, version)?,
+            };
             while view.version() < version {
                 let commit = reader.commit_of(lineage.owner(view.version().next()))?;
                 if commit.events.iter().any(|event| matches!(event, Event::InstancesImported(_))) {
@@ -94,7 +112,10 @@ impl Snapshots {
         while view.version() < last {
             let commit = reader.commit_of(lineage.owner(view.version().next()))?;
             for event in &commit.events {
-                if let Event::InstancesImported(InstancesImported { instances, .. }) = event {
+                // A node of a cluster gets every import of the others this way.
+                if let Event::InstancesImported(InstancesImported { instances, .. }) = event
+                    && self.log.replicator().is_none()
+                {
                     tracing::warn!("rebuilding a snapshot of {instances} instances from the log");
                 }
             }

@@ -50,7 +50,7 @@ impl Token {
                 diagnostics::note("the token is shown only this once");
                 if !admin {
                     diagnostics::note(&format!(
-                        "it has no rights yet; see `annex grant {name} read --model MODEL`. If it is the first, a server now needs a token for everything, and only --data can make one with --admin"
+                        "it has no rights yet; see `annex grant {name} read --model MODEL`. A store with tokens needs one for every call to its server, so keep an admin's too; with --data you can always make one"
                     ));
                 }
                 output.result(&json!({"name": name, "token": token}), &token)?;

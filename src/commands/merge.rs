@@ -23,7 +23,7 @@ pub(crate) struct Merge {
     /// Find the conflicts, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// As an admin of the model, merge even against what `annex require` asks
+    /// Merge even if the common version was erased or, as an admin of the model, against what `annex require` asks
     #[arg(long)]
     force: bool,
     #[command(flatten)]

@@ -7,6 +7,7 @@ mod backup;
 mod bench;
 mod blame;
 mod branch;
+mod cluster;
 mod completions;
 mod custody;
 mod delete;
@@ -43,7 +44,7 @@ pub(crate) enum Command {
     /// Define, list, show or delete schemas
     #[command(subcommand, after_help = "Example:\n  annex schema define facility.eex")]
     Schema(schema::Schema),
-    /// Create, list, show or delete models
+    /// Create, list, show, delete or erase models
     #[command(subcommand, after_help = "Example:\n  annex model show house@2")]
     Model(model::Model),
     Import(import::Import),
@@ -81,6 +82,9 @@ pub(crate) enum Command {
     Verify(custody::Verify),
     Backup(backup::Backup),
     Restore(custody::Restore),
+    /// Show, add or remove the nodes of a cluster
+    #[command(subcommand, after_help = "Example:\n  annex cluster status --server 10.0.0.1:7420")]
+    Cluster(cluster::Cluster),
     Bench(bench::Bench),
     Completions(completions::Completions),
 }
@@ -147,6 +151,7 @@ impl Command {
             Self::Verify(it) => it.run(invocation, output).await,
             Self::Backup(it) => it.run(invocation, output).await,
             Self::Restore(it) => it.run(invocation, output),
+            Self::Cluster(it) => it.run(invocation, output).await,
             Self::Bench(it) => it.run(invocation, output).await,
             Self::Completions(it) => it.run(output),
             Self::Links(it) => it.run(invocation, output).await,

@@ -131,10 +131,18 @@ async fn erase(
     output: &mut Output,
 ) -> Result<()> {
     let model = request.model.clone();
+    let which = if request.only_deleted { "what was deleted of " } else { "" };
     let erased = invocation.sole_writer().await?.models().erase_model(request).await?.into_inner();
     let v1::EraseModelResponse { receipt, models, head } = erased;
     receipt.iter().flat_map(|receipt| &receipt.notes).for_each(|note| diagnostics::note(note));
-    let text = format!("Erased {}. Note the new head: {head}", models.join(", "));
+    let text = match (receipt.is_some_and(|receipt| receipt.position > 0), models.len()) {
+        (false, _) => "Nothing was left to erase.".to_owned(),
+        (true, 0 | 1) => format!("Erased {which}{model}. Note the new head: {head}"),
+        (true, count) => format!(
+            "Erased {which}{model}, with {} that had been deleted. Note the new head: {head}",
+            crate::text::counted(count as u64 - 1, "related model")
+        ),
+    };
     Ok(output.result(&json!({"model": model, "erased": models, "head": head}), &text)?)
 }
 

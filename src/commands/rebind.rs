@@ -50,8 +50,13 @@ impl Rebind {
                 .await?
                 .into_inner();
             let mut table = table();
+            let mut has_any = false;
             while let Some(piece) = pieces.message().await? {
+                has_any |= !piece.orphans.is_empty();
                 table.items(output, &piece.orphans, to_json, rows)?;
+            }
+            if !has_any && !output.is_json {
+                crate::diagnostics::note("no extension data has lost its element");
             }
             return Ok(());
         };

@@ -41,7 +41,7 @@ impl Require {
         let sentence = if remove {
             format!("{schema} is no longer required of {model}.")
         } else {
-            format!("Check-ins and merges may add no findings by {schema} to {model}.")
+            format!("{model} now refuses a check-in or merge that adds a failure of {schema}.")
         };
         Ok(output.result(
             &json!({"model": model, "version": version, "schema": schema, "required": !remove}),

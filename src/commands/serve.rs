@@ -1,23 +1,36 @@
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
-use annex_grpc::{ServeOptions, Server};
+use annex_grpc::{ClusterOptions, ServeOptions, Server};
 use serde_json::json;
 
 use crate::arguments::Invocation;
 use crate::diagnostics::LogFormat;
-use crate::failure::Result;
+use crate::failure::{Context, Result};
 use crate::files;
 use crate::output::Output;
 
 /// Serve a store over gRPC and HTTP, with its web page, until Ctrl-C or SIGTERM
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  annex serve --data /srv/annex --listen 127.0.0.1:7420")]
+#[command(after_help = "Examples:
+  annex serve --data /srv/annex --listen 127.0.0.1:7420
+  annex serve --data a --node a --cluster a=127.0.0.1:7421,b=127.0.0.1:7422,c=127.0.0.1:7423")]
 pub(crate) struct Serve {
-    /// The address to listen on; port 0 takes a free one
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7420", value_parser = address)]
-    listen: SocketAddr,
+    /// The address to listen on; port 0 takes a free one [default: 127.0.0.1:7420, or the node's own
+    /// in --cluster]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    listen: Option<SocketAddr>,
+    /// Serve as the node of a cluster that has this name
+    #[arg(long, value_name = "NAME")]
+    node: Option<String>,
+    /// The nodes of the cluster, which matter only until this one has joined
+    #[arg(long, value_name = "NAME=URL,...", requires = "node", value_parser = nodes)]
+    cluster: Option<BTreeMap<String, String>>,
+    /// A file with the secret that the nodes share, which they need beyond this machine
+    #[arg(long, value_name = "FILE", requires = "node")]
+    cluster_secret: Option<PathBuf>,
     /// Serve a store that has no tokens beyond this machine, to anyone who can connect
     #[arg(long)]
     allow_unauthenticated: bool,
@@ -43,14 +56,54 @@ pub(super) fn address(text: &str) -> Result<SocketAddr, String> {
     addresses.ok_or_else(|| "write HOST:PORT, such as 127.0.0.1:7420".into())
 }
 
+fn nodes(text: &str) -> Result<BTreeMap<String, String>, String> {
+    let mut nodes = BTreeMap::new();
+    for node in text.split(',').map(str::trim) {
+        let parts = node.split_once('=').filter(|(name, _)| !name.is_empty());
+        let parsed =
+            parts.and_then(|(name, url)| Some((name.to_owned(), annex_grpc::node_url(url)?)));
+        let (name, url) = parsed.ok_or_else(|| {
+            format!("write NAME=URL with a port, such as a=http://10.0.0.1:7420, and not {node}")
+        })?;
+        if nodes.values().any(|other| *other == url) || nodes.insert(name, url).is_some() {
+            return Err(format!("{node} has the name or the address of another node"));
+        }
+    }
+    Ok(nodes)
+}
+
 impl Serve {
+    fn address(&self) -> Result<SocketAddr> {
+        let own =
+            self.cluster.as_ref().zip(self.node.as_ref()).and_then(|(nodes, name)| nodes.get(name));
+        let own = own
+            .and_then(|url| url.split_once("://"))
+            .map_or("127.0.0.1:7420", |(_, address)| address);
+        self.listen
+            .or_else(|| address(own).ok())
+            .with_context(|| format!("{own} cannot be listened on; give --listen"))
+    }
+
+    fn cluster_options(&self, invocation: &Invocation) -> Result<Option<ClusterOptions>> {
+        let Some(node) = self.node.clone() else { return Ok(None) };
+        let secret = self.cluster_secret.as_deref().map(files::read).transpose()?;
+        Ok(Some(ClusterOptions {
+            node,
+            nodes: self.cluster.clone().unwrap_or_default(),
+            secret: secret.map(|secret| secret.trim_ascii().to_vec()),
+            authority: invocation.authority()?,
+        }))
+    }
+
     pub(crate) async fn run(self, invocation: &Invocation, output: &mut Output) -> Result<()> {
+        let address = self.address()?;
+        let cluster = self.cluster_options(invocation)?;
         let tls = match self.tls_cert.zip(self.tls_key) {
             Some((certificate, key)) => Some([files::read(&certificate)?, files::read(&key)?]),
             None => None,
         };
-        let Self { listen: address, allow_unauthenticated, metrics_port, .. } = self;
-        let options = ServeOptions { address, allow_unauthenticated, tls, metrics_port };
+        let Self { allow_unauthenticated, metrics_port, .. } = self;
+        let options = ServeOptions { address, allow_unauthenticated, tls, metrics_port, cluster };
         let stop = crate::signals::stop()?;
         yield_bulk_work_to_calls()?;
         let server = Server::bind(&invocation.data, options).await?;

@@ -59,6 +59,8 @@ pub use backup::{BackedUp, Erased, Rescued, Verified};
 pub use delivery::IdsSource;
 pub use delivery::RequiredSchema;
 pub use edit::{Assignment, Precondition, Transaction, Write};
+#[doc(hidden)]
+pub use engine::Replica;
 pub use engine::{OpenMode, Receipt, Store, Tally, WriteOptions};
 pub use error::{Error, ErrorKind, Reason, Violation};
 pub use exchange::{DateOrder, DecimalMark, ImportOptions, Imported, PackageParts, TableOptions};

@@ -41,6 +41,9 @@ map ElementsToRegister house register
 revert house@3
 model create sketch --schema IFC2X3
 model delete sketch
+import {examples}/../tests/fixtures/house.ifc --model clinic
+set clinic 20 Name=Private
+model erase clinic --yes
 schema delete ElementsToRegister
 schema define {examples}/rules/doors.ids
 require house doors --as-properties Facility

@@ -131,6 +131,32 @@ fn a_deleted_model_can_be_erased_without_the_one_that_has_its_name() {
 }
 
 #[test]
+fn a_merge_whose_base_was_erased_is_refused_until_it_is_forced() {
+    let annex = Annex::local().with_house();
+    for line in [
+        "set house 20 Name=Undone",
+        "branch house source",
+        "branch house other",
+        "set source 20 Name=Merged",
+        "merge source house",
+        "merge source other",
+        "set house 20 Name=Undone",
+        "set other 21 Name=First",
+        "model erase source --yes",
+    ] {
+        annex.ok(line);
+    }
+    annex.fails("merge other house", &["source, which was erased", "--force"]);
+    assert!(annex.says("merge other house --force").contains("may come back"));
+    // From here on they have a newer base.
+    annex.ok("set house 20 Name=Undone");
+    annex.ok("set other 21 Name=Second");
+    annex.ok("merge other house");
+    let name = |id| annex.json(&format!("get house {id}"))["attributes"]["Name"].clone();
+    assert_eq!([name(20), name(21)], ["Undone", "Second"]);
+}
+
+#[test]
 fn a_watch_ends_with_the_erasure_and_never_tells_what_was_erased() {
     let annex = with_clinic(Annex::served());
     let mut watch = annex.command("watch clinic --from 3").stdout(Stdio::piped()).spawn().unwrap();

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use crate::harness::repository;
 
-const LIBRARIES: [&str; 11] = [
+const LIBRARIES: [&str; 13] = [
     "schemas", "step", "log", "snapshot", "express", "ifc", "ids", "geometry", "query", "store",
-    "grpc",
+    "grpc", "cluster", "spill",
 ];
 
 /// The folders of the store. Each may use those of the rows before it.

@@ -83,6 +83,6 @@ fn an_elements_history_is_what_comparing_all_versions_gives() {
         let listed: BTreeSet<_> =
             listed.iter().map(|commit| commit["version"].as_u64().unwrap()).collect();
         assert_eq!(listed, expected, "#{wall}");
-        assert!((10..newest as usize / 2).contains(&listed.len()));
+        assert!((10..newest / 2).contains(&(listed.len() as u64)));
     }
 }

@@ -9,6 +9,8 @@ mod bases;
 mod bench;
 mod cases;
 mod checkin;
+#[cfg(target_os = "linux")]
+mod cluster;
 mod corpus;
 mod crashes;
 mod durability;

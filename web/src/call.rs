@@ -7,7 +7,7 @@ use axum::body::{Body, BodyDataStream};
 use axum::extract::Request;
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE};
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderName, HeaderValue, StatusCode};
 use bytes::{Buf, BufMut, Bytes};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use prost::Message;
@@ -36,8 +36,9 @@ pub(crate) async fn call(
         .body(Body::from_stream(messages.map_ok(|message| framed(&message))));
     let mut call = call.map_err(|error| Status::internal(error.to_string()))?;
     *call.extensions_mut() = request.extensions;
-    if let Some(authorization) = request.headers.get(AUTHORIZATION) {
-        call.headers_mut().insert(AUTHORIZATION, authorization.clone());
+    for name in [AUTHORIZATION, HeaderName::from_static(annex_grpc::STALE_KEY)] {
+        call.headers_mut()
+            .extend(request.headers.get(&name).map(|value| (name.clone(), value.clone())));
     }
     let response = services.call(call).await;
     match Status::from_header_map(response.headers()) {

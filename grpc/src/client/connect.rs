@@ -1,12 +1,16 @@
 //! Reaching a server over a socket.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::TcpStream;
-use tonic::codegen::http::{HeaderValue, Uri};
+use tonic::codegen::http::header::AUTHORIZATION;
+use tonic::codegen::http::{HeaderMap, HeaderValue, Uri};
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint};
 
 use super::Client;
+use super::failover::Failover;
+use crate::STALE_KEY;
 use crate::transport::{GREETING_TIME, root_cause};
 
 /// Calls have no deadline, since a watch never ends and an import may take an hour. Pings find a
@@ -39,6 +43,17 @@ pub enum ConnectError {
     Handshake { url: String, cause: String },
 }
 
+/// How to call a server.
+#[derive(Clone, Copy, Default)]
+pub struct ConnectOptions<'a> {
+    /// The token to show.
+    pub token: Option<&'a str>,
+    /// The PEM certificates to trust at `https://`, if not those of the system.
+    pub authority: Option<&'a [u8]>,
+    /// Lets a node of a cluster answer reads from whatever it has.
+    pub accepts_stale: bool,
+}
+
 impl Client {
     /// Connects to a server at `http://host:port`, or just `host:port`.
     pub async fn connect(url: &str, token: Option<&str>) -> Result<Self, ConnectError> {
@@ -52,26 +67,80 @@ impl Client {
         token: Option<&str>,
         authority: Option<&[u8]>,
     ) -> Result<Self, ConnectError> {
-        let endpoint = endpoint(url, authority)?
-            .connect_timeout(GREETING_TIME)
-            .http2_keep_alive_interval(PING_INTERVAL)
-            .keep_alive_timeout(2 * PING_INTERVAL)
-            .max_frame_size(Some(256 << 10))
-            .http2_max_header_list_size(16 << 20);
-        let authorization = token.map(|token| HeaderValue::try_from(format!("Bearer {token}")));
-        let authorization = authorization.transpose().map_err(|_| ConnectError::Token)?;
-        match endpoint.connect().await {
-            Ok(channel) => Ok(Self::over(channel, authorization)),
-            Err(error) => Err(diagnose(endpoint.uri(), url.to_owned(), root_cause(&error)).await),
+        Self::connect_to_any(&[url], ConnectOptions { token, authority, accepts_stale: false })
+            .await
+    }
+
+    /// Connects to the first of some nodes that answers. With several, a call that one fails goes to the
+    /// next, so every write must have a request id.
+    pub async fn connect_to_any(
+        urls: &[&str],
+        options: ConnectOptions<'_>,
+    ) -> Result<Self, ConnectError> {
+        let mut headers = HeaderMap::new();
+        if let Some(token) = options.token {
+            headers.insert(
+                AUTHORIZATION,
+                format!("Bearer {token}").try_into().map_err(|_| ConnectError::Token)?,
+            );
         }
+        if options.accepts_stale {
+            headers.insert(STALE_KEY, HeaderValue::from_static("true"));
+        }
+        let endpoints = urls.iter().map(|url| {
+            let endpoint = endpoint(url, options.authority)?;
+            Ok(if urls.len() > 1 {
+                with_quick_pings(endpoint).connect_timeout(PROBE_TIME)
+            } else {
+                endpoint
+            })
+        });
+        let endpoints = endpoints.collect::<Result<Vec<_>, _>>()?;
+        let mut cause = String::new();
+        for (place, endpoint) in endpoints.iter().enumerate() {
+            match endpoint.connect().await {
+                Ok(channel) if endpoints.len() == 1 => return Ok(Self::over(channel, headers)),
+                Ok(channel) => {
+                    let mut channels: Vec<_> =
+                        endpoints.iter().map(Endpoint::connect_lazy).collect();
+                    channels[place] = channel;
+                    let failover = Arc::new(Failover::new(channels, place));
+                    return Ok(Self::over(
+                        tower::service_fn(move |request| failover.clone().call(request)),
+                        headers,
+                    ));
+                }
+                Err(error) => cause = root_cause(&error),
+            }
+        }
+        let last = endpoints.last().ok_or_else(|| ConnectError::Address(String::new()))?;
+        Err(diagnose(last.uri(), urls.join(" or "), cause).await)
     }
 }
 
-fn endpoint(url: &str, authority: Option<&[u8]>) -> Result<Endpoint, ConnectError> {
+/// For a node that another can stand in for, and that is therefore given up on soon.
+pub(crate) fn with_quick_pings(endpoint: Endpoint) -> Endpoint {
+    endpoint
+        .http2_keep_alive_interval(Duration::from_secs(1))
+        .keep_alive_timeout(Duration::from_secs(3))
+}
+
+pub(crate) fn endpoint(url: &str, authority: Option<&[u8]>) -> Result<Endpoint, ConnectError> {
     let scheme = if authority.is_some() { "https" } else { "http" };
     let full = if url.contains("://") { url.to_owned() } else { format!("{scheme}://{url}") };
-    let endpoint =
-        Endpoint::from_shared(full).map_err(|_| ConnectError::Address(url.to_owned()))?;
+    let endpoint = Endpoint::from_shared(full)
+        .map_err(|_| ConnectError::Address(url.to_owned()))?
+        .connect_timeout(GREETING_TIME)
+        .http2_keep_alive_interval(PING_INTERVAL)
+        .keep_alive_timeout(2 * PING_INTERVAL)
+        .max_frame_size(Some(256 << 10))
+        .http2_max_header_list_size(16 << 20);
+    // A port that is no number would be passed over, and the scheme's own be used.
+    let uri = endpoint.uri();
+    let after_host = uri.authority().and_then(|it| Some(it.as_str().rsplit_once(it.host())?.1));
+    if uri.port_u16().is_none() && after_host.is_some_and(|rest| rest.len() > 1) {
+        return Err(ConnectError::Address(url.to_owned()));
+    }
     let tls = ClientTlsConfig::new().timeout(GREETING_TIME);
     let tls = match (endpoint.uri().scheme_str(), authority) {
         (Some("https"), Some(pem)) => tls.ca_certificate(Certificate::from_pem(pem)),

@@ -1,18 +1,20 @@
 //! A client of the service, over a socket or in this process. Both run the same code.
 
 mod connect;
+mod failover;
 
 use annex_store::ModelRef;
 use prost::Message;
 use tonic::Status;
 use tonic::body::Body;
-use tonic::codegen::http::header::AUTHORIZATION;
-use tonic::codegen::http::{HeaderValue, Request, Response};
+
+use tonic::codegen::http::{HeaderMap, Request, Response};
 
 use tower::util::BoxCloneSyncService;
 use tower::{BoxError, Service, ServiceExt};
 
-pub use self::connect::ConnectError;
+pub use self::connect::{ConnectError, ConnectOptions};
+pub(crate) use self::connect::{endpoint, with_quick_pings};
 use crate::convert::{LONGEST_ERROR_BYTES, MAX_ERROR_BYTES_KEY};
 use crate::v1::history_service_client::HistoryServiceClient;
 use crate::v1::instance_service_client::InstanceServiceClient;
@@ -31,7 +33,8 @@ pub struct Client {
 }
 
 impl Client {
-    pub(crate) fn over<S>(service: S, authorization: Option<HeaderValue>) -> Self
+    /// `more` goes with every call.
+    pub(crate) fn over<S>(service: S, more: HeaderMap) -> Self
     where
         S: Service<Request<Body>, Response = Response<Body>> + Clone + Send + Sync + 'static,
         S::Future: Send,
@@ -41,7 +44,7 @@ impl Client {
             move |mut request: Request<Body>| {
                 let headers = request.headers_mut();
                 headers.insert(MAX_ERROR_BYTES_KEY, LONGEST_ERROR_BYTES.into());
-                headers.extend(authorization.clone().map(|value| (AUTHORIZATION, value)));
+                headers.extend(more.iter().map(|(name, value)| (name.clone(), value.clone())));
                 request
             },
         );
@@ -91,6 +94,11 @@ impl Client {
     /// The admin service.
     pub fn admin(&self) -> v1::admin_service_client::AdminServiceClient<Transport> {
         v1::admin_service_client::AdminServiceClient::new(self.transport.clone())
+    }
+
+    /// The cluster service.
+    pub fn cluster(&self) -> v1::cluster_service_client::ClusterServiceClient<Transport> {
+        v1::cluster_service_client::ClusterServiceClient::new(self.transport.clone())
     }
 
     /// The history service.

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use annex_store::Store;
+use annex_store::{Error, ErrorKind, Store};
 use axum::http::header::AUTHORIZATION;
 use axum::http::{self, HeaderMap};
 use http_body_util::BodyExt;
@@ -12,13 +12,14 @@ use tonic::body::Body;
 use tonic::transport::server::TcpConnectInfo;
 use tonic::{Code, Status};
 
+use super::cluster::{Membership, PEER_PATH, Routing, accepts_stale, refusal};
 use super::health::Health;
-use super::metrics::{self, Metrics};
+use super::metrics::Metrics;
 use super::service::Routes;
-use crate::convert::ErrorRoom;
+use crate::methods::{self, Method};
 
-type Request = http::Request<Body>;
-type Response = http::Response<Body>;
+pub(super) type Request = http::Request<Body>;
+pub(super) type Response = http::Response<Body>;
 
 const HEALTH: &str = "/grpc.health.v1.Health/";
 
@@ -27,24 +28,67 @@ pub(crate) struct Gate {
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) health: Arc<Health>,
     pub(crate) routes: Routes,
+    pub(crate) cluster: Option<Arc<Membership>>,
 }
 
-pub(super) async fn admit(gate: &Gate, mut request: Request) -> Response {
+impl Gate {
+    /// Answers a message of another node.
+    pub(super) async fn admit_peer(&self, request: Request) -> Response {
+        let answered = match &self.cluster {
+            Some(cluster) => Box::pin(cluster.answer_peer(request)).await,
+            None => Err(Error::new(
+                ErrorKind::Refused,
+                "the server there was not started as a node".into(),
+            )),
+        };
+        answered.unwrap_or_else(|error| refusal(&error))
+    }
+
+    /// Notes in `caller` on whose behalf the call runs.
+    async fn call(
+        &self,
+        mut request: Request,
+        method: Option<&Method>,
+        caller: &mut Option<Arc<Store>>,
+    ) -> Result<Response, Error> {
+        let mut routing = Routing::Here;
+        if let Some(cluster) = &self.cluster {
+            routing = Box::pin(cluster.route(method, accepts_stale(&request))).await?;
+            if let Routing::Leader { url, id } = &routing {
+                return Box::pin(cluster.forward(request, url, *id)).await;
+            }
+            request.extensions_mut().insert(cluster.clone());
+        }
+        let store = self.store.authenticate(bearer(&request))?;
+        let store = Arc::new(if matches!(routing, Routing::PastOnly) {
+            store.for_past_versions_only()
+        } else {
+            store
+        });
+        request.extensions_mut().insert(caller.insert(store).clone());
+        Ok(self.routes.call(request).await)
+    }
+}
+
+pub(super) fn is_from_a_peer(request: &Request) -> bool {
+    request.uri().path() == PEER_PATH
+}
+
+pub(super) async fn admit(gate: &Gate, request: Request) -> Response {
     if request.uri().path().starts_with(HEALTH) {
         gate.health.refresh().await;
-        return gate.routes.call(request).await;
+        let mut response = gate.routes.call(request).await;
+        gate.cluster.iter().for_each(|cluster| cluster.describe(&mut response));
+        return response;
     }
     let start = Instant::now();
-    let method = metrics::method(request.uri().path());
+    let method = methods::at(request.uri().path());
     let peer = peer(&request);
-    let store = gate.store.authenticate(bearer(&request)).map(Arc::new);
-    let mut response = match &store {
-        Ok(store) => {
-            request.extensions_mut().insert(store.clone());
-            gate.routes.call(request).await
-        }
-        Err(error) => ErrorRoom::default().status(error).into_http(),
-    };
+    let mut store = None;
+    let mut response =
+        gate.call(request, method, &mut store).await.unwrap_or_else(|error| refusal(&error));
+    // Callers choose their paths, so any other is never a label.
+    let method = method.map_or("other", |method| &method.name);
     // A call that fails before its first message has its status among the headers.
     let code = response
         .headers()
@@ -58,7 +102,7 @@ pub(super) async fn admit(gate: &Gate, mut request: Request) -> Response {
             | Code::Internal
             | Code::DataLoss
     ) {
-        let caller = store.as_ref().ok().and_then(|store| store.caller_name());
+        let caller = store.as_ref().and_then(|store| store.caller_name());
         tracing::warn!(
             method,
             ?code,

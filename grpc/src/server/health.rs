@@ -1,7 +1,10 @@
-//! What the health service says: SERVING while the store can take writes.
+//! What the health service says: SERVING while the store can take writes, which in a cluster takes
+//! a majority.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use annex_cluster::Node;
 use annex_store::Store;
 use tokio::sync::Mutex;
 use tonic_health::ServingStatus;
@@ -18,37 +21,38 @@ enum Readiness {
     Starting,
     Serving,
     CannotWrite,
+    CutOff,
     Stopping,
 }
 
 pub(crate) struct Health {
     store: Store,
+    node: Option<Arc<Node>>,
     reporter: HealthReporter,
     state: Mutex<Readiness>,
 }
 
 impl Health {
-    pub(crate) fn new(store: Store, reporter: HealthReporter) -> Self {
-        Self { store, reporter, state: Mutex::new(Readiness::Starting) }
+    pub(crate) fn new(store: Store, node: Option<Arc<Node>>, reporter: HealthReporter) -> Self {
+        Self { store, node, reporter, state: Mutex::new(Readiness::Starting) }
     }
 
     /// Brings the answer up to date.
     pub(crate) async fn refresh(&self) {
         let mut state = self.state.lock().await;
-        let next = match (*state, self.store.write_failure()) {
-            (Readiness::Stopping, _)
-            | (Readiness::Serving, None)
-            | (Readiness::CannotWrite, Some(_)) => return,
-            (_, Some(failure)) => {
-                tracing::error!("writes fail, and reads go on: {failure}");
-                Readiness::CannotWrite
-            }
-            (Readiness::CannotWrite, None) => {
-                tracing::info!("the log can be written again");
-                Readiness::Serving
-            }
-            (Readiness::Starting, None) => Readiness::Serving,
+        let failure = self.store.write_failure();
+        let next = match &failure {
+            Some(_) => Readiness::CannotWrite,
+            None if self.node.as_ref().is_some_and(|node| !node.is_ready()) => Readiness::CutOff,
+            None => Readiness::Serving,
         };
+        if *state == next || *state == Readiness::Stopping {
+            return;
+        } else if let Some(failure) = failure {
+            tracing::error!("writes fail, and reads go on: {failure}");
+        } else if *state == Readiness::CannotWrite {
+            tracing::info!("the log can be written again");
+        }
         *state = next;
         self.report(next).await;
     }

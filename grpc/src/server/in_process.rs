@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use annex_store::{OpenMode, Store};
 use tonic::body::Body;
-use tonic::codegen::http::Request;
+use tonic::codegen::http::{HeaderMap, Request};
 
 use super::service::{HandedOver, Routes};
 use crate::{Client, Status, v1};
@@ -21,7 +21,7 @@ impl Client {
             let routes = routes.clone();
             async move { Ok::<_, Status>(routes.call(request).await) }
         };
-        Ok(Self::over(tower::service_fn(as_owner), None))
+        Ok(Self::over(tower::service_fn(as_owner), HeaderMap::new()))
     }
 
     /// Imports a file through a [local](Self::local) client, which reads it where it is.

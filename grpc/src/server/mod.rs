@@ -1,5 +1,6 @@
 //! Serving a store on a socket.
 
+mod cluster;
 mod connection;
 mod front;
 mod gate;
@@ -24,6 +25,8 @@ use tokio_stream::StreamExt;
 use tonic::transport::server::TcpIncoming;
 use tower::ServiceExt;
 
+pub use self::cluster::ClusterOptions;
+use self::cluster::Membership;
 use self::connection::{Connection, PING_INTERVAL};
 pub use self::front::Services;
 use self::gate::Gate;
@@ -48,6 +51,11 @@ pub enum ServeError {
     /// The store has no tokens, and the address is not a loopback one.
     #[error("on {0} anyone who can connect could read and change the store")]
     Unprotected(SocketAddr),
+    /// Nodes beyond this machine have no secret, or the secret is too short.
+    #[error(
+        "the nodes of a cluster need a secret of at least {0} bytes; only if all are on 127.0.0.1 may they have none"
+    )]
+    NoSecret(usize),
     /// The certificate or its key could not be used.
     #[error("cannot set up TLS: {0}")]
     Tls(String),
@@ -71,18 +79,21 @@ pub struct ServeOptions {
     pub tls: Option<[Vec<u8>; 2]>,
     /// The loopback port on which to serve metrics.
     pub metrics_port: Option<u16>,
+    /// Makes the server a node of a cluster.
+    pub cluster: Option<ClusterOptions>,
 }
 
 impl ServeOptions {
     /// In the clear, with no metrics.
     pub fn at(address: SocketAddr) -> Self {
-        Self { address, allow_unauthenticated: false, tls: None, metrics_port: None }
+        Self { address, allow_unauthenticated: false, tls: None, metrics_port: None, cluster: None }
     }
 }
 
 /// A server that holds its store and its sockets.
 pub struct Server {
     store: Store,
+    cluster: Option<Arc<Membership>>,
     tls: Option<TlsAcceptor>,
     listener: TcpListener,
     url: String,
@@ -92,11 +103,22 @@ pub struct Server {
 impl Server {
     /// Opens the store in `folder`, creating it if need be, and listens.
     pub async fn bind(folder: &Path, options: ServeOptions) -> Result<Self, ServeError> {
-        let ServeOptions { address, allow_unauthenticated, tls, metrics_port } = options;
+        let ServeOptions { address, allow_unauthenticated, tls, metrics_port, cluster } = options;
         let tls = tls.as_ref().map(tls::acceptor).transpose()?;
-        let store = Store::open(folder, OpenMode::Exclusive)?;
+        let may_be_open = allow_unauthenticated || address.ip().is_loopback();
+        let cluster = match cluster {
+            Some(options) => {
+                Some(Arc::new(Membership::open(folder, options, address, may_be_open).await?))
+            }
+            None => None,
+        };
+        let store = match &cluster {
+            Some(cluster) => cluster.node.store().clone(),
+            None => Store::open(folder, OpenMode::Exclusive)?,
+        };
         match (address.ip().is_loopback(), store.needs_tokens()) {
-            (false, false) if !allow_unauthenticated => {
+            // A new node gets its tokens from its cluster, and lets nobody in until then.
+            (false, false) if !may_be_open && cluster.is_none() => {
                 return Err(ServeError::Unprotected(address));
             }
             (false, true) if tls.is_none() => {
@@ -117,7 +139,7 @@ impl Server {
         }
         let url = format!("{}://{reachable}", if tls.is_some() { "https" } else { "http" });
         store.announce(&url)?;
-        Ok(Self { store, tls, listener, url, metrics })
+        Ok(Self { store, cluster, tls, listener, url, metrics })
     }
 
     /// Where clients on this machine reach the server.
@@ -142,8 +164,9 @@ impl Server {
         front: impl FnOnce(Services) -> axum::Router,
         stop: impl Future<Output = ()>,
     ) -> Result<(), ServeError> {
+        let node = self.cluster.as_ref().map(|cluster| cluster.node.clone());
         let (reporter, health_service) = tonic_health::server::health_reporter();
-        let health = Arc::new(Health::new(self.store.clone(), reporter));
+        let health = Arc::new(Health::new(self.store.clone(), node.clone(), reporter));
         health.refresh().await;
         let reflection = || {
             tonic_reflection::server::Builder::configure()
@@ -156,12 +179,13 @@ impl Server {
             .with(reflection().build_v1().map_err(transport)?)
             .with(reflection().build_v1alpha().map_err(transport)?);
 
-        let metrics = Arc::new(Metrics::new());
+        let metrics = Arc::new(Metrics::new(node.clone()));
         let gate = Arc::new(Gate {
             store: self.store.clone(),
             metrics: metrics.clone(),
             health: health.clone(),
             routes,
+            cluster: self.cluster,
         });
         let front = front(Services { gate: gate.clone() });
         let routes = tower::service_fn(move |request| {
@@ -169,6 +193,7 @@ impl Server {
             let front = (!front::is_native(&request)).then(|| front.clone());
             async move {
                 match front {
+                    None if gate::is_from_a_peer(&request) => Ok(gate.admit_peer(request).await),
                     None => Ok(gate::admit(&gate, request).await),
                     Some(front) => Box::pin(front.oneshot(request))
                         .await
@@ -204,7 +229,14 @@ impl Server {
             stopping.notified().await;
             tokio::time::sleep(GRACE).await;
         };
-        tokio::select! {
+        let replicating = async {
+            match &node {
+                Some(node) => Box::pin(node.run()).await,
+                None => std::future::pending().await,
+            }
+        };
+        let outcome = tokio::select! {
+            error = replicating => Err(error.into()),
             served = serving => served.map_err(transport),
             never = measuring => never,
             () = health.watch_writer() => Err(ServeError::WriterStopped),
@@ -212,7 +244,11 @@ impl Server {
                 tracing::warn!("ending the calls that are still open");
                 Ok(())
             }
+        };
+        if let Some(node) = node {
+            node.stop().await;
         }
+        outcome
     }
 }
 

@@ -115,7 +115,9 @@ impl<'a> SpaceBuilder<'a> {
         let part = |range: &IdRange| {
             let (records, mut indexes) = self.records(*range, writer)?;
             if let Some(spill) = spill {
-                indexes.iter_mut().for_each(|block| block.move_entries(|bytes| spill.keep(bytes)));
+                for block in &mut indexes {
+                    block.move_entries(|bytes| spill.keep(bytes));
+                }
             }
             Ok((records, indexes))
         };

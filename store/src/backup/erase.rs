@@ -49,6 +49,7 @@ impl Store {
         let _no_staging = self.shared.staging.write();
         let decide = move |state: &StoreState| decide(state, &model, takes_living);
         let outcome = self.submit(takes_living.then_some(name), options, decide)?;
+        // In a cluster, each node has done this as it applied the commit.
         self.shared.finish_erasures().map_err(|cause| {
             let message =
                 format!("{name} can no longer be read, but its data is still on the disk: {cause}");

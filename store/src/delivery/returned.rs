@@ -125,7 +125,9 @@ impl Returned {
         if returned.sets > 0 {
             file.remove(&leaving)?;
             let changes = file.into_changes();
-            blocks.iter_mut().for_each(|block| changes.apply(block));
+            for block in blocks {
+                changes.apply(block);
+            }
         }
         Ok(returned)
     }

@@ -18,8 +18,9 @@ use crate::{Error, Reason, Result};
 const FIRST_FORMAT: u32 = 1;
 pub(super) const FORMAT_WITH_STORED_EVENTS: u8 = 2;
 pub(crate) const FORMAT_WITH_ERASURE: u8 = 4;
-/// A store has this one only for as long as it has a journal.
+/// A store has these only for as long as it has a journal, or is a member of a cluster.
 pub(super) const FORMAT_WITH_JOURNAL: u8 = 4;
+pub(super) const FORMAT_OF_A_MEMBER: u8 = 4;
 const NEWEST_FORMAT: u32 = 4;
 const FORMAT_PREFIX: &str = "Annex store, format ";
 
@@ -80,6 +81,10 @@ impl StoreFolder {
 
     fn format(&self) -> PathBuf {
         self.path.join("format")
+    }
+
+    pub(super) fn membership(&self) -> PathBuf {
+        self.path.join("cluster").join("node.json")
     }
 
     fn server_note(&self) -> PathBuf {

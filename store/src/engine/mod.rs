@@ -13,6 +13,7 @@ mod invariants;
 mod model_locks;
 mod proposal;
 mod receipt;
+mod replica;
 mod rights;
 mod shared;
 mod slow_write;
@@ -27,6 +28,7 @@ pub(crate) use self::folder::{FORMAT_WITH_ERASURE, StoreFolder, UNFINISHED_RESTO
 pub(crate) use self::proposal::{Proposal, ProposalSubject};
 pub(crate) use self::receipt::Committed;
 pub use self::receipt::{Receipt, WriteOptions};
+pub use self::replica::Replica;
 pub(crate) use self::rights::{AccessToken, Caller};
 pub(crate) use self::state::StoreState;
 pub use self::store::{OpenMode, Store};

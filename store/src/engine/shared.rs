@@ -41,6 +41,9 @@ pub(crate) struct Shared {
     /// removes all such blobs.
     pub(crate) staging: Arc<RwLock<()>>,
     pub(crate) compilations: Compilations,
+    /// In a cluster, the state that this node's last batch leads to, by the hash of its last commit.
+    /// It is held while rows are applied, so that the log and the published state are seen to agree.
+    pub(super) decided: Mutex<Option<(Hash, StoreState)>>,
     /// Held only to copy or swap pointers, so that readers never wait for a write.
     published: Mutex<Published>,
     /// Wakes the watchers when something is published.
@@ -72,6 +75,7 @@ impl Shared {
             budget: Budget::new(),
             staging: Arc::default(),
             compilations: Compilations::new(),
+            decided: Mutex::default(),
             published: Mutex::new(published),
             news: parking_lot::Condvar::new(),
             dictionaries: Mutex::new(LruCache::new(CACHED_DICTIONARIES)),
@@ -149,6 +153,11 @@ impl Shared {
         drop(replaced);
     }
 
+    /// What was last known as the newest view of a model.
+    pub(super) fn last_head(&self, model: ModelId) -> Option<View> {
+        self.published.lock().heads.peek(&model).cloned()
+    }
+
     pub(crate) fn remembered(&self, at: ModelVersion) -> Option<View> {
         let mut published = self.published.lock();
         let head =
@@ -159,7 +168,8 @@ impl Shared {
     /// Leaves the store as every release that knows its events can open it. If the disk fails, it
     /// keeps its journal and its higher format, and the next writer tries again.
     pub(super) fn end_journal(&self) {
-        if self.log.end_journal().is_ok() && self.folder.holds_a_store() {
+        let is_alone = || !self.folder.membership().exists() && self.log.end_replica().is_ok();
+        if self.log.end_journal().is_ok() && self.folder.holds_a_store() && is_alone() {
             let _ = self.folder.settle_format(self.catalog().format);
         }
     }

@@ -101,7 +101,10 @@ impl StoreState {
         if let Some(view) = at_hand.or_else(|| self.shared.remembered(at)) {
             return Ok(view.under(&self.block_checks));
         }
-        let view = self.shared.snapshots.view(&model.lineage, version)?;
+        let snapshots = &self.shared.snapshots;
+        // A node that follows another has applied no events to the newest view that it has.
+        let earlier = self.shared.last_head(model.id).filter(|view| view.version() < version);
+        let view = snapshots.view_from(earlier, &model.lineage, version)?;
         if view.is_due_a_layer() {
             self.shared.checkpoints.catch_up(&self.catalog, model.id, version);
         }

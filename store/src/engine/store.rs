@@ -15,8 +15,8 @@ use super::rights::Caller;
 use super::shared::Shared;
 use super::state::StoreState;
 use super::writer::{Decide, OnCommitted, WriteJob, Writer};
-use crate::error::{Note, error};
-use crate::{Error, Result};
+use crate::error::{Note, error, fail};
+use crate::{Error, Reason, Result};
 
 /// How a process uses a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,12 +30,21 @@ pub enum OpenMode {
     Exclusive,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Alone,
+    /// It is, or is about to be, a member of a cluster.
+    Member,
+}
+
 /// An open store. Dropping its last handle finishes the commits and snapshots under way.
 #[derive(Clone)]
 pub struct Store {
     running: Arc<Running>,
     pub(crate) shared: Arc<Shared>,
     pub(crate) caller: Caller,
+    /// See [`Store::for_past_versions_only`].
+    pub(crate) is_cut_off: bool,
 }
 
 struct Running {
@@ -59,6 +68,22 @@ impl Store {
         log: annex_log::Log,
         mode: OpenMode,
     ) -> Result<Self> {
+        Self::from_parts_as(folder, log, mode, Role::Alone)
+    }
+
+    pub(super) fn from_parts_as(
+        folder: StoreFolder,
+        log: annex_log::Log,
+        mode: OpenMode,
+        role: Role,
+    ) -> Result<Self> {
+        if mode != OpenMode::Read && role == Role::Alone && folder.membership().exists() {
+            fail!(
+                (Refused, Reason::ClusterMember),
+                "the store at {} belongs to a node of a cluster, and only that node may write to it",
+                folder.path().display()
+            );
+        }
         let shared = Arc::new(Shared::new(folder, log, CheckpointQueue::new())?);
         let mut writer = None;
         if mode != OpenMode::Read {
@@ -66,7 +91,7 @@ impl Store {
                 shared.folder.allow_format(shared.catalog().format)?;
             }
             shared.end_journal();
-            if mode == OpenMode::Exclusive {
+            if mode == OpenMode::Exclusive && role == Role::Alone {
                 let folder = shared.folder.clone();
                 shared.log.allow_journal(move || {
                     folder.allow_format(FORMAT_WITH_JOURNAL).map_err(io::Error::other)
@@ -88,7 +113,7 @@ impl Store {
             shared: shared.clone(),
             announcement: OnceLock::new(),
         };
-        Ok(Self { running: Arc::new(running), shared, caller: Caller::Owner })
+        Ok(Self { running: Arc::new(running), shared, caller: Caller::Owner, is_cut_off: false })
     }
 
     /// Where the newest commit is in the log.

@@ -47,6 +47,8 @@ impl Sequencer for Writer {
     type Job = WriteJob;
 
     fn begin_batch(&mut self) -> Batch {
+        let _no_applying = self.shared.decided.lock();
+        self.pending = Some(self.shared.state(None));
         Batch::after(&self.shared.log)
     }
 
@@ -57,10 +59,20 @@ impl Sequencer for Writer {
     }
 
     fn finish_batch(&mut self, mut batch: Batch) {
-        let appended = batch.append_to(&self.shared.log);
-        if let (Some(state), Ok(())) = (self.pending.take(), &appended) {
-            self.shared.publish(state);
-        }
+        let Self { shared, pending, .. } = self;
+        let appended = match shared.log.replicator() {
+            None => batch
+                .append_to(&shared.log)
+                .map(|()| pending.take().into_iter().for_each(|state| shared.publish(state))),
+            Some(replicator) => {
+                // It is published when its rows come back.
+                *shared.decided.lock() = pending.take().map(|state| (batch.head(), state));
+                let replicated = replicator.append(&batch);
+                shared.decided.lock().take();
+                replicated
+            }
+        };
+        *pending = None;
         for (reply, outcome) in self.replies.drain(..) {
             reply(appended.clone().map_err(Into::into).and(outcome));
         }

@@ -35,7 +35,10 @@ impl From<io::Error> for Error {
 impl From<LogError> for Error {
     fn from(error: LogError) -> Self {
         let kind = match &error {
-            LogError::Locked | LogError::NeedsRepair | LogError::Replaced => ErrorKind::Unavailable,
+            LogError::Locked
+            | LogError::NeedsRepair
+            | LogError::Replaced
+            | LogError::Cluster(_) => ErrorKind::Unavailable,
             LogError::Erased(_) => ErrorKind::NotFound,
             LogError::ReadOnly => ErrorKind::Refused,
             LogError::TooLarge => ErrorKind::Exhausted,

@@ -178,7 +178,9 @@ impl Error {
         if let Some(Cause::DamagedLayer(layer)) = self.0.cause { Some(layer) } else { None }
     }
 
-    pub(crate) fn because(mut self, reason: impl Into<Option<Reason>>) -> Self {
+    /// Gives the error a reason.
+    #[doc(hidden)]
+    pub fn because(mut self, reason: impl Into<Option<Reason>>) -> Self {
         self.0.reason = reason.into().or(self.0.reason);
         self
     }

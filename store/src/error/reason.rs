@@ -19,6 +19,8 @@ pub enum Reason {
     NoSuchModel,
     /// A model cannot be erased while a branch needs its history.
     HistoryNeeded,
+    /// The version from which two models went on lay in one that has been erased.
+    MergeBaseErased,
     /// A model can no longer be read, but its content is still on the disk.
     ErasureUnfinished,
     /// The version has no such instance.
@@ -48,6 +50,10 @@ pub enum Reason {
     /// A server holds the store.
     #[non_exhaustive]
     StoreServed { url: String },
+    /// The store belongs to a node of a cluster, and only that may write to it.
+    ClusterMember,
+    /// The node cannot reach a majority of its cluster.
+    NoMajority,
     /// Another process holds the store.
     StoreInUse,
     /// The store's disk fails.

@@ -22,7 +22,7 @@ impl Store {
         model: &str,
         id: InstanceId,
     ) -> Option<(Model, InstanceData)> {
-        let mut state = self.state_if_loaded(model)?;
+        let mut state = self.state_if_loaded(model).filter(|_| !self.is_cut_off)?;
         state.block_checks = BlockChecks::relying_on_the_last(TRUSTED_TIME);
         let entry = state.catalog.model(model)?;
         let version = state.catalog.head(entry.id);

@@ -165,6 +165,19 @@ impl Model {
         Ok(describe(&self.find(id)?.layout))
     }
 
+    /// The entity, its supertypes, and the entity extensions that apply to it.
+    #[doc(hidden)]
+    pub fn kinds_of_entity(&self, name: &str) -> Result<Vec<String>> {
+        let entity = find_entity(&self.state, &self.view, &self.name, name)?;
+        Ok(kinds(&self.view.dictionary().layout(entity.extension.as_deref(), &entity.name)))
+    }
+
+    /// The same for an instance, which may be of several entities at once.
+    #[doc(hidden)]
+    pub fn kinds_of_instance(&self, id: InstanceId) -> Result<Vec<String>> {
+        Ok(kinds(&self.find(id)?.layout))
+    }
+
     /// A defined type's name as declared, given that of a [`Value::Typed`].
     pub fn type_name<'a>(&'a self, stored: &'a str) -> &'a str {
         self.view.dictionary().base().defined_type(stored).map_or(stored, |defined| &defined.name)
@@ -182,6 +195,10 @@ fn by_position(instance: &Instance<'_>, name: &str) -> Result<Option<Value>> {
     let data = name_values(&nameless, &nameless.layout(None, entity), instance.id, entity, &values);
     let found = data.attributes.into_iter().find(|(place, _)| place.eq_ignore_ascii_case(name));
     Ok(found.map(|(_, value)| value))
+}
+
+fn kinds(layout: &Layout) -> Vec<String> {
+    layout.kinds.iter().map(ToString::to_string).collect()
 }
 
 fn describe(layout: &Layout) -> (String, Vec<AttributeInfo>) {

@@ -110,6 +110,7 @@ impl Store {
 
 impl Model {
     fn open(store: &Store, model: &ModelRef) -> Result<Self> {
+        store.check_may_read(model)?;
         let ModelRef { name, at } = model;
         let state = store.state(Some(name));
         let link_targets = links::Targets::default();

@@ -170,17 +170,21 @@ impl InstanceService for Service {
     ) -> Reply<v1::DescribeEntityResponse> {
         self.answer(request, |store, request| {
             store.read_at(&model_at(&request.model, request.version)?, |model| {
-                let (entity, attributes) = match request.subject.clone() {
-                    Some(Subject::Entity(name)) => model.describe_entity(&name)?,
+                let ((entity, attributes), is_a) = match request.subject.clone() {
+                    Some(Subject::Entity(name)) => {
+                        (model.describe_entity(&name)?, model.kinds_of_entity(&name)?)
+                    }
                     Some(Subject::Instance(key)) => {
-                        model.describe_instance(model.resolve(&instance_ref(Some(key))?)?)?
+                        let id = model.resolve(&instance_ref(Some(key))?)?;
+                        (model.describe_instance(id)?, model.kinds_of_instance(id)?)
                     }
                     None => {
                         return Err(invalid("the request names neither an entity nor an instance"));
                     }
                 };
                 let attributes = attributes.into_iter().map(definition).collect();
-                Ok(v1::DescribeEntityResponse { version: model.version().0, entity, attributes })
+                let version = model.version().0;
+                Ok(v1::DescribeEntityResponse { version, entity, attributes, is_a })
             })
         })
         .await

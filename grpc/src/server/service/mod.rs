@@ -5,6 +5,7 @@
 mod admin;
 mod branches;
 mod checks;
+mod cluster;
 mod exports;
 mod express;
 mod history;
@@ -39,17 +40,19 @@ use crate::convert::{ErrorRoom, reword_oversized};
 use crate::transport::in_chunks;
 use crate::v1::{
     admin_service_server as admin_server, branch_service_server as branch_server,
-    check_service_server as check_server, express_service_server as express_server,
-    history_service_server as history_server, instance_service_server as instance_server,
-    model_service_server as model_server, schema_service_server as schema_server,
-    transaction_service_server as transaction_server, type_service_server as type_server,
+    check_service_server as check_server, cluster_service_server as cluster_server,
+    express_service_server as express_server, history_service_server as history_server,
+    instance_service_server as instance_server, model_service_server as model_server,
+    schema_service_server as schema_server, transaction_service_server as transaction_server,
+    type_service_server as type_server,
 };
 use crate::{CHUNK_BYTES, MAX_REQUEST_BYTES};
 
 /// How many messages of a stream may wait for a slow peer.
 const STREAM_DEPTH: usize = 4;
 
-pub(crate) const NAMES: [&str; 10] = [
+pub(crate) const NAMES: [&str; 11] = [
+    cluster_server::SERVICE_NAME,
     admin_server::SERVICE_NAME,
     express_server::SERVICE_NAME,
     check_server::SERVICE_NAME,
@@ -90,6 +93,7 @@ impl Routes {
             .with(serve!(express_server::ExpressServiceServer<_>))
             .with(serve!(check_server::CheckServiceServer<_>))
             .with(serve!(admin_server::AdminServiceServer<_>))
+            .with(serve!(cluster_server::ClusterServiceServer<_>))
     }
 
     /// Adds a generated server, which is always ready.

@@ -1,8 +1,9 @@
 //! `annex.v1.ModelService`.
 
-use annex_store::{ErrorKind, ImportOptions, Store};
+use annex_store::{ErrorKind, ImportOptions, Position, Store};
 use tonic::{Request, Status, Streaming};
 
+use super::cluster::cluster_of;
 use super::upload::{HandedOver, Upload, next_piece};
 use super::{Replies, Reply, Service};
 use crate::convert::{
@@ -82,7 +83,8 @@ impl ModelService for Service {
         &self,
         request: Request<v1::EraseModelRequest>,
     ) -> Reply<v1::EraseModelResponse> {
-        self.answer(request, |store, mut request| {
+        let cluster = cluster_of(&request);
+        let erase = |store: &Store, mut request: v1::EraseModelRequest| {
             let options = write_options(request.options.take(), "EraseModel", &request);
             let erase =
                 if request.only_deleted { Store::erase_deleted_models } else { Store::erase_model };
@@ -92,8 +94,16 @@ impl ModelService for Service {
                 models: erased.models,
                 head: erased.head,
             })
-        })
-        .await
+        };
+        let mut response = self.answer(request, erase).await?;
+        if let (Some(cluster), Some(receipt)) = (cluster, &mut response.get_mut().receipt) {
+            let behind =
+                cluster.node.wait_for_erasure(Position(receipt.position)).await.unwrap_or_default();
+            receipt.notes.extend(behind.iter().map(|node| {
+                format!("the node {node} has yet to erase it, and does so when it is back in touch")
+            }));
+        }
+        Ok(response)
     }
 
     async fn set_model_schema(

@@ -72,6 +72,8 @@ fn commit(store: &Store, request: v1::CommitRequest) -> Result<v1::CommitRespons
     if !transaction.dry_run {
         return Ok(store.commit(&model, transaction, &options)?.into());
     }
+    // In a cluster, only committing shows by itself that the state was the newest.
+    store.catch_up()?;
     let Preview { receipt, changes } = store.preview_transaction(&model, &transaction, &options)?;
     Ok(v1::CommitResponse {
         change_count: changes.len() as u64,

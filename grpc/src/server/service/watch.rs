@@ -7,12 +7,13 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
 
+use super::cluster::cluster_of;
 use super::history::Fragments;
 use super::{Replies, Reply, STREAM_DEPTH, Service, Sink, failed};
 use crate::convert::ErrorRoom;
 use crate::convert::{Encoder, non_empty};
-use crate::v1;
 use crate::v1::watch_request::Start;
+use crate::{STALE_KEY, v1};
 
 impl Service {
     pub(super) fn start_watch(
@@ -22,13 +23,25 @@ impl Service {
         let permit = self.load.watches.admit()?;
         let store = super::store_of(&request)?;
         let stopping = self.stopping.clone();
+        let is_stale = request.metadata().get(STALE_KEY).is_some_and(|value| value == "true");
+        let cluster = cluster_of(&request).filter(|_| !is_stale);
         let room = ErrorRoom::of(request.metadata());
         let (sender, receiver) = mpsc::channel(STREAM_DEPTH);
         let run = move || {
             let sink = Sink { sender: sender.clone(), store };
-            let is_stopping = || stopping.load(Ordering::Relaxed);
+            let hindrance = || {
+                let is_cut_off =
+                    cluster.as_ref().is_some_and(|cluster| !cluster.node.is_in_touch());
+                let cut_off = is_cut_off.then_some(
+                    "this node is cut off from its cluster; resume the watch on another",
+                );
+                stopping
+                    .load(Ordering::Relaxed)
+                    .then_some("the server is stopping; resume the watch when it is back")
+                    .or(cut_off)
+            };
             let watching = std::panic::AssertUnwindSafe(|| {
-                watch(&sink.store, request.into_inner(), &sink, is_stopping)
+                watch(&sink.store, request.into_inner(), &sink, hindrance)
                     .map_err(|error| sink.cause(error))
             });
             let outcome = std::panic::catch_unwind(watching)
@@ -51,7 +64,7 @@ fn watch(
     store: &Store,
     request: v1::WatchRequest,
     sink: &Sink<v1::WatchResponse>,
-    is_stopping: impl Fn() -> bool,
+    hindrance: impl Fn() -> Option<&'static str>,
 ) -> Result<(), Error> {
     let from = match request.start {
         None => WatchFrom::Now,
@@ -62,11 +75,8 @@ fn watch(
     let mut model = String::new();
     let mut has_caught_up = false;
     store.watch(non_empty(request.model).as_deref(), from, request.expand_imports, |watched| {
-        if is_stopping() {
-            return Err(Error::new(
-                ErrorKind::Unavailable,
-                "the server is stopping; resume the watch when it is back".into(),
-            ));
+        if let Some(why) = hindrance() {
+            return Err(Error::new(ErrorKind::Unavailable, why.into()));
         }
         let fragment = match watched {
             Watched::Entry(source, Entry::Commit(commit)) => {

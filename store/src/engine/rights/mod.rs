@@ -72,7 +72,9 @@ impl Store {
         self.shared.catalog().tokens.are_required()
     }
 
-    pub(crate) fn check_admin(&self, to: &str) -> Result<()> {
+    /// Fails unless the caller is an admin of the store. `to` says what for.
+    #[doc(hidden)]
+    pub fn check_admin(&self, to: &str) -> Result<()> {
         self.caller
             .limits(&self.shared.catalog())?
             .map_or(Ok(()), |token| Err(token.is_no_admin(to)))

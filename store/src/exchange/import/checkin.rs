@@ -110,7 +110,7 @@ impl Importer<'_> {
             let editor = Editor::new(state, self.model, proposal);
             let mut proposal = take_in(editor, &before, &file, &contents, self.options)?;
             if proposal.events.is_empty() && !returned.has_edits() {
-                proposal.note("the file holds just what the model does".to_owned());
+                proposal.note("the file does not differ from the model".to_owned());
             }
             if proposal.view.schema_blob() != before.schema_blob() {
                 drop_what_has_no_place(state, &before, &mut proposal, self.model)?;

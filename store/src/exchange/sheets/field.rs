@@ -164,6 +164,15 @@ fn kind_of(editor: &Editor<'_>, domain: &Domain) -> CellKind {
     date.unwrap_or_else(|| CellKind::of_domain(editor.checker().underlying(domain)))
 }
 
+/// Whether an attribute is an aggregate of strings.
+pub(super) fn holds_texts(editor: &Editor<'_>, attribute: &Attribute) -> bool {
+    let checker = editor.checker();
+    matches!(
+        checker.underlying(&attribute.domain),
+        Domain::Aggregate(aggregate) if kind_of(editor, &aggregate.member) == CellKind::Text
+    )
+}
+
 /// The words of the enumeration that an attribute holds, if it does.
 pub(super) fn words_of(editor: &Editor<'_>, attribute: &Attribute) -> Vec<String> {
     let checker = editor.checker();

@@ -252,7 +252,7 @@ impl EditedModel {
             && !check_in.events.iter().any(is_news)
             && base_differences(state, [checked_in, file.clone()], ids)?.is_empty()
         {
-            nothing.note("the file holds just what the last one did".to_owned());
+            nothing.note("the file does not differ from the last one".to_owned());
             nothing.tally = Some(Tally::default());
             return Ok((nothing, conflicts));
         }
@@ -281,7 +281,7 @@ impl EditedModel {
                 .elements()?;
         if !kept.is_empty() {
             check_in.note(format!(
-                "by the edits that are kept, these differ from the file: {}",
+                "these keep their edits, and so differ from the file: {}",
                 some_of(kept.iter().map(|element| element.id), 10)
             ));
         }

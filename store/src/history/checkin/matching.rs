@@ -294,7 +294,8 @@ impl<'g, 'a> Matcher<'g, 'a> {
             |target: u32| target != NONE && graph.node(target).identity != Identity::OwnerHistory;
         let single = graph
             .edges_by_value(node)
-            .filter_map(|(_, targets)| (targets.len() == 1).then(|| targets[0]));
+            .filter(|(_, targets)| targets.len() == 1)
+            .map(|(_, targets)| targets[0]);
         let named = single.filter(|target| {
             is_telling(*target) && graph.node(*target).identity == Identity::Regenerated
         });

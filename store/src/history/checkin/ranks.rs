@@ -28,7 +28,9 @@ impl Ranks {
     pub(super) fn of(members: &[u32]) -> Self {
         let highest = members.iter().copied().max().unwrap_or(0);
         let mut ranks = Self::with_room(members.len() as u64, highest.into());
-        members.iter().for_each(|member| ranks.insert((*member).into()));
+        for member in members {
+            ranks.insert((*member).into());
+        }
         ranks.finish()
     }
 
@@ -108,7 +110,9 @@ mod tests {
             let members: Vec<_> =
                 (0..random.usize(..300)).map(|_| random.u64(..=highest)).collect();
             let mut ranks = Ranks::with_room(members.len() as u64, highest);
-            members.iter().for_each(|member| ranks.insert(*member));
+            for member in &members {
+                ranks.insert(*member);
+            }
             let ranks = ranks.finish();
             let sorted: BTreeSet<_> = members.into_iter().collect();
             for (rank, member) in (0..).zip(&sorted) {

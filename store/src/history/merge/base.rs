@@ -25,11 +25,14 @@ pub(crate) struct Base {
     pub(crate) at: BranchVersion,
     /// In the ids of `at`.
     pub(crate) left_open: Vec<Conflict>,
+    /// The name of an erased model in which a newer base lay. From this older one, an edit that both
+    /// sides have from that model, and that one has undone, looks new.
+    pub(crate) lost_with: Option<String>,
 }
 
 impl From<BranchVersion> for Base {
     fn from(at: BranchVersion) -> Self {
-        Self { at, left_open: Vec::new() }
+        Self { at, left_open: Vec::new(), lost_with: None }
     }
 }
 
@@ -40,10 +43,12 @@ pub(super) fn merge_base(
     theirs: &Past,
     depth: u64,
 ) -> Result<Option<Base>> {
-    let mut ancestors = newest_in_common(state, ours, theirs)?.into_iter();
+    let ancestors = newest_in_common(state, ours, theirs)?;
+    let lost_with = erased_ancestor(state, ours, theirs, &ancestors);
+    let mut ancestors = ancestors.into_iter();
     let Some(first) = ancestors.next() else { return Ok(None) };
     let mut past = first.includes();
-    let mut base = Base::from(first);
+    let mut base = Base { lost_with, ..Base::from(first) };
     for (next, count) in ancestors.zip(0..).filter(|_| depth < MAX_DEPTH) {
         let next_past = next.includes();
         let Some(inner) = merge_base(state, &past, &next_past, depth + 1)?
@@ -51,6 +56,7 @@ pub(super) fn merge_base(
         else {
             continue;
         };
+        base.lost_with = base.lost_with.or_else(|| inner.lost_with.clone());
         let mut start = Proposal::on(state, &base.at.entry)?.of_any_size();
         start.view = base.at.view.clone();
         let three_way = ThreeWay::of_branches(state, inner, base.at.clone(), next)?;
@@ -66,11 +72,25 @@ pub(super) fn merge_base(
     Ok(Some(base))
 }
 
+/// An erased model that both include further than any of their other `ancestors` does.
+fn erased_ancestor(
+    state: &StoreState,
+    ours: &Past,
+    theirs: &Past,
+    ancestors: &[BranchVersion],
+) -> Option<String> {
+    let pasts: Vec<_> = ancestors.iter().map(BranchVersion::includes).collect();
+    ours.iter().find_map(|(model, version)| {
+        let entry = state.catalog.by_id(*model).filter(|entry| entry.erasure.is_some())?;
+        let shared = version.min(theirs.get(model)?);
+        pasts.iter().all(|past| past.get(model) < Some(shared)).then(|| entry.name.clone())
+    })
+}
+
 /// The versions that both include and that no other such includes, the one with the longest past first.
 fn newest_in_common(state: &StoreState, ours: &Past, theirs: &Past) -> Result<Vec<BranchVersion>> {
     let mut shared = Vec::new();
     for (model, version) in ours {
-        // Without an erased ancestor, an older one serves, and more may count as a conflict.
         let entry = state.catalog.by_id(*model).filter(|entry| entry.erasure.is_none());
         if let (Some(other), Some(entry)) = (theirs.get(model), entry) {
             let version = *version.min(other);

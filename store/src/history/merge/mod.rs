@@ -109,6 +109,16 @@ fn propose(
         );
     }
 
+    if let Some(erased) = &base.lost_with {
+        let doubt = format!(
+            "{from} and {into} last agreed in {erased}, which was erased, so what either has since undone of its edits may come back"
+        );
+        if !options.force {
+            fail!((Refused, Reason::MergeBaseErased), "{doubt}");
+        }
+        nothing.note(doubt);
+    }
+
     let before = ours.view.clone();
     let mut three_way = ThreeWay::of_branches(state, base, ours, theirs)?;
     let mut proposal = nothing.clone();

@@ -100,7 +100,7 @@ impl ThreeWay {
         start: Proposal,
         options: Option<&MergeOptions>,
     ) -> Result<(Proposal, Vec<Conflict>)> {
-        let Self { base: Base { at: base, left_open }, ours, theirs, mut ids, .. } = self;
+        let Self { base: Base { at: base, left_open, .. }, ours, theirs, mut ids, .. } = self;
         let highest_id = ids.highest().max(start.view.highest_id());
         ids.adopt(&base.ids)?;
         let name = ours.entry.name.clone();

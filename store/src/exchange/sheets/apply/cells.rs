@@ -15,7 +15,7 @@ use crate::edit::Editor;
 use crate::error::fail;
 use crate::exchange::sheets::DecimalMark;
 use crate::exchange::sheets::cell::{self, CellKind, WallTime};
-use crate::exchange::sheets::field::{Declared, Field, Target};
+use crate::exchange::sheets::field::{Declared, Field, Target, holds_texts};
 
 /// What a table says in one place.
 #[derive(Clone, Copy)]
@@ -97,7 +97,14 @@ impl Cells<'_> {
                 if declared.kind != CellKind::Literal || !matches!(cell.before, Value::Typed(_)) {
                     cell.kind = declared.kind;
                 }
-                declared
+                // A list with no members yet shows nothing of what they would be.
+                let is_list = cell.before.is_unset()
+                    && said.text.contains(cell::LIST_SEPARATOR)
+                    && holds_texts(editor, attribute);
+                if is_list {
+                    cell.kind = CellKind::Text;
+                }
+                Declared { is_list, ..declared }
             }
             Target::Property if self.find_property(&mut cell)? => {
                 self.declared_of_property(&mut cell)?
