@@ -2,51 +2,65 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import grpc
 
 from . import v1
-from ._connection import Connection, open_channel
-from ._errors import Aborted, AlreadyExists, Unavailable, translate
+from ._administration import Administration
+from ._channel import open_channel
+from ._connection import Connection
+from ._encoding import choose, names
+from ._errors import Aborted, AlreadyExists, AnnexError, Unavailable, translate
 from ._files import StrPath, file_name, upload
 from ._instance import describe
-from ._model import Model, names
+from ._model import Model
+from ._reading import PARTS
 from ._receipt import Receipt, receipt
 from ._watch import Watch
 
 
 def connect(
-    url: str,
+    url: str | Sequence[str],
     *,
     token: str | None = None,
     ca: StrPath | None = None,
     author: str = "",
     retry_seconds: float = 30.0,
+    stale: bool = False,
 ) -> "Client":
     """Connects to a server, and raises at once if it is not there or refuses the token.
 
     Args:
-        url: `host:port`, `http://host:port`, or `https://host:port` for TLS.
+        url: `host:port`, `http://host:port`, or `https://host:port` for TLS. For a cluster,
+            several: as a list, or with commas between. A call that one fails goes to the next.
         token: What `annex token create` printed.
         ca: A PEM file of the certificates to trust, in place of gRPC's own. It implies TLS.
         author: Who makes the commits. With a token, it is the token's name.
         retry_seconds: For how long a later call is repeated while the server is unavailable.
+        stale: Lets a node of a cluster answer reads from what it has, even without a majority.
     """
     authority = None if ca is None else Path(ca).read_bytes()
     if authority is not None and b"-----BEGIN CERTIFICATE-----" not in authority:
         raise ValueError(f"{ca} holds no certificate; `ca` must be a PEM file")
-    connection = Connection(open_channel(url, token, authority), author, retry_seconds)
-    try:
-        connection.models.ListModels(v1.ListModelsRequest(page_size=1))
-    except grpc.RpcError as failure:
-        connection.close()
-        error = translate(failure)
-        if isinstance(error, Unavailable):
-            advice = _advice(url, has_ca=ca is not None)
-            error = Unavailable(f"cannot reach {url}: {advice} ({error.message})")
-        raise error from None
-    return Client(connection)
+    urls = [it.strip() for it in (url.split(",") if isinstance(url, str) else url)] or [""]
+    connection = Connection(open_channel(urls, token, authority, stale), author, retry_seconds)
+    errors: list[AnnexError] = []
+    for each in urls:
+        try:
+            connection.models.ListModels(v1.ListModelsRequest(page_size=1))
+            return Client(connection, each)
+        except grpc.RpcError as failure:
+            errors.append(translate(failure))
+        if not isinstance(errors[-1], Unavailable):
+            break
+        connection.leave_node()
+    connection.close()
+    # What a server says tells more than that another is not there.
+    if said := [it for it in errors if it.reason or not isinstance(it, Unavailable)]:
+        raise said[-1]
+    advice = _advice(urls[-1], has_ca=ca is not None)
+    raise Unavailable(f"cannot reach {' or '.join(urls)}: {advice} ({errors[-1].message})")
 
 
 def _advice(url: str, has_ca: bool) -> str:
@@ -58,11 +72,13 @@ def _advice(url: str, has_ca: bool) -> str:
     return "is `annex serve` running there? If it uses TLS, the address begins with https://"
 
 
-class Client:
-    """A connection to one server, from `connect`. Threads may share it."""
+class Client(Administration):
+    """A connection to a server or a cluster, from `connect` or `open`. Threads may share it."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, url: str) -> None:
+        super().__init__(connection)
+        self.url = url
+        """The address that answered first, at which the web page is."""
 
     @property
     def channel(self) -> grpc.Channel:
@@ -91,6 +107,37 @@ class Client:
         )
         return list(self._connection.call(self._connection.schemas.DefineSchemas, request).schemas)
 
+    def schemas(self) -> list[v1.Schema]:
+        """The schemas that are defined or built in."""
+        request = v1.ListSchemasRequest()
+        return list(self._connection.call(self._connection.schemas.ListSchemas, request).schemas)
+
+    def schema_text(self, name: str, *, as_written: bool = False) -> str:
+        """A schema as Annex understood it, or as its file had it."""
+        request = v1.ReadSchemaRequest(name=name, as_written=as_written)
+        replies = self._connection.stream(self._connection.schemas.ReadSchema, request)
+        return "".join(reply.text for reply in replies)
+
+    def delete_schema(self, name: str, *, message: str = "") -> None:
+        """Deletes a schema that nothing uses."""
+        request = v1.DeleteSchemaRequest(name=name, options=self._connection.options(message))
+        self._connection.call(self._connection.schemas.DeleteSchema, request)
+
+    def delete_model(self, name: str, *, message: str = "") -> Receipt:
+        """Deletes a model and frees its name. Its data stays in the log until it is erased."""
+        request = v1.DeleteModelRequest(model=name, options=self._connection.options(message))
+        return receipt(self._connection.call(self._connection.models.DeleteModel, request).receipt)
+
+    def erase_model(self, name: str, *, only_deleted: bool = False, message: str = "") -> Receipt:
+        """Removes a model's content for good, with that of the deleted models that had its name.
+
+        This cannot be undone. `only_deleted` leaves the model that has the name now. Backups that
+        were made before still hold the data.
+        """
+        options = self._connection.options(message)
+        request = v1.EraseModelRequest(model=name, only_deleted=only_deleted, options=options)
+        return receipt(self._connection.call(self._connection.models.EraseModel, request).receipt)
+
     def create_model(
         self, name: str, schema: str, *, extensions: Sequence[str] = (), message: str = ""
     ) -> Receipt:
@@ -109,8 +156,10 @@ class Client:
         extensions: Sequence[str] = (),
         schema: str = "",
         encoding: str = "",
+        only: Literal["schemas", "data"] | None = None,
         message: str = "",
         request_id: str | None = None,
+        dry_run: bool = False,
     ) -> Receipt:
         """Makes a new model of an IFC or STEP file, plain, zipped or gzipped, or of a package.
 
@@ -120,14 +169,18 @@ class Client:
             extensions: The extensions to attach.
             schema: The schema to read the file by; by default, the one that its header names.
             encoding: That of text which is neither ASCII nor escaped; by default, detected.
+            only: Reads only this part of the extensions in a package.
             message: Why the model is made.
             request_id: As for `Model.transaction`.
+            dry_run: Reads and checks the file, and commits nothing.
         """
         settings = v1.ImportSettings(
             model=model,
             extensions=names(extensions),
             schema=schema,
             encoding=encoding,
+            parts=choose(only, PARTS, "only"),
+            dry_run=dry_run,
             options=self._connection.options(message, expected_version=0, request_id=request_id),
         )
         try:

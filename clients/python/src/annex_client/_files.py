@@ -3,18 +3,23 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import IO, Any, BinaryIO, TypeAlias, TypeVar
 
 import grpc
 
 from . import v1
+from ._conflicts import raise_any
 from ._connection import PIECE_BYTES, Connection
-from ._errors import Aborted, Violation
+from ._history import foreseen
+from ._instance import Source
 from ._receipt import Receipt, receipt
 
 StrPath: TypeAlias = str | os.PathLike[str]
+M = TypeVar("M")
 
 
 def file_name(path: StrPath) -> str:
@@ -26,13 +31,14 @@ def upload(connection: Connection, path: StrPath, settings: v1.ImportSettings) -
     _refuse_special(Path(path), "a retry reads it again")
     settings.file_name = file_name(path)
     reply = connection.retry(lambda: _upload_once(connection, path, settings))
-    if reply.conflict_count:
-        keys = [it.key for it in reply.conflicts]
-        raise Aborted(
-            f"the file conflicts with edits on {', '.join(keys[:10])}; say which win with `prefer`",
-            [Violation(key, "the edit and the file conflict") for key in keys],
-        )
-    return receipt(reply.receipt, warnings=reply.warnings, orphans=reply.orphan_count)
+    source = Source(connection, reply.receipt.model or settings.model, reply.receipt.version)
+    raise_any(source, reply.conflicts, "the file conflicts with edits")
+    return receipt(
+        reply.receipt,
+        warnings=reply.warnings,
+        orphans=reply.orphan_count,
+        changes=foreseen(source, reply.overwritten),
+    )
 
 
 def _upload_once(
@@ -59,8 +65,20 @@ def _upload_once(
             raise
 
 
-def download(connection: Connection, request: v1.ExportModelRequest, path: StrPath) -> int:
-    """Writes an export beside `path`, and gives it that name only once it is whole and on disk."""
+def ending(path: StrPath) -> str:
+    return Path(path).suffix.lower()
+
+
+def download(
+    connection: Connection,
+    path: StrPath,
+    stream: Callable[[], Iterable[M]],
+    field: str = "content",
+    member: str | None = None,
+) -> list[M]:
+    """Writes a field of a stream's messages beside `path`, and gives it that name only once it is
+    whole and on disk. Returns the messages without that field. With a `member`, the file is a ZIP
+    file that holds the content under that name."""
     final = Path(path).resolve()
     _refuse_special(final, "the export takes its place")
     if not final.parent.is_dir():
@@ -70,21 +88,41 @@ def download(connection: Connection, request: v1.ExportModelRequest, path: StrPa
         with open(partial, "xb") as file:
             if final.exists():
                 shutil.copymode(final, partial)
-            connection.retry(lambda: _download_once(connection, request, file))
+            messages = connection.retry(lambda: _download_once(stream(), field, file, member))
             file.flush()
             os.fsync(file.fileno())
         partial.replace(final)
     finally:
         partial.unlink(missing_ok=True)
-    return request.version
+    return messages
 
 
-def _download_once(connection: Connection, request: v1.ExportModelRequest, file: BinaryIO) -> None:
+def zip_member(path: StrPath) -> str | None:
+    """The name of the one member of `path`, if that is the name of a ZIP file."""
+    stem = Path(path).stem
+    if ending(path) == ".zip" and "." in stem:
+        return stem
+    return {".ifczip": f"{stem}.ifc", ".zip": f"{stem}.ifc", ".stpz": f"{stem}.stp"}.get(
+        ending(path)
+    )
+
+
+def _download_once(
+    stream: Iterable[Any], field: str, file: IO[bytes], member: str | None
+) -> list[Any]:
     file.seek(0)
     file.truncate()
-    for piece in connection.models.ExportModel(request):
-        request.version = piece.version
-        file.write(piece.content)
+    messages = []
+    with ExitStack() as opened:
+        if member is not None:
+            archive = opened.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED))
+            file = opened.enter_context(archive.open(member, "w", force_zip64=True))
+        for message in stream:
+            file.write(getattr(message, field))
+            message.ClearField(field)
+            # A copy, since clearing a field does not free it.
+            messages.append(type(message).FromString(message.SerializeToString()))
+    return messages
 
 
 def _refuse_special(path: Path, reason: str) -> None:

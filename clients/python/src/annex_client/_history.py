@@ -119,16 +119,41 @@ def _fetch_events(source: Source) -> list[v1.Event]:
 
 def log(connection: Connection, request: v1.ListCommitsRequest) -> Iterator[Commit]:
     pages = connection.pages(connection.history.ListCommits, request)
+    is_of_all = not request.HasField("instance")
     return (
         commit(
             connection,
             request.model,
             it.commit,
-            it.events if len(it.events) == it.event_count else None,
+            it.events if is_of_all and len(it.events) == it.event_count else None,
         )
         for page in pages
         for it in page.commits
     )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Blame:
+    """The commit that gave an attribute, a property or another fact the value that it has."""
+
+    name: str
+    value: Any
+    """A value too large to send is `...`."""
+    commit: Commit
+    """Its model is a branch if the value came by a merge."""
+
+
+def blame(connection: Connection, request: v1.BlameRequest) -> dict[str, Blame]:
+    reply = connection.call(connection.history.Blame, request)
+    source = Source(connection, request.model, reply.version)
+    return {
+        it.name: Blame(
+            name=it.name,
+            value=source.glimpse(it.value),
+            commit=commit(connection, it.model, it.commit, None),
+        )
+        for it in reply.attributes
+    }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -141,6 +166,8 @@ class Change:
     """The attribute or `Set.Property`, or else the aspect."""
     old: Any
     new: Any
+    unit: str = ""
+    """That of a measure, such as `mm`."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -171,7 +198,7 @@ def diff(old: Source, new: Source, instances: bool) -> list[Difference]:
         version=new.version,
         instances=instances,
     )
-    replies = new.connection.retry(lambda: list(new.connection.history.Diff(request)))
+    replies = new.connection.stream(new.connection.history.Diff, request)
     return [_difference(old, new, it) for reply in replies for it in reply.differences]
 
 
@@ -199,6 +226,7 @@ def _change(old: Source, new: Source | None, id: int, change: v1.ValueChange) ->
     return Change(
         aspect=change.aspect,
         name=change.name,
+        unit=change.unit,
         old=old.read(id, change.name, change.old, kind),
         new=... if is_out_of_reach else (new or old).read(id, change.name, change.new, kind),
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn, TypeAlias, overload
 
 from . import v1
 from ._connection import Connection
@@ -14,7 +14,8 @@ from ._values import DERIVED, Binary, BrokenLink, Enumeration, File, Numeral, Ty
 class Instance:
     """An instance at one version of its model. It never changes.
 
-    `wall.Name` and `wall["Name"]` give an explicit, added, inverse or derived attribute. A
+    `wall.Name` and `wall["Name"]` give an explicit, added, inverse or derived attribute, and
+    `wall["Pset_WallCommon.FireRating"]` the bare value in effect of an IFC property. A
     reference is an `Instance` of the same version, which is fetched when it is first used. Two
     are equal if they have the same model and id, whatever their versions.
     """
@@ -70,6 +71,18 @@ class Instance:
         """The unit of each measure in `effective` and `psets`, such as `mm`, by its whole name."""
         return {it.name: it.unit for it in self._effective_messages if it.unit}
 
+    @overload
+    def is_a(self) -> str: ...
+
+    @overload
+    def is_a(self, entity: str) -> bool: ...
+
+    def is_a(self, entity: str | None = None) -> str | bool:
+        """Whether it is of this entity or a subtype, in any letter case; without one, its entity."""
+        if entity is None:
+            return self.entity
+        return entity.casefold() in self._source.described(self._message).entities
+
     def __getitem__(self, name: str) -> Any:
         return self._attribute(name, KeyError)
 
@@ -90,7 +103,7 @@ class Instance:
     __iter__ = None
 
     def __dir__(self) -> Iterable[str]:
-        names = (it.name for it in self._source.definitions(self._message).values())
+        names = (it.name for it in self._source.described(self._message).attributes.values())
         return {*super().__dir__(), *filter(str.isidentifier, names)}
 
     def __eq__(self, other: object) -> bool:
@@ -140,17 +153,32 @@ class Instance:
     def _look_up(self, name: str, missing: type[Exception]) -> Any:
         if name in self._stored and self._stored[name].WhichOneof("kind") != "derived":
             return self._source.read(self.id, name, self._stored[name])
-        known = self._source.definitions(self._message).get(name.casefold())
+        known = self._source.described(self._message).attributes.get(name.casefold())
         if known is not None and known.role == v1.AttributeRole.ATTRIBUTE_ROLE_EXPLICIT:
             value = self._stored.get(known.full_name, self._stored.get(known.name))
             if value is not None:
                 return self._source.read(self.id, name, value)
+        if known is None and "." in name and (found := self._properties(name)):
+            return _untyped(found[0])
         try:
             return self._source.attribute(self.id, name)
         except (FailedPrecondition, InvalidArgument, NotFound) as error:
             if known is not None:
                 raise
             raise missing(error.message) from None
+
+    def _properties(self, name: str) -> list[Any]:
+        """The values of the property that is spelled so, or else so in another letter case."""
+        properties = [(own, value) for of, own, value in self._effective if of is not None]
+        exact = [value for own, value in properties if own == name]
+        return exact or [value for own, value in properties if own.casefold() == name.casefold()]
+
+
+class _Entity(NamedTuple):
+    entities: frozenset[str]
+    """Its own name and those of its supertypes, in lower case."""
+    attributes: dict[str, v1.AttributeDefinition]
+    """By their short and full names, in lower case."""
 
 
 class Source:
@@ -160,7 +188,7 @@ class Source:
         self.connection = connection
         self.model = model
         self._version = version
-        self._definitions: dict[tuple[str, str], dict[str, v1.AttributeDefinition]] = {}
+        self._definitions: dict[tuple[str, str], _Entity] = {}
         self._linked: dict[str, Source] = {}
 
     @property
@@ -185,15 +213,19 @@ class Source:
         reply = self.connection.call(self.connection.instances.GetAttribute, request)
         return self.read(id, name, reply.value)
 
-    def definitions(self, instance: v1.Instance) -> dict[str, v1.AttributeDefinition]:
-        """The attributes of an instance's entity, by their short and full names in lower case."""
+    def described(self, instance: v1.Instance) -> _Entity:
         entity = (instance.extension, instance.entity)
         if entity not in self._definitions:
             request = v1.DescribeEntityRequest(**self._about(instance.id))
             reply = self.connection.call(self.connection.instances.DescribeEntity, request)
-            self._definitions[entity] = {
-                name.casefold(): it for it in reply.attributes for name in (it.full_name, it.name)
-            }
+            self._definitions[entity] = _Entity(
+                frozenset(name.casefold() for name in (reply.entity, *reply.is_a)),
+                {
+                    name.casefold(): it
+                    for it in reply.attributes
+                    for name in (it.full_name, it.name)
+                },
+            )
         return self._definitions[entity]
 
     def read(
@@ -212,6 +244,10 @@ class Source:
             pieces = self.connection.retry(lambda: [it.encoded_value for it in read(request)])
             value = v1.Value.FromString(b"".join(pieces))
         return self.decode(value)
+
+    def glimpse(self, value: v1.Value) -> Any:
+        """Decodes a value that cannot be fetched, and so is `...` if the server omitted it."""
+        return ... if value.HasField("omitted_bytes") else self.decode(value)
 
     def decode(self, value: v1.Value) -> Any:
         match kind := value.WhichOneof("kind"):
@@ -276,12 +312,23 @@ class _LinkedSource(Source):
         return f"@{reply.commits[0].commit.time.ToJsonString()}"
 
 
+Key: TypeAlias = Instance | int | float | str
+"""An instance, its id or its GlobalId."""
+
+
+def key_of(instance: Key) -> v1.InstanceKey:
+    return instance_key(instance.id if isinstance(instance, Instance) else instance)
+
+
 def describe(connection: Connection, model: str, version: int = 0) -> v1.Model:
     request = v1.GetModelRequest(model=model, version=version)
     return connection.call(connection.models.GetModel, request).model
 
 
-def instance_key(key: int | str) -> v1.InstanceKey:
+def instance_key(key: float | str) -> v1.InstanceKey:
+    # A row of a DataFrame that holds only numbers has its id as a float.
+    if isinstance(key, float) and key.is_integer() and 0 <= key < 2**53:
+        key = int(key)
     if isinstance(key, str):
         is_id = re.fullmatch(r"#[0-9]{1,19}", key)
         return v1.InstanceKey(id=int(key[1:])) if is_id else v1.InstanceKey(global_id=key)

@@ -1,137 +1,35 @@
 """A model, and one version of it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
-from itertools import chain
-from typing import Any, Literal
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Unpack
 
-from . import _history, v1
-from ._connection import Connection
-from ._errors import warn_of
-from ._files import StrPath, download, upload
-from ._history import Commit, Difference
-from ._instance import Instance, Source, describe, instance_key
+from . import _tables, v1
+from ._conflicts import Side, choices, raise_any
+from ._encoding import choose, names, rfc3339
+from ._files import StrPath, upload
+from ._history import foreseen
+from ._instance import Key, describe, key_of
+from ._reading import Readable
 from ._receipt import Receipt, receipt
-from ._transaction import Transaction, rfc3339
-from ._values import DERIVED, Binary, BrokenLink, Enumeration, Numeral, Typed
+from ._tables import TableOptions
+from ._transaction import Transaction
 from ._watch import Watch
 
-
-class _Readable:
-    """The reads of a model. Each sees one version from beginning to end."""
-
-    def __init__(self, connection: Connection, name: str, version: int = 0) -> None:
-        self._connection = connection
-        self._name = name
-        self._version = version
-        self._last_source = Source(connection, name, version)
-
-    @property
-    def name(self) -> str:
-        """The model's name."""
-        return self._name
-
-    @property
-    def version(self) -> int:
-        """The version that a read sees. For a `Model`, this asks the server for the newest."""
-        return self._version or self.describe().version
-
-    def describe(self) -> v1.Model:
-        """Its schema, extensions, size and the warnings of its last import."""
-        return describe(self._connection, self._name, self._version)
-
-    def get(self, key: int | str, /) -> Instance:
-        """The instance with this id or GlobalId."""
-        request = v1.GetInstanceRequest(
-            model=self._name, version=self._version, instance=instance_key(key)
-        )
-        reply = self._connection.call(self._connection.instances.GetInstance, request)
-        return self._source(reply.version).instance(reply.instance)
-
-    def select(self, selector: str = "", *, exact: bool = False) -> Iterator[Instance]:
-        """The instances that a selector means, in order of id; with `exact`, without subtypes."""
-        return (source.instance(it) for source, it in self._list(selector, exact))
-
-    def count(self, selector: str = "", *, exact: bool = False) -> int:
-        """How many instances a selector means."""
-        request = v1.CountInstancesRequest(
-            model=self._name, version=self._version, selector=selector, exact=exact
-        )
-        reply = self._connection.call(self._connection.instances.CountInstances, request)
-        warn_of(reply.notes)
-        return reply.count
-
-    def rows(
-        self, selector: str, columns: Sequence[str], *, exact: bool = False
-    ) -> list[dict[str, Any]]:
-        """A table for `pandas.DataFrame`: each instance's `id`, and its effective value by column.
-
-        A column is an attribute, a `Set.Property` or a path such as `type.Name`. Cells are plain:
-        a typed value is bare, a measure is in the project's unit, a reference is an id, and a link
-        is text such as `hvac#67`.
-        """
-        include = v1.Include(columns=names(columns))
-        kind = v1.NameKind.NAME_KIND_COLUMN
-        return [
-            {"id": row.id}
-            | {
-                it.name: _cell(source.read(row.id, it.name, it.value, kind), self._name)
-                for it in row.columns
-            }
-            for source, row in self._list(selector, exact, include)
-        ]
-
-    def export_file(self, path: StrPath, *, package: bool = False) -> int:
-        """Writes the plain file, or a package with the extensions, and returns the version.
-
-        If it fails, whatever was at `path` is left as it was.
-        """
-        settings = v1.PackageSettings() if package else None
-        request = v1.ExportModelRequest(model=self._name, version=self._version, package=settings)
-        return download(self._connection, request, path)
-
-    def log(self, *, after_version: int = 0) -> Iterator[Commit]:
-        """The commits up to this version, oldest first."""
-        request = v1.ListCommitsRequest(
-            model=self._name, version=self._version, after_version=after_version
-        )
-        return _history.log(self._connection, request)
-
-    def diff(self, to: "Model | ModelVersion", *, instances: bool = False) -> list[Difference]:
-        """What changed from this version to another, which may be of a related branch.
-
-        In IFC the changes are rolled up to elements, unless `instances` is set.
-        """
-        return _history.diff(self._source(self.version), to._source(to.version), instances)
-
-    def _list(
-        self, selector: str, exact: bool, include: v1.Include | None = None
-    ) -> Iterator[tuple[Source, v1.Instance]]:
-        # Pages and not a stream: a slow loop holds nothing on the server, and outlives a restart.
-        request = v1.ListInstancesRequest(
-            model=self._name, version=self._version, selector=selector, exact=exact, include=include
-        )
-        pages = self._connection.pages(self._connection.instances.ListInstances, request)
-        first = next(pages)
-        source = self._source(first.version)
-        return ((source, it) for it in _instances_in(chain([first], pages)))
-
-    def _source(self, version: int) -> Source:
-        """Reads of the same version share what is known of its entities."""
-        source = self._last_source
-        if source.version != version:
-            source = self._last_source = Source(self._connection, self._name, version)
-        return source.afresh()
+if TYPE_CHECKING:
+    import pandas
 
 
-class ModelVersion(_Readable):
+class ModelVersion(Readable):
     """One version of a model, from `Model.at`. It never changes, and cannot be written."""
 
     def __repr__(self) -> str:
         return f"<ModelVersion {self._name}@{self._version}>"
 
 
-class Model(_Readable):
+class Model(Readable):
     """A model, from `Client.model`. Each read sees its newest version, and each write makes one."""
 
     def at(self, when: int | str | datetime | None = None, /) -> ModelVersion:
@@ -170,6 +68,8 @@ class Model(_Readable):
         force: bool = False,
         keep_edits: bool = False,
         prefer: Literal["edits", "file"] | None = None,
+        take: Mapping[str, Literal["edits", "file"]] | None = None,
+        extensions: Sequence[str] = (),
         message: str = "",
         expected_version: int | None = None,
         request_id: str | None = None,
@@ -179,7 +79,7 @@ class Model(_Readable):
 
         `force` accepts a file of another schema, or one with next to nothing in common.
         `keep_edits` keeps what was edited since the last check-in. Where the file changes the same,
-        that raises `Aborted`, unless `prefer` says which wins.
+        that raises `Conflicts`, unless `take` says which wins, by key, or `prefer` for all others.
         """
         # If the model has been deleted, the server would make a new one of the file.
         self.describe()
@@ -187,10 +87,175 @@ class Model(_Readable):
         settings = v1.ImportSettings(
             model=self._name, encoding=encoding, force=force, dry_run=dry_run, options=options
         )
-        settings.keep_edits = keep_edits
-        if prefer:
-            settings.otherwise = {"edits": v1.Side.SIDE_OURS, "file": v1.Side.SIDE_THEIRS}[prefer]
+        sides = {"edits": v1.Side.SIDE_OURS, "file": v1.Side.SIDE_THEIRS}
+        settings.MergeFrom(
+            v1.ImportSettings(
+                keep_edits=keep_edits,
+                extensions=names(extensions),
+                otherwise=choose(prefer or None, sides, "prefer"),
+                choices=[
+                    v1.Choice(key=key, side=choose(side, sides, "take"))
+                    for key, side in (take or {}).items()
+                ],
+            )
+        )
         return upload(self._connection, path, settings)
+
+    def apply(
+        self,
+        table: "StrPath | pandas.DataFrame",
+        *,
+        based_on: "pandas.DataFrame | None" = None,
+        units: Mapping[str, str] | None = None,
+        message: str = "",
+        expected_version: int | None = None,
+        request_id: str | None = None,
+        dry_run: bool = False,
+        **options: Unpack[TableOptions],
+    ) -> Receipt:
+        """Commits a workbook, a CSV file or a DataFrame as one version. `changes` says what it did.
+
+        Of a schedule, only the cells that were edited are written, and one that was cleared unsets
+        its value. Of any other table, an empty cell changes nothing. `based_on` is the schedule that
+        a DataFrame was made of, if pandas has dropped its `attrs`, as a merge does. `units` names
+        the units of columns for which the schedule has none.
+        """
+        request = _tables.request(self._name, options)
+        request.options.CopyFrom(self._connection.options(message, expected_version, request_id))
+        request.dry_run = dry_run
+        if not isinstance(table, str | PathLike):
+            if not hasattr(table, "itertuples"):
+                raise TypeError(f"a table is a path or a DataFrame, not a {type(table).__name__}")
+            if based_on is not None and "request" not in based_on.attrs:
+                raise ValueError("`based_on` must be a DataFrame as `schedule` gave it")
+            origin = (table if based_on is None else based_on).attrs
+            return _tables.apply_frame(self._connection, request, table, origin, units or {})
+        if units or based_on is not None:
+            raise ValueError("`units` and `based_on` are for a DataFrame, not for a file")
+        request.content = Path(table).read_bytes()
+        return _tables.apply(self._connection, request)
+
+    def branch(
+        self, name: str, *, at: int | str | datetime | None = None, message: str = ""
+    ) -> "Model":
+        """Makes a model that goes on from a version of this one, by default the newest."""
+        request = v1.CreateBranchRequest(
+            model=self._name,
+            version=0 if at is None else self.at(at).version,
+            branch=name,
+            options=self._connection.options(message),
+        )
+        self._connection.call(self._connection.branches.CreateBranch, request)
+        return Model(self._connection, name)
+
+    def merge(
+        self,
+        source: Readable | str,
+        *,
+        take: Mapping[str, Side] | None = None,
+        prefer: Side | None = None,
+        force: bool = False,
+        message: str = "",
+        expected_version: int | None = None,
+        dry_run: bool = False,
+    ) -> Receipt:
+        """Brings the changes of a branch, or of one of its versions, into this model.
+
+        Where both have changed the same, that raises `Conflicts`, unless `take` says which wins, by
+        key, or `prefer` for all others. Ours is this model. `force` overrides its requirements.
+        """
+        request = v1.MergeRequest(
+            model=self._name,
+            from_model=source if isinstance(source, str) else source.name,
+            from_version=0 if isinstance(source, str) else source._version,
+            force=force,
+            dry_run=dry_run,
+            options=self._connection.options(message, expected_version),
+            **choices(take, prefer),
+        )
+        replies = self._connection.stream(self._connection.branches.Merge, request)
+        conflicts = [conflict for reply in replies for conflict in reply.conflicts]
+        raise_any(self._source(replies[0].receipt.version), conflicts, "the merge has conflicts")
+        return receipt(replies[0].receipt)
+
+    def revert(
+        self,
+        when: int | str | datetime,
+        /,
+        *,
+        only: bool = False,
+        take: Mapping[str, Side] | None = None,
+        prefer: Side | None = None,
+        message: str = "",
+        expected_version: int | None = None,
+        dry_run: bool = False,
+    ) -> Receipt:
+        """Makes a new version that equals an earlier one.
+
+        With `only`, it undoes just the commit that made that version, and keeps the later ones. That
+        is a merge, in which ours is the model as it is.
+        """
+        request = v1.RevertRequest(
+            model=self._name,
+            version=self.at(when).version,
+            only=only,
+            dry_run=dry_run,
+            options=self._connection.options(message, expected_version),
+            **choices(take, prefer),
+        )
+        reply = self._connection.call(self._connection.branches.Revert, request)
+        source = self._source(reply.receipt.version)
+        raise_any(source, reply.conflicts, "later commits conflict with undoing it")
+        return receipt(reply.receipt, changes=foreseen(source, reply.changes))
+
+    def rebind(
+        self,
+        moves: Mapping[Key, Key | None] | None = None,
+        *,
+        accept: bool = False,
+        message: str = "",
+    ) -> Receipt:
+        """Moves the extension data of `orphans` to other instances; `None` drops an orphan's data.
+
+        `accept` moves every orphan that has one clear successor.
+        """
+        steps = [
+            v1.Move(to=None if to is None else key_of(to), **{"from": key_of(orphan)})
+            for orphan, to in (moves or {}).items()
+        ]
+        options = self._connection.options(message)
+        request = v1.RebindRequest(model=self._name, moves=steps, accept=accept, options=options)
+        reply = self._connection.call(self._connection.models.Rebind, request)
+        return receipt(reply.receipt, matched=reply.moved or len(steps))
+
+    def require(
+        self, schema: str, *, as_properties: Sequence[str] = (), remove: bool = False
+    ) -> Receipt:
+        """Makes a stored IDS or rule schema a condition of check-ins and merges, or no longer one."""
+        request = v1.SetRequirementRequest(
+            model=self._name,
+            requirement=v1.Requirement(schema=schema, as_properties=names(as_properties)),
+            remove=remove,
+            options=self._connection.options(""),
+        )
+        return receipt(
+            self._connection.call(self._connection.checks.SetRequirement, request).receipt
+        )
+
+    def requirements(self) -> list[v1.Requirement]:
+        """What its check-ins and merges must meet."""
+        request = v1.ListRequirementsRequest(model=self._name)
+        return list(
+            self._connection.call(self._connection.checks.ListRequirements, request).requirements
+        )
+
+    def set_schema(self, schema: str, *, message: str = "") -> Receipt:
+        """Has the model read by another schema, such as one that was defined after its import."""
+        options = self._connection.options(message)
+        request = v1.SetModelSchemaRequest(model=self._name, schema=schema, options=options)
+        return receipt(
+            self._connection.call(self._connection.models.SetModelSchema, request).receipt
+        )
 
     def attach(self, extension: str, *, restore: bool = False, message: str = "") -> Receipt:
         """Attaches or upgrades an extension. `restore` brings back its data from before."""
@@ -218,6 +283,19 @@ class Model(_Readable):
         )
         return receipt(self._connection.call(self._connection.branches.CreateTag, request).receipt)
 
+    def tags(self) -> dict[str, int]:
+        """The version that each tag names."""
+        request = v1.ListTagsRequest(model=self._name)
+        reply = self._connection.call(self._connection.branches.ListTags, request)
+        return {tag.name: tag.version for tag in reply.tags}
+
+    def delete_tag(self, name: str) -> None:
+        """Takes a tag away. Its version stays."""
+        request = v1.DeleteTagRequest(
+            model=self._name, name=name, options=self._connection.options("")
+        )
+        self._connection.call(self._connection.branches.DeleteTag, request)
+
     def watch(self, *, after_version: int | None = None) -> Watch:
         """Follows the commits after a version, where 0 gives them all; by default, from now on."""
         request = v1.WatchRequest(model=self._name)
@@ -227,35 +305,3 @@ class Model(_Readable):
 
     def __repr__(self) -> str:
         return f"<Model {self._name}>"
-
-
-def _instances_in(pages: Iterable[v1.ListInstancesResponse]) -> Iterator[v1.Instance]:
-    """Each page may repeat the notes of the last."""
-    given: set[str] = set()
-    for page in pages:
-        warn_of([note for note in page.notes if note not in given])
-        given.update(page.notes)
-        yield from page.instances
-
-
-def names(given: Sequence[str]) -> Sequence[str]:
-    if isinstance(given, str):
-        raise TypeError(f"give a list of names, such as [{given!r}]")
-    return given
-
-
-def _cell(value: Any, model: str) -> Any:
-    match value:
-        case Typed():
-            return _cell(value.value, model)
-        case tuple():
-            return tuple(_cell(it, model) for it in value)
-        case Instance() | BrokenLink():
-            return value.id if value.model == model else f"{value.model}#{value.id}"
-        case Enumeration():
-            return str(value)
-        case Numeral():
-            return float(value)
-        case Binary():
-            return value.digits
-    return None if value is DERIVED else value

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from . import v1
+from ._history import Difference
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -28,11 +29,22 @@ class Receipt:
     orphans: int
     """How many of those removed had extension data."""
     matched: int
-    """How many instances the selectors of `set_where` matched."""
+    """How many instances the selectors of `set_where` matched, cells `apply` changed, or orphans
+    `rebind` moved."""
+    changes: tuple[Difference, ...] = ()
+    """What a table changes or a dry run would, or the edits that a check-in overwrites."""
+    created: tuple[int, ...] = ()
+    """The ids of the instances that a table created."""
 
 
 def receipt(
-    message: v1.Receipt, *, warnings: Iterable[str] = (), orphans: int = 0, matched: int = 0
+    message: v1.Receipt,
+    *,
+    warnings: Iterable[str] = (),
+    orphans: int = 0,
+    matched: int = 0,
+    changes: Iterable[Difference] = (),
+    created: Iterable[int] = (),
 ) -> Receipt:
     return Receipt(
         model=message.model,
@@ -45,4 +57,6 @@ def receipt(
         removed=message.tally.removed,
         orphans=orphans,
         matched=matched,
+        changes=tuple(changes),
+        created=tuple(created),
     )

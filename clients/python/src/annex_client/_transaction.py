@@ -1,21 +1,16 @@
 """Writes that are gathered here and committed as one."""
 
-import numbers
 from collections.abc import Iterator, Mapping
-from datetime import datetime
-from decimal import Decimal
 from typing import Any, Self, TypeAlias
 
 from . import _history, v1
 from ._connection import PIECE_BYTES, Connection
+from ._encoding import encode
 from ._errors import Unavailable, warn_of
 from ._history import Difference
 from ._instance import Instance, Source, instance_key
 from ._receipt import Receipt, receipt
-from ._values import DERIVED, Binary, BrokenLink, Enumeration, File, Numeral, Reference, Typed
-
-# A message nests at most 100 deep, and each level of a value takes two.
-_DEEPEST_VALUE = 40
+from ._values import BrokenLink, Reference
 
 
 class NewInstance:
@@ -39,7 +34,7 @@ class NewInstance:
         return f"new{self._index + 1}"
 
 
-Target: TypeAlias = Instance | NewInstance | Reference | int | str
+Target: TypeAlias = Instance | NewInstance | Reference | int | float | str
 Values: TypeAlias = Mapping[str, Any] | None
 
 
@@ -181,7 +176,7 @@ class Transaction:
         operation: "v1.Operation.ValueType" = v1.Operation.OPERATION_SET,
     ) -> list[v1.Assignment]:
         return [
-            v1.Assignment(attribute=name, value=self._encode(value), operation=operation)
+            v1.Assignment(attribute=name, value=encode(value, self._refer), operation=operation)
             for name, value in (*(values or {}).items(), *attributes.items())
         ]
 
@@ -208,63 +203,11 @@ class Transaction:
             )
         return key
 
-    def _encode(self, value: Any, depth: int = 0) -> v1.Value:
-        if depth > _DEEPEST_VALUE:
-            raise ValueError(f"a value may nest at most {_DEEPEST_VALUE} deep")
-        match value:
-            case Instance() | NewInstance() | Reference() | BrokenLink():
-                model, key = self._locate(value)
-                fields = {field.name: it for field, it in key.ListFields()}
-                return v1.Value(reference=v1.Reference(model=model, **fields))
-            case Typed():
-                inner = self._encode(value.value, depth + 1)
-                return v1.Value(typed=v1.Typed(type=value.type, value=inner))
-            case list() | tuple() | set() | frozenset():
-                members = [self._encode(it, depth + 1) for it in value]
-                if isinstance(value, set | frozenset):
-                    # A set's order changes from run to run, and a repeated request must not.
-                    members.sort(key=lambda it: it.SerializeToString())
-                return v1.Value(aggregate=v1.Aggregate(members=members))
-            case _ if hasattr(value, "tolist"):
-                # NumPy's arrays and numbers, which pandas hands out too.
-                return self._encode(value.tolist(), depth + 1)
-        return _encode_simple(value)
-
-
-def _encode_simple(value: Any) -> v1.Value:
-    match value:
-        case None:
-            return v1.Value()
-        case bool():
-            return v1.Value(boolean=value)
-        case int() if -(2**63) <= value < 2**63:
-            return v1.Value(integer=value)
-        case int():
-            return v1.Value(numeral=str(value))
-        case numbers.Real() | Decimal():
-            return v1.Value(real=float(value))
-        case Enumeration():
-            return v1.Value(enumeration=value)
-        case str():
-            return v1.Value(text=value)
-        case datetime():
-            return v1.Value(text=rfc3339(value))
-        case Binary():
-            return v1.Value(binary=value.digits)
-        case File():
-            return v1.Value(file=v1.File(name=value.name, content=value.content))
-        case Numeral():
-            return v1.Value(numeral=value.text)
-        case _ if value is DERIVED:
-            return v1.Value(derived=True)
-    hint = "; wrap it in File or Binary" if isinstance(value, bytes | bytearray) else ""
-    raise TypeError(f"a value of the type {type(value).__name__} cannot be written{hint}")
-
-
-def rfc3339(time: datetime) -> str:
-    if time.utcoffset() is None:
-        raise ValueError(f"{time} has no time zone; give it one, as with .astimezone()")
-    return time.isoformat()
+    def _refer(self, value: Any) -> v1.Reference | None:
+        if not isinstance(value, Instance | NewInstance | Reference | BrokenLink):
+            return None
+        model, key = self._locate(value)
+        return v1.Reference(model=model, **{field.name: it for field, it in key.ListFields()})
 
 
 def _pieces(request: v1.CommitRequest) -> Iterator[v1.CommitStreamRequest]:

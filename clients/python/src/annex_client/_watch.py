@@ -51,6 +51,7 @@ class Watch:
                 self._is_broken = True
                 if not is_passing(failure) and not self._is_closed():
                     raise translate(failure) from None
+                self._connection.leave_node()
                 self._closed.wait(backoff.pause())
             except BaseException:
                 # After Ctrl-C, say, half a commit may have been read.
