@@ -14,7 +14,9 @@ import tempfile
 from pathlib import Path
 
 import checks
+import clusters
 import files
+import large
 import samples
 import scaling
 import schedules
@@ -53,7 +55,9 @@ GROUPS = {
     "checks": checks.run,
     "shapes": shapes.run,
     "servers": servers.run,
+    "clusters": clusters.run,
     "scaling": scaling.run,
+    "large": large.run,
     "parts": parts,
 }
 
@@ -63,6 +67,7 @@ def main() -> None:
     add = parser.add_argument
     add("file", type=Path, help="an IFC file")
     add("--large", type=Path, metavar="FILE", help="a larger one [default: ten copies of it]")
+    add("--huge", type=Path, metavar="FILE", help="one larger still [default: a hundred copies]")
     add("--validate", type=Path, nargs=2, metavar=("IFC", "EXP"), help="a file and its schema")
     add("--only", nargs="+", choices=GROUPS, default=GROUPS, help="the groups to run")
     add("--rounds", type=int, default=7, help="how many runs a median is of")
@@ -73,7 +78,7 @@ def main() -> None:
     profile = "--profile=dev" if arguments.small else "--release"
     binary = arguments.binary or build(profile)["annex"]
     programs: dict[str, Path] = {}
-    if {"servers", "parts"} & set(arguments.only):
+    if {"servers", "clusters", "parts"} & set(arguments.only):
         programs |= build(profile, "--workspace", "--bench=parts", "--bench=peer_load")
     if not arguments.small:
         programs |= installed_peers()
@@ -91,6 +96,7 @@ def main() -> None:
             binary=binary,
             file=arguments.file,
             large_file=large_file,
+            huge_file=arguments.huge,
             scratch=Path(scratch),
             programs=programs,
             validated=arguments.validate,

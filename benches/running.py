@@ -1,6 +1,7 @@
 """Running and timing the `annex` command and the servers under test."""
 
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -27,6 +28,20 @@ Report = dict[str, Any]
 
 
 @dataclass
+class Use:
+    """What a process took."""
+
+    seconds: float
+    # Memory that no file stands behind, so that the system cannot take it back.
+    peak_bytes: int
+
+
+def anonymous_bytes(process: int) -> int:
+    found = re.search(r"RssAnon:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+@dataclass
 class Annex:
     binary: Path
     store: Path
@@ -50,6 +65,17 @@ class Annex:
         """The most memory that a process has resident, on Linux."""
         command = [sys.executable, "-c", PEAK_MEMORY, *self.command(*arguments)]
         return int(subprocess.check_output(command))
+
+    def use(self, *arguments: Word) -> Use:
+        """The time and the anonymous memory of a process, which is sampled every 5 ms, on Linux."""
+        command, start, peak = self.command(*arguments), time.perf_counter(), 0
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as it:
+            while it.poll() is None:
+                peak = max(peak, anonymous_bytes(it.pid))
+                time.sleep(0.005)
+        if it.returncode not in (0, HAS_FINDINGS):
+            raise subprocess.CalledProcessError(it.returncode, command)
+        return Use(time.perf_counter() - start, peak)
 
     def global_ids(self, model: str, count: int) -> list[str]:
         listed = self.run("--json", "list", model, "IfcProduct", "--limit", str(count))
@@ -83,6 +109,10 @@ class Server:
     def start(self, *arguments: Word) -> "subprocess.Popen[bytes]":
         command = [self.binary, "--server", self.url, "--json", *arguments]
         return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+
+    def run(self, *arguments: Word) -> str:
+        command = [self.binary, "--server", self.url, "--json", *arguments]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
     def start_bench(
         self, clients: int, writes: int, seconds: float, *more: str

@@ -3,6 +3,7 @@
 import base64
 import random
 import re
+import shutil
 from pathlib import Path
 
 # A string, or an id outside strings.
@@ -29,6 +30,19 @@ def write_tiled(file: Path, tiled: Path, copies: int) -> None:
             shifted = renumbered(data, range(copy * stride, 2**62))
             out.write(GLOBAL_ID.sub(rf"\g<1>{copy:03}\2", shifted))
         out.write(f"ENDSEC;{footer}")
+
+
+def write_renamed(file: Path, renamed: Path) -> None:
+    """A copy in which the first wall has another name."""
+    name = re.compile(rb"(#\d+ ?= ?IFCWALL\w*\('[^']*',[^,]*,)(?:'(?:[^']|'')*'|\$)")
+    with file.open("rb") as lines, renamed.open("wb") as out:
+        for line in lines:
+            changed, count = name.subn(rb"\1'Renamed'", line)
+            out.write(changed)
+            if count:
+                shutil.copyfileobj(lines, out)
+                return
+    raise ValueError(f"{file} has no wall")
 
 
 def next_export(export: str, global_ids: list[str], turn: int) -> str:

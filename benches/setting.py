@@ -15,6 +15,7 @@ class Setting:
     binary: Path
     file: Path
     large_file: Path
+    huge_file: Path | None
     scratch: Path
     # The peers, and the benchmarks written in Rust, by name.
     programs: dict[str, Path]
