@@ -80,3 +80,16 @@ fn the_store_of_every_format_opens_with_every_version() {
         }
     }
 }
+
+/// Two servers were killed while the house's wall was renamed, each with commits that only its journal
+/// or only Raft's log had.
+#[test]
+fn the_folders_of_killed_servers_keep_every_commit() {
+    let annex = Annex::local();
+    annex.unpack(repository("tests/compatibility/killed/format-4.zip"));
+    annex.ok("cluster standalone --yes --data member");
+    for store in ["journal", "member"] {
+        assert_eq!(annex.ok(&format!("get house 20 Name --data {store}")).trim(), "Wall 600");
+        annex.ok(&format!("verify --data {store}"));
+    }
+}

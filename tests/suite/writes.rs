@@ -70,6 +70,7 @@ fn a_wrong_write_says_what_was_expected_and_changes_nothing() {
         ("new house IfcElement", &["abstract", "IfcActuator"]),
         ("new house IfcWal", &["did you mean IfcWall?"]),
         ("new house IfcPropertySingleValue NominalValue=2.5", &["several types", "IFCREAL(2.5)"]),
+        ("set house 20 Pset_WallCommon.IsExternal=maybe", &["true or false", "IFCLABEL('text')"]),
     ] {
         annex.fails(line, mentions);
     }

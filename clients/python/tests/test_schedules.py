@@ -1,5 +1,6 @@
 import datetime
 import random
+from decimal import Decimal
 
 import numpy
 import openpyxl
@@ -39,6 +40,8 @@ def test_a_table_that_has_lost_its_units_is_refused(house):
     [
         lambda doors: doors.rename(columns={"OverallWidth": "Overall Width"}),
         lambda doors: doors.assign(Measure=doors.OverallWidth),
+        lambda doors: doors.assign(OverallHeight="6.5"),
+        lambda doors: doors.assign(OverallHeight=Decimal("6.5")),
         lambda doors: doors.assign(OverallHeight=doors.OverallWidth),
     ],
 )
@@ -58,11 +61,32 @@ def test_a_merged_table_is_judged_by_the_schedule_that_it_is_based_on(house):
     assert (door.Name, door.OverallWidth, door.ReplacementCost) == ("Theirs", 1, 900)
 
 
+def test_an_added_or_respelled_column_undoes_no_newer_edit(house):
+    doors = house.schedule("IfcDoor", ["Name", "OverallWidth"])
+    with house.transaction() as tx:
+        tx.set(30, ReplacementCost=11, OverallWidth=2)
+    respelled = doors.rename(columns={"OverallWidth": "Overall Width"})
+    for table in (doors.assign(ReplacementCost=5), respelled):
+        with pytest.raises(annex.Aborted, match="#30"):
+            house.apply(table)
+    house.apply(doors.assign(ReplacementCost=5), prefer="model")
+    assert [house.get(door).ReplacementCost for door in (30, 31)] == [11, 5]
+    with pytest.raises(ValueError, match="other units"):
+        house.apply(house.schedule("IfcDoor", ["OverallWidth"], units="imperial"), based_on=doors)
+
+
 def test_new_properties_keep_the_types_of_their_columns(house):
-    new = {"Q.Rate": 12.0, "Q.Count": 3, "Q.Code": "1.10", "Q.Word": "TRUE"}
+    new = {
+        "Q.Rate": 12.0,
+        "Q.Count": 3,
+        "Q.Tiny": 5e-05,
+        "Q.Vast": 1e20,
+        "Q.Code": "1.10",
+        "Q.Word": "TRUE",
+    }
     house.apply(house.schedule("IfcDoor", ["Name"]).assign(**new))
     stored = {name: house.get(30)[name] for name in new}
-    assert stored == new and list(map(type, stored.values())) == [float, int, str, str]
+    assert stored == new and list(map(type, stored.values())) == list(map(type, new.values()))
     counts = house.schedule("IfcDoor", ["Q.Count"])
     house.apply(counts.assign(**{"Q.Count": [4.0, numpy.nan]}))
     assert house.rows("IfcDoor", ["Q.Count"]) == [
@@ -73,8 +97,9 @@ def test_new_properties_keep_the_types_of_their_columns(house):
 
 def test_lists_are_written_whole_or_refused(house):
     wall = house.schedule("#20", ["Notes"])
-    with pytest.raises(ValueError, match="in a transaction"):
-        house.apply(wall.assign(Notes=[["p | q", "r"]]))
+    for notes in (["p | q", "r"], ["(none)"], [""]):
+        with pytest.raises(ValueError, match="in a transaction"):
+            house.apply(wall.assign(Notes=[notes]))
     house.apply(wall.assign(Notes=[["p", "r"]], Grid=[[[1.5, 2], [3]]]))
     assert (house.get(20).Notes, house.get(20).Grid) == (("p", "r"), ((1.5, 2), (3,)))
 

@@ -107,10 +107,19 @@ impl Editor<'_> {
             let has_a_type =
                 (existing.is_some() || template.is_some()) && steps.has_refused_value.get();
             if has_a_type && error.kind() == ErrorKind::Invalid {
-                let example = ValueKind::Real.type_name().to_ascii_uppercase();
+                let given = steps.given_kind();
+                let value = match given {
+                    ValueKind::Boolean => ".T.",
+                    ValueKind::Integer => "2",
+                    ValueKind::Real | ValueKind::Measure(_) => "0.5",
+                    _ => "'text'",
+                };
+                let kind =
+                    if matches!(given, ValueKind::Typed(_)) { ValueKind::Text } else { given };
+                let example = kind.type_name().to_ascii_uppercase();
                 fail!(
                     Invalid,
-                    "{error}; to change the property's type, name one, as in {example}(0.5)"
+                    "{error}; to change the property's type, name one, as in {example}({value})"
                 );
             }
             return Err(error);

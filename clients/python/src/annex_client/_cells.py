@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 from ._encoding import plain
@@ -35,10 +36,16 @@ def is_same(edited: Any, shown: Any) -> bool:
     return bool(edited == shown) and isinstance(edited, bool) == isinstance(shown, bool)
 
 
+def is_number(value: Any) -> bool:
+    """Whether it is a number, or a text that reads as one."""
+    if isinstance(value, str):
+        return bool(re.fullmatch(r"[-+]?[\d.,][\d., ]*([eE][-+]?\d+)?", value))
+    return type(value) in (int, float, Decimal)
+
+
 def is_mistakable(value: Any) -> bool:
     """Whether it is a text that reads as a number or a truth."""
-    pattern = r"[-+]?[\d.,][\d., ]*(e[-+]?\d+)?|true|false"
-    return isinstance(value, str) and bool(re.fullmatch(pattern, value, re.IGNORECASE))
+    return isinstance(value, str) and (is_number(value) or value.lower() in ("true", "false"))
 
 
 def text(value: Any, column: str) -> str:
@@ -52,6 +59,10 @@ def text(value: Any, column: str) -> str:
         # pandas makes floats of integers with gaps. A new property, though, takes its type from them.
         case float() if value.is_integer() and abs(value) < 2**53 and "." not in column:
             return str(int(value))
+        # There, one with an exponent would be taken for a code.
+        case float() if "." in column and "e" in repr(value):
+            digits = format(Decimal(repr(value)), "f")
+            return digits if "." in digits else f"{digits}.0"
         case date():
             return value.isoformat()
         case Instance():
@@ -60,10 +71,9 @@ def text(value: Any, column: str) -> str:
             return f"({','.join(text(it, column) or '$' for it in value)})"
         case tuple():
             members = [text(it, column) or "$" for it in value]
-            if any(_LIST_SEPARATOR in it for it in members):
+            if "" in value or members[0].startswith("(") or _LIST_SEPARATOR in "".join(members):
                 raise ValueError(
-                    f"a table cannot hold the list {value!r} of {column}, since it parts members "
-                    f"by {_LIST_SEPARATOR!r}; write it in a transaction"
+                    f"a table cannot hold the list {value!r} of {column}; write it in a transaction"
                 )
             return f" {_LIST_SEPARATOR} ".join(members)
         case str() if value == "$" or value.lstrip("'").startswith(_GUARDED):

@@ -129,6 +129,8 @@ class Model(Readable):
             if based_on is not None and "request" not in based_on.attrs:
                 raise ValueError("`based_on` must be a DataFrame as `schedule` gave it")
             origin = (table if based_on is None else based_on).attrs
+            if table.attrs.get("units", origin.get("units")) != origin.get("units"):
+                raise ValueError("the table has other units than the schedule in `based_on`")
             return _tables.apply_frame(self._connection, request, table, origin, units or {})
         if units or based_on is not None:
             raise ValueError("`units` and `based_on` are for a DataFrame, not for a file")

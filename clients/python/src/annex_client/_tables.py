@@ -7,12 +7,13 @@ that were edited are sent, and a value that has changed in the model meanwhile i
 import csv
 import io
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from . import _cells, v1
 from ._connection import Connection
 from ._encoding import choose, names
-from ._errors import Aborted, Violation
+from ._errors import Aborted, InvalidArgument, Violation
 from ._history import foreseen
 from ._instance import Source, describe, instance_key
 from ._receipt import Receipt, receipt
@@ -150,11 +151,13 @@ def _keep_only_edits(
     original = {row["id"]: row for row in then.rows}
     # A column in another unit cannot be compared, so all of it is sent.
     compared = [name for name in then.columns if units.get(name, "") == then.units.get(name, "")]
+    keys = ("id", "GlobalId", asked.key, *asked.ignored_columns)
+    added = [name for row in rows[:1] for name in row if name not in (*then.columns, *keys)]
     edited: dict[int, list[tuple[Cells, str]]] = {}
     for row in rows:
         before = original.get(row["id"], {})
         for name in (name for name in compared if name in row and name in before):
-            if name in ("id", "GlobalId", asked.key) or name in asked.ignored_columns:
+            if name in keys:
                 continue
             if _cells.is_same(row[name], before[name]):
                 row[name] = None
@@ -164,21 +167,33 @@ def _keep_only_edits(
 
     newest = describe(connection, asked.model).version
     # What is judged below holds only of this version.
-    if not asked.options.HasField("expected_version") and edited:
+    if not asked.options.HasField("expected_version") and (edited or added):
         asked.options.expected_version = newest
+    if newest == again.version:
+        return
     conflicts = []
+
+    def settle(row: Cells, name: str, was: Any, now: Any) -> None:
+        value = None if isinstance(row[name], _cells.Cleared) else row[name]
+        if now == was or _cells.is_same(value, now) or asked.settle == v1.Side.SIDE_THEIRS:
+            return
+        if asked.settle == v1.Side.SIDE_OURS:
+            row[name] = None
+        else:
+            told = f"it is {value!r} in the table, and has become {now!r} in the model"
+            conflicts.append(Violation(f"#{int(row['id'])} {name}", told))
+
     for now in _rows_at(connection, again, newest, list(edited), then.columns):
         for row, name in edited[now["id"]]:
-            value = None if isinstance(row[name], _cells.Cleared) else row[name]
-            if _cells.is_same(now[name], original[now["id"]][name]) or _cells.is_same(
-                value, now[name]
-            ):
-                continue
-            if asked.settle == v1.Side.SIDE_OURS:
-                row[name] = None
-            elif asked.settle != v1.Side.SIDE_THEIRS:
-                told = f"it is {value!r} in the table, and has become {now[name]!r} in the model"
-                conflicts.append(Violation(f"#{now['id']} {name}", told))
+            settle(row, name, original[now["id"]][name], now[name])
+    for name in added:
+        filled = [row for row in rows if row[name] is not None and row["id"] in original]
+        was, is_now = (
+            _column_at(connection, again, version, [int(row["id"]) for row in filled], name)
+            for version in (again.version, newest)
+        )
+        for row in filled:
+            settle(row, name, was.get(row["id"]), is_now.get(row["id"]))
     if conflicts:
         listed = "; ".join(f"{it.field}: {it.description}" for it in conflicts[:5])
         raise Aborted(f"{listed}; say which wins with `prefer`", conflicts)
@@ -192,13 +207,24 @@ def _rows_at(
     columns: Sequence[str],
 ) -> list[Cells]:
     rows = []
-    for start in range(0, len(ids) if version != like.version else 0, _IDS_AT_ONCE):
+    for start in range(0, len(ids), _IDS_AT_ONCE):
         selector = " + ".join(f"#{id}" for id in ids[start : start + _IDS_AT_ONCE])
         asked = v1.ExportScheduleRequest(
             model=like.model, version=version, selector=selector, columns=columns, units=like.units
         )
         rows += Schedule(connection, asked).rows
     return rows
+
+
+def _column_at(
+    connection: Connection, like: v1.ExportScheduleRequest, version: int, ids: list[int], name: str
+) -> dict[int, Any]:
+    """By id. A heading that means nothing in that version has no values."""
+    for spelling in dict.fromkeys([name, name.replace(" ", "")]):
+        with suppress(InvalidArgument):
+            rows = _rows_at(connection, like, version, ids, [spelling])
+            return {row["id"]: [*row.values()][-1] for row in rows}
+    return {}
 
 
 def _sample(
@@ -223,7 +249,7 @@ def _refuse_bare_measures(
     then: Schedule | None,
 ) -> None:
     """A bare number is in the project's unit, and metres must never be taken for millimetres."""
-    numeric = [name for name in unstated if any(type(row[name]) in (int, float) for row in rows)]
+    numeric = [name for name in unstated if any(_cells.is_number(row[name]) for row in rows)]
     if then is not None:
         # The schedule has converted its measures, but knows no unit for a column that had no values.
         doubtful = [name for name in numeric if all(row.get(name) is None for row in then.rows)]
