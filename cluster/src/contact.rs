@@ -33,6 +33,10 @@ const APPLYING_TIME: Duration = Duration::from_secs(5);
 
 const FORKED: &str = "its store has commits that the leader's lacks, as happens when another node is started on an old copy of its folder; keep this folder, which may have the only copy of them, and start the node on an empty one";
 
+pub(crate) fn forked() -> Error {
+    error!(Damaged, "this node cannot go on: {FORKED}")
+}
+
 /// A round that succeeded.
 #[derive(Clone, Copy)]
 pub(crate) struct Touch {
@@ -122,7 +126,7 @@ impl Node {
                 drop(sender.send(outcome.clone()));
             }
             if self.contact.is_forked.load(Ordering::Relaxed) {
-                return error!(Damaged, "this node cannot go on: {FORKED}");
+                return forked();
             }
             let _ = timeout(IDLE_INTERVAL, self.contact.is_wanted.notified()).await;
         }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use annex_store::Error;
 use tokio::time::sleep;
 
+use crate::contact::forked;
 use crate::messages::Head;
 use crate::node::{Joined, Node};
 use crate::{blocking, error};
@@ -33,6 +34,14 @@ impl Node {
             if let Err(fatal) = &joined.raft.metrics().borrow().running_state {
                 return failed(fatal);
             }
+            // A panic ends Raft without a word. It has one when a leader lacks what this node applied.
+            if joined.raft.metrics().has_changed().is_err() {
+                return if self.is_forked(joined).await {
+                    forked()
+                } else {
+                    failed(&"Raft has ended")
+                };
+            }
             ticks += 1;
             let log = self.replica.log().clone();
             if ticks.is_multiple_of(FLUSH_TICKS)
@@ -50,6 +59,15 @@ impl Node {
                 let _ = joined.raft.trigger().snapshot().await;
             }
         }
+    }
+
+    async fn is_forked(&self, joined: &Joined) -> bool {
+        let Ok(head) = self.head() else { return false };
+        let stored = joined.membership();
+        let urls: Vec<_> =
+            stored.membership().nodes().map(|(_, member)| member.url.clone()).collect();
+        let mut greetings = self.greet_all(urls, head).await.into_iter().flatten();
+        greetings.any(|other| other.leader == Some(other.id) && !other.has_the_commit)
     }
 
     /// A node that was paused or cut off would stand for election as it came back, and depose a leader

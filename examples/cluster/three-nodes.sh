@@ -16,7 +16,7 @@ done
 servers="127.0.0.1:$port,127.0.0.1:$((port + 1)),127.0.0.1:$((port + 2))"
 for _ in {1..100}; do
     status="$("$annex" cluster status --server "$servers" 2>&1)" || true
-    if [[ "$(grep -cE ' (leader|follower) ' <<<"$status")" == 3 ]]; then
+    if [[ "$(grep -cE ' (leader|follower) ' <<<"$status")" == 3 && "$status" == *" leader "* ]]; then
         printf '%s\n\nIn another terminal: export ANNEX_SERVER=%s\n' "$status" "$servers"
         wait
         exit

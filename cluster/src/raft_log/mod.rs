@@ -121,6 +121,7 @@ impl RaftLog {
             .collect()
     }
 
+    #[expect(clippy::result_large_err, reason = "the type is Raft's")]
     fn write(&self, record: Record) -> Result<(), StorageError> {
         let shared = &self.0;
         let write = || -> Result<()> {

@@ -223,6 +223,12 @@ fn a_leader_that_is_put_back_to_an_old_copy_catches_up_and_forks_nothing() {
 
 #[test]
 fn a_node_with_commits_that_its_cluster_has_lost_stops_and_says_so() {
+    lose_commits(1, "set house 20 Name=Other");
+    lose_commits(4, "model list");
+}
+
+/// Two nodes forget so many commits and run a command, and then the one that has them comes back.
+fn lose_commits(count: usize, meanwhile: &str) {
     let annex = Annex::local().with_house();
     let mut nodes = with_house(&annex, 3);
     let keeper = nodes.leader();
@@ -232,14 +238,16 @@ fn a_node_with_commits_that_its_cluster_has_lost_stops_and_says_so() {
     nodes.start(forgetful);
     nodes.with_voters(3);
     nodes.stop(absent, Signal::KILL);
-    nodes.ok(None, "set house 20 Name=Lost");
+    for _ in 0..count {
+        nodes.ok(None, "set house 20 Name=Lost");
+    }
     eventually("it has the write", || nodes.run(Some(keeper), "get house@2 20").ok());
     nodes.stop(keeper, Signal::TERM);
     nodes.stop(forgetful, Signal::KILL);
     copy_folder(&annex.path("old"), &nodes.store(forgetful));
     nodes.start(forgetful);
     nodes.start(absent);
-    eventually("they write", || nodes.run(None, "set house 20 Name=Other").ok());
+    eventually("they go on", || nodes.run(None, meanwhile).ok());
     nodes.start(keeper);
     eventually("it has stopped", || nodes.pid(keeper).is_none().then_some(()));
     assert!(nodes.log(keeper).contains("old copy"), "{}", nodes.log(keeper));
