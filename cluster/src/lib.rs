@@ -45,13 +45,3 @@ async fn blocking<T: Send + 'static>(
         .await
         .map_err(|cause| error!(Internal, "the node has failed: {cause}"))?
 }
-
-/// The same on the task's own thread, which saves two hand-overs on the way of every commit. Other
-/// tasks move to another thread, but nothing else in this one goes on meanwhile.
-fn blocking_here<T>(work: impl FnOnce() -> T) -> T {
-    use tokio::runtime::{Handle, RuntimeFlavor};
-    match Handle::current().runtime_flavor() {
-        RuntimeFlavor::MultiThread => tokio::task::block_in_place(work),
-        _ => work(),
-    }
-}

@@ -19,7 +19,7 @@ use crate::types::{
     Change, Entry, LogId, Membership, Outcome, Rows, SnapshotMeta, StorageError, Types, decode,
     encode, storage_error,
 };
-use crate::{Result, blocking, blocking_here};
+use crate::{Result, blocking};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Note {
@@ -210,9 +210,10 @@ impl RaftStateMachine<Types> for Machine {
         I: IntoIterator<Item = Entry> + Send,
         I::IntoIter: Send,
     {
-        let apply =
-            || entries.into_iter().map(|entry| self.apply_entry(entry)).collect::<Result<_>>();
-        blocking_here(apply).map_err(|cause| storage_error(&cause))
+        let entries: Vec<_> = entries.into_iter().collect();
+        let machine = self.clone();
+        let apply = move || entries.into_iter().map(|entry| machine.apply_entry(entry)).collect();
+        blocking(apply).await.map_err(|cause| storage_error(&cause))
     }
 
     async fn get_snapshot_builder(&mut self) -> Flusher {

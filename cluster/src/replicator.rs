@@ -20,6 +20,10 @@ fn refused(why: impl std::fmt::Display) -> LogError {
     LogError::Cluster(why.to_string())
 }
 
+fn stopping() -> LogError {
+    refused("the node is stopping")
+}
+
 fn overtaken() -> LogError {
     refused("the cluster changed its leader, and this write was not made; try again")
 }
@@ -33,31 +37,47 @@ impl ThroughRaft {
         &self,
         act: impl FnOnce(&Node, &Joined) -> Result<T, LogError>,
     ) -> Result<T, LogError> {
-        let node = self.node.upgrade().ok_or_else(|| refused("the node is stopping"))?;
+        let node = self.node.upgrade().ok_or_else(stopping)?;
         let joined =
             node.joined.get().filter(|joined| joined.raft.metrics().borrow().running_state.is_ok());
-        act(&node, joined.ok_or_else(|| refused("the node is stopping"))?)
+        act(&node, joined.ok_or_else(stopping)?)
+    }
+
+    /// Runs work as a task, and waits for it. A timer on the caller's own thread would panic if the
+    /// runtime ended meanwhile, as it does when the node exits; a task is only cancelled.
+    fn wait_for<F>(&self, work: impl FnOnce(Arc<Node>) -> F) -> Option<F::Output>
+    where
+        F: Future<Output: Send> + Send + 'static,
+    {
+        // Held until the task is over, so that the task never drops the store that waits for it.
+        let node = self.node.upgrade()?;
+        self.runtime.block_on(self.runtime.spawn(work(node.clone()))).ok()
+    }
+
+    fn leader_once_caught_up(&self) -> Result<Leader, LogError> {
+        self.with(|_, _| {
+            let outcome = self.wait_for(|node| async move { node.catch_up().await });
+            outcome.ok_or_else(stopping)?.map_err(refused)
+        })
     }
 
     fn propose(&self, change: Change) -> Result<(), LogError> {
-        let unknown = || {
-            refused(
+        let raft = self.with(|_, joined| Ok(joined.raft.clone()))?;
+        let outcome = self.wait_for(|node| async move {
+            // A leader that is cut off never learns that it is deposed, and would wait for ever.
+            tokio::select! {
+                biased;
+                () = node.until_deposed(node.id) => None,
+                written = raft.client_write(change) => written.ok().map(|written| written.data),
+            }
+        });
+        match outcome.flatten() {
+            Some(Outcome::Done) => Ok(()),
+            Some(Outcome::Overtaken) => Err(overtaken()),
+            None => Err(refused(
                 "the leader lost its majority, so it is not known whether this write was made; repeating it under its request id settles that",
-            )
-        };
-        self.with(|node, joined| {
-            self.runtime.block_on(async {
-                // A leader that is cut off never learns that it is deposed, and would wait for ever.
-                tokio::select! {
-                    biased;
-                    () = node.until_deposed(node.id) => Err(unknown()),
-                    written = joined.raft.client_write(change) => match written.map_err(|_| unknown())?.data {
-                        Outcome::Done => Ok(()),
-                        Outcome::Overtaken => Err(overtaken()),
-                    },
-                }
-            })
-        })
+            )),
+        }
     }
 }
 
@@ -70,13 +90,9 @@ impl Replicator for ThroughRaft {
     fn append(&self, batch: &Batch) -> Result<(), LogError> {
         let Some(first) = batch.commits().next().map(|commit| commit.position()) else {
             // Its jobs were refused, or had nothing to change, by a state that may not have been the newest.
-            return self.with(|node, _| {
-                match self.runtime.block_on(node.catch_up()).map_err(refused)? {
-                    Leader::Here if Batch::after(node.replica.log()).head() == batch.head() => {
-                        Ok(())
-                    }
-                    _ => Err(overtaken()),
-                }
+            return self.with(|node, _| match self.leader_once_caught_up()? {
+                Leader::Here if Batch::after(node.replica.log()).head() == batch.head() => Ok(()),
+                _ => Err(overtaken()),
             });
         };
         let applied = self.with(|_, joined| joined.machine.last_applied().ok_or_else(overtaken))?;
@@ -99,6 +115,6 @@ impl Replicator for ThroughRaft {
     }
 
     fn catch_up(&self) -> Result<(), LogError> {
-        self.with(|node, _| self.runtime.block_on(node.catch_up()).map(drop).map_err(refused))
+        self.leader_once_caught_up().map(drop)
     }
 }

@@ -18,7 +18,7 @@ use self::file::RecordFile;
 use crate::types::{
     Entry, LogId, MAX_ENTRY_BYTES, NodeId, StorageError, Types, Vote, decode, encode, storage_error,
 };
-use crate::{Result, blocking_here};
+use crate::{Result, blocking};
 
 #[derive(Serialize, Deserialize)]
 enum Record {
@@ -121,10 +121,9 @@ impl RaftLog {
             .collect()
     }
 
-    #[expect(clippy::result_large_err, reason = "the type is Raft's")]
-    fn write(&self, record: Record) -> Result<(), StorageError> {
-        let shared = &self.0;
-        let write = || -> Result<()> {
+    async fn write(&self, record: Record) -> Result<(), StorageError> {
+        let shared = self.0.clone();
+        let write = move || {
             let mut file = shared.file.lock();
             let content = encode(&record)?;
             if matches!(record, Record::Whole(_)) {
@@ -136,7 +135,7 @@ impl RaftLog {
             shared.contents.lock().apply(record);
             Ok(())
         };
-        blocking_here(write).map_err(|cause| storage_error(&cause))
+        blocking(write).await.map_err(|cause| storage_error(&cause))
     }
 }
 
@@ -176,7 +175,7 @@ impl RaftLogStorage<Types> for RaftLog {
     }
 
     async fn save_vote(&mut self, vote: &Vote) -> Result<(), StorageError> {
-        self.write(Record::Voted(*vote))
+        self.write(Record::Voted(*vote)).await
     }
 
     async fn read_vote(&mut self) -> Result<Option<Vote>, StorageError> {
@@ -192,13 +191,13 @@ impl RaftLogStorage<Types> for RaftLog {
         I: IntoIterator<Item = Entry> + Send,
         I::IntoIter: Send,
     {
-        self.write(Record::Appended(entries.into_iter().collect()))?;
+        self.write(Record::Appended(entries.into_iter().collect())).await?;
         callback.log_io_completed(Ok(()));
         Ok(())
     }
 
     async fn truncate(&mut self, from: LogId) -> Result<(), StorageError> {
-        self.write(Record::Truncated(from.index))
+        self.write(Record::Truncated(from.index)).await
     }
 
     /// The file is replaced, so what was purged is gone from it, as an erasure needs.
@@ -209,6 +208,6 @@ impl RaftLogStorage<Types> for RaftLog {
             .map(|entry| (entry.log_id.index, entry))
             .collect();
         let vote = self.0.contents.lock().vote;
-        self.write(Record::Whole(Contents { vote, purged: Some(through), entries }))
+        self.write(Record::Whole(Contents { vote, purged: Some(through), entries })).await
     }
 }
