@@ -87,7 +87,7 @@ def run(setting: Setting) -> None:
     size, large_size = setting.file.stat().st_size, setting.large_file.stat().st_size
     heading("Files")
     work = "Import, durable and indexed"
-    row(work, it["import"], "IfcOpenShell's `open`", it["open"], at_least(5))
+    row(work, it["import"], "IfcOpenShell's `open`", it["open"], at_least(7))
     if "tokenise" in it:
         row(work, it["import"], "ifc-lite-core's scan and tokenise", it["tokenise"], at_least(1))
     row("Export", it["export"], "IfcOpenShell's `write`", it["write"], at_least(30))
