@@ -121,6 +121,11 @@ def test_referrers_are_listed_by_attribute(house):
     assert house.referrers(24) == {"IfcRelDefinesByType.RelatingType": (house.get(26),)}
 
 
+def test_an_instance_of_another_model_is_warned_of(house):
+    with pytest.warns(annex.AnnexWarning, match="taken for option#20"):
+        house.branch("option").blame(house.get(20))
+
+
 def test_a_model_is_deleted_and_erased(client, house, server):
     write(house, 20, Name="Planted text")
     head = client.verify().head

@@ -11,7 +11,7 @@ from ._conflicts import Side, choices, raise_any
 from ._encoding import choose, names, rfc3339
 from ._files import StrPath, upload
 from ._history import foreseen
-from ._instance import Key, describe, key_of
+from ._instance import Key, describe
 from ._reading import Readable
 from ._receipt import Receipt, receipt
 from ._tables import TableOptions
@@ -222,7 +222,7 @@ class Model(Readable):
         `accept` moves every orphan that has one clear successor.
         """
         steps = [
-            v1.Move(to=None if to is None else key_of(to), **{"from": key_of(orphan)})
+            v1.Move(to=None if to is None else self._key(to), **{"from": self._key(orphan)})
             for orphan, to in (moves or {}).items()
         ]
         options = self._connection.options(message)

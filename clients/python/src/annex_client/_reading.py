@@ -52,7 +52,7 @@ class Readable:
     def get(self, key: Key, /) -> Instance:
         """The instance with this id or GlobalId."""
         request = v1.GetInstanceRequest(
-            model=self._name, version=self._version, instance=key_of(key)
+            model=self._name, version=self._version, instance=self._key(key)
         )
         reply = self._connection.call(self._connection.instances.GetInstance, request)
         return self._source(reply.version).instance(reply.instance)
@@ -228,14 +228,14 @@ class Readable:
             model=self._name,
             version=self._version,
             after_version=after_version,
-            instance=None if instance is None else key_of(instance),
+            instance=None if instance is None else self._key(instance),
         )
         return _history.log(self._connection, request)
 
     def blame(self, instance: Key, /) -> dict[str, Blame]:
         """For each attribute, property and other fact of an instance, who gave it its value."""
         request = v1.BlameRequest(
-            model=self._name, version=self._version, instance=key_of(instance)
+            model=self._name, version=self._version, instance=self._key(instance)
         )
         return _history.blame(self._connection, request)
 
@@ -268,7 +268,7 @@ class Readable:
 
     def occurrences(self, type: Instance | int | str, /) -> list[Occurrence]:
         """The occurrences of a type, which may be named by its code, and what each overrides."""
-        name = type if isinstance(type, str) else f"#{key_of(type).id}"
+        name = type if isinstance(type, str) else f"#{self._key(type).id}"
         request = v1.ListOccurrencesRequest(model=self._name, version=self._version, type=name)
         return _relations.occurrences(self._connection, request)
 
@@ -285,6 +285,15 @@ class Readable:
         In IFC the changes are rolled up to elements, unless `instances` is set.
         """
         return _history.diff(self._source(self.version), to._source(to.version), instances)
+
+    def _key(self, instance: Key) -> v1.InstanceKey:
+        """An id means the same in a branch, and something else in any other model."""
+        if isinstance(instance, Instance) and instance.model != self._name:
+            meant = f"{self._name}#{instance.id}"
+            warn_of(
+                [f"{instance.model}#{instance.id} is of another model, and is taken for {meant}"]
+            )
+        return key_of(instance)
 
     def _list(
         self, selector: str, exact: bool, include: v1.Include | None = None
