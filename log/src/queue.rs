@@ -111,7 +111,9 @@ fn stay_awake<Job>(queued: &Receiver<Job>) {
 impl<Job> Drop for WriterQueue<Job> {
     fn drop(&mut self) {
         self.jobs = None;
-        if let Some(thread) = self.thread.take() {
+        // The writer itself may be the last to let go of its store, and cannot wait for its own end.
+        let is_another = |writer: &JoinHandle<()>| writer.thread().id() != thread::current().id();
+        if let Some(thread) = self.thread.take().filter(is_another) {
             // A writer that panicked has already failed every job that it held.
             let _ = thread.join();
         }
