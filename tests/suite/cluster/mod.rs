@@ -311,16 +311,9 @@ fn nodes_prove_themselves_and_take_no_stranger() {
 
     let admin = nodes.ok(0, "token create root --admin")["token"].as_str().unwrap().to_owned();
     let mut call = Command::new("curl");
-    call.args([
-        "-si",
-        "--http2",
-        "--cacert",
-        "own.pem",
-        "-d",
-        "x",
-        "-H",
-        "content-type: application/grpc",
-    ]);
+    // With a body still to send, curl would lose a refusal that came first.
+    call.args(["-si", "--http2", "--cacert", "own.pem", "-X", "POST"]);
+    call.args(["-H", "content-type: application/grpc"]);
     call.args([
         "-H",
         &format!("authorization: Bearer {admin}"),
